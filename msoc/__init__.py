@@ -1,0 +1,1 @@
+"""Turn Datalog proofs under rewritten rules into proofs under the original ones."""

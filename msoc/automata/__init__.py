@@ -1,0 +1,1 @@
+"""Deterministic bottom-up automata on binary trees, with symbolic transitions."""

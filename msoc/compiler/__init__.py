@@ -1,0 +1,1 @@
+"""From formulas to automata, evaluator modules and their cache."""

@@ -1,0 +1,1 @@
+"""Terms, rules, programs and built-ins, as Nemo and Soufflé write them."""

@@ -1,0 +1,77 @@
+"""Rules and programs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+
+from msoc.datalog.terms import Atom, Constant, Literal, Variable
+from msoc.errors import Span
+
+
+class Dialect(Enum):
+    """Whose syntax a program has, and whose arithmetic."""
+
+    NEMO = "nemo"
+    SOUFFLE = "souffle"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with one head. Computed terms have become equalities at the end of the body."""
+
+    name: str
+    head: Atom
+    body: tuple[Literal, ...]
+    group: str | None = None
+    """`split` for `split.1`: the name of the written rule, where that became several."""
+    unsupported: str | None = None
+    """A feature, such as "an aggregate", that keeps proofs from using this rule."""
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        """In order of first occurrence, the head first."""
+        terms = (term for literal in (self.head, *self.body) for term in literal.arguments)
+        return tuple(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Compared by identity, so that tables made from a program can be cached by it."""
+
+    rules: tuple[Rule, ...]
+    facts: tuple[Atom, ...] = ()
+    """The ground facts without a name, which belong to the database."""
+    dialect: Dialect = Dialect.NEMO
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def rule_index(self) -> dict[str, int]:
+        return {rule.name: index for index, rule in enumerate(self.rules)}
+
+    @cached_property
+    def derived(self) -> frozenset[str]:
+        """The predicates that head a rule."""
+        return frozenset(rule.head.predicate for rule in self.rules)
+
+    @cached_property
+    def literals(self) -> tuple[Literal, ...]:
+        """Every head and body literal."""
+        return tuple(literal for rule in self.rules for literal in (rule.head, *rule.body))
+
+    @cached_property
+    def constants(self) -> tuple[Constant, ...]:
+        """The constants in the rules, in order of first occurrence."""
+        terms = (term for literal in self.literals for term in literal.arguments)
+        return tuple(dict.fromkeys(term for term in terms if isinstance(term, Constant)))
+
+    @cached_property
+    def max_arity(self) -> int:
+        return max((len(literal.arguments) for literal in self.literals), default=0)
+
+    @cached_property
+    def max_body(self) -> int:
+        return max((len(rule.body) for rule in self.rules), default=0)

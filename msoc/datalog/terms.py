@@ -1,0 +1,106 @@
+"""Terms, and the literals that rules are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import TypeAlias
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    name: str
+    """Without Nemo's `?`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Constant:
+    text: str
+    """The value's one spelling, which is Nemo's: `a`, `<http://x.org/a>`, `"a"`, `"a"@en`, `12`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Wildcard:
+    """A position of a negated atom that matches anything. It is no argument of the leaf."""
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """An operator or function, applied."""
+
+    function: str
+    operands: tuple[Expression, ...]
+
+
+Term: TypeAlias = Variable | Constant
+Expression: TypeAlias = Term | Call | Wildcard
+Substitution: TypeAlias = Callable[[Term], Term]
+
+
+def _terms(expression: Expression) -> Iterator[Term]:
+    if isinstance(expression, Call):
+        for operand in expression.operands:
+            yield from _terms(operand)
+    elif not isinstance(expression, Wildcard):
+        yield expression
+
+
+def _substitute(expression: Expression, replace: Substitution) -> Expression:
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple(_substitute(part, replace) for part in expression.operands))
+    return expression if isinstance(expression, Wildcard) else replace(expression)
+
+
+@dataclass(frozen=True, slots=True)
+class Atom:
+    predicate: str
+    arguments: tuple[Term, ...]
+
+    def substitute(self, replace: Substitution) -> Atom:
+        return Atom(self.predicate, tuple(map(replace, self.arguments)))
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    operator: str
+    """One of `=`, `!=`, `<`, `<=`, `>`, `>=`."""
+    left: Expression
+    right: Expression
+
+    @property
+    def arguments(self) -> tuple[Term, ...]:
+        """Every occurrence of a variable or constant, left to right."""
+        return (*_terms(self.left), *_terms(self.right))
+
+    def substitute(self, replace: Substitution) -> Comparison:
+        return Comparison(self.operator, _substitute(self.left, replace), _substitute(self.right, replace))
+
+
+@dataclass(frozen=True, slots=True)
+class Negation:
+    predicate: str
+    operands: tuple[Expression, ...]
+
+    @property
+    def arguments(self) -> tuple[Term, ...]:
+        return tuple(term for operand in self.operands for term in _terms(operand))
+
+    def substitute(self, replace: Substitution) -> Negation:
+        return Negation(self.predicate, tuple(_substitute(operand, replace) for operand in self.operands))
+
+
+Builtin: TypeAlias = Comparison | Negation
+Literal: TypeAlias = Atom | Builtin
+
+
+def form_of(literal: Literal) -> Literal:
+    """The literal with its arguments replaced by `?0`, `?1`, …: what is left of a fact without its values."""
+    position = count()
+    return literal.substitute(lambda _: Variable(str(next(position))))
+
+
+def fill(form: Literal, arguments: tuple[Term, ...]) -> Literal:
+    """The inverse of `form_of`."""
+    remaining = iter(arguments)
+    return form.substitute(lambda _: next(remaining))

@@ -1,0 +1,1 @@
+"""Proof files: one module per format."""

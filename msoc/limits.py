@@ -1,0 +1,25 @@
+"""Bounds on the work that msoc takes on."""
+
+from dataclasses import dataclass
+
+MAX_NESTING = 100
+"""How deep formulas and terms may nest."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Past one of these, msoc raises `LimitError`. Each has a command-line flag of the same name."""
+
+    max_states: int = 3_000
+    """States of one automaton, before it is minimised."""
+    max_nodes: int = 20_000_000
+    """Nodes in the unfolding of one proof."""
+    max_tuples: int = 20_000_000
+    """Tuples in the domains of a spec, or answers to a query, on one proof."""
+    max_facts: int = 20_000_000
+    """Facts that re-derivation may derive for one proof."""
+    max_bytes: int = 2_000_000_000
+    """Size of a proof file, before and after decompression."""
+
+
+DEFAULT_LIMITS = Limits()

@@ -1,0 +1,1 @@
+"""Proofs as flat arrays."""

@@ -1,0 +1,1 @@
+"""The language's definition, evaluated by brute force."""

@@ -1,0 +1,1 @@
+"""Explanations without a hand-written spec."""

@@ -1,0 +1,1 @@
+"""Runs compiled automata on proofs and assembles the output."""

@@ -1,0 +1,1 @@
+"""Decides whether a spec is right on every proof."""
