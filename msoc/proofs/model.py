@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Constant, Literal, fill
+from msoc.datalog.terms import Atom, Constant, Literal, fill
 from msoc.jit import Ints
 from msoc.proofs.symbols import Symbols
 
@@ -48,6 +48,8 @@ class Proofs:
     """What messages call the file."""
     format: str = "msoc"
     """The format that the file had."""
+    stated: tuple[Atom, ...] | None = None
+    """The database, where the file has one of its own."""
 
     def __len__(self) -> int:
         return len(self.roots)
