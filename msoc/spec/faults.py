@@ -140,7 +140,9 @@ def missing_child(node: OutputNode, clause: RuleClause, rule: Rule, index: int) 
     return _fault(Fault.MISSING_CHILD, f"child {index} of rule `{rule.name}` is missing", [clause], notes)
 
 
-def leaf_kinds(leaf: OutputNode, first: tuple[ChildClause, str], second: tuple[ChildClause, str]) -> SpecFault:
+def leaf_kinds(
+    leaf: OutputNode, first: tuple[ChildClause, str], second: tuple[ChildClause, str]
+) -> SpecFault:
     """Each body literal that asks for the leaf comes with the clause that puts the leaf there."""
     notes = [f"at {leaf}", f"one expects {first[1]}, the other {second[1]}"]
     message = "the parents of an output leaf disagree on its kind"

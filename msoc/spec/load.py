@@ -1,0 +1,99 @@
+"""The front end's passes, in their order."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from msoc.datalog.load import parse_program
+from msoc.datalog.program import Dialect, Program
+from msoc.errors import InputError, LimitError, Source, Span
+from msoc.spec.components import Components
+from msoc.spec.core import Query, Spec
+from msoc.spec.formulas import Context, Lowering
+from msoc.spec.macros import in_order_of_use
+from msoc.spec.parser import parse_formula, parse_statements
+from msoc.spec.problems import Problems
+from msoc.spec.syntax import ProgramStatement, Statements
+from msoc.spec.vocabulary import Vocabulary, unquoted
+from msoc.text import read_source
+
+Reader = Callable[[str], Source]
+
+
+def load_spec(path: str | os.PathLike[str]) -> Spec:
+    return parse_spec(read_source(path))
+
+
+def parse_spec(text: Source, read: Reader | None = None) -> Spec:
+    """`read` gets the path of a program as it is written. By default that is relative to `text.name`."""
+    problems = Problems()
+    statements = parse_statements(text, problems)
+    loader = _ProgramLoader(read or (lambda path: read_source(Path(text.name).parent / path)), problems)
+    programs = loader.load_all(statements)
+    if not problems:
+        for role in {"source", "target"} - programs.keys():
+            note = f'write `{role} {{ … }}` or `{role} "program.rls";`'
+            problems.add(f"{text.name}: the spec has no {role} program", None, note)
+    problems.raise_any()
+
+    source, target = (Vocabulary(programs[role], role, problems) for role in ("source", "target"))
+    outputs = frozenset(predicate for name in statements.outputs for predicate in source.predicates(name))
+    lowering = Lowering(source, in_order_of_use(statements.definitions, problems), problems)
+    components = Components(source, target, lowering, problems).lower(statements.components)
+    problems.raise_any()
+    return Spec(
+        source.program, target.program, outputs or source.program.derived, components, text, loader.files
+    )
+
+
+def parse_query(spec: Spec, text: str) -> Query:
+    """A formula over the spec's source program. It may use the spec's macros."""
+    problems = Problems()
+    written = parse_formula(Source("<query>", text))
+    macros = in_order_of_use(parse_statements(spec.text, problems).definitions, problems)
+    lowering = Lowering(Vocabulary(spec.source, "source", problems), macros, problems)
+    free = lowering.inference.check_open(written)
+    for name in free:
+        if name.is_set:
+            note = f"a query's answers are tuples of elements: bind it, as in `exists {name.text}. …`"
+            problems.add(f"the set variable `{name.text}` is free", name.span, note)
+    query = Query(lowering.variables(free), lowering.formula(written, Context()))
+    problems.raise_any()
+    return query
+
+
+class _ProgramLoader:
+    def __init__(self, read: Reader, problems: Problems) -> None:
+        self.files: dict[str, Source] = {}
+        self._read = read
+        self._problems = problems
+
+    def load_all(self, statements: Statements) -> dict[str, Program]:
+        programs = {}
+        for statement in statements.programs:
+            role = statement.role
+            if role.text in programs:
+                self._problems.add(f"the spec has a {role.text} program already", role.span)
+                continue
+            try:
+                programs[role.text] = self._load(statement)
+            except LimitError:
+                raise
+            except InputError as error:
+                for problem in error.diagnostics:
+                    place = (
+                        statement.content if isinstance(statement.content, Span) else statement.content.span
+                    )
+                    self._problems.add(problem.message, problem.span or place, *problem.notes)
+        return programs
+
+    def _load(self, statement: ProgramStatement) -> Program:
+        content = statement.content
+        if isinstance(content, Span):
+            return parse_program(content.source, Dialect.NEMO, start=content.start, end=content.end)
+        path = unquoted(content.text)
+        if path not in self.files:
+            self.files[path] = self._read(path)
+        return parse_program(self.files[path], Dialect.SOUFFLE if path.lower().endswith(".dl") else None)

@@ -1,0 +1,130 @@
+"""From text to the syntax tree."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from lark import Token, Tree
+
+from msoc.datalog.parsing import span_of
+from msoc.errors import InputError, LimitError, Source, Span
+from msoc.limits import MAX_NESTING
+from msoc.spec.grammar import GRAMMAR
+from msoc.spec.pieces import Piece, pieces
+from msoc.spec.problems import MOST_SHOWN, Problems, too_deep
+from msoc.spec.syntax import (
+    Application,
+    Clause,
+    Component,
+    Connective,
+    Definition,
+    Formula,
+    Name,
+    ProgramStatement,
+    Quantified,
+    Statements,
+)
+
+_OPERATORS = {"negation": "not", "conjunction": "and", "disjunction": "or"}
+
+
+def parse_statements(source: Source, problems: Problems) -> Statements:
+    """The statements that parse. The errors of the others go to `problems`."""
+    builder = _Builder(source)
+    try:
+        for piece in pieces(source):
+            _parse_piece(builder, piece, problems)
+            if len(problems) > MOST_SHOWN:
+                break
+    except LimitError:
+        raise
+    except InputError as error:
+        problems.include(error)
+    return builder.statements
+
+
+def parse_formula(source: Source) -> Formula:
+    return _Builder(source).formula(GRAMMAR.parse(source, "query").children[0])
+
+
+def _parse_piece(builder: _Builder, piece: Piece, problems: Problems) -> None:
+    try:
+        tree = GRAMMAR.parse(builder.source, "member" if piece.in_component else "statement", *piece[:2])
+    except LimitError:
+        raise
+    except InputError as error:
+        problems.include(error)
+        return
+    for part in tree.children:
+        if isinstance(part, Tree):
+            builder.add(part, piece.block)
+
+
+class _Builder:
+    """Takes lark's trees apart. Their children are `Any`: the grammar says what they are."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.statements = Statements()
+
+    def add(self, tree: Tree[Any], block: Span | None) -> None:
+        statements = self.statements
+        match [tree.data, *tree.children]:
+            case ["program", role, *path]:
+                statements.programs.append(ProgramStatement(self._name(role), block or self._name(path[0])))
+            case ["output", *labels]:
+                statements.outputs.extend(map(self._name, labels))
+            case ["definition", name, parameters, body]:
+                definition = Definition(self._name(name), self._names(parameters), self.formula(body))
+                statements.definitions.append(definition)
+            case ["component", name, variables, domain]:
+                head = self._name(name), self._names(variables), self._condition(domain)
+                statements.components.append(Component(*head, span_of(self.source, tree)))
+            case _ if statements.components:  # There is none if its head has an error.
+                statements.components[-1].clauses.append(self._clause(tree))
+
+    def _clause(self, tree: Tree[Any]) -> Clause:
+        *parts, condition = tree.children
+        head = str(tree.data), span_of(self.source, tree), self._condition(condition)
+        match parts:
+            case [index, component, variables]:
+                return Clause(*head, self._name(index), self._name(component), self._names(variables))
+            case [index, value]:
+                return Clause(*head, self._name(index), variables=(self._name(value),))
+        return Clause(*head, self._name(parts[0]) if parts else None)
+
+    def _condition(self, tree: Any) -> Formula | None:
+        return None if tree.children[0] is None else self.formula(tree.children[0])
+
+    def formula(self, tree: Any, depth: int = 0) -> Formula:
+        span = span_of(self.source, tree)
+        if depth > MAX_NESTING:
+            raise too_deep(span)
+        match [tree.data, *tree.children]:
+            case ["truth", value]:
+                return Application(self._name(value), (), (), span)
+            case ["relation", left, relation, right]:
+                return Application(self._name(relation), (), (self._name(left), self._name(right)), span)
+            case ["application", name, selectors, arguments]:
+                return Application(self._name(name), self._names(selectors), self._names(arguments), span)
+            case ["quantified", quantifier, *variables, body]:
+                bound = tuple(map(self._name, variables))
+                return Quantified(quantifier == "forall", bound, self.formula(body, depth + 1), span)
+            case ["implication", *premises, conclusion]:
+                negated = [self.formula(premise, depth + 2) for premise in premises]
+                parts = [Connective("not", (premise,), premise.span) for premise in negated]
+                return Connective("or", (*parts, self.formula(conclusion, depth + 1)), span)
+            case ["formula", *sides]:
+                chain, *rest = (self.formula(side, depth + len(sides) - 1) for side in sides)
+                for side in rest:
+                    chain = Connective("<->", (chain, side), span)
+                return chain
+        operands = tuple(self.formula(part, depth + 1) for part in tree.children)
+        return Connective(_OPERATORS[tree.data], operands, span)
+
+    def _name(self, part: Any) -> Name:
+        token: Token = part.children[0] if isinstance(part, Tree) else part
+        return Name(str(token), span_of(self.source, token))
+
+    def _names(self, tree: Any) -> tuple[Name, ...]:
+        return () if tree is None else tuple(map(self._name, tree.children))
