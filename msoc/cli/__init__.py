@@ -1,1 +1,1 @@
-"""The msoc command."""
+"""The `msoc` command: arguments, progress and the rendering of errors."""

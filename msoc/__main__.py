@@ -1,0 +1,3 @@
+from msoc.cli.process import console
+
+console()

@@ -1,0 +1,61 @@
+"""From what a caller hands in to loaded programs and proofs."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+from msoc.datalog.program import Program
+from msoc.errors import Diagnostic, InputError, Source, suggestion
+from msoc.limits import DEFAULT_LIMITS, Limits
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from msoc.proofs.model import Explanation, Proofs
+
+
+class NemoTrace(Protocol):
+    """What `NemoEngine.trace` of nemo-python returns."""
+
+    def dict(self) -> Any: ...
+
+
+PathName: TypeAlias = str | PathLike[str]
+ProgramLike: TypeAlias = PathName | Source | Program
+ProofLike: TypeAlias = (
+    "PathName | bytes | dict[str, Any] | NemoTrace | Sequence[NemoTrace] | Proofs | Explanation"
+)
+
+
+def load_program(program: ProgramLike) -> Program:
+    """A Nemo or Soufflé program, from its file or its text."""
+    from msoc.datalog import load
+
+    if isinstance(program, Program):
+        return program
+    return load.parse_program(program) if isinstance(program, Source) else load.load_program(Path(program))
+
+
+def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
+    """The proofs in a file of any format, in its bytes or parsed JSON, or in traces from nemo-python.
+
+    They are not validated. An `Explanation` stands for its output.
+    """
+    from msoc.proofs.model import Explanation, Proofs
+
+    if isinstance(proof, Proofs):
+        return proof
+    if isinstance(proof, Explanation):
+        return proof.output
+
+    from msoc.formats.reading import read_proofs
+
+    return read_proofs(proof, limits=limits)
+
+
+def require_one_of(what: str, choice: str, choices: Sequence[str]) -> None:
+    if choice not in choices:
+        message = f"there is no {what} `{choice}`; choose from {', '.join(choices)}"
+        raise InputError(Diagnostic(message, notes=suggestion(choice, choices)))

@@ -1,0 +1,99 @@
+"""Writing proofs, and looking into them."""
+
+from __future__ import annotations
+
+import io
+import logging
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from msoc.api.destinations import open_output
+from msoc.api.inputs import PathName, ProofLike, read, require_one_of
+from msoc.errors import MsocError
+
+if TYPE_CHECKING:
+    from msoc.proofs.model import Proofs
+
+DRAWINGS = ("text", "dot", "graphml", "html")
+
+
+def write(proof: ProofLike, destination: PathName | BinaryIO, format: str | None = None) -> None:
+    """Write proofs to a file, whole or not at all, or to a binary stream.
+
+    Without `format`, the file's extension decides, and JSON keeps the format that was read. As `html`, an
+    `Explanation` shows its input and output side by side.
+    """
+    from msoc.formats.names import FORMATS, format_for
+    from msoc.formats.writing import write_proofs
+    from msoc.proofs.model import Explanation
+
+    proofs = read(proof)
+    explanation = proof if isinstance(proof, Explanation) else None
+    if format is None and isinstance(destination, str | PathLike):
+        format = format_for(Path(destination))
+    format = format or (explanation.input if explanation else proofs).format
+    require_one_of("format", format, tuple(FORMATS))
+    proofs = _under_own_rules(proofs, may_be_invalid=format in DRAWINGS)
+    if isinstance(destination, str | PathLike):
+        with open_output(destination) as stream:
+            write_proofs(proofs, stream, format, explanation=explanation)
+    else:
+        write_proofs(proofs, destination, format, explanation=explanation)
+
+
+def show(proof: ProofLike, format: str = "text") -> str:
+    """What `write` would write."""
+    stream = io.BytesIO()
+    write(proof, stream, format)
+    return stream.getvalue().decode()
+
+
+def _under_own_rules(proofs: Proofs, *, may_be_invalid: bool) -> Proofs:
+    """Bound to the rules that their file lists, which puts the built-in leaves in place."""
+    from msoc.proofs.validate import cited_program, validate
+
+    if proofs.program is not None or not all(citation.readings for citation in proofs.citations):
+        return proofs
+    try:
+        return validate(proofs, cited_program(proofs))
+    except MsocError as error:
+        if not may_be_invalid:
+            raise
+        logging.getLogger("msoc").warning("%s\n  the proof is shown as the file has it", error)
+        return proofs
+
+
+@dataclass(frozen=True)
+class Node:
+    """A step or a leaf. The nodes of a shared subproof are equal wherever it is used."""
+
+    _proofs: Proofs = field(repr=False)
+    _index: int
+
+    @property
+    def fact(self) -> str:
+        """As Nemo prints it."""
+        from msoc.datalog.printing import show_literal
+
+        return show_literal(self._proofs.fact(self._index))
+
+    @property
+    def rule(self) -> str | None:
+        """None at a leaf, and empty at a step whose rule has no name yet."""
+        rule = self._proofs.rule[self._index]
+        return None if rule < 0 else self._proofs.citations[rule].name or ""
+
+    @property
+    def children(self) -> list[Node]:
+        return [Node(self._proofs, child) for child in self._proofs.children_of(self._index).tolist()]
+
+    def __repr__(self) -> str:
+        return f"<Node {self.fact}>"
+
+
+def roots(proof: ProofLike) -> list[Node]:
+    """The root of each proof, in order."""
+    proofs = _under_own_rules(read(proof), may_be_invalid=True)
+    return [Node(proofs, root) for root in proofs.roots.tolist()]

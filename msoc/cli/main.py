@@ -1,0 +1,40 @@
+"""From a command line to an exit code."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Sequence
+
+from msoc.cli.arguments import parse_arguments
+from msoc.cli.messages import messages, print_error
+from msoc.errors import InputError, MsocError
+
+INTERNAL_ERROR = 70
+BROKEN_PIPE = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parse_arguments(argv)
+    except SystemExit as exit:
+        return int(exit.code or 0)
+
+    from msoc.api.batch import OUT_OF_MEMORY
+    from msoc.cli.commands import COMMANDS
+
+    try:
+        with messages(quiet=arguments.quiet, verbose=arguments.verbose):
+            return COMMANDS[arguments.command](arguments)
+    except MsocError as error:
+        print_error(error)
+        return error.exit_code
+    except MemoryError:
+        print_error(InputError(OUT_OF_MEMORY))
+        return InputError.exit_code
+    except BrokenPipeError:
+        return BROKEN_PIPE
+    except Exception as error:
+        # Left to Python this would exit with 1, which means that the answer is no.
+        details = traceback.format_exc() if arguments.verbose else "  --verbose shows where"
+        print_error(MsocError(f"a fault in msoc itself: {type(error).__name__}: {error}\n{details}"))
+        return INTERNAL_ERROR
