@@ -1,0 +1,85 @@
+"""Proofs as one self-contained web page. It holds them as arrays, and its script draws the rows in view."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any, BinaryIO
+
+from msoc.datalog.terms import Atom
+from msoc.files import resource
+from msoc.formats.drawing import Drawing, printable
+from msoc.proofs.model import Explanation, Proofs
+
+_METHODS = {"spec": "by a spec", "homomorphism": "by a homomorphism", "rederive": "by re-derivation"}
+
+# A string is matched too, so that nothing inside it is taken for an IRI. A predicate's IRI has no brackets.
+_STRING_OR_IRI = re.compile(r'"(?:[^"\\]|\\.)*"|<([^<>\s]*)>|([A-Za-z][\w+.-]*:[^<>\s(]*)(?=\()')
+_LOCAL_NAME = re.compile(r"[\w.%-]+")
+
+
+def write(proofs: Proofs, stream: BinaryIO, explanation: Explanation | None = None) -> None:
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    sides = [explanation.input, proofs] if explanation else [proofs]
+    prefixes = {name: iri for side in sides if side.program for name, iri in side.program.prefixes.items()}
+    origins = explanation.origins if explanation else None
+    data = {
+        "sides": [_side(Drawing(side), _Shortener(prefixes)) for side in sides],
+        "origins": None if origins is None else origins.ravel().tolist(),
+    }
+    environment = Environment(
+        loader=FileSystemLoader(resource("templates") / "viewer"), autoescape=True, undefined=StrictUndefined
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = environment.get_template("page.html.j2").render(
+        name=printable(PurePath(sides[0].name).name),
+        method=_METHODS[explanation.method] if explanation else None,
+        data=data,
+    )
+    stream.write(page.encode())
+
+
+def _side(drawing: Drawing, shorten: _Shortener) -> dict[str, Any]:
+    proofs = drawing.proofs
+    texts = {
+        "constants": drawing.constants,
+        "forms": [drawing.pieces(form) for form in proofs.forms],
+        "rules": drawing.rule_texts,
+    }
+    short = {
+        "constants": list(map(shorten, drawing.constants)),
+        "forms": [list(map(shorten, drawing.pieces(form))) for form in proofs.forms],
+        "rules": list(map(shorten, drawing.rule_texts)),
+    }
+    return {
+        "full": texts,
+        "short": None if short == texts else short,
+        "ruleNames": drawing.rule_names,
+        "isAtom": [isinstance(form, Atom) for form in proofs.forms],
+        "form": proofs.form.tolist(),
+        "rule": drawing.rule,
+        "argStart": proofs.arg_start.tolist(),
+        "args": proofs.args.tolist(),
+        "childStart": proofs.child_start.tolist(),
+        "children": proofs.children.tolist(),
+        "roots": drawing.roots,
+    }
+
+
+class _Shortener:
+    """Replaces the IRIs in a text by prefixed names, with the longest prefix that fits."""
+
+    def __init__(self, prefixes: Mapping[str, str]) -> None:
+        self._prefixes = sorted(prefixes.items(), key=lambda prefix: -len(prefix[1]))
+
+    def __call__(self, text: str) -> str:
+        return _STRING_OR_IRI.sub(self._shortened, text) if self._prefixes else text
+
+    def _shortened(self, found: re.Match[str]) -> str:
+        iri = found[1] or found[2] or ""
+        for name, start in self._prefixes:
+            if start and iri.startswith(start) and _LOCAL_NAME.fullmatch(iri, len(start)):
+                return f"{name}:{iri[len(start) :]}"
+        return found[0]
