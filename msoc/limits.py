@@ -5,6 +5,9 @@ from dataclasses import dataclass
 MAX_NESTING = 100
 """How deep formulas and terms may nest."""
 
+MAX_SOURCE_BYTES = 50_000_000
+"""Size of a program or a spec."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
@@ -18,6 +21,8 @@ class Limits:
     """Tuples in the domains of a spec, or answers to a query, on one proof."""
     max_facts: int = 20_000_000
     """Facts that re-derivation may derive for one proof."""
+    max_steps: int = 3_000_000
+    """Steps of the reference evaluator on one proof."""
     max_bytes: int = 2_000_000_000
     """Size of a proof file, before and after decompression."""
 
