@@ -1,0 +1,1 @@
+"""From what a file lists to proofs: facts, the choice of derivations, children-first order."""

@@ -1,0 +1,20 @@
+"""The names of the formats, and the file extensions that stand for them."""
+
+from __future__ import annotations
+
+import os
+from pathlib import PurePath
+
+JSON_FORMATS = ("msoc", "nemo", "souffle", "tree", "graph", "ograph")
+"""The formats that are read as well as written."""
+FORMATS = (*JSON_FORMATS, "text", "dot", "graphml", "html")
+
+_BY_EXTENSION = {name: name for name in FORMATS} | {"txt": "text", "gv": "dot", "htm": "html"}
+
+
+def format_for(path: str | os.PathLike[str]) -> str | None:
+    """The format that a file's name asks for: `proof.dot`, `proof.tree.json.gz`. Plain `.json` asks for none."""
+    name = PurePath(path).name.lower().removesuffix(".gz")
+    extension = PurePath(name.removesuffix(".json")).suffix[1:]
+    format = _BY_EXTENSION.get(extension)
+    return None if name.endswith(".json") and format not in JSON_FORMATS else format

@@ -1,0 +1,108 @@
+"""The `msoc` format, which loses nothing."""
+
+from __future__ import annotations
+
+from typing import BinaryIO
+
+import numpy as np
+
+from msoc.datalog.printing import show_rule
+from msoc.datalog.program import Dialect
+from msoc.errors import Diagnostic, InputError
+from msoc.formats.assembling import rows
+from msoc.formats.assembling.facts import quote, read_facts
+from msoc.formats.assembling.nemo_syntax import NEMO_SPELLING, read_rule
+from msoc.formats.assembling.steps import Steps, assemble, check_indices, check_roots
+from msoc.formats.printing.records import Children, Frame, RecordWriter, fact_printer, quoted
+from msoc.formats.printing.rules import bound, citations_of
+from msoc.formats.scanning.document import ABSENT, Document
+from msoc.formats.scanning.schema import ANY_KEY
+from msoc.jit import Ints
+from msoc.proofs.model import NO_RULE, Citation, Proofs
+
+VERSION = 1
+
+
+def read(document: Document) -> Proofs:
+    _check_version(document)
+    facts, (fact,) = read_facts(document, NEMO_SPELLING, document.required("node", "fact"))
+    child_start, children = document.lists("node", "children")
+    citations, rule = _citations(document, np.diff(child_start) > 0)
+    steps, roots = Steps(fact, rule, child_start, children), document.values("document", "roots")
+    document.values("document", "nodes")
+    check_roots(roots, len(fact), document.name)
+    check_indices(steps, facts, document.name, "node")
+    return assemble(
+        steps, roots, facts, citations, name=document.name, format="msoc", dialect=_dialect(document)
+    )
+
+
+def _check_version(document: Document) -> None:
+    version = document.required("document", "msoc")[0]
+    if version != VERSION:
+        message = f"{document.name} is in version {version} of the msoc format, but this release reads version {VERSION}"
+        raise InputError(Diagnostic(message, notes=("upgrade msoc-datalog",) if version > VERSION else ()))
+
+
+def _dialect(document: Document) -> Dialect:
+    text = document.optional("document", "dialect")[0]
+    try:
+        return Dialect.NEMO if text == ABSENT else Dialect(document.texts[text])
+    except ValueError:
+        raise InputError(f"{document.name}: `dialect` must be `nemo` or `souffle`") from None
+
+
+def _citations(document: Document, has_children: np.ndarray) -> tuple[list[Citation], Ints]:
+    """The listed rules, then those that nodes only name; and the citation of each node."""
+    if len(document.values("document", "rules", "listed rule")):
+        raise InputError(f"{document.name}: `rules` must be an object from names to rules")
+    texts, names, cited = document.texts, document.keys("rule table"), document.optional("node", "rule")
+    rule_texts = document.values("rule table", ANY_KEY)
+    if len(names) != len(rule_texts):
+        raise InputError(f"{document.name}: each value of `rules` must be a string")
+    citations: dict[int, Citation] = {}
+    for name, text in zip(names.tolist(), rule_texts, strict=True):
+        citation = Citation(texts[name], read_rule(texts[text], document.name))
+        if citations.setdefault(name, citation) != citation:
+            raise InputError(f"{document.name}: two rules are named {quote(texts[name])}")
+    for name in rows.renumber(cited[cited != ABSENT], len(texts))[0].tolist():
+        citations.setdefault(name, Citation(texts[name]))
+    index = np.full(len(texts) + 1, NO_RULE, np.int32)
+    index[list(citations)] = np.arange(len(citations))
+    rule = index[cited]
+    if (unnamed := has_children & (cited == ABSENT)).any():
+        rule[unnamed] = len(citations)
+        citations[ABSENT] = Citation()
+    return list(citations.values()), rule
+
+
+def write(proofs: Proofs, stream: BinaryIO) -> None:
+    if proofs.program is None and proofs.format != "msoc" and any(c.readings for c in proofs.citations):
+        proofs, _ = bound(proofs, "msoc")
+    citations = citations_of(proofs)
+    dialect = proofs.program.dialect if proofs.program else proofs.dialect
+    stream.write(f'{{"msoc": {VERSION},\n'.encode())
+    if dialect is not Dialect.NEMO:
+        stream.write(f' "dialect": "{dialect.value}",\n'.encode())
+    stream.write(f' "rules": {{{_rule_table(proofs, citations)}}},\n "nodes": [\n'.encode())
+
+    frames = [Frame('  {"fact": ', "", "}")]
+    for citation in citations:
+        rule = "" if citation.name is None else f', "rule": {quoted(citation.name)}'
+        frames.append(Frame('  {"fact": ', f'{rule}, "children": [', "]}"))
+    nodes = np.arange(proofs.node_count, dtype=np.int32)
+    RecordWriter(stream, proofs, fact_printer(proofs), nodes, ", ").write(
+        nodes, frames, Children.BY_NUMBER, ",\n"
+    )
+    stream.write(f'\n ],\n "roots": {proofs.roots.tolist()}}}\n'.encode())
+
+
+def _rule_table(proofs: Proofs, citations: list[Citation]) -> str:
+    """A program's rule with an unsupported feature is left out: no proof uses it, and msoc does not keep all of it."""
+    entries = [
+        f"\n  {quoted(citation.name)}: {quoted(show_rule(citation.readings[0], alone=len(citation.readings) == 1))}"
+        for citation in citations
+        if citation.name is not None and citation.readings
+        if proofs.program is None or not citation.readings[0].unsupported
+    ]
+    return ",".join(entries) + "\n " * bool(entries)

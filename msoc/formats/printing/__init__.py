@@ -1,0 +1,1 @@
+"""From proofs to JSON, with no Python object per node."""

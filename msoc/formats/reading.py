@@ -1,0 +1,68 @@
+"""Reading proofs in any format, which is recognised by content."""
+
+from __future__ import annotations
+
+import json
+import os
+from importlib import import_module
+from typing import Any
+
+from msoc.errors import Diagnostic, InputError
+from msoc.formats.scanning.document import Document, scan_document
+from msoc.formats.scanning.source import chunks_of_bytes, chunks_of_file
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.model import Proofs
+
+_IN_MEMORY = "<proof>"
+# The module that reads a file with this key. The first that fits is taken.
+_READERS = {
+    "msoc": "native",
+    "finalConclusion": "nemo",
+    "inferences": "nemo",
+    "proof": "souffle",
+    "trees": "certifying",
+    "graph": "certifying",
+}
+
+
+def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
+    """The proofs in a file (`-` is standard input), in its bytes or parsed JSON, or in traces from nemo-python.
+
+    They have no cycle and lack no premise, but are not yet validated.
+    """
+    if isinstance(source, str | os.PathLike):
+        path = os.fsdecode(source)
+        name = "<stdin>" if path == "-" else path
+        return _read(scan_document(chunks_of_file(path, name, limits.max_bytes), name))
+    if isinstance(source, dict) and not source.keys().isdisjoint(_READERS):
+        source = _serialised(source)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return _read(scan_document(chunks_of_bytes(bytes(source), _IN_MEMORY, limits.max_bytes), _IN_MEMORY))
+
+    from msoc.formats.nemo_python import read_traces
+
+    return read_traces(source)
+
+
+def _serialised(parsed: dict[str, Any]) -> bytes:
+    try:
+        return json.dumps(parsed).encode()
+    except RecursionError:
+        raise InputError("this dict is too deep for Python's json; pass the file or its bytes") from None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"this dict is not JSON: {error}") from None
+
+
+def _read(document: Document) -> Proofs:
+    keys = {document.texts[key] for key in set(document.keys("document").tolist())}
+    reader = next((module for key, module in _READERS.items() if key in keys), None)
+    if reader is None:
+        if document.is_empty:
+            raise InputError(f"{document.name} is empty")
+        note = (
+            f"a proof file is a JSON object with one of the keys {', '.join(f'`{key}`' for key in _READERS)}"
+        )
+        raise InputError(Diagnostic(f"{document.name} is in no proof format that msoc knows", notes=(note,)))
+    if len(document.values("file", "*")) > 1 and reader != "souffle":
+        raise InputError(f"{document.name} holds several JSON objects in a row; give each a file of its own")
+    return import_module(f"msoc.formats.{reader}").read(document)

@@ -1,0 +1,33 @@
+"""Writing proofs in any format."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import BinaryIO
+
+from msoc.errors import Diagnostic, InputError, suggestion
+from msoc.formats.names import FORMATS
+from msoc.proofs.model import Explanation, Proofs
+
+# The module and function that write a format, where these are not its name and `write`.
+_WRITERS = {
+    "msoc": ("native", "write"),
+    "tree": ("certifying", "write_trees"),
+    "graph": ("certifying", "write_graph"),
+    "ograph": ("certifying", "write_ordered_graph"),
+}
+
+
+def write_proofs(
+    proofs: Proofs, stream: BinaryIO, format: str, *, explanation: Explanation | None = None
+) -> None:
+    """Only `html` shows the explanation. A writer refuses proofs before it writes anything."""
+    if format not in FORMATS:
+        message = f"there is no format `{format}`; choose from {', '.join(FORMATS)}"
+        raise InputError(Diagnostic(message, notes=suggestion(format, FORMATS)))
+    module, function = _WRITERS.get(format, (format, "write"))
+    write = getattr(import_module(f"msoc.formats.{module}"), function)
+    if format == "html":
+        write(proofs, stream, explanation=explanation)
+    else:
+        write(proofs, stream)
