@@ -7,7 +7,16 @@ from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 
-from msoc.datalog.terms import Atom, Constant, Literal, Variable
+from msoc.datalog.terms import (
+    Atom,
+    Builtin,
+    Constant,
+    Expression,
+    Literal,
+    Substitution,
+    Variable,
+    substitute_in,
+)
 from msoc.errors import Span
 
 
@@ -16,6 +25,34 @@ class Dialect(Enum):
 
     NEMO = "nemo"
     SOUFFLE = "souffle"
+
+
+@dataclass(frozen=True, slots=True)
+class WrittenAtom:
+    """An atom that may still hold computed terms, and a `Wildcard` for each `_`."""
+
+    predicate: str
+    operands: tuple[Expression, ...]
+
+    def substitute(self, replace: Substitution) -> WrittenAtom:
+        return WrittenAtom(
+            self.predicate, tuple(substitute_in(operand, replace) for operand in self.operands)
+        )
+
+
+@dataclass(frozen=True)
+class WrittenRule:
+    """A rule as its author wrote it, with prefixes and parameters resolved."""
+
+    heads: tuple[WrittenAtom, ...]
+    body: tuple[WrittenAtom | Builtin, ...]
+    unsupported: str | None = None
+
+    def substitute(self, replace: Substitution) -> WrittenRule:
+        heads = tuple(head.substitute(replace) for head in self.heads)
+        return WrittenRule(
+            heads, tuple(literal.substitute(replace) for literal in self.body), self.unsupported
+        )
 
 
 @dataclass(frozen=True)
@@ -30,12 +67,25 @@ class Rule:
     unsupported: str | None = None
     """A feature, such as "an aggregate", that keeps proofs from using this rule."""
     span: Span | None = field(default=None, compare=False, repr=False)
+    written: WrittenRule | None = field(default=None, compare=False, repr=False)
+    """What traces print for this rule. It is ignored once the head or the body no longer agrees with it."""
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         """In order of first occurrence, the head first."""
         terms = (term for literal in (self.head, *self.body) for term in literal.arguments)
         return tuple(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
+
+
+@dataclass(frozen=True)
+class Directive:
+    """A line that tells the engine what to read or write. msoc never follows it."""
+
+    kind: str
+    """`import`, `export`, `output`, or `parameter` for one that has no value."""
+    predicate: str
+    text: str
+    """In Nemo's syntax whatever the dialect, and needing no prefix, base or parameter with a value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +97,20 @@ class Program:
     """The ground facts without a name, which belong to the database."""
     dialect: Dialect = Dialect.NEMO
     prefixes: Mapping[str, str] = field(default_factory=dict)
+    base: str = ""
+    directives: tuple[Directive, ...] = ()
+    column_types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each relation that Soufflé declares: `symbol`, `number`, `unsigned`, `float` or `record`."""
+
+    @cached_property
+    def imported(self) -> frozenset[str]:
+        """The predicates that get facts from outside the program."""
+        return frozenset(d.predicate for d in self.directives if d.kind == "import")
+
+    @cached_property
+    def outputs(self) -> frozenset[str]:
+        """The predicates that the program exports or marks as output."""
+        return frozenset(d.predicate for d in self.directives if d.kind in ("export", "output"))
 
     @cached_property
     def rule_index(self) -> dict[str, int]:

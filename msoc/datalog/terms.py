@@ -24,12 +24,16 @@ class Constant:
 class Wildcard:
     """A position of a negated atom that matches anything. It is no argument of the leaf."""
 
+    tie: int = 0
+    """Where not 0, the positions with the same number match the same value, as in `~e(?y, ?y)`."""
+
 
 @dataclass(frozen=True, slots=True)
 class Call:
     """An operator or function, applied."""
 
     function: str
+    """`+`, `-`, `*`, `/`, or a name as Nemo prints it. `signatures.py` has Soufflé's."""
     operands: tuple[Expression, ...]
 
 
@@ -37,18 +41,21 @@ Term: TypeAlias = Variable | Constant
 Expression: TypeAlias = Term | Call | Wildcard
 Substitution: TypeAlias = Callable[[Term], Term]
 
+TRUE = Call("true", ())
+"""The right side of a test: `CONTAINS(?s, "a")` in a body is `CONTAINS(?s, "a") = TRUE`. It is no argument."""
 
-def _terms(expression: Expression) -> Iterator[Term]:
+
+def terms_in(expression: Expression) -> Iterator[Term]:
     if isinstance(expression, Call):
         for operand in expression.operands:
-            yield from _terms(operand)
+            yield from terms_in(operand)
     elif not isinstance(expression, Wildcard):
         yield expression
 
 
-def _substitute(expression: Expression, replace: Substitution) -> Expression:
+def substitute_in(expression: Expression, replace: Substitution) -> Expression:
     if isinstance(expression, Call):
-        return Call(expression.function, tuple(_substitute(part, replace) for part in expression.operands))
+        return Call(expression.function, tuple(substitute_in(part, replace) for part in expression.operands))
     return expression if isinstance(expression, Wildcard) else replace(expression)
 
 
@@ -71,10 +78,12 @@ class Comparison:
     @property
     def arguments(self) -> tuple[Term, ...]:
         """Every occurrence of a variable or constant, left to right."""
-        return (*_terms(self.left), *_terms(self.right))
+        return (*terms_in(self.left), *terms_in(self.right))
 
     def substitute(self, replace: Substitution) -> Comparison:
-        return Comparison(self.operator, _substitute(self.left, replace), _substitute(self.right, replace))
+        return Comparison(
+            self.operator, substitute_in(self.left, replace), substitute_in(self.right, replace)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +93,10 @@ class Negation:
 
     @property
     def arguments(self) -> tuple[Term, ...]:
-        return tuple(term for operand in self.operands for term in _terms(operand))
+        return tuple(term for operand in self.operands for term in terms_in(operand))
 
     def substitute(self, replace: Substitution) -> Negation:
-        return Negation(self.predicate, tuple(_substitute(operand, replace) for operand in self.operands))
+        return Negation(self.predicate, tuple(substitute_in(operand, replace) for operand in self.operands))
 
 
 Builtin: TypeAlias = Comparison | Negation

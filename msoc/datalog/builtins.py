@@ -1,0 +1,64 @@
+"""Evaluates computed terms and comparisons as the engine does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from msoc.datalog import nemo_functions, souffle_functions
+from msoc.datalog.lowering import assignments
+from msoc.datalog.printing import show_expression
+from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.terms import Comparison, Constant, Expression, Term, Variable, substitute_in, terms_in
+from msoc.datalog.values import Undefined, Unknown, constant_of
+
+_ENGINES = {Dialect.NEMO: nemo_functions, Dialect.SOUFFLE: souffle_functions}
+
+
+def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
+    """Whether a ground comparison is true; None where msoc cannot evaluate it."""
+    try:
+        return _ENGINES[dialect].holds(comparison)
+    except Undefined:
+        return False
+    except Unknown:
+        return None
+
+
+def evaluate(expression: Expression, dialect: Dialect) -> Constant:
+    """The value of a ground term. Raises `Undefined` or `Unknown`."""
+    if isinstance(expression, Constant):
+        return expression
+    return constant_of(_ENGINES[dialect].evaluate(expression))
+
+
+def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
+    """The value of a ground term, or else an opaque constant that is spelt as the term. Raises `Undefined`."""
+    try:
+        return evaluate(expression, dialect)
+    except Unknown:
+        return Constant(show_expression(expression))
+
+
+def solve(rule: Rule, binding: Mapping[Variable, Constant], dialect: Dialect) -> dict[Variable, Constant]:
+    """The binding, with the values that the rule's equalities determine. One that is undefined stays unbound."""
+    solved = dict(binding)
+
+    def known(term: Term) -> Term:
+        return solved.get(term, term) if isinstance(term, Variable) else term
+
+    # An opaque constant is the last resort: another equality may give the real value.
+    for compute in (evaluate, evaluate_or_spell):
+        before = -1
+        while before < len(solved) and not all(variable in solved for variable in rule.variables):
+            before = len(solved)
+            for variable, expression in assignments(rule.body, solved):
+                ground = substitute_in(expression, known)
+                if variable not in solved and _is_ground(ground):
+                    with suppress(Undefined, Unknown):
+                        solved[variable] = compute(ground, dialect)
+    return solved
+
+
+def _is_ground(expression: Expression) -> bool:
+    return all(isinstance(term, Constant) for term in terms_in(expression))

@@ -1,0 +1,107 @@
+"""Programs, rules and facts from text."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import PurePath
+
+from msoc.datalog import nemo, nemo_syntax, nemo_trace, souffle, souffle_trace
+from msoc.datalog.assembly import named, refuse
+from msoc.datalog.builtins import evaluate_or_spell
+from msoc.datalog.lowering import lower, variables_in
+from msoc.datalog.nemo_terms import TermReader
+from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule
+from msoc.datalog.terms import Atom, Call, Constant, Expression, Literal, Negation, Wildcard
+from msoc.datalog.values import Undefined
+from msoc.errors import InputError, Source, Span
+from msoc.text import read_source
+
+_TRACES = {Dialect.NEMO: nemo_trace, Dialect.SOUFFLE: souffle_trace}
+_DECLARATION = re.compile(r"^[ \t]*+\.(?:decl|type|comp)[ \t]", re.MULTILINE)
+
+
+def load_program(path: str | os.PathLike[str]) -> Program:
+    return parse_program(read_source(path))
+
+
+def parse_program(
+    source: Source, dialect: Dialect | None = None, *, start: int = 0, end: int | None = None
+) -> Program:
+    """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
+    if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
+        return souffle.read_program(source, start, end)
+    if source.text[start:][:200].lstrip().startswith(('{"', "{\n", '[{"')):
+        raise InputError(f"{source.name} holds JSON, but a program was expected; are the arguments swapped?")
+    return nemo.read_program(source, start, end)
+
+
+def _dialect_of(source: Source, start: int, end: int | None) -> Dialect:
+    suffix = PurePath(source.name).suffix.lower()
+    declares = suffix != ".rls" and _DECLARATION.search(source.text, start, end or len(source.text))
+    return Dialect.SOUFFLE if declares or suffix == ".dl" else Dialect.NEMO
+
+
+@lru_cache(maxsize=4096)
+def parse_rule(text: str, dialect: Dialect = Dialect.NEMO) -> tuple[Rule, ...]:
+    """A rule as a trace prints it: one `Rule` for each head. They are named `1`, or `1.1`, `1.2`, …"""
+    alternatives = _TRACES[dialect].read_rule(Source("rule", text))
+    return tuple(named([rule for written in alternatives for rule in lower(written)], "1"))
+
+
+def parse_fact(text: str, dialect: Dialect = Dialect.NEMO) -> Literal:
+    """A fact or a built-in leaf, as a trace prints it."""
+    source = Source("fact", text)
+    literal = _TRACES[dialect].read_literal(source)
+    if isinstance(literal, WrittenAtom):
+        return Atom(literal.predicate, tuple([_constant(part, source, dialect) for part in literal.operands]))
+    if isinstance(literal, Negation):
+        operands = (
+            _constant(part, source, dialect) if isinstance(part, Call) else part for part in literal.operands
+        )
+        negation = Negation(literal.predicate, tuple(operands))
+        return lower(WrittenRule((WrittenAtom("", ()),), (negation,)))[0].body[
+            0
+        ]  # its variables are wildcards
+    if variables_in(literal.arguments):
+        refuse("a fact cannot have variables", _whole(source))
+    return literal
+
+
+def parse_constant(
+    text: str, dialect: Dialect = Dialect.NEMO, prefixes: Mapping[str, str] | None = None, base: str = ""
+) -> Constant:
+    """As a trace prints it or, given the prefixes of a program (even none), as that program would write it."""
+    source = Source("constant", text)
+    if prefixes is None:
+        return _constant(_TRACES[dialect].read_term(source), source, dialect)
+    term = nemo_syntax.PROGRAM.parse(source, "lone_term").children[0]
+    return _constant(TermReader(source, prefixes, base).expression(term), source, dialect)
+
+
+def parse_atom(text: str, program: Program) -> Atom:
+    """A goal such as `r(a, ?y)`, in Nemo's syntax and with the program's prefixes."""
+    source = Source("goal", text.strip().removesuffix("."))
+    tree = nemo_syntax.PROGRAM.parse(source, "lone_term")
+    atom = TermReader(source, program.prefixes, program.base).atom(tree.children[0])
+    operands = (
+        _constant(part, source, program.dialect) if isinstance(part, Call) else part for part in atom.operands
+    )
+    return lower(WrittenRule((WrittenAtom(atom.predicate, tuple(operands)),), ()))[0].head
+
+
+def _constant(expression: Expression, source: Source, dialect: Dialect) -> Constant:
+    if isinstance(expression, Constant):
+        return expression
+    if isinstance(expression, Wildcard) or variables_in([expression]):
+        refuse("expected a constant, but found a variable", _whole(source))
+    try:
+        return evaluate_or_spell(expression, dialect)
+    except Undefined:
+        refuse("this has no value", _whole(source))
+
+
+def _whole(source: Source) -> Span:
+    return Span(source, 0, len(source.text))

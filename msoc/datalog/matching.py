@@ -1,0 +1,101 @@
+"""Matching and unifying literals, and telling whether two rules are the same."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
+
+from msoc.datalog.lowering import operands_of
+from msoc.datalog.program import Rule
+from msoc.datalog.signatures import PRECEDENCE
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Term, Variable, form_of
+from msoc.datalog.values import Unknown, value_of
+
+
+def match(
+    pattern: Literal, fact: Literal, binding: Mapping[Variable, Constant] | None = None
+) -> dict[Variable, Constant] | None:
+    """A copy of the binding, extended so that the pattern becomes the fact; None if there is none."""
+    if not _same_form(pattern, fact):
+        return None
+    extended = dict(binding or {})
+    for term, value in zip(pattern.arguments, fact.arguments, strict=True):
+        if (extended.setdefault(term, value) if isinstance(term, Variable) else term) != value:  # type: ignore[arg-type]
+            return None
+    return extended
+
+
+def unify(first: Literal, second: Literal) -> dict[Variable, Term] | None:
+    """The most general unifier, fully resolved. Of two variables, the one from `first` stays."""
+    if not _same_form(first, second):
+        return None
+    links: dict[Variable, Term] = {}
+
+    def resolved(term: Term) -> Term:
+        while isinstance(term, Variable) and term in links:
+            term = links[term]
+        return term
+
+    for left, right in zip(first.arguments, second.arguments, strict=True):
+        left, right = resolved(left), resolved(right)
+        if left == right:
+            continue
+        if isinstance(right, Variable):
+            links[right] = left
+        elif isinstance(left, Variable):
+            links[left] = right
+        else:
+            return None
+    return {variable: resolved(variable) for variable in links}
+
+
+def _same_form(first: Literal, second: Literal) -> bool:
+    if isinstance(first, Atom) and isinstance(second, Atom):
+        return first.predicate == second.predicate and len(first.arguments) == len(second.arguments)
+    return form_of(first) == form_of(second)
+
+
+def same_rule(first: Rule, second: Rule) -> bool:
+    """Equal but for the names of the rules and of their variables."""
+    return rule_key(first) == rule_key(second)
+
+
+def rule_key(rule: Rule) -> tuple[Literal, ...]:
+    """Equal exactly for rules that are the same."""
+    numbered: dict[Term, Term] = {v: Variable(str(number)) for number, v in enumerate(rule.variables)}
+    return tuple(
+        literal.substitute(lambda term: numbered.get(term, term)) for literal in (rule.head, *rule.body)
+    )
+
+
+def printed_key(rule: Rule) -> Hashable:
+    """Equal for rules that a trace may print alike: for finding a cited rule that is not the same as any.
+
+    Nemo prints `a - (b - c)` without its brackets, and Soufflé prints `1` where its types make that `1.0`.
+    """
+    return tuple(
+        (
+            type(literal),
+            literal.operator if isinstance(literal, Comparison) else literal.predicate,
+            tuple(tuple(_printed(operand)) for operand in operands_of(literal)),
+        )
+        for literal in rule_key(rule)
+    )
+
+
+def _printed(expression: Expression, level: int = 0) -> Iterator[Hashable]:
+    if not isinstance(expression, Call):
+        yield _number_or_itself(expression)
+    elif own := PRECEDENCE.get(expression.function):
+        left, right = expression.operands
+        parts = (*_printed(left, own), expression.function, *_printed(right, own))
+        yield from parts if own == level else [parts]
+    else:
+        yield expression.function, tuple(tuple(_printed(operand)) for operand in expression.operands)
+
+
+def _number_or_itself(expression: Expression) -> Hashable:
+    with suppress(Unknown):
+        if isinstance(expression, Constant) and type(value := value_of(expression)) in (int, float):
+            return value
+    return expression

@@ -1,0 +1,178 @@
+"""Reads a Nemo rule file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from lark import Token
+
+from msoc.datalog import nemo_syntax
+from msoc.datalog.assembly import Assembly
+from msoc.datalog.lowering import variables_in
+from msoc.datalog.nemo_terms import Node, TermReader, items, kind_of
+from msoc.datalog.parsing import span_of
+from msoc.datalog.printing import PROGRAM_NOTATION
+from msoc.datalog.program import Dialect, Directive, Program
+from msoc.datalog.terms import Atom, Expression
+from msoc.errors import Source, suggestion
+
+_PLAIN_PART = re.compile(
+    r'(?P<IRI><[^>]*>)|(?P<STRING>"[^"]*")|(?P<NUMBER>[-0-9][0-9.]*)|(?P<PREFIXED>[\w%]*+:[\w%]+)|(?P<NAME>[\w%]+)'
+)
+_OLD_SOURCE = re.compile(
+    r"@source\s+(<[^>]*>|[\w:%]+)\s*[\[(](?:[^:]*+:\s*load-(csv|tsv|rdf)\s*\(\s*(\"[^\"]*\"))?"
+)
+
+
+def read_program(source: Source, start: int, end: int | None) -> Program:
+    statements: list[Node] = nemo_syntax.PROGRAM.parse(source, "start", start, end).children
+    return _ProgramReader(source, whole_file=end is None).read(statements)
+
+
+class _ProgramReader:
+    def __init__(self, source: Source, *, whole_file: bool) -> None:
+        self.source = source
+        self.whole_file = whole_file
+        self.terms = TermReader(source)
+        self.assembly = Assembly(Dialect.NEMO)
+        self.directives: list[Directive] = []
+        self.predicates: set[str] = set()
+        self.plain_constants: dict[str, Expression] = {}
+
+    def read(self, statements: list[Node]) -> Program:
+        # A prefix, a base and a parameter hold in the whole file, also before their line.
+        self.terms.predicates = self.predicates
+        trees = [statement for statement in statements if not isinstance(statement, Token)]
+        for step, nodes in ((self.define, trees), (self.note_predicates, statements), (self.add, statements)):
+            for node in nodes:
+                with self.assembly.statement():
+                    step(node)
+        rules, facts = self.assembly.finish()
+        return Program(
+            rules, facts, Dialect.NEMO, self.terms.prefixes, self.terms.base, tuple(self.directives)
+        )
+
+    def define(self, node: Node) -> None:
+        terms = self.terms
+        match node.data, *node.children:
+            case "prefix", name, iri:
+                if terms.prefixes.setdefault(str(name or ""), iri[1:-1]) != iri[1:-1]:
+                    terms.refuse(f"the prefix `{name or ''}:` is declared twice", node)
+            case "base", iri:
+                if terms.base:
+                    terms.refuse("the base is declared twice", node)
+                terms.base = iri[1:-1]
+            case "parameter", name, value:
+                if name in terms.parameters:
+                    terms.refuse(f"the parameter `{name}` is declared twice", node)
+                terms.parameters[str(name)] = value
+
+    def note_predicates(self, node: Node) -> None:
+        """Nemo takes `and(…)` for its function. Where that name heads a rule or has facts, the author does not."""
+        match kind_of(node):
+            case "PLAIN_FACT":
+                self.predicates.add(self.terms.base + node[: node.index("(")])
+            case "rule":
+                heads = (head for head in items(node.children[2]) if kind_of(head) == "call")
+                self.predicates.update(self.terms.base + head.children[0] for head in heads)
+            case "import_":
+                self.predicates.add(self.terms.base + node.children[0])
+
+    def add(self, node: Node) -> None:
+        match kind_of(node):
+            case "PLAIN_FACT":
+                self.add_plain_fact(node)
+            case "rule":
+                self.add_rule(node)
+            case "import_" | "export":
+                self.add_transfer(node)
+            case "output":
+                for predicate in map(self.terms.name, node.children):
+                    self.add_directive("output", predicate, "")
+            case "old_source":
+                self.add_old_source(node.children[0])
+            case "parameter" if node.children[1] is None:
+                self.directives.append(Directive("parameter", "", f"@parameter {node.children[0]} ."))
+
+    def add_plain_fact(self, fact: Token) -> None:
+        span, known = span_of(self.source, fact), self.plain_constants
+        name, *parts = _PLAIN_PART.finditer(self.source.text, span.start, span.end)
+        for part in parts:
+            if part[0] not in known:
+                known[part[0]] = self.terms.expression(_token(part))
+        predicate = self.terms.name(_token(name))
+        self.assembly.check_arity(predicate, len(parts), span)
+        self.assembly.facts.append(Atom(predicate, tuple([known[part[0]] for part in parts])))  # type: ignore[misc]
+
+    def add_rule(self, node: Node) -> None:
+        attributes, label, heads, body = node.children
+        span = span_of(self.source, node)
+        name = self.rule_name(attributes, label)
+        written = self.terms.rule(heads, body)
+        if name is None and body is None:
+            for head in written.heads:
+                # A fact over a parameter without a value is one of those that the engine is given.
+                if not (written.unsupported and variables_in(head.operands)):
+                    self.assembly.add_fact(head, span)
+        else:
+            # Nemo lets rules share a name. A spec, which refers to them by it, does not.
+            self.assembly.add_rule([written], span, name, may_repeat_name=self.whole_file and not label)
+
+    def rule_name(self, attributes: Node, label: Token | None) -> str | None:
+        name = label[:-1] if label else None
+        for attribute in attributes.children:
+            key, arguments = attribute.children[0], items(attribute.children[1])
+            if key != "name":
+                if near := suggestion(key, ["name"]):
+                    self.terms.refuse(f"there is no attribute `{key}`", key, *near)
+                continue
+            if [kind_of(argument) for argument in arguments] != ["STRING"]:
+                self.terms.refuse('a name is one string, as in `#[name("base")]`', attribute)
+            if name is not None:
+                self.terms.refuse("this rule has two names", attribute)
+            name = self.terms.content(arguments[0])
+        return name
+
+    def add_directive(self, kind: str, predicate: str, rest: str) -> None:
+        self.directives.append(
+            Directive(kind, predicate, f"@{kind} {PROGRAM_NOTATION.predicate(predicate)}{rest} .")
+        )
+
+    def add_transfer(self, node: Node) -> None:
+        name, settings, guards = node.children
+        span = span_of(self.source, settings)
+        text = "".join(self.resolved_text(settings, span.start, span.end))
+        conditions = (PROGRAM_NOTATION.literal(self.terms.literal(guard)) for guard in items(guards))
+        self.add_directive(
+            node.data.rstrip("_"), self.terms.name(name), " :- " + ", ".join([text, *conditions])
+        )
+
+    def resolved_text(self, node: Node, start: int, end: int) -> Iterator[str]:
+        """The text as written, in pieces, but for what depends on a prefix or a parameter."""
+        tokens = (
+            child for tree in node.iter_subtrees() for child in tree.children if isinstance(child, Token)
+        )
+        for token in sorted(tokens, key=lambda token: token.start_pos or 0):
+            if token.type in ("PREFIXED", "PARAMETER", "FORMAT_STRING"):
+                span = span_of(self.source, token)
+                yield self.source.text[start : span.start]
+                yield PROGRAM_NOTATION.expression(self.terms.expression(token))
+                start = span.end
+        yield self.source.text[start:end]
+
+    def add_old_source(self, token: Token) -> None:
+        span = span_of(self.source, token)
+        found = _OLD_SOURCE.match(self.source.text, span.start, span.end)
+        name = found and _PLAIN_PART.fullmatch(self.source.text, *found.span(1))
+        if not found or not name:
+            self.terms.refuse('expected a line such as `@source p[2]: load-csv("p.csv") .`', token)
+        predicate = self.terms.name(_token(name))
+        if found[2]:
+            self.add_directive("import", predicate, f" :- {found[2]}{{resource = {found[3]}}}")
+        else:  # today's Nemo has nothing like it
+            self.directives.append(Directive("import", predicate, "% " + " ".join(token.split())))
+
+
+def _token(part: re.Match[str]) -> Token:
+    return Token(part.lastgroup or "", part[0], part.start(), end_pos=part.end())

@@ -1,0 +1,239 @@
+"""Reads the terms, literals and rules in a parse tree of Nemo's syntax."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container, Iterator, Mapping
+from typing import Any, NoReturn
+
+from lark import Token
+
+from msoc.datalog import nemo_syntax
+from msoc.datalog.assembly import refuse
+from msoc.datalog.parsing import span_of, too_deep
+from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.signatures import (
+    ARITIES,
+    COMPARISONS,
+    MAP,
+    NEMO_FUNCTIONS,
+    OPERATORS,
+    TESTS,
+    TUPLE,
+    nemo_call,
+)
+from msoc.datalog.terms import TRUE, Builtin, Call, Comparison, Expression, Negation, Variable, Wildcard
+from msoc.datalog.values import Iri, Null, Text, Value, constant_of, number_value, typed_value, unescape
+from msoc.errors import Diagnostic, LimitError, Source, suggestion
+from msoc.limits import MAX_NESTING
+
+Node = Any
+"""A tree or a token. The grammar says which, and a type checker cannot know."""
+
+_MAX_EXPANSION = 10_000
+_FORMAT_PIECE = re.compile(r'\{\{|\}\}|\{((?:[^"{}]|"[^"]*+")*+)\}|[^{}]+|.', re.DOTALL)
+
+
+def items(terms: Node | None) -> list[Node]:
+    return terms.children if terms else []
+
+
+def kind_of(node: Node) -> str:
+    return node.type if isinstance(node, Token) else node.data
+
+
+class TermReader:
+    """For a rule file."""
+
+    def __init__(self, source: Source, prefixes: Mapping[str, str] | None = None, base: str = "") -> None:
+        self.source = source
+        self.prefixes = dict(prefixes or {})
+        self.base = base
+        self.parameters: dict[str, Node | None] = {}
+        self.predicates: Container[str] = ()
+        """Names that are known to be predicates, even if a function has them too."""
+        self.unsupported: str | None = None
+        """The first such feature in the current statement."""
+        self._expansion = 0
+
+    def refuse(self, message: str, node: Node, *notes: str) -> NoReturn:
+        refuse(message, span_of(self.source, node), *notes)
+
+    def rule(self, heads: Node, body: Node | None) -> WrittenRule:
+        self.unsupported, self._expansion = None, 0
+        atoms = tuple(map(self.atom, items(heads)))
+        literals = tuple(map(self.literal, items(body.children[0] if body else None)))
+        return WrittenRule(atoms, literals, self.unsupported)
+
+    def literal(self, node: Node) -> WrittenAtom | Builtin:
+        kind = kind_of(node)
+        if kind == "negation":
+            atom = self.atom(node.children[0])
+            return Negation(atom.predicate, atom.operands)
+        if not (self._is_test(node.children[0]) if kind == "call" else _is_comparison(node)):
+            return self.atom(node)
+        test = self.expression(node)
+        assert isinstance(test, Call)
+        if _has_wildcard(test):
+            self.refuse("`_` cannot stand in a comparison", node)
+        if operator := OPERATORS.get(test.function):
+            return Comparison(operator, *test.operands)
+        return Comparison("=", test, TRUE)
+
+    def _is_test(self, name: Token) -> bool:
+        return name.type == "NAME" and self.function(name) in TESTS and self.name(name) not in self.predicates
+
+    def atom(self, node: Node) -> WrittenAtom:
+        if kind_of(node) != "call":
+            notes = (
+                [f"a predicate without arguments is written `{node}()`"] if kind_of(node) == "NAME" else []
+            )
+            self.refuse("expected an atom, such as `p(?x)`", node, *notes)
+        name, terms = node.children
+        operands = tuple(self.expression(term) for term in items(terms))
+        if not self.unsupported and any(isinstance(part, Call) and _has_wildcard(part) for part in operands):
+            self.refuse("`_` cannot stand in a computed term", node)
+        return WrittenAtom(self.name(name), operands)
+
+    def expression(self, node: Node, depth: int = 0) -> Expression:
+        if depth > MAX_NESTING:
+            raise too_deep(span_of(self.source, node))
+        match kind_of(node):
+            case "VARIABLE":
+                return Variable(node[1:])
+            case "ANONYMOUS":
+                return Wildcard()
+            case "EXISTENTIAL":
+                self._note("an existential variable")
+                return Variable(str(node))
+            case "PARAMETER":
+                return self._parameter(node, depth)
+            case "FORMAT_STRING":
+                return Call("CONCAT", tuple(self._format_pieces(node, depth)))
+            case "infix":
+                left, operator, right = node.children
+                return Call(COMPARISONS.get(operator, str(operator)), self._all([left, right], depth))
+            case "call":
+                return self._call(node, depth)
+            case "aggregate":
+                self._note("an aggregate")
+                return Call(node.children[0].lower(), self._all(items(node.children[1]), depth))
+            case "tuple":
+                self._note("a tuple")
+                return Call(TUPLE, self._all([node.children[0], *items(node.children[1])], depth))
+            case "map":
+                self._note("a map")
+                return Call(f"{node.children[0] or ''}{MAP}", self._all(items(node.children[1]), depth))
+            case "negation":
+                self.refuse("only an atom of a body can be negated", node)
+        try:
+            return constant_of(self.value(node))
+        except ValueError as error:
+            self.refuse(str(error), node)
+
+    def _all(self, nodes: list[Node], depth: int) -> tuple[Expression, ...]:
+        return tuple([self.expression(node, depth + 1) for node in nodes])
+
+    def _note(self, feature: str) -> None:
+        self.unsupported = self.unsupported or feature
+
+    def _call(self, node: Node, depth: int) -> Call:
+        function, operands = self.function(node.children[0]), self._all(items(node.children[1]), depth)
+        if (arities := ARITIES.get(function)) and len(operands) not in arities:
+            wanted = " or ".join(map(str, arities)) + (" argument" if arities == (1,) else " arguments")
+            self.refuse(f"`{function}` takes {wanted}, not {len(operands)}", node)
+        return nemo_call(function, operands)
+
+    def _parameter(self, token: Token, depth: int) -> Expression:
+        if token not in self.parameters:
+            notes = suggestion(token, self.parameters) or [f"declare it: `@parameter {token} = … .`"]
+            self.refuse(f"the parameter `{token}` is not declared", token, *notes)
+        if (definition := self.parameters[token]) is None:
+            self._note(f"the parameter {token}, which has no value")
+            return Variable(str(token))
+        self._expansion += (
+            definition.meta.end_pos - definition.meta.start_pos if hasattr(definition, "meta") else 1
+        )
+        if self._expansion > _MAX_EXPANSION * MAX_NESTING:
+            raise LimitError(Diagnostic("the parameters here expand too far", span_of(self.source, token)))
+        return self.expression(definition, depth + 1)
+
+    def _format_pieces(self, token: Token, depth: int) -> Iterator[Expression]:
+        span = span_of(self.source, token)
+        quotes = 3 if token.startswith('f"""') else 1
+        for piece in _FORMAT_PIECE.finditer(self.source.text, span.start + 1 + quotes, span.end - quotes):
+            if piece[1] is None:
+                yield constant_of(Text(piece[0][0] if piece[0] in ("{{", "}}") else piece[0]))
+            else:
+                tree = nemo_syntax.PROGRAM.parse(self.source, "lone_term", *piece.span(1))
+                yield Call("STR", self._all(tree.children, depth + 1))
+
+    def value(self, node: Node) -> Value:
+        """Raises ValueError for a literal that has none."""
+        match kind_of(node):
+            case "NUMBER":
+                return number_value(node)
+            case "STRING":
+                return Text(self.content(node))
+            case "tagged":
+                return Text(self.content(node.children[0]), node.children[1][1:])
+            case "typed":
+                return typed_value(self.content(node.children[0]), self.name(node.children[1]))
+            case "BLANK":
+                return Iri(node[2:])
+            case "NAME" if node in ("true", "false"):
+                return bool(node == "true")
+        return Iri(self.name(node))
+
+    def content(self, string: str) -> str:
+        return string[3:-3] if string.startswith('"""') else string[1:-1]
+
+    def function(self, name: Token) -> str:
+        return NEMO_FUNCTIONS.get(name.upper(), str(name)) if name.type == "NAME" else self.name(name)
+
+    def name(self, token: Token) -> str:
+        """A predicate or an IRI, in full."""
+        if token.type == "IRI":
+            return token[1:-1]
+        if token.type != "PREFIXED":
+            return self.base + token
+        prefix, _, local = token.partition(":")
+        if prefix not in self.prefixes:
+            notes = suggestion(prefix, self.prefixes) or [
+                f"declare it with `@prefix {prefix}: <…> .`, or put a space after the name of a rule"
+            ]
+            self.refuse(f"the prefix `{prefix}:` is not declared", token, *notes)
+        return self.prefixes[prefix] + local
+
+
+class TraceReader(TermReader):
+    """For what Nemo prints: strings have escapes, `_:1` is a null, and `true` is a name like any other."""
+
+    def _is_test(self, name: Token) -> bool:
+        return name.type != "IRI" and name in TESTS
+
+    def function(self, name: Token) -> str:
+        return NEMO_FUNCTIONS.get(name.upper(), self.name(name))
+
+    def content(self, string: str) -> str:
+        return unescape(string[1:-1])
+
+    def value(self, node: Node) -> Value:
+        match kind_of(node):
+            case "BLANK":
+                return Null(node[2:])
+            case "NAME":
+                return Iri(str(node))
+            case "NUMBER" if len(node) <= 20 and node.isdigit() and int(node) < 2**64:
+                return int(node)
+        return super().value(node)
+
+
+def _is_comparison(node: Node) -> bool:
+    return kind_of(node) == "infix" and node.children[1] in COMPARISONS
+
+
+def _has_wildcard(expression: Expression) -> bool:
+    if isinstance(expression, Call):
+        return any(map(_has_wildcard, expression.operands))
+    return isinstance(expression, Wildcard)

@@ -1,0 +1,193 @@
+"""How literals are spelt: in Nemo's traces, in its rule files, and in Soufflé's proofs."""
+
+from __future__ import annotations
+
+import re
+
+from msoc.datalog.lowering import operands_of
+from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.signatures import (
+    MAP,
+    NEMO_FUNCTIONS,
+    OPERATORS,
+    PRECEDENCE,
+    SOUFFLE_INFIX,
+    SOUFFLE_PREFIX,
+    TESTS,
+    TUPLE,
+)
+from msoc.datalog.terms import (
+    TRUE,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Negation,
+    Variable,
+    Wildcard,
+)
+from msoc.datalog.values import Iri, Single, Text, Typed, Unknown, Value, digits, value_of
+
+NEMO_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+
+def _value(constant: Constant) -> Value | None:
+    try:
+        return value_of(constant)
+    except Unknown:
+        return None
+
+
+class NemoTrace:
+    negation = "~"
+    comma = ", "
+    bare_predicate = re.compile(r"(?!\w+!?=)(?:[^\W\d]|[@/:.]|\+[^\W\d])[^\s(),\"<>]{0,2000}")
+
+    def rule(self, rule: WrittenRule) -> str:
+        heads, body = (", ".join(map(self.literal, literals)) for literals in (rule.heads, rule.body))
+        return f"{heads} :- {body} ." if body else f"{heads} ."
+
+    def literal(self, literal: WrittenAtom | Literal) -> str:
+        if isinstance(literal, Comparison):
+            left = self.expression(literal.left)
+            return (
+                left
+                if literal.right == TRUE
+                else f"{left} {literal.operator} {self.expression(literal.right)}"
+            )
+        sign = self.negation if isinstance(literal, Negation) else ""
+        return f"{sign}{self.predicate(literal.predicate)}({self.listed(operands_of(literal))})"
+
+    def listed(self, expressions: tuple[Expression, ...]) -> str:
+        return self.comma.join(map(self.expression, expressions))
+
+    def expression(self, expression: Expression) -> str:
+        match expression:
+            case Constant():
+                return self.constant(expression)
+            case Variable(name):
+                return self.variable(name)
+            case Wildcard(tie):
+                return self.variable(f"same_{tie}") if tie else "_"
+            case Call():
+                return self.call(expression)
+
+    def predicate(self, name: str) -> str:
+        return name if self.bare_predicate.fullmatch(name) and name not in TESTS else f"<{name}>"
+
+    def constant(self, constant: Constant) -> str:
+        return constant.text
+
+    def variable(self, name: str) -> str:
+        return name if name.startswith(("!", "$")) else f"?{name}"
+
+    def call(self, call: Call) -> str:
+        function, operands = call.function, call.operands
+        if level := PRECEDENCE.get(function):
+            return f"{self._operand(operands[0], level)} {function} {self._operand(operands[1], level + 1)}"
+        if function == TUPLE:
+            return f"({self.listed(operands)}{',' * (len(operands) == 1)})"
+        if function.endswith(MAP):
+            return f"{function[:-1]}{', '.join(map(self._entry, operands))}}}"
+        return f"{function}({self.listed(operands)})"
+
+    def _operand(self, operand: Expression, level: int) -> str:
+        loose = isinstance(operand, Call) and PRECEDENCE.get(operand.function, level) < level
+        return f"({self.expression(operand)})" if loose else self.expression(operand)
+
+    def _entry(self, entry: Expression) -> str:
+        if isinstance(entry, Call) and entry.function in OPERATORS:
+            return f" {OPERATORS[entry.function]} ".join(map(self.expression, entry.operands))
+        return self.expression(entry)
+
+
+class NemoProgram(NemoTrace):
+    """Nemo does not read all that it prints."""
+
+    def predicate(self, name: str) -> str:
+        return self._name(name, reserved=name.upper() in NEMO_FUNCTIONS or name in TESTS)
+
+    def constant(self, constant: Constant) -> str:
+        match value := _value(constant):
+            case Iri(content) if not content or re.search("[ \n]", content):
+                return f"IRI({self._string(content)})"
+            case Iri(content):
+                return self._name(content, reserved=content.startswith(("true", "false")))
+            case Text(content, language):
+                return self._string(content) + (f"@{language}" if language else "")
+            case Typed(content, datatype):
+                return f"{self._string(content)}^^<{datatype}>"
+            case bool():
+                return str(value).lower()
+            case float():
+                numeral = digits(value)
+                return numeral + ".0" * ("." not in numeral) + "f" * isinstance(value, Single)
+        return constant.text
+
+    def call(self, call: Call) -> str:
+        if call.function.startswith("@"):
+            return f"<{call.function}>({self.listed(call.operands)})"
+        return super().call(call)
+
+    def _name(self, name: str, *, reserved: bool) -> str:
+        return name if NEMO_NAME.fullmatch(name) and not reserved else f"<{name}>"
+
+    def _string(self, content: str) -> str:
+        """There are no escapes, so some strings with quotes can only be computed."""
+        if '"' not in content:
+            return f'"{content}"'
+        if '"""' not in content and not content.endswith('"'):
+            return f'"""{content}"""'
+        return "CONCAT(" + ', URIDECODE("%22"), '.join(f'"{piece}"' for piece in content.split('"')) + ")"
+
+
+class SouffleFact(NemoTrace):
+    """A value that Soufflé does not have keeps Nemo's spelling, so that it reads back as itself."""
+
+    negation = "!"
+    bare_predicate = re.compile(r"[@+]?[A-Za-z_?][\w?]*(?:\.(?:[@+]?[\w?]+|\{\w*\}))*")
+    _identifier = re.compile(r"[@+]?[A-Za-z_?][\w?]*|<(?:inlined|new_var|underscore)_[^\s,()]*>")
+    _infix = {function: symbol for symbol, function in SOUFFLE_INFIX.items()}  # noqa: RUF012
+    _prefix = {function: name for name, function in SOUFFLE_PREFIX.items()}  # noqa: RUF012
+    _keywords = re.compile(r"_|true|false|nil|count|sum|mean|min|max")
+
+    def predicate(self, name: str) -> str:
+        return name if self.bare_predicate.fullmatch(name) and name not in SOUFFLE_PREFIX else f"<{name}>"
+
+    def constant(self, constant: Constant) -> str:
+        match value := _value(constant):
+            case Text(content, ""):
+                return f'"{content}"'
+            case float() if type(value) is float and float(f"{value:f}") == value:
+                return f"{value:f}"
+        return constant.text
+
+    def variable(self, name: str) -> str:
+        if self._identifier.fullmatch(name) and not self._keywords.fullmatch(name):
+            return name
+        return "?" + re.sub(r"\W", "_", name)
+
+    def call(self, call: Call) -> str:
+        operands = [self.expression(operand) for operand in call.operands]
+        if call.function in self._infix and len(operands) == 2:
+            return f"({self._infix[call.function].join(operands)})"
+        if call.function == TUPLE:
+            return f"[{','.join(operands)}]"
+        return f"{self._prefix.get(call.function, call.function)}({self.comma.join(operands)})"
+
+
+class SouffleRule(SouffleFact):
+    comma = ","
+
+    def rule(self, rule: WrittenRule) -> str:
+        heads, body = ", ".join(map(self.literal, rule.heads)), ",\n   ".join(map(self.literal, rule.body))
+        return f"{heads} :- \n   {body}." if body else f"{heads}."
+
+    def constant(self, constant: Constant) -> str:
+        match value := _value(constant):
+            case Iri(content):
+                return f"<{content}>"
+            case float() if type(value) is float:
+                return NemoProgram().constant(constant)
+        return super().constant(constant)
