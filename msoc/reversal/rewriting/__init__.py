@@ -1,0 +1,1 @@
+"""Rewritings of a program that come with the specs that undo them."""
