@@ -10,8 +10,8 @@ from lark import Token
 from msoc.datalog import nemo_syntax
 from msoc.datalog.assembly import Assembly
 from msoc.datalog.lowering import variables_in
-from msoc.datalog.nemo_terms import Node, TermReader, items, kind_of
-from msoc.datalog.parsing import span_of
+from msoc.datalog.nemo_terms import TermReader
+from msoc.datalog.parsing import Node, items, kind_of, span_of
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program
 from msoc.datalog.terms import Atom, Expression

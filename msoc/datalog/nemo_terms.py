@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterator, Mapping
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from lark import Token
 
 from msoc.datalog import nemo_syntax
 from msoc.datalog.assembly import refuse
-from msoc.datalog.parsing import span_of, too_deep
+from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import (
     ARITIES,
@@ -27,19 +27,8 @@ from msoc.datalog.values import Iri, Null, Text, Value, constant_of, number_valu
 from msoc.errors import Diagnostic, LimitError, Source, suggestion
 from msoc.limits import MAX_NESTING
 
-Node = Any
-"""A tree or a token. The grammar says which, and a type checker cannot know."""
-
 _MAX_EXPANSION = 10_000
 _FORMAT_PIECE = re.compile(r'\{\{|\}\}|\{((?:[^"{}]|"[^"]*+")*+)\}|[^{}]+|.', re.DOTALL)
-
-
-def items(terms: Node | None) -> list[Node]:
-    return terms.children if terms else []
-
-
-def kind_of(node: Node) -> str:
-    return node.type if isinstance(node, Token) else node.data
 
 
 class TermReader:

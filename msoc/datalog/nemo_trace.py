@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 
 from msoc.datalog import nemo_syntax
-from msoc.datalog.nemo_terms import Node, TraceReader
+from msoc.datalog.nemo_terms import TraceReader
+from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.terms import Builtin, Comparison, Constant, Expression, Variable
 from msoc.errors import Source

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import lark
 from lark import Lark, ParseTree, Token, UnexpectedInput
@@ -20,6 +21,9 @@ from lark.utils import TextSlice
 from msoc.errors import Diagnostic, InputError, LimitError, Source, Span
 from msoc.files import atomic_write, cache_directory, resource
 from msoc.limits import MAX_NESTING
+
+Node: TypeAlias = Any
+"""A tree or a token. The grammar says which, and a type checker cannot know."""
 
 MAX_ERRORS = 10
 """How many errors of one text are reported."""
@@ -117,6 +121,15 @@ class Grammar:
     def _word(self, terminal: str) -> str:
         named = terminal.lstrip("_").replace("_", " ")
         return self.words.get(terminal, f"a {named.lower()}" if named.isupper() else f"`{terminal}`")
+
+
+def kind_of(node: Node) -> str:
+    return node.type if isinstance(node, Token) else node.data
+
+
+def items(listing: Node | None) -> list[Node]:
+    """The children of a tree that the grammar makes optional."""
+    return listing.children if listing else []
 
 
 def span_of(source: Source, node: ParseTree | Token) -> Span:

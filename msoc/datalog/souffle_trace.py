@@ -1,0 +1,81 @@
+"""Reads a rule or a fact as Soufflé prints it."""
+
+from __future__ import annotations
+
+import re
+
+from msoc.datalog import nemo_trace, souffle_syntax
+from msoc.datalog.parsing import Node
+from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.souffle_terms import TermReader
+from msoc.datalog.souffle_types import with_floats
+from msoc.datalog.terms import Builtin, Constant, Expression, Negation
+from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
+from msoc.errors import Source
+
+_ATOM = re.compile(
+    r"\s*+(!?)(?!(?:not_)?(?:match|contains)\()(<[^>]*+>|[^\s(\"]++)\s*+\((.*)\)\s*", re.DOTALL
+)
+_BARE = r'(?:<[^>]*+>|record #[0-9]++|[^\s",()]++)'
+# A symbol is printed without escapes, so it ends at the first quote after which the arguments can go on.
+_ARGUMENT = re.compile(
+    rf'\s*+(".*?"(?:@[\w-]++|\^\^<[^>]*+>)?|{_BARE})\s*+(?:\Z|,(?=\s*+(?:"|{_BARE}\s*+(?:,|\Z))))', re.DOTALL
+)
+
+
+class _RuleReader(TermReader):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, _unbracketed)
+
+    def symbol(self, operator: str) -> str:
+        return operator
+
+    def value(self, token: Node) -> Value:
+        if token.type == "STRING":
+            return Text(token[1:-1])
+        return value_of(Constant(str(token)))
+
+
+class _FactReader(_RuleReader):
+    def variable(self, name: str) -> Expression:
+        return super().variable(name) if name.startswith("?") else constant_of(Iri(str(name)))
+
+
+def _unbracketed(name: str) -> str:
+    return name[1:-1] if name.startswith("<") else str(name)
+
+
+def read_rule(source: Source) -> list[WrittenRule]:
+    tree: Node = souffle_syntax.TRACE.parse(source, "cited")
+    return [with_floats(rule, {}) for rule in _RuleReader(source).rules(*tree.children[:2])]
+
+
+def read_literal(source: Source) -> WrittenAtom | Builtin:
+    atom = _ATOM.fullmatch(source.text)
+    if atom and (arguments := _split(atom[3])) is not None:
+        operands = tuple(read_term(Source(source.name, argument)) for argument in arguments)
+        return (Negation if atom[1] else WrittenAtom)(_unbracketed(atom[2]), operands)
+    reader, node = _FactReader(source), souffle_syntax.TRACE.parse(source, "leaf").children[0]
+    match reader.branches(node):
+        case [(literal,)]:
+            return literal
+    reader.refuse("expected one fact", node)
+
+
+def _split(text: str) -> list[str] | None:
+    arguments, position, end = [], 0, len(text.rstrip())
+    while position < end:
+        if not (argument := _ARGUMENT.match(text, position, end)):
+            return None
+        arguments.append(argument[1])
+        position = argument.end()
+    return arguments
+
+
+def read_term(source: Source) -> Expression:
+    text = source.text.strip()
+    if len(text) > 1 and text[0] == text[-1] == '"':
+        return constant_of(Text(text[1:-1]))
+    if text.startswith("record #"):
+        return constant_of(Iri(text))
+    return nemo_trace.read_term(source)

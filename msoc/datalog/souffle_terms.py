@@ -1,0 +1,180 @@
+"""Reads the terms, literals and rules in a parse tree of Soufflé's syntax."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NoReturn, TypeAlias
+
+from msoc.datalog.assembly import refuse
+from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
+from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.signatures import SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS, TUPLE
+from msoc.datalog.terms import TRUE, Builtin, Call, Comparison, Expression, Negation, Variable, Wildcard
+from msoc.datalog.values import Text, Value, constant_of, floating
+from msoc.errors import Diagnostic, LimitError, Source
+from msoc.limits import MAX_NESTING
+
+MAX_BRANCHES = 1000
+"""How many rules the disjunctions in one body may stand for."""
+
+_Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
+
+_SYMBOLS = {
+    **{"^": "**", "band": "&", "bor": "|", "bxor": "^", "bshl": "<<", "bshr": ">>", "bshru": ">>>"},
+    **{"land": "&&", "lor": "||", "lxor": "^^", "bnot": "~", "lnot": "!"},
+}
+_OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
+_ESCAPES = dict(zip("\"'\\abfnrtv", "\"'\\\a\b\f\n\r\t\v", strict=True))
+
+
+class TermReader:
+    """For a program."""
+
+    def __init__(self, source: Source, qualify: Callable[[str], str] = str) -> None:
+        self.source = source
+        self.qualify = qualify
+        """Gives the full name of a relation, which differs inside a component."""
+        self.unsupported: str | None = None
+
+    def refuse(self, message: str, node: Node) -> NoReturn:
+        refuse(message, span_of(self.source, node))
+
+    def rules(self, heads: Node, body: Node | None) -> list[WrittenRule]:
+        """Head by head, and for each head branch by branch, which is the order that Soufflé numbers them in."""
+        self.unsupported = None
+        atoms = [self.atom(head) for head in heads.children]
+        branches = self.branches(body) if body else [()]
+        return [WrittenRule((atom,), branch, self.unsupported) for atom in atoms for branch in branches]
+
+    def branches(self, node: Node, depth: int = 0) -> list[_Body]:
+        """The disjunctive normal form, built and simplified in the steps that Soufflé takes."""
+        if depth > MAX_NESTING:
+            raise too_deep(span_of(self.source, node))
+        match kind_of(node), *node.children:
+            case "disjunction", *parts:
+                return self._either((branch for part in parts for branch in self.branches(part, depth)), node)
+            case "conjunction", *parts:
+                return self._all((self.branches(part, depth + 1) for part in parts), node)
+            case "negation", part:
+                opposites = ([(_opposite(x),) for x in branch] for branch in self.branches(part, depth + 1))
+                return self._all(opposites, node)
+            case "truth", word:
+                return [()] if word == "true" else []
+            case "comparison", left, operator, right:
+                return [(Comparison(str(operator), self.expression(left), self.expression(right)),)]
+            case "test", name, terms:
+                return [(Comparison("=", Call(SOUFFLE_TESTS[name], self._operands(items(terms), 0)), TRUE),)]
+        return [(self.atom(node),)]
+
+    def _all(self, parts: Iterable[list[_Body]], node: Node) -> list[_Body]:
+        branches: list[_Body] = [()]
+        shared: list[WrittenAtom | Builtin] = []  # still to be added to every branch
+        for part in parts:
+            if len(part) == 1:
+                shared += part[0]
+            else:
+                branches = self._either(((*a, *shared, *b) for a in branches for b in part), node)
+                shared = []
+        return self._either(((*branch, *shared) for branch in branches), node)
+
+    def _either(self, branches: Iterable[_Body], node: Node) -> list[_Body]:
+        """Without repeated literals, and without the branches that ask more than another does."""
+        kept: dict[frozenset[object], _Body] = {}
+        for count, branch in enumerate(branches):
+            if count == MAX_BRANCHES:
+                message = f"these disjunctions stand for more than {MAX_BRANCHES} rules, which is the limit"
+                raise LimitError(Diagnostic(message, span_of(self.source, node)))
+            literals = frozenset(branch)
+            if not any(other <= literals for other in kept):
+                kept = {other: body for other, body in kept.items() if not literals <= other}
+                kept[literals] = tuple(dict.fromkeys(branch))
+        return list(kept.values())
+
+    def atom(self, node: Node) -> WrittenAtom:
+        name, terms = node.children
+        return WrittenAtom(self.qualify(name), tuple(map(self.expression, items(terms))))
+
+    def expression(self, node: Node, depth: int = 0) -> Expression:
+        if depth > MAX_NESTING:
+            raise too_deep(span_of(self.source, node))
+        match kind_of(node), *getattr(node, "children", ()):
+            case ("VARIABLE",):
+                return Wildcard() if node == "_" else self.variable(node)
+            case ("COUNTER",):
+                return Call(SOUFFLE_PREFIX["autoinc"], ())
+            case "prefix", "-", operand if kind_of(operand) == "NUMBER":
+                return self._constant(operand, sign=-1)
+            case "prefix", operator, operand:
+                return Call(SOUFFLE_PREFIX[self.symbol(operator)], self._operands([operand], depth))
+            case "infix", left, operator, right:
+                return Call(SOUFFLE_INFIX[self.symbol(operator)], self._operands([left, right], depth))
+            case "call" | "extremum" as kind, name, *first, terms:
+                operands = self._operands([*first, *items(terms)], depth)
+                return Call(SOUFFLE_PREFIX.get(name, str(name) if kind == "call" else f"#{name}"), operands)
+            case "cast", _, operand, _:
+                return self.expression(operand, depth + 1)
+            case "aggregate", name, *_:
+                self.unsupported = self.unsupported or "an aggregate"
+                return Call(f"#{name.lstrip('@')}", (constant_of(Text(span_of(self.source, node).text)),))
+            case "record" | "NIL", *parts:
+                self.unsupported = self.unsupported or "a record"
+                branch = [constant_of(Text(name[1:])) for name in parts[:-1]]
+                return Call(TUPLE, (*branch, *self._operands(items(parts[-1] if parts else None), depth)))
+        return self._constant(node)
+
+    def _operands(self, nodes: list[Node], depth: int) -> tuple[Expression, ...]:
+        return tuple([self.expression(node, depth + 1) for node in nodes])
+
+    def _constant(self, token: Node, sign: int = 1) -> Expression:
+        try:
+            return constant_of(sign * number_value(token) if token.type == "NUMBER" else self.value(token))
+        except ValueError as error:
+            self.refuse(str(error), token)
+
+    def variable(self, name: str) -> Expression:
+        return Variable(str(name))
+
+    def symbol(self, operator: str) -> str:
+        """The operator as Soufflé prints it."""
+        return _SYMBOLS.get(operator, operator)
+
+    def value(self, token: Node) -> Value:
+        return Text(symbol_content(token))
+
+
+def symbol_content(quoted: str) -> str:
+    def character(escape: re.Match[str]) -> str:
+        if escape[1] not in _ESCAPES:
+            raise ValueError(f"there is no escape `{escape[0]}`; a backslash is written `\\\\`")
+        return _ESCAPES[escape[1]]
+
+    return re.sub(r"\\(.)", character, quoted[1:-1])
+
+
+def number_value(numeral: str) -> int | float:
+    """Raises ValueError for one that is too large."""
+    if numeral.count(".") == 1:
+        return floating(numeral)
+    if len(numeral) > 70:
+        raise ValueError("this number is too large")
+    if "." in numeral:  # an IPv4 address
+        return int.from_bytes(bytes(map(int, numeral.split("."))))
+    number = int(numeral.rstrip("u"), 0 if numeral.startswith(("0x", "0b")) else 10)
+    if number >= 2**64:
+        raise ValueError("this number is too large")
+    return number
+
+
+def _opposite(literal: WrittenAtom | Builtin) -> WrittenAtom | Builtin:
+    match literal:
+        case WrittenAtom(predicate, operands):
+            return Negation(predicate, operands)
+        case Negation(predicate, operands):
+            return WrittenAtom(predicate, operands)
+        case Comparison(_, Call(function) as test, right) if right == TRUE:
+            name = function.removeprefix("souffle_")
+            opposite = name.removeprefix("not_") if name.startswith("not_") else f"not_{name}"
+            return replace(literal, left=replace(test, function=SOUFFLE_TESTS[opposite]))
+    return replace(literal, operator=_OPPOSITES[literal.operator])
