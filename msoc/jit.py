@@ -57,6 +57,11 @@ def view(function: _Function) -> _Function:
     return _internal(function, inline="always")
 
 
+def python_of(function: _Function) -> _Function:
+    """The plain function behind a subroutine, for Python to call."""
+    return cast(_Function, getattr(function, "py_func", function))
+
+
 def _internal(function: _Function, **options: object) -> _Function:
     if numba.config.DISABLE_JIT:
         return function

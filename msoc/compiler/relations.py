@@ -1,0 +1,146 @@
+"""Connectives and quantifiers on automata whose tracks are named."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from msoc.automata import product, projection
+from msoc.automata.automaton import Automaton
+from msoc.compiler.atoms import Atoms
+from msoc.compiler.wiring import possible_links
+from msoc.proofs.encoding import Alphabet
+from msoc.spec.core import Sort
+
+_Operation = Callable[[Automaton, Automaton, int], Automaton]
+_WORTH_PRUNING = 400
+"""From this many pairs of states on, a product first rules out links that no proof has."""
+
+
+class Track(NamedTuple):
+    """A variable. Inner quantifiers have higher levels, so the one to project is always the last."""
+
+    level: int
+    sort: Sort
+    is_set: bool = False
+
+
+class Relation(NamedTuple):
+    """The automaton reads the tracks in order, and accepts only where each element marks one vertex."""
+
+    automaton: Automaton
+    tracks: tuple[Track, ...]
+    negated: bool = False
+    """Put off, since it costs nothing inside a conjunction that binds the same variables."""
+    follows_links: bool = False
+
+    def __invert__(self) -> Relation:
+        return self._replace(negated=not self.negated)
+
+
+class Algebra:
+    """Each operation is carried out once, whatever the variables are called. Any may raise `TooLarge`."""
+
+    def __init__(self, alphabet: Alphabet, max_states: int) -> None:
+        self.atoms = Atoms(alphabet, max_states)
+        self._alphabet = alphabet
+        self._max_states = max_states
+        self._results: dict[object, Automaton] = {}
+
+    def conjoin(self, relations: Iterable[Relation]) -> Relation:
+        """Small parts go first, and parts that bring in new variables last."""
+        parts = sorted(dict.fromkeys(relations), key=lambda part: part.automaton.states)
+        if not parts:
+            return Relation(self._true, ())
+        if all(part.negated for part in parts):
+            return ~self._unite([~part for part in parts])
+        result = next(part for part in parts if not part.negated)
+        parts.remove(result)
+        while parts:
+            known = set(result.tracks)
+            ready = [part for part in parts if known.issuperset(part.tracks)]
+            for part in ready or [min(parts, key=lambda part: _distance(part, known))]:
+                parts.remove(part)
+                if part.negated:
+                    result = self._combine(product.difference, self.widen(result, part.tracks), part)
+                else:
+                    result = self._combine(product.intersection, result, part)
+        return result
+
+    def disjoin(self, relations: Iterable[Relation]) -> Relation:
+        return ~self.conjoin(~relation for relation in relations)
+
+    def equate(self, first: Relation, second: Relation) -> Relation:
+        same = self._combine(product.equivalence, first, second)
+        same = self._combine(product.intersection, self._all_placings(same.tracks), same)
+        return same if first.negated == second.negated else ~same
+
+    def project(self, body: Relation, bound: Sequence[Track]) -> Relation:
+        """`bound` must be of higher levels than the other tracks."""
+        body = self.positive(self.widen(body, bound))
+        free = body.tracks[: -len(bound)]
+        key = (body.automaton, len(free))
+        if key not in self._results:
+            self._results[key] = projection.project(body.automaton, self._alphabet.bits + len(free), self._max_states)
+        return body._replace(automaton=self._results[key], tracks=free)
+
+    def positive(self, relation: Relation) -> Relation:
+        """The same relation with its negation carried out."""
+        if not relation.negated:
+            return relation
+        return self._combine(product.difference, self._all_placings(relation.tracks), relation)
+
+    def widen(self, relation: Relation, tracks: Iterable[Track]) -> Relation:
+        """The same relation, over these variables too."""
+        wide = relation
+        for track in tracks:
+            if track not in wide.tracks:
+                wide = self._combine(product.intersection, wide, self._anywhere(track))
+        return wide._replace(negated=relation.negated)
+
+    def _all_placings(self, tracks: Iterable[Track]) -> Relation:
+        return self.widen(Relation(self._true, ()), tracks)
+
+    def _anywhere(self, track: Track) -> Relation:
+        if track.is_set:
+            return Relation(self._true, (track,))
+        if track.sort not in self._results:
+            self._results[track.sort] = self.atoms.element(track.sort)
+        return Relation(self._results[track.sort], (track,))
+
+    def _unite(self, parts: list[Relation]) -> Relation:
+        """In a balanced tree, so that a long disjunction does not drag a large automaton through every step."""
+        if len(parts) == 1:
+            return parts[0]
+        first, second = self._unite(parts[: len(parts) // 2]), self._unite(parts[len(parts) // 2 :])
+        return self._combine(product.union, self.widen(first, second.tracks), self.widen(second, first.tracks))
+
+    def _combine(self, operation: _Operation, first: Relation, second: Relation) -> Relation:
+        """Ignores the operands' `negated`."""
+        tracks = tuple(sorted({*first.tracks, *second.tracks}))
+        bits = self._alphabet.bits
+        operands = [(r.automaton, tuple(bits + tracks.index(t) for t in r.tracks)) for r in (first, second)]
+        key = (operation, *operands)
+        if operation is product.intersection and first.automaton is self._true and tracks == second.tracks:
+            return second._replace(negated=False)
+        if key not in self._results:
+            ours, theirs = (automaton.move_bits(bits, targets) for automaton, targets in operands)
+            if first.follows_links and second.follows_links and ours.states * theirs.states > _WORTH_PRUNING:
+                ours = product.intersection(ours, self._possible, self._max_states)
+                theirs = product.intersection(theirs, self._possible, self._max_states)
+            self._results[key] = operation(ours, theirs, self._max_states)
+        return Relation(self._results[key], tracks, False, first.follows_links or second.follows_links)
+
+    @cached_property
+    def _true(self) -> Automaton:
+        return self.atoms.everywhere("true")
+
+    @cached_property
+    def _possible(self) -> Automaton:
+        return self.atoms.everywhere(possible_links(self._alphabet))
+
+
+def _distance(part: Relation, known: set[Track]) -> tuple[bool, bool, int]:
+    new_elements = sum(track not in known and not track.is_set for track in part.tracks)
+    return part.negated and new_elements > 0, new_elements > 0 and known.isdisjoint(part.tracks), new_elements
