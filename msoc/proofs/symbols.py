@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ def new_texts(count: int, length: int) -> TextTable:
 
 
 @inlined
-def _word(data: Bytes, at: int) -> int:
+def word_at(data: Bytes, at: int) -> int:
     """Eight bytes. With unsigned indices, LLVM makes this one load."""
     word = 0
     for offset in range(8):
@@ -49,11 +49,11 @@ def _word(data: Bytes, at: int) -> int:
 def _hash(data: Bytes, begin: int, end: int) -> int:
     state = end - begin
     while begin + 8 <= end:
-        state = mix(state, _word(data, begin))
+        state = mix(state, word_at(data, begin))
         begin += 8
     tail = 0
     if begin + 8 <= len(data):
-        tail = _word(data, begin) & ((1 << (8 * (end - begin))) - 1)
+        tail = word_at(data, begin) & ((1 << (8 * (end - begin))) - 1)
     else:
         for at in range(end - 1, begin - 1, -1):
             tail = (tail << 8) | int(data[at])
@@ -65,7 +65,7 @@ def _holds(table: TextTable, number: int, data: Bytes, begin: int, end: int) -> 
     stored = table.start[number]
     if table.start[number + 1] - stored != end - begin:
         return False
-    while begin + 8 <= end and _word(data, begin) == _word(table.text, stored):
+    while begin + 8 <= end and word_at(data, begin) == word_at(table.text, stored):
         begin, stored = begin + 8, stored + 8
     while begin < end and data[np.uint64(begin)] == table.text[np.uint64(stored)]:
         begin, stored = begin + 1, stored + 1
@@ -134,7 +134,8 @@ def _number_all(table: TextTable, text: Bytes, start: Longs, add: bool, numbers:
             numbers[index] = find_text(table, text, start[index], start[index + 1])
 
 
-def _numbers(table: TextTable, text: Bytes, start: Longs, *, add: bool) -> Ints:
+def number_texts(table: TextTable, text: Bytes, start: Longs, *, add: bool) -> Ints:
+    """The number of each `text[start[i]:start[i + 1]]`. One that is new is added, or else gets -1."""
     numbers = np.empty(len(start) - 1, np.int32)
     _number_all(table, text, start, add, numbers)
     return numbers
@@ -165,8 +166,18 @@ class Symbols:
         """The texts, numbered in order of first appearance."""
         text, start = _packed(texts)
         table = new_texts(len(start) - 1, len(text))
-        _numbers(table, text, start, add=True)
+        number_texts(table, text, start, add=True)
         return Symbols(table)
+
+    @staticmethod
+    def union(parts: Sequence[Symbols]) -> tuple[Symbols, list[Ints]]:
+        """The symbols of all parts, and for each part the new numbers of its own."""
+        longest = max(parts, key=len)
+        if all(longest.starts_with(part) for part in parts):
+            return longest, [np.arange(len(longest), dtype=np.int32)] * len(parts)
+        table = new_texts(sum(map(len, parts)), sum(len(part.text) for part in parts))
+        numbers = [number_texts(table, part.text, part.start, add=True) for part in parts]
+        return Symbols(table), numbers
 
     def __len__(self) -> int:
         return len(self.start) - 1
@@ -181,21 +192,21 @@ class Symbols:
         )
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Symbols, (self._copy(0, 0),)
+        return Symbols, (self.table_with_room(0, 0),)
 
     def find(self, texts: Iterable[str]) -> Ints:
         """The number of each text, or -1."""
-        return _numbers(self._table, *_packed(texts), add=False)
+        return number_texts(self._table, *_packed(texts), add=False)
 
     def extended(self, texts: Iterable[str]) -> tuple[Symbols, Ints]:
         """These symbols followed by the new texts, and the number of each text."""
         text, start = _packed(texts)
-        numbers = _numbers(self._table, text, start, add=False)
+        numbers = number_texts(self._table, text, start, add=False)
         missing = np.count_nonzero(numbers < 0)
         if not missing:
             return self, numbers
-        table = self._copy(int(missing), len(text))
-        numbers = _numbers(table, text, start, add=True)
+        table = self.table_with_room(int(missing), len(text))
+        numbers = number_texts(table, text, start, add=True)
         return Symbols(table), numbers
 
     def starts_with(self, other: Symbols) -> bool:
@@ -205,7 +216,8 @@ class Symbols:
             and np.array_equal(self.text[: len(other.text)], other.text)
         )
 
-    def _copy(self, more_texts: int, more_bytes: int) -> TextTable:
+    def table_with_room(self, more_texts: int, more_bytes: int) -> TextTable:
+        """A copy of the table, to which a kernel may add."""
         old, size = self._table, len(self)
         used = int(old.mask[0]) + 1
         table = new_texts(max(size + more_texts, used // 2 - 1), len(self.text) + more_bytes)
