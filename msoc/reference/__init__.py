@@ -1,1 +1,1 @@
-"""The language's definition, evaluated by brute force."""
+"""The language's definition, evaluated by brute force. It shares no evaluation code with the automata."""

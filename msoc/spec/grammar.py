@@ -21,7 +21,8 @@ _KEYWORDS = {
     "_AND": ("and",),
     "_OR": ("or",),
     "_NOT": ("not",),
-    "ROLE": ("source", "target"),
+    "SOURCE": ("source",),
+    "TARGET": ("target",),
     "QUANTIFIER": ("exists", "forall"),
     "TRUTH": ("true", "false"),
     "RELATION": ("in", "subset"),
@@ -55,6 +56,7 @@ BROKEN_EXAMPLES = {
     "the clauses of a component stand between `{` and `}`": {
         "statement": ["component c(x);", "component c(x) if leaf(x);", "component c(x) rule"]
     },
+    "a `(` is not closed": {"member": ["root if (true;", "root if (true {"], "query": ["(true"]},
     "write `and`": {"query": ["leaf(x) &", "leaf(x) ∧", "leaf(x),", "leaf(x) /"]},
     "write `or`": {"query": ["leaf(x) |", "leaf(x) \N{LOGICAL OR}"]},
     "write `not`": {"query": ["!", "~", "¬"]},
@@ -91,7 +93,8 @@ _Shape = tuple[str, frozenset[str]]
 
 def _shape(slip: Slip) -> _Shape:
     """What came, and what could have, apart from the ways to end a formula."""
-    return slip.span.text, slip.expected - {")", "{", "$END"} - ({";"} if "_AND" in slip.expected else set())
+    endings = {";", ")", "{", "$END"} if "_AND" in slip.expected else set()
+    return slip.span.text, slip.expected - endings
 
 
 @cache

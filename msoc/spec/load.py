@@ -96,4 +96,4 @@ class _ProgramLoader:
         path = unquoted(content.text)
         if path not in self.files:
             self.files[path] = self._read(path)
-        return parse_program(self.files[path], Dialect.SOUFFLE if path.lower().endswith(".dl") else None)
+        return parse_program(self.files[path], Dialect.SOUFFLE if path.endswith(".dl") else None)

@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 from msoc.errors import Diagnostic, InputError, Source, Span
 
-# Braces and semicolons mean nothing inside comments, strings and IRIs.
-_OPAQUE = r"""%[^\n]* | "(?:[^"\\\n]|\\.)*+"? | <[^\s<>"{}]*+>"""
-_IN_SPEC = re.compile(rf"{_OPAQUE} | (?P<mark>[;{{}}])", re.VERBOSE)
-_IN_BLOCK = re.compile(
-    rf'''""".*?(?:"""|\Z) | /\*.*?(?:\*/|\Z) | "(?:[^"\\]|\\.)*+" | {_OPAQUE} | (?P<mark>[{{}}])''',
-    re.VERBOSE | re.DOTALL,
-)
+# Braces and semicolons mean nothing inside comments, IRIs and strings. Only a spec's own strings have escapes.
+_COMMENT_OR_IRI = r'%[^\n]*|<[^\s<>"{}]*+>'
+_LONG_STRING = r'(?s:"{3}.*?(?:"{3}|\Z))'
+_IN_SPEC = re.compile(rf'{_COMMENT_OR_IRI}|{_LONG_STRING}|"(?:[^"\\\n]|\\.)*+"?|(?P<mark>[;{{}}])')
+_IN_BLOCK = re.compile(rf'{_COMMENT_OR_IRI}|{_LONG_STRING}|"[^"]*+"|(?s:/\*.*?(?:\*/|\Z))|(?P<mark>[{{}}])')
 _FIRST_WORD = re.compile(r"(?:\s|%[^\n]*)*+(\w*)")
 
 
@@ -37,7 +35,8 @@ def pieces(source: Source) -> Iterator[Piece]:
             yield Piece(start, mark.end(), in_component, block)
             start, in_component = block.end + 1, False
             continue
-        yield Piece(start, mark.end(), in_component and (mark[0] != ";" or keyword != ""))
+        if mark[0] != ";" or (opening and opening.start(1) < mark.start()):  # A `;` on its own is allowed.
+            yield Piece(start, mark.end(), in_component)
         start = mark.end()
         if mark[0] == "}" or keyword == "def":
             in_component = False

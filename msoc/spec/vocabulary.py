@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from msoc.datalog.load import parse_constant
-from msoc.datalog.program import Dialect, Program
+from msoc.datalog.program import Program
 from msoc.datalog.terms import Comparison, Constant
 from msoc.errors import InputError
 from msoc.spec.printing import show_name, show_predicate
@@ -51,19 +51,18 @@ class Vocabulary:
         return []
 
     def _readings_of_predicate(self, text: str) -> list[str]:
-        if text.startswith("<"):
-            return [text[1:-1]]
         prefix, colon, local = text.partition(":")
-        expanded = (
-            [self.program.prefixes[prefix] + local] if colon and prefix in self.program.prefixes else []
-        )
-        return [*expanded, unquoted(text)]
+        if colon and prefix in self.program.prefixes:
+            return [self.program.prefixes[prefix] + local]
+        name = text[1:-1] if text.startswith("<") else unquoted(text)
+        return [name, self.program.base + name]
 
     def constants(self, name: Name) -> list[Constant]:
-        for dialect in (self.program.dialect, Dialect.NEMO):
+        program = self.program
+        for base in (program.base, ""):
             with suppress(InputError):
-                constant = parse_constant(name.text, dialect, self.program.prefixes)
-                if constant in self.program.constants:
+                constant = parse_constant(name.text, program.dialect, program.prefixes, base)
+                if constant in program.constants:
                     return [constant]
         note = "only a constant that occurs in a rule can be named"
         self._unknown("constant", name, (constant.text for constant in self.program.constants), note)

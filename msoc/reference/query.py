@@ -1,0 +1,28 @@
+"""All answers to a formula."""
+
+from __future__ import annotations
+
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.model import Proofs
+from msoc.reference.budget import Budget
+from msoc.reference.formulas import Model
+from msoc.reference.structure import Element, Node, structure_of
+from msoc.spec.answers import Answer
+from msoc.spec.core import Query, Spec
+
+
+def answers(spec: Spec, proofs: Proofs, query: Query, limits: Limits = DEFAULT_LIMITS) -> list[Answer]:
+    """`proofs` are validated against the spec's source program."""
+    found = []
+    for proof in range(len(proofs)):
+        budget = Budget(limits.max_steps, f"proof {proof} of {proofs.name}")
+        model = Model(structure_of(proofs, proof, spec.source, limits, budget), limits, budget)
+        for values in model.answers(query.variables, query.formula):
+            texts = {variable.name: _text(values[variable.name]) for variable in query.variables}
+            budget.spend(sum(map(len, texts.values())) // 20)  # A deep node's path is long.
+            found.append(Answer(proof, texts))
+    return sorted(found, key=lambda answer: (answer.proof, *answer.values.values()))
+
+
+def _text(element: Element) -> str:
+    return element.path if isinstance(element, Node) else element.value.text

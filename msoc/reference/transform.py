@@ -1,0 +1,62 @@
+"""What a spec does to a proof, by definition."""
+
+from __future__ import annotations
+
+import logging
+
+from msoc.datalog.printing import show_literal
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.build import ProofBuilder
+from msoc.proofs.model import NO_RULE, Proofs
+from msoc.proofs.validate import validate
+from msoc.reference.assembly import Assembly, Step, Steps
+from msoc.reference.budget import Budget
+from msoc.reference.formulas import Model
+from msoc.reference.graph import interpret, root_of
+from msoc.reference.structure import structure_of
+from msoc.spec import faults
+from msoc.spec.core import Spec
+
+_PROOFS_PER_REPORT = 500
+
+
+def transform(spec: Spec, proofs: Proofs, limits: Limits = DEFAULT_LIMITS) -> Proofs:
+    """`proofs` are validated against the source program. The result is merged, and validated against the target."""
+    require_outputs(spec, proofs)
+    steps, roots = Steps(), []
+    for proof in range(len(proofs)):
+        if proof and proof % _PROOFS_PER_REPORT == 0:
+            logging.getLogger("msoc").info(
+                "the reference evaluator has done %d of %d proofs", proof, len(proofs)
+            )
+        budget = Budget(limits.max_steps, f"proof {proof} of {proofs.name}")
+        roots.append(transform_one(spec, proofs, proof, steps, limits, budget))
+    builder = ProofBuilder()
+    for fact, rule, children in steps.all:
+        builder.leaf(fact) if rule is None else builder.step(fact, rule, children)
+    output = builder.build(roots, dialect=spec.target.dialect, name=proofs.name, format=proofs.format)
+    return validate(output, spec.target)
+
+
+def require_outputs(spec: Spec, proofs: Proofs) -> None:
+    for proof, root in enumerate(proofs.roots):
+        if (
+            proofs.rule[root] != NO_RULE
+            and spec.source.rules[proofs.rule[root]].head.predicate not in spec.outputs
+        ):
+            raise faults.not_an_output(spec, proofs.name, proof, show_literal(proofs.fact(root)))
+
+
+def transform_one(
+    spec: Spec, proofs: Proofs, proof: int, steps: Steps, limits: Limits, budget: Budget
+) -> int:
+    """Adds the output for one proof to `steps`, and returns its root."""
+    structure = structure_of(proofs, proof, spec.source, limits, budget)
+    root = structure.nodes[0]
+    if root.rule is None:
+        return steps.add(Step(root.fact))
+    try:
+        vertices = interpret(spec, Model(structure, limits, budget))
+        return Assembly(spec.target, structure, steps).assemble(root_of(spec, vertices, root))
+    except faults.SpecFault as fault:
+        raise fault.in_proof(proofs.name, proof) from None

@@ -1,0 +1,174 @@
+"""Random specs: many ways to write a reordering of rule bodies, then mistakes. Use `tests.strategies`."""
+
+from dataclasses import dataclass, field, replace
+
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom
+from msoc.spec.printing import show_name, show_predicate
+from tests.random_formulas import FormulaWriter
+
+# For each node x, each of these holds for just one y.
+PARTNERS = ("x = y", "root(y)", "child(x, y) or root(x) and x = y", "child[1](y, x) or leaf(x) and x = y")
+
+
+@dataclass
+class Clause:
+    head: str
+    condition: str
+    new: tuple[str, ...] = ()
+
+
+@dataclass
+class Component:
+    name: str
+    variables: tuple[str, ...]
+    domain: str
+    clauses: list[Clause] = field(default_factory=list)
+
+    def __str__(self):
+        clauses = "".join(f"  {clause.head} if {clause.condition};\n" for clause in self.clauses)
+        return f"component {self.name}({', '.join(self.variables)}) if {self.domain} {{\n{clauses}}}\n"
+
+
+class SpecWriter:
+    def __init__(self, rng, source, dimension):
+        self.rng = rng
+        self.source = source
+        self.dimension = dimension
+        self.formulas = FormulaWriter(rng, source)
+        self.orders = {}
+        for rule in source.rules:
+            if len(rule.body) > 1 and rng.random() < 0.3:
+                self.orders[rule.name] = rng.sample(range(len(rule.body)), len(rule.body))
+        self.target = Program(tuple(map(self._reordered, source.rules)))
+
+    def _reordered(self, rule):
+        order = self.orders.get(rule.name, range(len(rule.body)))
+        return replace(rule, body=tuple(rule.body[position] for position in order))
+
+    def components(self, mistakes):
+        macros = self.formulas.macros()
+        components = self._right_components()
+        for _ in range(mistakes):
+            self._spoil(self.rng.choice([components[0], *components]), components)
+        return macros + "".join(map(str, components))
+
+    def _right_components(self):
+        rng = self.rng
+        main = Component("main", ("x", "y")[: self.dimension], "true")
+        components = [main]
+        if self.dimension == 2:
+            main.domain = f"({rng.choice(PARTNERS)})"
+        # Without their own nodes, built-in leaves are filled in.
+        atoms = {literal.predicate for literal in self.source.literals if isinstance(literal, Atom)}
+        kept = rng.choice(["true", f"pred[{', '.join(sorted(map(show_predicate, atoms)))}](x)"])
+        main.domain += f" and {kept}"
+        if rng.random() < 0.4:
+            main.domain += " and rule(x)"
+            components.append(Component("fact", ("x",), f"not rule(x) and {kept}"))
+        main.clauses += self._rules()
+        for component in components:
+            main.clauses += self._children(component)
+            component.clauses += self._arguments()
+        if rng.random() < 0.4:
+            main.clauses.append(Clause("root", "root(x)"))
+            components += [self._unreached()] * (rng.random() < 0.6)
+        if rng.random() < 0.6:
+            self._split(main)
+        return components
+
+    def _rules(self):
+        if self.rng.random() < 0.7:
+            return [Clause("rule *", "rule[*](x)")]
+        return [Clause(f"rule {name}", f"rule[{name}](x)") for name in map(show_name, self.source.rule_index)]
+
+    def _children(self, component):
+        new = ("c", "u")[: len(component.variables)]
+        child = f"{component.name}({', '.join(new)})"
+        others = f"not rule[{', '.join(map(show_name, self.orders))}](x) and " if self.orders else ""
+        clauses = [Clause(f"child * = {child}", f"{others}child[*](c, x)", new)]
+        for name, order in self.orders.items():
+            for index, position in enumerate(order, 1):
+                condition = f"rule[{show_name(name)}](x) and child[{position + 1}](c, x)"
+                clauses.append(Clause(f"child {index} = {child}", condition, new))
+        return clauses
+
+    def _arguments(self):
+        """All, some or none. The rest are filled in."""
+        choices = [("*", ""), ("*", ""), ("*", "leaf(x) and "), ("1", ""), ("2", "rule(x) and ")]
+        index, guard = self.rng.choice(choices)
+        return [Clause(f"arg {index} = d", f"{guard}arg[{index}](x, d)", ("d",))] * (self.rng.random() < 0.7)
+
+    def _unreached(self):
+        variables = self.rng.choice([(), ("x",), ("x", "y")[: self.dimension]])
+        component = Component("spare", variables, self.formulas.formula(list(variables), 1))
+        component.clauses.append(
+            Clause(f"rule {self._rule_name()}", self.formulas.formula(list(variables), 1))
+        )
+        return component
+
+    def _split(self, component):
+        """One clause becomes two alternatives."""
+        clause = self.rng.choice(component.clauses)
+        case = self._condition(component, clause)
+        component.clauses.append(replace(clause, condition=f"{clause.condition} and not {case}"))
+        clause.condition += f" and {case}"
+
+    def _spoil(self, component, components):
+        rng, choice = self.rng, self.rng.random()
+        clause = rng.choice(component.clauses) if component.clauses else None
+        if choice < 0.35 or clause is None:
+            component.clauses.append(self._random_clause(component, components))
+        elif choice < 0.45:
+            component.clauses.remove(clause)
+        elif choice < 0.55:
+            component.domain += f" and {self.formulas.formula(list(component.variables), 1)}"
+        elif choice < 0.75:
+            clause.condition += f" {rng.choice(['and', 'or'])} {self._condition(component, clause)}"
+        else:
+            self._redirect(component)
+
+    def _redirect(self, component):
+        """Replaces some answers by others, which leaves no ambiguity for an early fault to hide behind."""
+        rng = self.rng
+        kind = rng.choice(["child", "child", "arg", "rule", "root"])
+        guard = (
+            rng.choice(["root(x)", "leaf(x)", "rule(x)", "not root(x)"]) if component.variables else "true"
+        )
+        for clause in component.clauses:
+            if clause.head.startswith(kind) and component.variables:
+                index = rng.choice("12")
+                changes = {
+                    "child": rng.choice([f"child[{index}](c, x)", "c = x", "root(c)"]),
+                    "arg": rng.choice([f"arg[{index}](x, d)", f"exists z. root(z) and arg[{index}](z, d)"]),
+                    "rule": "false",
+                    "root": "exists z. root(z) and child[1](x, z)",
+                }
+                clause.condition = f"not {guard} and ({clause.condition}) or {guard} and ({changes[kind]})"
+        if kind == "rule":
+            component.clauses.append(Clause(f"rule {self._rule_name()}", guard))
+
+    def _random_clause(self, component, components):
+        rng = self.rng
+        child = rng.choice(components)
+        arguments = rng.choices([*component.variables, "c", "c"], k=len(child.variables))
+        clause = rng.choice(
+            [
+                Clause(f"rule {self._rule_name()}", ""),
+                Clause(
+                    f"child {rng.choice('1234*')} = {child.name}({', '.join(arguments)})",
+                    "",
+                    tuple(arguments),
+                ),
+                Clause(f"arg {rng.choice('1234*')} = d", "", ("d",)),
+                Clause("root", ""),
+            ]
+        )
+        clause.condition = self._condition(component, clause)
+        return clause
+
+    def _condition(self, component, clause):
+        return self.formulas.formula([*component.variables, *clause.new], self.rng.choice([1, 2]))
+
+    def _rule_name(self):
+        return show_name(self.rng.choice(self.target.rules).name)
