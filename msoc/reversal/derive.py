@@ -1,0 +1,155 @@
+"""Write the homomorphism between two programs as a spec."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+import jinja2
+
+from msoc.datalog.printing import PROGRAM_NOTATION, show_program
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Variable
+from msoc.files import resource
+from msoc.reversal.homomorphism.clauses import Layout
+from msoc.reversal.homomorphism.model import Homomorphism, NoHomomorphism, by_names, with_homomorphism
+from msoc.reversal.homomorphism.template import Template
+from msoc.reversal.names import arities
+from msoc.spec.printing import show_comment, show_predicate
+
+
+def derive_spec(original: Program, rewritten: Program) -> str:
+    """A spec for the proofs of each predicate that the rewritten program derives and the original has too."""
+    likely = by_names(rewritten, original)
+    heads = dict.fromkeys(rule.head.predicate for rule in rewritten.rules)
+    outputs = [predicate for predicate in heads if likely.images.get(predicate) == predicate]
+    if not outputs:
+        raise NoHomomorphism(
+            "the rewritten program derives no predicate of the original, so their proofs share no fact"
+        )
+    return with_homomorphism(
+        partial(_spec, outputs=outputs),
+        likely,
+        outputs={predicate: predicate for predicate in outputs},
+        rules=rewritten.rules,
+        leaves=partial(_possible_leaves, rewritten),
+    )
+
+
+def _possible_leaves(program: Program, predicate: str) -> list[Atom]:
+    """The stated facts, and one with variables if a database can bring any other."""
+    facts = [fact for fact in program.facts if fact.predicate == predicate]
+    if predicate in program.imported or not (facts or predicate in program.derived):
+        facts.append(
+            Atom(predicate, tuple(Variable(f"x{at + 1}") for at in range(arities(program)[predicate])))
+        )
+    return facts
+
+
+def _needed_templates(homomorphism: Homomorphism, outputs: Sequence[str]) -> dict[Rule, Template]:
+    """The templates of the rules that the outputs depend on other than through guards, in program order."""
+    rules = homomorphism.source.rules
+    predicates, templates = list(outputs), {}
+    for predicate in predicates:
+        for index, rule in enumerate(rules):
+            if rule.head.predicate == predicate:
+                templates[index] = template = homomorphism.template(index)
+                used = template.atoms_used(rule) if template else []
+                predicates += dict.fromkeys(name for name, _ in used if name not in predicates)
+    if lacking := [homomorphism.refusal(index) for index in sorted(templates) if templates[index] is None]:
+        raise NoHomomorphism(*lacking)
+    for predicate in predicates:
+        if homomorphism.images[predicate] != predicate:
+            for leaf in _possible_leaves(homomorphism.source, predicate):
+                homomorphism.check_leaf(leaf)
+    return {rules[index]: template for index in sorted(templates) if (template := templates[index])}
+
+
+def _spec(homomorphism: Homomorphism, outputs: Sequence[str]) -> str:
+    templates = _needed_templates(homomorphism, outputs)
+    source, target = _with_constants(homomorphism.source, templates.values()), homomorphism.target.program
+    layout = Layout(source, target, templates)
+    heads = dict.fromkeys(rule.head.predicate for rule in templates)
+    return (
+        _environment()
+        .get_template("homomorphism.mso.j2")
+        .render(
+            source=_block(source),
+            target=_block(target),
+            has_extra_rule=source is not homomorphism.source,
+            outputs=outputs,
+            renamed={name: homomorphism.images[name] for name in heads if homomorphism.images[name] != name},
+            guards=dict.fromkeys(
+                rule.head.predicate for rule in homomorphism.source.rules if rule not in templates
+            ),
+            outlines=_outlines(layout.templates, target),
+            copy_edges=layout.copy_edges(),
+            components=layout.components(),
+        )
+    )
+
+
+def _with_constants(source: Program, templates: Iterable[Template]) -> Program:
+    """A formula can name only the constants of the source's rules, so give it a rule with those it lacks."""
+    leaves = [
+        node for root in templates for node in root.nodes[:-1] if node.rule is None and node.premise is None
+    ]
+    terms = dict.fromkeys(
+        term for leaf in leaves if isinstance(leaf.fact, Atom) for term in leaf.fact.arguments
+    )
+    missing = tuple(term for term in terms if term not in source.constants)
+    if not missing:
+        return source
+    taken = {*arities(source), *source.rule_index, *(rule.group for rule in source.rules)}
+    name = next(name for length in count() if (name := "constants" + "_" * length) not in taken)
+    return replace(source, rules=(*source.rules, Rule(name, Atom(name, missing), ())))
+
+
+def _block(program: Program) -> str:
+    parameters = tuple(directive for directive in program.directives if directive.kind == "parameter")
+    text = show_program(replace(program, directives=parameters)).rstrip("\n")
+    # Indenting would change a string that spans lines.
+    return (
+        text
+        if any(quotes in text for quotes in ('"""', "'''"))
+        else textwrap.indent(text, "  ", lambda line: line != "\n")
+    )
+
+
+def _outlines(templates: Mapping[Rule, Template], target: Program) -> dict[str, list[str]]:
+    """The templates of several steps, as indented trees."""
+    return {
+        rule.name: list(_outline(root, target))
+        for rule, root in templates.items()
+        if any(child.rule is not None for child in root.children)
+    }
+
+
+def _outline(root: Template, target: Program) -> Iterator[str]:
+    shown, stack = set(), [(root, 1)]
+    while stack:
+        node, depth = stack.pop()
+        if node.rule is not None:
+            reason = "as above" if node in shown else f"by {target.rules[node.rule].name}"
+        elif node.premise is not None:
+            reason = f"child {node.premise + 1}"
+        else:
+            reason = "stated" if isinstance(node.fact, Atom) else "built-in"
+        yield f"{'  ' * depth}{PROGRAM_NOTATION.literal(node.fact)}   {reason}"
+        if node not in shown:
+            shown.add(node)
+            stack += [(child, depth + 1) for child in reversed(node.children)]
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(resource("templates")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"comment": show_comment, "predicate": show_predicate}
+    return environment

@@ -1,0 +1,1 @@
+"""Homomorphisms: each rewritten rule stands for a fixed derivation under the original rules."""

@@ -1,0 +1,1 @@
+"""Re-derivation: the original rules, evaluated over the leaves of a proof."""

@@ -1,0 +1,149 @@
+"""Derive each proof's fact again, from that proof's leaves and the program's own facts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom, Comparison, Negation
+from msoc.errors import Diagnostic, LimitError, Rejected
+from msoc.interning import with_room
+from msoc.limits import Limits
+from msoc.proofs.dag import dag_of, nodes_below
+from msoc.proofs.model import NO_RULE, Proofs
+from msoc.reversal.names import arities
+from msoc.reversal.nodes import as_proofs, enlarged, ints, new_nodes
+from msoc.reversal.rederivation.evaluation import (
+    DONE,
+    NONE,
+    OUT_OF_NODES,
+    PAST_LIMIT,
+    PROOF,
+    REQUESTS,
+    Input,
+    Search,
+    derive_all,
+    new_search,
+)
+from msoc.reversal.rederivation.oracle import Oracle
+from msoc.reversal.rederivation.plan import COMPUTABLE, plan_for
+
+_FIRST_ROOM = 1 << 14
+
+
+def rederive(program: Program, proofs: Proofs, limits: Limits) -> Proofs:
+    """Proofs of the same facts under the program. Raises `Rejected` for a fact that does not follow."""
+    return _Rederivation(program, proofs, limits).run()
+
+
+class _Rederivation:
+    def __init__(self, program: Program, proofs: Proofs, limits: Limits) -> None:
+        self.program, self.proofs, self.limits = program, proofs, limits
+        self.plan = plan_for(
+            program, tuple(proofs.forms[form] for form in np.unique(proofs.form[proofs.roots]))
+        )
+        symbols, self.constants = proofs.symbols.extended(self.plan.constants)
+        self.oracle = Oracle(self.plan, symbols, program.dialect)
+        self.made = new_nodes(*(64 + 2 * len(array) for array in (proofs.form, proofs.args, proofs.children)))
+        self.roots = np.empty(len(proofs), np.int32)
+        self.proof = 0
+
+    def run(self) -> Proofs:
+        with_room(self._derive_rest, _FIRST_ROOM + 8 * self.proofs.node_count // max(len(self.proofs), 1))
+        return as_proofs(
+            self.made, self.roots, self.oracle.symbols, self.plan.facts, self.program, like=self.proofs
+        )
+
+    def _derive_rest(self, room: int) -> None:
+        search = new_search(room, self.plan, self.constants, self.limits.max_facts)
+        search.counters[PROOF] = self.proof
+        given = self._input()
+        facts = self.plan.stated.copy()
+        facts[facts < 0] = self.constants[~facts[facts < 0]]
+        spent_before = self.oracle.cost
+        while True:
+            try:
+                status = derive_all(search, self.plan.tables, given, facts, self.made, self.roots)
+            finally:
+                if self.proof < search.counters[PROOF]:
+                    self.proof, spent_before = int(search.counters[PROOF]), self.oracle.cost
+            if status == DONE:
+                return
+            if status == PAST_LIMIT or self.oracle.cost - spent_before > self.limits.max_facts:
+                raise self._past_limit()
+            if status == OUT_OF_NODES:
+                self.made, facts = enlarged(self.made), ints([])
+            else:
+                facts = ints(
+                    [cell for question in _take_requests(search) for cell in self.oracle.answer(question)]
+                )
+                if not len(facts):
+                    raise self._does_not_follow()
+
+    def _input(self) -> Input:
+        proofs = self.proofs
+        return Input(
+            dag=dag_of(proofs),
+            roots=proofs.roots,
+            fact_tags=ints([self.plan.facts.get(form, NONE) for form in proofs.forms]),
+            goal_tags=ints([self.plan.goals.get(form, NONE) for form in proofs.forms]),
+            stamps=np.zeros(proofs.node_count, np.int32),
+            reached=np.empty(proofs.node_count, np.int32),
+        )
+
+    def _past_limit(self) -> LimitError:
+        message = f"re-deriving {self._goal()} takes more than {self.limits.max_facts:,} facts"
+        notes = ["raise the limit with --max-facts"]
+        if self.oracle.computed:
+            notes.insert(0, "the original rules keep computing new values, and may never stop")
+        return LimitError(Diagnostic(f"{self._place()}: {message}", notes=tuple(notes)))
+
+    def _does_not_follow(self) -> Rejected:
+        message = f"{self._goal()} does not follow from the proof's leaves under the original rules"
+        verdict = "this shows that the rewriting is unsound: from these leaves it derives what the original does not"
+        doubts = list(dict.fromkeys(self._doubts()))
+        notes = [f"the rewriting may still be sound: {doubt}" for doubt in doubts] or [verdict]
+        return Rejected(Diagnostic(f"{self._place()}: {message}", notes=(*notes, *self._foreign_leaves())))
+
+    def _doubts(self) -> Iterator[str]:
+        """Why a failure to derive the fact says nothing about the rewriting."""
+        for rule in self.plan.rules:
+            if rule.unsupported:
+                yield f"rule `{rule.name}` has {rule.unsupported}, and was left out"
+        leaves = [self.proofs.forms[form] for form in self._leaf_forms()]
+        if any(isinstance(form, Negation) for form in (*self.plan.facts, *leaves)):
+            yield "there is negation, and a negated atom holds only where the proof has it as a leaf"
+        for tag, (form, _) in self.plan.patterns.items():
+            is_open = self.plan.tables.kind[tag] != COMPUTABLE or tag in self.oracle.undecided
+            if isinstance(form, Comparison) and is_open:
+                yield "a built-in that msoc cannot evaluate holds only where the proof has it as a leaf"
+
+    def _foreign_leaves(self) -> Iterator[str]:
+        known = arities(self.program)
+        leaves = (self.proofs.forms[form] for form in self._leaf_forms())
+        foreign = [
+            it for it in leaves if isinstance(it, Atom) and known.get(it.predicate) != len(it.arguments)
+        ]
+        if foreign:
+            names = ", ".join(f"`{form.predicate}/{len(form.arguments)}`" for form in foreign)
+            yield f"the proof has leaves of {names}, which the original does not mention"
+
+    def _leaf_forms(self) -> list[int]:
+        nodes, _ = nodes_below(self.proofs, self.proofs.roots[self.proof : self.proof + 1])
+        return np.unique(self.proofs.form[nodes[self.proofs.rule[nodes] == NO_RULE]]).tolist()
+
+    def _goal(self) -> str:
+        return show_literal(self.proofs.fact(self.proofs.roots[self.proof]), self.program.dialect)
+
+    def _place(self) -> str:
+        return self.proofs.name + (f", proof {self.proof}" if len(self.proofs) > 1 else "")
+
+
+def _take_requests(search: Search) -> Iterator[tuple[int, ...]]:
+    start, items = search.rows.start, search.rows.items
+    count, search.counters[REQUESTS] = search.counters[REQUESTS], 0
+    for row in search.requests[:count].tolist():
+        yield tuple(items[start[row] : start[row + 1]].tolist())
