@@ -21,7 +21,7 @@ class Limits:
     """Tuples in the domains of a spec, or answers to a query, on one proof."""
     max_facts: int = 20_000_000
     """Facts that re-derivation may derive for one proof."""
-    max_steps: int = 3_000_000
+    max_steps: int = 2_000_000
     """Steps of the reference evaluator on one proof."""
     max_bytes: int = 2_000_000_000
     """Size of a proof file, before and after decompression."""
