@@ -49,7 +49,9 @@ class Rows(NamedTuple):
 
 
 def new_rows(rows: int, items: int) -> Rows:
-    return Rows(empty_slots(rows), np.zeros(rows + 1, np.int64), np.empty(items, np.int32), np.zeros(1, np.int64))
+    return Rows(
+        empty_slots(rows), np.zeros(rows + 1, np.int64), np.empty(items, np.int32), np.zeros(1, np.int64)
+    )
 
 
 @view

@@ -99,7 +99,9 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 stored = path.read_bytes()
                 if stored[:32] == self._checksum(stored[32:]):
-                    return numba.core.compiler.CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
+                    return numba.core.compiler.CompileResult._rebuild(
+                        target_context, *pickle.loads(stored[32:])
+                    )
         _announce_compilation()
         return None
 
@@ -114,7 +116,13 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _paths(self, sig: Any, codegen: Any) -> list[Path]:
         function = self._function
-        platform = (_layout(sig), codegen.magic_tuple(), numba.__version__, sys.version, numba.config.BOUNDSCHECK)
+        platform = (
+            _layout(sig),
+            codegen.magic_tuple(),
+            numba.__version__,
+            sys.version,
+            numba.config.BOUNDSCHECK,
+        )
         variant = hashlib.sha256(repr(platform).encode()).hexdigest()[:16]
         name = f"{function.__module__}.{function.__name__}.{variant}.kernel"
         beside_source = Path(function.__code__.co_filename).parent / "__pycache__"

@@ -84,11 +84,15 @@ class _Builder:
 
     def _switch(self, switch: Switch) -> int:
         field = switch.field
-        level = {value: self.translate(case) for value, case in switch.cases.items() if value < 1 << field.width}
+        level = {
+            value: self.translate(case) for value, case in switch.cases.items() if value < 1 << field.width
+        }
         otherwise = self.translate(switch.otherwise) if len(level) < 1 << field.width else 0
         for bit in reversed(range(field.first, field.end)):
             level = {
-                prefix: self._branch(bit, level.get(2 * prefix, otherwise), level.get(2 * prefix + 1, otherwise))
+                prefix: self._branch(
+                    bit, level.get(2 * prefix, otherwise), level.get(2 * prefix + 1, otherwise)
+                )
                 for prefix in dict.fromkeys(value >> 1 for value in level)
             }
         return level.get(0, otherwise)
@@ -113,4 +117,6 @@ class _Builder:
         return self._branches[key]
 
     def _cofactors(self, diagram: int, bit: int) -> tuple[int, int]:
-        return self.nodes[diagram][1:] if diagram >= 0 and self.nodes[diagram][0] == bit else (diagram, diagram)
+        return (
+            self.nodes[diagram][1:] if diagram >= 0 and self.nodes[diagram][0] == bit else (diagram, diagram)
+        )

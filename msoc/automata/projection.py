@@ -57,8 +57,12 @@ def project(automaton: Automaton, first_bit: int, max_states: int) -> Automaton:
         transitions = empty_transitions(room, max_states)
         result = _Subsets(new_triples(room), new_triples(room), transitions, np.zeros(room, np.bool_))
         moves = lifted[automaton.transitions]
-        states = _explore(work, moves, automaton.accepting, lifted[~INITIAL], new_triples(room), result, max_states)
-        return Automaton(transitions[: states * states], finished_nodes(result.nodes), result.accepting[:states])
+        states = _explore(
+            work, moves, automaton.accepting, lifted[~INITIAL], new_triples(room), result, max_states
+        )
+        return Automaton(
+            transitions[: states * states], finished_nodes(result.nodes), result.accepting[:states]
+        )
 
     return minimise(construct(attempt, len(automaton.nodes), max_states))
 

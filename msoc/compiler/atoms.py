@@ -151,7 +151,9 @@ class Atoms:
                 for t in tracks
             )
             memory = (below if below.placed else later).memory
-            decision = _then(step(*sides, memory), lambda m: done if placed == everything else _Marked(placed, m))
+            decision = _then(
+                step(*sides, memory), lambda m: done if placed == everything else _Marked(placed, m)
+            )
             for track in here:
                 decision = self._of_sort(sort_of[track], decision)
             return decision
@@ -166,7 +168,11 @@ class Atoms:
             return Switch(self.track(track), cases)
 
         def transition(below: _Marked, later: _Marked) -> Decision:
-            return DEAD if below.placed & later.placed else read_marks(below, later, frozenset(), sorted(everything))
+            return (
+                DEAD
+                if below.placed & later.placed
+                else read_marks(below, later, frozenset(), sorted(everything))
+            )
 
         return define(start, transition, done.__eq__, self._max_states)
 

@@ -78,7 +78,9 @@ def _quantify(variables: tuple[Var, ...], body: Normal, origin: Formula) -> Norm
     remaining = list(dict.fromkeys(variables))
     while remaining:
         parts = _conjuncts(body)
-        neighbours = {v: {other for part in parts if v in part.free for other in part.free} for v in remaining}
+        neighbours = {
+            v: {other for part in parts if v in part.free for other in part.free} for v in remaining
+        }
         first = min(reversed(remaining), key=lambda variable: len(neighbours[variable]))
         inside = [part for part in parts if first in part.free]
         outside = [part for part in parts if first not in part.free]

@@ -82,7 +82,9 @@ class Algebra:
         free = body.tracks[: -len(bound)]
         key = (body.automaton, len(free))
         if key not in self._results:
-            self._results[key] = projection.project(body.automaton, self._alphabet.bits + len(free), self._max_states)
+            self._results[key] = projection.project(
+                body.automaton, self._alphabet.bits + len(free), self._max_states
+            )
         return body._replace(automaton=self._results[key], tracks=free)
 
     def positive(self, relation: Relation) -> Relation:
@@ -114,7 +116,9 @@ class Algebra:
         if len(parts) == 1:
             return parts[0]
         first, second = self._unite(parts[: len(parts) // 2]), self._unite(parts[len(parts) // 2 :])
-        return self._combine(product.union, self.widen(first, second.tracks), self.widen(second, first.tracks))
+        return self._combine(
+            product.union, self.widen(first, second.tracks), self.widen(second, first.tracks)
+        )
 
     def _combine(self, operation: _Operation, first: Relation, second: Relation) -> Relation:
         """Ignores the operands' `negated`."""

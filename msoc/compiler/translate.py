@@ -52,10 +52,14 @@ class Translator:
                 case Conjunction(parts=parts):
                     relation = self.algebra.conjoin([self._translate(part, scope) for part in parts])
                 case Equivalence(left=left, right=right):
-                    relation = self.algebra.equate(self._translate(left, scope), self._translate(right, scope))
+                    relation = self.algebra.equate(
+                        self._translate(left, scope), self._translate(right, scope)
+                    )
                 case Projection(variables=variables, body=body):
                     bound = scope_of(variables, 1 + max((track.level for track in scope.values()), default=0))
-                    relation = self.algebra.project(self._translate(body, {**scope, **bound}), list(bound.values()))
+                    relation = self.algebra.project(
+                        self._translate(body, {**scope, **bound}), list(bound.values())
+                    )
                 case _:
                     assert isinstance(formula.origin, core.Atomic | core.Use)
                     relation = self._instance(formula.origin, scope)
@@ -69,7 +73,9 @@ class Translator:
         key = (formula.macro if isinstance(formula, core.Use) else _without_variables(formula), ranked)
         if key not in self._relations:
             self._relations[key] = (
-                self._macro(formula.macro, ranked) if isinstance(formula, core.Use) else self._atom(formula, ranked)
+                self._macro(formula.macro, ranked)
+                if isinstance(formula, core.Use)
+                else self._atom(formula, ranked)
             )
         relation = self._relations[key]
         return relation._replace(tracks=tuple(tracks[track.level] for track in relation.tracks))
@@ -80,7 +86,9 @@ class Translator:
     def _atom(self, atom: core.Atomic, arguments: tuple[Track, ...]) -> Relation:
         if isinstance(atom, core.Arg) and atom.index is None:
             indices = range(1, self.alphabet.arity + 1)
-            return self.algebra.disjoin(self._atom(replace(atom, index=index), arguments) for index in indices)
+            return self.algebra.disjoin(
+                self._atom(replace(atom, index=index), arguments) for index in indices
+            )
         automaton = self.algebra.atoms.build(atom, [track.level for track in arguments])
         return Relation(automaton, tuple(sorted(set(arguments))), follows_links=isinstance(atom, core.Arg))
 
@@ -90,7 +98,9 @@ class Translator:
             yield
         except TooLarge:
             message = f"the automaton of this formula is too large: the limit is {self._max_states:,} states"
-            note = "fewer free variables or alternating quantifiers would help; --max-states changes the limit"
+            note = (
+                "fewer free variables or alternating quantifiers would help; --max-states changes the limit"
+            )
             raise TooManyStates(Diagnostic(message, span, (note,))) from None
 
 

@@ -78,4 +78,7 @@ def _possible_equalities(
     for literal in rule.body:
         for term, choices in zip(literal.arguments, patterns[form_of(literal)], strict=True):
             for forced in choices:
-                yield slot[term], slot[literal.arguments[forced - 1]] if forced in alphabet.local_slots else forced
+                yield (
+                    slot[term],
+                    slot[literal.arguments[forced - 1]] if forced in alphabet.local_slots else forced,
+                )

@@ -107,7 +107,8 @@ class Alphabet:
                 if not merged.unite(slot[term], other):
                     return None
         pattern, *links = (
-            tuple(merged.find(slot[term]) for term in literal.arguments) for literal in (rule.head, *rule.body)
+            tuple(merged.find(slot[term]) for term in literal.arguments)
+            for literal in (rule.head, *rule.body)
         )
         hidden = {link for child in links for link in child if len(pattern) < link < self.local_slots.stop}
         return Shape(pattern, tuple(sorted(hidden)), tuple(links))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from msoc.datalog.printing import show_literal
+from msoc.datalog.terms import Constant
 from msoc.errors import Diagnostic, LimitError
 from msoc.interning import intern_row, with_room
 from msoc.jit import Ints, inlined, kernel
@@ -54,10 +55,12 @@ class Encoder:
         self._table = ShapeTable(alphabet, 256)
         self._lock = threading.Lock()
 
-    def measure(self, proofs: Proofs, limits: Limits) -> Unfolding:
+    def measure(self, proofs: Proofs, limits: Limits, more_symbols: Iterable[Constant] = ()) -> Unfolding:
         """Takes time linear in the DAG, which must be validated."""
         alphabet = self.alphabet
-        symbols, constants = proofs.symbols.extended(value.text for value in alphabet.constant_slot)
+        symbols, constants = proofs.symbols.extended(
+            value.text for value in (*alphabet.constant_slot, *more_symbols)
+        )
         leaf_kind = [alphabet.leaf_kind.get(form, len(alphabet.forms)) for form in proofs.forms]
         dag = _Dag(
             proofs.form,
@@ -105,7 +108,7 @@ class Unfolding:
     """A batch that is measured and ready to unfold."""
 
     proofs: Proofs
-    """Its symbols include the program's constants."""
+    """Its symbols include the program's constants, and those that `measure` was asked to add."""
     _dag: _Dag
     _shapes: ShapeArrays
     _letters: Letters

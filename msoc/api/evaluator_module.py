@@ -1,0 +1,18 @@
+"""What the modules of `msoc compile` import. Stored modules depend on this name and this signature."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from msoc.api.specs import CompiledSpec, run
+from msoc.compiler.module import restore
+from msoc.proofs.model import Explanation
+
+
+def load(
+    format: int, name: str, text: str, programs: Mapping[str, str], automata: str
+) -> tuple[CompiledSpec, Callable[..., Explanation]]:
+    """The module's compiled spec, and `msoc.run` for it."""
+    spec = CompiledSpec((restore(format, name, text, programs, automata),))
+    return spec, partial(run, spec)

@@ -1,0 +1,143 @@
+"""A compiled spec, applied to batches: in parts, on several threads, merged and checked."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from msoc.datalog.printing import show_literal
+from msoc.errors import Span
+from msoc.jit import Ints
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.batch import select
+from msoc.proofs.encoding import Alphabet
+from msoc.proofs.misfits import InvalidNode
+from msoc.proofs.model import NO_RULE, Explanation, Proofs
+from msoc.proofs.output import check_output
+from msoc.proofs.unfolding import Encoder, Unfolding
+from msoc.proofs.validate import validate_with_map
+from msoc.runtime.interpreter import Interpreter, TooManyTuples
+from msoc.runtime.pieces import Piece, join
+from msoc.runtime.tables import Tables
+from msoc.runtime.threads import Mapper, threads
+from msoc.spec import faults
+from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
+
+_WORTH_THREADS = 50_000
+_WORTH_REPORTING = 8
+
+
+class Evaluator:
+    def __init__(self, spec: Spec, tables: Tables) -> None:
+        self.spec, self.tables = spec, tables
+        self._encoder = Encoder(Alphabet(spec.source))
+        self._interpreter = Interpreter(spec, tables)
+        # The last entry is for NO_RULE: a database fact is always accepted.
+        self._accepted = np.array(
+            [*(rule.head.predicate in spec.outputs for rule in spec.source.rules), True]
+        )
+
+    @property
+    def sizes(self) -> list[tuple[str, Span | None, int]]:
+        """For each clause: a label, its place, and the states of its automaton."""
+        return [
+            (f"{component.name}: {_label(clause)}", clause.span, count)
+            for component, states in zip(self.spec.components, self.tables.states, strict=True)
+            for clause, count in zip(component.clauses, states, strict=True)
+        ]
+
+    def transform(
+        self,
+        proofs: Proofs,
+        *,
+        limits: Limits = DEFAULT_LIMITS,
+        jobs: int = 1,
+        origins: bool = False,
+        check: bool = True,
+    ) -> Explanation:
+        """`proofs` are validated against the source program."""
+        root_rules = proofs.rule[proofs.roots]
+        if not (accepted := self._accepted[root_rules]).all():
+            proof = int(accepted.argmin())
+            raise faults.not_an_output(
+                self.spec, proofs.name, proof, show_literal(proofs.fact(proofs.roots[proof]))
+            )
+        unfolding = self._encoder.measure(proofs, limits, self.spec.target.constants)
+        derived = np.flatnonzero(root_rules != NO_RULE).astype(np.int32)
+        pieces = self._pieces(unfolding, derived, limits, jobs, origins)
+        if len(derived) < len(proofs) or not len(derived):
+            pieces = chain(pieces, [self._database_facts(unfolding.proofs, origins)])
+        joined = join(pieces)
+        try:
+            output, renumbered = validate_with_map(joined.proofs, self.spec.target)
+            if check:
+                check_output(output, proofs)
+        except InvalidNode as error:
+            self._explain_failure(unfolding, error.proof, limits)
+            raise
+        return Explanation(proofs, output, "spec", joined.origins_under(renumbered))
+
+    def _pieces(
+        self, unfolding: Unfolding, numbers: Ints, limits: Limits, jobs: int, origins: bool
+    ) -> Iterator[Piece]:
+        parts = list(unfolding.parts(numbers))
+
+        def pieces_of(part: Ints, each: Mapper = map) -> list[Piece]:
+            try:
+                forest = unfolding.forest(part)
+                draft = self._interpreter.draft(forest, limits, each if forest.size > _WORTH_THREADS else map)
+            except TooManyTuples:
+                if len(part) == 1:
+                    raise
+                return [piece for half in np.array_split(part, 2) for piece in pieces_of(half, each)]
+            return [Piece(draft.completed(), part, draft.origins() if origins else None).merged()]
+
+        with threads(jobs) as each:
+            done = [pieces_of(parts[0], each)] if len(parts) == 1 else each(pieces_of, parts)
+            for part, pieces in zip(parts, done, strict=True):
+                if len(parts) >= _WORTH_REPORTING:
+                    logging.getLogger("msoc").info(
+                        "transformed %d of %d proofs", part[-1] + 1, len(unfolding.proofs)
+                    )
+                yield from pieces
+
+    def _database_facts(self, proofs: Proofs, origins: bool) -> Piece:
+        """A proof that is just a database fact is its own output."""
+        numbers = np.flatnonzero(proofs.rule[proofs.roots] == NO_RULE).astype(np.int32)
+        target = self.spec.target
+        facts = replace(select(proofs, numbers), program=target, dialect=target.dialect, stated=None)
+        return Piece(
+            facts, numbers, np.column_stack([facts.roots, proofs.roots[numbers]]) if origins else None
+        ).merged()
+
+    def _explain_failure(self, unfolding: Unfolding, proof: int, limits: Limits) -> None:
+        """Do one proof again, unmerged, where each node can be traced to its clauses."""
+        given = select(unfolding.proofs, [proof])
+        draft = self._interpreter.draft(unfolding.forest(np.array([proof], np.int32)), limits)
+        try:
+            output, renumbered = validate_with_map(draft.completed(), self.spec.target)
+        except InvalidNode as error:
+            raise draft.fault_at(error.node) from None
+        expected, found = given.fact(given.roots[0]), output.fact(output.roots[0])
+        if found != expected:
+            root = draft.order[draft.proofs.roots[0]]
+            raise draft.blame.wrong_root(root, show_literal(expected), show_literal(found)) from None
+        try:
+            check_output(output, given)
+        except InvalidNode as error:
+            # A built-in leaf that no clause gave is not in the draft, but its parent is.
+            parent = output.child_start.searchsorted(np.argmax(output.children == error.node), "right") - 1
+            node = np.argmax(renumbered == (error.node if error.node in renumbered else parent))
+            raise draft.blame.foreign_leaf(draft.order[node], show_literal(output.fact(error.node))) from None
+
+
+def _label(clause: Clause) -> str:
+    if isinstance(clause, ChildClause):
+        return f"child {clause.index} = {clause.component}"
+    if isinstance(clause, ArgClause):
+        return f"arg {clause.index}"
+    return f"rule {clause.rule}" if isinstance(clause, RuleClause) else "root"

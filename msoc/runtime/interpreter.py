@@ -1,0 +1,115 @@
+"""Applies a compiled spec to one forest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from msoc.errors import Diagnostic, LimitError, Span
+from msoc.jit import Ints
+from msoc.limits import Limits
+from msoc.proofs.dag import new_dag, with_dag
+from msoc.proofs.forest import Forest
+from msoc.runtime import assembly
+from msoc.runtime.answers import TAG, find_answers
+from msoc.runtime.blame import Blame
+from msoc.runtime.draft import Draft
+from msoc.runtime.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Layout, new_graph, record
+from msoc.runtime.tables import Search, Tables
+from msoc.runtime.threads import Mapper
+from msoc.spec import faults
+from msoc.spec.core import Spec
+
+_MOST_TUPLES = 2**29
+
+
+class TooManyTuples(LimitError):
+    """A forest has more tuples than `Limits.max_tuples`."""
+
+
+def too_many_tuples(
+    what: str, count: float, forest: Forest, limits: Limits, span: Span | None
+) -> TooManyTuples:
+    message = f"{what} has {count:,.0f} tuples on proof {forest.numbers[0]} of {forest.proofs.name}"
+    note = f"the limit is {min(limits.max_tuples, _MOST_TUPLES):,} in all; --max-tuples changes it"
+    return TooManyTuples(Diagnostic(message, span, (note,)))
+
+
+class Interpreter:
+    def __init__(self, spec: Spec, tables: Tables) -> None:
+        self._spec, self._tables = spec, tables
+        self._layout = Layout(spec)
+        self._target = assembly.Target(self._layout)
+        self._actions = [self._layout.actions(search) for search in tables.searches]
+        self._has_root_clauses = bool(faults.root_clauses(spec))
+
+    def draft(self, forest: Forest, limits: Limits, each: Mapper = map) -> Draft:
+        """Raises for a fault in the output's shape. Whether its facts fit is left to validation."""
+        blame = self._graph(forest, self._count_tuples(forest, limits), each)
+        cells, proofs, target = blame.cells, forest.proofs, self._spec.target
+        symbols, constants = proofs.symbols.extended(value.text for value in target.constants)
+        values = assembly.Values(forest.trees.item, proofs.arg_start, proofs.args, constants)
+        goals = self._target.goal_form[proofs.rule[proofs.roots[forest.numbers]]]
+        walk = assembly.new_walk(self._roots(blame), goals, len(cells))
+        dag = new_dag(len(cells), len(cells) * self._target.max_arity, len(cells) * target.max_body)
+        fault, count, depth = assembly.assemble(cells, self._target.rules, values, walk, dag)
+        if fault != assembly.DONE:
+            raise blame.misshapen(fault, walk.path[: depth + 1], walk.order[:count])
+        fields = {
+            "symbols": symbols,
+            "forms": self._target.forms,
+            "program": target,
+            "dialect": target.dialect,
+        }
+        output = with_dag(proofs, dag, count, roots=walk.number[walk.roots], stated=None, **fields)
+        return Draft(output, walk.order[:count], blame)
+
+    def _count_tuples(self, forest: Forest, limits: Limits) -> list[int]:
+        """A bound on each domain. Where the number of nodes is a good one, it saves running the automaton."""
+        components, most = self._spec.components, min(limits.max_tuples, _MOST_TUPLES)
+        is_roomy = forest.nodes * len(components) <= most // 2
+        counts = [
+            forest.nodes if machine.variables == 1 and is_roomy else find_answers(machine, forest).count
+            for machine in self._tables.domains
+        ]
+        if sum(counts) > most:
+            counts = [find_answers(machine, forest).count for machine in self._tables.domains]
+        if sum(counts) > most:
+            largest = components[counts.index(max(counts))]
+            raise too_many_tuples(
+                f"the domain of `{largest.name}`", max(counts), forest, limits, largest.span
+            )
+        return [int(count) for count in counts]
+
+    def _graph(self, forest: Forest, tuples: list[int], each: Mapper) -> Blame:
+        def answer(search: Search) -> Ints:
+            # One answer more than this, and some clause has two for one node.
+            most = sum(tuples[component] for component, _ in search.clauses.values())
+            return find_answers(search.machine, forest).rows(most + 1)
+
+        graph = new_graph(self._layout, forest.size, tuples)
+        searches, answers = self._tables.searches, []
+        for search, actions, rows in zip(searches, self._actions, each(answer, searches), strict=True):
+            answers.append((search, rows))
+            conflict, node, value = record(graph, actions, rows)
+            if conflict != UNSET:
+                component, number = search.clauses[rows[conflict, TAG]]
+                clause = self._spec.components[component].clauses[number]
+                raise Blame(self._layout, forest, graph.cells, answers).conflict(node, clause, value)
+        return Blame(self._layout, forest, graph.cells[: graph.size[0]], answers)
+
+    def _roots(self, blame: Blame) -> Ints:
+        cells, forest = blame.cells, blame.forest
+        if self._has_root_clauses:
+            roots = np.flatnonzero(cells[:, ROOT] != UNSET)
+        else:
+            orphans = np.flatnonzero(cells[:, HAS_PARENT] == UNSET)
+            roots = orphans[cells[orphans, RULE] != UNSET]
+        roots = roots[cells[roots, TUPLE].argsort()]
+        before = cells[roots, TUPLE].searchsorted(forest.trees.start)
+        wrong = np.flatnonzero(before != np.arange(len(before)))
+        if len(wrong):
+            tree = wrong[0] - 1
+            if before[tree + 1] == tree:
+                raise blame.no_root(int(forest.numbers[tree]))
+            raise blame.two_roots(roots[tree], roots[tree + 1])
+        return roots.astype(np.int32)

@@ -1,0 +1,36 @@
+"""What the compiler hands to the runtime."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from msoc.runtime.machine import Machine
+from msoc.spec.core import ArgClause, ChildClause, Clause, Component, Var
+
+
+class Search(NamedTuple):
+    """One automaton that answers several clauses."""
+
+    machine: Machine
+    clauses: dict[int, tuple[int, int]]
+    """For each tag: the number of a component, and of a clause in it."""
+
+
+@dataclass(frozen=True)
+class Tables:
+    searches: tuple[Search, ...]
+    domains: tuple[Machine, ...]
+    """Of each component. Clauses are conjoined with their domains, so these serve only to count tuples."""
+    states: tuple[tuple[int, ...], ...]
+    """For each component, the size of each clause's own automaton."""
+
+
+def answer_variables(component: Component, clause: Clause) -> tuple[Var, ...]:
+    """The variables of a clause, in the order of its tracks."""
+    others: tuple[Var, ...] = ()
+    if isinstance(clause, ChildClause):
+        others = clause.arguments
+    elif isinstance(clause, ArgClause):
+        others = (clause.value,)
+    return tuple(dict.fromkeys((*component.variables, *others)))
