@@ -126,7 +126,7 @@ class Assembly:
         return tuple(map(self._regrouped, self.rules)), tuple(self.facts)
 
     def _regrouped(self, rule: Rule) -> Rule:
-        """A rule that is named `split.1` outright belongs to `split` too, so a printed program keeps its groups."""
+        """A rule named `split.1` outright belongs to `split` too, so a printed program keeps its groups."""
         member = _MEMBER.fullmatch(rule.name)
         return replace(rule, group=member[1]) if member and member[1] not in self._names else rule
 

@@ -33,7 +33,7 @@ def evaluate(expression: Expression, dialect: Dialect) -> Constant:
 
 
 def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
-    """The value of a ground term, or else an opaque constant that is spelt as the term. Raises `Undefined`."""
+    """The value of a ground term, or else an opaque constant spelt as the term. Raises `Undefined`."""
     try:
         return evaluate(expression, dialect)
     except Unknown:
@@ -41,7 +41,7 @@ def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
 
 
 def solve(rule: Rule, binding: Mapping[Variable, Constant], dialect: Dialect) -> dict[Variable, Constant]:
-    """The binding, with the values that the rule's equalities determine. One that is undefined stays unbound."""
+    """The binding, with the values that the rule's equalities determine. Undefined ones stay unbound."""
     solved = dict(binding)
 
     def known(term: Term) -> Term:

@@ -73,7 +73,7 @@ def parse_fact(text: str, dialect: Dialect = Dialect.NEMO) -> Literal:
 def parse_constant(
     text: str, dialect: Dialect = Dialect.NEMO, prefixes: Mapping[str, str] | None = None, base: str = ""
 ) -> Constant:
-    """As a trace prints it or, given the prefixes of a program (even none), as that program would write it."""
+    """As a trace prints it or, given a program's prefixes (even none), as that program would write it."""
     source = Source("constant", text)
     if prefixes is None:
         return _constant(_TRACES[dialect].read_term(source), source, dialect)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import count
 
 from msoc.datalog.program import Rule, WrittenAtom, WrittenRule
@@ -20,7 +21,10 @@ from msoc.datalog.terms import (
     Wildcard,
     terms_in,
 )
-from msoc.errors import Span
+from msoc.errors import Diagnostic, LimitError, Span
+
+UNSET_PARAMETER = "a parameter without a value"
+_MAX_LITERALS = 100_000
 
 
 def operands_of(literal: WrittenAtom | Literal) -> tuple[Expression, ...]:
@@ -34,30 +38,77 @@ def variables_in(expressions: Iterable[Expression]) -> list[Variable]:
     return [term for part in expressions for term in terms_in(part) if isinstance(term, Variable)]
 
 
-def lower(written: WrittenRule, name: str = "", span: Span | None = None) -> list[Rule]:
-    """One rule for each head, all with this name."""
+def lower(written: WrittenRule, span: Span | None = None) -> list[Rule]:
+    """One rule for each head, still without a name."""
+    if len(written.heads) * len(written.body) > _MAX_LITERALS:
+        message = f"this rule's heads times its body make more than {_MAX_LITERALS:,} literals, the limit"
+        raise LimitError(Diagnostic(message, span))
+    uses = _uses(written)
+    return [
+        Rule("", *_Flattening(uses).rule(head, written.body), None, written.unsupported, span, written)
+        for head in written.heads
+    ]
+
+
+def _uses(written: WrittenRule) -> Counter[Variable]:
+    """In how many literals each variable occurs."""
     literals = (*written.heads, *written.body)
-    uses = Counter(v for literal in literals for v in set(variables_in(operands_of(literal))))
-    rules = []
-    for head in written.heads:
-        flat = _Flattening(uses)
-        atom, body = flat.atom(head), [flat.literal(literal) for literal in written.body]
-        rules.append(Rule(name, atom, (*body, *flat.equalities), None, written.unsupported, span, written))
-    return rules
+    return Counter(variable for literal in literals for variable in set(variables_in(operands_of(literal))))
 
 
-def fresh_variables(stem: str, taken: Iterable[Variable]) -> Iterator[Variable]:
-    names = {variable.name for variable in taken}
-    return (Variable(name) for number in count(1) if (name := f"{stem}{number}") not in names)
+def as_written(rule: Rule) -> tuple[WrittenRule, int]:
+    """The inverse of `lower`: the written rule, and which of its heads is this rule's."""
+    if written := rule.written:
+        uses = _uses(written)
+        for index, head in enumerate(written.heads):
+            if (
+                _Flattening(uses).atom(head) == rule.head
+                and _Flattening(uses).rule(head, written.body)[1] == rule.body
+            ):
+                return written, index
+    occurrences = Counter(term for literal in (rule.head, *rule.body) for term in literal.arguments)
+
+    def unnamed(term: Term) -> Expression:
+        anonymous = isinstance(term, Variable) and term.name.startswith("_") and occurrences[term] == 1
+        return Wildcard() if anonymous else term
+
+    body = tuple(
+        WrittenAtom(literal.predicate, tuple(map(unnamed, literal.arguments)))
+        if isinstance(literal, Atom)
+        else literal
+        for literal in rule.body
+    )
+    return WrittenRule((WrittenAtom(rule.head.predicate, rule.head.arguments),), body, rule.unsupported), 0
+
+
+def with_parameters(cited: Rule, parameters: Mapping[str, Expression]) -> Rule:
+    """A rule from a trace, with a program's values for the parameters that Nemo prints by name."""
+    if not parameters or not any(variable.name.startswith("$") for variable in cited.variables):
+        return cited
+    written, own = as_written(cited)
+    written = written.substitute(
+        lambda term: parameters.get(term.name, term) if isinstance(term, Variable) else term
+    )
+    if written.unsupported == UNSET_PARAMETER and not any(v.name.startswith("$") for v in _uses(written)):
+        written = replace(written, unsupported=None)
+    return replace(lower(written)[own], name=cited.name, group=cited.group)
+
+
+def fresh_variables(stem: str, taken: Container[Variable]) -> Iterator[Variable]:
+    return (variable for number in count(1) if (variable := Variable(f"{stem}{number}")) not in taken)
 
 
 class _Flattening:
     def __init__(self, uses: Counter[Variable]) -> None:
         self.uses = uses
-        """In how many literals each variable occurs."""
         self.equalities: list[Comparison] = []
         self.anonymous = fresh_variables("_", uses)
         self.computed = fresh_variables("v", uses)
+
+    def rule(
+        self, head: WrittenAtom, body: Iterable[WrittenAtom | Builtin]
+    ) -> tuple[Atom, tuple[Literal, ...]]:
+        return self.atom(head), (*map(self.literal, body), *self.equalities)
 
     def literal(self, literal: WrittenAtom | Builtin) -> Literal:
         if isinstance(literal, WrittenAtom):

@@ -75,7 +75,7 @@ def printed_key(rule: Rule) -> Hashable:
     """
     return tuple(
         (
-            type(literal),
+            type(literal).__name__,
             literal.operator if isinstance(literal, Comparison) else literal.predicate,
             tuple(tuple(_printed(operand)) for operand in operands_of(literal)),
         )

@@ -11,15 +11,16 @@ from msoc.datalog import nemo_syntax
 from msoc.datalog.assembly import Assembly
 from msoc.datalog.lowering import variables_in
 from msoc.datalog.nemo_terms import TermReader
-from msoc.datalog.parsing import Node, items, kind_of, span_of
+from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
+from msoc.datalog.plain_facts import PART, PlainFacts, token_of
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program
-from msoc.datalog.terms import Atom, Expression
+from msoc.datalog.terms import Constant
+from msoc.datalog.values import Text, constant_of, typed_value
 from msoc.errors import Source, suggestion
 
-_PLAIN_PART = re.compile(
-    r'(?P<IRI><[^>]*>)|(?P<STRING>"[^"]*")|(?P<NUMBER>[-0-9][0-9.]*)|(?P<PREFIXED>[\w%]*+:[\w%]+)|(?P<NAME>[\w%]+)'
-)
+_CANONICAL = re.compile(r'-?[1-9][0-9]{0,17}|"[^"\\\r\n]*"|(?!true|false)([A-Za-z][A-Za-z0-9_]*)')
+_APPLIED = re.compile(r"\b(\w++)\(")
 _OLD_SOURCE = re.compile(
     r"@source\s+(<[^>]*>|[\w:%]+)\s*[\[(](?:[^:]*+:\s*load-(csv|tsv|rdf)\s*\(\s*(\"[^\"]*\"))?"
 )
@@ -38,7 +39,7 @@ class _ProgramReader:
         self.assembly = Assembly(Dialect.NEMO)
         self.directives: list[Directive] = []
         self.predicates: set[str] = set()
-        self.plain_constants: dict[str, Expression] = {}
+        self.plain_facts = PlainFacts(self.assembly, self.terms.name, self.plain_constant)
 
     def read(self, statements: list[Node]) -> Program:
         # A prefix, a base and a parameter hold in the whole file, also before their line.
@@ -48,14 +49,18 @@ class _ProgramReader:
             for node in nodes:
                 with self.assembly.statement():
                     step(node)
+        parameters = {}
+        for name, definition in self.terms.parameters.items():
+            with self.assembly.statement():
+                if definition is not None:
+                    parameters[name] = self.terms.expression(definition)
         rules, facts = self.assembly.finish()
-        return Program(
-            rules, facts, Dialect.NEMO, self.terms.prefixes, self.terms.base, tuple(self.directives)
-        )
+        prefixes, base = self.terms.prefixes, self.terms.base
+        return Program(rules, facts, Dialect.NEMO, prefixes, base, parameters, tuple(self.directives))
 
     def define(self, node: Node) -> None:
         terms = self.terms
-        match node.data, *node.children:
+        match shape_of(node):
             case "prefix", name, iri:
                 if terms.prefixes.setdefault(str(name or ""), iri[1:-1]) != iri[1:-1]:
                     terms.refuse(f"the prefix `{name or ''}:` is declared twice", node)
@@ -69,10 +74,10 @@ class _ProgramReader:
                 terms.parameters[str(name)] = value
 
     def note_predicates(self, node: Node) -> None:
-        """Nemo takes `and(…)` for its function. Where that name heads a rule or has facts, the author does not."""
+        """Nemo takes `and(…)` for its function. An author who gives it rules or facts does not."""
         match kind_of(node):
-            case "PLAIN_FACT":
-                self.predicates.add(self.terms.base + node[: node.index("(")])
+            case "PLAIN_FACTS":
+                self.predicates.update(self.terms.base + name for name in set(_APPLIED.findall(node)))
             case "rule":
                 heads = (head for head in items(node.children[2]) if kind_of(head) == "call")
                 self.predicates.update(self.terms.base + head.children[0] for head in heads)
@@ -81,8 +86,8 @@ class _ProgramReader:
 
     def add(self, node: Node) -> None:
         match kind_of(node):
-            case "PLAIN_FACT":
-                self.add_plain_fact(node)
+            case "PLAIN_FACTS":
+                self.assembly.facts += self.plain_facts.read(span_of(self.source, node))
             case "rule":
                 self.add_rule(node)
             case "import_" | "export":
@@ -95,15 +100,16 @@ class _ProgramReader:
             case "parameter" if node.children[1] is None:
                 self.directives.append(Directive("parameter", "", f"@parameter {node.children[0]} ."))
 
-    def add_plain_fact(self, fact: Token) -> None:
-        span, known = span_of(self.source, fact), self.plain_constants
-        name, *parts = _PLAIN_PART.finditer(self.source.text, span.start, span.end)
-        for part in parts:
-            if part[0] not in known:
-                known[part[0]] = self.terms.expression(_token(part))
-        predicate = self.terms.name(_token(name))
-        self.assembly.check_arity(predicate, len(parts), span)
-        self.assembly.facts.append(Atom(predicate, tuple([known[part[0]] for part in parts])))  # type: ignore[misc]
+    def plain_constant(self, part: re.Match[str]) -> Constant:
+        canonical = _CANONICAL.fullmatch(part[0])
+        if canonical and not (canonical[1] and self.terms.base):
+            return Constant(part[0])
+        if language := part["language"]:
+            return constant_of(Text(part["STRING"][1:-1], language))
+        if part["datatype"] and (name := PART.match(part.string, *part.span("datatype"))):
+            with self.terms.blaming(token_of(part)):
+                return constant_of(typed_value(part["STRING"][1:-1], self.terms.name(token_of(name))))
+        return self.terms.constant(token_of(part))
 
     def add_rule(self, node: Node) -> None:
         attributes, label, heads, body = node.children
@@ -164,15 +170,11 @@ class _ProgramReader:
     def add_old_source(self, token: Token) -> None:
         span = span_of(self.source, token)
         found = _OLD_SOURCE.match(self.source.text, span.start, span.end)
-        name = found and _PLAIN_PART.fullmatch(self.source.text, *found.span(1))
+        name = found and PART.fullmatch(self.source.text, *found.span(1))
         if not found or not name:
             self.terms.refuse('expected a line such as `@source p[2]: load-csv("p.csv") .`', token)
-        predicate = self.terms.name(_token(name))
+        predicate = self.terms.name(token_of(name))
         if found[2]:
             self.add_directive("import", predicate, f" :- {found[2]}{{resource = {found[3]}}}")
         else:  # today's Nemo has nothing like it
             self.directives.append(Directive("import", predicate, "% " + " ".join(token.split())))
-
-
-def _token(part: re.Match[str]) -> Token:
-    return Token(part.lastgroup or "", part[0], part.start(), end_pos=part.end())

@@ -1,4 +1,4 @@
-"""Nemo's built-in functions. Integers have 64 bits, an overflow has no value, and mixed numbers become doubles."""
+"""Nemo's functions. Integers have 64 bits, an overflow has no value, and mixed numbers become doubles."""
 
 from __future__ import annotations
 
@@ -51,6 +51,8 @@ def evaluate(expression: Expression) -> Value:
     arities = ARITIES.get(expression.function)
     if expression.function not in _FUNCTIONS or (arities and len(operands) not in arities):
         raise Unknown
+    if arities == () and len(operands) == 1 and expression.function != "CONCAT":
+        return operands[0]  # whatever its type: Nemo does not even call the function
     try:
         return _FUNCTIONS[expression.function](*operands)
     except (ArithmeticError, ValueError):
@@ -125,9 +127,9 @@ def _rounding(function: Callable[[float], int]) -> _Function:
 
 
 def _nearest(number: float) -> int:
-    """Halves go away from zero."""
-    fraction, whole = math.modf(abs(number))
-    return int(whole) + (fraction >= 0.5)
+    """Halves go up."""
+    below = math.floor(number)
+    return below + (number - below >= 0.5)
 
 
 def _shift(function: Callable[[int, int], int]) -> _Function:
@@ -171,7 +173,7 @@ def _to_integer(value: Value) -> Value:
         case int():
             return _fit(int(value), int)
         case float() if value.is_integer():
-            return max(LONG.start, min(int(value), LONG.stop - 1))
+            return _fit(int(value), int)
     raise Undefined
 
 
@@ -222,7 +224,7 @@ def _datatype(value: Value) -> str:
 def _full_text(value: Value) -> str:
     if isinstance(value, Iri):
         return f"<{value.content}>"
-    return f"{quote(str(value))}^^<{XSD}integer>" if type(value) is int else constant_of(value).text
+    return f"{quote(str(value))}^^<{_datatype(value)}>" if type(value) is int else constant_of(value).text
 
 
 _FUNCTIONS: dict[str, _Function] = {
@@ -240,7 +242,9 @@ _FUNCTIONS: dict[str, _Function] = {
     "INVERTSIGN": _numeric(operator.neg, operator.neg),
     "SQRT": _numeric(math.sqrt, math.isqrt),
     "POW": _inexact(_numeric(math.pow, _power)),
-    "LOG": _inexact(_numeric(math.log, _logarithm)),
+    "LOG": _inexact(
+        _numeric(lambda number, base: math.log(number) / (math.log(base) if base else -math.inf), _logarithm)
+    ),
     "SIN": _inexact(_numeric(math.sin, None)),
     "COS": _inexact(_numeric(math.cos, None)),
     "TAN": _inexact(_numeric(math.tan, None)),
@@ -254,7 +258,10 @@ _FUNCTIONS: dict[str, _Function] = {
     "BITSHL": _shift(operator.lshift),
     "BITSHR": _shift(operator.rshift),
     "BITSHRU": _shift(lambda number, distance: number % 2**64 >> distance),
-    **{COMPARISONS[symbol]: _order(symbol) for symbol in ("<", "<=", ">", ">=")},
+    "NUMLESS": _order("<"),
+    "NUMLESSEQ": _order("<="),
+    "NUMGREATER": _order(">"),
+    "NUMGREATEREQ": _order(">="),
     "EQUALITY": _equal,
     "UNEQUALITY": lambda first, second: not _equal(first, second),
     "AND": _logical(all),

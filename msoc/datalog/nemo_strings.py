@@ -11,7 +11,7 @@ from msoc.datalog.patterns import matches
 from msoc.datalog.values import Text, Undefined, Unknown, Value
 
 _GRAPHEME = re.compile("\r\n|[\x00-\x1f\x7f-\x9f]|.[\u0300-\u036f]*", re.DOTALL)
-# Hangul letters, Thai and Lao vowels, voicing marks, flags and skin tones join their neighbours without being marks.
+# These join their neighbours without being marks: Hangul letters, Thai and Lao vowels, flags, skin tones.
 _JOINING = re.compile(
     "[\u1100-\u11ff\ua960-\ua97f\ud7b0-\ud7ff\u0e33\u0eb3\uff9e\uff9f\U0001f1e6-\U0001f1ff\U0001f3fb-\U0001f3ff]"
 )

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
 from typing import NoReturn
 
 from lark import Token
 
 from msoc.datalog import nemo_syntax
 from msoc.datalog.assembly import refuse
+from msoc.datalog.lowering import UNSET_PARAMETER
 from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import (
@@ -22,12 +24,24 @@ from msoc.datalog.signatures import (
     TUPLE,
     nemo_call,
 )
-from msoc.datalog.terms import TRUE, Builtin, Call, Comparison, Expression, Negation, Variable, Wildcard
+from msoc.datalog.terms import (
+    TRUE,
+    Builtin,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Negation,
+    Variable,
+    Wildcard,
+)
 from msoc.datalog.values import Iri, Null, Text, Value, constant_of, number_value, typed_value, unescape
 from msoc.errors import Diagnostic, LimitError, Source, suggestion
 from msoc.limits import MAX_NESTING
 
-_MAX_EXPANSION = 10_000
+_MAX_EXPANDED = 1_000_000
+"""Characters of the compound terms that parameters may put into one program."""
+_CONSTANT_TOKENS = ("NAME", "PREFIXED", "IRI", "NUMBER", "STRING")
 _FORMAT_PIECE = re.compile(r'\{\{|\}\}|\{((?:[^"{}]|"[^"]*+")*+)\}|[^{}]+|.', re.DOTALL)
 
 
@@ -43,13 +57,13 @@ class TermReader:
         """Names that are known to be predicates, even if a function has them too."""
         self.unsupported: str | None = None
         """The first such feature in the current statement."""
-        self._expansion = 0
+        self._expanded = 0
 
     def refuse(self, message: str, node: Node, *notes: str) -> NoReturn:
         refuse(message, span_of(self.source, node), *notes)
 
     def rule(self, heads: Node, body: Node | None) -> WrittenRule:
-        self.unsupported, self._expansion = None, 0
+        self.unsupported = None
         atoms = tuple(map(self.atom, items(heads)))
         literals = tuple(map(self.literal, items(body.children[0] if body else None)))
         return WrittenRule(atoms, literals, self.unsupported)
@@ -115,16 +129,25 @@ class TermReader:
                 return Call(f"{node.children[0] or ''}{MAP}", self._all(items(node.children[1]), depth))
             case "negation":
                 self.refuse("only an atom of a body can be negated", node)
-        try:
+        return self.constant(node)
+
+    def constant(self, node: Node) -> Constant:
+        with self.blaming(node):
             return constant_of(self.value(node))
+
+    @contextmanager
+    def blaming(self, literal: Node) -> Iterator[None]:
+        try:
+            yield
         except ValueError as error:
-            self.refuse(str(error), node)
+            self.refuse(str(error), literal)
 
     def _all(self, nodes: list[Node], depth: int) -> tuple[Expression, ...]:
         return tuple([self.expression(node, depth + 1) for node in nodes])
 
     def _note(self, feature: str) -> None:
-        self.unsupported = self.unsupported or feature
+        if self.unsupported in (None, UNSET_PARAMETER):
+            self.unsupported = feature
 
     def _call(self, node: Node, depth: int) -> Call:
         function, operands = self.function(node.children[0]), self._all(items(node.children[1]), depth)
@@ -134,17 +157,15 @@ class TermReader:
         return nemo_call(function, operands)
 
     def _parameter(self, token: Token, depth: int) -> Expression:
-        if token not in self.parameters:
-            notes = suggestion(token, self.parameters) or [f"declare it: `@parameter {token} = … .`"]
-            self.refuse(f"the parameter `{token}` is not declared", token, *notes)
-        if (definition := self.parameters[token]) is None:
-            self._note(f"the parameter {token}, which has no value")
+        if (definition := self.parameters.get(token)) is None:  # Nemo would get it from its command line
+            self.unsupported = self.unsupported or UNSET_PARAMETER
             return Variable(str(token))
-        self._expansion += (
-            definition.meta.end_pos - definition.meta.start_pos if hasattr(definition, "meta") else 1
-        )
-        if self._expansion > _MAX_EXPANSION * MAX_NESTING:
-            raise LimitError(Diagnostic("the parameters here expand too far", span_of(self.source, token)))
+        span = span_of(self.source, definition)
+        self._expanded += 0 if kind_of(definition) in _CONSTANT_TOKENS else span.end - span.start
+        if self._expanded > _MAX_EXPANDED:
+            raise LimitError(
+                Diagnostic("parameters make this program too large", span_of(self.source, token))
+            )
         return self.expression(definition, depth + 1)
 
     def _format_pieces(self, token: Token, depth: int) -> Iterator[Expression]:

@@ -25,7 +25,7 @@ def read_rule(source: Source) -> list[WrittenRule]:
 
 
 def _denormalised(body: tuple[WrittenAtom | Builtin, ...]) -> Iterator[WrittenAtom | Builtin]:
-    """Some versions of Nemo print `p(a)` in a body as `?_0 = a, p(?_0)`. No author can use such a variable."""
+    """Some versions of Nemo print `p(a)` in a body as `?_0 = a, p(?_0)`. No author can write `?_0`."""
     moved: dict[Expression, Expression] = {}
     for literal in body:
         match literal:

@@ -15,7 +15,6 @@ from typing import Any, TypeAlias
 import lark
 from lark import Lark, ParseTree, Token, UnexpectedInput
 from lark.lexer import PatternStr
-from lark.parsers.lalr_interactive_parser import InteractiveParser
 from lark.utils import TextSlice
 
 from msoc.errors import Diagnostic, InputError, LimitError, Source, Span
@@ -27,6 +26,8 @@ Node: TypeAlias = Any
 
 MAX_ERRORS = 10
 """How many errors of one text are reported."""
+
+MAX_STATEMENT_TOKENS = 100_000
 
 # No construct puts ten symbols on the parser's stack, so a deeper stack means nesting past the limit.
 _MAX_STACK = 10 * MAX_NESTING
@@ -84,12 +85,17 @@ class Grammar:
         raise InputError(*problems)
 
     def _attempt(self, source: Source, rule: str, start: int, end: int) -> ParseTree | Slip:
-        run = self.parser.parse_interactive(TextSlice(source.text, start, end), start=rule)
-        state, previous = run.parser_state, None
+        run: Any = self.parser.parse_interactive(TextSlice(source.text, start, end), start=rule)
+        state, previous, length = run.parser_state, None, 0
         try:
             for token in run.lexer_thread.lex(state):
                 state.feed_token(token)
-                previous = token
+                previous, length = token, 0 if token.rstrip().endswith((".", ";")) else length + 1
+                if length > MAX_STATEMENT_TOKENS:
+                    message = (
+                        f"this statement has more than {MAX_STATEMENT_TOKENS:,} tokens, which is the limit"
+                    )
+                    raise LimitError(Diagnostic(message, span_of(source, token)))
                 if len(state.state_stack) > _MAX_STACK:
                     raise too_deep(span_of(source, token))
             return run.feed_eof(previous)
@@ -103,7 +109,7 @@ class Grammar:
             span = Span(source, position, lexeme.end() if lexeme else position + 1)
             return Slip(span, previous, self._expected(run))
 
-    def _expected(self, run: InteractiveParser) -> frozenset[str]:
+    def _expected(self, run: Any) -> frozenset[str]:
         literals = {
             t.name: t.pattern.value for t in self.parser.terminals if isinstance(t.pattern, PatternStr)
         }
@@ -125,6 +131,11 @@ class Grammar:
 
 def kind_of(node: Node) -> str:
     return node.type if isinstance(node, Token) else node.data
+
+
+def shape_of(node: Node) -> tuple[Any, ...]:
+    """The kind and the children, for a `match` statement."""
+    return (node.type,) if isinstance(node, Token) else (node.data, *node.children)
 
 
 def items(listing: Node | None) -> list[Node]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 
-from msoc.datalog.lowering import fresh_variables, lower, operands_of, variables_in
+from msoc.datalog.lowering import as_written, fresh_variables, operands_of, variables_in
 from msoc.datalog.notation import NEMO_NAME, NemoProgram, NemoTrace, SouffleFact, SouffleRule
-from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule
-from msoc.datalog.terms import Atom, Constant, Expression, Literal, Term, Variable, Wildcard
+from msoc.datalog.program import Dialect, Program, Rule, WrittenRule
+from msoc.datalog.terms import Constant, Expression, Literal, Term, Variable
 
 _FACTS = {Dialect.NEMO: NemoTrace(), Dialect.SOUFFLE: SouffleFact()}
 _RULES = {Dialect.NEMO: NemoTrace(), Dialect.SOUFFLE: SouffleRule()}
@@ -34,7 +33,7 @@ def show_rule(rule: Rule, dialect: Dialect = Dialect.NEMO, *, alone: bool = Fals
 
     With `alone`, the other heads are left out, so that the text reads back as this one rule.
     """
-    written, own = _as_written(rule)
+    written, own = as_written(rule)
     if alone or dialect is Dialect.SOUFFLE:
         written = WrittenRule((written.heads[own],), written.body)
     if dialect is Dialect.NEMO and not all(map(_nemo_reads, rule.variables)):
@@ -66,7 +65,7 @@ def _quoted(name: str) -> str:
 def _statements(rules: tuple[Rule, ...]) -> Iterator[tuple[str, WrittenRule]]:
     """Heads that were written together stay together, since they may share an existential variable."""
     for group, run in groupby(rules, lambda rule: rule.group):
-        members = [(rule.name, *_as_written(rule)) for rule in run]
+        members = [(rule.name, *as_written(rule)) for rule in run]
         whole = members[0][1]
         if (
             group
@@ -78,28 +77,6 @@ def _statements(rules: tuple[Rule, ...]) -> Iterator[tuple[str, WrittenRule]]:
             yield from (
                 (name, WrittenRule((written.heads[own],), written.body)) for name, written, own in members
             )
-
-
-def _as_written(rule: Rule) -> tuple[WrittenRule, int]:
-    """The written rule, and which of its heads is this rule's."""
-    if rule.written:
-        for index, part in enumerate(lower(rule.written)):
-            if (part.head, part.body) == (rule.head, rule.body):
-                return rule.written, index
-    uses = Counter(term for literal in (rule.head, *rule.body) for term in literal.arguments)
-
-    def unnamed(term: Term) -> Expression:
-        return (
-            Wildcard()
-            if isinstance(term, Variable) and term.name.startswith("_") and uses[term] == 1
-            else term
-        )
-
-    body = (
-        WrittenAtom(b.predicate, tuple(map(unnamed, b.arguments))) if isinstance(b, Atom) else b
-        for b in rule.body
-    )
-    return WrittenRule((WrittenAtom(rule.head.predicate, rule.head.arguments),), tuple(body)), 0
 
 
 def _nemo_reads(variable: Variable) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -13,7 +13,7 @@ from msoc.datalog.terms import (
     Constant,
     Expression,
     Literal,
-    Substitution,
+    Term,
     Variable,
     substitute_in,
 )
@@ -34,7 +34,7 @@ class WrittenAtom:
     predicate: str
     operands: tuple[Expression, ...]
 
-    def substitute(self, replace: Substitution) -> WrittenAtom:
+    def substitute(self, replace: Callable[[Term], Expression]) -> WrittenAtom:
         return WrittenAtom(
             self.predicate, tuple(substitute_in(operand, replace) for operand in self.operands)
         )
@@ -48,7 +48,7 @@ class WrittenRule:
     body: tuple[WrittenAtom | Builtin, ...]
     unsupported: str | None = None
 
-    def substitute(self, replace: Substitution) -> WrittenRule:
+    def substitute(self, replace: Callable[[Term], Expression]) -> WrittenRule:
         heads = tuple(head.substitute(replace) for head in self.heads)
         return WrittenRule(
             heads, tuple(literal.substitute(replace) for literal in self.body), self.unsupported
@@ -98,6 +98,8 @@ class Program:
     dialect: Dialect = Dialect.NEMO
     prefixes: Mapping[str, str] = field(default_factory=dict)
     base: str = ""
+    parameters: Mapping[str, Expression] = field(default_factory=dict)
+    """By their names, with `$`. The rules have these values already; a trace has the names."""
     directives: tuple[Directive, ...] = ()
     column_types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each relation that Soufflé declares: `symbol`, `number`, `unsigned`, `float` or `record`."""

@@ -1,4 +1,4 @@
-"""The names of operators and functions. A `Call` has one name for each, whichever engine or spelling gave it."""
+"""The names of operators and functions. A `Call` has one for each, whatever the engine or the spelling."""
 
 from __future__ import annotations
 

@@ -8,19 +8,20 @@ from dataclasses import dataclass, replace
 
 from msoc.datalog import souffle_syntax
 from msoc.datalog.assembly import Assembly, refuse
-from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
+from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
+from msoc.datalog.plain_facts import PlainFacts
 from msoc.datalog.preprocessor import Preprocessor
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program, WrittenAtom, WrittenRule
+from msoc.datalog.souffle_functions import as_printed
 from msoc.datalog.souffle_terms import TermReader, symbol_content
 from msoc.datalog.souffle_types import primitive_type, with_floats
-from msoc.datalog.terms import Atom, Constant, Variable, Wildcard
+from msoc.datalog.terms import Constant, Variable, Wildcard
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import Diagnostic, LimitError, Source, Span, suggestion
 from msoc.limits import MAX_NESTING
 
 _MAX_INSTANTIATED = 200_000
-_PLAIN_ARGUMENT = re.compile(r'"([^"]*)"|-?[0-9]+')
 _NEMO_FORMATS = {"symbol": "string", "number": "int", "unsigned": "int", "float": "double", "record": "any"}
 
 
@@ -30,6 +31,8 @@ class _Statement:
     node: Node
     instance: str = ""
     """`g.` for a statement of the component that `.init g` instantiates."""
+    overridden: frozenset[str] = frozenset()
+    """The relations whose rules and facts in this statement do not count."""
 
     @property
     def kind(self) -> str:
@@ -97,16 +100,11 @@ class _Expansion:
         self.instantiated += 1 + len(own)
         if self.instantiated > _MAX_INSTANTIATED:
             raise LimitError(Diagnostic("the instances of components make this program too large", user.span))
-        overridden = {statement.node.children[0] for statement in own if statement.kind == "override"}
+        overridden = {instance + s.node.children[0] for s in own if s.kind == "override"}
         for base in bases.children:
-            inherited = self.members(component, base, instance, given, depth + 1)
-            yield from (s for s in inherited if s.instance != instance or _first_head(s) not in overridden)
+            for inherited in self.members(component, base, instance, given, depth + 1):
+                yield replace(inherited, overridden=inherited.overridden | overridden)
         yield from self.instantiate(own, given, depth)
-
-
-def _first_head(statement: _Statement) -> str | None:
-    is_clause = statement.kind in ("PLAIN_FACT", "fact", "rule")
-    return statement.span.text.partition("(")[0].strip() if is_clause else None
 
 
 class _ProgramReader:
@@ -156,16 +154,17 @@ class _ProgramReader:
         return instance + name
 
     def add(self, statement: _Statement) -> None:
-        if statement.kind == "PLAIN_FACT":
-            return self.add_plain_fact(statement)
         terms = TermReader(statement.source, lambda name: self.full_name(name, statement.instance))
-        match statement.kind, *statement.node.children:
+        match shape_of(statement.node):
+            case ("PLAIN_FACTS",):
+                self.add_plain_facts(statement)
             case "fact", atom:
-                self.add_fact(terms.atom(atom), statement.span)
+                self.add_fact(terms.atom(atom), statement)
             case "rule", heads, body, *_:
                 rules = [with_floats(rule, self.columns) for rule in terms.rules(heads, body)]
                 if statement.instance:
-                    rules = [replace(rule, unsupported="a component") for rule in rules]
+                    kept = (rule for rule in rules if rule.heads[0].predicate not in statement.overridden)
+                    rules = [replace(rule, unsupported="a component") for rule in kept]
                 # An inlined relation gets the values of its variables from where it is used.
                 inlined = any(rule.heads[0].predicate in self.qualified.get("inline", ()) for rule in rules)
                 self.assembly.add_rule(rules, statement.span, must_be_safe=not inlined)
@@ -173,23 +172,22 @@ class _ProgramReader:
                 values = {key: _setting(value) for key, value in (setting.children for setting in settings)}
                 for path in paths.children:
                     self.add_transfer(kind[1:], terms.qualify(path), values)
-        return None
 
-    def add_plain_fact(self, statement: _Statement) -> None:
-        name, _, rest = statement.node.partition("(")
-        relation = self.full_name(name, statement.instance)
-        values = (
-            int(part[0]) if part[1] is None else Text(part[1]) for part in _PLAIN_ARGUMENT.finditer(rest)
+    def add_plain_facts(self, statement: _Statement) -> None:
+        reader = PlainFacts(
+            self.assembly, lambda name: self.full_name(name, statement.instance), _plain_constant
         )
-        arguments: tuple[Constant, ...] = tuple(map(constant_of, values))
-        if "float" in self.columns.get(relation, ()):
-            self.add_fact(WrittenAtom(relation, arguments), statement.span)
-        else:
-            self.assembly.check_arity(relation, len(arguments), statement.span)
-            self.assembly.facts.append(Atom(relation, arguments))
+        for fact in reader.read(statement.span):
+            if statement.overridden or "float" in self.columns.get(fact.predicate, ()):
+                self.add_fact(WrittenAtom(fact.predicate, fact.arguments), statement)
+            else:
+                self.assembly.facts.append(fact)
 
-    def add_fact(self, atom: WrittenAtom, span: Span) -> None:
-        self.assembly.add_fact(with_floats(WrittenRule((atom,), ()), self.columns).heads[0], span)
+    def add_fact(self, atom: WrittenAtom, statement: _Statement) -> None:
+        if atom.predicate not in statement.overridden:
+            self.assembly.add_fact(
+                with_floats(WrittenRule((atom,), ()), self.columns).heads[0], statement.span
+            )
 
     def add_equivalence(self, relation: str, span: Span) -> None:
         """The rules that Soufflé's proofs cite for an `eqrel`."""
@@ -221,6 +219,12 @@ class _ProgramReader:
             )
         elif kind in ("output", "printsize"):
             self.directives.append(Directive("output", relation, f"@output {name} ."))
+
+
+def _plain_constant(part: re.Match[str]) -> Constant:
+    if part.lastgroup == "STRING":
+        return Constant(part[0])
+    return constant_of(as_printed(float(part[0])) if "." in part[0] else int(part[0]))
 
 
 def _setting(value: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NoReturn, TypeAlias
 
 from msoc.datalog.assembly import refuse
-from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
+from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS, TUPLE
 from msoc.datalog.terms import TRUE, Builtin, Call, Comparison, Expression, Negation, Variable, Wildcard
@@ -17,7 +17,7 @@ from msoc.errors import Diagnostic, LimitError, Source
 from msoc.limits import MAX_NESTING
 
 MAX_BRANCHES = 1000
-"""How many rules the disjunctions in one body may stand for."""
+"""How many rules the heads and disjunctions of one statement may stand for."""
 
 _Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
 
@@ -42,23 +42,27 @@ class TermReader:
         refuse(message, span_of(self.source, node))
 
     def rules(self, heads: Node, body: Node | None) -> list[WrittenRule]:
-        """Head by head, and for each head branch by branch, which is the order that Soufflé numbers them in."""
+        """Head by head, and for each head branch by branch: the order in which Soufflé numbers them."""
         self.unsupported = None
         atoms = [self.atom(head) for head in heads.children]
         branches = self.branches(body) if body else [()]
+        if len(atoms) * len(branches) > MAX_BRANCHES:
+            raise self._too_many(heads)
         return [WrittenRule((atom,), branch, self.unsupported) for atom in atoms for branch in branches]
 
     def branches(self, node: Node, depth: int = 0) -> list[_Body]:
         """The disjunctive normal form, built and simplified in the steps that Soufflé takes."""
         if depth > MAX_NESTING:
             raise too_deep(span_of(self.source, node))
-        match kind_of(node), *node.children:
+        match shape_of(node):
             case "disjunction", *parts:
                 return self._either((branch for part in parts for branch in self.branches(part, depth)), node)
             case "conjunction", *parts:
                 return self._all((self.branches(part, depth + 1) for part in parts), node)
             case "negation", part:
-                opposites = ([(_opposite(x),) for x in branch] for branch in self.branches(part, depth + 1))
+                opposites: Iterable[list[_Body]] = (
+                    [(_opposite(x),) for x in branch] for branch in self.branches(part, depth + 1)
+                )
                 return self._all(opposites, node)
             case "truth", word:
                 return [()] if word == "true" else []
@@ -84,13 +88,16 @@ class TermReader:
         kept: dict[frozenset[object], _Body] = {}
         for count, branch in enumerate(branches):
             if count == MAX_BRANCHES:
-                message = f"these disjunctions stand for more than {MAX_BRANCHES} rules, which is the limit"
-                raise LimitError(Diagnostic(message, span_of(self.source, node)))
+                raise self._too_many(node)
             literals = frozenset(branch)
             if not any(other <= literals for other in kept):
                 kept = {other: body for other, body in kept.items() if not literals <= other}
                 kept[literals] = tuple(dict.fromkeys(branch))
         return list(kept.values())
+
+    def _too_many(self, node: Node) -> LimitError:
+        message = f"this stands for more than {MAX_BRANCHES:,} rules, which is the limit"
+        return LimitError(Diagnostic(message, span_of(self.source, node)))
 
     def atom(self, node: Node) -> WrittenAtom:
         name, terms = node.children
@@ -99,7 +106,7 @@ class TermReader:
     def expression(self, node: Node, depth: int = 0) -> Expression:
         if depth > MAX_NESTING:
             raise too_deep(span_of(self.source, node))
-        match kind_of(node), *getattr(node, "children", ()):
+        match shape_of(node):
             case ("VARIABLE",):
                 return Wildcard() if node == "_" else self.variable(node)
             case ("COUNTER",):
@@ -133,7 +140,10 @@ class TermReader:
         except ValueError as error:
             self.refuse(str(error), token)
 
-    def variable(self, name: str) -> Expression:
+    def variable(self, name: Node) -> Expression:
+        if name in ("__FILE__", "__LINE__"):
+            span = span_of(self.source, name)
+            return constant_of(span.line if name == "__LINE__" else Text(span.source.name))
         return Variable(str(name))
 
     def symbol(self, operator: str) -> str:

@@ -37,7 +37,7 @@ class _RuleReader(TermReader):
 
 
 class _FactReader(_RuleReader):
-    def variable(self, name: str) -> Expression:
+    def variable(self, name: Node) -> Expression:
         return super().variable(name) if name.startswith("?") else constant_of(Iri(str(name)))
 
 
@@ -56,10 +56,10 @@ def read_literal(source: Source) -> WrittenAtom | Builtin:
         operands = tuple(read_term(Source(source.name, argument)) for argument in arguments)
         return (Negation if atom[1] else WrittenAtom)(_unbracketed(atom[2]), operands)
     reader, node = _FactReader(source), souffle_syntax.TRACE.parse(source, "leaf").children[0]
-    match reader.branches(node):
-        case [(literal,)]:
-            return literal
-    reader.refuse("expected one fact", node)
+    branches = reader.branches(node)
+    if list(map(len, branches)) != [1]:
+        reader.refuse("expected one fact", node)
+    return branches[0][0]
 
 
 def _split(text: str) -> list[str] | None:

@@ -42,7 +42,7 @@ Expression: TypeAlias = Term | Call | Wildcard
 Substitution: TypeAlias = Callable[[Term], Term]
 
 TRUE = Call("true", ())
-"""The right side of a test: `CONTAINS(?s, "a")` in a body is `CONTAINS(?s, "a") = TRUE`. It is no argument."""
+"""The right side of a test: `isIri(?x)` in a body is `isIri(?x) = TRUE`. It is no argument of the leaf."""
 
 
 def terms_in(expression: Expression) -> Iterator[Term]:
@@ -53,7 +53,7 @@ def terms_in(expression: Expression) -> Iterator[Term]:
         yield expression
 
 
-def substitute_in(expression: Expression, replace: Substitution) -> Expression:
+def substitute_in(expression: Expression, replace: Callable[[Term], Expression]) -> Expression:
     if isinstance(expression, Call):
         return Call(expression.function, tuple(substitute_in(part, replace) for part in expression.operands))
     return expression if isinstance(expression, Wildcard) else replace(expression)
@@ -80,7 +80,7 @@ class Comparison:
         """Every occurrence of a variable or constant, left to right."""
         return (*terms_in(self.left), *terms_in(self.right))
 
-    def substitute(self, replace: Substitution) -> Comparison:
+    def substitute(self, replace: Callable[[Term], Expression]) -> Comparison:
         return Comparison(
             self.operator, substitute_in(self.left, replace), substitute_in(self.right, replace)
         )
@@ -95,7 +95,7 @@ class Negation:
     def arguments(self) -> tuple[Term, ...]:
         return tuple(term for operand in self.operands for term in terms_in(operand))
 
-    def substitute(self, replace: Substitution) -> Negation:
+    def substitute(self, replace: Callable[[Term], Expression]) -> Negation:
         return Negation(self.predicate, tuple(substitute_in(operand, replace) for operand in self.operands))
 
 
