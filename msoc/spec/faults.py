@@ -20,11 +20,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from enum import Enum
+from textwrap import shorten
 from typing import NamedTuple
 
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Rule
-from msoc.errors import Diagnostic, FaultySpec, InputError, Span
+from msoc.errors import Diagnostic, FaultySpec, InputError
 from msoc.spec.core import ArgClause, ChildClause, Clause, Component, RootClause, RuleClause, Spec
 
 _LONGEST_PATH = 24
@@ -55,8 +56,8 @@ class SpecFault(FaultySpec):
 
     def in_proof(self, file: str, proof: int) -> SpecFault:
         """The same fault, with a note on which proof of which file shows it. Proofs count from 0."""
-        first, *rest = self.diagnostics
-        noted = SpecFault(replace(first, notes=(*first.notes, f"on proof {proof} of {file}")), *rest)
+        (first,) = self.diagnostics
+        noted = SpecFault(replace(first, notes=(*first.notes, f"on proof {proof} of {file}")))
         noted.fault = self.fault
         return noted
 
@@ -136,7 +137,7 @@ def missing_child(node: OutputNode, clause: RuleClause, rule: Rule, index: int) 
     ]
     candidates = [c for c in node.component.clauses if isinstance(c, ChildClause) and c.index == index]
     if lines := sorted({candidate.span.line for candidate in candidates if candidate.span}):
-        notes[-1] += f" (see line {_listed(map(str, lines))})"
+        notes[-1] += f" (see line{'s' * (len(lines) > 1)} {_listed(map(str, lines))})"
     return _fault(Fault.MISSING_CHILD, f"child {index} of rule `{rule.name}` is missing", [clause], notes)
 
 
@@ -216,9 +217,9 @@ def root_clauses(spec: Spec) -> list[RootClause]:
 
 
 def _fault(fault: Fault, message: str, places: Sequence[Clause | Component], notes: list[str]) -> SpecFault:
-    spans: list[Span | None] = list(dict.fromkeys(place.span for place in places)) or [None]
-    others = [Diagnostic("together with this clause", span) for span in spans[1:_LONGEST_LIST] if span]
-    error = SpecFault(Diagnostic(f"faulty spec: {message}", spans[0], tuple(notes)), *others)
+    first, *others = list(dict.fromkeys(place.span for place in places)) or [None]
+    notes += [f"see also {span}: {shorten(span.text, 80)}" for span in others[:_LONGEST_LIST] if span]
+    error = SpecFault(Diagnostic(f"faulty spec: {message}", first, tuple(notes)))
     error.fault = fault
     return error
 

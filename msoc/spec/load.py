@@ -33,7 +33,7 @@ def parse_spec(text: Source, read: Reader | None = None) -> Spec:
     loader = _ProgramLoader(read or (lambda path: read_source(Path(text.name).parent / path)), problems)
     programs = loader.load_all(statements)
     if not problems:
-        for role in {"source", "target"} - programs.keys():
+        for role in sorted({"source", "target"} - programs.keys()):
             note = f'write `{role} {{ … }}` or `{role} "program.rls";`'
             problems.add(f"{text.name}: the spec has no {role} program", None, note)
     problems.raise_any()

@@ -30,7 +30,8 @@ class Problems:
         if len(self) > MOST_SHOWN:
             return  # Nobody would see it, and suggestions are dear.
         known = list(dict.fromkeys(candidates))
-        hints = suggestion(name.text, known)
+        same_letters = [other for other in known if sorted(other.lower()) == sorted(name.text.lower())]
+        hints = suggestion(name.text, same_letters) or suggestion(name.text, known)
         if not hints and 0 < len(known) <= _LONGEST_LIST:
             hints = ("known here: " + ", ".join(f"`{candidate}`" for candidate in known),)
         self.add(message, name.span, *hints, *notes)
