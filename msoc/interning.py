@@ -60,7 +60,7 @@ def row_at(rows: Rows, number: int) -> Ints:
 
 
 @inlined
-def _row_slot(rows: Rows, row: Ints) -> int:
+def row_slot(rows: Rows, row: Ints) -> int:
     state = len(row)
     for item in row:
         state = mix(state, item)
@@ -81,13 +81,13 @@ def _row_slot(rows: Rows, row: Ints) -> int:
 @inlined
 def find_row(rows: Rows, row: Ints) -> int:
     """The row's number, or -1."""
-    return rows.slots[_row_slot(rows, row)] - 1
+    return rows.slots[row_slot(rows, row)] - 1
 
 
 @inlined
 def intern_row(rows: Rows, row: Ints) -> int:
     """The row's number, which is the next one if the row is new."""
-    slot = _row_slot(rows, row)
+    slot = row_slot(rows, row)
     if not rows.slots[slot]:
         number = rows.size[0]
         start = rows.start[number]
