@@ -15,6 +15,7 @@ from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.plain_facts import PART, PlainFacts, token_of
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program
+from msoc.datalog.signatures import NEMO_FUNCTIONS, TESTS
 from msoc.datalog.terms import Constant
 from msoc.datalog.values import Text, constant_of, typed_value
 from msoc.errors import Source, suggestion
@@ -80,7 +81,8 @@ class _ProgramReader:
                 self.predicates.update(self.terms.base + name for name in set(_APPLIED.findall(node)))
             case "rule":
                 heads = (head for head in items(node.children[2]) if kind_of(head) == "call")
-                self.predicates.update(self.terms.base + head.children[0] for head in heads)
+                names = [*(head.children[0] for head in heads), *_binding_tests(node.children[3])]
+                self.predicates.update(self.terms.base + name for name in names)
             case "import_":
                 self.predicates.add(self.terms.base + node.children[0])
 
@@ -178,3 +180,21 @@ class _ProgramReader:
             self.add_directive("import", predicate, f" :- {found[2]}{{resource = {found[3]}}}")
         else:  # today's Nemo has nothing like it
             self.directives.append(Directive("import", predicate, "% " + " ".join(token.split())))
+
+
+def _binding_tests(body: Node | None) -> Iterator[str]:
+    """Names such as `and`, spelt unlike the function, where a variable can only get its value from them."""
+    doubtful, bound = [], set()
+    for literal in items(body.children[0] if body else None):
+        match shape_of(literal):
+            case "call", name, terms if name not in TESTS and NEMO_FUNCTIONS.get(name.upper()) in TESTS:
+                doubtful.append((name, _variables(items(terms))))
+            case "call", _, terms:
+                bound |= _variables(items(terms))
+            case "infix", left, "=", right:
+                bound |= _variables([left, right])
+    return (name for name, variables in doubtful if variables - (bound - {"_"}))
+
+
+def _variables(terms: list[Node]) -> set[str]:
+    return {str(term) for term in terms if kind_of(term) in ("VARIABLE", "ANONYMOUS")}

@@ -130,10 +130,11 @@ class _ProgramReader:
         )
 
     def define_type(self, statement: _Statement) -> None:
-        if statement.kind == "subtype":
-            self.parents[statement.node.children[0]] = str(statement.node.children[1])
-        elif statement.kind.endswith("_type"):
-            self.parents[statement.node.children[0]] = statement.kind.removesuffix("_type")
+        match shape_of(statement.node):
+            case "subtype", name, parent, *_:
+                self.parents[str(name)] = str(parent)
+            case "record_type" | "symbol_type" | "number_type" as kind, name, *_:
+                self.parents[str(name)] = kind.removesuffix("_type")
 
     def declare(self, statement: _Statement) -> None:
         if statement.kind != "declaration":

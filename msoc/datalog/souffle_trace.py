@@ -7,15 +7,14 @@ import re
 from msoc.datalog import nemo_trace, souffle_syntax
 from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.signatures import SOUFFLE_PREFIX
 from msoc.datalog.souffle_terms import TermReader
 from msoc.datalog.souffle_types import with_floats
 from msoc.datalog.terms import Builtin, Constant, Expression, Negation
 from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
 from msoc.errors import Source
 
-_ATOM = re.compile(
-    r"\s*+(!?)(?!(?:not_)?(?:match|contains)\()(<[^>]*+>|[^\s(\"]++)\s*+\((.*)\)\s*", re.DOTALL
-)
+_ATOM = re.compile(r"\s*+(!?)(<[^>]*+>|[^\s(\"]++)\s*+\((.*)\)\s*", re.DOTALL)
 _BARE = r'(?:<[^>]*+>|record #[0-9]++|[^\s",()]++)'
 # A symbol is printed without escapes, so it ends at the first quote after which the arguments can go on.
 _ARGUMENT = re.compile(
@@ -52,7 +51,7 @@ def read_rule(source: Source) -> list[WrittenRule]:
 
 def read_literal(source: Source) -> WrittenAtom | Builtin:
     atom = _ATOM.fullmatch(source.text)
-    if atom and (arguments := _split(atom[3])) is not None:
+    if atom and atom[2] not in SOUFFLE_PREFIX and (arguments := _split(atom[3])) is not None:
         operands = tuple(read_term(Source(source.name, argument)) for argument in arguments)
         return (Negation if atom[1] else WrittenAtom)(_unbracketed(atom[2]), operands)
     reader, node = _FactReader(source), souffle_syntax.TRACE.parse(source, "leaf").children[0]

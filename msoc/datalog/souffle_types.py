@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.souffle_functions import as_printed
-from msoc.datalog.terms import Builtin, Call, Comparison, Constant, Expression
+from msoc.datalog.terms import Builtin, Call, Comparison, Constant, Expression, Variable
 from msoc.datalog.values import Unknown, constant_of, value_of
 
 _PRIMITIVE = ("symbol", "number", "unsigned", "float", "record")
@@ -35,7 +35,7 @@ def with_floats(rule: WrittenRule, columns: Mapping[str, tuple[str, ...]]) -> Wr
         for atom in (*rule.heads, *rule.body)
         if not isinstance(atom, Comparison)
         for index, operand in enumerate(atom.operands)
-        if index in float_columns(atom.predicate) and not isinstance(operand, Constant)
+        if index in float_columns(atom.predicate) and isinstance(operand, Variable)
     }
 
     def is_float(expression: Expression) -> bool:
