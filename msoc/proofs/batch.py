@@ -9,9 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from msoc.errors import LimitError
 from msoc.jit import Ints, Longs
-from msoc.proofs.dag import ABSENT, Dag, nodes_below, with_dag
+from msoc.proofs.dag import ABSENT, Dag, nodes_below, require_room, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.symbols import Symbols
 
@@ -19,7 +18,7 @@ _Item = TypeVar("_Item", bound=Hashable)
 
 
 def select(proofs: Proofs, proof_indices: Sequence[int] | Ints | Longs) -> Proofs:
-    """These proofs in this order, with only their nodes. Nodes keep their order, and symbols their numbers."""
+    """These proofs in this order, with only their nodes. Nodes keep their order, symbols their numbers."""
     roots = proofs.roots[np.asarray(proof_indices, np.int64)]
     nodes = np.sort(nodes_below(proofs, roots)[0])
     if len(nodes) == proofs.node_count:
@@ -37,8 +36,7 @@ def concatenate(parts: Sequence[Proofs]) -> Proofs:
     first = parts[0]
     if len(parts) == 1:
         return first
-    if sum(max(part.node_count, len(part.args), len(part.children)) for part in parts) >= 2**31:
-        raise LimitError(f"{first.name}: the proofs are too large for one batch; split the file")
+    require_room(first.name, sum(max(it.node_count, len(it.args), len(it.children)) for it in parts))
     program = first.program if all(part.program is first.program for part in parts) else None
     forms, form_maps = _union([part.forms for part in parts])
     if program:

@@ -40,21 +40,16 @@ class Truth(IntEnum):
 
 def truths(comparison: Comparison, values: Columns, count: int, symbols: Symbols, dialect: Dialect) -> Bytes:
     """The `Truth` of each of the `count` instances."""
-    left, right = (
-        integers(side, values, count, symbols, dialect) for side in (comparison.left, comparison.right)
-    )
-    compare = ORDERS[comparison.operator]
-    true, settled = np.asarray(compare(left, right)), is_integer(left) & is_integer(right)
-    if (
-        comparison.operator in ("=", "!=")
-        and isinstance(comparison.left, Term)
-        and isinstance(comparison.right, Term)
-    ):
-        one, other = values[comparison.left], values[comparison.right]
-        true, settled = (
-            np.asarray(compare(one, other)),
-            (one == other) | ((left != _OTHER) & (right != _OTHER)),
-        )
+    compare, one, other = ORDERS[comparison.operator], comparison.left, comparison.right
+    sides = (integers(side, values, count, symbols, dialect) for side in (one, other))
+    if comparison.operator in ("=", "!=") and isinstance(one, Term) and isinstance(other, Term):
+        true, settled = np.asarray(compare(values[one], values[other])), values[one] == values[other]
+        if not settled.all():
+            left, right = sides
+            settled |= (left != _OTHER) & (right != _OTHER)
+    else:
+        left, right = sides
+        true, settled = np.asarray(compare(left, right)), is_integer(left) & is_integer(right)
     result = true.view(np.uint8)
     if len(rest := np.flatnonzero(~settled)):
         terms = list(dict.fromkeys(comparison.arguments))

@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msoc.jit import Flags, Ints, inlined, kernel
+from msoc.errors import LimitError
+from msoc.jit import Ints, inlined, kernel
 from msoc.proofs.model import Proofs
 
 ABSENT = -1
 """In place of a child: a built-in leaf that validation is to add. In a map of nodes: one that was dropped."""
+
+unsigned = np.uint64
+"""In a hot loop, an index of this type spares numba its test for a negative one."""
 
 
 class Dag(NamedTuple):
@@ -27,6 +31,11 @@ class Dag(NamedTuple):
 
 def dag_of(proofs: Proofs) -> Dag:
     return Dag(proofs.form, proofs.rule, proofs.arg_start, proofs.args, proofs.child_start, proofs.children)
+
+
+def require_room(name: str, *sizes: int) -> None:
+    if max(sizes) > np.iinfo(np.int32).max:
+        raise LimitError(f"{name}: the proofs are too large for one batch; split the file")
 
 
 def new_dag(nodes: int, args: int, children: int) -> Dag:
@@ -53,11 +62,17 @@ def with_dag(proofs: Proofs, dag: Dag, count: int, **fields: Any) -> Proofs:
 @inlined
 def put_fact(dag: Dag, node: int, form: int, values: Ints, begin: int, end: int) -> None:
     """Give the next node of `dag` its fact, whose arguments are `values[begin:end]`."""
-    at = dag.arg_start[node]
-    for offset in range(end - begin):
-        dag.args[at + offset] = values[begin + offset]
-    dag.form[node] = form
-    dag.arg_start[node + 1] = at + end - begin
+    at = dag.arg_start[unsigned(node)]
+    while begin < end:
+        dag.args[unsigned(at)] = values[unsigned(begin)]
+        at, begin = at + 1, begin + 1
+    dag.form[unsigned(node)], dag.arg_start[unsigned(node + 1)] = form, at
+
+
+@inlined
+def put_fact_of(dag: Dag, node: int, form: int, source: Dag, original: int) -> None:
+    begin, end = source.arg_start[unsigned(original)], source.arg_start[unsigned(original + 1)]
+    put_fact(dag, node, form, source.args, begin, end)
 
 
 @inlined
@@ -68,12 +83,12 @@ def visit(dag: Dag, root: int, stamp: int, stamps: Ints, found: Ints, count: int
         stamps[root], found[count] = stamp, root
         count += 1
     while done < count:
-        node = found[done]
+        node = found[unsigned(done)]
         done += 1
-        for at in range(dag.child_start[node], dag.child_start[node + 1]):
-            child = dag.children[at]
-            if child != ABSENT and stamps[child] != stamp:
-                stamps[child], found[count] = stamp, child
+        for at in range(dag.child_start[unsigned(node)], dag.child_start[unsigned(node + 1)]):
+            child = dag.children[unsigned(at)]
+            if child != ABSENT and stamps[unsigned(child)] != stamp:
+                stamps[unsigned(child)], found[unsigned(count)] = stamp, child
                 count += 1
     return count
 
@@ -94,14 +109,3 @@ def nodes_below(proofs: Proofs, roots: Ints) -> tuple[Ints, Ints]:
 def first_proof_with(proofs: Proofs, node: int) -> int:
     found, counts = nodes_below(proofs, proofs.roots)
     return int(np.searchsorted(counts, np.argmax(found == node), side="right")) - 1
-
-
-@inlined
-def mark_reached(dag: Dag, roots: Ints, reached: Flags) -> None:
-    for root in roots:
-        reached[root] = True
-    for node in range(len(reached) - 1, -1, -1):
-        if reached[node]:
-            for at in range(dag.child_start[node], dag.child_start[node + 1]):
-                if dag.children[at] != ABSENT:
-                    reached[dag.children[at]] = True

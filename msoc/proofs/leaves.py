@@ -7,68 +7,69 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.datalog.terms import Atom, Literal, form_of
-from msoc.errors import LimitError
-from msoc.interning import Rows, intern_row, new_rows
-from msoc.jit import Ints, Longs, inlined, kernel
+from msoc.datalog.terms import Atom, Builtin, Literal, form_of
+from msoc.jit import Ints, Longs, kernel
 from msoc.proofs.citations import OMITTED
-from msoc.proofs.dag import ABSENT, Dag, new_dag, put_fact, with_dag
+from msoc.proofs.dag import ABSENT, put_fact, put_fact_of, require_room, with_dag
 from msoc.proofs.instances import Instances
 from msoc.proofs.model import NO_RULE, Proofs
+from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag
 from msoc.proofs.steps import NO_CANDIDATE, Matches, StepMatcher, Steps, gather_premises
+from msoc.proofs.symbols import Symbols
 
 
 class _Leaves(NamedTuple):
-    cells: Ints
-    """For each step, from `start[step]` on: the form and the arguments of each of its built-in leaves."""
+    """From `cells[start[step]]` on: the form and the arguments of each built-in leaf of the step."""
+
     start: Longs
-    distinct: Rows
-    node: Ints
-    """For each distinct leaf."""
+    cells: Ints
 
 
-def with_leaves(matcher: StepMatcher, instances: Sequence[Instances]) -> tuple[Proofs, Ints]:
+def with_leaves(
+    matcher: StepMatcher, instances: Sequence[Instances], symbols: Symbols
+) -> tuple[Proofs, Ints]:
     """The reached nodes in order, with each built-in leaf once, and each old node's new number or -1."""
     proofs = matcher.proofs
     forms = {form: number for number, form in enumerate(proofs.forms)}
-    blocks, start = [np.empty(0, np.int32)], np.empty(proofs.node_count, np.int64)
-    cell_count = leaf_count = 0
-    for group in instances:
-        builtins = [it for it in group.rule.body if not isinstance(it, Atom)]
-        block = _cells(group, builtins, forms)
-        start[group.nodes] = cell_count + block.shape[1] * np.arange(len(group.nodes))
-        blocks.append(block.ravel())
-        cell_count, leaf_count = cell_count + block.size, leaf_count + len(builtins) * len(group.nodes)
-    leaves = _Leaves(
-        np.concatenate(blocks), start, new_rows(leaf_count, cell_count), np.empty(leaf_count, np.int32)
-    )
-    # A premise that a file lists once may stand at several positions of the body.
+    leaves = _leaves(instances, forms, proofs.node_count)
     body_sizes = np.append(np.diff(matcher.tables.patterns.literal_start) - 1, 0)
     child_count = int(body_sizes[matcher.matches.rule[matcher.matches.reached]].sum())
-    if max(len(proofs.args) + cell_count, child_count) >= 2**31:
-        raise LimitError(f"{proofs.name}: the proofs are too large for one batch; split the file")
-    dag = new_dag(proofs.node_count + leaf_count, len(proofs.args) + cell_count, child_count)
-    renumbered = np.full(proofs.node_count, ABSENT, np.int32)
-    count = _lay_out(matcher.steps, matcher.matches, leaves, dag, renumbered)
-    return with_dag(proofs, dag, count, forms=tuple(forms), roots=renumbered[proofs.roots]), renumbered
+    leaf_count = sum(len(group.nodes) * len(_builtins(group)) for group in instances)
+    sizes = (proofs.node_count + leaf_count, len(proofs.args) + len(leaves.cells) - leaf_count, child_count)
+    require_room(proofs.name, *sizes)
+    new, renumbered = new_shared_dag(*sizes, len(symbols)), np.full(proofs.node_count, ABSENT, np.int32)
+    count = _lay_out(matcher.steps, matcher.matches, leaves, new, renumbered)
+    return with_dag(proofs, new.dag, count, forms=tuple(forms), roots=renumbered[proofs.roots]), renumbered
 
 
-def _cells(group: Instances, builtins: Sequence[Literal], forms: dict[Literal, int]) -> Ints:
-    columns = []
-    for builtin in builtins:
-        columns.append(np.full(len(group.nodes), forms.setdefault(form_of(builtin), len(forms)), np.int32))
-        columns += [group.values[term] for term in builtin.arguments]
-    return np.stack(columns, axis=1)
+def _builtins(group: Instances) -> list[Builtin]:
+    return [literal for literal in group.rule.body if not isinstance(literal, Atom)]
+
+
+def _leaves(instances: Sequence[Instances], forms: dict[Literal, int], node_count: int) -> _Leaves:
+    """Adds the forms that are new."""
+    blocks, start, used = [np.empty(0, np.int32)], np.empty(node_count, np.int64), 0
+    for group in instances:
+        columns = []
+        for builtin in _builtins(group):
+            columns.append(
+                np.full(len(group.nodes), forms.setdefault(form_of(builtin), len(forms)), np.int32)
+            )
+            columns += [group.values[term] for term in builtin.arguments]
+        start[group.nodes] = used + len(columns) * np.arange(len(group.nodes))
+        blocks.append(np.stack(columns, axis=1).ravel())
+        used += len(blocks[-1])
+    return _Leaves(start, np.concatenate(blocks))
 
 
 @kernel
-def _lay_out(steps: Steps, matches: Matches, leaves: _Leaves, new: Dag, renumbered: Ints) -> int:
-    old, patterns, choices = steps.dag, steps.patterns, steps.choices
+def _lay_out(steps: Steps, matches: Matches, leaves: _Leaves, shared: SharedDag, renumbered: Ints) -> int:
+    old, new, patterns, choices = steps.dag, shared.dag, steps.patterns, steps.choices
     count = end = 0
     for node in range(len(renumbered)):
         if not matches.reached[node] or steps.is_builtin[old.form[node]]:
             continue
-        candidate, begin = matches.candidate[node], end
+        candidate = matches.candidate[node]
         if candidate != NO_CANDIDATE:
             gather_premises(steps, node)
             literal, cell = patterns.literal_start[matches.rule[node]], leaves.start[node]
@@ -76,30 +77,20 @@ def _lay_out(steps: Steps, matches: Matches, leaves: _Leaves, new: Dag, renumber
                 literal += 1
                 child = ABSENT if choices.premises[at] == OMITTED else steps.premises[choices.premises[at]]
                 if patterns.is_builtin[literal]:
-                    width = 1 + patterns.term_start[literal + 1] - patterns.term_start[literal]
-                    leaf = _leaf(leaves, cell, cell + width, new, count)
-                    if leaf == count:
-                        count += 1
-                        new.child_start[count] = begin
+                    arity = patterns.term_start[literal + 1] - patterns.term_start[literal]
+                    put_fact(new, count, leaves.cells[cell], leaves.cells, cell + 1, cell + 1 + arity)
+                    new.rule[count], new.child_start[count + 1] = NO_RULE, new.child_start[count]
+                    new.children[end] = equal_node(shared, count, True)
                     if child != ABSENT:
-                        renumbered[child] = leaf
-                    new.children[end] = leaf
-                    cell += width
+                        renumbered[child] = new.children[end]
+                    if new.children[end] == count:
+                        count += 1
+                    cell += 1 + arity
                 else:
                     new.children[end] = renumbered[child]
                 end += 1
-        put_fact(new, count, old.form[node], old.args, old.arg_start[node], old.arg_start[node + 1])
+        put_fact_of(new, count, old.form[node], old, node)
         new.rule[count], new.child_start[count + 1] = matches.rule[node], end
         renumbered[node] = count
         count += 1
     return count
-
-
-@inlined
-def _leaf(leaves: _Leaves, begin: int, end: int, new: Dag, next_node: int) -> int:
-    known = leaves.distinct.size[0]
-    number = intern_row(leaves.distinct, leaves.cells[begin:end])
-    if number == known:
-        put_fact(new, next_node, leaves.cells[begin], leaves.cells, begin + 1, end)
-        new.rule[next_node], leaves.node[number] = NO_RULE, next_node
-    return leaves.node[number]

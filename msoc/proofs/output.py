@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from threading import Lock
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Comparison, Literal, Negation
+from msoc.datalog.terms import Atom, Comparison, Negation
 from msoc.errors import InvalidProof
-from msoc.interning import Rows, find_row, intern_row, new_rows
-from msoc.jit import Flags, Ints, kernel
+from msoc.jit import Ints, kernel
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.comparisons import Truth, truths
-from msoc.proofs.dag import Dag, dag_of, visit
+from msoc.proofs.dag import Dag, dag_of, put_fact_of, visit
 from msoc.proofs.instances import grouped
 from msoc.proofs.misfits import InvalidNode, invalid_node
 from msoc.proofs.model import NO_RULE, Proofs
+from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag
 
 _UNKNOWN = -1
 """The number of a fact that the input lacks."""
-_FREE = -2
-"""In place of a number: this node need not be a leaf of the input."""
+_NO_LEAF = -2
+"""In place of a number: a step, or a leaf that need not come from the input."""
 
 
 def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None:
@@ -34,41 +35,25 @@ def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None
     """
     if len(output) != len(input):
         raise InvalidProof(f"{output.name} holds {len(output)} proofs, but {input.name} holds {len(input)}")
-    _check_roots(output, input)
-    _check_leaves(output, input, pooled)
-
-
-def _check_roots(output: Proofs, input: Proofs) -> None:
-    facts = _Facts(input, input.roots)
-    wrong = facts.find(output, output.roots) != facts.numbers
-    if wrong.any():
-        proof = int(np.argmax(wrong))
-        node, expected = (
-            int(output.roots[proof]),
-            show_literal(input.fact(input.roots[proof]), output.dialect),
-        )
-        reason = (
-            f"the root is {show_literal(output.fact(node), output.dialect)}, but the input proves {expected}"
-        )
-        raise invalid_node(output, node, reason, proof=proof)
-
-
-def _check_leaves(output: Proofs, input: Proofs, pooled: bool) -> None:
-    given, leaves = _leaves(input), _leaves(output)
-    leaves = leaves[~_evaluates_to_true(output, leaves)]
-    facts = _Facts(input, given)
-    supplies, needs = (
-        np.full(input.node_count, _UNKNOWN, np.int32),
-        np.full(output.node_count, _FREE, np.int32),
-    )
-    supplies[given], needs[leaves] = facts.numbers, facts.find(output, leaves)
+    trusted, true = _comparisons(output)
+    leaves = _Leaves(input, comparisons=trusted)
+    dag, forms = leaves.translated(output)
+    if (proof := _first_other_root(dag_of(input), input.roots, dag, output.roots, forms)) >= 0:
+        raise _other_root(output, input, proof)
+    needs = leaves.find(dag, forms)
+    needs[true] = _NO_LEAF
     if output.program is not None and (stated := _stated_facts(output.program)):
-        needs[leaves[stated.find(output, leaves) != _UNKNOWN]] = _FREE
-    last_supplier = np.zeros(len(given), np.int32)
-    pool = max(1, len(input)) if pooled else 1
-    proof, node = _first_foreign_leaf(_side(input, supplies), _side(output, needs), pool, last_supplier)
+        needs[stated.find(*stated.translated(output)) >= 0] = _NO_LEAF
+    pool, last_supplier = max(1, len(input)) if pooled else 1, np.zeros(leaves.count, np.int32)
+    proof, node = _first_foreign_leaf(_side(input, leaves.numbers), _side(output, needs), pool, last_supplier)
     if node >= 0:
         raise _foreign_leaf(output, node, proof)
+
+
+def _other_root(output: Proofs, input: Proofs, proof: int) -> InvalidNode:
+    found, expected = (show_literal(it.fact(it.roots[proof]), output.dialect) for it in (output, input))
+    reason = f"the root is {found}, but the input proves {expected}"
+    return invalid_node(output, int(output.roots[proof]), reason, proof=proof)
 
 
 def _foreign_leaf(output: Proofs, node: int, proof: int) -> InvalidNode:
@@ -83,70 +68,86 @@ def _foreign_leaf(output: Proofs, node: int, proof: int) -> InvalidNode:
     return invalid_node(output, node, reason, proof=proof)
 
 
-def _leaves(proofs: Proofs) -> Ints:
-    return np.flatnonzero(proofs.rule == NO_RULE).astype(np.int32)
-
-
-def _evaluates_to_true(proofs: Proofs, leaves: Ints) -> Flags:
+def _comparisons(proofs: Proofs) -> tuple[bool, Ints]:
+    """Whether any comparison has to be trusted, and the leaves with those that are true."""
+    dialect = proofs.program.dialect if proofs.program else proofs.dialect
     is_comparison = np.array([isinstance(form, Comparison) for form in proofs.forms], np.bool_)
-    true = np.zeros(proofs.node_count, np.bool_)
-    if is_comparison.any():
-        dialect = proofs.program.dialect if proofs.program else proofs.dialect
-        for number, nodes in grouped(leaves[is_comparison[proofs.form[leaves]]], proofs.form):
-            if isinstance(form := proofs.forms[number], Comparison):
-                values = {
-                    it: proofs.args[proofs.arg_start[nodes] + at] for at, it in enumerate(form.arguments)
-                }
-                true[nodes] = truths(form, values, len(nodes), proofs.symbols, dialect) == Truth.TRUE
-    return true[leaves]
+    if not is_comparison.any():
+        return False, np.empty(0, np.int32)
+    leaves = np.flatnonzero(is_comparison[proofs.form]).astype(np.int32)
+    true = [leaves[:0]]
+    for number, nodes in grouped(leaves, proofs.form):
+        form, start = cast(Comparison, proofs.forms[number]), proofs.arg_start[nodes]
+        values = {variable: proofs.args[start + at] for at, variable in enumerate(form.arguments)}
+        true.append(nodes[truths(form, values, len(nodes), proofs.symbols, dialect) == Truth.TRUE])
+    return sum(map(len, true)) < len(leaves), np.concatenate(true)
 
 
-class _Facts:
-    """The facts at some nodes, numbered, so that those of other proofs can be looked up."""
+class _Leaves:
+    """The distinct facts at the leaves of some proofs, numbered."""
 
-    def __init__(self, proofs: Proofs, nodes: Ints) -> None:
+    def __init__(self, proofs: Proofs, *, comparisons: bool = False) -> None:
         self._symbols = proofs.symbols
-        self._forms: dict[Literal, int] = {}
-        self._rows = new_rows(len(nodes), len(nodes) + len(proofs.args))
-        forms = [self._forms.setdefault(form, len(self._forms)) for form in proofs.forms]
-        self.numbers = self._number(proofs, dag_of(proofs), nodes, forms, add=True)
+        forms = enumerate(proofs.forms)
+        self._forms = {form: at for at, form in forms if comparisons or not isinstance(form, Comparison)}
+        # A fact that is looked up is first written after the last one.
+        spare = max((len(form.arguments) for form in proofs.forms), default=0)
+        self._facts = new_shared_dag(proofs.node_count + 1, len(proofs.args) + spare, 0, len(proofs.symbols))
+        self._lock = Lock()
+        self.numbers = np.empty(proofs.node_count, np.int32)
+        self.count = _number_leaves(*self.translated(proofs), self._facts, 0, True, self.numbers)
 
-    def find(self, proofs: Proofs, nodes: Ints) -> Ints:
+    def translated(self, proofs: Proofs) -> tuple[Dag, Ints]:
+        """Other proofs with the symbols of these, and the number here of each of their forms."""
         dag = dag_of(proofs)
-        if not (proofs.symbols.starts_with(self._symbols) or self._symbols.starts_with(proofs.symbols)):
+        if not proofs.symbols.starts_with(self._symbols):
             dag = dag._replace(args=self._symbols.find(proofs.symbols)[proofs.args])
-        forms = [self._forms.get(form, _UNKNOWN) for form in proofs.forms]
-        return self._number(proofs, dag, nodes, forms, add=False)
+        return dag, np.array([self._forms.get(form, _UNKNOWN) for form in proofs.forms], np.int32)
 
-    def _number(self, proofs: Proofs, dag: Dag, nodes: Ints, forms: list[int], *, add: bool) -> Ints:
-        row, numbers = np.empty(1 + _width(proofs), np.int32), np.empty(len(nodes), np.int32)
-        _number_facts(dag, nodes, np.array(forms, np.int32), self._rows, add, row, numbers)
+    def find(self, dag: Dag, forms: Ints) -> Ints:
+        numbers = np.empty(len(dag.form), np.int32)
+        with self._lock:
+            _number_leaves(dag, forms, self._facts, self.count, False, numbers)
         return numbers
 
 
-def _width(proofs: Proofs) -> int:
-    return max((len(form.arguments) for form in proofs.forms), default=0)
-
-
 @lru_cache(maxsize=8)
-def _stated_facts(program: Program) -> _Facts | None:
+def _stated_facts(program: Program) -> _Leaves | None:
     """A rule with an empty body states its head too."""
     builder = ProofBuilder()
     named = [rule.head for rule in program.rules if not rule.body and not rule.variables]
     stated = builder.build([builder.leaf(fact) for fact in (*program.facts, *named)])
-    return _Facts(stated, stated.roots) if len(stated) else None
+    return _Leaves(stated) if len(stated) else None
 
 
 @kernel
-def _number_facts(
-    dag: Dag, nodes: Ints, forms: Ints, rows: Rows, add: bool, row: Ints, numbers: Ints
-) -> None:
-    for index in range(len(nodes)):
-        node = nodes[index]
-        row[0], arity = forms[dag.form[node]], dag.arg_start[node + 1] - dag.arg_start[node]
-        for position in range(arity):
-            row[1 + position] = dag.args[dag.arg_start[node] + position]
-        numbers[index] = intern_row(rows, row[: 1 + arity]) if add else find_row(rows, row[: 1 + arity])
+def _number_leaves(dag: Dag, forms: Ints, facts: SharedDag, count: int, add: bool, numbers: Ints) -> int:
+    for node in range(len(numbers)):
+        if dag.rule[node] != NO_RULE:
+            numbers[node] = _NO_LEAF
+        elif forms[dag.form[node]] == _UNKNOWN:
+            numbers[node] = _UNKNOWN
+        else:
+            put_fact_of(facts.dag, count, forms[dag.form[node]], dag, node)
+            facts.dag.rule[count], facts.dag.child_start[count + 1] = NO_RULE, 0
+            numbers[node] = equal_node(facts, count, add)
+            if numbers[node] == count and add:
+                count += 1
+            elif numbers[node] == count:
+                numbers[node] = _UNKNOWN
+    return count
+
+
+@kernel
+def _first_other_root(input: Dag, input_roots: Ints, output: Dag, output_roots: Ints, forms: Ints) -> int:
+    for proof in range(len(input_roots)):
+        given, root = input_roots[proof], output_roots[proof]
+        if forms[output.form[root]] != input.form[given]:
+            return proof
+        for at in range(input.arg_start[given + 1] - input.arg_start[given]):
+            if output.args[output.arg_start[root] + at] != input.args[input.arg_start[given] + at]:
+                return proof
+    return -1
 
 
 class _Side(NamedTuple):
@@ -169,11 +170,11 @@ def _first_foreign_leaf(input: _Side, output: _Side, pool: int, last_supplier: I
         stamp = first + 1
         for proof in range(first, first + pool):
             for at in range(visit(input.dag, input.roots[proof], stamp, input.stamps, input.found, 0)):
-                if input.fact[input.found[at]] != _UNKNOWN:
+                if input.fact[input.found[at]] >= 0:
                     last_supplier[input.fact[input.found[at]]] = stamp
         for proof in range(first, first + pool):
             for at in range(visit(output.dag, output.roots[proof], stamp, output.stamps, output.found, 0)):
                 needed = output.fact[output.found[at]]
-                if needed != _FREE and (needed == _UNKNOWN or last_supplier[needed] != stamp):
+                if needed != _NO_LEAF and (needed == _UNKNOWN or last_supplier[needed] != stamp):
                     return proof, output.found[at]
     return -1, -1

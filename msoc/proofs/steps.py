@@ -10,7 +10,7 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
 from msoc.jit import Flags, Ints, inlined, kernel
 from msoc.proofs.citations import OMITTED
-from msoc.proofs.dag import ABSENT, Dag, dag_of
+from msoc.proofs.dag import ABSENT, Dag, dag_of, unsigned
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.patterns import BY_PREDICATE, Choices, Patterns, bound_readings, cited_readings, tables_of
 
@@ -94,11 +94,12 @@ class StepMatcher:
 def gather_premises(steps: Steps, node: int) -> int:
     """Fill `steps.premises` and count them. Counting stops when there are too many for any rule."""
     dag, count = steps.dag, 0
-    for at in range(dag.child_start[node], dag.child_start[node + 1]):
-        child = dag.children[at]
-        if child != ABSENT and not steps.is_bound and steps.is_builtin[dag.form[child]]:
-            continue
-        if count < len(steps.premises) and (steps.is_bound or child != ABSENT):
+    for at in range(dag.child_start[unsigned(node)], dag.child_start[unsigned(node + 1)]):
+        child = dag.children[unsigned(at)]
+        counts = steps.is_bound or (
+            child != ABSENT and not steps.is_builtin[unsigned(dag.form[unsigned(child)])]
+        )
+        if counts and count < len(steps.premises):
             steps.premises[count] = child
             count += 1
     return count
@@ -107,38 +108,53 @@ def gather_premises(steps: Steps, node: int) -> int:
 @inlined
 def _bind(steps: Steps, literal: int, node: int) -> bool:
     dag, patterns, binding = steps.dag, steps.patterns, steps.binding
-    if steps.program_form[np.uint32(dag.form[np.uint32(node)])] != patterns.form[np.uint32(literal)]:
+    if steps.program_form[unsigned(dag.form[unsigned(node)])] != patterns.form[unsigned(literal)]:
         return False
-    # Unsigned indices spare numba its test for negative ones.
-    at = np.uint32(dag.arg_start[np.uint32(node)])
-    for term in range(patterns.term_start[np.uint32(literal)], patterns.term_start[np.uint32(literal + 1)]):
-        cell = np.uint32(patterns.terms[np.uint32(term)])
-        if binding[cell] != UNBOUND and binding[cell] != dag.args[at]:
+    at = dag.arg_start[unsigned(node)]
+    for term in range(patterns.term_start[unsigned(literal)], patterns.term_start[unsigned(literal + 1)]):
+        cell, value = unsigned(patterns.terms[unsigned(term)]), dag.args[unsigned(at)]
+        if binding[cell] != UNBOUND and binding[cell] != value:
             return False
-        binding[cell] = dag.args[at]
-        at += np.uint32(1)
+        binding[cell] = value
+        at += 1
     return True
 
 
 @inlined
 def _fits(steps: Steps, candidate: int, node: int) -> bool:
     patterns, choices = steps.patterns, steps.choices
-    rule = choices.rule[candidate]
+    rule = unsigned(choices.rule[unsigned(candidate)])
     for cell in range(patterns.variable_count[rule]):
         steps.binding[cell] = UNBOUND
     literal = patterns.literal_start[rule]
     if not _bind(steps, literal, node):
         return False
-    for at in range(choices.premise_start[candidate], choices.premise_start[candidate + 1]):
+    for at in range(
+        choices.premise_start[unsigned(candidate)], choices.premise_start[unsigned(candidate + 1)]
+    ):
         literal += 1
-        premise = choices.premises[np.uint32(at)]
-        child = ABSENT if premise == OMITTED else steps.premises[np.uint32(premise)]
+        premise = choices.premises[unsigned(at)]
+        child = ABSENT if premise == OMITTED else steps.premises[unsigned(premise)]
         if child == ABSENT:
             if not patterns.is_builtin[literal]:
                 return False
         elif child >= node or not _bind(steps, literal, child):
             return False
     return True
+
+
+@inlined
+def _first_fit(steps: Steps, matches: Matches, node: int, row: int) -> int:
+    choices, count = steps.choices, gather_premises(steps, node)
+    for premise in range(count):
+        if steps.premises[premise] != ABSENT:
+            matches.reached[unsigned(steps.premises[premise])] = True
+    if row >= 0:
+        first = max(choices.row_start[row], matches.first_untried[unsigned(node)])
+        for candidate in range(first, choices.row_start[row + 1]):
+            if choices.premise_count[unsigned(candidate)] == count and _fits(steps, candidate, node):
+                return candidate
+    return NO_CANDIDATE
 
 
 @kernel
@@ -150,28 +166,21 @@ def _match(steps: Steps, roots: Ints, matches: Matches) -> int:
         if steps.is_builtin[dag.form[root]]:
             misfit = min(misfit, root)
     for node in range(len(dag.form) - 1, -1, -1):
-        if not matches.reached[node]:
+        at = unsigned(node)
+        if not matches.reached[at]:
             continue
-        matches.rule[node], matches.candidate[node] = NO_RULE, NO_CANDIDATE
-        may_be_leaf = dag.child_start[node] == dag.child_start[node + 1]
-        if dag.rule[node] != NO_RULE:
-            count = gather_premises(steps, node)
-            for premise in range(count):
-                if steps.premises[premise] != ABSENT:
-                    matches.reached[np.uint32(steps.premises[premise])] = True
-            row = choices.row[dag.rule[node]]
-            may_be_leaf = may_be_leaf and row == BY_PREDICATE
-            if row == BY_PREDICATE:
-                row = steps.program_form[dag.form[node]]
-            if row >= 0:
-                first = max(choices.row_start[row], matches.first_untried[node])
-                for candidate in range(first, choices.row_start[row + 1]):
-                    if choices.premise_count[candidate] == count and _fits(steps, candidate, node):
-                        matches.rule[node], matches.candidate[node] = choices.rule[candidate], candidate
-                        matches.used[candidate] = True
-                        break
-        if matches.rule[node] == NO_RULE and not may_be_leaf:
+        candidate, rule, may_be_leaf = NO_CANDIDATE, NO_RULE, True
+        if dag.rule[at] != NO_RULE:
+            row = choices.row[unsigned(dag.rule[at])]
+            may_be_leaf = row == BY_PREDICATE
+            candidate = _first_fit(
+                steps, matches, node, steps.program_form[dag.form[at]] if may_be_leaf else row
+            )
+        if candidate != NO_CANDIDATE:
+            rule, matches.used[candidate] = choices.rule[candidate], True
+        elif not may_be_leaf or dag.child_start[at] != dag.child_start[unsigned(node + 1)]:
             misfit = min(misfit, node)
+        matches.rule[at], matches.candidate[at] = rule, candidate
     return misfit
 
 

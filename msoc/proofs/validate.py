@@ -49,7 +49,7 @@ def _validated(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
     bound = {"program": program, "citations": matcher.tables.citations, "symbols": builtins.symbols}
     if _is_in_place(matcher):
         return replace(proofs, rule=matcher.matches.rule, **bound), None  # type: ignore[arg-type]
-    rebuilt, renumbered = with_leaves(matcher, builtins.accepted)
+    rebuilt, renumbered = with_leaves(matcher, builtins.accepted, builtins.symbols)
     return replace(rebuilt, **bound), renumbered  # type: ignore[arg-type]
 
 
