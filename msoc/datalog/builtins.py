@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 
-from msoc.datalog import nemo_functions, souffle_functions
 from msoc.datalog.lowering import assignments
+from msoc.datalog.nemo import functions as nemo_functions
 from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.souffle import functions as souffle_functions
 from msoc.datalog.terms import Comparison, Constant, Expression, Term, Variable, substitute_in, terms_in
 from msoc.datalog.values import Undefined, Unknown, constant_of
 

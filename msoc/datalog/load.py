@@ -8,12 +8,16 @@ from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import PurePath
 
-from msoc.datalog import nemo, nemo_syntax, nemo_trace, souffle, souffle_trace
 from msoc.datalog.assembly import named, refuse
 from msoc.datalog.builtins import evaluate_or_spell
 from msoc.datalog.lowering import lower, variables_in
-from msoc.datalog.nemo_terms import TermReader
+from msoc.datalog.nemo import reader as nemo_reader
+from msoc.datalog.nemo import syntax as nemo_syntax
+from msoc.datalog.nemo import trace as nemo_trace
+from msoc.datalog.nemo.terms import TermReader
 from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule
+from msoc.datalog.souffle import reader as souffle_reader
+from msoc.datalog.souffle import trace as souffle_trace
 from msoc.datalog.terms import Atom, Call, Constant, Expression, Literal, Negation, Wildcard
 from msoc.datalog.values import Undefined
 from msoc.errors import InputError, Source, Span
@@ -32,10 +36,10 @@ def parse_program(
 ) -> Program:
     """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
     if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
-        return souffle.read_program(source, start, end)
+        return souffle_reader.read_program(source, start, end)
     if source.text[start:][:200].lstrip().startswith(('{"', "{\n", '[{"')):
         raise InputError(f"{source.name} holds JSON, but a program was expected; are the arguments swapped?")
-    return nemo.read_program(source, start, end)
+    return nemo_reader.read_program(source, start, end)
 
 
 def _dialect_of(source: Source, start: int, end: int | None) -> Dialect:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from msoc.datalog import nemo_syntax
 from msoc.datalog.load import load_program, parse_fact, parse_rule
+from msoc.datalog.nemo import syntax as nemo_syntax
 from msoc.datalog.printing import show_literal, show_program, show_rule
 from msoc.datalog.program import Dialect
 from msoc.errors import InputError, LimitError, Source

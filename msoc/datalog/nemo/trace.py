@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from msoc.datalog import nemo_syntax
-from msoc.datalog.nemo_terms import TraceReader
+from msoc.datalog.nemo import syntax
+from msoc.datalog.nemo.terms import TraceReader
 from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.terms import Builtin, Comparison, Constant, Expression, Variable
@@ -19,7 +19,7 @@ _NORMALISED = re.compile(r"_[0-9]+")
 
 
 def read_rule(source: Source) -> list[WrittenRule]:
-    tree: Node = nemo_syntax.TRACE.parse(source, "cited")
+    tree: Node = syntax.TRACE.parse(source, "cited")
     rule = TraceReader(source).rule(*tree.children[2:])
     return [WrittenRule(rule.heads, tuple(_denormalised(rule.body)), rule.unsupported)]
 
@@ -40,10 +40,10 @@ def _denormalised(body: tuple[WrittenAtom | Builtin, ...]) -> Iterator[WrittenAt
 def read_literal(source: Source) -> WrittenAtom | Builtin:
     if (plain := _PLAIN_FACT.fullmatch(source.text)) and not plain[1].startswith(("is", "souffle_")):
         return WrittenAtom(plain[1], tuple(map(Constant, _CONSTANT.findall(plain[2]))))
-    return TraceReader(source).literal(nemo_syntax.TRACE.parse(source, "fact").children[0])
+    return TraceReader(source).literal(syntax.TRACE.parse(source, "fact").children[0])
 
 
 def read_term(source: Source) -> Expression:
     if _CONSTANT.fullmatch(source.text):
         return Constant(source.text)
-    return TraceReader(source).expression(nemo_syntax.TRACE.parse(source, "fact").children[0])
+    return TraceReader(source).expression(syntax.TRACE.parse(source, "fact").children[0])

@@ -10,7 +10,7 @@ from functools import reduce
 from typing import Any
 
 from msoc.datalog.arithmetic import ORDERS, divide, remainder, wrap
-from msoc.datalog.nemo_strings import STRING_FUNCTIONS
+from msoc.datalog.nemo.strings import STRING_FUNCTIONS
 from msoc.datalog.signatures import ARITIES, COMPARISONS
 from msoc.datalog.terms import Call, Comparison, Constant, Expression
 from msoc.datalog.values import (
@@ -227,7 +227,7 @@ def _full_text(value: Value) -> str:
     return f"{quote(str(value))}^^<{_datatype(value)}>" if type(value) is int else constant_of(value).text
 
 
-_FUNCTIONS: dict[str, _Function] = {
+_FUNCTIONS: dict[str, _Function] = STRING_FUNCTIONS | {
     "true": lambda *_: True,
     "+": _folding(operator.add),
     "-": _folding(operator.sub),
@@ -281,5 +281,4 @@ _FUNCTIONS: dict[str, _Function] = {
     "isIri": lambda value: isinstance(value, Iri),
     "isNull": lambda value: isinstance(value, Null),
     "isString": lambda value: isinstance(value, Text) and not value.language,
-    **STRING_FUNCTIONS,
 }

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from lark import Token
 
-from msoc.datalog import nemo_syntax
 from msoc.datalog.assembly import Assembly
 from msoc.datalog.lowering import variables_in
-from msoc.datalog.nemo_terms import TermReader
+from msoc.datalog.nemo import syntax
+from msoc.datalog.nemo.terms import TermReader
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.plain_facts import PART, PlainFacts, token_of
 from msoc.datalog.printing import PROGRAM_NOTATION
@@ -28,7 +28,7 @@ _OLD_SOURCE = re.compile(
 
 
 def read_program(source: Source, start: int, end: int | None) -> Program:
-    statements: list[Node] = nemo_syntax.PROGRAM.parse(source, "start", start, end).children
+    statements: list[Node] = syntax.PROGRAM.parse(source, "start", start, end).children
     return _ProgramReader(source, whole_file=end is None).read(statements)
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from msoc.datalog.program import WrittenAtom, WrittenRule
-from msoc.datalog.souffle_functions import as_printed
+from msoc.datalog.souffle.functions import as_printed
 from msoc.datalog.terms import Builtin, Call, Comparison, Constant, Expression, Variable
 from msoc.datalog.values import Unknown, constant_of, value_of
 

@@ -6,16 +6,16 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from msoc.datalog import souffle_syntax
 from msoc.datalog.assembly import Assembly, refuse
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
 from msoc.datalog.plain_facts import PlainFacts
-from msoc.datalog.preprocessor import Preprocessor
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program, WrittenAtom, WrittenRule
-from msoc.datalog.souffle_functions import as_printed
-from msoc.datalog.souffle_terms import TermReader, symbol_content
-from msoc.datalog.souffle_types import primitive_type, with_floats
+from msoc.datalog.souffle import syntax
+from msoc.datalog.souffle.functions import as_printed
+from msoc.datalog.souffle.preprocessor import Preprocessor
+from msoc.datalog.souffle.terms import TermReader, symbol_content
+from msoc.datalog.souffle.types import primitive_type, with_floats
 from msoc.datalog.terms import Constant, Variable, Wildcard
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import Diagnostic, LimitError, Source, Span, suggestion
@@ -59,7 +59,7 @@ class _Expansion:
 
     def of_file(self, source: Source) -> Iterator[_Statement]:
         source = self.preprocessor.process(source)
-        return self.instantiate(self.statements(source, souffle_syntax.PROGRAM.parse(source)), {}, 0)
+        return self.instantiate(self.statements(source, syntax.PROGRAM.parse(source)), {}, 0)
 
     def statements(self, source: Source, block: Node) -> list[_Statement]:
         found = []
@@ -67,7 +67,7 @@ class _Expansion:
             if kind_of(node) != "include":
                 found.append(_Statement(source, node))
             elif included := self.preprocessor.included_file(node.children[0], source):
-                found += self.statements(included, souffle_syntax.PROGRAM.parse(included))
+                found += self.statements(included, syntax.PROGRAM.parse(included))
             else:
                 refuse("an include needs a line of its own and the name of a file", span_of(source, node))
         self.components.update({s.node.children[0].children[0]: s for s in found if s.kind == "component"})

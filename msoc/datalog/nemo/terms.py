@@ -9,9 +9,9 @@ from typing import NoReturn
 
 from lark import Token
 
-from msoc.datalog import nemo_syntax
 from msoc.datalog.assembly import refuse
 from msoc.datalog.lowering import UNSET_PARAMETER
+from msoc.datalog.nemo import syntax
 from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import (
@@ -175,7 +175,7 @@ class TermReader:
             if piece[1] is None:
                 yield constant_of(Text(piece[0][0] if piece[0] in ("{{", "}}") else piece[0]))
             else:
-                tree = nemo_syntax.PROGRAM.parse(self.source, "lone_term", *piece.span(1))
+                tree = syntax.PROGRAM.parse(self.source, "lone_term", *piece.span(1))
                 yield Call("STR", self._all(tree.children, depth + 1))
 
     def value(self, node: Node) -> Value:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 
-from msoc.datalog import nemo_trace, souffle_syntax
+from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_PREFIX
-from msoc.datalog.souffle_terms import TermReader
-from msoc.datalog.souffle_types import with_floats
+from msoc.datalog.souffle import syntax
+from msoc.datalog.souffle.terms import TermReader
+from msoc.datalog.souffle.types import with_floats
 from msoc.datalog.terms import Builtin, Constant, Expression, Negation
 from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
 from msoc.errors import Source
@@ -45,7 +46,7 @@ def _unbracketed(name: str) -> str:
 
 
 def read_rule(source: Source) -> list[WrittenRule]:
-    tree: Node = souffle_syntax.TRACE.parse(source, "cited")
+    tree: Node = syntax.TRACE.parse(source, "cited")
     return [with_floats(rule, {}) for rule in _RuleReader(source).rules(*tree.children[:2])]
 
 
@@ -54,7 +55,7 @@ def read_literal(source: Source) -> WrittenAtom | Builtin:
     if atom and atom[2] not in SOUFFLE_PREFIX and (arguments := _split(atom[3])) is not None:
         operands = tuple(read_term(Source(source.name, argument)) for argument in arguments)
         return (Negation if atom[1] else WrittenAtom)(_unbracketed(atom[2]), operands)
-    reader, node = _FactReader(source), souffle_syntax.TRACE.parse(source, "leaf").children[0]
+    reader, node = _FactReader(source), syntax.TRACE.parse(source, "leaf").children[0]
     branches = reader.branches(node)
     if list(map(len, branches)) != [1]:
         reader.refuse("expected one fact", node)

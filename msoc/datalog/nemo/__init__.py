@@ -1,0 +1,1 @@
+"""Nemo: its rule files, what its traces print, and its functions."""

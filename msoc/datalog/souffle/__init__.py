@@ -1,0 +1,1 @@
+"""Soufflé: its programs, what its proofs print, and its functors."""
