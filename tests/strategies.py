@@ -66,7 +66,7 @@ def random_program(rng, **options):
 def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, derived_leaves=False):
     """Validated proofs that share subproofs, each of at most `max_nodes` unfolded. None if no rule applied.
 
-    `predicates` are those that a root may have. With `derived_leaves` the database holds derived predicates too.
+    A root has one of `predicates`. With `derived_leaves` the database holds derived predicates too.
     """
     builder, proved = ProofBuilder(), []  # (size, node, fact)
 

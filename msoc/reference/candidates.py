@@ -28,7 +28,7 @@ class Candidates:
     def assignments(
         self, variables: Sequence[Var], formula: Formula, wanted: bool, known: Assignment
     ) -> Iterator[Assignment]:
-        """`known` with values for these element variables: at least all that can make the formula `wanted`."""
+        """`known`, with each choice for these element variables that may make the formula `wanted`."""
         for case in self._cases(formula, wanted, _without(known, variables)):
             remaining = [variable for variable in variables if variable.name not in case]
             names = [variable.name for variable in remaining]
@@ -36,7 +36,7 @@ class Candidates:
                 yield {**case, **dict(zip(names, values, strict=True))}
 
     def _cases(self, formula: Formula, wanted: bool, known: Assignment) -> list[Assignment]:
-        """Extensions of `known`, such that every extension that makes the formula `wanted` extends one of them."""
+        """Extensions of `known`. Every one that makes the formula `wanted` extends one of these."""
         self._budget.spend()
         match formula:
             case core.Not(body):

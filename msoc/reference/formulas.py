@@ -33,7 +33,7 @@ class Model:
         }
 
     def answers(self, variables: Sequence[Var], formula: Formula) -> list[Assignment]:
-        """Every assignment to these element variables, which include the free ones, that satisfies the formula."""
+        """Each assignment that satisfies the formula. The element `variables` include its free ones."""
         found: dict[tuple[Element, ...], Assignment] = {}
         for values in self._candidates.assignments(variables, formula, True, {}):
             if self._truth(formula, values):
@@ -76,8 +76,10 @@ class Model:
         free = {variable.name: values[variable.name] for variable in free_variables(formula)}
         key = id(formula), *free.values()
         if key not in self._remembered:
-            quantified = isinstance(formula, core.Exists | core.Forall)
-            truth = self._quantified(formula, free) if quantified else self._truth(formula, free)
+            if isinstance(formula, core.Exists | core.Forall):
+                truth = self._quantified(formula, free)
+            else:
+                truth = self._truth(formula, free)
             self._remembered[key] = formula, truth  # While the formula is kept, no other gets its id.
         return self._remembered[key][1]
 

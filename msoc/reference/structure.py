@@ -109,7 +109,7 @@ def _rename_apart(nodes: list[Node], program: Program) -> list[Value]:
 
 
 def _connections(node: Node) -> Iterator[tuple[tuple[Node, int], Term]]:
-    """Each argument position of the node and its children, with the term of the node's rule that stands there."""
+    """Each argument position of the node and its children, with the term that its rule has there."""
     if node.rule:
         for holder, literal in zip([node, *node.children], [node.rule.head, *node.rule.body], strict=True):
             for position, term in enumerate(literal.arguments):

@@ -21,7 +21,7 @@ _PROOFS_PER_REPORT = 500
 
 
 def transform(spec: Spec, proofs: Proofs, limits: Limits = DEFAULT_LIMITS) -> Proofs:
-    """`proofs` are validated against the source program. The result is merged, and validated against the target."""
+    """From validated proofs under the source program to merged and validated ones under the target."""
     require_outputs(spec, proofs)
     steps, roots = Steps(), []
     for proof in range(len(proofs)):
@@ -33,7 +33,10 @@ def transform(spec: Spec, proofs: Proofs, limits: Limits = DEFAULT_LIMITS) -> Pr
         roots.append(transform_one(spec, proofs, proof, steps, limits, budget))
     builder = ProofBuilder()
     for fact, rule, children in steps.all:
-        builder.leaf(fact) if rule is None else builder.step(fact, rule, children)
+        if rule is None:
+            builder.leaf(fact)
+        else:
+            builder.step(fact, rule, children)
     output = builder.build(roots, dialect=spec.target.dialect, name=proofs.name, format=proofs.format)
     return validate(output, spec.target)
 

@@ -219,7 +219,7 @@ class Spec:
     components: tuple[Component, ...]
     text: Source
     included: Mapping[str, Source]
-    """The program files that the text names, by the path as written. With `text` they determine the spec."""
+    """The program files, by their paths as written. With `text` they determine the spec."""
 
 
 @dataclass(frozen=True)

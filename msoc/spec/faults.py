@@ -145,7 +145,7 @@ def leaf_kinds(
     leaf: OutputNode, first: tuple[ChildClause, str], second: tuple[ChildClause, str]
 ) -> SpecFault:
     """Each body literal that asks for the leaf comes with the clause that puts the leaf there."""
-    notes = [f"at {leaf}", f"one expects {first[1]}, the other {second[1]}"]
+    notes = [f"at {leaf}", f"expected one kind, but it stands for both {first[1]} and {second[1]}"]
     message = "the parents of an output leaf disagree on its kind"
     return _fault(Fault.LEAF_KINDS, message, [first[0], second[0]], notes)
 

@@ -93,7 +93,7 @@ class Lowering:
     def _indexed(
         self, application: Application, variables: Sequence[Var], star: int | str | None
     ) -> core.Formula:
-        (first, second), span, program = variables, application.span, self._source.program
+        (first, second), span = variables, application.span
         index = None
         for selector in application.selectors[:1]:
             if not selector.is_star:
@@ -106,12 +106,11 @@ class Lowering:
             self._problems.add(
                 f"`{application.name.text}` takes one index", selector.span, "join several with `or`"
             )
-        if application.name.text == "child":
-            largest, atom = program.max_body, core.Child(index, first, second, span=span)
-            return atom if (index or 0) <= largest else core.Truth(False, span=span)
-        if index and index > program.max_arity and all(index > len(fact.arguments) for fact in program.facts):
+        if application.name.text == "arg":  # A proof that is just a database fact may have any arity.
+            return core.Arg(index, first, second, span=span)
+        if index and index > self._source.program.max_body:
             return core.Truth(False, span=span)
-        return core.Arg(index, first, second, span=span)
+        return core.Child(index, first, second, span=span)
 
     def _named(self, application: Application, variable: Var, star: int | str | None) -> core.Formula:
         name, span, source = application.name.text, application.span, self._source

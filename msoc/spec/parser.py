@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from lark import Token, Tree
+from lark import Tree
 
 from msoc.datalog.parsing import span_of
 from msoc.errors import InputError, LimitError, Source, Span
@@ -123,7 +123,7 @@ class _Builder:
         return Connective(_OPERATORS[tree.data], operands, span)
 
     def _name(self, part: Any) -> Name:
-        token: Token = part.children[0] if isinstance(part, Tree) else part
+        token: Any = part.children[0] if isinstance(part, Tree) else part
         return Name(str(token), span_of(self.source, token))
 
     def _names(self, tree: Any) -> tuple[Name, ...]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msoc.errors import Diagnostic, InputError, Source, Span
 
-# Braces and semicolons mean nothing inside comments, IRIs and strings. Only a spec's own strings have escapes.
+# Braces and semicolons mean nothing inside comments, IRIs and strings. Nemo's strings have no escapes.
 _COMMENT_OR_IRI = r'%[^\n]*|<[^\s<>"{}]*+>'
 _LONG_STRING = r'(?s:"{3}.*?(?:"{3}|\Z))'
 _IN_SPEC = re.compile(rf'{_COMMENT_OR_IRI}|{_LONG_STRING}|"(?:[^"\\\n]|\\.)*+"?|(?P<mark>[;{{}}])')

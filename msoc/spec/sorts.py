@@ -97,9 +97,9 @@ class Inference:
 
     def check_open(self, formula: Formula) -> list[Name]:
         """Checks a formula that may have free variables, and returns the first occurrence of each."""
-        self._free = free = []
+        self._free = []
         self.check(formula, ChainMap())
-        self._free = None
+        free, self._free = self._free, None
         return free
 
     def check(self, formula: Formula, scope: Scope) -> int:
@@ -145,7 +145,7 @@ class Inference:
     def _pass(self, variable: Name, parameter: Parameter, scope: Scope) -> None:
         if variable.text not in scope:
             if self._free is None:
-                note = "a variable is declared by `exists`, `forall`, or the head of its macro, component or clause"
+                note = "declare it with `exists` or `forall`, or in the head of its macro or component"
                 self._problems.unknown(f"unknown variable `{variable.text}`", variable, scope, note)
                 return
             scope.maps[-1][variable.text] = Cell()

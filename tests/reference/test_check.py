@@ -15,12 +15,8 @@ from tests.engines import AUTOMATA
 from tests.outlines import from_outline
 
 RULES = "{ one: r(?x) :- e(?x, ?y) .  two: r(?x) :- e(?x, ?y) .  twice: t(?x) :- r(?x), r(?x) . }"
-IDENTITY = parse_spec(
-    Source(
-        "identity.mso",
-        f"source {RULES} target {RULES} component m(x) {{ rule * if rule[*](x); child * = m(c) if child[*](c, x); }}",
-    )
-)
+COPY = "component m(x) { rule * if rule[*](x); child * = m(c) if child[*](c, x); }"
+IDENTITY = parse_spec(Source("identity.mso", f"source {RULES} target {RULES} {COPY}"))
 VIA_B, VIA_C = (f"r(a) by one\n  e(a, {end})\n" for end in "bc")
 
 

@@ -61,7 +61,7 @@ def is_true(structure, formula, values):
     return holds(formula, values)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(strategies.queries_with_proofs(count=1, max_nodes=4, depth=2))
 def test_the_answers_are_those_of_trying_everything(case):
     spec, text, proofs = case

@@ -179,7 +179,7 @@ def test_damaged_specs_give_messages_and_no_tracebacks():
 
 
 def test_loading_a_spec_imports_no_numpy():
-    code = "import sys, msoc.spec.load as l, msoc.spec.faults; l.load_spec(sys.argv[1]); print('numpy' in sys.modules)"
+    code = "import sys, msoc.spec.load as m; m.load_spec(sys.argv[1]); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code, SPECS / "filter.mso"], text=True) == "False\n"
 
 

@@ -39,7 +39,7 @@ def formula(text, macros="", programs=PROGRAMS):
         ("x != y", "not x = y"),
         ("rule[split](x)", 'rule["split.2", split.1](x)'),
         ("rule(x)", "rule[a, split, 3](x)"),
-        ("child[3](x, y) or arg[99999999999999999999](x, d)", "false or false"),
+        ("child[3](x, y) or child[99999999999999999999](x, y)", "false or false"),
         ("A % and B\n", "A"),
     ],
 )
@@ -79,7 +79,7 @@ def test_only_connectives_are_reserved():
 
 def test_stars_repeat_a_clause():
     spec = parse(
-        "component m(x) { rule * if rule[*](x); child * = m(c) if child[*](c, x); arg * = d if arg[*](x, d); }"
+        "component m(x) { rule * if rule[*](x);child * = m(c) if child[*](c, x); arg * = d if arg[*](x, d); }"
     )
     shown = [
         (getattr(c, "rule", None) or c.index, show_formula(c.condition)) for c in spec.components[0].clauses
@@ -87,7 +87,7 @@ def test_stars_repeat_a_clause():
     assert shown == [
         *((name, f"rule[{name}](x)") for name in ("a", "split.1", "split.2")),
         *[(1, "child[1](c, x)"), (2, "child[2](c, x)"), (3, "false"), (4, "false")],
-        *[(1, "arg[1](x, d)"), (2, "arg[2](x, d)"), (3, "false")],
+        *[(1, "arg[1](x, d)"), (2, "arg[2](x, d)"), (3, "arg[3](x, d)")],
     ]
     assert {clause.span.text for clause in spec.components[0].clauses[:3]} == {"rule * if rule[*](x);"}
 

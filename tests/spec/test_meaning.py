@@ -36,7 +36,7 @@ PROOF = """
     [
         ("child[2](x, y)", "/1/2 /1; /2 /"),
         ("child(x, y) and root(y)", "/1 /; /2 /"),
-        ("child[9](x, y) or arg[9](x, d)", ""),
+        ("child[9](x, y) or arg[9](x, d) or arg[99999999999999](x, d)", ""),
         ("rule(x)", "/; /1; /1/1"),
         ("rule[split, self](x)", "/; /1/1"),
         ("rule[split.1](x)", ""),
@@ -62,6 +62,13 @@ def test_formulas(engine, formula, expected):
     spec = spec_of(RULES)
     answers = engine.answers(spec, from_outline(PROOF, spec.source), parse_query(spec, formula))
     assert "; ".join(" ".join(answer.values.values()) or "." for answer in answers) == expected
+
+
+def test_a_lone_fact_may_have_any_predicate(engine):
+    spec = spec_of(RULES)
+    query = parse_query(spec, "exists x. arg[4](x, d) and not const[k](d)")
+    answers = engine.answers(spec, from_outline("wide(1, 2, 3, k)", spec.source), query)
+    assert [answer.values for answer in answers] == [{"d": "k"}]
 
 
 PATH = "base: r(?x) :- s(?x) . step: r(?y) :- r(?x), e(?x, ?y) ."
