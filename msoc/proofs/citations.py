@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
+from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import printed_key, rule_key
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Negation, Term, Variable
@@ -55,6 +56,7 @@ class RuleFinder:
         return [candidate for candidate in found if len(self._siblings(candidate.rule)) == heads] or found
 
     def by_text(self, cited: Rule, dialect: Dialect) -> list[Candidate]:
+        cited = with_parameters(cited, self._program.parameters)
         for key in (rule_key, printed_key, _loose_key):
             if same := self._by(key).get(key(cited)):
                 return [self.as_written(rule) for rule in same]
@@ -103,7 +105,7 @@ def _predicates(rule: Rule) -> tuple[str, frozenset[str]]:
 
 
 def _loose_key(rule: Rule) -> Hashable:
-    """A key that ignores where the built-ins stand: old versions of Nemo print them last."""
+    """A key that ignores where the built-ins stand: a file may list them last."""
     atoms = atoms_of(rule)
     terms = dict.fromkeys(term for atom in (rule.head, *atoms) for term in atom.arguments)
     numbered = {term: Variable(str(number)) for number, term in enumerate(terms)}
@@ -116,8 +118,8 @@ def _loose_key(rule: Rule) -> Hashable:
     return printed_key(Rule(rule.name, rule.head, (*atoms, *builtins)))
 
 
-# Soufflé lists a rule as its optimiser left it: aliases resolved, constant tests and repeated atoms dropped,
-# and in older versions the atoms in join order. So only the joins and a part of the operations are the same.
+# Soufflé lists a rule as its optimiser left it: aliases are resolved, constant tests dropped, and of atoms
+# that have become equal only the last stays. So only the joins and a part of the operations are the same.
 
 
 def _operations(rule: Rule) -> set[str | Constant]:

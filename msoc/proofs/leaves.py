@@ -15,7 +15,6 @@ from msoc.proofs.instances import Instances
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag
 from msoc.proofs.steps import NO_CANDIDATE, Matches, StepMatcher, Steps, gather_premises
-from msoc.proofs.symbols import Symbols
 
 
 class _Leaves(NamedTuple):
@@ -25,11 +24,8 @@ class _Leaves(NamedTuple):
     cells: Ints
 
 
-def with_leaves(
-    matcher: StepMatcher, instances: Sequence[Instances], symbols: Symbols
-) -> tuple[Proofs, Ints]:
+def with_leaves(proofs: Proofs, matcher: StepMatcher, instances: Sequence[Instances]) -> tuple[Proofs, Ints]:
     """The reached nodes in order, with each built-in leaf once, and each old node's new number or -1."""
-    proofs = matcher.proofs
     forms = {form: number for number, form in enumerate(proofs.forms)}
     leaves = _leaves(instances, forms, proofs.node_count)
     body_sizes = np.append(np.diff(matcher.tables.patterns.literal_start) - 1, 0)
@@ -37,7 +33,10 @@ def with_leaves(
     leaf_count = sum(len(group.nodes) * len(_builtins(group)) for group in instances)
     sizes = (proofs.node_count + leaf_count, len(proofs.args) + len(leaves.cells) - leaf_count, child_count)
     require_room(proofs.name, *sizes)
-    new, renumbered = new_shared_dag(*sizes, len(symbols)), np.full(proofs.node_count, ABSENT, np.int32)
+    new, renumbered = (
+        new_shared_dag(*sizes, len(proofs.symbols)),
+        np.full(proofs.node_count, ABSENT, np.int32),
+    )
     count = _lay_out(matcher.steps, matcher.matches, leaves, new, renumbered)
     return with_dag(proofs, new.dag, count, forms=tuple(forms), roots=renumbered[proofs.roots]), renumbered
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from msoc.datalog.builtins import holds, solve
+from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Rule
@@ -46,7 +47,7 @@ def misfit_error(matcher: StepMatcher, node: int) -> MsocError:
 
 
 class _Failure(NamedTuple):
-    progress: int
+    progress: float
     """How much of the rule did fit. The candidate that got furthest is the one to talk about."""
     reason: str
     rule: Rule
@@ -103,7 +104,10 @@ class _Misfit:
             return _Failure(0, f"its head is {self._show(rule.head)}", rule)
         if candidate.premise_count != len(self._premises):
             needed = f"{candidate.premise_count} premise{'' if candidate.premise_count == 1 else 's'}"
-            return _Failure(1, f"the rule needs {needed}, and the step has {len(self._premises)}", rule)
+            nearness = 1 / abs(candidate.premise_count - len(self._premises))
+            return _Failure(
+                nearness, f"the rule needs {needed}, and the step has {len(self._premises)}", rule
+            )
         for progress, (literal, premise) in enumerate(zip(rule.body, candidate.premises, strict=True), 2):
             child = ABSENT if premise == OMITTED else self._premises[premise]
             if child == ABSENT and not isinstance(literal, Atom):
@@ -149,6 +153,7 @@ class _Misfit:
         cited = next(
             (it for it in citation.readings if match(it.head, self._fact) is not None), citation.readings[0]
         )
+        cited = with_parameters(cited, self._program.parameters)
         if cited.unsupported:
             return self._unsupported(cited, f"rule `{citation.name}`" if citation.name else "a rule")
         text = self._show_rule(cited)

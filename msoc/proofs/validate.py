@@ -46,11 +46,14 @@ def _validated(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
         raise misfit_error(matcher, misfit)
     if not matcher.steps.is_bound:
         _warn_of_trust(builtins.trusted)
-    bound = {"program": program, "citations": matcher.tables.citations, "symbols": builtins.symbols}
-    if _is_in_place(matcher):
-        return replace(proofs, rule=matcher.matches.rule, **bound), None  # type: ignore[arg-type]
-    rebuilt, renumbered = with_leaves(matcher, builtins.accepted, builtins.symbols)
-    return replace(rebuilt, **bound), renumbered  # type: ignore[arg-type]
+    bound = replace(
+        proofs,
+        symbols=builtins.symbols,
+        citations=matcher.tables.citations,
+        rule=matcher.matches.rule,
+        program=program,
+    )
+    return (bound, None) if _is_in_place(matcher) else with_leaves(bound, matcher, builtins.accepted)
 
 
 def _is_in_place(matcher: StepMatcher) -> bool:

@@ -70,6 +70,7 @@ SOUFFLE = program_of(
     p(z) :- e(x, y), z = y, x < 3, 1 < 2.
     p(z) :- e(x, y), z = x + y, q(y).
     p(x) :- q(x), q(_), e(x, w), w = 2.
+    p(x) :- q(y), e(x, x), q(x), y = x.
     """,
     Dialect.SOUFFLE,
 )
@@ -87,6 +88,7 @@ SOUFFLE = program_of(
             ["e(1, 2)", "q(5)", "q(1)"],
             ("4", "q(1)", "q(5)", "e(1, 2)", "2 = 2"),
         ),
+        ("p(x) :- e(x,x), q(x).", "p(1)", ["e(1, 1)", "q(1)"], ("5", "q(1)", "e(1, 1)", "q(1)", "1 = 1")),
     ],
 )
 def test_souffle_lists_rules_as_its_optimiser_left_them(text, fact, premises, expected):
@@ -125,3 +127,14 @@ def test_the_cited_program_has_unique_names_and_keeps_the_files():
     assert [rule.name for rule in program.rules] == ["1_2", "1", "1_3", "split.1", "split.2"]
     assert program.facts == proofs.stated
     assert [tree.rule for tree in trees_of(validate(proofs, program))] == ["1_2", "1", "1_3", "split.2"]
+
+
+def test_nemo_prints_parameters_by_name_and_leaves_out_brackets():
+    program = program_of("@parameter $t = 1 . one: p(?x - (?y - $t)) :- e(?x, ?y) .")
+    proofs = proofs_of(step("p(0)", cite("p(?x - ?y - $t) :- e(?x, ?y) ."), "e(1, 2)"))
+    assert trees_of(validate(proofs, program)) == [step("p(0)", "one", "e(1, 2)", "0 = 1 - (2 - 1)")]
+
+
+def test_of_several_rules_the_message_names_the_one_that_comes_nearest():
+    with pytest.raises(InvalidProof, match="rule `join`: the rule needs 2 premises, and the step has 3"):
+        validate(proofs_of(step("p(a)", Citation(), "e(a, b)", "q(b)", "q(b)")), PROGRAM)
