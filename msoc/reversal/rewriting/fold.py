@@ -51,11 +51,8 @@ class Folding:
 
 
 def fold(program: Program, rules: Sequence[Rule], predicate: str) -> Change:
-    candidates = [
-        rule for rule in program.rules if rule.head.predicate == predicate and rule not in rules
-        if not rule.unsupported
-    ]  # fmt: skip
-    search = _Search(candidates)
+    others = (rule for rule in program.rules if rule not in rules and not rule.unsupported)
+    search = _Search([rule for rule in others if rule.head.predicate == predicate])
     refusal = None
     for folded, foldings in search.solutions(rules):
         try:
@@ -109,8 +106,8 @@ class _Search:
             return
         for single, folding in self._alone(rules[len(done)], folded):
             general = _generalised(folded, single) if folded else single
-            used = any(earlier.definition is folding.definition for earlier in done)
-            if not used and all(each.undoes(general) for each in (*done, folding)):
+            unused = all(earlier.definition is not folding.definition for earlier in done)
+            if unused and all(each.undoes(general) for each in (*done, folding)):
                 yield from self.solutions(rules, general, (*done, folding))
 
     def _alone(self, rule: Rule, like: Rule | None) -> Iterator[tuple[Rule, Folding]]:
@@ -120,9 +117,9 @@ class _Search:
             for inner, binding in self._embeddings(definition.body, rule, everywhere, {}):
                 rest = tuple(position for position in everywhere if position not in inner)
                 atom = substituted(definition.head, binding)
-                for outer in self._orders(rule, rest, like) if like else [rest]:
-                    single = replace(rule, body=(atom, *(rule.body[position - 1] for position in outer)))
-                    yield single, Folding(rule, definition, inner, outer)
+                if Folding(rule, definition, inner, rest).undoes(_shortened(rule, atom, rest)):
+                    for outer in self._orders(rule, rest, like) if like else [rest]:
+                        yield _shortened(rule, atom, outer), Folding(rule, definition, inner, outer)
 
     def _orders(self, rule: Rule, rest: Sequence[int], like: Rule) -> Iterator[tuple[int, ...]]:
         """The orders of `rest` that have the predicates and operators of `like`."""
@@ -142,11 +139,18 @@ class _Search:
         if not patterns:
             yield (), binding
             return
+        distinct: dict[Literal, int] = {}
         for position in free:
-            if (extended := match(patterns[0], rule.body[position - 1], binding)) is not None:
+            distinct.setdefault(rule.body[position - 1], position)
+        for literal, position in distinct.items():
+            if (extended := match(patterns[0], literal, binding)) is not None:
                 others = [other for other in free if other != position]
                 for positions, whole in self._embeddings(patterns[1:], rule, others, extended):
                     yield (position, *positions), whole
+
+
+def _shortened(rule: Rule, atom: Atom, rest: Sequence[int]) -> Rule:
+    return replace(rule, body=(atom, *(rule.body[position - 1] for position in rest)))
 
 
 def _generalised(first: Rule, second: Rule) -> Rule:

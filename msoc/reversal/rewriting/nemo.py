@@ -1,4 +1,4 @@
-"""Fits a rewritten program to what Nemo runs."""
+"""Fits a rewritten program to what Nemo 0.10 runs and traces."""
 
 from __future__ import annotations
 
@@ -6,30 +6,28 @@ import logging
 from collections.abc import Collection
 from dataclasses import replace
 
-from msoc.datalog.lowering import operands_of
+from msoc.datalog.lowering import assignments, operands_of
 from msoc.datalog.printing import PROGRAM_NOTATION
-from msoc.datalog.program import Directive, Program
-from msoc.datalog.terms import Atom, Comparison, Constant
-from msoc.reversal.rewriting.change import Change, Variant, shifted
+from msoc.datalog.program import Directive, Program, Rule
+from msoc.datalog.terms import Atom, Comparison, Constant, Variable
+from msoc.reversal.rewriting.change import Change, Variant
 from msoc.reversal.rewriting.dependencies import protected
-from msoc.reversal.rewriting.rules import Names, atoms, mentioned_predicates, with_atoms, with_replacements
+from msoc.reversal.rewriting.rules import (
+    Names,
+    atoms,
+    instance,
+    mentioned_predicates,
+    variables,
+    with_atoms,
+    with_replacements,
+)
 
 _PLACEHOLDER = (Constant("yes"),)
-_log = logging.getLogger("msoc")
 
 
-def with_placeholders(program: Program, outputs: Collection[str]) -> Change | None:
+def fit(program: Program, outputs: Collection[str]) -> Change | None:
     """Nemo has no nullary atoms, no named facts and no bodies without an atom. None if nothing is to do."""
-    literals = (
-        literal for literal in (*program.literals, *program.facts) if not isinstance(literal, Comparison)
-    )
-    nullary = {literal.predicate for literal in literals if not operands_of(literal)}
-    defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
-    padded = nullary & defined.difference(protected(program, outputs))
-    for predicate in sorted(nullary - padded):
-        _log.warning(
-            "`%s` has no argument, which Nemo 0.10 does not accept; give it one to run it there", predicate
-        )
+    padded = _to_pad(program, outputs)
     always = Atom(Names.for_predicates(program).fresh("always"), _PLACEHOLDER)
 
     def pad(atom: Atom) -> Atom:
@@ -37,11 +35,12 @@ def with_placeholders(program: Program, outputs: Collection[str]) -> Change | No
 
     variants = []
     for rule in program.rules:
-        changed = with_atoms(rule, pad)
-        if not atoms(rule.body):
-            changed = replace(changed, body=(*changed.body, always))
-        if changed != rule and not rule.unsupported:
-            variants.append(Variant(changed, rule, shifted(len(rule.body))))
+        if not rule.unsupported:
+            fitted, kept = _without_copies(with_atoms(rule, pad))
+            if not atoms(fitted.body):
+                fitted = replace(fitted, body=(*fitted.body, always))
+            if fitted != rule:
+                variants.append(Variant(fitted, rule, {old: new for new, old in enumerate(kept, 1)}))
     facts = tuple(map(pad, program.facts))
     if any(always in variant.rule.body for variant in variants):
         facts += (always,)
@@ -51,17 +50,59 @@ def with_placeholders(program: Program, outputs: Collection[str]) -> Change | No
     return Change(replace(program, facts=facts), "nemo", {"variants": variants})
 
 
-def with_directives_for(program: Program, outputs: Collection[str]) -> Program:
-    """Exports only the outputs, since the steps may change anything else, and imports only what is used."""
-    used = mentioned_predicates(program)
-    wanted = {"parameter": {""}, "import": used, "export": outputs, "output": outputs}
-    directives = [
-        directive for directive in program.directives if directive.predicate in wanted[directive.kind]
-    ]
+def _to_pad(program: Program, outputs: Collection[str]) -> set[str]:
+    """The nullary predicates whose facts need not be the same before and after."""
+    nullary = {
+        literal.predicate
+        for literal in (*program.literals, *program.facts)
+        if not isinstance(literal, Comparison) and not operands_of(literal)
+    }
+    defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
+    padded = nullary & defined.difference(protected(program, outputs))
+    for predicate in sorted(nullary - padded):
+        logging.getLogger("msoc").warning("Nemo 0.10 will not load `%s()`: give it an argument", predicate)
+    return padded
+
+
+def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
+    """The rule, and which of its positions are left.
+
+    Nemo reads `?new = ?known` only in this order, and crashes on it beside another assignment.
+    """
+    kept = list(range(1, len(rule.body) + 1))
+    while True:
+        assigned = list(assignments(rule.body, variables(*atoms(rule.body))))
+        copies = (
+            (new, known)
+            for new, known in assigned
+            if isinstance(known, Variable)
+            and (len(assigned) > 1 or Comparison("=", new, known) not in rule.body)
+        )
+        if (copy := next(copies, None)) is None:
+            return rule, kept
+        new, known = copy
+        rule = instance(rule, {new: known})
+        index = rule.body.index(Comparison("=", known, known))
+        rule = replace(rule, body=rule.body[:index] + rule.body[index + 1 :])
+        del kept[index]
+
+
+def as_file(program: Program, outputs: Collection[str]) -> Program:
+    """The same rules, as they are best printed for Nemo."""
+    # A trace does not say which head fired, unless each has a rule and a name of its own.
+    rules = tuple(rule if rule.unsupported else replace(rule, written=None) for rule in program.rules)
+    # Only the outputs are still what they were, and Nemo cannot tell the arity of an unused import.
+    wanted = {
+        "parameter": {""},
+        "import": mentioned_predicates(program),
+        "export": outputs,
+        "output": outputs,
+    }
+    directives = [line for line in program.directives if line.predicate in wanted[line.kind]]
     if program.outputs:  # Then Nemo derives nothing that is not asked for.
         directives += [
             Directive("output", output, f"@output {PROGRAM_NOTATION.predicate(output)} .")
             for output in outputs
             if output not in program.outputs
         ]
-    return replace(program, directives=tuple(directives))
+    return replace(program, rules=rules, directives=tuple(directives))

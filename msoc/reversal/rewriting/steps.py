@@ -18,7 +18,7 @@ from msoc.reversal.rewriting.filters import push_filters
 from msoc.reversal.rewriting.fold import fold
 from msoc.reversal.rewriting.folder import write_folder
 from msoc.reversal.rewriting.magic import magic
-from msoc.reversal.rewriting.nemo import with_directives_for, with_placeholders
+from msoc.reversal.rewriting.nemo import as_file, fit
 from msoc.reversal.rewriting.permute import permute
 from msoc.reversal.rewriting.project import project
 from msoc.reversal.rewriting.souffle import as_nemo
@@ -72,7 +72,7 @@ def rewrite(program: Program, steps: Sequence[str], outputs: Sequence[str]) -> R
     original, changes = program, []
     for step in steps:
         try:
-            change = _apply(step, program, outputs)
+            change = apply_step(step, program, outputs)
         except MsocError as error:
             raise type(error)(
                 *(replace(d, message=f"{step}: {d.message}") for d in error.diagnostics)
@@ -81,14 +81,14 @@ def rewrite(program: Program, steps: Sequence[str], outputs: Sequence[str]) -> R
             logging.getLogger("msoc").warning("%s changes nothing", step)
         changes.append((step, change))
         program = change.program
-    if fitted := with_placeholders(program, outputs):
+    if fitted := fit(program, outputs):
         changes.append(("the fitting to Nemo", fitted))
         program = fitted.program
-    program = with_directives_for(program, outputs)
+    program = as_file(program, outputs)
     return Rewriting(program, _files(original, changes, program, outputs))
 
 
-def _apply(step: str, program: Program, outputs: Sequence[str]) -> Change:
+def apply_step(step: str, program: Program, outputs: Sequence[str]) -> Change:
     name, _, rest = step.strip().partition(":")
     rule, colon, last = rest.rpartition(":")
     match name:

@@ -1,0 +1,94 @@
+from contextlib import suppress
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from msoc.datalog.load import parse_atom
+from msoc.datalog.matching import match
+from msoc.errors import Rejected
+from msoc.reversal.rewriting.rules import atoms
+from msoc.reversal.rewriting.steps import apply_step, rewrite
+from tests.rewriting.engines import (
+    clingo_model,
+    explained,
+    may_crash_nemo,
+    naive_proofs,
+    nemo_engine,
+    nemo_facts,
+    nemo_proofs,
+    parse,
+)
+from tests.rewriting.programs import random_database, random_program, random_step
+
+seeds = st.randoms(use_true_random=True)
+
+
+class Case:
+    """A program, a database, and up to five steps that were not refused."""
+
+    def __init__(self, random, nullary):
+        self.text = random_program(random, nullary=nullary)
+        self.original, self.database = parse(self.text), random_database(random)
+        self.outputs = random.choice([["out"], ["out"], ["out"], ["r"], ["s", "p"]])
+        self.steps, previous, current = [], self.original, self.original
+        attempts = random.randint(1, 5)
+        while (attempts := attempts - 1) >= 0 or not self.steps:
+            step = random_step(random, current, self.outputs[0], previous)
+            with suppress(Rejected):
+                previous, current = current, apply_step(step, current, self.outputs).program
+                self.steps.append(step)
+        self.rewriting = rewrite(self.original, self.steps, self.outputs)
+        self.program = parse(self.rewriting.files["program.rls"])
+
+    def __repr__(self):
+        return f"{self.text}{self.steps} for {self.outputs}"
+
+    def promised(self, facts):
+        goals = [parse_atom(step[6:], self.original) for step in self.steps if step.startswith("magic:")]
+        return {
+            fact
+            for fact in facts
+            if fact.predicate in self.outputs
+            and all(match(goal, fact) is not None for goal in goals if goal.predicate == fact.predicate)
+        }
+
+    def outputs_among(self, facts):
+        return sorted((fact for fact in facts if fact.predicate in self.outputs), key=repr)
+
+
+def cases(*, nullary):
+    return seeds.map(lambda random: Case(random, nullary))
+
+
+@settings(max_examples=200)
+@given(cases(nullary=True))
+def test_the_rewritten_program_derives_the_same_facts(case):
+    before, after = (clingo_model(program, case.database) for program in (case.original, case.program))
+    assert case.promised(after) == case.promised(before)
+    assert set(case.outputs_among(after)) <= before
+
+
+@pytest.mark.parametrize("engine", ["automata", "reference"])
+@settings(max_examples=30)
+@given(cases(nullary=False))
+def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
+    assume(not any(map(may_crash_nemo, case.program.rules)))
+    nemo = nemo_engine(case.rewriting.files["program.rls"], case.database)
+    facts = case.outputs_among(fact for output in case.outputs for fact in nemo_facts(nemo, output))
+    assert case.promised(facts) == case.promised(clingo_model(case.original, case.database))
+    if facts:
+        assert_explained(case, nemo_proofs(nemo, facts[-6:]), engine)
+
+
+@settings(max_examples=30)
+@given(cases(nullary=True))
+def test_proofs_with_nullary_predicates_come_back_valid(case):
+    if facts := case.outputs_among(clingo_model(case.program, case.database)):
+        assert_explained(case, naive_proofs(case.program, case.database, facts[-6:]), "automata")
+
+
+def assert_explained(case, proofs, engine):
+    output = explained(case.rewriting, case.original, proofs, engine)
+    leaves = {output.fact(node) for node in range(output.node_count) if output.rule[node] < 0}
+    assert set(atoms(leaves)) <= {*case.database, *case.original.facts}

@@ -1,0 +1,236 @@
+"""What each step makes of a program, and when it is refused."""
+
+import pytest
+
+from msoc.datalog.matching import same_rule
+from msoc.datalog.printing import show_rule
+from msoc.errors import InputError, LimitError, Rejected
+from msoc.reversal.rewriting.steps import rewrite
+from tests.rewriting.engines import parse
+
+CLOSURE = """
+base: r(?x, ?y) :- e(?x, ?y) .
+step: r(?x, ?y) :- r(?x, ?z), e(?z, ?y) .
+"""
+LINKS = """
+road: link(?x, ?y) :- street(?x, ?y) .
+rail: link(?x, ?y) :- stop(?x, ?l), stop(?y, ?l) .
+"""
+TRIPS = """
+by_road: out(?y) :- out(?x), street(?x, ?y) .
+by_rail: out(?b) :- stop(?b, ?line), out(?a), stop(?a, ?line) .
+"""
+COUNT = "count: n(#count(?y)) :- r(?x, ?y) ."
+
+REWRITTEN = {
+    "permute lists the old positions in their new order": (
+        "k: out(?x) :- a(?x), b(?x), ~c(?x) .",
+        "permute:k:3,1,2",
+        "k: out(?x) :- ~c(?x), a(?x), b(?x) .",
+    ),
+    "permute need not name the equality of a computed term": (
+        "k: out(?x + 1) :- a(?x), b(?x) .",
+        "permute:k:2,1",
+        "k: out(?v) :- b(?x), a(?x), ?v = ?x + 1 .",
+    ),
+    "a step on a rule with several heads changes each": (
+        "k: out(?x), p(?x) :- a(?x), b(?x) .",
+        "permute:k:2,1 extract:k:1",
+        """helper_k: helper_k(?x) :- b(?x) .
+           #[name("k.1")] out(?x) :- helper_k(?x), a(?x) .
+           #[name("k.2")] p(?x) :- helper_k(?x), a(?x) .""",
+    ),
+    "unfold unifies constants and repeated variables, and renames apart": (
+        """same: p(?x, ?x) :- a(?x, ?y) .  one: p(c, ?x) :- b(?x) .  two: p(?x, d) :- b(?x) .
+           k: out(?x, ?y) :- p(?x, c), a(?y, ?y) .""",
+        "unfold:k:1",
+        """same: p(?x, ?x) :- a(?x, ?y) .  one: p(c, ?x) :- b(?x) .  two: p(?x, d) :- b(?x) .
+           k_same: out(c, ?y) :- a(c, ?other), a(?y, ?y) .  k_one: out(c, ?y) :- b(c), a(?y, ?y) .""",
+    ),
+    "a rule unfolds into itself": (
+        "base: out(?x) :- s(?x) .  step: out(?y) :- out(?x), e(?x, ?y) .",
+        "unfold:step:1",
+        """base: out(?x) :- s(?x) .  step_base: out(?y) :- s(?x), e(?x, ?y) .
+           step_step: out(?z) :- out(?x), e(?x, ?y), e(?y, ?z) .""",
+    ),
+    "fold ignores the order of atoms and the names of variables": (
+        LINKS + TRIPS,
+        "fold:by_road,by_rail:link",
+        LINKS + "by_road_or_by_rail: out(?y) :- link(?x, ?y), out(?x) .",
+    ),
+    "fold generalises constants that the definitions bring": (
+        "d1: p(a) :- e(?x) .  d2: p(b) :- f(?x) .  c1: out(a) :- e(?x), g(a) .  c2: out(b) :- g(b), f(?x) .",
+        "fold:c1,c2:p",
+        "d1: p(a) :- e(?x) .  d2: p(b) :- f(?x) .  c1_or_c2: out(?v) :- p(?v), g(?v) .",
+    ),
+    "fold passes over definitions and facts that cannot match": (
+        "p(c, c) .  d1: p(a, ?x) :- e(?x) .  d2: p(b, ?x) :- f(?x) .  k: out(?x) :- e(?x) .",
+        "fold:k:p",
+        "p(c, c) .  d1: p(a, ?x) :- e(?x) .  d2: p(b, ?x) :- f(?x) .  k: out(?x) :- p(a, ?x) .",
+    ),
+    "extract keeps only the shared variables, under a new name": (
+        "k: out(?x) :- helper_k(?x), e(?x, ?y), ?y > 1 .",
+        "extract:k:2,3",
+        "helper_k: helper_k_2(?x) :- e(?x, ?y), ?y > 1 .  k: out(?x) :- helper_k_2(?x), helper_k(?x) .",
+    ),
+    "filters moves a comparison to the base case": (
+        CLOSURE + "last: out(?y) :- r(?x, ?y), ?x = a .",
+        "filters",
+        """base: r(?x, ?y) :- e(?x, ?y), ?x = a .  step: r(?x, ?y) :- r(?x, ?z), e(?z, ?y) .
+           last: out(?y) :- r(?x, ?y) .""",
+    ),
+    "filters stops where the value enters": (
+        "k: p(?x, ?y) :- q(?x), e(?y) .  b: q(?x) :- e(?x) .  last: out(?x) :- p(?x, ?y), ?x > 1, ?x < ?y .",
+        "filters",
+        "k: p(?x, ?y) :- q(?x), e(?y), ?x < ?y .  b: q(?x) :- e(?x), ?x > 1 .  last: out(?x) :- p(?x, ?y) .",
+    ),
+    "filters still checks stated facts": (
+        "p(0) .  k: p(?x) :- e(?x) .  last: out(?x) :- p(?x), ?x > 1 .",
+        "filters",
+        "p(0) .  k: p(?x) :- e(?x), ?x > 1 .  last: out(?x) :- p(?x), ?x > 1 .",
+    ),
+    "project drops a position that is only passed on": (
+        CLOSURE + "last: out(?y) :- r(?x, ?y) .  unused: s(?x) :- r(?x, ?x) .",
+        "project",
+        """base: r_2(?y) :- e(?x, ?y) .  step: r_2(?y) :- r_2(?z), e(?z, ?y) .
+           last: out(?y) :- r_2(?y) .""",
+    ),
+    "a predicate that loses all positions gets a placeholder": (
+        "k: p(?x) :- e(?x) .  last: out(?y) :- f(?y), p(?x) .",
+        "project",
+        "k: p_exists(yes) :- e(?x) .  last: out(?y) :- f(?y), p_exists(yes) .",
+    ),
+    "magic passes a binding to the atom that can use it": (
+        CLOSURE + "last: out(?x) :- r(?x, ?y), ?y = b .",
+        "magic:out(?x)",
+        """magic_r_fb(b) .  magic_r_fb: magic_r_fb(?z) :- magic_r_fb(?y), e(?z, ?y) .
+           base: r(?x, ?y) :- magic_r_fb(?y), e(?x, ?y) .
+           step: r(?x, ?y) :- magic_r_fb(?y), r(?x, ?z), e(?z, ?y) .
+           last: out(?x) :- r(?x, ?y), ?y = b .""",
+    ),
+    "magic derives a negated predicate in full": (
+        CLOSURE + "last: out(?x) :- r(?x, ?y), ~r(?y, ?x) .",
+        "magic:out(a)",
+        CLOSURE + "magic_out_b(a) .  last: out(?x) :- magic_out_b(?x), r(?x, ?y), ~r(?y, ?x) .",
+    ),
+    "magic does not count down for ever": (
+        "k: out(?n) :- ?m = ?n - 1, out(?m), e(?n) .",
+        "magic:out(3)",
+        "k: out(?n) :- ?m = ?n - 1, out(?m), e(?n) .",
+    ),
+    "a named fact becomes a rule, and a copied variable goes": (
+        "given: p(a) .  k: out(?y) :- p(?x), ?x = ?y .",
+        "filters",
+        "always(yes) .  given: p(a) :- always(yes) .  k: out(?x) :- p(?x) .",
+    ),
+}
+
+
+@pytest.mark.parametrize(("text", "steps", "expected"), REWRITTEN.values(), ids=REWRITTEN)
+def test_the_rewritten_rules(text, steps, expected):
+    found, wanted = parse(rewrite(parse(text), steps.split(), ["out"]).files["program.rls"]), parse(expected)
+    assert [rule.name for rule in found.rules] == [rule.name for rule in wanted.rules]
+    assert all(map(same_rule, found.rules, wanted.rules)), list(map(show_rule, found.rules))
+    assert found.facts == wanted.facts
+
+
+@pytest.mark.parametrize(
+    ("step", "rest"),
+    [
+        ("filters", "out(?y) :- r(?x, ?y), ?y = a ."),
+        ("filters", "out(?y) :- r(?x, ?y), ?x = a .  out(?y) :- r(?x, ?y), ?x = b ."),
+        ("filters", "out(?y) :- r(?x, ?y), ?x = a, ~r(?y, ?y) ."),
+        ("filters", "out(?y) :- r(?x, ?y), ?x = a, n(?y) ." + COUNT),
+        ("project", "out(?y) :- r(a, ?y) ."),
+        ("project", "out(?y) :- r(?x, ?y), f(?x) ."),
+        ("project", "out(?y) :- r(?x, ?y), ?x != b ."),
+        ("project", "out(?y) :- r(?x, ?y), ~r(_, ?y) ."),
+        ("project", "out(?y) :- r(?x, ?y) .  r(a, b) ."),
+        ("project", 'out(?y) :- r(?x, ?y) .  @import r :- csv{resource = "r.csv"} .'),
+        ("project", "out(?y) :- r(?x, ?y), n(?y) ." + COUNT),
+    ],
+)
+def test_what_the_output_needs_is_left_alone(step, rest, caplog):
+    program = parse(CLOSURE + rest)
+    rewriting = rewrite(program, [step], ["out"])
+    assert rewriting.program.rules == program.rules
+    assert len(rewriting.specs) == 1
+    assert f"{step} changes nothing" in caplog.text
+
+
+OUT = "k: out(?y) :- r(?x, ?y), ?x != ?y, ~f(?y) ."
+
+
+@pytest.mark.parametrize(
+    ("text", "step", "reason"),
+    [
+        (CLOSURE + OUT, "unfold:k:2", r"`\?x != \?y` is a built-in"),
+        (CLOSURE + OUT, "unfold:base:1", r"no rule derives `e\(\?x, \?y\)`"),
+        (CLOSURE + OUT + "r(a, b) .", "unfold:k:1", r"the stated fact `r\(a, b\)`"),
+        (CLOSURE + OUT + '@import r :- csv{resource = "r.csv"} .', "unfold:k:1", "also imported"),
+        (CLOSURE + COUNT + "k: out(?x) :- n(?x) .", "unfold:k:1", "`count`, which has an aggregate"),
+        (CLOSURE + COUNT + OUT, "permute:count:1", "`count` has an aggregate"),
+        (CLOSURE + OUT, "extract:k:3", r"`~f\(\?y\)` needs a value for \?y"),
+        (LINKS + TRIPS, "fold:by_road:link", "could derive more: rule `rail`"),
+        (LINKS + TRIPS + "link(a, b) .", "fold:by_road,by_rail:link", "the stated fact"),
+        (LINKS + "k: out(?l) :- stop(?x, ?l), stop(?y, ?l) .", "fold:k:link", "does not contain the body"),
+        (LINKS + "k: out(?x) :- stop(?x, m), stop(?y, m) .", "fold:k:link", "does not contain the body"),
+        (LINKS + TRIPS.replace("out(?a)", "f(?a)"), "fold:by_road,by_rail:link", "differ in more than"),
+        ("k: out(?x) :- e(?x) .", "fold:k:out", "does not contain the body of another rule"),
+        (
+            "d: out(?x) :- e(?x) .  k: out(?y) :- e(?x), f(?x, ?y) .",
+            "fold:k:out",
+            "could derive more: rule `k`",
+        ),
+        (
+            "d: p(a, ?x) :- e(?x) .  n: p(b, ?x) :- e(?x), ~out(?x) .  k: out(?x) :- e(?x) .",
+            "fold:k:p",
+            "`out` would depend on its own negation",
+        ),
+        (CLOSURE + OUT, "magic:r(a,?y)", "`r` is not among the outputs"),
+    ],
+)
+def test_a_step_that_would_change_the_output_is_refused(text, step, reason):
+    with pytest.raises(Rejected, match=reason) as refusal:
+        rewrite(parse(text), [step], ["out"])
+    assert f"{step}: " in str(refusal.value)
+
+
+def test_magic_is_refused_where_another_output_needs_all_facts():
+    with pytest.raises(Rejected, match="all facts of `r` are needed, since `out` is an output"):
+        rewrite(parse(CLOSURE + OUT), ["magic:r(a, ?y)"], ["r", "out"])
+
+
+@pytest.mark.parametrize(
+    ("steps", "output", "message"),
+    [
+        ([], "out", "no step is given"),
+        (["filter"], "out", "did you mean `filters`"),
+        (["filters:k"], "out", "is written `filters`"),
+        (["unfold:k"], "out", "is written `unfold:RULE:K`"),
+        (["unfold:k:1,2"], "out", "is written `unfold:RULE:K`"),
+        (["magic"], "out", "is written `magic:GOAL`"),
+        (["unfold:stepp:1"], "out", "did you mean `step`"),
+        (["unfold:k:1", "unfold:k:1"], "out", "the rules at this point are: base, step, k_base, k_step"),
+        (["unfold:k:0"], "out", "no body position `0`"),
+        (["extract:k:"], "out", r"no body position ``\n  1: r\(\?x, \?y\)"),
+        (["permute:k:1,1,2"], "out", "position 1 is given twice"),
+        (["permute:k:2,1"], "out", "leaves out position 3"),
+        (["fold:k,k:r"], "out", "named twice"),
+        (["fold:k:e"], "out", "no rule derives `e`"),
+        (["magic:out(a, b)"], "out", "`out` has arity 1, not 2"),
+        (["magic:outt(a)"], "out", "did you mean `out`"),
+        (["magic:out(a"], "out", r"magic:out\(a: "),
+        (["project"], "outt", "did you mean `out`"),
+    ],
+)
+def test_a_malformed_call_is_unusable_input(steps, output, message):
+    with pytest.raises(InputError, match=message):
+        rewrite(parse(CLOSURE + OUT), steps, [output])
+
+
+def test_the_search_for_a_folding_gives_up():
+    body = ", ".join(f"e(?x{index})" for index in range(12))
+    program = parse(f"d: p(a) :- {body}, f(?x0) .  k: out(a) :- {body}, g(?x0) .")
+    with pytest.raises(LimitError, match="gave up"):
+        rewrite(program, ["fold:k:p"], ["out"])
