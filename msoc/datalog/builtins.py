@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.souffle import functions as souffle_functions
 from msoc.datalog.terms import Comparison, Constant, Expression, Term, Variable, substitute_in, terms_in
-from msoc.datalog.values import Undefined, Unknown, constant_of
+from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown, constant_of
 
 _ENGINES = {Dialect.NEMO: nemo_functions, Dialect.SOUFFLE: souffle_functions}
 
@@ -38,7 +39,11 @@ def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
     try:
         return evaluate(expression, dialect)
     except Unknown:
-        return Constant(show_expression(expression))
+        text = show_expression(expression)
+    if len(text) > MAX_COMPUTED_LENGTH:
+        digest = hashlib.sha256(ascii(text).encode()).hexdigest()
+        text = f'UNKNOWN("{digest}")'
+    return Constant(text)
 
 
 def solve(rule: Rule, binding: Mapping[Variable, Constant], dialect: Dialect) -> dict[Variable, Constant]:

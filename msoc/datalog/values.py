@@ -14,6 +14,8 @@ from msoc.datalog.terms import Constant
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 LONG = range(-(2**63), 2**63)
+MAX_COMPUTED_LENGTH = 1_000_000
+"""A longer computed string is `Unknown`. A few nested calls could otherwise fill the memory."""
 
 
 class Single(float):

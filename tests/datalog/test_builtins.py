@@ -8,7 +8,7 @@ from msoc.datalog.load import parse_constant, parse_fact
 from msoc.datalog.program import Dialect
 from msoc.datalog.signatures import ARITIES, nemo_call
 from msoc.datalog.terms import Constant, Variable
-from msoc.datalog.values import Undefined, Unknown
+from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown
 from tests.datalog.examples import XSD, nemo, souffle
 
 NUMBERS = ["0", "1", "-1", "7", "-7", "9223372036854775807", "-2.5", "2.5", "1e300", "0.1", "0.1f", "2.5f"]
@@ -133,3 +133,10 @@ def test_an_opaque_value_is_the_last_resort():
     assert solved("?y = MD5(?x), ?y = ?x") == {"x": "2", "y": "2"}
     assert solved("?y = MD5(?x), ?z = ?y + 1") == {"x": "2", "y": "MD5(2)", "z": "MD5(2) + 1"}
     assert parse_fact("p(MD5(2) + 1)").arguments == (Constant("MD5(2) + 1"),)
+
+
+@pytest.mark.parametrize("function", ["CONCAT", "PAIR"])
+def test_values_that_keep_doubling_stay_small(function):
+    steps = ", ".join(f"?y{n + 1} = {function}(?y{n}, ?y{n})" for n in range(40))
+    assert max(map(len, solved(f'?y0 = "a", {steps}').values())) <= MAX_COMPUTED_LENGTH + 2
+    assert holds(parse_fact("fullStr(" * 60 + '"a"' + ")" * 60 + ' = "a"'), Dialect.NEMO) is None

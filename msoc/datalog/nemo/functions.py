@@ -15,6 +15,7 @@ from msoc.datalog.signatures import ARITIES, COMPARISONS
 from msoc.datalog.terms import Call, Comparison, Constant, Expression
 from msoc.datalog.values import (
     LONG,
+    MAX_COMPUTED_LENGTH,
     XSD,
     Iri,
     Null,
@@ -54,9 +55,12 @@ def evaluate(expression: Expression) -> Value:
     if arities == () and len(operands) == 1 and expression.function != "CONCAT":
         return operands[0]  # whatever its type: Nemo does not even call the function
     try:
-        return _FUNCTIONS[expression.function](*operands)
+        result = _FUNCTIONS[expression.function](*operands)
     except (ArithmeticError, ValueError):
         raise Undefined from None
+    if isinstance(result, Text) and len(result.content) > MAX_COMPUTED_LENGTH:
+        raise Unknown
+    return result
 
 
 def _numbers(values: tuple[Value, ...]) -> list[Any]:
@@ -227,7 +231,7 @@ def _full_text(value: Value) -> str:
     return f"{quote(str(value))}^^<{_datatype(value)}>" if type(value) is int else constant_of(value).text
 
 
-_FUNCTIONS: dict[str, _Function] = STRING_FUNCTIONS | {
+_FUNCTIONS: dict[str, _Function] = {
     "true": lambda *_: True,
     "+": _folding(operator.add),
     "-": _folding(operator.sub),
@@ -282,3 +286,4 @@ _FUNCTIONS: dict[str, _Function] = STRING_FUNCTIONS | {
     "isNull": lambda value: isinstance(value, Null),
     "isString": lambda value: isinstance(value, Text) and not value.language,
 }
+_FUNCTIONS.update(STRING_FUNCTIONS)

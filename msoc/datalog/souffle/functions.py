@@ -11,7 +11,7 @@ from typing import Any
 from msoc.datalog.arithmetic import ORDERS, divide, remainder, wrap
 from msoc.datalog.patterns import matches
 from msoc.datalog.terms import TRUE, Call, Comparison, Constant, Expression, Term, terms_in
-from msoc.datalog.values import LONG, Single, Text, Undefined, Unknown, Value, value_of
+from msoc.datalog.values import LONG, MAX_COMPUTED_LENGTH, Single, Text, Undefined, Unknown, Value, value_of
 
 _SIGNED = range(-(2**31), 2**31)
 _WORDS = (_SIGNED, range(2**32), LONG, range(2**64))
@@ -107,6 +107,8 @@ def _apply(function: str, operands: list[Any], word: range) -> Any:
         if not math.isfinite(result):
             raise Unknown
         return Single(result)
+    if isinstance(result, bytes) and len(result) > MAX_COMPUTED_LENGTH:
+        raise Unknown
     if function == "POW" and result not in word:
         raise Unknown
     if function == "souffle_to_unsigned":

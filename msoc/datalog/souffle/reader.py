@@ -12,10 +12,10 @@ from msoc.datalog.plain_facts import PlainFacts
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program, WrittenAtom, WrittenRule
 from msoc.datalog.souffle import syntax
+from msoc.datalog.souffle.floats import primitive_type, with_floats
 from msoc.datalog.souffle.functions import as_printed
 from msoc.datalog.souffle.preprocessor import Preprocessor
 from msoc.datalog.souffle.terms import TermReader, symbol_content
-from msoc.datalog.souffle.types import primitive_type, with_floats
 from msoc.datalog.terms import Constant, Variable, Wildcard
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import Diagnostic, LimitError, Source, Span, suggestion

@@ -9,8 +9,8 @@ from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_PREFIX
 from msoc.datalog.souffle import syntax
+from msoc.datalog.souffle.floats import with_floats
 from msoc.datalog.souffle.terms import TermReader
-from msoc.datalog.souffle.types import with_floats
 from msoc.datalog.terms import Builtin, Constant, Expression, Negation
 from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
 from msoc.errors import Source

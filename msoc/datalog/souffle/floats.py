@@ -27,15 +27,12 @@ def primitive_type(name: str, parents: Mapping[str, str]) -> str:
 def with_floats(rule: WrittenRule, columns: Mapping[str, tuple[str, ...]]) -> WrittenRule:
     """The rule, with a float for each numeral that stands among floats."""
 
-    def float_columns(predicate: str) -> set[int]:
-        return {index for index, kind in enumerate(columns.get(predicate, ())) if kind == "float"}
-
     floats = {
         operand
         for atom in (*rule.heads, *rule.body)
         if not isinstance(atom, Comparison)
-        for index, operand in enumerate(atom.operands)
-        if index in float_columns(atom.predicate) and isinstance(operand, Variable)
+        for operand, kind in zip(atom.operands, columns.get(atom.predicate, ()), strict=False)
+        if kind == "float" and isinstance(operand, Variable)
     }
 
     def is_float(expression: Expression) -> bool:
@@ -45,7 +42,7 @@ def with_floats(rule: WrittenRule, columns: Mapping[str, tuple[str, ...]]) -> Wr
         return expression in floats or type(_number(expression)) is float
 
     def operands(predicate: str, written: tuple[Expression, ...]) -> tuple[Expression, ...]:
-        chosen = float_columns(predicate)
+        chosen = {index for index, kind in enumerate(columns.get(predicate, ())) if kind == "float"}
         return tuple(_as_float(p) if index in chosen or is_float(p) else p for index, p in enumerate(written))
 
     def typed(literal: WrittenAtom | Builtin) -> WrittenAtom | Builtin:
