@@ -19,9 +19,9 @@ _READERS = {
     "msoc": "native",
     "finalConclusion": "nemo",
     "inferences": "nemo",
-    "proof": "souffle",
-    "trees": "certifying",
-    "graph": "certifying",
+    "proof": "souffle.reader",
+    "trees": "certifying.reader",
+    "graph": "certifying.reader",
 }
 
 
@@ -63,6 +63,6 @@ def _read(document: Document) -> Proofs:
             f"a proof file is a JSON object with one of the keys {', '.join(f'`{key}`' for key in _READERS)}"
         )
         raise InputError(Diagnostic(f"{document.name} is in no proof format that msoc knows", notes=(note,)))
-    if len(document.values("file", "*")) > 1 and reader != "souffle":
+    if len(document.values("file", "*")) > 1 and reader != "souffle.reader":
         raise InputError(f"{document.name} holds several JSON objects in a row; give each a file of its own")
     return import_module(f"msoc.formats.{reader}").read(document)

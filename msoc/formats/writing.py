@@ -7,19 +7,26 @@ from typing import BinaryIO
 
 from msoc.errors import Diagnostic, InputError, suggestion
 from msoc.formats.names import FORMATS
+from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Explanation, Proofs
 
 # The module and function that write a format, where these are not its name and `write`.
 _WRITERS = {
     "msoc": ("native", "write"),
-    "tree": ("certifying", "write_trees"),
-    "graph": ("certifying", "write_graph"),
-    "ograph": ("certifying", "write_ordered_graph"),
+    "souffle": ("souffle.writer", "write"),
+    "tree": ("certifying.writer", "write_trees"),
+    "graph": ("certifying.writer", "write_graph"),
+    "ograph": ("certifying.writer", "write_ordered_graph"),
 }
 
 
 def write_proofs(
-    proofs: Proofs, stream: BinaryIO, format: str, *, explanation: Explanation | None = None
+    proofs: Proofs,
+    stream: BinaryIO,
+    format: str,
+    *,
+    explanation: Explanation | None = None,
+    limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Only `html` shows the explanation. A writer refuses proofs before it writes anything."""
     if format not in FORMATS:
@@ -29,5 +36,7 @@ def write_proofs(
     write = getattr(import_module(f"msoc.formats.{module}"), function)
     if format == "html":
         write(proofs, stream, explanation=explanation)
+    elif format in ("souffle", "tree"):
+        write(proofs, stream, limits)
     else:
         write(proofs, stream)

@@ -10,6 +10,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Constant, Literal, fill
 from msoc.jit import Bytes, Ints, Longs, inlined, kernel, subroutine
 from msoc.proofs.model import Proofs
@@ -20,7 +21,6 @@ LEFT_OUT = -1
 
 _ZERO = ord("0")
 _BETWEEN_RECORDS, _BETWEEN_CHILDREN, _FIRST_FRAME = range(3)
-_MARK = Constant("\0")
 
 
 class Texts(NamedTuple):
@@ -79,17 +79,26 @@ def escaped(symbols: Symbols) -> Texts:
     return Texts(np.insert(text, places, ord("\\")), symbols.start + np.searchsorted(places, symbols.start))
 
 
-def nemo_pieces(form: Literal) -> list[str]:
+def pieces_around(
+    form: Literal,
+    dialect: Dialect = Dialect.NEMO,
+    escape: Callable[[str], str] = lambda text: quoted(text)[1:-1],
+) -> list[str]:
     """What a JSON string with a fact of this form has around the constants."""
-    marked = show_literal(fill(form, (_MARK,) * len(form.arguments)))
-    pieces = [quoted(piece)[1:-1] for piece in marked.split(_MARK.text)]
+    pieces = list(map(escape, _cut(form, dialect)))
     pieces[0] = '"' + pieces[0]
     pieces[-1] += '"'
     return pieces
 
 
+def _cut(form: Literal, dialect: Dialect) -> list[str]:
+    """Cut at a mark that the form's own text lacks."""
+    mark = "\0" * (show_literal(form, dialect).count("\0") + 1)
+    return show_literal(fill(form, (Constant(mark),) * len(form.arguments)), dialect).split(mark)
+
+
 def fact_printer(
-    proofs: Proofs, pieces_of: Callable[[Literal], list[str]] = nemo_pieces, constants: Texts | None = None
+    proofs: Proofs, pieces_of: Callable[[Literal], list[str]] = pieces_around, constants: Texts | None = None
 ) -> FactPrinter:
     pieces = [pieces_of(form) for form in proofs.forms]
     first_piece = np.array([0, *map(len, pieces)]).cumsum(dtype=np.int32)

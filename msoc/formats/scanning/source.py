@@ -13,13 +13,13 @@ from contextlib import nullcontext
 from itertools import chain
 
 from msoc.errors import InputError, LimitError
-from msoc.text import _encoding as encoding_of
+from msoc.text import encoding_of
 
 _CHUNK = 1 << 18
 _GZIP_MAGIC = b"\x1f\x8b"
 # A gzip stream that grows this much, to this size, is measured before any more of it is kept.
 _SUSPICIOUS_RATIO = 50
-_SUSPICIOUS_SIZE = 1 << 24
+_SUSPICIOUS_SIZE = 1 << 22
 
 
 def chunks_of_file(path: str, name: str, max_bytes: int) -> Iterator[bytes]:

@@ -1,0 +1,1 @@
+"""The `tree`, `graph` and `ograph` files of CertifyingDatalog, a checker that is verified in Lean."""

@@ -1,0 +1,181 @@
+"""Reading CertifyingDatalog's files. Their steps name no rule: any rule of the embedded program may justify one."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from msoc.datalog.load import parse_constant
+from msoc.datalog.program import Rule
+from msoc.datalog.terms import Atom, Constant, Term, Variable
+from msoc.datalog.values import Text, constant_of
+from msoc.errors import InputError, MsocError
+from msoc.formats.assembling import rows
+from msoc.formats.assembling.facts import Facts, respell
+from msoc.formats.assembling.nemo_syntax import NEMO_SPELLING
+from msoc.formats.assembling.steps import Steps, assemble, check_indices, check_roots, children_first
+from msoc.formats.scanning.document import ABSENT, Document
+from msoc.formats.scanning.texts import chosen
+from msoc.jit import Flags, Ints
+from msoc.proofs.model import NO_RULE, Citation, Proofs
+
+_ANY_RULE = 0
+
+
+def read(document: Document) -> Proofs:
+    atoms = _Atoms(document)
+    if document.count("graph"):
+        document.required("document", "graph")
+        is_ordered = len(document.values("edge", "label")) > 0
+        format, reader = ("ograph", _ordered_graph) if is_ordered else ("graph", _graph)
+    else:
+        format, reader = "tree", _trees
+    steps, roots = reader(document, atoms)
+    citations, stated = _program(document, atoms)
+    return assemble(
+        steps,
+        roots,
+        atoms.facts,
+        [Citation(), *citations],
+        name=document.name,
+        format=format,
+        stated=stated or None,
+    )
+
+
+class _Atoms:
+    """Every atom of the file. In `facts`, a variable passes for a constant."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        constant, self._variable = (
+            document.optional("term", "constant"),
+            document.optional("term", "variable"),
+        )
+        if (unclear := (constant == ABSENT) == (self._variable == ABSENT)).any():
+            raise document.error("term", unclear.argmax(), "must have either `constant` or `variable`")
+        start, _ = document.lists("atom", "terms")
+        self._has_variable = np.diff(rows.starts(constant == ABSENT)[start]) > 0
+        texts, args = rows.renumber(np.maximum(constant, self._variable), len(document.texts))
+        symbols, symbol = respell(chosen(document.texts, texts), NEMO_SPELLING.canonical, _constant)
+        signatures, form = rows.distinct_pairs(document.required("atom", "symbol"), np.diff(start))
+        forms = tuple(
+            Atom(document.texts[predicate], tuple(Variable(str(position)) for position in range(arity)))
+            for predicate, arity in signatures
+        )
+        self.facts = Facts(symbols, forms, form, start, symbol[args])
+
+    def __getitem__(self, number: int) -> Atom:
+        atom, texts = self.facts.literal(number), self._document.texts
+        assert isinstance(atom, Atom)
+        variables = self._variable[self.facts.arg_start[number] : self.facts.arg_start[number + 1]]
+        terms: list[Term] = [
+            constant if variable == ABSENT else Variable(texts[variable].removeprefix("?"))
+            for constant, variable in zip(atom.arguments, variables, strict=True)
+        ]
+        return Atom(atom.predicate, tuple(terms))
+
+    def is_ground(self, number: int) -> bool:
+        return not self._has_variable[number]
+
+    def ground(self, numbers: Ints) -> Ints:
+        if (wrong := self._has_variable[numbers]).any():
+            raise self._document.error(
+                "atom", numbers[wrong.argmax()], "is part of a proof, but has a variable"
+            )
+        return numbers
+
+
+def _constant(text: str) -> Constant:
+    """The checker takes any text. What is no constant of Nemo's is a string."""
+    with suppress(MsocError):
+        constant = parse_constant(text)
+        # The parser also computes: `1 + 2` must not become `3`.
+        if constant.text == text or text.startswith(('"', "<")) or _is_numeral(text):
+            return constant
+    return constant_of(Text(text))
+
+
+def _is_numeral(text: str) -> bool:
+    return text.removeprefix("-").replace(".", "", 1).isdigit()
+
+
+def _program(document: Document, atoms: _Atoms) -> tuple[list[Citation], tuple[Atom, ...]]:
+    start, body = (array.tolist() for array in document.lists("rule", "body"))
+    document.values("document", "program")
+    citations: list[Citation] = []
+    stated = []
+    for number, head in enumerate(document.required("rule", "head").tolist()):
+        premises = tuple(atoms[atom] for atom in body[start[number] : start[number + 1]])
+        if not premises and atoms.is_ground(head):
+            stated.append(atoms[head])
+        else:
+            citations.append(Citation(None, (Rule(str(len(citations) + 1), atoms[head], premises),)))
+    return citations, tuple(stated)
+
+
+def _steps(fact: Ints, child_start: Ints, children: Ints) -> Steps:
+    rule = np.where(np.diff(child_start) > 0, np.int32(_ANY_RULE), np.int32(NO_RULE))
+    return Steps(fact, rule, child_start, children)
+
+
+def _trees(document: Document, atoms: _Atoms) -> tuple[Steps, Ints]:
+    trees, node = document.values("document", "trees"), document.required("tree", "node")
+    if not len(trees):
+        raise InputError(f"{document.name} has no conclusion: `trees` is empty")
+    child_start, children = document.lists("tree node", "children")
+    steps = _steps(atoms.ground(document.required("tree node", "label")), child_start, node[children])
+    return children_first(steps, node[trees], atoms.facts, document.name)
+
+
+def _ordered_graph(document: Document, atoms: _Atoms) -> tuple[Steps, Ints]:
+    fact = atoms.ground(document.required("edge", "label"))
+    steps = _steps(fact, *_predecessors(document, "index"))
+    check_indices(steps, atoms.facts, document.name, "edge")
+    roots = _stated_roots(document)
+    return steps, roots if len(roots) else rows.where(_is_sink(steps))
+
+
+def _graph(document: Document, atoms: _Atoms) -> tuple[Steps, Ints]:
+    """As in the checker, the entries of one vertex add up, and a fact without an entry is a leaf."""
+    first = atoms.facts.first_equal()
+    vertex = first[atoms.ground(document.required("edge", "vertex"))]
+    start, predecessors = _predecessors(document, "atom")
+    predecessors = first[atoms.ground(predecessors)]
+    entries = rows.where(rows.first_equal(start, predecessors, vertex) == np.arange(len(vertex)))
+    entries = entries[np.argsort(vertex[entries], kind="stable")]
+    entry_start, children = rows.take(start, predecessors, entries)
+    facts = np.arange(len(first) + 1, dtype=np.int32)
+    steps = _steps(facts[:-1], entry_start[np.searchsorted(vertex[entries], facts)], children)
+
+    roots = vertex[_stated_roots(document)]
+    if not len(roots):
+        # Its converter from Nemo lists each final conclusion a second time, without predecessors.
+        is_final = (np.diff(start) == 0) & (steps.rule[vertex] != NO_RULE)
+        roots, _ = rows.renumber(vertex[is_final | _is_sink(steps)[vertex]], len(first))
+    # Every vertex is checked, also one on a cycle that no root reaches.
+    steps, tops = children_first(steps, np.concatenate([roots, vertex]), atoms.facts, document.name)
+    return steps, tops[: len(roots)].copy()
+
+
+def _predecessors(document: Document, kind: str) -> tuple[Ints, Ints]:
+    if not len(document.values("graph", "edges")):
+        raise InputError(f"{document.name} has no conclusion: `edges` is empty")
+    if len(document.values("edge", "predecessors", "index" if kind == "atom" else "atom")):
+        raise InputError(
+            f"{document.name}: `predecessors` must be atoms beside `vertex`, and indices beside `label`"
+        )
+    return document.lists("edge", "predecessors", kind)
+
+
+def _stated_roots(document: Document) -> Ints:
+    """msoc adds the key `roots` where the sinks are not the proofs."""
+    roots = document.values("document", "roots")
+    if len(roots):
+        check_roots(roots, document.count("edge"), document.name)
+    return roots
+
+
+def _is_sink(steps: Steps) -> Flags:
+    return np.bincount(steps.children, minlength=len(steps.fact)) == 0

@@ -1,0 +1,246 @@
+"""Traces straight from nemo-python.
+
+Such a trace is a tree of rules with their variables' values. Only its leaves have facts, and it does not say which
+head of a rule fired: that shows in the body of the rule above.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from msoc.datalog.builtins import solve
+from msoc.datalog.load import parse_constant, parse_fact
+from msoc.datalog.matching import match
+from msoc.datalog.printing import show_rule
+from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.terms import Atom, Call, Constant, Term, Variable
+from msoc.datalog.values import Text, Unknown, constant_of, typed_value, value_of
+from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError
+from msoc.formats.assembling.facts import quote, unreadable
+from msoc.formats.assembling.nemo_syntax import read_rule
+from msoc.proofs.build import ProofBuilder
+from msoc.proofs.model import Citation, Proofs
+
+_NAME = "<trace>"
+_COMPUTED = re.compile(r"\?_HEAD_([0-9]{1,9})")
+_Binding: TypeAlias = dict[Variable, Constant]
+
+
+@dataclass
+class _Application:
+    """A leaf, or a rule applied. Each of its conclusions becomes a node when a step first needs it."""
+
+    conclusions: list[Atom]
+    citation: Citation | None = None
+    children: list[int] = field(default_factory=list)
+    nodes: dict[Atom, int] = field(default_factory=dict)
+
+
+def read_traces(source: Any) -> Proofs:
+    """One trace or its `dict()`, a sequence of them, or a mapping from the traced facts to them."""
+    builder = ProofBuilder()
+    roots = [_Walk(builder).root(_as_dict(trace), goal) for goal, trace in _traces(source)]
+    if not roots:
+        raise InputError("there is no trace to read")
+    return builder.build(roots, name=_NAME, format="nemo")
+
+
+def _traces(source: Any) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(source, Mapping) and not _is_node(source):
+        yield from source.items()
+    else:
+        yield from (
+            (None, trace) for trace in (source if isinstance(source, Sequence | Iterator) else [source])
+        )
+
+
+def _is_node(trace: Any) -> bool:
+    return isinstance(trace, Mapping) and isinstance(trace.get("fact", trace.get("rule")), str)
+
+
+def _as_dict(trace: Any) -> Mapping[str, Any]:
+    if trace is None:
+        raise InputError("there is no trace: Nemo gives None for a fact that it did not derive")
+    # `subtraces()` would copy the whole tree below each node.
+    return _checked(trace.dict() if hasattr(trace, "subtraces") else trace)
+
+
+def _checked(node: Any) -> Mapping[str, Any]:
+    parts = (
+        (node.get("assignment", {}), node.get("subtraces", []), node.get("name", ""))
+        if _is_node(node)
+        else ()
+    )
+    if not parts or not all(map(isinstance, parts, (Mapping, list, str))):
+        raise InputError(
+            f"this {type(node).__name__} is no proof: pass a path, bytes, parsed JSON or traces from nemo-python"
+        )
+    return node
+
+
+class _Walk:
+    """Nemo has one derivation for each fact, so within a trace a rule with the same values is the same subproof."""
+
+    def __init__(self, builder: ProofBuilder) -> None:
+        self._builder = builder
+        self._done: dict[Hashable, _Application] = {}
+
+    def root(self, trace: Mapping[str, Any], goal: str | None) -> int:
+        top = self._apply_all(trace)
+        wanted = list(dict.fromkeys(top.conclusions))
+        if goal is not None:
+            wanted = [fact for fact in wanted if fact == _fact(str(goal))]
+        if not wanted:
+            raise InvalidProof(f"{_NAME}: the trace given for {quote(str(goal))} proves another fact")
+        if len(wanted) > 1:
+            message = f"{_NAME} is ambiguous: it does not say which head of {quote(trace['rule'])} was traced"
+            raise InputError(Diagnostic(message, notes=("pass it as {fact: engine.trace(fact)}",)))
+        return self._node(top, wanted[0])
+
+    def _apply_all(self, trace: Mapping[str, Any]) -> _Application:
+        path: list[tuple[Mapping[str, Any], Hashable, list[_Application]]] = [(trace, _key(trace), [])]
+        on_path = {id(trace)}
+        while True:
+            node, key, premises = path[-1]
+            subtraces = node.get("subtraces", ())
+            if key not in self._done and len(premises) < len(subtraces):
+                child = _checked(subtraces[len(premises)])
+                if id(child) in on_path:
+                    raise InvalidProof(f"{_NAME}: the proof has a cycle")
+                on_path.add(id(child))
+                path.append((child, _key(child), []))
+                continue
+            if key not in self._done:
+                is_leaf = "fact" in node
+                self._done[key] = (
+                    _Application([_fact(node["fact"])]) if is_leaf else self._apply(node, premises)
+                )
+            on_path.remove(id(path.pop()[0]))
+            if not path:
+                return self._done[key]
+            path[-1][2].append(self._done[key])
+
+    def _apply(self, node: Mapping[str, Any], premises: list[_Application]) -> _Application:
+        readings, values = read_rule(node["rule"], _NAME), node.get("assignment", {})
+        rule = readings[0]
+        if feature := next(filter(None, (reading.unsupported for reading in readings)), None):
+            raise InputError(
+                f"{_NAME}: the rule {quote(node['rule'])} has {feature}, which msoc does not support"
+            )
+        atoms = [literal for literal in rule.body if isinstance(literal, Atom)]
+        if len(atoms) != len(premises):
+            raise InvalidProof(
+                f"{_NAME}: {quote(node['rule'])} needs {len(atoms)} premises, not {len(premises)}"
+            )
+        assigned = {name: _constant(value) for name, value in values.items()}
+        hints = {Variable(name[1:]): value for name, value in assigned.items() if not name.startswith("?_")}
+        binding: _Binding = {}
+        children = []
+        for atom, premise in zip(atoms, premises, strict=True):
+            fact = _fitting(atom, premise.conclusions, hints)
+            binding |= match(atom, fact) or {}
+            children.append(self._node(premise, fact))
+        computed = iter(_computed_in_heads(assigned))
+        conclusions = [
+            _conclusion(reading, binding, hints | _head_hints(reading, index, computed), assigned.values())
+            for index, reading in enumerate(readings)
+        ]
+        return _Application(conclusions, Citation(node.get("name"), readings), children)
+
+    def _node(self, application: _Application, fact: Atom) -> int:
+        if fact not in application.nodes:
+            citation, builder = application.citation, self._builder
+            node = builder.step(fact, citation, application.children) if citation else builder.leaf(fact)
+            application.nodes[fact] = node
+        return application.nodes[fact]
+
+
+def _key(node: Mapping[str, Any]) -> Hashable:
+    values = node.get("assignment", {})
+    return node.get("fact") or (
+        node.get("rule"),
+        frozenset((name, _constant(values[name])) for name in values),
+    )
+
+
+def _fact(text: str) -> Atom:
+    try:
+        fact = parse_fact(text)
+    except MsocError as error:
+        raise unreadable(_NAME, "fact", text, error) from None
+    if not isinstance(fact, Atom):
+        raise InputError(f"{_NAME}: {quote(text)} is no fact")
+    return fact
+
+
+def _constant(value: Any) -> Constant:
+    try:
+        if isinstance(value, str):
+            return parse_constant(value)
+        if isinstance(value, bool | int | float):
+            return constant_of(value)
+        if value.language():
+            return constant_of(Text(value.value(), value.language()))
+        return constant_of(typed_value(value.value(), value.datatype()))
+    except (MsocError, AttributeError, ValueError):
+        raise InputError(f"{_NAME}: {quote(str(value))} is no value of Nemo's") from None
+
+
+def _fitting(atom: Atom, conclusions: list[Atom], binding: _Binding) -> Atom:
+    """Where none fits, validation will say why."""
+    for known in (binding, {}) if len(conclusions) > 1 else ():
+        for fact in conclusions:
+            if match(atom, fact, known) is not None:
+                return fact
+    return conclusions[0]
+
+
+def _computed_in_heads(assigned: Mapping[str, Constant]) -> list[Constant]:
+    numbered = {
+        int(found[1]): value for name, value in assigned.items() if (found := _COMPUTED.fullmatch(name))
+    }
+    return [numbered[number] for number in sorted(numbered)]
+
+
+def _head_hints(rule: Rule, head: int, computed: Iterator[Constant]) -> _Binding:
+    """Hand the next values to the variables that stand for this head's computed terms."""
+    operands = rule.written.heads[head].operands if rule.written else rule.head.arguments
+    pairs = zip(rule.head.arguments, operands, strict=True)
+    variables = [term for term, operand in pairs if isinstance(term, Variable) and isinstance(operand, Call)]
+    return dict(zip(variables, computed, strict=False))
+
+
+def _conclusion(rule: Rule, binding: _Binding, hints: _Binding, assigned: Iterable[Constant]) -> Atom:
+    """Nemo 0.10 mixes up the values of computed variables, so they count only where msoc cannot evaluate."""
+    known = dict(binding)
+    if any(isinstance(term, Variable) and term not in known for term in rule.head.arguments):
+        known |= {
+            v: value
+            for v, value in solve(rule, binding, Dialect.NEMO).items()
+            if not _is_opaque(value) and v not in binding
+        }
+    unknown = [variable for variable in rule.variables if variable not in known]
+    unexplained = (
+        set(assigned) - set(known.values()) - {t for literal in rule.body for t in literal.arguments}
+    )
+    if len(unknown) == len(unexplained) == 1:
+        known[unknown[0]] = unexplained.pop()
+    values = hints | known
+
+    def value(term: Term) -> Term:
+        if isinstance(term, Variable) and term not in values:
+            raise InvalidProof(f"{_NAME}: a step by {quote(show_rule(rule))} gives `?{term.name}` no value")
+        return values[term] if isinstance(term, Variable) else term
+
+    return rule.head.substitute(value)
+
+
+def _is_opaque(constant: Constant) -> bool:
+    try:
+        value_of(constant)
+    except Unknown:
+        return True
+    return False

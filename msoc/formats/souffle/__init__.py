@@ -1,0 +1,1 @@
+"""What `souffle -t explain` writes after `format json`."""

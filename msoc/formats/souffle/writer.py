@@ -1,0 +1,133 @@
+"""Writing proofs as Soufflé would have printed them, one answer after another."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from msoc.datalog.builtins import evaluate_or_spell
+from msoc.datalog.lowering import as_written, operands_of
+from msoc.datalog.printing import show_constant, show_literal, show_rule
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import TRUE, Atom, Call, Comparison, Constant, Expression, Literal, Variable
+from msoc.formats.assembling import rows
+from msoc.formats.assembling.nemo_syntax import INTEGER
+from msoc.formats.printing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
+from msoc.formats.printing.rules import bound
+from msoc.formats.printing.trees import refuse_large_trees, write_trees
+from msoc.formats.scanning.texts import mismatches
+from msoc.limits import Limits
+from msoc.proofs.model import Proofs
+
+_ESCAPES = str.maketrans({"\\": "\\\\", ";": "\\;", '"': '\\"', "\n": "\\n", "\t": "\\t"})
+_ANSWER = '{ "proof":\n'
+# A form whose one argument is the whole text of a leaf.
+_SPELT_OUT = Atom("", (Variable("0"),))
+
+
+def write(proofs: Proofs, stream: BinaryIO, limits: Limits) -> None:
+    proofs, program = bound(proofs, "souffle")
+    proofs = _with_constraints_last(proofs, program)
+    refuse_large_trees(proofs, "souffle", limits)
+    numbers = _rule_numbers(program)
+    frames = [Frame('\t{ "axiom": ', "", "}")] + [
+        Frame('\t{ "premises": ', f',\n\t  "rule-number": "(R{number})",\n\t  "children": [\n', "\t]\n\t}")
+        for number in numbers
+    ]
+    listed = sorted(
+        (rule.head.predicate, number, _escaped(show_rule(rule, Dialect.SOUFFLE)))
+        for rule, number in zip(program.rules, numbers, strict=True)
+        if not rule.unsupported
+    )
+    entries = ",\n".join(
+        f'\t{{ "rule-number": "(R{number})", "rule": "{text}"}}' for _, number, text in listed
+    )
+    ending = f',"rules": [\n{entries}\n]\n}}\n'
+    facts = _fact_printer(proofs, program.dialect)
+    if len(proofs):
+        stream.write(_ANSWER.encode())
+        write_trees(stream, proofs, facts, frames, ",\n", ending + _ANSWER)
+        stream.write(ending.encode())
+
+
+def _escaped(text: str) -> str:
+    return text.translate(_ESCAPES)
+
+
+def _rule_numbers(program: Program) -> list[int]:
+    """Soufflé counts the clauses of each relation, its facts too. A rule from its own listing keeps its number."""
+    listed = [
+        re.fullmatch(rf"{re.escape(rule.head.predicate)}\.([0-9]+)", rule.name) for rule in program.rules
+    ]
+    if all(listed):
+        return [int(match[1]) for match in listed if match]
+    clauses = Counter(fact.predicate for fact in program.facts)
+    numbers = []
+    for rule in program.rules:
+        clauses[rule.head.predicate] += 1
+        numbers.append(clauses[rule.head.predicate])
+    return numbers
+
+
+def _printed_positions(rule: Rule) -> list[int]:
+    """Constraints come last, and a computed term has no leaf."""
+    written = range(len(as_written(rule)[0].body))
+    return sorted(written, key=lambda position: isinstance(rule.body[position], Comparison))
+
+
+def _with_constraints_last(proofs: Proofs, program: Program) -> Proofs:
+    by_rule = [[], *map(_printed_positions, program.rules)]
+    start = rows.starts(np.array([len(positions) for positions in by_rule], np.int32))
+    flat = np.array([position for positions in by_rule for position in positions], np.int32)
+    child_start, position = rows.take(start, flat, proofs.rule + 1)
+    children = proofs.children[proofs.child_start[rows.owners(child_start)] + position]
+    return replace(proofs, child_start=child_start, children=children)
+
+
+def _fact_printer(proofs: Proofs, dialect: Dialect) -> FactPrinter:
+    constants = [_escaped(show_constant(Constant(text), Dialect.SOUFFLE)) for text in proofs.symbols]
+    special = _special_leaves(proofs)
+    table = {text: index for index, text in enumerate(proofs.symbols)} if len(special) else {}
+    constants += [_escaped(_leaf_text(proofs.fact(node), dialect, table)) for node in special.tolist()]
+
+    # Each special leaf gets a new row of arguments, which holds just its text.
+    row, form = np.arange(proofs.node_count, dtype=np.int32), proofs.form.copy()
+    row[special], form[special] = proofs.node_count + np.arange(len(special)), len(proofs.forms)
+    start = np.concatenate([proofs.arg_start, len(proofs.args) + 1 + np.arange(len(special))], dtype=np.int32)
+    args = np.concatenate([proofs.args, np.arange(len(proofs.symbols), len(constants))], dtype=np.int32)
+    arg_start, args = rows.take(start, args, row)
+    printed = replace(proofs, forms=(*proofs.forms, _SPELT_OUT), form=form, arg_start=arg_start, args=args)
+    return fact_printer(printed, _pieces, pack(constants))
+
+
+def _pieces(form: Literal) -> list[str]:
+    return ['"', '"'] if form is _SPELT_OUT else pieces_around(form, Dialect.SOUFFLE, _escaped)
+
+
+def _special_leaves(proofs: Proofs) -> np.ndarray:
+    """The comparisons that are not just of two integers."""
+    compares = [isinstance(form, Comparison) for form in proofs.forms]
+    computes = [any(isinstance(operand, Call) for operand in operands_of(form)) for form in proofs.forms]
+    is_other = np.zeros(len(proofs.symbols), np.bool_)
+    is_other[list(mismatches(proofs.symbols, INTEGER))] = True
+    has_other = np.diff(rows.starts(is_other[proofs.args])[proofs.arg_start]) > 0
+    return rows.where(
+        np.array(compares, np.bool_)[proofs.form] & (np.array(computes, np.bool_)[proofs.form] | has_other)
+    )
+
+
+def _leaf_text(leaf: Literal, dialect: Dialect, table: dict[str, int]) -> str:
+    """A comparison shows the values of its sides, and anything but an integer as an index into a table."""
+    assert isinstance(leaf, Comparison)
+    if leaf.right == TRUE:
+        return show_literal(leaf, Dialect.SOUFFLE)
+
+    def printed(side: Expression) -> str:
+        text = evaluate_or_spell(side, dialect).text
+        return text if re.fullmatch(r"-?[0-9]+", text) else str(table.setdefault(text, len(table)))
+
+    return f"{printed(leaf.left)} {leaf.operator} {printed(leaf.right)}"
