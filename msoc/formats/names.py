@@ -13,7 +13,7 @@ _BY_EXTENSION = {name: name for name in FORMATS} | {"txt": "text", "gv": "dot", 
 
 
 def format_for(path: str | os.PathLike[str]) -> str | None:
-    """The format that a file's name asks for: `proof.dot`, `proof.tree.json.gz`. Plain `.json` asks for none."""
+    """The format that a file's name asks for: `a.dot`, `a.tree.json.gz`. Plain `.json` asks for none."""
     name = PurePath(path).name.lower().removesuffix(".gz")
     extension = PurePath(name.removesuffix(".json")).suffix[1:]
     format = _BY_EXTENSION.get(extension)

@@ -17,7 +17,7 @@ from msoc.formats.printing.records import Children, Frame, RecordWriter, fact_pr
 from msoc.formats.printing.rules import bound, citations_of
 from msoc.formats.scanning.document import ABSENT, Document
 from msoc.formats.scanning.schema import ANY_KEY
-from msoc.jit import Ints
+from msoc.jit import Flags, Ints
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 VERSION = 1
@@ -40,7 +40,7 @@ def read(document: Document) -> Proofs:
 def _check_version(document: Document) -> None:
     version = document.required("document", "msoc")[0]
     if version != VERSION:
-        message = f"{document.name} is in version {version} of the msoc format, but this release reads version {VERSION}"
+        message = f"{document.name} is in version {version} of the msoc format; this release reads {VERSION}"
         raise InputError(Diagnostic(message, notes=("upgrade msoc-datalog",) if version > VERSION else ()))
 
 
@@ -52,7 +52,7 @@ def _dialect(document: Document) -> Dialect:
         raise InputError(f"{document.name}: `dialect` must be `nemo` or `souffle`") from None
 
 
-def _citations(document: Document, has_children: np.ndarray) -> tuple[list[Citation], Ints]:
+def _citations(document: Document, has_children: Flags) -> tuple[list[Citation], Ints]:
     """The listed rules, then those that nodes only name; and the citation of each node."""
     if len(document.values("document", "rules", "listed rule")):
         raise InputError(f"{document.name}: `rules` must be an object from names to rules")
@@ -98,11 +98,12 @@ def write(proofs: Proofs, stream: BinaryIO) -> None:
 
 
 def _rule_table(proofs: Proofs, citations: list[Citation]) -> str:
-    """A program's rule with an unsupported feature is left out: no proof uses it, and msoc does not keep all of it."""
-    entries = [
-        f"\n  {quoted(citation.name)}: {quoted(show_rule(citation.readings[0], alone=len(citation.readings) == 1))}"
-        for citation in citations
-        if citation.name is not None and citation.readings
-        if proofs.program is None or not citation.readings[0].unsupported
-    ]
+    """A program's rule with an unsupported feature is left out: no valid proof uses it."""
+    entries = []
+    for citation in citations:
+        rules = citation.readings
+        if citation.name is not None and rules and not (proofs.program and rules[0].unsupported):
+            entries.append(
+                f"\n  {quoted(citation.name)}: {quoted(show_rule(rules[0], alone=len(rules) == 1))}"
+            )
     return ",".join(entries) + "\n " * bool(entries)

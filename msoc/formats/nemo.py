@@ -1,6 +1,7 @@
 """Nemo's trace JSON: a list of inferences, one for each fact.
 
-The current layout has a rule's text under `rule` and its name under `ruleName`. The old one has the text there.
+The current layout has a rule's text under `rule` and its name under `ruleName`. The old one has the
+text under `ruleName`.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from msoc.formats.printing.collapse import collapse
 from msoc.formats.printing.records import Children, Frame, RecordWriter, fact_printer, quoted
 from msoc.formats.printing.rules import bound, citations_of, cites_texts
 from msoc.formats.scanning.document import ABSENT, Document
-from msoc.jit import Ints
+from msoc.jit import Flags, Ints
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 _ASSERTED = "Asserted"
@@ -51,7 +52,7 @@ def read(document: Document) -> Proofs:
     return assemble(steps, roots, facts, citations, name=name, format="nemo")
 
 
-def _citations(document: Document, has_premises: np.ndarray) -> tuple[list[Citation], Ints]:
+def _citations(document: Document, has_premises: Flags) -> tuple[list[Citation], Ints]:
     """The rules, sorted so that the order of the inferences does not show; and that of each inference."""
     texts, names = document.optional("inference", "rule"), document.optional("inference", "ruleName")
     # A leaf needs no word about its rule, while a step without one cites any rule.

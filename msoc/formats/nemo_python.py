@@ -1,7 +1,7 @@
 """Traces straight from nemo-python.
 
-Such a trace is a tree of rules with their variables' values. Only its leaves have facts, and it does not say which
-head of a rule fired: that shows in the body of the rule above.
+Such a trace is a tree of rules with their variables' values. Only its leaves have facts, and it does not
+say which head of a rule fired: that shows in the body of the rule above.
 """
 
 from __future__ import annotations
@@ -76,13 +76,13 @@ def _checked(node: Any) -> Mapping[str, Any]:
     )
     if not parts or not all(map(isinstance, parts, (Mapping, list, str))):
         raise InputError(
-            f"this {type(node).__name__} is no proof: pass a path, bytes, parsed JSON or traces from nemo-python"
+            f"this {type(node).__name__} is no proof: pass a path, bytes, parsed JSON or Nemo's traces"
         )
     return node
 
 
 class _Walk:
-    """Nemo has one derivation for each fact, so within a trace a rule with the same values is the same subproof."""
+    """Nemo derives a fact once, so within a trace a rule with the same values is the same subproof."""
 
     def __init__(self, builder: ProofBuilder) -> None:
         self._builder = builder
@@ -126,10 +126,6 @@ class _Walk:
     def _apply(self, node: Mapping[str, Any], premises: list[_Application]) -> _Application:
         readings, values = read_rule(node["rule"], _NAME), node.get("assignment", {})
         rule = readings[0]
-        if feature := next(filter(None, (reading.unsupported for reading in readings)), None):
-            raise InputError(
-                f"{_NAME}: the rule {quote(node['rule'])} has {feature}, which msoc does not support"
-            )
         atoms = [literal for literal in rule.body if isinstance(literal, Atom)]
         if len(atoms) != len(premises):
             raise InvalidProof(
@@ -222,7 +218,7 @@ def _conclusion(rule: Rule, binding: _Binding, hints: _Binding, assigned: Iterab
             for v, value in solve(rule, binding, Dialect.NEMO).items()
             if not _is_opaque(value) and v not in binding
         }
-    unknown = [variable for variable in rule.variables if variable not in known]
+    unknown = [v for v in rule.variables if v not in known and not v.name.startswith("$")]
     unexplained = (
         set(assigned) - set(known.values()) - {t for literal in rule.body for t in literal.arguments}
     )
@@ -232,6 +228,10 @@ def _conclusion(rule: Rule, binding: _Binding, hints: _Binding, assigned: Iterab
 
     def value(term: Term) -> Term:
         if isinstance(term, Variable) and term not in values:
+            if rule.unsupported:
+                raise InputError(
+                    f"{_NAME}: {quote(show_rule(rule))} has {rule.unsupported}, which msoc does not support"
+                )
             raise InvalidProof(f"{_NAME}: a step by {quote(show_rule(rule))} gives `?{term.name}` no value")
         return values[term] if isinstance(term, Variable) else term
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.scanning.document import Document, scan_document
-from msoc.formats.scanning.source import chunks_of_bytes, chunks_of_file
+from msoc.formats.scanning.source import chunks_of_bytes, chunks_of_file, size_of_file
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Proofs
 
@@ -26,18 +26,21 @@ _READERS = {
 
 
 def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
-    """The proofs in a file (`-` is standard input), in its bytes or parsed JSON, or in traces from nemo-python.
+    """The proofs in a file (`-` is standard input), its bytes or parsed JSON, or traces from nemo-python.
 
     They have no cycle and lack no premise, but are not yet validated.
     """
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
         name = "<stdin>" if path == "-" else path
-        return _read(scan_document(chunks_of_file(path, name, limits.max_bytes), name))
+        return _read(scan_document(chunks_of_file(path, name, limits.max_bytes), name, size_of_file(path)))
     if isinstance(source, dict) and not source.keys().isdisjoint(_READERS):
         source = _serialised(source)
     if isinstance(source, bytes | bytearray | memoryview):
-        return _read(scan_document(chunks_of_bytes(bytes(source), _IN_MEMORY, limits.max_bytes), _IN_MEMORY))
+        data = bytes(source)
+        return _read(
+            scan_document(chunks_of_bytes(data, _IN_MEMORY, limits.max_bytes), _IN_MEMORY, len(data))
+        )
 
     from msoc.formats.nemo_python import read_traces
 

@@ -1,7 +1,8 @@
 """Cutting the constants out of facts. What is left is a skeleton, such as `e(·, ·)` or `· < · + ·`.
 
-A file has few skeletons, so the real parser reads each of them once. This kernel only has to be right on facts
-as engines print them: where it is not, the skeleton or a constant fails to parse, and the whole fact is parsed.
+A file has few skeletons, so the real parser reads each of them once. This kernel only has to be right on
+facts as engines print them: where it is not, the skeleton or a constant fails to parse, and then the whole
+fact goes to the parser.
 """
 
 from __future__ import annotations

@@ -28,7 +28,7 @@ class Steps(NamedTuple):
 
 
 def children_first(steps: Steps, roots: Ints, facts: Facts, name: str) -> tuple[Steps, Ints]:
-    """The steps that the roots reach, and the roots among them. How the file ordered them makes no difference."""
+    """The steps that the roots reach, and the roots among them. Their order in the file does not matter."""
     count = len(steps.fact)
     position = np.full(count, _UNSEEN, np.int32)
     order, path, next_edge = np.empty((3, count), np.int32)

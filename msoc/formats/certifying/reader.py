@@ -1,4 +1,4 @@
-"""Reading CertifyingDatalog's files. Their steps name no rule: any rule of the embedded program may justify one."""
+"""Reading CertifyingDatalog's files. Their steps name no rule: any rule of the program may justify one."""
 
 from __future__ import annotations
 

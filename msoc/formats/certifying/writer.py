@@ -49,7 +49,7 @@ def _without_builtins(proofs: Proofs, format: str) -> tuple[Proofs, Program]:
     used = (program.rules[index] for index in used_citations(proofs))
     if names := [f"`{rule.name}`" for rule in used if len(_atoms_of(rule)) < len(rule.body)]:
         logging.getLogger("msoc").warning(
-            "the %s format has no comparisons or negations, so its checker will not see those of the rules %s",
+            "the %s format has no comparisons or negations, so its checker misses those of the rules %s",
             format,
             ", ".join(names),
         )

@@ -141,7 +141,7 @@ class _Graph(NamedTuple):
 def _print(
     facts: FactPrinter, graph: _Graph, pieces: Texts, children: int, nodes: Ints, done: int, buffer: Bytes
 ) -> tuple[int, int]:
-    """Print whole records from `nodes[done]` on. Returns the index of the first that is left, and the length."""
+    """Print whole records from `nodes[done]` on. Returns the first index that is left, and the length."""
     length, last_frame = 0, len(pieces.start) - 4
     for index in range(done, len(nodes)):
         node = nodes[index]

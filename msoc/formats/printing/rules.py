@@ -25,7 +25,7 @@ def citations_of(proofs: Proofs) -> list[Citation]:
 
 
 def bound(proofs: Proofs, format: str) -> tuple[Proofs, Program]:
-    """The proofs with each step tied to one rule, if need be by validating them under their file's own rules."""
+    """The proofs with each step tied to one rule, if need be by validation under their file's rules."""
     from msoc.proofs.validate import cited_program, validate
 
     if proofs.program is None:

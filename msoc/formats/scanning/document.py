@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from msoc.errors import InputError, LimitError
 from msoc.formats.scanning import scanner as machine
@@ -35,6 +37,8 @@ MAX_STRING_BYTES = 32_000_000
 ABSENT = -1
 
 _TOKENS_PER_CALL = 1 << 16
+# Real files need less room than this, and room that is not used is never touched.
+_BYTES_PER_TEXT, _BYTES_PER_EVENT = 40, 12
 
 
 class Document:
@@ -108,9 +112,9 @@ def _describe(kind: str, in_list: bool) -> str:
     return f"a list of {many}" if in_list else one
 
 
-def scan_document(chunks: Iterable[bytes], name: str) -> Document:
-    """Scan one JSON value, or several in a row."""
-    reader = _Reader(name)
+def scan_document(chunks: Iterable[bytes], name: str, size: int) -> Document:
+    """Scan one JSON value, or several in a row. A good guess of their `size` in bytes saves copying."""
+    reader = _Reader(name, size)
     for chunk in _ending_in_space(chunks):
         reader.feed(chunk)
     return reader.finish()
@@ -127,15 +131,27 @@ def _known_keys() -> Symbols:
     return Symbols.of(KNOWN_KEYS)
 
 
+def _with_rows(array: NDArray[Any], used: int, more: int) -> NDArray[Any]:
+    """The array, or a larger copy of its used rows."""
+    if used + more <= len(array):
+        return array
+    grown = np.empty((2 * (used + more), *array.shape[1:]), array.dtype)
+    grown[:used] = array[:used]
+    return grown
+
+
 class _Reader:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, size: int) -> None:
         self._name = name
         cursor = np.zeros(6, np.int64)
         cursor[machine.LINE], cursor[machine.EXPECTED] = 1, machine.VALUE
         frames = np.array([[FILE, 0, 0, True]], np.int32)
         self._scanner = Scanner(ACTIONS, CONTENTS, cursor, frames, np.zeros(len(SHAPES), np.int32))
-        self._texts = _known_keys().table_with_room(0, 0)
-        self._events: list[Events] = []
+        self._texts = _known_keys().table_with_room(size // _BYTES_PER_TEXT, size)
+        self._events = Events(
+            *(np.empty(size // _BYTES_PER_EVENT, kind) for kind in (np.uint8, np.int32, np.int32))
+        )
+        self._event_count = 0
         self._pending = bytearray()
         self._awaited = 0
 
@@ -149,7 +165,7 @@ class _Reader:
         if self._pending or self._scanner.cursor[machine.DEPTH]:
             inside = "a string" if self._pending else "its JSON"
             raise InputError(f"{self._place()}: the file is cut short: it ends inside {inside}")
-        events = Events(*map(np.concatenate, zip(*self._events, strict=True)))
+        events = Events(*(array[: self._event_count] for array in self._events))
         return Document(self._name, Symbols(self._texts), events, self._scanner.objects)
 
     def _scan_pending(self) -> None:
@@ -169,14 +185,12 @@ class _Reader:
     def _scan_some(self) -> int:
         tokens = min(len(self._pending) + 1, _TOKENS_PER_CALL)
         self._texts = with_room_for(self._texts, tokens, len(self._pending))
-        frames, depth = self._scanner.frames, self._scanner.cursor[machine.DEPTH] + 1
-        if depth + tokens > len(frames):
-            grown = np.empty((2 * (depth + tokens), frames.shape[1]), np.int32)
-            grown[:depth] = frames[:depth]
-            self._scanner = self._scanner._replace(frames=grown)
-        events = Events(np.empty(tokens, np.uint8), np.empty(tokens, np.int32), np.empty(tokens, np.int32))
-        stop, count = scan(np.frombuffer(self._pending, np.uint8), self._scanner, self._texts, events)
-        self._events.append(Events(*(array[:count].copy() for array in events)))
+        frames = _with_rows(self._scanner.frames, self._scanner.cursor[machine.DEPTH] + 1, tokens)
+        self._scanner = self._scanner._replace(frames=frames)
+        self._events = Events(*(_with_rows(array, self._event_count, tokens) for array in self._events))
+        room = Events(*(array[self._event_count :][:tokens] for array in self._events))
+        stop, count = scan(np.frombuffer(self._pending, np.uint8), self._scanner, self._texts, room)
+        self._event_count += count
         return stop
 
     def _place(self) -> str:

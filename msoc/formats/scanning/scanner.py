@@ -1,12 +1,14 @@
 """The JSON scanner: a pushdown automaton that stops at the end of a chunk and goes on with the next.
 
-It checks the syntax and emits one event for each value that the schema asks for. Texts are interned on the way.
+It checks the syntax, emits one event for each value that the schema asks for, and interns the texts.
 """
 
 from __future__ import annotations
 
 from enum import IntEnum
 from typing import NamedTuple
+
+import numpy as np
 
 from msoc.formats.scanning.schema import ENTER, OTHER_KEY, PLACES, SKIP, SKIPPED, Token
 from msoc.formats.scanning.tokens import BAD, index_value, string_end, unescape, word_end, word_token
@@ -64,7 +66,7 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
     at, depth, expected = cursor[AT], cursor[DEPTH], cursor[EXPECTED]
     stop, count = Stop.PAUSED, 0
     for _ in range(len(events.column)):
-        while at < len(chunk) and chunk[at] <= _SPACE:
+        while at < len(chunk) and chunk[np.uint64(at)] <= _SPACE:
             if chunk[at] == _NEWLINE:
                 cursor[LINE] += 1
                 cursor[LINE_START] = at + 1
@@ -74,7 +76,7 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
         if at == len(chunk):
             stop = Stop.CHUNK_USED
             break
-        byte, shape, in_list = chunk[at], frames[depth, SHAPE], frames[depth, IN_LIST]
+        byte, shape, in_list = chunk[np.uint64(at)], frames[depth, SHAPE], frames[depth, IN_LIST]
 
         if byte == _COMMA and expected == COMMA:
             at, expected = at + 1, VALUE if in_list else KEY
@@ -82,7 +84,7 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
         if byte == _COLON and expected == COLON:
             at, expected = at + 1, VALUE
             continue
-        may_close = depth > 0 and (expected == COMMA or expected == FIRST_VALUE or expected == FIRST_KEY)
+        may_close = depth > 0 and expected in (COMMA, FIRST_VALUE, FIRST_KEY)
         if may_close and byte == (_CLOSE_LIST if in_list else _CLOSE_OBJECT):
             cursor[SKIPPED_DEPTH] -= shape == SKIPPED
             at, depth = at + 1, depth - 1

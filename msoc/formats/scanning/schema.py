@@ -115,5 +115,6 @@ def _tables() -> tuple[dict[Column, int], np.ndarray, np.ndarray]:
     return columns, actions, np.array(contents, np.int32)
 
 
-# ACTIONS[shape, key, in a list, token] is a column, SKIP or ENTER; CONTENTS[column] a shape, SCALARS or PLACES.
+# ACTIONS[shape, key, in a list, token] is a column, SKIP or ENTER.
+# CONTENTS[column] is a shape, SCALARS or PLACES.
 COLUMNS, ACTIONS, CONTENTS = _tables()

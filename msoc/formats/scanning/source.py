@@ -22,12 +22,21 @@ _SUSPICIOUS_RATIO = 50
 _SUSPICIOUS_SIZE = 1 << 22
 
 
+def size_of_file(path: str) -> int:
+    """0 where it cannot be told."""
+    return os.path.getsize(path) if path != "-" and os.path.isfile(path) else 0
+
+
 def chunks_of_file(path: str, name: str, max_bytes: int) -> Iterator[bytes]:
     """The text of a file, or of standard input for `-`."""
+    if size_of_file(path) > max_bytes:
+        raise _too_large(name, max_bytes)
+    return _chunks_of_file(path, name, max_bytes)
+
+
+def _chunks_of_file(path: str, name: str, max_bytes: int) -> Iterator[bytes]:
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-            if path != "-" and os.fstat(stream.fileno()).st_size > max_bytes:
-                raise _too_large(name, max_bytes)
             yield from _text(iter(lambda: stream.read(_CHUNK), b""), name, max_bytes)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)

@@ -14,6 +14,7 @@ _QUOTE, _BACKSLASH, _NEWLINE, _ZERO, _NINE, _MINUS, _U = b'"\\\n09-u'
 _NULL, _TRUE, _FALSE = (int.from_bytes(word) for word in (b"null", b"true", b"false"))
 _INDEX_DIGITS = 9
 _ONES = np.uint64(0x0101010101010101)
+_BYTE_NUMBERS = np.uint64(0x0001020304050607)
 _HIGH_BITS = np.uint64(0x8080808080808080)
 
 
@@ -30,17 +31,26 @@ _IN_WORD = _IN_NUMBER | np.array([bytes([byte]).isalpha() for byte in range(256)
 
 
 @inlined
-def _has_byte(word: np.uint64, byte: int) -> bool:
+def _marks(word: np.uint64, byte: int) -> np.uint64:
+    """The high bit of the first of these eight bytes that equals `byte`, and perhaps of later ones."""
     difference = word ^ (_ONES * np.uint64(byte))
-    return ((difference - _ONES) & ~difference & _HIGH_BITS) != 0
+    return (difference - _ONES) & ~difference & _HIGH_BITS
+
+
+@inlined
+def _first_marked(marks: np.uint64) -> int:
+    lowest = (marks & (~marks + np.uint64(1))) >> np.uint64(7)
+    return np.int64((lowest * _BYTE_NUMBERS) >> np.uint64(56))  # type: ignore[return-value]
 
 
 @inlined
 def string_end(chunk: Bytes, at: int) -> tuple[int, bool]:
-    """The place after the closing quote, or BAD if the line ends first; and whether the string has escapes."""
+    """The place after the closing quote (BAD if the line ends first), and whether there are escapes."""
     while at + 8 <= len(chunk):
         word = np.uint64(word_at(chunk, at))
-        if _has_byte(word, _QUOTE) | _has_byte(word, _BACKSLASH) | _has_byte(word, _NEWLINE):
+        marks = _marks(word, _QUOTE) | _marks(word, _BACKSLASH) | _marks(word, _NEWLINE)
+        if marks:
+            at += _first_marked(marks)
             break
         at += 8
     escaped = False
@@ -119,7 +129,7 @@ def word_token(chunk: Bytes, at: int, end: int) -> Token:
         numeric &= _IN_NUMBER[chunk[place]]
     if digits and end - at <= _INDEX_DIGITS:
         return Token.INDEX
-    if numeric or packed == _TRUE or packed == _FALSE:
+    if numeric or packed in (_TRUE, _FALSE):
         return Token.OTHER
     return Token.NULL if packed == _NULL else Token.BAD
 

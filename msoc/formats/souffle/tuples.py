@@ -1,4 +1,4 @@
-"""Soufflé's facts. It prints a symbol between quotes as it is, so only the arity tells where a symbol ends."""
+"""Soufflé's facts. It prints a symbol between quotes as it is, so only the arity tells where one ends."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ def _splits(text: str, arity: int) -> list[list[str]]:
     spare = len(pieces) - arity
     if (min(spare, arity) - 1) * len(pieces) > _MAX_WORK:
         raise InputError("it has too many commas inside symbols")
-    # `closed[n]` are the ways to read n arguments up to here, and `opened[n]` those that have then begun a symbol.
+    # `closed[n]` are the ways to read n arguments up to here; `opened[n]` have then begun a symbol.
     closed: dict[int, list[_Way]] = {0: [None]}
     opened: dict[int, list[_Way]] = {}
     for end, piece in enumerate(map(str.strip, pieces), 1):

@@ -20,6 +20,7 @@ from msoc.formats.printing.records import FactPrinter, Frame, fact_printer, pack
 from msoc.formats.printing.rules import bound
 from msoc.formats.printing.trees import refuse_large_trees, write_trees
 from msoc.formats.scanning.texts import mismatches
+from msoc.jit import Ints
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 
@@ -59,7 +60,7 @@ def _escaped(text: str) -> str:
 
 
 def _rule_numbers(program: Program) -> list[int]:
-    """Soufflé counts the clauses of each relation, its facts too. A rule from its own listing keeps its number."""
+    """Soufflé counts each relation's clauses, facts too. A rule from its own listing keeps its number."""
     listed = [
         re.fullmatch(rf"{re.escape(rule.head.predicate)}\.([0-9]+)", rule.name) for rule in program.rules
     ]
@@ -108,7 +109,7 @@ def _pieces(form: Literal) -> list[str]:
     return ['"', '"'] if form is _SPELT_OUT else pieces_around(form, Dialect.SOUFFLE, _escaped)
 
 
-def _special_leaves(proofs: Proofs) -> np.ndarray:
+def _special_leaves(proofs: Proofs) -> Ints:
     """The comparisons that are not just of two integers."""
     compares = [isinstance(form, Comparison) for form in proofs.forms]
     computes = [any(isinstance(operand, Call) for operand in operands_of(form)) for form in proofs.forms]
