@@ -29,7 +29,7 @@ def is_computable(literal: Literal, known: Container[Variable]) -> bool:
 
 
 def evaluated(comparison: Comparison, dialect: Dialect) -> tuple[Comparison, bool | None]:
-    """A computable comparison with its unknown filled in, and whether it holds. `None` where msoc cannot tell."""
+    """A computable comparison with its unknown filled in, and whether it holds, if msoc can tell."""
     if unknowns(comparison, ()):
         values = solve(Rule("", Atom("", ()), (comparison,)), {}, dialect)
         if not values:

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import textwrap
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import count
 
-import jinja2
-
 from msoc.datalog.printing import PROGRAM_NOTATION, show_program
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Variable
-from msoc.files import resource
 from msoc.reversal.homomorphism.clauses import Layout
 from msoc.reversal.homomorphism.model import Homomorphism, NoHomomorphism, by_names, with_homomorphism
 from msoc.reversal.homomorphism.template import Template
 from msoc.reversal.names import arities
 from msoc.spec.printing import show_comment, show_predicate
+from msoc.templating import render
 
 
 def derive_spec(original: Program, rewritten: Program) -> str:
@@ -73,22 +71,20 @@ def _spec(homomorphism: Homomorphism, outputs: Sequence[str]) -> str:
     source, target = _with_constants(homomorphism.source, templates.values()), homomorphism.target.program
     layout = Layout(source, target, templates)
     heads = dict.fromkeys(rule.head.predicate for rule in templates)
-    return (
-        _environment()
-        .get_template("homomorphism.mso.j2")
-        .render(
-            source=_block(source),
-            target=_block(target),
-            has_extra_rule=source is not homomorphism.source,
-            outputs=outputs,
-            renamed={name: homomorphism.images[name] for name in heads if homomorphism.images[name] != name},
-            guards=dict.fromkeys(
-                rule.head.predicate for rule in homomorphism.source.rules if rule not in templates
-            ),
-            outlines=_outlines(layout.templates, target),
-            copy_edges=layout.copy_edges(),
-            components=layout.components(),
-        )
+    return render(
+        "homomorphism.mso.j2",
+        source=_block(source),
+        target=_block(target),
+        has_extra_rule=source is not homomorphism.source,
+        outputs=[show_predicate(predicate) for predicate in outputs],
+        renamed={name: homomorphism.images[name] for name in heads if homomorphism.images[name] != name},
+        guards=dict.fromkeys(
+            rule.head.predicate for rule in homomorphism.source.rules if rule not in templates
+        ),
+        outlines=_outlines(layout.templates, target),
+        copy_edges=layout.copy_edges(),
+        components=layout.components(),
+        comment=show_comment,
     )
 
 
@@ -111,12 +107,10 @@ def _with_constants(source: Program, templates: Iterable[Template]) -> Program:
 def _block(program: Program) -> str:
     parameters = tuple(directive for directive in program.directives if directive.kind == "parameter")
     text = show_program(replace(program, directives=parameters)).rstrip("\n")
+    constants = [*program.constants, *(term for fact in program.facts for term in fact.arguments)]
+    spellings = [*program.rule_index, *map(PROGRAM_NOTATION.expression, constants)]
     # Indenting would change a string that spans lines.
-    return (
-        text
-        if any(quotes in text for quotes in ('"""', "'''"))
-        else textwrap.indent(text, "  ", lambda line: line != "\n")
-    )
+    return text if any("\n" in spelling for spelling in spellings) else re.sub(r"(?m)^(?=.)", "  ", text)
 
 
 def _outlines(templates: Mapping[Rule, Template], target: Program) -> dict[str, list[str]]:
@@ -142,14 +136,3 @@ def _outline(root: Template, target: Program) -> Iterator[str]:
         if node not in shown:
             shown.add(node)
             stack += [(child, depth + 1) for child in reversed(node.children)]
-
-
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(resource("templates")),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters |= {"comment": show_comment, "predicate": show_predicate}
-    return environment

@@ -1,4 +1,4 @@
-"""A proof under the original rules, with no spec: by a homomorphism where there is one, or else re-derived."""
+"""A proof under the original rules, with no spec: by a homomorphism if there is one, or re-derived."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from msoc.datalog.lowering import with_parameters
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Comparison
 from msoc.errors import Diagnostic, InputError, InvalidProof, Rejected, suggestion
@@ -38,7 +39,7 @@ def explain(
     origins: bool = False,
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
-    given = _validated(proofs, rewritten, needs_rules=method == "homomorphism")
+    given = _validated(proofs, rewritten or _listed_program(proofs, original), method)
     plain = _without_labels(given, original)
     outputs = _outputs(plain, original)
     wanted = _renamed(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
@@ -58,12 +59,22 @@ def explain(
     return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
 
 
-def _validated(proofs: Proofs, rewritten: Program | None, *, needs_rules: bool) -> Proofs:
-    """The proofs, checked if anything gives their rules."""
-    program = rewritten or proofs.program
-    if program or (proofs.rule == NO_RULE).all() or any(citation.readings for citation in proofs.citations):
-        return validate(proofs, program or cited_program(proofs))
-    if needs_rules:
+def _listed_program(proofs: Proofs, original: Program) -> Program | None:
+    """The rules that come with the proofs, unless their steps lack them."""
+    if proofs.program:
+        return proofs.program
+    listed = cited_program(proofs)
+    if not listed.rules and (proofs.rule != NO_RULE).any():
+        return None
+    # A trace names a parameter, and only the program has its value.
+    rules = tuple(with_parameters(rule, original.parameters) for rule in listed.rules)
+    return replace(listed, rules=rules, parameters=original.parameters)
+
+
+def _validated(proofs: Proofs, program: Program | None, method: str | None) -> Proofs:
+    if program:
+        return validate(proofs, program)
+    if method == "homomorphism":
         raise InputError(f"{proofs.name} lists no rules, and a homomorphism needs them: give --rewritten")
     _log.warning(
         "%s lists no rules, so only its leaves are used; --rewritten would check its steps", proofs.name

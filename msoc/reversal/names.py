@@ -25,7 +25,7 @@ def arities(program: Program) -> Mapping[str, int]:
 
 
 def likely_images(predicates: Mapping[str, int], original: Mapping[str, int]) -> dict[str, str]:
-    """Each predicate's namesake in the original, with or without an adornment as in `r_bf`. Both give arities."""
+    """Each predicate's namesake of the same arity, with or without an adornment as in `r_bf`."""
     images = {}
     for predicate, arity in predicates.items():
         unadorned = re.sub(rf"[_.-]*[bfBF]{{{arity}}}$", "", predicate)

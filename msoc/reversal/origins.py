@@ -17,7 +17,7 @@ def renumbered(origins: Ints, new_number: Ints) -> Ints:
 
 
 def by_facts(output: Proofs, given: Proofs) -> Ints:
-    """The input nodes with the same fact. A step that has none came from its leaves. The symbols must agree."""
+    """The input nodes with the same fact, or else with those of its leaves. The symbols must agree."""
     holders = defaultdict(list)
     for node, fact in enumerate(_facts(given, given)):
         holders[fact].append(node)

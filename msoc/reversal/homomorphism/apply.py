@@ -126,7 +126,7 @@ def _tabulate(
 
 @kernel
 def _mark_needed(given: Dag, templates: _Templates, needed: Flags, room: Longs) -> int:
-    """Pass `needed` down to the premises that templates use, and bound the output. Gives a rule without one."""
+    """Pass `needed` down to what templates use, and size the output. Gives a needed rule without one."""
     for node in range(len(needed) - 1, -1, -1):
         if not needed[node]:
             continue

@@ -1,7 +1,7 @@
 """A homomorphism as the components of a spec with k = 1.
 
-An input step gives `main` the root of its template, and `part1`, `part2`, … the other nodes. Rules whose templates
-agree on something share that clause.
+An input step gives `main` the root of its template, and `part1`, `part2`, … the other nodes. Rules whose
+templates agree on something share that clause.
 """
 
 from __future__ import annotations

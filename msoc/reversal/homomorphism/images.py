@@ -8,11 +8,12 @@ from typing import TypeAlias
 
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
-from msoc.reversal.homomorphism.search import Target, find_template
+from msoc.reversal.homomorphism.search import find_template
+from msoc.reversal.homomorphism.target import Target
 from msoc.reversal.homomorphism.template import Template, freeze
 from msoc.reversal.names import arities, likely_images
 
-MAX_EFFORT = 300_000
+MAX_EFFORT = 150_000
 """How many matches all the tests of one search may try together."""
 
 Candidates: TypeAlias = dict[str, tuple[str, ...]]
@@ -26,7 +27,7 @@ def search_images(
 ) -> dict[str, str] | None:
     """Images under which every rule that the outputs need has a template. The outputs' own are given.
 
-    `leaves` gives a predicate's database facts. A new name for it must not turn them into facts that nobody stated.
+    `leaves` gives a predicate's database facts. An image must not turn them into facts that nobody stated.
     """
     known = arities(target.program)
     predicates = arities(Program(tuple(rules)))
@@ -55,10 +56,11 @@ def search_images(
 
 
 class _Search:
-    """Constraint propagation: strike out the images that fail the test, and branch only where two remain in use."""
+    """Strikes out the images that fail the test, and branches only where two remain in use."""
 
     def __init__(self, rules: Sequence[Rule], target: Target, outputs: Mapping[str, str]) -> None:
         self.rules = rules
+        self.bodies = [[it.predicate for it in rule.body if isinstance(it, Atom)] for rule in rules]
         self.target = target
         self.outputs = outputs
         self.effort = 0
@@ -66,8 +68,9 @@ class _Search:
 
     def solve(self, candidates: Candidates) -> dict[str, str] | None:
         choices = [candidates]
-        while choices:
+        while choices and self.effort <= MAX_EFFORT:
             candidates = choices.pop()
+            self.effort += len(self.rules)
             if not self._narrow(candidates):
                 continue
             used = self._images_in_use()
@@ -78,23 +81,24 @@ class _Search:
         return None
 
     def _narrow(self, candidates: Candidates) -> bool:
-        """Keep the images that pass while each body atom has all of its own. False if an output has none left."""
-
-        def doubt(index: int) -> int:
-            return sum(
-                len(candidates[atom.predicate]) for atom in self.rules[index].body if isinstance(atom, Atom)
+        """Keep the images that pass while body atoms have all of theirs. False if an output loses its own."""
+        untested = set(range(len(self.rules)))
+        while untested:
+            # The rule with the fewest open choices is the quickest to test, and strikes out the most.
+            index = min(untested, key=lambda at: (sum(len(candidates[name]) for name in self.bodies[at]), at))
+            untested.remove(index)
+            head = self.rules[index].head.predicate
+            possible = self.target.derivable(
+                image for name in self.bodies[index] for image in candidates[name]
             )
-
-        is_stable = False
-        while not is_stable:
-            is_stable = True
-            for index in sorted(range(len(self.rules)), key=doubt):
-                head = self.rules[index].head.predicate
-                passing = tuple(image for image in candidates[head] if self._passes(index, image, candidates))
-                if not passing and head in self.outputs:
-                    return False
-                is_stable &= passing == candidates[head]
+            passing = tuple(
+                it for it in candidates[head] if it in possible and self._passes(index, it, candidates)
+            )
+            if not passing and head in self.outputs:
+                return False
+            if passing != candidates[head]:
                 candidates[head] = passing
+                untested.update(at for at, body in enumerate(self.bodies) if head in body)
         return True
 
     def _passes(self, index: int, image: str, candidates: Candidates) -> bool:

@@ -11,7 +11,8 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, Rejected
 from msoc.reversal.homomorphism.images import search_images
-from msoc.reversal.homomorphism.search import Outcome, Target, find_template
+from msoc.reversal.homomorphism.search import Outcome, find_template
+from msoc.reversal.homomorphism.target import Target
 from msoc.reversal.homomorphism.template import FrozenRule, Template, freeze
 from msoc.reversal.names import arities, likely_images
 
@@ -44,7 +45,7 @@ class Homomorphism:
     def refusal(self, index: int) -> Diagnostic:
         """Why this rule has no template."""
         rule, dialect = self.source.rules[index], self.source.dialect
-        notes = [] if rule.span else [show_rule(rule, dialect)]
+        notes = []
         atoms = [literal for literal in (rule.head, *rule.body) if isinstance(literal, Atom)]
         if rule.unsupported:
             notes.append(f"it has {rule.unsupported}")
@@ -58,7 +59,8 @@ class Homomorphism:
             f"`{atom.predicate}`" for atom in atoms if atom.predicate not in self.images
         ):
             notes.append(f"no predicate of the original was found to stand for {', '.join(strangers)}")
-        return Diagnostic(f"rule `{rule.name}` has no template", rule.span, tuple(notes))
+        text = "" if rule.span else f": {show_rule(rule, dialect, alone=True)}"
+        return Diagnostic(f"rule `{rule.name}` has no template{text}", rule.span, tuple(notes))
 
     def check_leaf(self, leaf: Atom) -> None:
         """A database fact keeps its predicate, unless the original states it under the new one."""
@@ -87,7 +89,7 @@ def with_homomorphism(
     rules: Sequence[Rule],
     leaves: Callable[[str], Iterable[Atom]],
 ) -> _Result:
-    """Use the likely homomorphism. If that lacks something, search for one that covers these rules and leaves."""
+    """Use the likely homomorphism. If it lacks something, search for one for these rules and leaves."""
     try:
         return use(likely)
     except NoHomomorphism:

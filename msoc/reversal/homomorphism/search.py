@@ -4,54 +4,31 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from msoc.datalog.program import Program, Rule
+from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, form_of
 from msoc.reversal.comparisons import evaluated, flipped, is_computable, unknowns
+from msoc.reversal.homomorphism.target import FactIndex, Question, Target
 from msoc.reversal.homomorphism.template import FrozenRule, Template
 
 MAX_EFFORT = 100_000
 """How many matches one search may try."""
-MAX_COMPUTED = 200
+MAX_COMPUTED = 100
 """How many values one search may compute. Without a bound, arithmetic could go on for ever."""
+_MAX_TEXT = 100_000
 
 _Literal = TypeVar("_Literal", Atom, Comparison)
-Binding: TypeAlias = dict[Variable, Term]
+_Binding: TypeAlias = dict[Variable, Term]
 """From a target rule's variables to frozen ones and constants. The two kinds of variable may share names."""
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     template: Template | None
     effort: int = 0
     was_cut_short: bool = False
-
-
-class Target:
-    """The program that templates are made of, indexed."""
-
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self.rules: dict[str, list[int]] = defaultdict(list)
-        for index, rule in enumerate(program.rules):
-            if not rule.unsupported:
-                self.rules[rule.head.predicate].append(index)
-        self.facts: dict[object, list[Atom]] = defaultdict(list)
-        for fact in program.facts:
-            for key in (fact.predicate, *((fact.predicate, *pair) for pair in enumerate(fact.arguments))):
-                self.facts[key].append(fact)
-
-    def states(self, fact: Atom) -> bool:
-        return fact in self.facts_like(fact.predicate, fact.arguments)
-
-    def facts_like(self, predicate: str, values: Sequence[Term | None]) -> list[Atom]:
-        """The stated facts that have these values (`None`: any), and perhaps more."""
-        keys = [predicate, *((predicate, *pair) for pair in enumerate(values) if pair[1] is not None)]
-        return min((self.facts.get(key, []) for key in keys), key=len)
 
 
 def find_template(frozen: FrozenRule, target: Target) -> Outcome:
@@ -67,15 +44,36 @@ def find_template(frozen: FrozenRule, target: Target) -> Outcome:
 class _Item(NamedTuple):
     """A target rule, matched in part."""
 
-    rule: int
-    binding: Binding
+    number: int
+    rule: Rule
+    binding: _Binding
     children: dict[int, Template]
     size: int
 
+    def step(self) -> Template:
+        children = tuple(self.children[position] for position in range(len(self.rule.body)))
+        return Template(_instance(self.rule.head, self.binding), self.number, children)
 
-class _Call(NamedTuple):
-    predicate: str
-    values: tuple[Term | None, ...]
+    def open_positions(self) -> list[int]:
+        return [position for position in range(len(self.rule.body)) if position not in self.children]
+
+    def next_position(self) -> int | None:
+        """Atoms come first, so that no computed value leads to a question: those might never end."""
+
+        def cost(position: int) -> tuple[int, int]:
+            literal = self.rule.body[position]
+            missing = len(unknowns(literal, self.binding))
+            if isinstance(literal, Atom):
+                return 1 if 0 < missing == len(literal.arguments) else 0, missing
+            return 2 if is_computable(literal, self.binding) else 3, missing
+
+        return min(self.open_positions(), key=cost, default=None)
+
+    def future(self) -> object:
+        """All that decides what can come of this item."""
+        rest = [(position, self.rule.body[position]) for position in self.open_positions()]
+        values = tuple((position, _values(literal, self.binding)) for position, literal in rest)
+        return self.number, _values(self.rule.head, self.binding), values
 
 
 class _Search:
@@ -88,37 +86,31 @@ class _Search:
         self.computed: set[Term] = set()
         self.atoms = [premise for premise in frozen.premises if isinstance(premise.fact, Atom)]
         self.builtins = [premise for premise in frozen.premises if not isinstance(premise.fact, Atom)]
-        self.builtins += [Template(flipped(p.fact)) for p in self.builtins if isinstance(p.fact, Comparison)]
-        self.derived: dict[str, dict[Literal, tuple[Template, int]]] = defaultdict(dict)
-        self.waiting: dict[str, list[tuple[_Item, int]]] = defaultdict(list)
-        self.calls: set[_Call] = set()
+        self.builtins += [
+            Template(flipped(it.fact)) for it in self.builtins if isinstance(it.fact, Comparison)
+        ]
+        self.facts = FactIndex()
+        self.best: dict[Literal, tuple[Template, int]] = {}
+        self.waiting: dict[Question, list[tuple[_Item, int]]] = defaultdict(list)
         self.agenda: list[tuple[int, int, _Item]] = []
         self.arrival = count()
 
     def same_rule(self) -> Template | None:
         """One step that uses each atom among the premises once."""
-        head, rules = self.frozen.head, self.target.program.rules
-        for index in sorted(
-            self.target.rules[head.predicate], key=lambda i: rules[i].name != self.frozen.name
-        ):
-            rule = rules[index]
-            start = self._start(index, head.arguments)
-            stack = (
-                [start]
-                if start and sum(isinstance(part, Atom) for part in rule.body) == len(self.atoms)
-                else []
-            )
-            while stack and self.effort <= MAX_EFFORT // 2:
-                item = stack.pop()
-                position = self._next_position(item, in_order=True)
-                if position is None:
-                    return self._conclusion(item, head)
-                unused = [premise for premise in self.atoms if premise not in item.children.values()]
-                literal = rule.body[position]
-                leaves = unused if isinstance(literal, Atom) else self._builtin_leaves(literal, item.binding)
-                stack += reversed(
-                    [longer for leaf in leaves for longer in self._extend(item, position, leaf, 1)]
-                )
+        starts = self._starts(Question(self.frozen.head.predicate, self.frozen.head.arguments))
+        stack = [
+            it for it in starts if sum(isinstance(part, Atom) for part in it.rule.body) == len(self.atoms)
+        ]
+        stack = sorted(stack, key=lambda item: item.rule.name != self.frozen.name)[::-1]
+        while stack and self.effort <= MAX_EFFORT // 2:
+            item = stack.pop()
+            position = item.next_position()
+            if position is None:
+                return item.step()
+            literal = item.rule.body[position]
+            unused = [premise for premise in self.atoms if premise not in item.children.values()]
+            leaves = unused if isinstance(literal, Atom) else self._builtin_leaves(literal, item.binding)
+            stack += [longer for leaf in reversed(leaves) for longer in self._extend(item, position, leaf, 1)]
         return None
 
     def smallest(self) -> Template | None:
@@ -126,133 +118,103 @@ class _Search:
         if self.target.states(goal):
             return Template(goal)
         for premise in self.atoms:
-            self.derived[premise.fact.predicate].setdefault(premise.fact, (premise, 1))  # type: ignore[union-attr]
-        self._call(_Call(goal.predicate, goal.arguments))
+            self._learn(premise, 1)
+        self._schedule(self._starts(Question(goal.predicate, goal.arguments)))
         seen = set()
-        while self.agenda and self.effort <= MAX_EFFORT and goal not in self.derived[goal.predicate]:
+        while self.agenda and self.effort <= MAX_EFFORT and goal not in self.best:
             item = heapq.heappop(self.agenda)[-1]
-            future = self._future(item)
-            if future not in seen:
+            if (future := item.future()) not in seen:
                 seen.add(future)
                 self._advance(item)
-        return self.derived[goal.predicate].get(goal, (None, 0))[0]
+        return self.best[goal][0] if goal in self.best else None
 
     def _advance(self, item: _Item) -> None:
-        position = self._next_position(item, in_order=False)
+        position = item.next_position()
         if position is None:
-            self._conclude(item)
+            if not unknowns(item.rule.head, item.binding):
+                self._learn(item.step(), item.size)
             return
-        literal = self._rule(item).body[position]
+        literal = item.rule.body[position]
         if isinstance(literal, Atom):
-            call = _Call(literal.predicate, _values(literal, item.binding))
-            self._call(call)
-            self.waiting[literal.predicate].append((item, position))
-            stated = [(Template(fact), 1) for fact in self.target.facts_like(*call)]
-            children = [*self.derived[literal.predicate].values(), *stated]
+            question = Question(literal.predicate, _values(literal, item.binding))
+            if question not in self.waiting:
+                self._schedule(self._starts(question))
+            self.waiting[question].append((item, position))
+            children = [self.best[fact] for fact in self.facts.answers(question)]
+            children += [(Template(fact), 1) for fact in self.target.facts.answers(question)]
         else:
             children = [(leaf, 1) for leaf in self._builtin_leaves(literal, item.binding)]
         for child, size in children:
             self._schedule(self._extend(item, position, child, size))
 
-    def _conclude(self, item: _Item) -> None:
-        head = self._rule(item).head
-        if unknowns(head, item.binding):
-            return
-        fact = _instance(head, item.binding)
-        if fact not in self.derived[head.predicate]:
-            step = self._conclusion(item, fact)
-            self.derived[head.predicate][fact] = step, item.size
-            for waiting, position in self.waiting[head.predicate]:
-                self._schedule(self._extend(waiting, position, step, item.size))
+    def _learn(self, node: Template, size: int) -> None:
+        if isinstance(node.fact, Atom) and node.fact not in self.best:
+            self.best[node.fact] = node, size
+            self.facts.add(node.fact)
+            for question in self.facts.questions(node.fact):
+                for item, position in self.waiting.get(question, ()):
+                    self._schedule(self._extend(item, position, node, size))
 
-    def _call(self, call: _Call) -> None:
-        if call not in self.calls:
-            self.calls.add(call)
-            starts = (self._start(index, call.values) for index in self.target.rules[call.predicate])
-            self._schedule(filter(None, starts))
-
-    def _schedule(self, items: Iterator[_Item]) -> None:
+    def _schedule(self, items: Iterable[_Item]) -> None:
         for item in items:
             heapq.heappush(self.agenda, (item.size, next(self.arrival), item))
 
-    def _start(self, index: int, values: Sequence[Term | None]) -> _Item | None:
-        self.effort += 1
-        binding = _bind(self.target.program.rules[index].head.arguments, values, {})
-        return None if binding is None else _Item(index, binding, {}, 1)
+    def _starts(self, question: Question) -> Iterator[_Item]:
+        for number in self.target.rules[question.predicate]:
+            self.effort += 1
+            rule = self.target.program.rules[number]
+            if (binding := _bind(rule.head.arguments, question.values, {})) is not None:
+                yield _Item(number, rule, binding, {}, 1)
 
     def _extend(self, item: _Item, position: int, child: Template, size: int) -> Iterator[_Item]:
         """The item with this child at this position, if it fits."""
-        self.effort += 1
-        literal = self._rule(item).body[position]
-        binding = _bind(literal.arguments, child.fact.arguments, item.binding)
-        if binding is not None and _same_form(literal, child.fact):
-            yield _Item(item.rule, binding, item.children | {position: child}, item.size + size)
+        literal = item.rule.body[position]
+        if _same_form(literal, child.fact):
+            self.effort += 1
+            if (binding := _bind(literal.arguments, child.fact.arguments, item.binding)) is not None:
+                yield _Item(
+                    item.number, item.rule, binding, item.children | {position: child}, item.size + size
+                )
 
-    def _builtin_leaves(self, literal: Literal, binding: Binding) -> list[Template]:
+    def _builtin_leaves(self, literal: Literal, binding: _Binding) -> list[Template]:
         """The built-in premises, and an instance of this literal that is true by itself."""
         if not isinstance(literal, Comparison) or not is_computable(literal, binding):
             return self.builtins
-        values = [value for value in _values(literal, binding) if value is not None]
-        match literal:
-            case Comparison("=", Variable() | Constant(), Variable() | Constant()) if len(set(values)) == 1:
-                return [*self.builtins, Template(Comparison("=", values[0], values[0]))]
-        if len(self.computed) > MAX_COMPUTED or not all(isinstance(value, Constant) for value in values):
+        values = {value for value in _values(literal, binding) if value is not None}
+        match literal, list(values):
+            case Comparison("=", Variable() | Constant(), Variable() | Constant()), [value]:
+                return [*self.builtins, Template(Comparison("=", value, value))]
+        if len(self.computed) > MAX_COMPUTED or not all(map(_is_small_constant, values)):
             return self.builtins
         instance, is_true = evaluated(_instance(literal, binding), self.target.program.dialect)
         if not is_true:
             return self.builtins
-        self.computed.update(set(instance.arguments) - set(values))
+        self.computed.update(set(instance.arguments) - values)
         return [*self.builtins, Template(instance)]
 
-    def _next_position(self, item: _Item, *, in_order: bool) -> int | None:
-        """Atoms come before built-ins, so that no computed value makes a call: there could be no end of those."""
-        body = self._rule(item).body
 
-        def cost(position: int) -> tuple[int, int]:
-            literal = body[position]
-            missing = len(unknowns(literal, item.binding))
-            if isinstance(literal, Atom):
-                return (0, 0) if in_order else (int(0 < missing == len(literal.arguments)), missing)
-            return 2 if is_computable(literal, item.binding) else 3, missing
-
-        return min(
-            (position for position in range(len(body)) if position not in item.children),
-            key=cost,
-            default=None,
-        )
-
-    def _future(self, item: _Item) -> object:
-        """All that decides what can come of an item."""
-        rule = self._rule(item)
-        rest = [literal for position, literal in enumerate(rule.body) if position not in item.children]
-        values = tuple(_values(literal, item.binding) for literal in (rule.head, *rest))
-        return item.rule, frozenset(item.children), values
-
-    def _conclusion(self, item: _Item, fact: Literal) -> Template:
-        return Template(fact, item.rule, tuple(child for _, child in sorted(item.children.items())))
-
-    def _rule(self, item: _Item) -> Rule:
-        return self.target.program.rules[item.rule]
+def _is_small_constant(term: Term) -> bool:
+    """A string can double in length with each step, so the number of values is no bound on their size."""
+    return isinstance(term, Constant) and len(term.text) <= _MAX_TEXT
 
 
-def _values(literal: Literal, binding: Binding) -> tuple[Term | None, ...]:
+def _values(literal: Literal, binding: _Binding) -> tuple[Term | None, ...]:
     return tuple(binding.get(term) if isinstance(term, Variable) else term for term in literal.arguments)
 
 
-def _instance(literal: _Literal, binding: Binding) -> _Literal:
+def _instance(literal: _Literal, binding: _Binding) -> _Literal:
     return literal.substitute(lambda term: binding.get(term, term) if isinstance(term, Variable) else term)
 
 
-def _bind(terms: Sequence[Term], values: Sequence[Term | None], binding: Binding) -> Binding | None:
+def _bind(terms: Sequence[Term], values: Sequence[Term | None], binding: _Binding) -> _Binding | None:
     if len(terms) != len(values):
         return None
     binding = dict(binding)
     for term, value in zip(terms, values, strict=True):
-        if (
-            value is not None
-            and (binding.setdefault(term, value) if isinstance(term, Variable) else term) != value
-        ):
-            return None
+        if value is not None:
+            expected = binding.setdefault(term, value) if isinstance(term, Variable) else term
+            if expected != value:
+                return None
     return binding
 
 

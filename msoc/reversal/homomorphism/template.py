@@ -36,7 +36,7 @@ class Template:
         return tuple(done)
 
     def atoms_used(self, rule: Rule) -> list[tuple[str, str]]:
-        """The predicates of the atoms that this template takes from its rule's body, each with its image here."""
+        """The predicates of the atoms that this takes from its rule's body, each with its image here."""
         pairs = [(rule.body[node.premise], node.fact) for node in self.nodes if node.premise is not None]
         return [
             (old.predicate, new.predicate)
@@ -55,7 +55,7 @@ class FrozenRule:
 
 
 def freeze(rule: Rule, head_image: str, images: Mapping[str, Sequence[str]]) -> FrozenRule:
-    """The rule in the target's predicates: a body atom gives one premise for each image, so none if it is a guard."""
+    """The rule in the target's predicates: an atom gives one premise for each image, and a guard none."""
     resolved = _resolve_equalities(rule)
     premises = []
     for position, written in enumerate(rule.body):

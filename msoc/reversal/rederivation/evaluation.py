@@ -1,7 +1,8 @@
 """The kernels that run a plan: one proof after another, over its leaves and the program's facts.
 
-Each row is handled once, when it leaves the stack, and is joined only with rows handled before: that is semi-naive
-evaluation. Depth first and with base cases first, it follows one path to the goal instead of finding all paths.
+Each row is handled once, when it leaves the stack, and is joined only with rows handled before: that is
+semi-naive evaluation. Depth first and with base cases first, it follows one path to the goal instead of
+finding all paths.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.interning import Rows, _row_slot, intern_row, new_rows, row_at
+from msoc.interning import Rows, intern_row, new_rows, row_at, row_slot
 from msoc.jit import Ints, Longs, inlined, kernel, subroutine
 from msoc.proofs.dag import Dag, visit
 from msoc.proofs.model import NO_RULE
@@ -230,7 +231,7 @@ def _emit(search: Search, tables: Tables, fact: int, children: int, made: Nodes)
 
 @subroutine
 def _extract(search: Search, tables: Tables, made: Nodes) -> bool:
-    """Write the goal's derivation, or nothing if there is no room. A row is younger than those it was made of."""
+    """Write the goal's derivation, if there is room. A row comes after those that it was made of."""
     cells, first, goal = search.cells, search.counters[_STATED_ROWS], search.counters[_GOAL]
     wanted, premises = 0, 0
     if cells[goal, _NODE] == NONE:
@@ -271,7 +272,7 @@ def _forget_proof(search: Search) -> None:
         search.cells[entries[entry, _QUESTION], entries[entry, _LIST]] = entries[entry, _NEXT]
     # Latest first, so that no removal breaks the probe sequence of a row that is still there.
     for row in range(rows.size[0] - 1, counters[_STATED_ROWS] - 1, -1):
-        rows.slots[_row_slot(rows, row_at(rows, row))] = 0
+        rows.slots[row_slot(rows, row_at(rows, row))] = 0
     rows.size[0] = counters[_STATED_ROWS]
     counters[_ENTRIES] = counters[_STATED_ENTRIES]
     counters[_STACK] = counters[REQUESTS] = counters[_DERIVED] = counters[_BEGUN] = counters[_GOAL_LENGTH] = 0
@@ -282,7 +283,7 @@ def _forget_proof(search: Search) -> None:
 def derive_all(search: Search, tables: Tables, given: Input, facts: Ints, made: Nodes, roots: Ints) -> int:
     """Take in more facts and go on, until all proofs are `DONE` or Python must help.
 
-    `facts` holds rows, each after its length. Those of the first call are the program's, and serve every proof.
+    `facts` holds rows, each after its length. The first call's are the program's, and serve every proof.
     """
     counters = search.counters
     is_first_call = not counters[_BEGUN]

@@ -10,8 +10,10 @@ from msoc.proofs.symbols import Symbols
 from msoc.reversal.comparisons import evaluated
 from msoc.reversal.rederivation.plan import Plan
 
-VALUE_COST = 200
-"""How many facts a new value counts as, on top of its length. Endless arithmetic must meet `max_facts` soon too."""
+# What Python's work counts as against `max_facts`, so that endless arithmetic meets that limit soon too.
+# A new value also counts its length, since a string can double with each step.
+_EVALUATION_COST = 10
+_VALUE_COST = 100
 
 _UNKNOWN = Variable("unknown")
 
@@ -40,6 +42,7 @@ class Oracle:
         return self._answers[question]
 
     def _evaluate(self, tag: int, values: Sequence[int]) -> tuple[int, ...]:
+        self.cost += _EVALUATION_COST
         form, given = self._plan.patterns[tag]
         terms: list[Term] = [_UNKNOWN] * len(form.arguments)
         for position, value in zip(given, values, strict=True):
@@ -66,5 +69,5 @@ class Oracle:
         if self._numbers[text] < 0:
             self._numbers[text] = len(self._given) + len(self.computed)
             self.computed.append(text)
-            self.cost += VALUE_COST + len(text)
+            self.cost += _VALUE_COST + len(text)
         return self._numbers[text]

@@ -27,22 +27,22 @@ from msoc.reversal.comparisons import is_computable, unknowns
 from msoc.reversal.nodes import ints, starts
 
 MAX_PATTERNS = 16
-"""Ways to ask about one predicate. A wide one has exponentially many, so further questions are asked more loosely."""
+"""Ways to ask about one predicate. A wide one has exponentially many; further ones give fewer arguments."""
 
 FACT, QUESTION, COMPUTABLE, ITEM = range(4)
 """The kinds of tag. A question about a comparison is `COMPUTABLE` if evaluation can answer it."""
 
 
 class Tables(NamedTuple):
-    """An operand is `2 * i` for cell `i` of the first row, `2 * i + 1` for that of the second, `~k` for constant `k`."""
+    """An operand is `2 * i` or `2 * i + 1` for cell `i` of the first or second row, `~k` for constant `k`."""
 
     kind: Ints
     """For each tag."""
     form: Ints
     """For each tag of a fact."""
     move_start: Ints
-    """For each tag: a fact's moves to the questions it answers, a question's to the start of each rule, and an
-    item's to its question and then onward."""
+    """For each tag: a fact's moves to the questions it answers, a question's to the start of each rule,
+    and an item's to its question and then onward."""
     result: Ints
     """For each move: the tag of the row that it makes."""
     rule: Ints
@@ -107,6 +107,7 @@ class _Planner:
         self.rules: dict[Literal, list[int]] = defaultdict(list)
         for index, rule in enumerate(program.rules):
             self.rules[form_of(rule.head)].append(index)
+        self.premises = {it.predicate for rule in program.rules for it in rule.body if isinstance(it, Atom)}
         self.kinds: list[int] = []
         self.moves: list[list[_Move]] = []
         self.constants: dict[str, int] = {}
@@ -144,11 +145,11 @@ class _Planner:
     def _plan_rule(self, question: int, pattern: Pattern, index: int) -> None:
         rule = self.program.rules[index]
         asked = [rule.head.arguments[position] for position in pattern.given]
-        order = self._order(rule, {term for term in asked if isinstance(term, Variable)})
         if rule.unsupported or unknowns(
             rule.head, {*asked, *(t for part in rule.body for t in part.arguments)}
         ):
             return
+        order = self._order(rule, {term for term in asked if isinstance(term, Variable)})
         operands: dict[Variable, int] = {}
         owner, checks, position = question, self._unify(asked, operands), -1
         for done, upcoming in enumerate(order):
@@ -166,13 +167,16 @@ class _Planner:
     def _order(self, rule: Rule, asked: set[Variable]) -> list[int]:
         """A greedy join order: tests as soon as they can run, then atoms that are tied to what is known."""
         matched: set[Variable] = set()
+        runs_once = rule.head.predicate not in self.premises
 
         def cost(position: int) -> tuple[int, ...]:
             literal, known = rule.body[position], asked | matched
             missing = len(unknowns(literal, known))
             if isinstance(literal, Atom):
-                is_loose = 0 < missing == len(literal.arguments)
-                return 1, is_loose, literal.predicate in self.program.derived, missing
+                is_derived = literal.predicate in self.program.derived
+                # One pass over a stored list, such as `start(?x)`, spares a recursion its other answers.
+                is_cheap = runs_once and not is_derived and missing == 1
+                return 1, 0 < missing == len(literal.arguments) and not is_cheap, is_derived, missing
             # A value computed from a question alone could lead to ever new questions.
             if not missing or is_computable(literal, matched):
                 return (0,)

@@ -11,6 +11,7 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Comparison, Negation
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.interning import with_room
+from msoc.jit import Ints
 from msoc.limits import Limits
 from msoc.proofs.dag import dag_of, nodes_below
 from msoc.proofs.model import NO_RULE, Proofs
@@ -63,32 +64,40 @@ class _Rederivation:
         given = self._input()
         facts = self.plan.stated.copy()
         facts[facts < 0] = self.constants[~facts[facts < 0]]
-        spent_before = self.oracle.cost
-        while True:
-            try:
-                status = derive_all(search, self.plan.tables, given, facts, self.made, self.roots)
-            finally:
-                if self.proof < search.counters[PROOF]:
-                    self.proof, spent_before = int(search.counters[PROOF]), self.oracle.cost
-            if status == DONE:
-                return
-            if status == PAST_LIMIT or self.oracle.cost - spent_before > self.limits.max_facts:
+        while (status := self._resume(search, given, facts)) != DONE:
+            if status == PAST_LIMIT:
                 raise self._past_limit()
             if status == OUT_OF_NODES:
                 self.made, facts = enlarged(self.made), ints([])
-            else:
-                facts = ints(
-                    [cell for question in _take_requests(search) for cell in self.oracle.answer(question)]
-                )
-                if not len(facts):
-                    raise self._does_not_follow()
+            elif not len(facts := self._answers(search)):
+                raise self._does_not_follow()
+
+    def _resume(self, search: Search, given: Input, facts: Ints) -> int:
+        try:
+            return derive_all(search, self.plan.tables, given, facts, self.made, self.roots)
+        finally:  # finished proofs stay finished when the tables are full
+            if self.proof < search.counters[PROOF]:
+                self.proof, self.oracle.cost = int(search.counters[PROOF]), 0
+
+    def _answers(self, search: Search) -> Ints:
+        """The true comparisons that the search is waiting for."""
+        cells: list[int] = []
+        for question in _take_requests(search):
+            cells += self.oracle.answer(question)
+            if self.oracle.cost > self.limits.max_facts:
+                raise self._past_limit()
+        return ints(cells)
 
     def _input(self) -> Input:
         proofs = self.proofs
+        # Only validation rebuilds and checks comparisons. Without it they are as the engine garbled them.
+        usable = [
+            form if proofs.program or not isinstance(form, Comparison) else None for form in proofs.forms
+        ]
         return Input(
             dag=dag_of(proofs),
             roots=proofs.roots,
-            fact_tags=ints([self.plan.facts.get(form, NONE) for form in proofs.forms]),
+            fact_tags=ints([self.plan.facts.get(form, NONE) if form else NONE for form in usable]),
             goal_tags=ints([self.plan.goals.get(form, NONE) for form in proofs.forms]),
             stamps=np.zeros(proofs.node_count, np.int32),
             reached=np.empty(proofs.node_count, np.int32),
@@ -103,7 +112,8 @@ class _Rederivation:
 
     def _does_not_follow(self) -> Rejected:
         message = f"{self._goal()} does not follow from the proof's leaves under the original rules"
-        verdict = "this shows that the rewriting is unsound: from these leaves it derives what the original does not"
+        verdict = "the rewriting is unsound: from these leaves it derives what the original does not"
+        verdict = f"so {verdict}" if self.proofs.program else f"so the proof is invalid, or {verdict}"
         doubts = list(dict.fromkeys(self._doubts()))
         notes = [f"the rewriting may still be sound: {doubt}" for doubt in doubts] or [verdict]
         return Rejected(Diagnostic(f"{self._place()}: {message}", notes=(*notes, *self._foreign_leaves())))
@@ -139,7 +149,9 @@ class _Rederivation:
         return show_literal(self.proofs.fact(self.proofs.roots[self.proof]), self.program.dialect)
 
     def _place(self) -> str:
-        return self.proofs.name + (f", proof {self.proof}" if len(self.proofs) > 1 else "")
+        return self.proofs.name + (
+            f": proof {self.proof + 1} of {len(self.proofs)}" if len(self.proofs) > 1 else ""
+        )
 
 
 def _take_requests(search: Search) -> Iterator[tuple[int, ...]]:
