@@ -153,8 +153,8 @@ def _lukasiewicz(*numbers: float) -> float:
     return max(0.0, reduce(lambda a, b: type(a)(a + b), numbers) - (len(numbers) - 1))
 
 
-def _equal(first: Value, second: Value) -> bool:
-    return type(first) is type(second) and first == second
+def _equality(wanted: bool) -> _Function:
+    return lambda first, second: (type(first) is type(second) and first == second) == wanted
 
 
 def _order(symbol: str) -> _Function:
@@ -266,8 +266,8 @@ _FUNCTIONS: dict[str, _Function] = {
     "NUMLESSEQ": _order("<="),
     "NUMGREATER": _order(">"),
     "NUMGREATEREQ": _order(">="),
-    "EQUALITY": _equal,
-    "UNEQUALITY": lambda first, second: not _equal(first, second),
+    "EQUALITY": _equality(True),
+    "UNEQUALITY": _equality(False),
     "AND": _logical(all),
     "OR": _logical(any),
     "NOT": _logical(lambda values: not values[0]),
@@ -285,5 +285,5 @@ _FUNCTIONS: dict[str, _Function] = {
     "isIri": lambda value: isinstance(value, Iri),
     "isNull": lambda value: isinstance(value, Null),
     "isString": lambda value: isinstance(value, Text) and not value.language,
+    **STRING_FUNCTIONS,
 }
-_FUNCTIONS.update(STRING_FUNCTIONS)
