@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msoc.datalog.load import parse_program
 from msoc.datalog.program import Dialect, Program
-from msoc.errors import InputError, LimitError, Source, Span
+from msoc.errors import Source, Span
 from msoc.spec.components import Components
 from msoc.spec.core import Query, Spec
 from msoc.spec.formulas import Context, Lowering
@@ -77,16 +77,8 @@ class _ProgramLoader:
             if role.text in programs:
                 self._problems.add(f"the spec has a {role.text} program already", role.span)
                 continue
-            try:
+            with self._problems.collecting(role.span):
                 programs[role.text] = self._load(statement)
-            except LimitError:
-                raise
-            except InputError as error:
-                for problem in error.diagnostics:
-                    place = (
-                        statement.content if isinstance(statement.content, Span) else statement.content.span
-                    )
-                    self._problems.add(problem.message, problem.span or place, *problem.notes)
         return programs
 
     def _load(self, statement: ProgramStatement) -> Program:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from lark import Tree
 
 from msoc.datalog.parsing import span_of
-from msoc.errors import InputError, LimitError, Source, Span
+from msoc.errors import InputError, Source, Span
 from msoc.limits import MAX_NESTING
 from msoc.spec.grammar import GRAMMAR
 from msoc.spec.pieces import Piece, pieces
@@ -30,45 +31,38 @@ _OPERATORS = {"negation": "not", "conjunction": "and", "disjunction": "or"}
 
 def parse_statements(source: Source, problems: Problems) -> Statements:
     """The statements that parse. The errors of the others go to `problems`."""
-    builder = _Builder(source)
-    try:
+    statements = Statements()
+    with problems.collecting():
         for piece in pieces(source):
-            _parse_piece(builder, piece, problems)
+            with problems.collecting():
+                for part in _parse_piece(source, piece).children:
+                    if isinstance(part, Tree):
+                        _Builder(source, piece.start).add(part, piece.block, statements)
             if len(problems) > MOST_SHOWN:
                 break
-    except LimitError:
-        raise
-    except InputError as error:
-        problems.include(error)
-    return builder.statements
+    return statements
 
 
 def parse_formula(source: Source) -> Formula:
     return _Builder(source).formula(GRAMMAR.parse(source, "query").children[0])
 
 
-def _parse_piece(builder: _Builder, piece: Piece, problems: Problems) -> None:
-    try:
-        tree = GRAMMAR.parse(builder.source, "member" if piece.in_component else "statement", *piece[:2])
-    except LimitError:
-        raise
-    except InputError as error:
-        problems.include(error)
-        return
-    for part in tree.children:
-        if isinstance(part, Tree):
-            builder.add(part, piece.block)
+def _parse_piece(source: Source, piece: Piece) -> Tree[Any]:
+    """Positions count from the piece: parsed in place, each would have lark count all the lines before it."""
+    rule = "member" if piece.in_component else "statement"
+    with suppress(InputError):
+        return GRAMMAR.parse(Source(source.name, source.text[piece.start : piece.end]), rule)
+    return GRAMMAR.parse(source, rule, piece.start, piece.end)  # The same error, with its true place.
 
 
 class _Builder:
     """Takes lark's trees apart. Their children are `Any`: the grammar says what they are."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.statements = Statements()
+    def __init__(self, source: Source, offset: int = 0) -> None:
+        self._source = source
+        self._offset = offset
 
-    def add(self, tree: Tree[Any], block: Span | None) -> None:
-        statements = self.statements
+    def add(self, tree: Tree[Any], block: Span | None, statements: Statements) -> None:
         match [tree.data, *tree.children]:
             case ["program", role, *path]:
                 statements.programs.append(ProgramStatement(self._name(role), block or self._name(path[0])))
@@ -79,13 +73,13 @@ class _Builder:
                 statements.definitions.append(definition)
             case ["component", name, variables, domain]:
                 head = self._name(name), self._names(variables), self._condition(domain)
-                statements.components.append(Component(*head, span_of(self.source, tree)))
+                statements.components.append(Component(*head, self._span(tree)))
             case _ if statements.components:  # There is none if its head has an error.
                 statements.components[-1].clauses.append(self._clause(tree))
 
     def _clause(self, tree: Tree[Any]) -> Clause:
         *parts, condition = tree.children
-        head = str(tree.data), span_of(self.source, tree), self._condition(condition)
+        head = str(tree.data), self._span(tree), self._condition(condition)
         match parts:
             case [index, component, variables]:
                 return Clause(*head, self._name(index), self._name(component), self._names(variables))
@@ -97,7 +91,7 @@ class _Builder:
         return None if tree.children[0] is None else self.formula(tree.children[0])
 
     def formula(self, tree: Any, depth: int = 0) -> Formula:
-        span = span_of(self.source, tree)
+        span = self._span(tree)
         if depth > MAX_NESTING:
             raise too_deep(span)
         match [tree.data, *tree.children]:
@@ -124,7 +118,11 @@ class _Builder:
 
     def _name(self, part: Any) -> Name:
         token: Any = part.children[0] if isinstance(part, Tree) else part
-        return Name(str(token), span_of(self.source, token))
+        return Name(str(token), self._span(token))
 
     def _names(self, tree: Any) -> tuple[Name, ...]:
         return () if tree is None else tuple(map(self._name, tree.children))
+
+    def _span(self, part: Any) -> Span:
+        span = span_of(self._source, part)
+        return Span(self._source, self._offset + span.start, self._offset + span.end)

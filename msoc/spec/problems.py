@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from msoc.errors import Diagnostic, InputError, LimitError, Span, suggestion
 from msoc.limits import MAX_NESTING
@@ -22,8 +23,16 @@ class Problems:
     def add(self, message: str, span: Span | None, *notes: str) -> None:
         self._found[Diagnostic(message, span, notes)] = None
 
-    def include(self, error: InputError) -> None:
-        self._found.update(dict.fromkeys(error.diagnostics))
+    @contextmanager
+    def collecting(self, place: Span | None = None) -> Iterator[None]:
+        """Takes in the errors that its block raises. Those without a place of their own get this one."""
+        try:
+            yield
+        except LimitError:
+            raise
+        except InputError as error:
+            for problem in error.diagnostics:
+                self.add(problem.message, problem.span or place, *problem.notes)
 
     def unknown(self, message: str, name: Name, candidates: Iterable[str], *notes: str) -> None:
         """Reports a name that means nothing here, with the nearest that does, or else all of a few."""
