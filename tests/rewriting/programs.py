@@ -26,7 +26,7 @@ def random_program(random, *, nullary):
         lower = [*INPUTS, *stratum, *stratum]
     lines.append(_query(random, arities))
     for name in ("", '#[name("given")] '):
-        if random.random() < 0.2:
+        if random.random() < 0.3:
             predicate = random.choice(random.choice(STRATA))
             lines.append(f"{name}{predicate}({', '.join(random.choices(VALUES, k=arities[predicate]))}) .")
     return "\n".join(lines) + "\n"

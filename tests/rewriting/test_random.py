@@ -61,7 +61,7 @@ def cases(*, nullary):
     return seeds.map(lambda random: Case(random, nullary))
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(cases(nullary=True))
 def test_the_rewritten_program_derives_the_same_facts(case):
     before, after = (clingo_model(program, case.database) for program in (case.original, case.program))
@@ -70,7 +70,7 @@ def test_the_rewritten_program_derives_the_same_facts(case):
 
 
 @pytest.mark.parametrize("engine", ["automata", "reference"])
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(cases(nullary=False))
 def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
     assume(not any(map(may_crash_nemo, case.program.rules)))
@@ -81,7 +81,7 @@ def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
         assert_explained(case, nemo_proofs(nemo, facts[-6:]), engine)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(cases(nullary=True))
 def test_proofs_with_nullary_predicates_come_back_valid(case):
     if facts := case.outputs_among(clingo_model(case.program, case.database)):

@@ -95,18 +95,34 @@ def test_imports_aggregates_and_exports_still_work(tmp_path, monkeypatch):
         @export r :- csv{} .
     """)
     rewriting = rewrite(original, ["filters", "project", "magic:out(3)"], ["out", "size"])
-    assert rewriting.program.outputs == {"out", "size"}
+    assert "@export" not in rewriting.files["program.rls"]
     engine = nemo_engine(rewriting.files["program.rls"])
     assert (list(engine.result("out")), list(engine.result("size"))) == ([[3]], [[3]])
     proofs = explained(rewriting, original, nemo_proofs(engine, nemo_facts(engine, "out")))
     assert rules_used(proofs) == {"step", "last"}
 
 
+def test_a_projected_database_fact_comes_back_whole():
+    original = parse("""
+        r(a, b) .  e(b, c) .  step: r(?x, ?y) :- r(?x, ?z), e(?z, ?y) .  last: out(?y) :- r(?x, ?y) .
+    """)
+    _, proofs = round_trip(original, ["project"], "out")
+    assert [root.children[0].fact for root in msoc.roots(proofs)] == ["r(a, b)", "r(a, c)"]
+
+
+def test_a_rule_over_one_imported_atom_stays_in_the_trace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("e.csv").write_text("1,2\n2,3\n")
+    original = parse('@import e :- csv{resource = "e.csv"} .  k: out(?x) :- e(?x, ?y), ?y > 2 .')
+    facts, proofs = round_trip(original, ["extract:k:1"], "out")
+    assert (len(facts), rules_used(proofs)) == (1, {"k"})
+
+
 @pytest.mark.parametrize(
     ("name", "steps", "output"),
     [
         ("ancestors", ["unfold:4:2", "magic:answer(?y)"], "answer"),
-        ("levels", ["unfold:2:3", "filters", "project"], "middle"),
+        ("levels", ["unfold:2:3", "unfold:3:1", "filters", "project"], "middle"),
     ],
 )
 def test_souffle_programs_give_souffles_answers(name, steps, output, shared, monkeypatch):

@@ -53,6 +53,12 @@ REWRITTEN = {
         """base: out(?x) :- s(?x) .  step_base: out(?y) :- s(?x), e(?x, ?y) .
            step_step: out(?z) :- out(?x), e(?x, ?y), e(?y, ?z) .""",
     ),
+    "unfold keeps a case for each stated fact": (
+        "out(a) .  step: out(?y) :- out(?x), e(?x, ?y) .",
+        "unfold:step:1",
+        """out(a) .  step_step: out(?z) :- out(?x), e(?x, ?y), e(?y, ?z) .
+           step_fact: out(?y) :- out(a), e(a, ?y) .""",
+    ),
     "fold ignores the order of atoms and the names of variables": (
         LINKS + TRIPS,
         "fold:by_road,by_rail:link",
@@ -94,6 +100,11 @@ REWRITTEN = {
         "project",
         """base: r_2(?y) :- e(?x, ?y) .  step: r_2(?y) :- r_2(?z), e(?z, ?y) .
            last: out(?y) :- r_2(?y) .""",
+    ),
+    "project shortens database facts by a rule": (
+        "p(a, b) .  k: p(?x, ?y) :- e(?x, ?y) .  last: out(?y) :- p(?x, ?y) .",
+        "project",
+        "p(a, b) .  p_facts: p_2(?y) :- p(?x, ?y) .  k: p_2(?y) :- e(?x, ?y) .  last: out(?y) :- p_2(?y) .",
     ),
     "a predicate that loses all positions gets a placeholder": (
         "k: p(?x) :- e(?x) .  last: out(?y) :- f(?y), p(?x) .",
@@ -145,8 +156,6 @@ def test_the_rewritten_rules(text, steps, expected):
         ("project", "out(?y) :- r(?x, ?y), f(?x) ."),
         ("project", "out(?y) :- r(?x, ?y), ?x != b ."),
         ("project", "out(?y) :- r(?x, ?y), ~r(_, ?y) ."),
-        ("project", "out(?y) :- r(?x, ?y) .  r(a, b) ."),
-        ("project", 'out(?y) :- r(?x, ?y) .  @import r :- csv{resource = "r.csv"} .'),
         ("project", "out(?y) :- r(?x, ?y), n(?y) ." + COUNT),
     ],
 )
@@ -166,7 +175,6 @@ OUT = "k: out(?y) :- r(?x, ?y), ?x != ?y, ~f(?y) ."
     [
         (CLOSURE + OUT, "unfold:k:2", r"`\?x != \?y` is a built-in"),
         (CLOSURE + OUT, "unfold:base:1", r"no rule derives `e\(\?x, \?y\)`"),
-        (CLOSURE + OUT + "r(a, b) .", "unfold:k:1", r"the stated fact `r\(a, b\)`"),
         (CLOSURE + OUT + '@import r :- csv{resource = "r.csv"} .', "unfold:k:1", "also imported"),
         (CLOSURE + COUNT + "k: out(?x) :- n(?x) .", "unfold:k:1", "`count`, which has an aggregate"),
         (CLOSURE + COUNT + OUT, "permute:count:1", "`count` has an aggregate"),
@@ -234,3 +242,9 @@ def test_the_search_for_a_folding_gives_up():
     program = parse(f"d: p(a) :- {body}, f(?x0) .  k: out(a) :- {body}, g(?x0) .")
     with pytest.raises(LimitError, match="gave up"):
         rewrite(program, ["fold:k:p"], ["out"])
+
+
+def test_unfold_does_not_make_a_rule_of_each_of_many_facts():
+    program = parse(CLOSURE + OUT + "".join(f"r({number}, a) ." for number in range(101)))
+    with pytest.raises(LimitError, match="over 100 stated facts"):
+        rewrite(program, ["unfold:k:1"], ["out"])

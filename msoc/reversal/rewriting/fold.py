@@ -19,7 +19,7 @@ from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.reversal.rewriting.change import Change
 from msoc.reversal.rewriting.dependencies import negated_in_cycle
 from msoc.reversal.rewriting.rules import Names, substituted, with_replacements
-from msoc.reversal.rewriting.unfold import definitions, resolvent
+from msoc.reversal.rewriting.unfold import resolvent, sources
 
 _Binding: TypeAlias = dict[Variable, Constant]
 
@@ -75,10 +75,13 @@ def _replaced(program: Program, folded: Rule, foldings: Sequence[Folding]) -> Ch
     atom = folded.body[0]
     assert isinstance(atom, Atom)
     covered = {folding.definition.name for folding in foldings}
-    for rule in definitions(program, atom):
-        if rule.name not in covered:
-            cause = f"rule `{rule.name}` also gives `{show_literal(atom)}`"
-            raise Rejected(Diagnostic(f"`{show_rule(folded)}` could derive more: {cause}", rule.span))
+    rules, facts = sources(program, atom)
+    extra = [f"rule `{rule.name}`" for rule in rules if rule.name not in covered]
+    extra += [f"the stated fact `{show_literal(fact)}`" for fact in facts]
+    if extra:
+        raise Rejected(
+            f"`{show_rule(folded)}` could derive more: {extra[0]} also gives `{show_literal(atom)}`"
+        )
 
     first, *others = names = [folding.original.name for folding in foldings]
     if others:

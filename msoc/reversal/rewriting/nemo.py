@@ -99,10 +99,23 @@ def as_file(program: Program, outputs: Collection[str]) -> Program:
         "output": outputs,
     }
     directives = [line for line in program.directives if line.predicate in wanted[line.kind]]
-    if program.outputs:  # Then Nemo derives nothing that is not asked for.
+    absorbing = _absorbing_imports(program)
+    if program.outputs or absorbing:  # Then Nemo derives nothing that is not asked for.
+        asked = {line.predicate for line in directives if line.kind != "import"}
         directives += [
-            Directive("output", output, f"@output {PROGRAM_NOTATION.predicate(output)} .")
-            for output in outputs
-            if output not in program.outputs
+            Directive("output", predicate, f"@output {PROGRAM_NOTATION.predicate(predicate)} .")
+            for predicate in dict.fromkeys([*outputs, *absorbing])
+            if predicate not in asked
         ]
     return replace(program, rules=rules, directives=tuple(directives))
+
+
+def _absorbing_imports(program: Program) -> list[str]:
+    """Nemo merges a rule over one imported atom into the import, and so hides its steps from traces.
+
+    It does not if that predicate is an output. An endpoint is left alone, since it would be fetched whole.
+    """
+    bodies = (atoms(rule.body) for rule in program.rules)
+    alone = {body[0].predicate for body in bodies if len(body) == 1}
+    files = (line for line in program.directives if line.kind == "import" and ":- sparql" not in line.text)
+    return [line.predicate for line in files if line.predicate in alone]

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Constant
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.reversal.rewriting.change import Change
 from msoc.reversal.rewriting.dependencies import database_predicates, protected, pruned
-from msoc.reversal.rewriting.rules import Names, atoms, with_atoms
+from msoc.reversal.rewriting.rules import Names, atoms, identifier, with_atoms
 
 
 def project(program: Program, outputs: Collection[str]) -> Change:
-    names = Names.for_predicates(program)
+    names, rule_names = Names.for_predicates(program), Names.for_rules(program)
     program = pruned(program, outputs)
-    kept = _kept_positions(program, outputs)
+    arities = {rule.head.predicate: len(rule.head.arguments) for rule in program.rules}
+    kept = _kept_positions(program, arities, protected(program, outputs))
     reduced = {
         predicate: names.fresh(f"{predicate}_{'_'.join(str(index + 1) for index in indices) or 'exists'}")
         for predicate, indices in kept.items()
@@ -27,16 +28,20 @@ def project(program: Program, outputs: Collection[str]) -> Change:
             return atom
         return Atom(reduced[atom.predicate], tuple(atom.arguments[index] for index in kept[atom.predicate]))
 
-    rules = tuple(with_atoms(rule, reduce) for rule in program.rules)
-    return Change(replace(program, rules=rules), "project", {"reduced": reduced})
+    # Database facts keep their predicate, so that a leaf still has the dropped values.
+    bridges = []
+    for predicate in filter(database_predicates(program).__contains__, reduced):
+        whole = Atom(predicate, tuple(Variable(f"x{index + 1}") for index in range(arities[predicate])))
+        bridges.append(Rule(rule_names.fresh(f"{identifier(predicate)}_facts"), reduce(whole), (whole,)))
+    rules = (*bridges, *(with_atoms(rule, reduce) for rule in program.rules))
+    return Change(replace(program, rules=rules), "project", {"reduced": reduced, "bridges": bridges})
 
 
-def _kept_positions(program: Program, outputs: Collection[str]) -> dict[str, list[int]]:
+def _kept_positions(
+    program: Program, arities: Mapping[str, int], whole: Collection[str]
+) -> dict[str, list[int]]:
     """For each predicate that can lose a position, the others."""
-    # A database leaf could not get its dropped values back.
-    whole = {*protected(program, outputs), *database_predicates(program)}
-    arities = {rule.head.predicate: len(rule.head.arguments) for rule in program.rules}
-    spare = {(name, index) for name in arities.keys() - whole for index in range(arities[name])}
+    spare = {(name, index) for name in arities if name not in whole for index in range(arities[name])}
 
     before = None
     while before != (before := len(spare)):

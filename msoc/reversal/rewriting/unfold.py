@@ -9,9 +9,12 @@ from msoc.datalog.matching import unify
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
-from msoc.errors import Rejected
-from msoc.reversal.rewriting.change import Change, shifted
+from msoc.errors import Diagnostic, LimitError, Rejected
+from msoc.reversal.rewriting.change import Change, Variant, shifted
 from msoc.reversal.rewriting.rules import Names, instance, renamed_apart, variables, with_replacements
+
+MAX_FACTS = 100
+_SEPARATE = "give those facts a predicate of their own, and add a rule that copies it"
 
 
 @dataclass(frozen=True)
@@ -38,44 +41,53 @@ class Unfolding:
 
 def unfold(program: Program, rules: Sequence[Rule], position: int) -> Change:
     names = Names.for_rules(program)
-    cases = {rule.name: _cases(program, rule, position, names) for rule in rules}
-    replacements = {name: [case.rule for case in found] for name, found in cases.items()}
-    unfoldings = [case for found in cases.values() for case in found]
-    return Change(with_replacements(program, replacements), "unfold", {"unfoldings": unfoldings})
+    unfoldings, variants = [], []
+    replacements: dict[str, list[Rule]] = {}
+    for rule in rules:
+        deriving, facts = _sources_at(program, rule, position)
+        cases = replacements[rule.name] = []
+        for definition in deriving:
+            unfolded = resolvent(rule, position, definition)
+            assert unfolded is not None
+            if len(deriving) + len(facts) > 1:
+                unfolded = replace(unfolded, name=names.fresh(f"{rule.name}_{definition.name}"), group=None)
+            cases.append(unfolded)
+            unfoldings.append(Unfolding(unfolded, rule, position, definition))
+        for fact in facts:  # It has no body, so it stays in the rule, and in the proof.
+            special = instance(rule, unify(rule.body[position - 1], fact) or {})
+            cases.append(replace(special, name=names.fresh(f"{rule.name}_fact"), group=None))
+            variants.append(Variant(cases[-1], rule, shifted(len(rule.body))))
+    details = {"unfoldings": unfoldings, "variants": variants, "replacements": replacements}
+    return Change(with_replacements(program, replacements), "unfold", details)
 
 
-def _cases(program: Program, rule: Rule, position: int, names: Names) -> list[Unfolding]:
+def _sources_at(program: Program, rule: Rule, position: int) -> tuple[list[Rule], list[Atom]]:
     atom = rule.body[position - 1]
     if not isinstance(atom, Atom):
         raise Rejected(f"`{show_literal(atom)}` is a built-in, which no rule derives")
-    found = definitions(program, atom)
-    if not found:
+    deriving, facts = sources(program, atom) if atom.predicate in program.derived else ([], [])
+    if not deriving:
         raise Rejected(f"no rule derives `{show_literal(atom)}`")
-    cases = []
-    for definition in found:
-        unfolded = resolvent(rule, position, definition)
-        assert unfolded is not None
-        if len(found) > 1:
-            unfolded = replace(unfolded, name=names.fresh(f"{rule.name}_{definition.name}"), group=None)
-        cases.append(Unfolding(unfolded, rule, position, definition))
-    return cases
+    if len(facts) > MAX_FACTS:
+        message = f"`{show_literal(atom)}` matches over {MAX_FACTS} stated facts, and each would need a rule"
+        raise LimitError(Diagnostic(message, notes=(_SEPARATE,)))
+    return deriving, facts
 
 
-def definitions(program: Program, atom: Atom) -> list[Rule]:
-    """The rules that can derive `atom`. Raises `Rejected` unless their bodies account for all its facts."""
+def sources(program: Program, atom: Atom) -> tuple[list[Rule], list[Atom]]:
+    """The rules and the stated facts that can give `atom`. Raises `Rejected` if something else can."""
     shown = show_literal(atom)
-    if atom.predicate in program.imported & program.derived:
-        raise Rejected(f"facts for `{shown}` are also imported, and no rule body stands for them")
-    for fact in program.facts:
-        if fact.predicate in program.derived and unify(fact, atom) is not None:
-            raise Rejected(
-                f"`{shown}` also matches the stated fact `{show_literal(fact)}`, which has no rule"
-            )
+    if atom.predicate in program.imported:
+        message = f"facts for `{shown}` are also imported, and no rule body stands for them"
+        raise Rejected(Diagnostic(message, notes=(_SEPARATE,)))
     rules = [rule for rule in program.rules if rule.head.predicate == atom.predicate]
     for rule in rules:
         if rule.unsupported:
             raise Rejected(f"`{shown}` is derived by rule `{rule.name}`, which has {rule.unsupported}")
-    return [rule for rule in rules if unify(renamed_apart(rule, variables(atom)).head, atom) is not None]
+    return (
+        [rule for rule in rules if unify(atom, renamed_apart(rule, variables(atom)).head) is not None],
+        [fact for fact in dict.fromkeys(program.facts) if unify(atom, fact) is not None],
+    )
 
 
 def resolvent(rule: Rule, position: int, definition: Rule) -> Rule | None:
