@@ -15,6 +15,7 @@ from msoc.proofs.model import NO_RULE, Proofs
 
 # Control codes would steer a terminal, and XML cannot hold them. The others reorder or break a line.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_LINE_BREAK = re.compile(r" ?\n +")
 _HOLE = "hole\0\0"
 _LINES_PER_WRITE = 4096
 
@@ -30,10 +31,9 @@ class Drawing:
     @cached_property
     def rule_texts(self) -> list[str]:
         """Empty where the file does not give the rule."""
-        if self.proofs.program:
-            return [printable(show_rule(rule, self.dialect)) for rule in self.proofs.program.rules]
-        readings = (citation.readings[:1] for citation in self.proofs.citations)
-        return ["".join(printable(show_rule(rule, self.dialect)) for rule in first) for first in readings]
+        readings = (citation.readings for citation in self.proofs.citations)
+        texts = (show_rule(rules[0], self.dialect) if rules else "" for rules in readings)
+        return [printable(_LINE_BREAK.sub(" ", text)) for text in texts]
 
     @cached_property
     def constants(self) -> list[str]:

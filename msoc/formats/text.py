@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import BinaryIO
 
 from msoc.formats.drawing import Drawing, write_lines
 from msoc.proofs.merge import merge
-from msoc.proofs.model import Proofs
+from msoc.proofs.model import NO_RULE, Proofs
 
 MAX_DEPTH = 12
 
 
 def write(proofs: Proofs, stream: BinaryIO) -> None:
-    write_lines(_Printer(Drawing(merge(proofs)[0])).lines(), stream)
+    drawing = Drawing(merge(proofs)[0])
+    write_lines(chain(_Printer(drawing).lines(), _legend(drawing)), stream)
+
+
+def _legend(drawing: Drawing) -> list[str]:
+    """The rules that have only a number for a name."""
+    used = sorted(set(drawing.rule) - {NO_RULE})
+    rules = ((drawing.rule_names[rule], drawing.rule_texts[rule]) for rule in used)
+    lines = [f"% [{name}] {text}" for name, text in rules if name[:1].isdigit() and text]
+    return ["", *lines] if lines else []
 
 
 class _Printer:
