@@ -15,14 +15,15 @@ if TYPE_CHECKING:
     from msoc.errors import FaultySpec, InputError, InvalidProof, LimitError, MsocError, Rejected, Source
     from msoc.limits import Limits
     from msoc.proofs.model import Explanation, Proofs
+    from msoc.reference.check import Comparison
     from msoc.spec.answers import Answer
     from msoc.verify.verify import Verdict
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "Answer", "CompiledSpec", "Explanation", "FaultySpec", "InputError", "InvalidProof", "LimitError",
-    "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source", "Verdict",
+    "Answer", "Comparison", "CompiledSpec", "Explanation", "FaultySpec", "InputError", "InvalidProof",
+    "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source", "Verdict",
     "check", "compile", "derive", "explain", "load_program", "query", "read", "rewrite", "roots", "run",
     "show", "validate", "verify", "write",
 ]  # fmt: skip
@@ -36,6 +37,7 @@ _HOMES = {
     "errors": ("FaultySpec", "InputError", "InvalidProof", "LimitError", "MsocError", "Rejected", "Source"),
     "limits": ("Limits",),
     "proofs.model": ("Explanation", "Proofs"),
+    "reference.check": ("Comparison",),
     "spec.answers": ("Answer",),
     "verify.verify": ("Verdict",),
 }

@@ -33,7 +33,7 @@ def each_file(
     try:
         yield from pool.map(attempt, range(len(paths)))
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a long file
 
 
 def _attempt(work: Callable[[int], _Result], paths: Sequence[str], index: int) -> _Result | MsocError:

@@ -7,7 +7,7 @@ import logging
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -121,7 +121,7 @@ def _content(path: str, limits: Limits) -> bytes:
             raise LimitError(f"{path} has more than {limits.max_bytes:,} bytes (--max-bytes)")
         return Path(path).read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
 
 
 def _result(future: Any) -> bytes:
@@ -154,8 +154,9 @@ def _transform(file: _File) -> _Reply:
     with _warnings_of_this_thread() as notes:
         try:
             proofs = replace(read(file.content, limits=job.limits), name=file.name)
-            options: Mapping[str, Any] = {"engine": job.engine, "check": job.check, "limits": job.limits}
-            write(run(_loaded(job), proofs, origins=job.format == "html", **options), stream, job.format)
+            origins = job.format == "html"
+            result = run(_loaded(job), proofs, engine=job.engine, check=job.check, origins=origins, limits=job.limits)
+            write(result, stream, job.format, limits=job.limits)
         except MsocError as error:
             # Subclasses may hold what does not pickle.
             plain = MsocError(str(error))

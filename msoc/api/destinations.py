@@ -31,7 +31,7 @@ def writing_to(path: PathName) -> Iterator[None]:
         raise
     except OSError as error:
         name = "standard output" if is_standard_output(path) else os.fspath(path)
-        raise InputError(f"cannot write {name}: {error.strerror or error}") from None
+        raise InputError(f"cannot write {name}: {(error.strerror or str(error)).lower()}") from None
 
 
 @contextmanager

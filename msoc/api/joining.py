@@ -7,14 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from msoc.jit import Ints
+from msoc.proofs.batch import concatenate
 from msoc.proofs.model import Explanation
 
 
-def in_turn(first: Explanation, second: Explanation) -> Explanation:
-    """`second` transformed the output of `first`."""
+def in_turn(first: Explanation, renumbered: Ints, second: Explanation) -> Explanation:
+    """`second` transformed the output of `first`, whose nodes it knows by their numbers in `renumbered`."""
     origins = None
     if first.origins is not None and second.origins is not None:
-        origins = _compose(second.origins, first.origins)
+        earlier = np.column_stack([renumbered[first.origins[:, 0]], first.origins[:, 1]])
+        origins = _compose(second.origins, earlier)
     return Explanation(first.input, second.output, second.method, origins)
 
 
@@ -29,8 +31,6 @@ def _compose(outer: Ints, inner: Ints) -> Ints:
 
 def side_by_side(parts: Sequence[Explanation]) -> Explanation:
     """The proofs of all parts, in order."""
-    from msoc.proofs.batch import concatenate
-
     if len(parts) == 1:
         return parts[0]
     rows = [np.empty((0, 2), np.int32)]

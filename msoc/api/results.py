@@ -4,49 +4,46 @@ from __future__ import annotations
 
 import io
 import logging
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from msoc.api.destinations import open_output
 from msoc.api.inputs import PathName, ProofLike, read, require_one_of
 from msoc.errors import MsocError
+from msoc.formats.names import FORMATS, JSON_FORMATS, format_for
+from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Proofs
 
-DRAWINGS = ("text", "dot", "graphml", "html")
 
 
-def write(proof: ProofLike, destination: PathName | BinaryIO, format: str | None = None) -> None:
+def write(proof: ProofLike, destination: PathName | BinaryIO, format: str | None = None, *, limits: Limits = DEFAULT_LIMITS) -> None:
     """Write proofs to a file, whole or not at all, or to a binary stream.
 
     Without `format`, the file's extension decides, and JSON keeps the format that was read. As `html`, an
     `Explanation` shows its input and output side by side.
     """
-    from msoc.formats.names import FORMATS, format_for
     from msoc.formats.writing import write_proofs
     from msoc.proofs.model import Explanation
 
-    proofs = read(proof)
+    proofs = read(proof, limits=limits)
     explanation = proof if isinstance(proof, Explanation) else None
     if format is None and isinstance(destination, str | PathLike):
-        format = format_for(Path(destination))
+        format = format_for(destination)
     format = format or (explanation.input if explanation else proofs).format
-    require_one_of("format", format, tuple(FORMATS))
-    proofs = _under_own_rules(proofs, may_be_invalid=format in DRAWINGS)
-    if isinstance(destination, str | PathLike):
-        with open_output(destination) as stream:
-            write_proofs(proofs, stream, format, explanation=explanation)
-    else:
-        write_proofs(proofs, destination, format, explanation=explanation)
+    require_one_of("format", format, FORMATS)
+    proofs = _under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
+    with open_output(destination) if isinstance(destination, str | PathLike) else nullcontext(destination) as stream:
+        write_proofs(proofs, stream, format, explanation=explanation, limits=limits)
 
 
-def show(proof: ProofLike, format: str = "text") -> str:
+def show(proof: ProofLike, format: str = "text", *, limits: Limits = DEFAULT_LIMITS) -> str:
     """What `write` would write."""
     stream = io.BytesIO()
-    write(proof, stream, format)
+    write(proof, stream, format, limits=limits)
     return stream.getvalue().decode()
 
 
@@ -54,7 +51,7 @@ def _under_own_rules(proofs: Proofs, *, may_be_invalid: bool) -> Proofs:
     """Bound to the rules that their file lists, which puts the built-in leaves in place."""
     from msoc.proofs.validate import cited_program, validate
 
-    if proofs.program is not None or not all(citation.readings for citation in proofs.citations):
+    if proofs.program is not None or (proofs.citations and not any(c.readings for c in proofs.citations)):
         return proofs
     try:
         return validate(proofs, cited_program(proofs))

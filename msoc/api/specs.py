@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -15,6 +15,7 @@ from msoc.spec.core import Spec
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Explanation, Proofs
+    from msoc.reference.check import Comparison
     from msoc.runtime.evaluator import Evaluator
     from msoc.spec.answers import Answer
     from msoc.verify.verify import Verdict
@@ -101,20 +102,25 @@ def run(
 
     from msoc.api.joining import in_turn
     from msoc.proofs.unfolding import UnfoldingTooLarge
+    from msoc.proofs.validate import validate_with_map
 
     proofs = read(proof, limits=limits)
     explanation = None
     try:
         for stage in stages:
+            source = stage.source if isinstance(stage, Spec) else stage.spec.source
+            valid, renumbered = validate_with_map(proofs, source)
             if isinstance(stage, Spec):
-                latest = _run_reference(stage, validate(stage.source, proofs), limits)
+                latest = _run_reference(stage, valid, limits)
             else:
-                valid = validate(stage.spec.source, proofs)
                 latest = stage.transform(valid, limits=limits, jobs=jobs, origins=origins, check=check)
-            explanation = latest if explanation is None else in_turn(explanation, latest)
+            explanation = latest if explanation is None else in_turn(explanation, renumbered, latest)
             proofs = latest.output
-    except UnfoldingTooLarge as error:
-        raise LimitError(*error.diagnostics, f"  {_WITHOUT_UNFOLDING}") from None
+    except LimitError as error:
+        if not (isinstance(error, UnfoldingTooLarge) or engine == "reference"):
+            raise
+        hinted = (replace(each, notes=(*each.notes, _WITHOUT_UNFOLDING)) for each in error.diagnostics)
+        raise LimitError(*hinted) from None
     assert explanation is not None
     return explanation
 
@@ -126,10 +132,10 @@ def _run_reference(spec: Spec, proofs: Proofs, limits: Limits) -> Explanation:
     return Explanation(proofs, transform(spec, proofs, limits), "spec")
 
 
-def check(spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> bool:
+def check(spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Comparison:
     """Raise `Rejected` unless `output` is valid for `input`, and is what the reference evaluator gives.
 
-    Returns False if `input` is too large for the second question, so that only validity is known.
+    The result says whether `input` was small enough for the second question.
     """
     loaded = _only(load_specs(spec), "`check` takes")
 

@@ -14,7 +14,7 @@ from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_w
 from msoc.api.inputs import load_program, read
 from msoc.api.results import write
 from msoc.cli.arguments import limits_of
-from msoc.cli.files import Files, format_of
+from msoc.cli.files import Files, format_of, require_readable_once
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Explanation
@@ -26,9 +26,9 @@ _HOW = {"homomorphism": "explained by a homomorphism", "rederive": "explained by
 
 
 def run(arguments: Namespace) -> int:
-    limits = limits_of(arguments)
     loaded = specs.load_specs(arguments.spec)
     files = Files.of(arguments, each_its_own=arguments.scheduler is not None)
+    limits = files.limits
     if arguments.scheduler is not None:
         from msoc.api.cluster import Job, SpecText, run_on_cluster
 
@@ -63,10 +63,8 @@ def compile(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    if specs.check(arguments.spec, arguments.input, arguments.output, limits=limits_of(arguments)):
-        _print(["valid, and what the reference evaluator gives"])
-    else:
-        _print(["valid; the input is too large to compare with the reference evaluator"])
+    require_readable_once([arguments.input, arguments.output])
+    _print([str(specs.check(arguments.spec, arguments.input, arguments.output, limits=limits_of(arguments)))])
     return 0
 
 
@@ -102,7 +100,7 @@ def explain(arguments: Namespace) -> int:
             rewritten=rewritten,
             method=arguments.method,
             origins=files.format == "html",
-            limits=limits_of(arguments),
+            limits=files.limits,
         )
         log.warning("%s: %s", explanation.input.name, _HOW[explanation.method])
         return explanation
@@ -145,7 +143,8 @@ def show(arguments: Namespace) -> int:
     out = arguments.out or STANDARD_STREAM
     require_writable(out)
     load = read if arguments.program is None else partial(programs.validate, arguments.program)
-    write(load(arguments.proof, limits=limits_of(arguments)), out, format_of(out, arguments.to))
+    limits = limits_of(arguments)
+    write(load(arguments.proof, limits=limits), out, format_of(out, arguments.to), limits=limits)
     return 0
 
 

@@ -14,9 +14,11 @@ from typing import TYPE_CHECKING
 from msoc.api.batch import each_file, make_room_for, output_paths
 from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_writable
 from msoc.api.results import write
+from msoc.cli.arguments import limits_of
 from msoc.cli.messages import print_error
 from msoc.errors import InputError, MsocError
 from msoc.formats.names import format_for
+from msoc.limits import Limits
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Explanation
@@ -26,7 +28,12 @@ def format_of(out: str, chosen: str | None) -> str | None:
     """None keeps the input's format."""
     if chosen is None and is_standard_output(out):
         return "text" if sys.stdout is not None and sys.stdout.isatty() else None
-    return chosen or format_for(Path(out))
+    return chosen or format_for(out)
+
+
+def require_readable_once(inputs: Sequence[str]) -> None:
+    if inputs.count(STANDARD_STREAM) > 1:
+        raise InputError("standard input (-) can be read only once")
 
 
 @dataclass(frozen=True)
@@ -37,20 +44,21 @@ class Files:
     """One for each input where `out` is a folder, and otherwise none."""
     format: str | None
     jobs: int
+    limits: Limits
 
     @classmethod
     def of(cls, arguments: Namespace, *, each_its_own: bool = False) -> Files:
         inputs, out = arguments.proofs, arguments.out or STANDARD_STREAM
-        if inputs.count(STANDARD_STREAM) > 1:
-            raise InputError("standard input (-) can be read only once")
+        require_readable_once(inputs)
         if len(inputs) == 1 and inputs[0] != STANDARD_STREAM and not os.path.exists(inputs[0]):
-            raise InputError(f"cannot read {inputs[0]}: No such file or directory")
+            raise InputError(f"cannot read {inputs[0]}: no such file or directory")
         if not (each_its_own or _is_folder(out, len(inputs))):
             require_writable(out)
-            return cls(inputs, out, (), format_of(out, arguments.to), arguments.jobs)
+            return cls(inputs, out, (), format_of(out, arguments.to), arguments.jobs, limits_of(arguments))
         if is_standard_output(out) or (os.path.exists(out) and not os.path.isdir(out)):
             raise InputError("-o must name a folder here: each file gets an output of its own")
-        return cls(inputs, out, output_paths(inputs, Path(out), arguments.to), arguments.to, arguments.jobs)
+        outputs = output_paths(inputs, Path(out), arguments.to)
+        return cls(inputs, out, outputs, arguments.to, arguments.jobs, limits_of(arguments))
 
     def transform(self, work: Callable[[str], Explanation]) -> int:
         """Writes what `work` makes of each input, and gives the exit code."""
@@ -60,7 +68,8 @@ class Files:
             explanation = work(self.inputs[index])
             if not self.outputs:
                 return explanation
-            write(explanation, make_room_for(self.outputs[index]), self.format or explanation.input.format)
+            format = self.format or explanation.input.format
+            write(explanation, make_room_for(self.outputs[index]), format, limits=self.limits)
             return None
 
         def failures() -> Iterator[tuple[str, MsocError]]:
@@ -74,7 +83,7 @@ class Files:
         if parts:
             from msoc.api.joining import side_by_side
 
-            write(side_by_side(parts), self.out, self.format)
+            write(side_by_side(parts), self.out, self.format, limits=self.limits)
         return code
 
     def report(self, failures: Iterable[tuple[str, MsocError]]) -> int:

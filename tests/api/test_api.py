@@ -1,0 +1,82 @@
+import io
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+import msoc
+from tests import paths
+from tests.paths import TO_LINEAR
+
+MANUAL = (paths.SPECS.parent / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, msoc; print(sorted({'numba', 'numpy', 'lark', 'msoc.api'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("name", msoc.__all__)
+def test_every_public_name_loads_and_is_documented(name):
+    assert getattr(msoc, name).__name__ == name
+    assert re.search(rf"`{name}\b", MANUAL)
+
+
+def test_the_manuals_first_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "specs").symlink_to(paths.SPECS)
+    paths.save(paths.bushy("abc"), tmp_path / "trace.json")
+    exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], {})
+    assert "r(a, c) step ['r(a, b)', 'e(b, c)']" in capsys.readouterr().out
+    assert (tmp_path / "why.html").exists()
+
+
+def test_every_kind_of_input_gives_the_same_result(tmp_path):
+    document = paths.bushy("abcd")
+    path = paths.save(document, tmp_path / "proof.json")
+    specs = [str(TO_LINEAR), msoc.Source("a.mso", TO_LINEAR.read_text()), msoc.compile(TO_LINEAR)]
+    proofs = [document, json.dumps(document).encode(), path, str(path), msoc.read(path)]
+    results = {msoc.show(msoc.run(spec, proof)) for spec in specs for proof in proofs}
+    assert results == {msoc.show(paths.linear("abcd"))}
+
+
+def test_a_result_is_an_input_again():
+    linear = msoc.run(TO_LINEAR, paths.bushy("abc", "xy"))
+    assert (len(linear.output), linear.output.node_count, linear.method) == (2, 6, "spec")
+    assert msoc.check(TO_LINEAR, linear.input, linear).compared
+    bushy = msoc.explain(msoc.Source("bushy.rls", paths.program_text(paths.BUSHY)), linear)
+    assert bushy.method == "homomorphism"
+    assert msoc.show(bushy) == msoc.show(linear.input)
+
+
+def test_a_trace_straight_from_nemo():
+    nemo = pytest.importorskip("nmo_python")
+    engine = nemo.NemoEngine(
+        nemo.load_string("e(a, b) . e(b, c) . e(c, d) ." + paths.program_text(paths.BUSHY))
+    )
+    engine.reason()
+    result = msoc.run(TO_LINEAR, engine.trace("r(a, d)"))
+    assert msoc.show(result) == msoc.show(paths.linear("abcd"))
+
+
+def test_nodes_of_a_shared_subproof_are_equal():
+    [root] = msoc.roots(paths.doubling(1))
+    left, right = root.children
+    [leaf] = left.children
+    assert (root.rule, left.rule, leaf.rule, leaf.fact) == ("step", "base", None, "e(a, a)")
+    assert left == right != root
+
+
+def test_errors_say_whose_fault_it_is():
+    with pytest.raises(msoc.InvalidProof):
+        msoc.run(TO_LINEAR, paths.broken())
+    with pytest.raises(msoc.InvalidProof):
+        msoc.write(paths.broken(), io.BytesIO(), "nemo")
+    with pytest.raises(msoc.LimitError):
+        msoc.run(TO_LINEAR, paths.bushy("abc"), limits=msoc.Limits(max_nodes=2))
+    with pytest.raises(msoc.InputError, match="did you mean `reference`"):
+        msoc.run(TO_LINEAR, paths.bushy("abc"), engine="referee")
+    with pytest.raises(msoc.InputError, match="did you mean `html`"):
+        msoc.show(paths.bushy("abc"), "htm")
