@@ -14,7 +14,7 @@ from msoc.errors import Diagnostic, InputError
 from msoc.reference.graph import Vertex
 from msoc.reference.structure import Structure
 from msoc.spec import faults
-from msoc.spec.core import ChildClause, Clause, RuleClause
+from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause
 
 _Binding = dict[Variable, Constant]
 
@@ -124,32 +124,24 @@ class Assembly:
     def _bind(self, vertex: Vertex, clause: RuleClause, rule: Rule) -> _Binding:
         """The values that the vertex's children and arguments give to the variables of its rule."""
         binding: _Binding = {}
-        for index, (giver, child) in sorted(vertex.children.items()):
+
+        def misfit(
+            culprit: ChildClause | ArgClause, expected: str, found: str, child: Vertex | None
+        ) -> Exception:
+            node, below = vertex.described(), child.described() if child else None
+            return faults.not_an_instance(
+                node, clause, rule, expected=expected, found=found, culprit=culprit, child=below
+            )
+
+        for index, (child_clause, child) in sorted(vertex.children.items()):
             wanted, fact = _instance(rule.body[index - 1], binding), self._fact(child)
-            pairs = zip(wanted.arguments, fact.arguments, strict=False)
-            if form_of(wanted) != form_of(fact) or not all(
-                _match(term, value, binding) for term, value in pairs
-            ):
-                raise faults.not_an_instance(
-                    vertex.described(),
-                    clause,
-                    rule,
-                    expected=show_literal(wanted),
-                    found=show_literal(fact),
-                    culprit=giver,
-                    child=child.described(),
-                )
+            if not _match_literal(wanted, fact, binding):
+                raise misfit(child_clause, show_literal(wanted), show_literal(fact), child)
         for index, term in enumerate(rule.head.arguments, 1):
-            if (given := vertex.arguments.get(index)) and not _match(term, given[1].value, binding):
-                expected = binding[term] if isinstance(term, Variable) else term
-                raise faults.not_an_instance(
-                    vertex.described(),
-                    clause,
-                    rule,
-                    expected=expected.text,
-                    found=given[1].value.text,
-                    culprit=given[0],
-                )
+            if index in vertex.arguments:
+                arg_clause, argument = vertex.arguments[index]
+                if (expected := _value_of(term, argument.value, binding)) != argument.value:
+                    raise misfit(arg_clause, expected.text, argument.value.text, None)
         return binding
 
     def _check_builtin(self, vertex: Vertex, clause: RuleClause, fact: Literal) -> None:
@@ -190,6 +182,13 @@ def _instance(literal: Literal, binding: _Binding) -> Literal:
     return literal.substitute(lambda term: binding.get(term, term) if isinstance(term, Variable) else term)
 
 
-def _match(term: Term, value: Term, binding: _Binding) -> bool:
-    assert isinstance(value, Constant)
-    return value == (binding.setdefault(term, value) if isinstance(term, Variable) else term)
+def _match_literal(pattern: Literal, fact: Literal, binding: _Binding) -> bool:
+    for term, value in zip(pattern.arguments, fact.arguments, strict=False):
+        assert isinstance(value, Constant)
+        _value_of(term, value, binding)
+    return _instance(pattern, binding) == fact
+
+
+def _value_of(term: Term, offered: Constant, binding: _Binding) -> Constant:
+    """A variable that has no value yet takes the offered one."""
+    return binding.setdefault(term, offered) if isinstance(term, Variable) else term

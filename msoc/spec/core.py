@@ -148,7 +148,7 @@ class Forall(Located):
 
 @dataclass(frozen=True, eq=False)
 class Macro(Located):
-    """A definition at one choice of sorts. Uses refer to it, since expanding them could take exponential room."""
+    """A definition at one choice of sorts. Uses refer to it, as expanding it could take exponential room."""
 
     name: str
     parameters: tuple[Var, ...]

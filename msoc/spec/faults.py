@@ -11,8 +11,7 @@ Only at nodes that the root reaches. Only they ask for a kind of leaf, and a roo
 with the predicate of the input's root:
 
 3. The shape: EXTRA_CHILD, MISSING_CHILD, LEAF_KINDS, CYCLE.
-4. The facts, children first: MISSING_ARGUMENT, NOT_AN_INSTANCE, FALSE_COMPARISON, FOREIGN_LEAF.
-5. WRONG_ROOT.
+4. The facts: MISSING_ARGUMENT, NOT_AN_INSTANCE, FALSE_COMPARISON, FOREIGN_LEAF, WRONG_ROOT.
 """
 
 from __future__ import annotations

@@ -122,13 +122,11 @@ class Lowering:
                 rules.add(star)
             elif stars:
                 self._misplaced_star(stars[0], "`rule *`")
-            return core.HasRule(
-                frozenset(rules if application.selectors else source.program.rule_index), variable, span=span
-            )
+            if not application.selectors:
+                rules.update(source.program.rule_index)
+            return core.HasRule(frozenset(rules), variable, span=span)
         if stars or not written:
-            self._problems.add(
-                f"`{name}` needs names in square brackets, as in `{name}[a]({variable.name})`", span
-            )
+            self._problems.add(f"`{name}` needs names, as in `{name}[a, b]({variable.name})`", span)
         if name == "pred":
             predicates = frozenset(found for selector in written for found in source.predicates(selector))
             return core.HasPredicate(predicates, variable, span=span)
@@ -136,17 +134,14 @@ class Lowering:
         return core.IsConstant(constants, variable, span=span)
 
     def _misplaced_star(self, star: Name, clauses: str) -> None:
-        note = "it does not reach into macros"
-        self._problems.add(
-            f"this `[*]` has a meaning only in the formula of a {clauses} clause", star.span, note
-        )
+        message = f"this `[*]` has a meaning only in the formula of a {clauses} clause"
+        self._problems.add(message, star.span, "it does not reach into macros")
 
     def _instance(self, macro: Definition, arguments: Sequence[Var]) -> core.Macro:
         key = macro.name.text, tuple(argument.sort for argument in arguments)
         if key not in self._instances:
-            context = Context(
-                sorts=dict(zip(map(self.inference.cell_of, macro.parameters), key[1], strict=True))
-            )
+            passed = zip(macro.parameters, arguments, strict=True)
+            context = Context(sorts={self.inference.cell_of(name): given.sort for name, given in passed})
             parameters, body = self.variables(macro.parameters, context), self.formula(macro.body, context)
             self._instances[key] = core.Macro(macro.name.text, parameters, body, span=macro.name.span)
         return self._instances[key]

@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from msoc.cli import main
+from msoc.cli.main import main
 from msoc.errors import Source
 from msoc.spec.load import parse_spec
 from tests.engines import REFERENCE
