@@ -14,7 +14,7 @@ from msoc.formats.assembling.facts import quote, read_facts
 from msoc.formats.assembling.nemo_syntax import NEMO_SPELLING, read_rule
 from msoc.formats.assembling.steps import Steps, assemble, check_indices, check_roots
 from msoc.formats.printing.records import Children, Frame, RecordWriter, fact_printer, quoted
-from msoc.formats.printing.rules import bound, citations_of
+from msoc.formats.printing.rules import bound, can_bind, citations_of
 from msoc.formats.scanning.document import ABSENT, Document
 from msoc.formats.scanning.schema import ANY_KEY
 from msoc.jit import Flags, Ints
@@ -77,7 +77,7 @@ def _citations(document: Document, has_children: Flags) -> tuple[list[Citation],
 
 
 def write(proofs: Proofs, stream: BinaryIO) -> None:
-    if proofs.program is None and proofs.format != "msoc" and any(c.readings for c in proofs.citations):
+    if proofs.program is None and proofs.format != "msoc" and can_bind(proofs):
         proofs, _ = bound(proofs, "msoc")
     citations = citations_of(proofs)
     dialect = proofs.program.dialect if proofs.program else proofs.dialect

@@ -20,6 +20,8 @@ CONSTANTS = st.one_of(
             "<a>",
             "<http://x.org/a,(b)>",
             "<a:b c>",
+            "<9_1>",
+            "<9 \\u0041>",
             "_:1",
             '"a"@EN',
             '"a, b)"',
@@ -28,6 +30,7 @@ CONSTANTS = st.one_of(
         ]
     ),
     st.sampled_from(["1 + 2", "(1, 2)", "f(a)", f'"1"^^<{XSD}integer>', f'"a"^^<{XSD}string>', "0x1F", "+1"]),
+    st.from_regex(r'"([aé\t]|\\["\\nrtu])*"(@[a-zA-Z](-[aA1])?)?', fullmatch=True),
     NUMERALS,
     NUMERALS.map(lambda numeral: f'"{numeral}"^^<{XSD}double>'),
 )
@@ -85,3 +88,9 @@ def test_a_very_wide_fact():
 @pytest.mark.parametrize("text", ["p(?x)", "p(a", "p(a,, b)", "", f'p("x"^^<{XSD}double>)'])
 def test_an_unreadable_fact_is_quoted(text):
     assert f"cannot read the fact `{text}`" in refusal(InputError, leaves("q(a)", text))
+
+
+def test_a_quoted_fact_is_short_and_cannot_steer_the_terminal():
+    message = refusal(InputError, leaves("p(\x1b[2J" + "a " * 1000))
+    assert "`p(\\x1b[2Ja a " in message
+    assert len(message) < 400

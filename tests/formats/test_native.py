@@ -87,3 +87,10 @@ def test_malformed_files(content, message):
 def test_cycles_and_missing_children_make_a_proof_invalid():
     assert "cycle: `p(a)` needs `p(a)`" in refusal(InvalidProof, file([{"fact": "p(a)", "children": [0]}]))
     assert "needs node 7" in refusal(InvalidProof, file([{"fact": "p(a)", "children": [7]}]))
+
+
+def test_what_another_format_knows_of_its_rules_is_kept():
+    step = {"premises": "p(1)", "rule-number": "(R2)", "children": [{"axiom": "e(1)"}]}
+    answer = {"proof": step, "rules": [{"rule-number": "(R1)", "rule": "p(x) :- f(x)."}]}
+    ours = json.loads(written(read(answer), "msoc"))
+    assert (ours["rules"], ours["nodes"][1]["rule"]) == ({"p.1": "p(?x) :- f(?x) ."}, "p.2")

@@ -63,8 +63,9 @@ class Facts:
 
 
 def quote(text: str) -> str:
-    """A text from a file, cut to a length that suits a message."""
-    return f"`{text}`" if len(text) <= _QUOTED_LENGTH else f"`{text[:_QUOTED_LENGTH]}…`"
+    """A text from a file, cut to a length that suits a message, and with no control character."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:_QUOTED_LENGTH])
+    return f"`{shown}{'…' * (len(text) > _QUOTED_LENGTH)}`"
 
 
 def unreadable(name: str, what: str, text: str, error: MsocError) -> InputError:

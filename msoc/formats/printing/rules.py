@@ -7,6 +7,7 @@ import numpy as np
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
 from msoc.proofs.model import NO_RULE, Citation, Proofs
+from msoc.proofs.validate import cited_program, validate
 
 
 def used_citations(proofs: Proofs) -> list[int]:
@@ -24,18 +25,19 @@ def citations_of(proofs: Proofs) -> list[Citation]:
     return [Citation(rule.name, (rule,)) for rule in proofs.program.rules]
 
 
+def can_bind(proofs: Proofs) -> bool:
+    """Whether the file's own rules cover its steps. A step that cites nothing may be by any of them."""
+    lists_rules = any(citation.readings for citation in proofs.citations)
+    used = (proofs.citations[index] for index in used_citations(proofs))
+    return all(citation.readings or (lists_rules and citation.name is None) for citation in used)
+
+
 def bound(proofs: Proofs, format: str) -> tuple[Proofs, Program]:
     """The proofs with each step tied to one rule, if need be by validation under their file's rules."""
-    from msoc.proofs.validate import cited_program, validate
-
-    if proofs.program is None:
-        used = [proofs.citations[index] for index in used_citations(proofs)]
-        lists_rules = any(citation.readings for citation in proofs.citations)
-        if any(not citation.readings and (citation.name or not lists_rules) for citation in used):
-            message = (
-                f"{proofs.name} does not give the text of all its rules, which the {format} format needs"
-            )
-            raise InputError(Diagnostic(message, notes=("supply the rules with --program",)))
-        proofs = validate(proofs, cited_program(proofs))
-    assert proofs.program is not None
-    return proofs, proofs.program
+    if proofs.program is not None:
+        return proofs, proofs.program
+    if not can_bind(proofs):
+        message = f"{proofs.name} does not give the text of all its rules, which the {format} format needs"
+        raise InputError(Diagnostic(message, notes=("supply the rules with --program",)))
+    program = cited_program(proofs)
+    return validate(proofs, program), program

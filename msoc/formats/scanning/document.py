@@ -39,6 +39,7 @@ ABSENT = -1
 _TOKENS_PER_CALL = 1 << 16
 # Real files need less room than this, and room that is not used is never touched.
 _BYTES_PER_TEXT, _BYTES_PER_EVENT = 40, 12
+_LARGEST_GUESS = 1 << 28
 
 
 class Document:
@@ -114,7 +115,7 @@ def _describe(kind: str, in_list: bool) -> str:
 
 def scan_document(chunks: Iterable[bytes], name: str, size: int) -> Document:
     """Scan one JSON value, or several in a row. A good guess of their `size` in bytes saves copying."""
-    reader = _Reader(name, size)
+    reader = _Reader(name, min(size, _LARGEST_GUESS))
     for chunk in _ending_in_space(chunks):
         reader.feed(chunk)
     return reader.finish()
@@ -147,10 +148,9 @@ class _Reader:
         cursor[machine.LINE], cursor[machine.EXPECTED] = 1, machine.VALUE
         frames = np.array([[FILE, 0, 0, True]], np.int32)
         self._scanner = Scanner(ACTIONS, CONTENTS, cursor, frames, np.zeros(len(SHAPES), np.int32))
+        room = size // _BYTES_PER_EVENT
         self._texts = _known_keys().table_with_room(size // _BYTES_PER_TEXT, size)
-        self._events = Events(
-            *(np.empty(size // _BYTES_PER_EVENT, kind) for kind in (np.uint8, np.int32, np.int32))
-        )
+        self._events = Events(np.empty(room, np.uint8), np.empty(room, np.int32), np.empty(room, np.int32))
         self._event_count = 0
         self._pending = bytearray()
         self._awaited = 0
@@ -165,7 +165,7 @@ class _Reader:
         if self._pending or self._scanner.cursor[machine.DEPTH]:
             inside = "a string" if self._pending else "its JSON"
             raise InputError(f"{self._place()}: the file is cut short: it ends inside {inside}")
-        events = Events(*(array[: self._event_count] for array in self._events))
+        events = self._events.part(0, self._event_count)
         return Document(self._name, Symbols(self._texts), events, self._scanner.objects)
 
     def _scan_pending(self) -> None:
@@ -188,7 +188,7 @@ class _Reader:
         frames = _with_rows(self._scanner.frames, self._scanner.cursor[machine.DEPTH] + 1, tokens)
         self._scanner = self._scanner._replace(frames=frames)
         self._events = Events(*(_with_rows(array, self._event_count, tokens) for array in self._events))
-        room = Events(*(array[self._event_count :][:tokens] for array in self._events))
+        room = self._events.part(self._event_count, self._event_count + tokens)
         stop, count = scan(np.frombuffer(self._pending, np.uint8), self._scanner, self._texts, room)
         self._event_count += count
         return stop

@@ -58,6 +58,9 @@ class Events(NamedTuple):
     owner: Ints
     value: Ints
 
+    def part(self, begin: int, end: int) -> Events:
+        return Events(self.column[begin:end], self.owner[begin:end], self.value[begin:end])
+
 
 @kernel
 def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tuple[int, int]:
