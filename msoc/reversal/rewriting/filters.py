@@ -16,6 +16,7 @@ from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Term, Variable
 from msoc.reversal.rewriting.change import Change, Variant
 from msoc.reversal.rewriting.dependencies import database_predicates, protected, pruned
+from msoc.reversal.rewriting.fixpoint import until_stable
 from msoc.reversal.rewriting.rules import atoms, substituted, variables, with_replacements
 
 Filters: TypeAlias = defaultdict[str, list[Comparison]]
@@ -49,13 +50,11 @@ def _filters(program: Program, changeable: Collection[str]) -> Filters:
     def total() -> int:
         return sum(map(len, filters.values()))
 
-    before = None
-    while before != (before := total()):
+    for _ in until_stable(total):
         for rule, atom in uses:
             offered = (_as_filter(comparison, atom) for comparison in _demanded(rule, filters))
             filters[atom.predicate] = list(dict.fromkeys([*filters[atom.predicate], *filter(None, offered)]))
-    before = None
-    while before != (before := total()):
+    for _ in until_stable(total):
         for rule, atom in uses:
             demanded = _demanded(rule, filters)
             pairs = zip(filters[atom.predicate], _on(atom, filters), strict=True)

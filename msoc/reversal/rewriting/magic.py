@@ -7,8 +7,8 @@ under its own name, so stated and imported facts need no rules to carry them ove
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variab
 from msoc.errors import Diagnostic, Rejected
 from msoc.reversal.rewriting.change import Change, Variant, shifted
 from msoc.reversal.rewriting.dependencies import Dependencies, protected, pruned
+from msoc.reversal.rewriting.fixpoint import until_stable
 from msoc.reversal.rewriting.rules import Names, atoms, identifier, instance, variables, with_replacements
 
 
@@ -37,7 +38,7 @@ class Demand(NamedTuple):
 
 
 class Call(NamedTuple):
-    """A body atom, and the literals that are evaluated before it."""
+    """A body atom, the head of its rule, and the literals that are evaluated before it."""
 
     demand: Demand
     atom: Atom
@@ -54,36 +55,41 @@ def magic(program: Program, outputs: Collection[str], goal: Atom) -> Change:
         for demand in demands
         if "b" in demand.pattern
     }
-    copies = Counter(demand.predicate for demand in demands)
-
-    variants = []
-    passing: dict[tuple[Atom, tuple[Literal, ...]], None] = {}
-    if (first := Demand.of(goal, ())) in guards:
-        passing[first.guard(guards[first], goal), ()] = None
-    for demand, rule in _demanded_rules(program, demands):
-        if demand in guards:
-            guarded = replace(rule, body=(demand.guard(guards[demand], rule.head), *rule.body))
-            if copies[demand.predicate] > 1:
-                guarded = replace(guarded, name=rule_names.fresh(f"{rule.name}_{demand.pattern}"), group=None)
-            variants.append(Variant(guarded, rule, shifted(len(rule.body), by=1)))
-        for call in _calls(rule, demand):
-            if call.demand in guards:
-                head = call.demand.guard(guards[call.demand], call.atom)
-                body = (
-                    *([demand.guard(guards[demand], call.head)] if demand in guards else []),
-                    *call.before,
-                )
-                if head not in body:
-                    passing[head, body if atoms(body) else ()] = None
-
-    replacements: dict[str, list[Rule]] = {}
+    variants = list(_guarded_rules(program, guards, rule_names))
+    replacements = defaultdict(list)
     for variant in variants:
-        replacements.setdefault(variant.original.name, []).append(variant.rule)
-    rules = [Rule(rule_names.fresh(head.predicate), head, body) for head, body in passing if body]
-    seeds = [head for head, body in passing if not body]
+        replacements[variant.original.name].append(variant.rule)
+
+    derivations = dict.fromkeys(_guard_derivations(program, goal, demands, guards))
+    rules = [Rule(rule_names.fresh(head.predicate), head, body) for head, body in derivations if body]
+    seeds = [head for head, body in derivations if not body]
     program = with_replacements(program, replacements)
     program = replace(program, rules=(*rules, *program.rules), facts=(*program.facts, *seeds))
     return Change(program, "magic", {"variants": variants, "guards": list(guards.values())})
+
+
+def _guarded_rules(program: Program, guards: Mapping[Demand, str], names: Names) -> Iterator[Variant]:
+    copies = Counter(demand.predicate for demand in guards)
+    for demand, rule in _demanded_rules(program, guards):
+        guarded = replace(rule, body=(demand.guard(guards[demand], rule.head), *rule.body))
+        if copies[demand.predicate] > 1:
+            guarded = replace(guarded, name=names.fresh(f"{rule.name}_{demand.pattern}"), group=None)
+        yield Variant(guarded, rule, shifted(len(rule.body), by=1))
+
+
+def _guard_derivations(
+    program: Program, goal: Atom, demands: Iterable[Demand], guards: Mapping[Demand, str]
+) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:
+    """The head and body of each rule for a guard. Where no atom comes before a call, its guard is a fact."""
+    if (first := Demand.of(goal, ())) in guards:
+        yield first.guard(guards[first], goal), ()
+    for demand, rule in _demanded_rules(program, demands):
+        for call in _calls(rule, demand):
+            if call.demand in guards:
+                head = call.demand.guard(guards[call.demand], call.atom)
+                asked = [demand.guard(guards[demand], call.head)] if demand in guards else []
+                if head not in (body := (*asked, *call.before)):
+                    yield head, body if atoms(body) else ()
 
 
 def _directed_predicates(program: Program, outputs: Collection[str], goal: Atom) -> frozenset[str]:
@@ -104,16 +110,12 @@ def _demands(program: Program, goal: Atom, directed: Collection[str]) -> list[De
     unbound: set[str] = set()
 
     def settled(demand: Demand) -> Demand:
-        if "b" not in demand.pattern:
-            unbound.add(demand.predicate)
-        return (
-            demand._replace(pattern=demand.pattern.replace("b", "f"))
-            if demand.predicate in unbound
-            else demand
-        )
+        predicate, pattern = demand
+        if "b" not in pattern:
+            unbound.add(predicate)
+        return Demand(predicate, "f" * len(pattern)) if predicate in unbound else demand
 
-    before = None
-    while before != (before := len(unbound)):
+    for _ in until_stable(lambda: len(unbound)):
         demands = [settled(Demand.of(goal, ()))]
         for demand, rule in _demanded_rules(program, demands):
             for call in _calls(rule, demand):
@@ -122,7 +124,7 @@ def _demands(program: Program, goal: Atom, directed: Collection[str]) -> list[De
     return demands
 
 
-def _demanded_rules(program: Program, demands: list[Demand]) -> Iterator[tuple[Demand, Rule]]:
+def _demanded_rules(program: Program, demands: Iterable[Demand]) -> Iterator[tuple[Demand, Rule]]:
     """Also for the demands that are added on the way."""
     return (
         (demand, rule)

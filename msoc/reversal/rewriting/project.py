@@ -10,6 +10,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.reversal.rewriting.change import Change
 from msoc.reversal.rewriting.dependencies import database_predicates, protected, pruned
+from msoc.reversal.rewriting.fixpoint import until_stable
 from msoc.reversal.rewriting.rules import Names, atoms, identifier, with_atoms
 
 
@@ -30,7 +31,7 @@ def project(program: Program, outputs: Collection[str]) -> Change:
 
     # Database facts keep their predicate, so that a leaf still has the dropped values.
     bridges = []
-    for predicate in filter(database_predicates(program).__contains__, reduced):
+    for predicate in sorted(database_predicates(program) & reduced.keys()):
         whole = Atom(predicate, tuple(Variable(f"x{index + 1}") for index in range(arities[predicate])))
         bridges.append(Rule(rule_names.fresh(f"{identifier(predicate)}_facts"), reduce(whole), (whole,)))
     rules = (*bridges, *(with_atoms(rule, reduce) for rule in program.rules))
@@ -43,8 +44,7 @@ def _kept_positions(
     """For each predicate that can lose a position, the others."""
     spare = {(name, index) for name in arities if name not in whole for index in range(arities[name])}
 
-    before = None
-    while before != (before := len(spare)):
+    for _ in until_stable(lambda: len(spare)):
         for rule in program.rules:
             uses = Counter(term for literal in rule.body for term in literal.arguments)
             head = rule.head
