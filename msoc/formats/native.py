@@ -25,11 +25,11 @@ VERSION = 1
 
 def read(document: Document) -> Proofs:
     _check_version(document)
+    document.check("document", "nodes")
     facts, (fact,) = read_facts(document, NEMO_SPELLING, document.required("node", "fact"))
     child_start, children = document.lists("node", "children")
     citations, rule = _citations(document, np.diff(child_start) > 0)
     steps, roots = Steps(fact, rule, child_start, children), document.values("document", "roots")
-    document.values("document", "nodes")
     check_roots(roots, len(fact), document.name)
     check_indices(steps, facts, document.name, "node")
     return assemble(

@@ -31,7 +31,7 @@ _POSITION = re.compile(r"[0-9]+")
 
 def read(document: Document) -> Proofs:
     name = document.name
-    document.values("document", "inferences")
+    document.check("document", "inferences")
     goals = document.values("document", "finalConclusion")
     if not len(goals):
         note = "Nemo writes such a trace when it did not derive the fact that was asked for"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,8 +26,7 @@ _ANY_RULE = 0
 
 def read(document: Document) -> Proofs:
     atoms = _Atoms(document)
-    if document.count("graph"):
-        document.required("document", "graph")
+    if len(document.values("document", "graph")):
         is_ordered = len(document.values("edge", "label")) > 0
         format, reader = ("ograph", _ordered_graph) if is_ordered else ("graph", _graph)
     else:
@@ -56,31 +56,34 @@ class _Atoms:
         if (unclear := (constant == ABSENT) == (self._variable == ABSENT)).any():
             raise document.error("term", unclear.argmax(), "must have either `constant` or `variable`")
         start, _ = document.lists("atom", "terms")
-        self._has_variable = np.diff(rows.starts(constant == ABSENT)[start]) > 0
+        self.has_variable = np.diff(rows.starts(constant == ABSENT)[start]) > 0
         texts, args = rows.renumber(np.maximum(constant, self._variable), len(document.texts))
         symbols, symbol = respell(chosen(document.texts, texts), NEMO_SPELLING.canonical, _constant)
         signatures, form = rows.distinct_pairs(document.required("atom", "symbol"), np.diff(start))
+        self._predicates = [document.texts[predicate] for predicate, _ in signatures]
         forms = tuple(
-            Atom(document.texts[predicate], tuple(Variable(str(position)) for position in range(arity)))
-            for predicate, arity in signatures
+            Atom(predicate, tuple(Variable(str(position)) for position in range(arity)))
+            for predicate, (_, arity) in zip(self._predicates, signatures, strict=True)
         )
         self.facts = Facts(symbols, forms, form, start, symbol[args])
 
-    def __getitem__(self, number: int) -> Atom:
-        atom, texts = self.facts.literal(number), self._document.texts
-        assert isinstance(atom, Atom)
-        variables = self._variable[self.facts.arg_start[number] : self.facts.arg_start[number + 1]]
+    def parsed(self, numbers: Ints) -> list[Atom]:
+        texts, facts = self._document.texts, self.facts
+        start, args = rows.take(facts.arg_start, facts.args, numbers)
+        _, variables = rows.take(facts.arg_start, self._variable, numbers)
         terms: list[Term] = [
-            constant if variable == ABSENT else Variable(texts[variable].removeprefix("?"))
-            for constant, variable in zip(atom.arguments, variables, strict=True)
+            Constant(facts.symbols[value])
+            if variable == ABSENT
+            else Variable(texts[variable].removeprefix("?"))
+            for value, variable in zip(args.tolist(), variables.tolist(), strict=True)
         ]
-        return Atom(atom.predicate, tuple(terms))
-
-    def is_ground(self, number: int) -> bool:
-        return not self._has_variable[number]
+        return [
+            Atom(self._predicates[form], tuple(terms[begin:end]))
+            for form, (begin, end) in zip(facts.form[numbers].tolist(), pairwise(start.tolist()), strict=True)
+        ]
 
     def ground(self, numbers: Ints) -> Ints:
-        if (wrong := self._has_variable[numbers]).any():
+        if (wrong := self.has_variable[numbers]).any():
             raise self._document.error(
                 "atom", numbers[wrong.argmax()], "is part of a proof, but has a variable"
             )
@@ -102,17 +105,17 @@ def _is_numeral(text: str) -> bool:
 
 
 def _program(document: Document, atoms: _Atoms) -> tuple[list[Citation], tuple[Atom, ...]]:
-    start, body = (array.tolist() for array in document.lists("rule", "body"))
-    document.values("document", "program")
-    citations: list[Citation] = []
-    stated = []
-    for number, head in enumerate(document.required("rule", "head").tolist()):
-        premises = tuple(atoms[atom] for atom in body[start[number] : start[number + 1]])
-        if not premises and atoms.is_ground(head):
-            stated.append(atoms[head])
-        else:
-            citations.append(Citation(None, (Rule(str(len(citations) + 1), atoms[head], premises),)))
-    return citations, tuple(stated)
+    """The rules and the facts."""
+    document.check("document", "program")
+    head, (start, body) = document.required("rule", "head"), document.lists("rule", "body")
+    is_rule = (np.diff(start) > 0) | atoms.has_variable[head]
+    start, body = rows.take(start, body, rows.where(is_rule))
+    heads, premises = atoms.parsed(head[is_rule]), atoms.parsed(body)
+    rules = (
+        Rule(str(number + 1), conclusion, tuple(premises[start[number] : start[number + 1]]))
+        for number, conclusion in enumerate(heads)
+    )
+    return [Citation(None, (rule,)) for rule in rules], tuple(atoms.parsed(head[~is_rule]))
 
 
 def _steps(fact: Ints, child_start: Ints, children: Ints) -> Steps:

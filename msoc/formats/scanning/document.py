@@ -92,12 +92,16 @@ class Document:
     def error(self, shape: str, number: int | np.integer, problem: str) -> InputError:
         return InputError(f"{self.name}: {shape} {number} (counting from 0) {problem}")
 
-    def _checked_column(self, shape: str, key: str, kind: str | None) -> tuple[Ints, Ints]:
+    def check(self, shape: str, key: str) -> None:
+        """Refuse the file if a value under this key is of a kind that the schema does not allow."""
         lines, columns = self._column(shape, key, MISFIT)
         if len(lines):
             subject = f"each value of a {shape}" if key == ANY_KEY else f"`{key}`"
             expected = " or ".join(_describe(*choice) for choice in kinds_of(shape, key))
             raise InputError(f"{self.name}:{lines[0]}:{columns[0]}: {subject} must be {expected}")
+
+    def _checked_column(self, shape: str, key: str, kind: str | None) -> tuple[Ints, Ints]:
+        self.check(shape, key)
         return self._column(shape, key, kind or kinds_of(shape, key)[0][0])
 
     def _column(self, shape: str, key: str, kind: str) -> tuple[Ints, Ints]:
