@@ -1,0 +1,44 @@
+"""Warnings about the parts of a spec that no proof puts to use."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from msoc.automata.automaton import TooLarge
+from msoc.errors import Diagnostic, Span
+from msoc.spec.core import ArgClause, ChildClause, Formula
+from msoc.verify.graph import VALUE, Family
+from msoc.verify.logic import TRUE
+from msoc.verify.search import Search
+
+
+def idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
+    def never(alternatives: Iterable[Formula]) -> bool:
+        try:
+            return not any(map(search.is_possible, alternatives))
+        except TooLarge:
+            return False
+
+    if never([TRUE]):
+        yield Diagnostic("the source program has no proof of an output predicate, so any spec is right")
+        return
+    named = {family.component.name: family for family in families}
+    for family in families:
+        x = family.nodes("x")
+        if never([family.domain(x)]):
+            yield Diagnostic(f"component `{family.component.name}` never has a node", family.component.span)
+            continue
+        # The copies of a clause with `*` have one span, and it is enough that one of them holds.
+        written: defaultdict[Span | None, list[Formula]] = defaultdict(list)
+        for clause in family.component.clauses:
+            if isinstance(clause, ChildClause):
+                child = named[clause.component]
+                written[clause.span].append(family.edge_by(clause, child)(x, child.nodes("y")))
+            else:
+                written[clause.span].append(
+                    family.clause(clause, x, *[VALUE] * isinstance(clause, ArgClause))
+                )
+        yield from (
+            Diagnostic("this clause never holds", span) for span, copies in written.items() if never(copies)
+        )

@@ -1,0 +1,126 @@
+"""Works through the obligations. A false alarm leads to better guesses, or else to a more exact attempt."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from enum import Enum
+from itertools import chain
+from typing import NamedTuple
+
+from msoc.automata.automaton import TooLarge
+from msoc.limits import Limits
+from msoc.spec.core import Spec
+from msoc.verify.cycles import cycle_obligation
+from msoc.verify.examples import Example
+from msoc.verify.facts import Facts
+from msoc.verify.grammar import Skeleton
+from msoc.verify.graph import Family
+from msoc.verify.guesses import Learner
+from msoc.verify.obligations import Attempt, Obligation
+from msoc.verify.search import Search
+from msoc.verify.shape import shape_obligations
+from msoc.verify.trial import Failure, Skipped, Trial
+from msoc.verify.values import Values
+from msoc.verify.witnesses import Witness
+
+_VARIETY = 4
+_MOST_TRIALS = 40
+
+
+class Obstacle(Enum):
+    FAILURE = "the spec fails on the proofs in question"
+    LIMIT = "an automaton passed the limit on states (--max-states)"
+    FALSE_ALARM = "no proof that casts doubt on it made the spec fail"
+
+
+class Doubt(NamedTuple):
+    """An obligation that is not discharged."""
+
+    obligation: Obligation
+    obstacle: Obstacle
+    least_size: int
+    """No smaller proof makes the spec go wrong this way."""
+
+
+class Prover:
+    def __init__(
+        self, spec: Spec, families: Sequence[Family], search: Search, trial: Trial, limits: Limits
+    ) -> None:
+        self.failures: list[Failure] = []
+        self._spec, self._families, self._search, self._trial = spec, families, search, trial
+        self._learner = Learner(spec, limits)
+        self._guesses = self._learner.guesses()
+        self._studied: set[Skeleton] = set()
+        self._has_failed: dict[Witness, bool] = {}
+
+    def doubts(self) -> list[Doubt]:
+        obligations = chain(
+            shape_obligations(self._families), [cycle_obligation(self._families, self._search)]
+        )
+        doubts = [doubt for obligation in obligations if (doubt := self._examine(obligation))]
+        while True:
+            self._guesses = self._learner.guesses()
+            about_facts = list(self._doubts_about_facts())
+            if not self._has_learnt():
+                return doubts + about_facts
+
+    def _doubts_about_facts(self) -> Iterator[Doubt]:
+        """Stops early when the guesses change. All obligations must be discharged under the same ones."""
+        logging.getLogger("msoc").info("checking the facts of the output")
+        values = Values(self._spec, self._guesses, self._search)
+        facts = [Facts(self._spec, family, values) for family in self._families]
+        for obligation in chain.from_iterable(it.of_heads() for it in facts):
+            yield from filter(None, [self._examine(obligation, learning=True)])
+        for obligation in chain.from_iterable(it.others() for it in facts):
+            if self._has_learnt():
+                return
+            yield from filter(None, [self._examine(obligation, learning=True)])
+
+    def _examine(self, obligation: Obligation, learning: bool = False) -> Doubt | None:
+        obstacle, least_size, last = Obstacle.LIMIT, 0, None
+        for attempt in obligation.attempts:
+            try:
+                witnesses = self._witnesses(attempt)
+            except TooLarge:
+                obstacle = Obstacle.LIMIT
+                continue
+            if not witnesses:
+                return None
+            obstacle, least_size, last = Obstacle.FALSE_ALARM, max(least_size, witnesses[0].size), attempt
+            if learning:
+                self._study(witnesses)
+            if learning and self._has_learnt():
+                return Doubt(obligation, obstacle, least_size)
+            if self._fails_on(witnesses[0]) or any(it.size <= least_size for it in self.failures):
+                return Doubt(obligation, Obstacle.FAILURE, least_size)
+        # The comparisons of a larger proof may be easier to satisfy.
+        with suppress(TooLarge):
+            if last and any(map(self._fails_on, self._witnesses(last, _VARIETY)[:_MOST_TRIALS])):
+                obstacle = Obstacle.FAILURE
+        return Doubt(obligation, obstacle, least_size)
+
+    def _witnesses(self, attempt: Attempt, variety: int = 1) -> list[Witness]:
+        found = (witness for violation in attempt() for witness in self._search.witnesses(violation, variety))
+        return sorted(found, key=lambda witness: witness.size)
+
+    def _study(self, witnesses: list[Witness]) -> None:
+        for witness in witnesses:
+            if witness.skeleton not in self._studied:
+                self._studied.add(witness.skeleton)
+                self._learner.learn(
+                    Example(self._spec, self._search.grammar.alphabet, witness.skeleton).general()
+                )
+
+    def _has_learnt(self) -> bool:
+        return self._learner.guesses() != self._guesses
+
+    def _fails_on(self, witness: Witness) -> bool:
+        if witness not in self._has_failed:
+            self._has_failed[witness] = False
+            with suppress(Skipped):
+                if failure := self._trial.run(witness.skeleton, witness):
+                    self.failures.append(failure)
+                    self._has_failed[witness] = True
+        return self._has_failed[witness]
