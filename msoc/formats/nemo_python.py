@@ -22,6 +22,7 @@ from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError
 from msoc.formats.assembling.facts import quote, unreadable
 from msoc.formats.assembling.nemo_syntax import read_rule
 from msoc.proofs.build import ProofBuilder
+from msoc.proofs.citations import atoms_of
 from msoc.proofs.model import Citation, Proofs
 
 _NAME = "<trace>"
@@ -124,24 +125,20 @@ class _Walk:
             path[-1][2].append(self._done[key])
 
     def _apply(self, node: Mapping[str, Any], premises: list[_Application]) -> _Application:
-        readings, values = read_rule(node["rule"], _NAME), node.get("assignment", {})
-        rule = readings[0]
-        atoms = [literal for literal in rule.body if isinstance(literal, Atom)]
+        readings = read_rule(node["rule"], _NAME)
+        atoms = atoms_of(readings[0])
         if len(atoms) != len(premises):
             raise InvalidProof(
                 f"{_NAME}: {quote(node['rule'])} needs {len(atoms)} premises, not {len(premises)}"
             )
-        assigned = {name: _constant(value) for name, value in values.items()}
+        assigned = _assigned(node)
         hints = {Variable(name[1:]): value for name, value in assigned.items() if not name.startswith("?_")}
-        binding: _Binding = {}
-        children = []
-        for atom, premise in zip(atoms, premises, strict=True):
-            fact = _fitting(atom, premise.conclusions, hints)
-            binding |= match(atom, fact) or {}
-            children.append(self._node(premise, fact))
+        pairs = zip(atoms, premises, strict=True)
+        facts = [_fitting(atom, premise.conclusions, hints) for atom, premise in pairs]
+        children = list(map(self._node, premises, facts))
         computed = iter(_computed_in_heads(assigned))
         conclusions = [
-            _conclusion(reading, binding, hints | _head_hints(reading, index, computed), assigned.values())
+            _conclusion(reading, facts, hints | _head_hints(reading, index, computed), assigned.values())
             for index, reading in enumerate(readings)
         ]
         return _Application(conclusions, Citation(node.get("name"), readings), children)
@@ -155,11 +152,11 @@ class _Walk:
 
 
 def _key(node: Mapping[str, Any]) -> Hashable:
-    values = node.get("assignment", {})
-    return node.get("fact") or (
-        node.get("rule"),
-        frozenset((name, _constant(values[name])) for name in values),
-    )
+    return node["fact"] if "fact" in node else (node["rule"], frozenset(_assigned(node).items()))
+
+
+def _assigned(node: Mapping[str, Any]) -> dict[str, Constant]:
+    return {str(name): _constant(value) for name, value in node.get("assignment", {}).items()}
 
 
 def _fact(text: str) -> Atom:
@@ -209,15 +206,14 @@ def _head_hints(rule: Rule, head: int, computed: Iterator[Constant]) -> _Binding
     return dict(zip(variables, computed, strict=False))
 
 
-def _conclusion(rule: Rule, binding: _Binding, hints: _Binding, assigned: Iterable[Constant]) -> Atom:
+def _conclusion(rule: Rule, premises: list[Atom], hints: _Binding, assigned: Iterable[Constant]) -> Atom:
     """Nemo 0.10 mixes up the values of computed variables, so they count only where msoc cannot evaluate."""
-    known = dict(binding)
+    known: _Binding = {}
+    for atom, fact in zip(atoms_of(rule), premises, strict=True):
+        known |= match(atom, fact) or {}
     if any(isinstance(term, Variable) and term not in known for term in rule.head.arguments):
-        known |= {
-            v: value
-            for v, value in solve(rule, binding, Dialect.NEMO).items()
-            if not _is_opaque(value) and v not in binding
-        }
+        solved = solve(rule, known, Dialect.NEMO)
+        known |= {variable: value for variable, value in solved.items() if not _is_opaque(value)}
     unknown = [v for v in rule.variables if v not in known and not v.name.startswith("$")]
     unexplained = (
         set(assigned) - set(known.values()) - {t for literal in rule.body for t in literal.arguments}

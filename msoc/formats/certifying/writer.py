@@ -19,6 +19,7 @@ from msoc.formats.printing.records import LEFT_OUT, Children, Frame, RecordWrite
 from msoc.formats.printing.rules import bound, used_citations
 from msoc.jit import Ints
 from msoc.limits import Limits
+from msoc.proofs.citations import atoms_of
 from msoc.proofs.model import Proofs
 
 
@@ -29,7 +30,7 @@ def write_trees(proofs: Proofs, stream: BinaryIO, limits: Limits) -> None:
     stream.write(b'{"trees": [\n')
     trees.write_trees(stream, proofs, fact_printer(proofs, _pieces), [frame], ", ", ",\n")
     stream.write(b"\n],\n")
-    _finish(proofs, program, np.flatnonzero(is_atom(proofs)), stream)
+    _finish(proofs, program, rows.where(is_atom(proofs)), stream)
 
 
 def write_graph(proofs: Proofs, stream: BinaryIO) -> None:
@@ -47,7 +48,7 @@ def write_ordered_graph(proofs: Proofs, stream: BinaryIO) -> None:
 def _without_builtins(proofs: Proofs, format: str) -> tuple[Proofs, Program]:
     proofs, program = bound(proofs, format)
     used = (program.rules[index] for index in used_citations(proofs))
-    if names := [f"`{rule.name}`" for rule in used if len(_atoms_of(rule)) < len(rule.body)]:
+    if names := [f"`{rule.name}`" for rule in used if len(atoms_of(rule)) < len(rule.body)]:
         logging.getLogger("msoc").warning(
             "the %s format has no comparisons or negations, so its checker misses those of the rules %s",
             format,
@@ -75,10 +76,10 @@ def _write_edges(
     _finish(proofs, program, kept, stream)
 
 
-def _finish(proofs: Proofs, program: Program, written: np.ndarray, stream: BinaryIO) -> None:
+def _finish(proofs: Proofs, program: Program, written: Ints, stream: BinaryIO) -> None:
     """Write the program: its rules, and as facts the leaves among the written nodes."""
     rules = [_rule(rule) for rule in program.rules if not rule.unsupported]
-    childless = written[np.diff(proofs.child_start)[written] == 0].astype(np.int32)
+    childless = written[np.diff(proofs.child_start)[written] == 0]
     form = proofs.form[childless]
     first = rows.first_equal(*rows.take(proofs.arg_start, proofs.args, childless), form)
     leaves = childless[first == np.arange(len(first))]
@@ -88,12 +89,8 @@ def _finish(proofs: Proofs, program: Program, written: np.ndarray, stream: Binar
     stream.write(b"\n]}\n")
 
 
-def _atoms_of(rule: Rule) -> list[Atom]:
-    return [literal for literal in rule.body if isinstance(literal, Atom)]
-
-
 def _rule(rule: Rule) -> str:
-    return f'{{"head": {_atom(rule.head)}, "body": [{", ".join(map(_atom, _atoms_of(rule)))}]}}'
+    return f'{{"head": {_atom(rule.head)}, "body": [{", ".join(map(_atom, atoms_of(rule)))}]}}'
 
 
 def _atom(atom: Atom) -> str:
