@@ -13,7 +13,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Variable
 from msoc.reversal.homomorphism.clauses import Layout
 from msoc.reversal.homomorphism.model import Homomorphism, NoHomomorphism, by_names, with_homomorphism
-from msoc.reversal.homomorphism.template import Template
+from msoc.reversal.homomorphism.template import Template, can_apply
 from msoc.reversal.names import arities
 from msoc.spec.printing import show_comment, show_predicate
 from msoc.templating import render
@@ -32,7 +32,7 @@ def derive_spec(original: Program, rewritten: Program) -> str:
         partial(_spec, outputs=outputs),
         likely,
         outputs={predicate: predicate for predicate in outputs},
-        rules=rewritten.rules,
+        rules=[rule for rule in rewritten.rules if can_apply(rule, rewritten.dialect)],
         leaves=partial(_possible_leaves, rewritten),
     )
 
@@ -53,7 +53,7 @@ def _needed_templates(homomorphism: Homomorphism, outputs: Sequence[str]) -> dic
     predicates, templates = list(outputs), {}
     for predicate in predicates:
         for index, rule in enumerate(rules):
-            if rule.head.predicate == predicate:
+            if rule.head.predicate == predicate and can_apply(rule, homomorphism.source.dialect):
                 templates[index] = template = homomorphism.template(index)
                 used = template.atoms_used(rule) if template else []
                 predicates += dict.fromkeys(name for name, _ in used if name not in predicates)
@@ -78,9 +78,7 @@ def _spec(homomorphism: Homomorphism, outputs: Sequence[str]) -> str:
         has_extra_rule=source is not homomorphism.source,
         outputs=[show_predicate(predicate) for predicate in outputs],
         renamed={name: homomorphism.images[name] for name in heads if homomorphism.images[name] != name},
-        guards=dict.fromkeys(
-            rule.head.predicate for rule in homomorphism.source.rules if rule not in templates
-        ),
+        dropped=[rule.name for rule in homomorphism.source.rules if rule not in templates],
         outlines=_outlines(layout.templates, target),
         copy_edges=layout.copy_edges(),
         components=layout.components(),

@@ -9,18 +9,18 @@ from functools import partial
 
 import numpy as np
 
-from msoc.datalog.lowering import with_parameters
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Comparison
 from msoc.errors import Diagnostic, InputError, InvalidProof, Rejected, suggestion
-from msoc.jit import Flags, Ints
+from msoc.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
 from msoc.proofs.output import check_output
-from msoc.proofs.validate import cited_program, validate, validate_with_map
+from msoc.proofs.validate import validate, validate_with_map
 from msoc.reversal.homomorphism.apply import apply_homomorphism, atoms_at
 from msoc.reversal.homomorphism.model import NoHomomorphism, by_names, with_homomorphism
+from msoc.reversal.listed import listed_program
 from msoc.reversal.names import arities, likely_images, renamed, unlabelled, without_labels
 from msoc.reversal.nodes import ints
 from msoc.reversal.origins import by_facts, renumbered
@@ -39,7 +39,7 @@ def explain(
     origins: bool = False,
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
-    given = _validated(proofs, rewritten or _listed_program(proofs, original), method)
+    given = _validated(proofs, rewritten or listed_program(proofs, original), method)
     plain = _without_labels(given, original)
     outputs = _outputs(plain, original)
     wanted = _renamed(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
@@ -48,27 +48,14 @@ def explain(
         try:
             image, sources = _image(plain, plain.program, original, outputs)
             output, new_number = _checked(image, original, wanted)
-            return Explanation(
-                given, output, "homomorphism", renumbered(sources, new_number) if origins else None
-            )
+            rows = renumbered(sources, new_number) if origins else None
+            return Explanation(given, output, "homomorphism", rows)
         except (NoHomomorphism, InvalidProof) as error:
             if method:
                 raise
             _log.warning("%s: no homomorphism: %s", given.name, error.diagnostics[0].message)
     output, _ = _checked(rederive(original, wanted, limits), original, wanted)
     return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
-
-
-def _listed_program(proofs: Proofs, original: Program) -> Program | None:
-    """The rules that come with the proofs, unless their steps lack them."""
-    if proofs.program:
-        return proofs.program
-    listed = cited_program(proofs)
-    if not listed.rules and (proofs.rule != NO_RULE).any():
-        return None
-    # A trace names a parameter, and only the program has its value.
-    rules = tuple(with_parameters(rule, original.parameters) for rule in listed.rules)
-    return replace(listed, rules=rules, parameters=original.parameters)
 
 
 def _validated(proofs: Proofs, program: Program | None, method: str | None) -> Proofs:
@@ -84,9 +71,7 @@ def _validated(proofs: Proofs, program: Program | None, method: str | None) -> P
 
 def _without_labels(proofs: Proofs, original: Program) -> Proofs:
     """The same nodes, with Soufflé's copies of a relation called by its own name."""
-    if not proofs.program:
-        return _renamed(proofs, partial(unlabelled, original=original))
-    program = without_labels(proofs.program, original)
+    program = proofs.program and without_labels(proofs.program, original)
     return replace(_renamed(proofs, partial(unlabelled, original=original)), program=program)
 
 
@@ -98,9 +83,7 @@ def _outputs(proofs: Proofs, original: Program) -> dict[str, str]:
     outputs = likely_images(proved, known)
     for predicate, arity in proved.items():
         if predicate not in outputs:
-            message = (
-                f"{proofs.name} proves a fact of `{predicate}/{arity}`, which the original does not have"
-            )
+            message = f"{proofs.name} proves a fact of `{predicate}/{arity}`, which the original lacks"
             others = (f"there it has {known[predicate]} arguments",) if predicate in known else ()
             raise Rejected(Diagnostic(message, notes=others or suggestion(predicate, known)))
         if outputs[predicate] != predicate:
@@ -128,7 +111,7 @@ def _image(
     proofs: Proofs, source: Program, original: Program, outputs: Mapping[str, str]
 ) -> tuple[Proofs, Ints]:
     def leaves(predicate: str) -> Iterator[Atom]:
-        has_it: Flags = np.array(
+        has_it = np.array(
             [not isinstance(form, Comparison) and form.predicate == predicate for form in proofs.forms]
         )
         return atoms_at(proofs, has_it[proofs.form] & (proofs.rule == NO_RULE))

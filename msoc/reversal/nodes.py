@@ -10,7 +10,7 @@ import numpy as np
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Literal
 from msoc.jit import Ints, Longs, inlined
-from msoc.proofs.dag import Dag, new_dag, with_dag
+from msoc.proofs.dag import Dag, dag_of, new_dag, with_dag
 from msoc.proofs.model import Citation, Proofs
 from msoc.proofs.symbols import Symbols
 
@@ -29,12 +29,14 @@ def new_nodes(nodes: int, args: int, children: int) -> Nodes:
     return Nodes(new_dag(nodes, args, children), np.zeros(3, np.int64))
 
 
-def enlarged(nodes: Nodes) -> Nodes:
+def refilled(nodes: Nodes, proofs: Proofs, growth: int) -> Nodes:
+    """This many times the room of `nodes`, holding the nodes of these proofs instead."""
     old = nodes.dag
-    new = new_dag(2 * len(old.form), 2 * len(old.args), 2 * len(old.children))
-    for old_array, new_array in zip(old, new, strict=True):
-        new_array[: len(old_array)] = old_array
-    return Nodes(new, nodes.size)
+    new = new_nodes(growth * len(old.form), growth * len(old.args), growth * len(old.children))
+    for array, content in zip(new.dag, dag_of(proofs), strict=True):
+        array[: len(content)] = content
+    new.size[:] = proofs.node_count, len(proofs.args), len(proofs.children)
+    return new
 
 
 @inlined

@@ -110,7 +110,7 @@ def test_a_database_fact_explains_itself(method, fact):
 
 def test_a_fact_of_a_predicate_that_the_original_lacks():
     proofs = traced(program("reachd(?x) :- e(?x, ?y) ."), "e(a, b) .", "reachd(a)")
-    with pytest.raises(Rejected, match=r"`reachd/1`, which the original does not have(.|\n)*`reached`"):
+    with pytest.raises(Rejected, match=r"`reachd/1`, which the original lacks(.|\n)*`reached`"):
         explain(program("reached(?x) :- e(?x, ?y) ."), proofs)
 
 
@@ -187,3 +187,27 @@ def test_a_trace_names_the_parameters_of_the_original(method):
     proofs = read_proofs({"finalConclusion": ["small(3)"], "inferences": inferences})
     output = explain(program(f"@parameter $limit = 5 . {rule}"), proofs, method=method).output
     assert outline(output) == "small(3) by 1\n  n(3)\n  3 < 5"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_original_has_the_brackets_that_nemo_does_not_print(method):
+    inferences = [
+        {"rule": "p(?x - ?y - 1) :- n(?x, ?y) .", "conclusion": "p(4)", "premises": ["n(5, 2)"]},
+        {"rule": "Asserted", "conclusion": "n(5, 2)", "premises": []},
+    ]
+    proofs = read_proofs({"finalConclusion": ["p(4)"], "inferences": inferences})
+    output = explain(program("less: p(?x - (?y - 1)) :- n(?x, ?y) ."), proofs, method=method).output
+    assert outline(output).startswith("p(4) by less\n  n(5, 2)")
+
+
+def test_the_original_has_the_types_that_souffle_does_not_print():
+    original = program(".decl p, n(x: float)\np(x / 2) :- n(x), x > 1.", "rules.dl")
+    leaves = [{"axiom": "@magic.p.{f}()"}, {"axiom": "n(3.000000)"}]
+    proofs = read_proofs(
+        {
+            "proof": {"premises": "p.{f}(1.500000)", "rule-number": "(R1)", "children": leaves},
+            "rules": [{"rule-number": "(R1)", "rule": "p.{f}((x/2)) :- @magic.p.{f}(), n(x), x > 1."}],
+        }
+    )
+    output = explain(original, proofs, method="homomorphism").output
+    assert show_literal(output.fact(output.roots[0]), Dialect.SOUFFLE) == "p(1.500000)"

@@ -110,6 +110,18 @@ CASES = {
         "e(a, a) .",
         "out(a) by loop\n  e(a, a)\n  a = a",
     ),
+    "a rule that can never apply": Case(
+        "from: out(?y) :- e(a, ?y) .",
+        "out(?y) :- e(a, ?y) .  out(?x) :- e(?x, ?y), ?x = a, ?x = b .",
+        PATH,
+        "out(b) by from\n  e(a, b)",
+    ),
+    "a renamed predicate that nothing can derive": Case(
+        "from: out(?y) :- e(a, ?y) .",
+        "out(?y) :- e(a, ?y) .  out(?x) :- aux(?x) .  aux(?x) :- e(?x, ?y), ?x = a, ?x = b .",
+        PATH,
+        "out(b) by from\n  e(a, b)",
+    ),
     "a flipped comparison": Case(
         "small: out(?x) :- n(?x), ?x < 5 .",
         "out(?x) :- 5 > ?x, n(?x) .",

@@ -155,3 +155,10 @@ def test_a_wide_predicate_is_not_planned_for_every_pattern():
 def test_a_homomorphism_needs_rules():
     with pytest.raises(InputError, match=r"lists no rules.*--rewritten"):
         explain(LINEAR, claims(("r(0, 1)", path(1))), method="homomorphism")
+
+
+def test_many_proofs_of_stated_facts_share_their_output():
+    original = program(CLOSURES["left"] + " . ".join(path(40)) + " .")
+    output = explain(original, claims(*[(f"r(0, {1 + end % 40})", []) for end in range(200)])).output
+    assert output.node_count == 80
+    assert [len(outline(output, proof).splitlines()) for proof in (0, 39, 199)] == [2, 80, 80]

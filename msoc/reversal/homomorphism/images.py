@@ -32,18 +32,14 @@ def search_images(
     known = arities(target.program)
     predicates = arities(Program(tuple(rules)))
     likely = likely_images(predicates, known)
-    derived = {rule.head.predicate for rule in rules}
 
     def images_of(predicate: str) -> tuple[str, ...]:
         if predicate in outputs:
             return (outputs[predicate],)
         if likely.get(predicate) == predicate:
             return (predicate,)
-        if predicate not in derived:
-            names = [likely[predicate]] if predicate in likely else []
-        else:
-            names = [name for name, arity in known.items() if arity == predicates[predicate]]
-            names.sort(key=lambda name: name != likely.get(predicate))
+        names = [name for name, arity in known.items() if arity == predicates[predicate]]
+        names.sort(key=lambda name: name != likely.get(predicate))
         return tuple(
             name
             for name in names

@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from msoc.datalog.program import Rule
+from msoc.datalog.builtins import holds
+from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
+from msoc.reversal.comparisons import unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,13 @@ def freeze(rule: Rule, head_image: str, images: Mapping[str, Sequence[str]]) -> 
         premises += [Template(fact, premise=position) for fact in facts]
     head = Atom(head_image, tuple(resolved[term] for term in rule.head.arguments))
     return FrozenRule(rule.name, head, tuple(premises))
+
+
+def can_apply(rule: Rule, dialect: Dialect) -> bool:
+    """False if a comparison of constants fails, as unfolding may leave one. Such a rule needs no template."""
+    resolved = _resolve_equalities(rule)
+    tests = (it.substitute(resolved.__getitem__) for it in rule.body if isinstance(it, Comparison))
+    return all(unknowns(test, ()) or holds(test, dialect) is not False for test in tests)
 
 
 def _resolve_equalities(rule: Rule) -> dict[Term, Term]:

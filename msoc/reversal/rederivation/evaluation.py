@@ -80,6 +80,11 @@ def new_search(room: int, plan: Plan, constants: Ints, max_derived: int) -> Sear
     )
 
 
+def forget_nodes(search: Search) -> None:
+    """The output was renumbered, so the program's facts must be written again where they are used."""
+    search.cells[: search.counters[_STATED_ROWS], _NODE] = NONE
+
+
 @inlined
 def _value(search: Search, operand: int, first: int, second: int) -> int:
     if operand < 0:

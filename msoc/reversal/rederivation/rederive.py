@@ -14,9 +14,10 @@ from msoc.interning import with_room
 from msoc.jit import Ints
 from msoc.limits import Limits
 from msoc.proofs.dag import dag_of, nodes_below
+from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.reversal.names import arities
-from msoc.reversal.nodes import as_proofs, enlarged, ints, new_nodes
+from msoc.reversal.nodes import as_proofs, ints, new_nodes, refilled
 from msoc.reversal.rederivation.evaluation import (
     DONE,
     NONE,
@@ -27,6 +28,7 @@ from msoc.reversal.rederivation.evaluation import (
     Input,
     Search,
     derive_all,
+    forget_nodes,
     new_search,
 )
 from msoc.reversal.rederivation.oracle import Oracle
@@ -54,9 +56,11 @@ class _Rederivation:
 
     def run(self) -> Proofs:
         with_room(self._derive_rest, _FIRST_ROOM + 8 * self.proofs.node_count // max(len(self.proofs), 1))
-        return as_proofs(
-            self.made, self.roots, self.oracle.symbols, self.plan.facts, self.program, like=self.proofs
-        )
+        return self._finished()
+
+    def _finished(self) -> Proofs:
+        roots, symbols = self.roots[: self.proof], self.oracle.symbols
+        return as_proofs(self.made, roots, symbols, self.plan.facts, self.program, like=self.proofs)
 
     def _derive_rest(self, room: int) -> None:
         search = new_search(room, self.plan, self.constants, self.limits.max_facts)
@@ -68,7 +72,8 @@ class _Rederivation:
             if status == PAST_LIMIT:
                 raise self._past_limit()
             if status == OUT_OF_NODES:
-                self.made, facts = enlarged(self.made), ints([])
+                self._make_room(search)
+                facts = ints([])
             elif not len(facts := self._answers(search)):
                 raise self._does_not_follow()
 
@@ -78,6 +83,14 @@ class _Rederivation:
         finally:  # finished proofs stay finished when the tables are full
             if self.proof < search.counters[PROOF]:
                 self.proof, self.oracle.cost = int(search.counters[PROOF]), 0
+
+    def _make_room(self, search: Search) -> None:
+        """Proofs that share a DAG share most of their output too, so merging often frees enough."""
+        finished = self._finished()
+        merged, _ = merge(finished)
+        self.roots[: self.proof] = merged.roots
+        self.made = refilled(self.made, merged, 1 if 4 * merged.node_count < finished.node_count else 2)
+        forget_nodes(search)
 
     def _answers(self, search: Search) -> Ints:
         """The true comparisons that the search is waiting for."""
