@@ -30,7 +30,8 @@ def run(arguments: Namespace) -> int:
     files = Files.of(arguments, each_its_own=arguments.scheduler is not None)
     limits = files.limits
     if arguments.scheduler is not None:
-        from msoc.api.cluster import Job, SpecText, run_on_cluster
+        from msoc.api.cluster import run_on_cluster
+        from msoc.api.remote import Job, SpecText
 
         job = Job(tuple(map(SpecText.of, loaded)), arguments.engine, arguments.check, files.format, limits)
         return files.report(run_on_cluster(arguments.scheduler, job, files.inputs, files.outputs))

@@ -26,15 +26,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         with messages(quiet=arguments.quiet, verbose=arguments.verbose):
             return COMMANDS[arguments.command](arguments)
     except MsocError as error:
-        print_error(error)
-        return error.exit_code
+        return _refuse(error)
     except MemoryError:
-        print_error(InputError(OUT_OF_MEMORY))
-        return InputError.exit_code
+        return _refuse(InputError(OUT_OF_MEMORY))
     except BrokenPipeError:
         return BROKEN_PIPE
+    except OSError as error:
+        return _refuse(InputError(str(error)))
     except Exception as error:
         # Left to Python this would exit with 1, which means that the answer is no.
         details = traceback.format_exc() if arguments.verbose else "  --verbose shows where"
         print_error(MsocError(f"a fault in msoc itself: {type(error).__name__}: {error}\n{details}"))
         return INTERNAL_ERROR
+
+
+def _refuse(error: MsocError) -> int:
+    print_error(error)
+    return error.exit_code

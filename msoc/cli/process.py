@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import io
 import os
 import sys
 from contextlib import suppress
@@ -16,6 +17,7 @@ def console() -> NoReturn:
     gc.set_threshold(200_000, 20, 20)
     # msoc does no linear algebra, and each idle BLAS thread costs start-up time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdin = sys.stdin or io.TextIOWrapper(io.BytesIO())  # closed by the caller
     sys.unraisablehook = _leave_if_interrupted
     try:
         from msoc.cli.main import main

@@ -15,6 +15,8 @@ from tests.paths import TO_LINEAR
 cloudpickle = pytest.importorskip("cloudpickle")
 distributed = pytest.importorskip("distributed")
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None}
+
 
 class DiesOnce(distributed.WorkerPlugin):
     """Kills the first worker that finishes a second file, before it can hand that over."""
@@ -33,15 +35,8 @@ class DiesOnce(distributed.WorkerPlugin):
 def client(tmp_path_factory):
     """It starts before a test changes directory, so the test's relative paths mean nothing to the workers."""
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": tmp_path_factory.mktemp("dask"),
-    }
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
-        local.get_client() as client,
-    ):
+    options = {"n_workers": 2, "threads_per_worker": 1, "local_directory": tmp_path_factory.mktemp("dask")}
+    with distributed.LocalCluster(**options, **LOOPBACK) as local, local.get_client() as client:
         yield client
 
 
@@ -78,6 +73,18 @@ def test_files_that_cannot_be_sent_or_read_are_named(client, cli):
     assert "absent.json" in err
     assert "noise.json" in err
     assert list(contents("out")) == ["proof.txt"]
+
+
+def test_a_scheduler_that_goes_away_leaves_no_client_waiting(cli, monkeypatch):
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as local:
+        submit = cluster._submit
+        monkeypatch.setattr(cluster, "_submit", lambda *arguments: (submit(*arguments), local.close())[0])
+        code, _, err = cli(
+            "run", TO_LINEAR, "proof.json", "-o", "out", "--scheduler", local.scheduler_address
+        )
+    assert code == 2
+    assert "no workers" in err
+    assert "scheduler" in err.partition("error:")[2]
 
 
 def test_an_unreachable_scheduler_is_named(cli, monkeypatch):
