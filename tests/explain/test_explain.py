@@ -43,6 +43,11 @@ def test_the_example(method):
     """)
 
 
+def test_the_spec_derived_for_the_example_is_proved():
+    spec = derive_spec(load_program(EXAMPLE / "trips.rls"), load_program(EXAMPLE / "trips.magic.rls"))
+    assert msoc.verify(Source("trips.mso", spec)).exit_code == 0
+
+
 def test_the_example_is_what_nemo_proves():
     rewritten = load_program(EXAMPLE / "trips.magic.rls")
     saved, fresh = read_proofs(EXAMPLE / "proof.json"), traced(rewritten, "", "trip(faro)")

@@ -64,7 +64,7 @@ def test_a_batch_may_outgrow_its_tables_and_its_output():
 
 def test_each_proof_has_only_its_own_leaves():
     proofs = claims(("r(0, 2)", path(2)), ("r(0, 2)", path(1)))
-    with pytest.raises(Rejected, match=r"proof 2 of 2: r\(0, 2\) does not follow"):
+    with pytest.raises(Rejected, match=r"proof 1: r\(0, 2\) does not follow"):
         explain(LINEAR, proofs)
 
 

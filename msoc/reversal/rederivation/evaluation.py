@@ -119,7 +119,7 @@ def _intern(search: Search, length: int) -> int:
     return row
 
 
-@subroutine
+@inlined
 def _add(search: Search, length: int, move: int, item: int, fact: int) -> None:
     """Put the draft on the stack, if it is new."""
     known, counters = search.rows.size[0], search.counters
@@ -137,7 +137,7 @@ def _add(search: Search, length: int, move: int, item: int, fact: int) -> None:
             counters[_GOAL] = row
 
 
-@subroutine
+@inlined
 def _join(search: Search, tables: Tables, move: int, item: int, fact: int) -> None:
     """At the start of a rule there is no item, and the question takes the place of the fact."""
     length = _draft(search, tables, move, fact if item == NONE else item, fact)
@@ -145,7 +145,7 @@ def _join(search: Search, tables: Tables, move: int, item: int, fact: int) -> No
         _add(search, length, move, item, fact)
 
 
-@subroutine
+@inlined
 def _enlist(search: Search, tables: Tables, move: int, row: int, side: int) -> int:
     """Put the row on one list of the question that the move makes of it. Gives that question."""
     question = _intern(search, _draft(search, tables, move, row, row))
@@ -222,7 +222,7 @@ def _begin(search: Search, tables: Tables, given: Input, proof: int) -> None:
             _add(search, _draft_fact(search, tag, dag, node), NONE, NONE, NONE)
 
 
-@subroutine
+@inlined
 def _emit(search: Search, tables: Tables, fact: int, children: int, made: Nodes) -> None:
     """Write the fact's node, with this many children from `body`."""
     row, move = row_at(search.rows, fact), search.cells[fact, _MOVE]

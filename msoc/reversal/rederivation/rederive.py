@@ -162,9 +162,7 @@ class _Rederivation:
         return show_literal(self.proofs.fact(self.proofs.roots[self.proof]), self.program.dialect)
 
     def _place(self) -> str:
-        return self.proofs.name + (
-            f": proof {self.proof + 1} of {len(self.proofs)}" if len(self.proofs) > 1 else ""
-        )
+        return f"{self.proofs.name}: proof {self.proof}" if len(self.proofs) > 1 else self.proofs.name
 
 
 def _take_requests(search: Search) -> Iterator[tuple[int, ...]]:
