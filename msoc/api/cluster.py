@@ -61,7 +61,9 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask: run `pip install ".[cluster]"` in a clone of msoc') from None
+        raise InputError(
+            '--scheduler needs Dask: run `pip install ".[cluster]"` in a clone of msoc'
+        ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:

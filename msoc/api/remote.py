@@ -60,7 +60,9 @@ def transform(task: Task) -> Reply:
         try:
             proofs = replace(read(task.content, limits=limits), name=task.name)
             origins = job.format == "html"
-            result = run(_loaded(job), proofs, engine=job.engine, check=job.check, origins=origins, limits=limits)
+            result = run(
+                _loaded(job), proofs, engine=job.engine, check=job.check, origins=origins, limits=limits
+            )
             write(result, stream, job.format, limits=limits)
         except MsocError as error:
             # Subclasses may hold what does not pickle.

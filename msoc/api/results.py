@@ -19,8 +19,13 @@ if TYPE_CHECKING:
     from msoc.proofs.model import Proofs
 
 
-
-def write(proof: ProofLike, destination: PathName | BinaryIO, format: str | None = None, *, limits: Limits = DEFAULT_LIMITS) -> None:
+def write(
+    proof: ProofLike,
+    destination: PathName | BinaryIO,
+    format: str | None = None,
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+) -> None:
     """Write proofs to a file, whole or not at all, or to a binary stream.
 
     Without `format`, the file's extension decides, and JSON keeps the format that was read. As `html`, an
@@ -36,7 +41,11 @@ def write(proof: ProofLike, destination: PathName | BinaryIO, format: str | None
     format = format or (explanation.input if explanation else proofs).format
     require_one_of("format", format, FORMATS)
     proofs = _under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
-    with open_output(destination) if isinstance(destination, str | PathLike) else nullcontext(destination) as stream:
+    with (
+        open_output(destination)
+        if isinstance(destination, str | PathLike)
+        else nullcontext(destination) as stream
+    ):
         write_proofs(proofs, stream, format, explanation=explanation, limits=limits)
 
 

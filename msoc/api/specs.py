@@ -132,7 +132,9 @@ def _run_reference(spec: Spec, proofs: Proofs, limits: Limits) -> Explanation:
     return Explanation(proofs, transform(spec, proofs, limits), "spec")
 
 
-def check(spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Comparison:
+def check(
+    spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS
+) -> Comparison:
     """Raise `Rejected` unless `output` is valid for `input`, and is what the reference evaluator gives.
 
     The result says whether `input` was small enough for the second question.

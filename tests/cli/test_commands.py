@@ -167,10 +167,11 @@ def test_run_applies_the_specs_of_a_rewrite_folder_in_turn(cli):
 
 def test_verify_saves_a_counterexample_that_run_fails_on(cli):
     Path("faulty.mso").write_text(TO_LINEAR.read_text().replace(" or Next(c, x)", ""))
-    assert cli("verify", "faulty.mso", "--counterexample", "failing.json").code == 1
+    verdict = cli("verify", "faulty.mso", "--counterexample", "failing.json")
     code, _, err = cli("run", "faulty.mso", "failing.json")
-    assert code == 1
-    assert "child 1" in err
+    assert verdict.code == code == 1
+    assert "several roots" in verdict.out
+    assert "several roots" in err
 
 
 def test_show_takes_rules_from_a_program(cli):
