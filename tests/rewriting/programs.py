@@ -85,8 +85,9 @@ def random_step(random, program, output, previous):
     new = [rule.name for rule in program.rules if rule not in previous.rules]
     gone = [atom for rule in previous.rules if rule not in program.rules for atom in rule.body]
     inlined = sorted({atom.predicate for atom in gone if isinstance(atom, Atom)} & program.derived)
-    if new and inlined and random.random() < 0.4:  # after an unfolding, this folds it back
-        return f"fold:{','.join(new)}:{random.choice(inlined)}"
+    if new and inlined and random.random() < 0.4:  # after an unfolding, this folds all or part back
+        cases = random.sample(new, random.choice([len(new), random.randint(1, len(new))]))
+        return f"fold:{','.join(cases)}:{random.choice(inlined)}"
     arity = next(len(rule.head.arguments) for rule in program.rules if rule.head.predicate == output)
     goal = _show(output, [random.choice([*VALUES, "?a", "?b", "?c"]) for _ in range(arity)])
     steps = ["filters", "project", f"magic:{goal}", f"fold:{rule.name}:{random.choice(derived)}"]

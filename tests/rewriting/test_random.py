@@ -4,6 +4,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import msoc
 from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import match
 from msoc.errors import Rejected
@@ -86,6 +87,14 @@ def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
 def test_proofs_with_nullary_predicates_come_back_valid(case):
     if facts := case.outputs_among(clingo_model(case.program, case.database)):
         assert_explained(case, naive_proofs(case.program, case.database, facts[-6:]), "automata")
+
+
+@settings(max_examples=8)
+@given(cases(nullary=True))
+def test_verify_refutes_no_spec(case):
+    for spec in case.rewriting.specs:
+        verdict = msoc.verify(spec)
+        assert verdict.counterexample is None, str(verdict)
 
 
 def assert_explained(case, proofs, engine):

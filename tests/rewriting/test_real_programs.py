@@ -33,11 +33,15 @@ def rules_used(proofs):
 
 
 @pytest.mark.parametrize("name", USAGE)
-def test_each_example_runs_as_its_first_line_says(name, tmp_path):
+def test_each_example_runs_as_its_first_line_says_and_is_proved(name, tmp_path):
     path = EXAMPLES / f"{name}.rls"
     *_, step, _, output, _, _ = shlex.split(path.read_text().splitlines()[0])
     original = load_program(path)
     assert msoc.rewrite(path, step, output=output, directory=tmp_path).rules != original.rules
+
+    verdict = msoc.verify(tmp_path / f"1-{name}.mso")
+    assert verdict.exit_code == 0
+    assert "never holds" not in str(verdict)
 
     expected = nemo_facts(nemo_engine(path.read_text()), output)
     if name == "magic":
@@ -100,6 +104,12 @@ def test_imports_aggregates_and_exports_still_work(tmp_path, monkeypatch):
     assert (list(engine.result("out")), list(engine.result("size"))) == ([[3]], [[3]])
     proofs = explained(rewriting, original, nemo_proofs(engine, nemo_facts(engine, "out")))
     assert rules_used(proofs) == {"step", "last"}
+
+
+def test_a_repeated_atom_keeps_both_its_proofs():
+    original = parse("e(1) .  a: p(?x) :- e(?x) .  k: out(?x) :- p(?x), p(?x), ?x > 0 .")
+    facts, proofs = round_trip(original, ["filters"], "out")
+    assert (len(facts), rules_used(proofs)) == (1, {"a", "k"})
 
 
 def test_a_projected_database_fact_comes_back_whole():

@@ -69,10 +69,10 @@ REWRITTEN = {
         "fold:c1,c2:p",
         "d1: p(a) :- e(?x) .  d2: p(b) :- f(?x) .  c1_or_c2: out(?v) :- p(?v), g(?v) .",
     ),
-    "fold passes over definitions and facts that cannot match": (
-        "p(c, c) .  d1: p(a, ?x) :- e(?x) .  d2: p(b, ?x) :- f(?x) .  k: out(?x) :- e(?x) .",
+    "fold passes over definitions that cannot match": (
+        "d1: p(a, ?x) :- e(?x) .  d2: p(b, ?x) :- f(?x) .  k: out(?x) :- e(?x) .",
         "fold:k:p",
-        "p(c, c) .  d1: p(a, ?x) :- e(?x) .  d2: p(b, ?x) :- f(?x) .  k: out(?x) :- p(a, ?x) .",
+        "d1: p(a, ?x) :- e(?x) .  d2: p(b, ?x) :- f(?x) .  k: out(?x) :- p(a, ?x) .",
     ),
     "extract keeps only the shared variables, under a new name": (
         "k: out(?x) :- helper_k(?x), e(?x, ?y), ?y > 1 .",

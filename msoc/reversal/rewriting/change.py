@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from msoc.datalog.program import Program, Rule
@@ -28,17 +28,12 @@ class Variant:
     positions: Mapping[int, int]
     """Where each body position of `original` is in `rule`, from 1. A missing one is a rebuilt built-in."""
 
-    @classmethod
-    def of(cls, rule: Rule, original: Rule) -> Variant:
-        """For a rule that has the literals of `original`, give or take some, in any order."""
-        positions = {
-            position: rule.body.index(literal) + 1
-            for position, literal in enumerate(original.body, 1)
-            if literal in rule.body
-        }
-        return cls(rule, original, positions)
-
 
 def shifted(length: int, by: int = 0, start: int = 1) -> dict[int, int]:
     """The positions of a body of this length, where those from `start` on have moved right."""
     return {position: position + by * (position >= start) for position in range(1, length + 1)}
+
+
+def closed_up(kept: Iterable[int]) -> dict[int, int]:
+    """Where these positions are in a body that starts with them, in this order."""
+    return {old: new for new, old in enumerate(kept, 1)}

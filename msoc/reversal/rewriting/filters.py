@@ -14,7 +14,7 @@ from typing import TypeAlias
 from msoc.datalog.builtins import holds
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Term, Variable
-from msoc.reversal.rewriting.change import Change, Variant
+from msoc.reversal.rewriting.change import Change, Variant, closed_up
 from msoc.reversal.rewriting.dependencies import database_predicates, protected, pruned
 from msoc.reversal.rewriting.fixpoint import until_stable
 from msoc.reversal.rewriting.rules import atoms, substituted, variables, with_replacements
@@ -30,12 +30,11 @@ def push_filters(program: Program, outputs: Collection[str]) -> Change:
     for rule in relevant.rules:
         derived = (atom for atom in atoms(rule.body) if atom.predicate not in unchecked)
         checked_below = {comparison for atom in derived for comparison in _on(atom, filters)}
-        added = (
-            comparison for comparison in dict.fromkeys(_on(rule.head, filters)) if comparison not in rule.body
-        )
-        body = tuple(literal for literal in (*rule.body, *added) if literal not in checked_below)
-        if body != rule.body:
-            variants.append(Variant.of(replace(rule, body=body), rule))
+        kept = {old: literal for old, literal in enumerate(rule.body, 1) if literal not in checked_below}
+        checked = {*rule.body, *checked_below}
+        added = dict.fromkeys(each for each in _on(rule.head, filters) if each not in checked)
+        if (body := (*kept.values(), *added)) != rule.body:
+            variants.append(Variant(replace(rule, body=body), rule, closed_up(kept)))
     replacements = {variant.rule.name: [variant.rule] for variant in variants}
     return Change(with_replacements(program, replacements), "filters", {"variants": variants})
 

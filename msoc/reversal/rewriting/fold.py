@@ -75,13 +75,10 @@ def _replaced(program: Program, folded: Rule, foldings: Sequence[Folding]) -> Ch
     atom = folded.body[0]
     assert isinstance(atom, Atom)
     covered = {folding.definition.name for folding in foldings}
-    rules, facts = sources(program, atom)
-    extra = [f"rule `{rule.name}`" for rule in rules if rule.name not in covered]
-    extra += [f"the stated fact `{show_literal(fact)}`" for fact in facts]
+    extra = [f"rule `{rule.name}`" for rule in sources(program, atom)[0] if rule.name not in covered]
+    extra += [f"the stated fact `{show_literal(f)}`" for f in program.facts if f.predicate == atom.predicate]
     if extra:
-        raise Rejected(
-            f"`{show_rule(folded)}` could derive more: {extra[0]} also gives `{show_literal(atom)}`"
-        )
+        raise Rejected(f"`{show_rule(folded)}` could derive more: {extra[0]} also gives `{atom.predicate}`")
 
     first, *others = names = [folding.original.name for folding in foldings]
     if others:

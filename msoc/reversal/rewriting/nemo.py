@@ -10,7 +10,7 @@ from msoc.datalog.lowering import assignments, operands_of
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
-from msoc.reversal.rewriting.change import Change, Variant
+from msoc.reversal.rewriting.change import Change, Variant, closed_up
 from msoc.reversal.rewriting.dependencies import protected
 from msoc.reversal.rewriting.rules import (
     Names,
@@ -40,7 +40,7 @@ def fit(program: Program, outputs: Collection[str]) -> Change | None:
             if not atoms(fitted.body):
                 fitted = replace(fitted, body=(*fitted.body, always))
             if fitted != rule:
-                variants.append(Variant(fitted, rule, {old: new for new, old in enumerate(kept, 1)}))
+                variants.append(Variant(fitted, rule, closed_up(kept)))
     facts = tuple(map(pad, program.facts))
     if any(always in variant.rule.body for variant in variants):
         facts += (always,)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from msoc.datalog.program import Program, Rule
-from msoc.reversal.rewriting.change import Change, Variant
+from msoc.reversal.rewriting.change import Change, Variant, closed_up
 from msoc.reversal.rewriting.rules import with_replacements
 
 
@@ -20,4 +20,4 @@ def permute(program: Program, rules: Sequence[Rule], order: Sequence[int]) -> Ch
 def _permuted(rule: Rule, order: Sequence[int]) -> Variant:
     order = [*order, *(old for old in range(1, len(rule.body) + 1) if old not in order)]
     body = tuple(rule.body[old - 1] for old in order)
-    return Variant(replace(rule, body=body), rule, {old: new for new, old in enumerate(order, 1)})
+    return Variant(replace(rule, body=body), rule, closed_up(order))

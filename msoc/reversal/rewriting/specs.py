@@ -6,12 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from msoc.datalog.printing import show_rule
-from msoc.datalog.program import Rule
+from msoc.datalog.program import Program, Rule
 from msoc.reversal.rewriting.change import Change, Variant
+from msoc.reversal.rewriting.dependencies import pruned
 from msoc.spec.printing import show_comment, show_name, show_predicate, show_string
 
 
-def render_spec(change: Change, step: str, source: str, target: str, outputs: Sequence[str]) -> str:
+def render_spec(
+    before: Program, change: Change, step: str, source: str, target: str, outputs: Sequence[str]
+) -> str:
     """`source` and `target` name the files with the program after and before the step."""
     from msoc.templating import render
 
@@ -22,6 +25,7 @@ def render_spec(change: Change, step: str, source: str, target: str, outputs: Se
         source=show_string(source),
         target=show_string(target),
         outputs=outputs,
+        has_other_rules=not set(before.rules).isdisjoint(pruned(change.program, outputs).rules),
         rules={rule.name: rule for rule in change.program.rules},
         comment=show_comment,
         predicates=lambda predicates: ", ".join(map(show_predicate, predicates)),

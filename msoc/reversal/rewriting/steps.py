@@ -122,11 +122,11 @@ def _files(
     original: Program, changes: Sequence[tuple[str, Change]], final: Program, outputs: Sequence[str]
 ) -> dict[str, str]:
     files = {ORIGINAL_FILE: show_program(original)}
-    before = ORIGINAL_FILE
+    target, before = ORIGINAL_FILE, original
     for number, (step, change) in enumerate(changes, 1):
-        stem = f"{number}-{change.template}"
-        after, program = (PROGRAM_FILE, final) if number == len(changes) else (f"{stem}.rls", change.program)
-        files[after] = show_program(program)
-        files[f"{stem}.mso"] = render_spec(change, step, after, before, outputs)
-        before = after
+        stem, is_last = f"{number}-{change.template}", number == len(changes)
+        source = PROGRAM_FILE if is_last else f"{stem}.rls"
+        files[source] = show_program(final if is_last else change.program)
+        files[f"{stem}.mso"] = render_spec(before, change, step, source, target, outputs)
+        target, before = source, change.program
     return files
