@@ -53,7 +53,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def view(function: _Function) -> _Function:
-    """A subroutine that returns a slice. Without reference counts numba allows that only if it pastes it in."""
+    """A subroutine that returns a slice, which numba allows only if it pastes the code in."""
     return _internal(function, inline="always")
 
 

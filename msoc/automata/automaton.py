@@ -20,7 +20,8 @@ NO_STATE = 1 << 30
 
 BIT, LOW, HIGH = 0, 1, 2
 
-_MOST_NODES_PER_STATE = 2048
+NODES_PER_STATE = 2048
+"""The room for transitions that goes with a limit on states."""
 
 
 class TooLarge(Exception):
@@ -80,14 +81,14 @@ def pair_index(left: int, right: int) -> int:
     return left * left + right if left >= right else right * right + right + 1 + left
 
 
-def construct(attempt: Callable[[int], Automaton], hint: int, max_states: int) -> Automaton:
-    """Call `attempt(room for nodes)` with ever more room, up to what the limit allows."""
+def construct(attempt: Callable[[int], Automaton], hint: int, max_nodes: int) -> Automaton:
+    """Call `attempt(room for nodes)` with ever more room, up to about `max_nodes`."""
 
     def within_limit(room: int) -> Automaton:
         try:
             return attempt(room)
         except Full:
-            if room >= max_states * _MOST_NODES_PER_STATE:
+            if room >= max_nodes:
                 raise TooLarge from None
             raise
 

@@ -10,6 +10,7 @@ import numpy as np
 from msoc.automata.automaton import (
     INITIAL,
     NO_STATE,
+    NODES_PER_STATE,
     Automaton,
     construct,
     empty_transitions,
@@ -34,34 +35,36 @@ class _Work(NamedTuple):
     nodes: Triples
 
 
-def intersection(first: Automaton, second: Automaton, max_states: int) -> Automaton:
-    return _product(first, second, np.logical_and, first.dead, second.dead, max_states)
+def intersection(
+    first: Automaton, second: Automaton, max_states: int, max_nodes: int | None = None
+) -> Automaton:
+    return _product(first, second, np.logical_and, (first.dead, second.dead), max_states, max_nodes)
 
 
 def difference(first: Automaton, second: Automaton, max_states: int) -> Automaton:
     return intersection(first, second.complement(), max_states)
 
 
-def union(first: Automaton, second: Automaton, max_states: int) -> Automaton:
-    return intersection(first.complement(), second.complement(), max_states).complement()
+def union(first: Automaton, second: Automaton, max_states: int, max_nodes: int | None = None) -> Automaton:
+    return intersection(first.complement(), second.complement(), max_states, max_nodes).complement()
 
 
 def equivalence(first: Automaton, second: Automaton, max_states: int) -> Automaton:
-    return _product(first, second, np.equal, NO_STATE, NO_STATE, max_states)
+    return _product(first, second, np.equal, (NO_STATE, NO_STATE), max_states, None)
 
 
 def _product(
     first: Automaton,
     second: Automaton,
     accepts: Callable[[Flags, Flags], Flags],
-    first_dead: int,
-    second_dead: int,
+    dead: tuple[int, int],
     max_states: int,
+    max_nodes: int | None,
 ) -> Automaton:
     def attempt(room: int) -> Automaton:
         pairs = new_triples(min(room, first.states * second.states + 1))
         work = _Work(
-            first.nodes, second.nodes, ~first_dead, ~second_dead, pairs, new_triples(room), new_triples(room)
+            first.nodes, second.nodes, ~dead[0], ~dead[1], pairs, new_triples(room), new_triples(room)
         )
         transitions = empty_transitions(room, max_states)
         states = _explore(work, first.transitions, second.transitions, transitions, max_states)
@@ -69,7 +72,8 @@ def _product(
         accepting = accepts(first.accepting[ours], second.accepting[theirs]) & (ours >= 0)
         return Automaton(transitions[: states * states], finished_nodes(work.nodes), accepting)
 
-    return minimise(construct(attempt, len(first.nodes) + len(second.nodes), max_states))
+    hint = len(first.nodes) + len(second.nodes)
+    return minimise(construct(attempt, hint, max_nodes or max_states * NODES_PER_STATE))
 
 
 @kernel

@@ -11,6 +11,7 @@ from msoc.automata.automaton import (
     HIGH,
     INITIAL,
     LOW,
+    NODES_PER_STATE,
     Automaton,
     construct,
     empty_transitions,
@@ -64,12 +65,12 @@ def project(automaton: Automaton, first_bit: int, max_states: int) -> Automaton:
             transitions[: states * states], finished_nodes(result.nodes), result.accepting[:states]
         )
 
-    return minimise(construct(attempt, len(automaton.nodes), max_states))
+    return minimise(construct(attempt, len(automaton.nodes), max_states * NODES_PER_STATE))
 
 
 @kernel
 def _lift(work: _Sets, nodes: Ints, dead: int, first_bit: int, lifted: Ints) -> None:
-    """Set `lifted[d]` to diagram `d` without the forgotten bits. Leaves, being negative, index from the end."""
+    """Set `lifted[d]` to diagram `d` without the forgotten bits. Negative leaves index from the end."""
     _set_diagram(work, 0)
     for state in range(len(work.scratch)):
         work.scratch[0] = state

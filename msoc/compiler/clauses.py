@@ -17,8 +17,9 @@ from msoc.runtime.machine import machine_of
 from msoc.runtime.tables import Search, Tables, answer_variables
 from msoc.spec.core import ChildClause, Clause, Component, Sort, Spec
 
-_SMALL = 48
-"""Clauses share an automaton while it has no more states than this, or hardly more than the larger of them."""
+# Clauses share an automaton while it is this small, or hardly larger than the larger of theirs.
+_FEW_STATES, _FEW_NODES = 40, 10_000
+_SLACK = 8
 
 
 class _Clauses(NamedTuple):
@@ -66,7 +67,7 @@ def clause_automaton(
 def _searches(
     translator: Translator, variables: int, automata: dict[tuple[int, int], Automaton]
 ) -> Iterator[Search]:
-    """A pass costs the same whatever the automaton, so unite as many clauses as stay small, told apart by tags."""
+    """A run costs about the same whatever the automaton, so unite the clauses, told apart by tags."""
     clauses, bits = list(automata), translator.alphabet.bits
     tag = Field(bits + variables, (len(clauses) - 1).bit_length())
     open_groups = [
@@ -95,9 +96,9 @@ def _tagged(translator: Translator, automaton: Automaton, tag: Field, value: int
 
 
 def _unite(first: _Clauses, second: _Clauses) -> _Clauses | None:
-    allowed = max(first.automaton.states, second.automaton.states, _SMALL - 8) + 8
+    allowed = max(first.automaton.states, second.automaton.states, _FEW_STATES) + _SLACK
     try:
-        union = product.union(first.automaton, second.automaton, 3 * allowed)
+        union = product.union(first.automaton, second.automaton, 3 * allowed, _FEW_NODES)
     except TooLarge:
         return None
     return _Clauses(union, first.tags + second.tags) if union.states <= allowed else None

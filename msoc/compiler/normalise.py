@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from msoc.spec import core
 from msoc.spec.core import Formula, Sort, Var
 
+_MANY_SETS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Normal:
@@ -92,8 +94,22 @@ def _quantify(variables: tuple[Var, ...], body: Normal, origin: Formula) -> Norm
 
 
 def _project(variables: tuple[Var, ...], body: Normal, origin: Formula) -> Normal:
-    if isinstance(body, Conjunction) and body.negated:
-        return ~_conjoin([~_quantify(variables, ~part, origin) for part in body.parts], origin)
+    if cases := _cases(body, origin):
+        return ~_conjoin([~_quantify(variables, case, origin) for case in cases], origin)
     # There is always a node and a set, but a proof may have no constant.
     needed = tuple(v for v in variables if v in body.free or (v.sort is Sort.CONSTANT and not v.is_set))
     return Projection(origin, body.free.difference(needed), False, needed, body) if needed else body
+
+
+def _cases(body: Normal, origin: Formula) -> list[Normal]:
+    """The formula as a disjunction, if it is one or has one disjunction that is worth multiplying out.
+
+    Left whole, a disjunction over many sets makes the automaton remember every combination of them.
+    """
+    parts = _conjuncts(body)
+    disjunctions = [part for part in parts if isinstance(part, Conjunction)]
+    wide = [it for it in disjunctions if it is body or sum(v.is_set for v in it.free) >= _MANY_SETS]
+    if len(wide) != 1:
+        return []
+    others = [part for part in parts if part is not wide[0]]
+    return [_conjoin([*others, ~case], origin) for case in wide[0].parts]

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from msoc.automata import product, projection
 from msoc.automata.automaton import Automaton
 from msoc.compiler.atoms import Atoms
-from msoc.compiler.wiring import possible_links
+from msoc.compiler.pruning import Pruner
 from msoc.proofs.encoding import Alphabet
 from msoc.spec.core import Sort
 
 _Operation = Callable[[Automaton, Automaton, int], Automaton]
-_WORTH_PRUNING = 400
-"""From this many pairs of states on, a product first rules out links that no proof has."""
 
 
 class Track(NamedTuple):
@@ -45,7 +43,7 @@ class Algebra:
     def __init__(self, alphabet: Alphabet, max_states: int) -> None:
         self.atoms = Atoms(alphabet, max_states)
         self._alphabet = alphabet
-        self._max_states = max_states
+        self._pruner = Pruner(self.atoms, max_states)
         self._results: dict[object, Automaton] = {}
 
     def conjoin(self, relations: Iterable[Relation]) -> Relation:
@@ -82,9 +80,8 @@ class Algebra:
         free = body.tracks[: -len(bound)]
         key = (body.automaton, len(free))
         if key not in self._results:
-            self._results[key] = projection.project(
-                body.automaton, self._alphabet.bits + len(free), self._max_states
-            )
+            forget = partial(projection.project, first_bit=self._alphabet.bits + len(free))
+            self._results[key] = self._pruner.apply(forget, [body.automaton], body.follows_links)
         return body._replace(automaton=self._results[key], tracks=free)
 
     def positive(self, relation: Relation) -> Relation:
@@ -112,7 +109,7 @@ class Algebra:
         return Relation(self._results[track.sort], (track,))
 
     def _unite(self, parts: list[Relation]) -> Relation:
-        """In a balanced tree, so that a long disjunction does not drag a large automaton through every step."""
+        """In a balanced tree, so that no large automaton is dragged through every step."""
         if len(parts) == 1:
             return parts[0]
         first, second = self._unite(parts[: len(parts) // 2]), self._unite(parts[len(parts) // 2 :])
@@ -129,20 +126,15 @@ class Algebra:
         if operation is product.intersection and first.automaton is self._true and tracks == second.tracks:
             return second._replace(negated=False)
         if key not in self._results:
-            ours, theirs = (automaton.move_bits(bits, targets) for automaton, targets in operands)
-            if first.follows_links and second.follows_links and ours.states * theirs.states > _WORTH_PRUNING:
-                ours = product.intersection(ours, self._possible, self._max_states)
-                theirs = product.intersection(theirs, self._possible, self._max_states)
-            self._results[key] = operation(ours, theirs, self._max_states)
+            moved = [automaton.move_bits(bits, targets) for automaton, targets in operands]
+            self._results[key] = self._pruner.apply(
+                operation, moved, first.follows_links and second.follows_links
+            )
         return Relation(self._results[key], tracks, False, first.follows_links or second.follows_links)
 
     @cached_property
     def _true(self) -> Automaton:
         return self.atoms.everywhere("true")
-
-    @cached_property
-    def _possible(self) -> Automaton:
-        return self.atoms.everywhere(possible_links(self._alphabet))
 
 
 def _distance(part: Relation, known: set[Track]) -> tuple[bool, bool, int]:

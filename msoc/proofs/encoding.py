@@ -92,14 +92,18 @@ class Alphabet:
         facts = (kind for kind, rule in enumerate(self.program.rules) if not rule.body)
         return frozenset([*facts, *self.leaf_kind.values()])
 
+    def slots_of(self, rule: Rule) -> dict[Term, int]:
+        """The slot of each term where the children make none equal."""
+        terms = (term for literal in (rule.head, *rule.body) for term in literal.arguments)
+        own = own_slots(rule)
+        return {term: self.constant_slot[term] if isinstance(term, Constant) else own[term] for term in terms}
+
     def shape(self, kind: int, children: Sequence[Pattern]) -> Shape | None:
         """The list below a node. `None` if it would make two constants of the program equal."""
         if kind >= len(self.program.rules):
             return Shape(tuple(range(1, len(self.forms[kind].arguments) + 1)), (), ())
         rule = self.program.rules[kind]
-        slot: dict[Term, int] = {**own_slots(rule)}
-        for literal in (rule.head, *rule.body):
-            slot.update((t, self.constant_slot[t]) for t in literal.arguments if isinstance(t, Constant))
+        slot = self.slots_of(rule)
         merged = _Merger(self.local_slots)
         for literal, pattern in zip(rule.body, children, strict=True):
             for term, forced in zip(literal.arguments, pattern, strict=True):
@@ -119,7 +123,6 @@ class Alphabet:
 
 
 def own_slots(rule: Rule) -> dict[Variable, int]:
-    """The slot of each variable where the children make none equal."""
     slots: dict[Variable, int] = {}
     for position, term in enumerate(rule.head.arguments, 1):
         if isinstance(term, Variable):

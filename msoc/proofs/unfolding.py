@@ -94,7 +94,7 @@ def _refuse_large(proofs: Proofs, tops: Ints, limits: Limits) -> None:
     if too_large.any():
         number = int(too_large.argmax())
         root = proofs.roots[number]
-        size = unfolded_sizes(proofs)[root]
+        size = float(unfolded_sizes(proofs)[root])
         count = f"{size:,.0f}" if size < 2**53 else f"about {size:.2g}" if size < np.inf else "over 1e+308"
         message = f"{proofs.name}: the proof of {show_literal(proofs.fact(root))} unfolds to {count} nodes"
         note = f"the limit is {limits.max_nodes:,}; --max-nodes changes it"

@@ -106,7 +106,7 @@ def new_walk(roots: Ints, goals: Ints, size: int) -> Walk:
 
 @kernel
 def assemble(cells: Ints, rules: Rules, values: Values, walk: Walk, output: Dag) -> tuple[int, int, int]:
-    """Return DONE or a fault, the number of nodes written, and the row of `walk.path` that shows the fault."""
+    """Return DONE or a fault, the number of nodes written, and the last row of `walk.path`."""
     path, count = walk.path, 0
     for tree in range(len(walk.roots)):
         depth = 0

@@ -28,7 +28,7 @@ class Plans(NamedTuple):
     rows: Ints
     """What each plan keeps below, how many registers it takes and gives, and its range of operations."""
     operations: Ints
-    """Moves with registers for states. Those taken are the right's, then the left's. A whole TARGET has none."""
+    """Moves with registers for states: first the right's, then the left's. A whole TARGET has none."""
 
 
 def new_plans(room: int) -> Plans:
@@ -39,7 +39,7 @@ def new_plans(room: int) -> Plans:
 def descend(
     machine: Machine, trees: Trees, steps: Steps, plans: Plans, kept: Ints, step_at: Ints, busy: Ints
 ) -> tuple[int, int]:
-    """List the vertices with work in `busy` and their plans in `step_at`. Return their and the operations' count."""
+    """List the vertices with work in `busy` and their plans in `step_at`. Count them and their operations."""
     for tree in range(len(trees.start) - 1):
         kept[trees.start[tree]] = _ACCEPTING
     count = operations = 0

@@ -27,7 +27,6 @@ from msoc.runtime.threads import Mapper, threads
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 
-_WORTH_THREADS = 50_000
 _WORTH_REPORTING = 8
 
 
@@ -88,8 +87,7 @@ class Evaluator:
 
         def pieces_of(part: Ints, each: Mapper = map) -> list[Piece]:
             try:
-                forest = unfolding.forest(part)
-                draft = self._interpreter.draft(forest, limits, each if forest.size > _WORTH_THREADS else map)
+                draft = self._interpreter.draft(unfolding.forest(part), limits, each)
             except TooManyTuples:
                 if len(part) == 1:
                     raise
@@ -129,10 +127,13 @@ class Evaluator:
         try:
             check_output(output, given)
         except InvalidNode as error:
-            # A built-in leaf that no clause gave is not in the draft, but its parent is.
-            parent = output.child_start.searchsorted(np.argmax(output.children == error.node), "right") - 1
-            node = np.argmax(renumbered == (error.node if error.node in renumbered else parent))
-            raise draft.blame.foreign_leaf(draft.order[node], show_literal(output.fact(error.node))) from None
+            holder = error.node
+            if holder not in renumbered:  # a built-in leaf that no clause gave, so its parent stands in
+                holder = (
+                    int(output.child_start.searchsorted(np.argmax(output.children == holder), "right")) - 1
+                )
+            node = draft.order[np.argmax(renumbered == holder)]
+            raise draft.blame.foreign_leaf(node, show_literal(output.fact(error.node))) from None
 
 
 def _label(clause: Clause) -> str:

@@ -98,7 +98,7 @@ def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
 
 @kernel
 def record(graph: Graph, actions: Ints, answers: Ints) -> tuple[int, int, int]:
-    """Set the cells. Stop at the first that has another value, and return that answer, its node and its value."""
+    """Set the cells. At the first that has another value, return the answer, its node and its value."""
     for number in range(len(answers)):
         action = actions[answers[number, TAG]]
         for position in range(graph.dimensions[action[_OWNER]]):

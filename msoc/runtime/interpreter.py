@@ -20,6 +20,7 @@ from msoc.spec import faults
 from msoc.spec.core import Spec
 
 _MOST_TUPLES = 2**29
+_WORTH_THREADS = 50_000
 
 
 class TooManyTuples(LimitError):
@@ -44,7 +45,9 @@ class Interpreter:
 
     def draft(self, forest: Forest, limits: Limits, each: Mapper = map) -> Draft:
         """Raises for a fault in the output's shape. Whether its facts fit is left to validation."""
-        blame = self._graph(forest, self._count_tuples(forest, limits), each)
+        blame = self._graph(
+            forest, self._count_tuples(forest, limits), each if forest.size > _WORTH_THREADS else map
+        )
         cells, proofs, target = blame.cells, forest.proofs, self._spec.target
         symbols, constants = proofs.symbols.extended(value.text for value in target.constants)
         values = assembly.Values(forest.trees.item, proofs.arg_start, proofs.args, constants)

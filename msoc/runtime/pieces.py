@@ -36,7 +36,7 @@ class Piece(NamedTuple):
 
 
 def join(pieces: Iterable[Piece]) -> Piece:
-    """Merged pieces as one, in the batch's order. Merging whenever the nodes have doubled keeps this linear."""
+    """Merged pieces as one, in the batch's order. Merging when the nodes have doubled keeps this linear."""
     held: list[Piece] = []
     unmerged = 0
     for piece in pieces:

@@ -1,0 +1,137 @@
+"""The compile cache, the kernel cache and evaluator modules."""
+
+import os
+import runpy
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import msoc
+from msoc.compiler import clauses
+from tests import paths
+
+PROOF = paths.bushy("abcde")
+EXPECTED = paths.linear("abcde")
+FORMAT_1 = Path(__file__).with_name("format_1_module.txt")
+
+
+def is_right(explanation):
+    return msoc.show(explanation) == msoc.show(EXPECTED)
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("MSOC_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "automata"
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    specs, build = [], clauses.build_tables
+    monkeypatch.setattr(
+        clauses, "build_tables", lambda spec, limits: specs.append(spec) or build(spec, limits)
+    )
+    return specs
+
+
+def test_a_spec_is_compiled_once_wherever_it_lies(cache, builds, tmp_path):
+    (tmp_path / "copy.mso").write_bytes(paths.TO_LINEAR.read_bytes())
+    assert is_right(msoc.run(paths.TO_LINEAR, PROOF))
+    assert is_right(msoc.run(tmp_path / "copy.mso", PROOF))
+    assert len(builds) == 1
+
+
+def test_a_change_to_a_named_program_is_noticed(cache, tmp_path):
+    spec = tmp_path / "same.mso"
+    spec.write_text(
+        'source "p.rls"; target "p.rls";'
+        "component main(x) { rule * if rule[*](x); child * = main(c) if child[*](c, x); }"
+    )
+    for rules in (paths.BUSHY, dict(reversed(paths.BUSHY.items()))):
+        (tmp_path / "p.rls").write_text(paths.program_text(rules))
+        assert msoc.show(msoc.run(spec, PROOF)) == msoc.show(PROOF)
+
+
+@pytest.mark.parametrize("damage", ["empty", "cut", "flipped", "another spec's"])
+def test_a_damaged_entry_is_replaced(cache, builds, damage):
+    msoc.compile(paths.SPECS / "counter.mso")
+    [other] = cache.iterdir()
+    msoc.compile(paths.TO_LINEAR)
+    [entry] = set(cache.iterdir()) - {other}
+    good = entry.read_bytes()
+    flipped = good[:-9] + bytes([good[-9] ^ 1]) + good[-8:]
+    entry.write_bytes({"empty": b"", "cut": good[:-5], "flipped": flipped}.get(damage, other.read_bytes()))
+    assert is_right(msoc.run(paths.TO_LINEAR, PROOF))
+    assert (entry.read_bytes(), len(builds)) == (good, 3)
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(cache):
+    cache.parent.write_text("a file where the folder should be")
+    assert is_right(msoc.run(paths.TO_LINEAR, PROOF))
+
+
+def test_runs_at_once_share_a_cache(cache):
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(lambda _: is_right(msoc.run(paths.TO_LINEAR, PROOF)), range(8)))
+    assert len(list(cache.iterdir())) == 1
+
+
+def test_the_limit_holds_for_a_cached_spec(cache):
+    msoc.compile(paths.TO_LINEAR)
+    with pytest.raises(msoc.LimitError):
+        msoc.compile(paths.TO_LINEAR, limits=msoc.Limits(max_states=5))
+
+
+def module_at(path, text):
+    path.write_text(text, encoding="utf-8")
+    return runpy.run_path(str(path))
+
+
+def test_a_module_runs_from_its_own_tables(tmp_path, monkeypatch, builds):
+    text = msoc.compile(paths.TO_LINEAR).module()
+    monkeypatch.setenv("MSOC_CACHE_DIR", str(tmp_path / "empty"))
+    builds.clear()
+    assert is_right(module_at(tmp_path / "evaluator.py", text)["run"](PROOF))
+    assert not builds
+
+
+def test_a_stored_module_of_format_1_opens():
+    assert is_right(runpy.run_path(str(FORMAT_1))["run"](PROOF))
+
+
+def test_a_module_of_a_later_format_is_refused(tmp_path):
+    with pytest.raises(msoc.InputError, match="newer release"):
+        module_at(tmp_path / "evaluator.py", FORMAT_1.read_text().replace("load(1,", "load(2,"))
+
+
+def test_users_text_stays_text_in_a_module(tmp_path):
+    nasty = "% \"\"\" ''' \\ {{ 1 }} \u2028 ü\n"
+    (tmp_path / "it's.rls").write_text(nasty + paths.program_text(paths.BUSHY), encoding="utf-8")
+    written = paths.TO_LINEAR.read_text()
+    spec = tmp_path / 'a"""\nraise SystemExit #.mso'
+    spec.write_text(nasty + 'source "it\'s.rls";\n' + written[written.index("target {") :], encoding="utf-8")
+    module = module_at(tmp_path / "evaluator.py", msoc.compile(spec).module())
+    (tmp_path / "it's.rls").unlink()
+    assert (module["NAME"], module["TEXT"]) == (spec.name, spec.read_text(encoding="utf-8"))
+    assert is_right(module["run"](PROOF))
+
+
+def test_kernels_are_cached_until_damaged_or_a_callee_changes(tmp_path):
+    def run(factor):
+        callee = f"from msoc.jit import subroutine\n@subroutine\ndef scaled(x): return {factor} * x\n"
+        (tmp_path / "callee.py").write_text(callee)
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+        done = subprocess.run([sys.executable, tmp_path / "main.py"], capture_output=True, text=True, env=env)
+        return done.stdout.strip(), "compiling" in done.stderr
+
+    (tmp_path / "main.py").write_text(
+        "from callee import scaled\nfrom msoc.jit import kernel\n"
+        "@kernel\ndef outer(x): return scaled(x) + 1\nprint(outer(10))\n"
+    )
+    assert [run(2), run(2), run(3)] == [("21", True), ("21", False), ("31", True)]
+    [stored] = tmp_path.glob("__pycache__/*.kernel")
+    stored.write_bytes(stored.read_bytes()[:-100])
+    assert run(3) == ("31", True)

@@ -1,0 +1,133 @@
+"""Large inputs, limits, and batches that are done in parts."""
+
+import random
+
+import pytest
+
+import msoc
+from benchmarks import workloads
+from msoc.proofs import unfolding
+from msoc.runtime import interpreter, pieces
+from tests import paths
+
+COUNTER = paths.SPECS / "counter.mso"
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    monkeypatch.setattr(unfolding, "PART_SIZE", 20)
+    monkeypatch.setattr(pieces, "_FEWEST_TO_MERGE", 10)
+
+
+def overlapping_paths(count):
+    rng, stops = random.Random(0), paths.stops(12)
+    return paths.bushy(
+        *(stops[start : start + rng.randint(2, 8)] for start in rng.choices(range(5), k=count))
+    )
+
+
+def origins(explanation):
+    pairs = explanation.origins.tolist()
+    return {(explanation.output.fact(made), explanation.input.fact(given)) for made, given in pairs}
+
+
+def test_a_proof_a_million_nodes_deep():
+    depth = 1_000_000
+    nodes = ['{"fact": "s(a)"}', '{"fact": "e(a, a)"}', '{"fact": "r(a)", "rule": "base", "children": [0]}']
+    nodes += [
+        f'{{"fact": "r(a)", "rule": "step", "children": [{below}, 1]}}' for below in range(2, depth + 2)
+    ]
+    proof = f'{{"msoc": 1, "nodes": [{", ".join(nodes)}], "roots": [{depth + 2}]}}'.encode()
+    assert msoc.run(paths.SPECS / "shared_subproofs.mso", proof).output.node_count == 3 * depth + 3
+
+
+def test_the_counter_makes_a_million_nodes():
+    output = msoc.run(COUNTER, workloads.chain(1000)).output
+    assert output.node_count == 1000**2 + 999 + 3  # the pairs, the links, and s, e and goal
+
+
+@pytest.mark.parametrize("shape", workloads.SPLITS)
+def test_every_shape_gives_the_linear_proof(shape):
+    [root] = msoc.roots(msoc.run(paths.TO_LINEAR, workloads.paths(3000, shape)))
+    for end in range(3000, 1, -1):
+        root, edge = root.children
+        assert (root.fact, edge.fact) == (f"r(0, {end - 1})", f"e({end - 1}, {end})")
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_parts_and_threads_change_nothing(request, jobs):
+    batch = overlapping_paths(40)
+    batch["roots"].insert(7, 0)  # a database fact as a proof of its own
+    whole = msoc.run(paths.TO_LINEAR, batch, origins=True)
+    request.getfixturevalue("small_parts")
+    in_parts = msoc.run(paths.TO_LINEAR, batch, origins=True, jobs=jobs)
+    assert msoc.show(in_parts, "msoc") == msoc.show(whole, "msoc")
+    assert origins(in_parts) == origins(whole)
+    assert [root.fact for root in msoc.roots(whole)] == [root.fact for root in msoc.roots(batch)]
+
+
+def test_threads_share_the_clauses_of_one_proof(monkeypatch):
+    monkeypatch.setattr(interpreter, "_WORTH_THREADS", 0)
+    shown = [msoc.show(msoc.run(COUNTER, workloads.chain(9), jobs=jobs), "msoc") for jobs in (1, 2)]
+    assert shown[0] == shown[1]
+
+
+def test_a_fault_in_a_late_part_names_its_proof(small_parts):
+    batch = paths.bushy(*["ab"] * 30, "abc")
+    with pytest.raises(msoc.FaultySpec, match=r"(?s)expected a, found b.*on proof 30 "):
+        msoc.run(paths.SPECS / "faulty" / "wrong_argument.mso", batch, jobs=2)
+
+
+def test_the_limit_on_nodes_is_exact():
+    msoc.run(paths.TO_LINEAR, paths.doubling(3), limits=msoc.Limits(max_nodes=23))
+    with pytest.raises(msoc.LimitError, match="unfolds to 23 nodes"):
+        msoc.run(paths.TO_LINEAR, paths.doubling(3), limits=msoc.Limits(max_nodes=22))
+
+
+@pytest.mark.parametrize("levels", [40, 70, 1100])
+def test_no_limit_lets_sizes_overflow(levels):
+    with pytest.raises(msoc.LimitError, match="unfolds to"):
+        msoc.run(paths.TO_LINEAR, paths.doubling(levels), limits=msoc.Limits(max_nodes=10**400))
+
+
+def test_a_large_domain_is_counted_and_not_listed():
+    with pytest.raises(msoc.LimitError, match="the domain of `pair` has 10,000,000,000 tuples"):
+        msoc.run(COUNTER, workloads.chain(100_000))
+
+
+def test_the_limit_on_tuples_is_for_each_proof():
+    batch, limits = overlapping_paths(40), msoc.Limits(max_tuples=14)
+    assert msoc.show(msoc.run(paths.TO_LINEAR, batch, limits=limits)) == msoc.show(
+        msoc.run(paths.TO_LINEAR, batch)
+    )
+    assert msoc.query(paths.TO_LINEAR, batch, "rule(x)", limits=limits) == msoc.query(
+        paths.TO_LINEAR, batch, "rule(x)"
+    )
+    with pytest.raises(msoc.LimitError, match="the query has"):
+        msoc.query(paths.TO_LINEAR, batch, "x <= y", limits=limits)
+
+
+def test_an_ambiguous_clause_stops_before_its_quadratic_answers():
+    text = paths.TO_LINEAR.read_text().replace("or Next(c, x)", "or Earlier(c, x)")
+    with pytest.raises(msoc.FaultySpec, match="child 1 is ambiguous"):
+        msoc.run(msoc.Source("ambiguous.mso", text), workloads.paths(100_000))
+
+
+def test_a_root_that_is_a_foreign_leaf_is_a_fault():
+    text = paths.TO_LINEAR.read_text().partition("component")[0] + "component main(x) if root(x) { root; }"
+    with pytest.raises(msoc.FaultySpec, match=r"leaf r\(a, b\) is not a leaf of the input"):
+        msoc.run(msoc.Source("leaf.mso", text), paths.bushy("ab"))
+
+
+def test_more_shapes_than_the_first_table_holds():
+    count = 300
+    text, _ = workloads.many_rules(count)
+    nodes = [{"fact": "p0(a, a)"}]
+    for level in range(1, count + 1):
+        below = [len(nodes), len(nodes) - 1]
+        nodes += [
+            {"fact": f"e{level}(a, a)"},
+            {"fact": f"p{level}(a, a)", "rule": f"r{level}", "children": below},
+        ]
+    proof = {"msoc": 1, "nodes": nodes, "roots": [2 * count]}
+    assert msoc.run(msoc.Source("many.mso", text), proof).output.node_count == 2 * count + 1
