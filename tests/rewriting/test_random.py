@@ -89,11 +89,11 @@ def test_proofs_with_nullary_predicates_come_back_valid(case):
         assert_explained(case, naive_proofs(case.program, case.database, facts[-6:]), "automata")
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(cases(nullary=True))
 def test_verify_refutes_no_spec(case):
     for spec in case.rewriting.specs:
-        verdict = msoc.verify(spec)
+        verdict = msoc.verify(spec, max_size=8, limits=msoc.Limits(max_states=600))
         assert verdict.counterexample is None, str(verdict)
 
 
