@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Constant, Term
-from msoc.verify.grammar import is_equality
+from msoc.verify.builtins import is_equality
 
 HEAD = 0
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from msoc.spec import core
 from msoc.spec.core import ChildClause, Formula, Var
 from msoc.verify.graph import Family, Precision
-from msoc.verify.logic import TRUE, all_of, any_of, no, reachable, some
+from msoc.verify.logic import all_of, any_of, no, reachable, some
 from msoc.verify.obligations import Obligation, Property, where_it_counts
 from msoc.verify.search import Case, Search, Violation
 
@@ -48,7 +48,7 @@ def cycle_obligation(families: Sequence[Family], search: Search) -> Obligation:
     by_order = where_it_counts(partial(_unordered_edges, edges, search))
     by_sets = where_it_counts(partial(_cycles, edges, search))
     attempts = [attempt for pair in zip(by_order, by_sets, strict=True) for attempt in pair]
-    return Obligation(Property.NO_CYCLE, "an order that every child edge descends", None, attempts)
+    return Obligation(Property.NO_CYCLE, "an order that every child edge descends", attempts)
 
 
 def _unordered_edges(edges: list[_Edges], search: Search, precision: Precision) -> Iterator[Violation]:
@@ -64,16 +64,16 @@ def _cycles(edges: list[_Edges], search: Search, precision: Precision) -> Iterat
             yield from (Violation(it.between_steps(precision)) for it in group)
             continue
         x, y = Var("x"), Var("y")
-        endless, members = TRUE, []
+        endless, members = [], []
         for family, members_of in sets.items():
             onwards = (
                 some([y], family.edge_by(it.clause, it.child)(x, y), core.Member(y, sets[it.child]))
                 for it in group
                 if it.parent is family
             )
-            endless = all_of(endless, no(some([x], core.Member(x, members_of), no(any_of(onwards)))))
+            endless.append(no(some([x], core.Member(x, members_of), no(any_of(onwards)))))
             members.append(Case(all_of(core.Member(x, members_of), family.counts(precision)(x))))
-        yield Violation(endless, [members])
+        yield Violation(all_of(*endless), [members])
 
 
 def _tangles(edges: list[_Edges], search: Search, precision: Precision) -> Iterator[list[_Edges]]:

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.builtins import holds
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Comparison, Constant, Literal, fill
+from msoc.datalog.terms import Comparison, Constant, Literal, fill, form_of
 from msoc.proofs.encoding import NO_SLOT
-from msoc.spec.core import Var
-from msoc.verify.grammar import Grammar, Letter, is_equality
+from msoc.spec.core import Spec, Var
+from msoc.verify.builtins import is_equality, is_evaluable, mirrored
+from msoc.verify.grammar import Grammar, Letter
 
 Value: TypeAlias = Var | Constant
 
@@ -38,10 +38,17 @@ class Sight(NamedTuple):
 
 
 class Watcher:
-    def __init__(self, grammar: Grammar, target: Program, claim: Claim, variables: Sequence[Var]) -> None:
-        self._grammar, self._target, self.claim = grammar, target, claim
+    def __init__(self, spec: Spec, grammar: Grammar, claim: Claim, variables: Sequence[Var]) -> None:
+        self._grammar, self._target, self.claim = grammar, spec.target, claim
         self._is_equality = is_equality(claim.form)
-        self._kind = None if self._is_equality else grammar.alphabet.leaf_kind.get(claim.form)
+        spellings = [] if self._is_equality else [claim.form]
+        if spellings and isinstance(claim.form, Comparison) and is_evaluable(spec.source, spec.target):
+            spellings.append(mirrored(claim.form))
+        self._readings = [
+            (grammar.alphabet.leaf_kind.get(form_of(it)), list(map(it.arguments.index, claim.form.arguments)))
+            for it in spellings
+        ]
+        """The kinds of leaf that can show the claim, each with the positions of the claim's arguments."""
         self._marks = [1 << variables.index(it) if isinstance(it, Var) else 0 for it in claim.arguments]
         slots = grammar.alphabet.constant_slot
         self.start = Sight(
@@ -63,8 +70,9 @@ class Watcher:
         if self._is_equality and wanted[0] == wanted[1] != NO_SLOT:
             return None
         seen = [*later.leaves, *(tuple(map(lifted, leaf)) for leaf in below.leaves)]
-        if not letter.label.is_constant and letter.label.kind == self._kind:
-            seen.append(letter.values)
+        for kind, positions in self._readings:
+            if not letter.label.is_constant and letter.label.kind == kind:
+                seen.append(tuple(letter.values[at] for at in positions))
         leaves = frozenset(
             tuple(_MATCHED if slot == goal else slot for slot, goal in zip(leaf, wanted, strict=True))
             for leaf in seen

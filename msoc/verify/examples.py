@@ -17,7 +17,8 @@ from msoc.proofs.encoding import Alphabet
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.validate import validate
 from msoc.spec.core import Spec
-from msoc.verify.grammar import Skeleton, is_equality
+from msoc.verify.builtins import is_equality
+from msoc.verify.grammar import Skeleton
 from msoc.verify.valuation import Constraint, satisfy
 from msoc.verify.witnesses import Occurrence, Witness
 
@@ -55,7 +56,7 @@ class Example:
         return self._proofs(self._preferred_values())
 
     def concrete(self, witness: Witness | None = None) -> Proofs | None:
-        """A valid proof, if values are found for it. They make the witness's claim false where that is possible."""
+        """A valid proof, if values are found. They make the witness's claim false where they can."""
         preferred, dialect = self._preferred_values(), self._program.dialect
         needed = [
             Constraint(it, True) for it in self._facts if isinstance(it, Comparison) and not is_equality(it)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import product
+from operator import eq
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
@@ -13,7 +14,7 @@ from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable, fo
 from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
 from msoc.verify.bindings import HEAD, Argument, Source, bindings_of
-from msoc.verify.grammar import is_equality
+from msoc.verify.builtins import is_equality, is_evaluable
 from msoc.verify.graph import VALUE, Family, Precision, derived_by, input_form
 from msoc.verify.logic import all_of, any_of, element, halves, no, some
 from msoc.verify.obligations import Attempt, Obligation, Property, where_it_counts
@@ -59,7 +60,7 @@ class Facts:
         )
         for form in dict.fromkeys([*family.asked_forms(), *outputs]):
             copied = partial(self._not_copied, form, Precision.NO_EDGE)
-            attempts = [copied, *_refined(partial(self._foreign_leaf, form))]
+            attempts: list[Attempt] = [copied, *_refined(partial(self._foreign_leaf, form))]
             yield about(family, Property.LEAVES, f"a leaf {show_literal(form)}", attempts)
         yield from self._filled_in_builtins()
         yield about(family, Property.ROOT_FACT, "the root's fact", _refined(self._wrong_root))
@@ -99,7 +100,7 @@ class Facts:
         counting: Precision,
         tracing: Precision,
     ) -> Iterator[Violation]:
-        """At a step of these rules that has no child at `lacking`, the sources give a fact that does not follow."""
+        """At a step of these rules with no child at `lacking`, the sources' fact does not follow."""
         family, x = self._family, self._x
         condition = all_of(family.has_rule(rules)(x), family.counts(counting)(x))
         if lacking:
@@ -121,27 +122,28 @@ class Facts:
         yield Violation(all_of(unsupported(x), family.counts(counting)(x)))
 
     def _undetermined(self, counting: Precision) -> Iterator[Violation]:
-        """A variable that no clause gives a value. Its rule may compute one, but built-ins are unknown here."""
+        """A variable that only its rule's equalities give a value, with no guess to check."""
         family, x = self._family, self._x
         for rule, bindings in self._bindings.items():
             for certain, optional in dict.fromkeys(bindings.values()):
                 if not certain:
-                    given = (
-                        family.has_argument(it.position, x)
-                        if it.child == HEAD
-                        else family.has_child(it.child)(x)
-                        for it in optional
-                    )
-                    yield Violation(
-                        all_of(family.has_rule([rule])(x), *map(no, given), family.counts(counting)(x))
-                    )
+                    silent = map(self._gives_nothing, optional)
+                    yield Violation(all_of(family.has_rule([rule])(x), *silent, family.counts(counting)(x)))
+
+    def _gives_nothing(self, source: Argument) -> Formula:
+        if source.child != HEAD:
+            return no(self._family.has_child(source.child)(self._x))
+        # A guess that satisfies the equalities is the value that they compute, if they can be evaluated.
+        if is_evaluable(self._spec.source, self._spec.target):
+            return self._values.unknown(Column(self._family, source.position), self._x)
+        return no(self._family.has_argument(source.position, self._x))
 
     def _not_copied(self, form: Literal, counting: Precision) -> Iterator[Violation]:
         """A leaf that is not plainly the input leaf at its first node."""
         family, x = self._family, self._x
         is_such_a_leaf = self._is_leaf(form, counting)
         in_input = all_of(
-            input_form(self._spec, form.__eq__)(x[0]), no(derived_by(self._spec.source.rules, x[0]))
+            input_form(self._spec, partial(eq, form))(x[0]), no(derived_by(self._spec.source.rules, x[0]))
         )
         yield Violation(all_of(is_such_a_leaf, no(in_input)))
         for at, _ in enumerate(form.arguments, 1):
@@ -174,7 +176,7 @@ class Facts:
     def _is_leaf(self, form: Literal, counting: Precision) -> Formula:
         """A leaf of this form. A root without a rule is one with the predicate of the input's root."""
         family, x = self._family, self._x
-        as_root = all_of(family.root()(x), self._proves(form.__eq__))
+        as_root = all_of(family.root()(x), self._proves(partial(eq, form)))
         return all_of(family.is_leaf(x), any_of([family.asked_for(frozenset([form]), counting)(x), as_root]))
 
     def _derives(self, fits: Callable[[Literal], bool]) -> Formula:

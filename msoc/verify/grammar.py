@@ -8,15 +8,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple, TypeAlias, TypeGuard
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from msoc.automata.automaton import TooLarge
 from msoc.datalog.builtins import holds
-from msoc.datalog.terms import Atom, Call, Comparison, Literal, fill, form_of
+from msoc.datalog.terms import Atom, Comparison, Literal, fill, form_of
 from msoc.proofs.encoding import Alphabet, Label, Pattern, Shape
 from msoc.spec.core import Spec
+from msoc.verify.builtins import is_equality, is_plain
 
 EMPTY, START = 0, 1
 """The nonterminals of the empty tree and of a whole proof."""
@@ -56,16 +57,6 @@ class _Child(NamedTuple):
 
 
 _List: TypeAlias = tuple[Letter | _Child, ...]
-
-
-def is_equality(literal: Literal) -> TypeGuard[Comparison]:
-    """Whether this is `=` between plain terms, the one built-in whose meaning proofs rely on."""
-    return (
-        isinstance(literal, Comparison)
-        and literal.operator == "="
-        and not isinstance(literal.left, Call)
-        and not isinstance(literal.right, Call)
-    )
 
 
 class Grammar:
@@ -124,8 +115,7 @@ class Grammar:
         if all(slot in self.constant_at for slot in slots):
             ground = fill(form, tuple(self.constant_at[slot] for slot in slots))
             return isinstance(ground, Comparison) and holds(ground, self._program.dialect) is False
-        is_plain = not isinstance(form.left, Call) and not isinstance(form.right, Call)
-        return is_plain and form.operator in ("!=", "<", ">") and slots[0] == slots[1]
+        return is_plain(form) and form.operator in ("!=", "<", ">") and slots[0] == slots[1]
 
     def _add(self, made: _Type, kind: int, vertices: _List) -> None:
         lists = self._lists[_Subproofs(made, kind)]

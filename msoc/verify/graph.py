@@ -66,7 +66,7 @@ class Family:
         return tuple(Var(f"{name}.{at}") for at, _ in enumerate(self.component.variables))
 
     def clause(self, clause: Clause, nodes: Nodes, *named: Var) -> Formula:
-        """The clause holds at `nodes` of the value or the child that it names. It ignores the child's domain."""
+        """The clause holds at `nodes` of the value or child that it names, whatever the child's domain."""
         renaming = dict(zip(self.component.variables, nodes, strict=True))
         equalities = []
         for variable, actual in zip(_named_by(clause), named, strict=True):
@@ -200,7 +200,7 @@ def derived_by(rules: Iterable[Rule], node: Var) -> Formula:
 
 
 def input_form(spec: Spec, fits: Callable[[Literal], bool]) -> Relation:
-    """The input node's fact has a form that fits. No atom tells the form of a built-in, but its parent's rule does."""
+    """The input node's fact has a form that fits. Only its parent's rule tells the form of a built-in."""
     node, parent, rules = Var("x"), Var("y"), spec.source.rules
     asking = partial(rules_with, rules, fits=fits)
     below = (

@@ -69,7 +69,7 @@ class Learner:
         return {it: guess for it, guess in best.items() if guess != default_place(it.position)}
 
     def learn(self, example: Proofs) -> None:
-        """Drop the candidates that are wrong on this proof, whose values are equal only where they must be."""
+        """Drop the candidates that are wrong on this proof, whose values are equal only where they must."""
         budget = Budget(self._limits.max_steps, "this example")
         with suppress(MsocError):
             structure = structure_of(example, 0, self._spec.source, self._limits, budget)

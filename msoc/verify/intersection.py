@@ -159,14 +159,14 @@ def _saturate(grammar: _Grammar, tests: _Tests, chart: _Chart, attempts: int) ->
         chart.earlier[item], chart.latest[nonterminal] = chart.latest[nonterminal], item
         for use in grammar.uses[grammar.use_start[nonterminal] : grammar.use_start[nonterminal + 1]]:
             production, on_right = use >> 1, use & 1
-            other = np.int64(chart.latest[grammar.productions[production, LEFT if on_right else RIGHT]])
+            other = int(chart.latest[grammar.productions[production, LEFT if on_right else RIGHT]])
             while other >= 0:
                 overlap = cells[item * width + _PLACED] & cells[other * width + _PLACED]
                 if not overlap and not (on_right and other == item):
                     left, right = (other, item) if on_right else (item, other)
                     count, tried = _combine(grammar, tests, chart, production, left, right, count)
                     attempts -= tried
-                other = np.int64(chart.earlier[other])
+                other = int(chart.earlier[other])
                 attempts -= 1
             if attempts < 0:
                 raise TooLarge

@@ -7,7 +7,6 @@ from enum import Enum
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from msoc.errors import Span
 from msoc.spec.faults import Fault
 from msoc.verify.graph import Precision
 from msoc.verify.search import Violation
@@ -46,14 +45,13 @@ Attempt: TypeAlias = Callable[[], Iterable[Violation]]
 
 
 class Obligation(NamedTuple):
-    """One way to go wrong. A proof on which the spec goes wrong this way shows a violation of every attempt.
+    """One way to go wrong. A proof on which the spec goes wrong this way is a witness for every attempt.
 
-    So one attempt without witnesses discharges it. Cheap attempts come first: their witnesses may be false alarms.
+    So one attempt without witnesses discharges it. The cheap ones come first, and may raise false alarms.
     """
 
     property: Property
     subject: str
-    span: Span | None
     attempts: Sequence[Attempt]
 
 

@@ -30,9 +30,9 @@ _MOST_TRIALS = 40
 
 
 class Obstacle(Enum):
-    FAILURE = "the spec fails on the proofs in question"
-    LIMIT = "an automaton passed the limit on states (--max-states)"
-    FALSE_ALARM = "no proof that casts doubt on it made the spec fail"
+    FAILURE = "the spec fails, this way or another"
+    LIMIT = "an automaton is too large"
+    FALSE_ALARM = "the last attempt has witnesses, and the spec is right on those that were tried"
 
 
 class Doubt(NamedTuple):

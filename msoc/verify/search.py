@@ -7,15 +7,18 @@ from itertools import islice
 from typing import NamedTuple
 
 from msoc.automata.automaton import TooLarge
-from msoc.compiler.relations import Relation
-from msoc.compiler.translate import TooManyStates, Translator, scope_of
+from msoc.compiler.relations import Relation, Track
+from msoc.compiler.translate import Translator, scope_of
 from msoc.datalog.terms import Constant, Literal
+from msoc.errors import LimitError
 from msoc.limits import Limits
+from msoc.proofs.encoding import Alphabet
 from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
 from msoc.spec.variables import free_variables
+from msoc.verify.builtins import is_equality
 from msoc.verify.entailment import Claim, Value, Watcher
-from msoc.verify.grammar import Grammar, is_equality
+from msoc.verify.grammar import Grammar
 from msoc.verify.intersection import Intersector, Test
 from msoc.verify.logic import FALSE, TRUE, all_of, no
 from msoc.verify.witnesses import Witness, smallest
@@ -35,7 +38,7 @@ class Case(NamedTuple):
 class Violation(NamedTuple):
     """A sentence: for some value of its free variables, the condition holds, and a case of each choice does.
 
-    With a form, it goes on: and the fact with this form and the cases' values does not follow from the leaves.
+    With a form, it goes on: and that form with the cases' values does not follow from the input's leaves.
     """
 
     condition: Formula
@@ -43,14 +46,30 @@ class Violation(NamedTuple):
     form: Literal | None = None
 
 
+class _Translator(Translator):
+    """Many sentences share a macro, and it takes long to find out that one is too large."""
+
+    def __init__(self, alphabet: Alphabet, limits: Limits) -> None:
+        super().__init__(alphabet, limits)
+        self._too_large: set[core.Macro] = set()
+
+    def _macro(self, macro: core.Macro, arguments: tuple[Track, ...]) -> Relation:
+        if macro in self._too_large:
+            raise TooLarge
+        self._too_large.add(macro)
+        relation = super()._macro(macro, arguments)
+        self._too_large.remove(macro)
+        return relation
+
+
 class Search:
     """Each question may raise `TooLarge`."""
 
     def __init__(self, spec: Spec, limits: Limits) -> None:
         self.grammar = Grammar(spec, limits.max_states)
-        self._target = spec.target
+        self._spec = spec
         self._max_states = limits.max_states
-        self._translator = Translator(self.grammar.alphabet, limits)
+        self._translator = _Translator(self.grammar.alphabet, limits)
         self._intersector = Intersector(self.grammar, limits.max_states)
         self._translated: dict[Formula, _Groups | None] = {}
         self._possible: dict[tuple[_Groups, tuple[Var, ...]], bool] = {}
@@ -91,7 +110,7 @@ class Search:
         key = (groups, variables, claim, variety)
         if key not in self._found:
             marked = self._intersector.intersect(groups, variables)
-            watcher = Watcher(self.grammar, self._target, claim, variables) if claim else None
+            watcher = Watcher(self._spec, self.grammar, claim, variables) if claim else None
             found = smallest(self.grammar, marked, watcher, variety, self._max_states)
             self._found[key] = list(islice(found, variety**2))
         return self._found[key]
@@ -116,7 +135,7 @@ class Search:
         if formula not in self._translated:
             try:
                 self._translated[formula] = self._translate(formula)
-            except (TooLarge, TooManyStates):
+            except (TooLarge, LimitError):
                 self._translated[formula] = None
         if (groups := self._translated[formula]) is None:
             raise TooLarge
@@ -141,7 +160,7 @@ class Search:
         return (tuple(map(test, self._alternatives([formula], variables))),)
 
     def _alternatives(self, parts: Sequence[Formula], variables: list[Var]) -> list[Relation]:
-        """The automaton of a whole disjunction could have a state for each combination of its parts' states."""
+        """One automaton for a whole disjunction could need a state for each combination of its parts'."""
         united: list[Relation] = []
         for part in parts:
             relation = self._translator.relation(part, scope_of(variables))

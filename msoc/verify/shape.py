@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 from msoc.datalog.terms import Atom
 from msoc.spec import core
-from msoc.spec.core import ArgClause
+from msoc.spec.core import ArgClause, Var
 from msoc.verify.graph import Family, Precision, rules_with
 from msoc.verify.logic import TRUE, all_of, differ, element, halves, no, some
 from msoc.verify.obligations import Attempt, Obligation, Property, where_it_counts
@@ -22,7 +22,9 @@ def shape_obligations(families: Sequence[Family]) -> Iterator[Obligation]:
             yield about(family, Property.UNIQUE, f"child {at}", [partial(_two_children, family, at)])
         for at in sorted({it.index for it in family.component.clauses if isinstance(it, ArgClause)}):
             yield about(family, Property.UNIQUE, f"argument {at}", [partial(_two_arguments, family, at)])
-    yield Obligation(Property.ONE_ROOT, "the root", None, [partial(_not_one_root, families)])
+    attempts = [partial(_no_root_on_top, families), partial(_no_root, families)]
+    yield Obligation(Property.ONE_ROOT, "that there is a root", attempts)
+    yield Obligation(Property.ONE_ROOT, "that there is no second root", [partial(_two_roots, families)])
     for family in families:
         for at in sorted(
             {*family.children, *(at + 1 for rule in family.rules for at in range(len(rule.body)))}
@@ -36,9 +38,7 @@ def shape_obligations(families: Sequence[Family]) -> Iterator[Obligation]:
 
 
 def about(family: Family, goal: Property, subject: str, attempts: Sequence[Attempt]) -> Obligation:
-    return Obligation(
-        goal, f"{subject} in component `{family.component.name}`", family.component.span, attempts
-    )
+    return Obligation(goal, f"{subject} in component `{family.component.name}`", attempts)
 
 
 def _two_rules(family: Family) -> Iterator[Violation]:
@@ -62,8 +62,17 @@ def _two_arguments(family: Family, position: int) -> Iterator[Violation]:
     )
 
 
-def _not_one_root(families: Sequence[Family]) -> Iterator[Violation]:
+def _no_root_on_top(families: Sequence[Family]) -> Iterator[Violation]:
+    top = Var("x")
+    on_top = (it.root()(*[top] * len(it.component.variables)) for it in families)
+    yield Violation(all_of(core.IsRoot(top), *map(no, on_top)))
+
+
+def _no_root(families: Sequence[Family]) -> Iterator[Violation]:
     yield Violation(all_of(*(no(some(x := it.nodes("x"), it.root()(x))) for it in families)))
+
+
+def _two_roots(families: Sequence[Family]) -> Iterator[Violation]:
     for at, first in enumerate(families):
         x, y = first.nodes("x"), first.nodes("y")
         others = [Case(second.root()(second.nodes("y"))) for second in families[at + 1 :]]

@@ -65,7 +65,7 @@ class Values:
         ]
 
     def of(self, column: Column, x: Nodes, name: str, tracing: Precision) -> list[Case]:
-        cases, unknown = self._known(column, x, name), self._unknown(column, x)
+        cases, unknown = self._known(column, x, name), self.unknown(column, x)
         if tracing is Precision.NO_EDGE or not self._search.is_possible(unknown):
             return [*cases, Case(unknown, (None,))]
         below = reachable([column], self._steps)
@@ -73,7 +73,7 @@ class Values:
         for origin in below if is_exact else self._steps(column):
             z = origin.family.nodes(f"z{name}")
             way = (self._path(column, origin) if is_exact else self._steps(column)[origin])(x, z)
-            end = self._stuck(origin, z) if is_exact else self._unknown(origin, z)
+            end = self._stuck(origin, z) if is_exact else self.unknown(origin, z)
             for condition, values in (*self._known(origin, z, name), Case(end, (None,))):
                 cases.append(Case(all_of(unknown, way, condition), values))
         return [*cases, Case(self._stuck(column, x), (None,))]
@@ -94,7 +94,7 @@ class Values:
         ]
         return [case for case in cases if case.condition != FALSE]
 
-    def _unknown(self, column: Column, x: Nodes) -> Formula:
+    def unknown(self, column: Column, x: Nodes) -> Formula:
         is_filled_in = no(column.family.has_argument(column.position, x))
         return all_of(column.family.domain(x), self._has_no_guess(column)(x), is_filled_in)
 
@@ -103,7 +103,7 @@ class Values:
         family = column.family
         sources = self._sources(column).items()
         onwards = (all_of(family.has_rule(rules)(x), family.has_child(it.child)(x)) for it, rules in sources)
-        return all_of(self._unknown(column, x), no(any_of(onwards)))
+        return all_of(self.unknown(column, x), no(any_of(onwards)))
 
     @remembered
     def _guessed(self, column: Column) -> dict[Guess, Relation]:
@@ -165,10 +165,10 @@ class Values:
         x = column.family.nodes("x")
         ways = defaultdict(list)
         for origin, way in self._ways_down(column):
-            if self._search.is_possible(way, self._unknown(column, x)):
+            if self._search.is_possible(way, self.unknown(column, x)):
                 ways[origin].append(way)
         return {
-            origin: Relation(x + origin.family.nodes("y"), all_of(any_of(found), self._unknown(column, x)))
+            origin: Relation(x + origin.family.nodes("y"), all_of(any_of(found), self.unknown(column, x)))
             for origin, found in ways.items()
         }
 

@@ -7,16 +7,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from textwrap import indent
 
+from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic
 from msoc.formats import text
 from msoc.proofs.model import Proofs
+from msoc.spec.core import Spec
 from msoc.spec.sorts import count_of
+from msoc.verify.builtins import constraints_of, is_equality
 from msoc.verify.obligations import Property
 from msoc.verify.prover import Doubt, Obstacle
 from msoc.verify.trial import Failure, Searched
 
 _MOST_DOUBTS_SHOWN = 4
 _MARGIN = 10
+_PROVISO = "* on the proofs where the lines above it hold"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,80 +39,75 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Findings:
-    name: str
+    spec: Spec
     doubts: Sequence[Doubt]
     failures: Sequence[Failure] = ()
-    searched: Searched | None = None
+    searched: Searched = field(default_factory=Searched)
     warnings: Sequence[Diagnostic] = ()
-    has_comparisons: bool = False
 
     def verdict(self) -> Verdict:
+        name = self.spec.text.name
         failure = min(self.failures, key=lambda it: it.size, default=None)
-        paragraphs = [
-            *(f"warning: {warning}" for warning in self.warnings),
-            "\n".join(line for goal in Property for line in self._lines_about(goal)),
-            self._refutation(failure) if failure else self._conclusion(),
-        ]
-        exit_code = 1 if failure else 3 if self.doubts else 0
+        if failure:
+            exit_code, conclusion = 1, f"{name} is refuted. {self._refutation(failure)}"
+        elif self.doubts:
+            exit_code, conclusion = 3, "\n".join([f"{name} is neither proved nor refuted.", *self._excuses()])
+        else:
+            exit_code, conclusion = 0, f"{name} is proved: it gives a valid output on every proof."
+        paragraphs = [*(f"warning: {it}" for it in self.warnings), "\n".join(self._table()), conclusion]
         return Verdict(exit_code, failure.proof if failure else None, "\n\n".join(paragraphs))
 
-    def _lines_about(self, goal: Property) -> Iterator[str]:
-        unsettled = {it.property for it in self.failures} | {it.obligation.property for it in self.doubts}
-        earlier = list(Property)[: list(Property).index(goal)]
-        doubts = [doubt for doubt in self.doubts if doubt.obligation.property is goal]
-        if any(failure.property is goal for failure in self.failures):
-            yield "refuted".ljust(_MARGIN) + goal.value
-        elif doubts:
-            yield "open".ljust(_MARGIN) + goal.value
-            yield from (indent(reason, " " * (_MARGIN + 2)) for reason in _reasons(doubts))
-        elif unsettled.isdisjoint(earlier):
-            yield "proved".ljust(_MARGIN) + goal.value
-        else:
-            yield "proved*".ljust(_MARGIN) + goal.value
-        if goal is list(Property)[-1] and self._has_proviso(unsettled):
-            yield "* on the proofs where the lines above it hold"
+    def _table(self) -> Iterator[str]:
+        statuses: list[str] = []
+        for goal in Property:
+            doubts = [doubt for doubt in self.doubts if doubt.obligation.property is goal]
+            if any(failure.property is goal for failure in self.failures):
+                statuses.append("refuted")
+            else:
+                statuses.append("open" if doubts else "proved" if set(statuses) <= {"proved"} else "proved*")
+            yield statuses[-1].ljust(_MARGIN) + goal.value
+            if statuses[-1] == "open":
+                yield from (" " * (_MARGIN + 2) + reason for reason in _reasons(doubts))
+        if "proved*" in statuses:
+            yield _PROVISO
 
-    def _has_proviso(self, unsettled: set[Property]) -> bool:
-        flags = [goal in unsettled for goal in Property]
-        return flags != sorted(flags)
-
-    def _conclusion(self) -> str:
-        if not self.doubts:
-            return f"{self.name} is proved: it gives a valid output on every proof."
-        lines = [f"{self.name} is neither proved nor refuted."]
-        if self.searched and self.searched.size:
-            size, proofs, skipped = self.searched
-            values = ", each with one choice of values" if self.has_comparisons else ""
-            lines.append(
-                f"What is open was only searched: the spec is right on {count_of(proofs, 'proof')} "
-                f"of up to {count_of(size, 'node')}{values}."
-            )
-            if skipped:
-                lines.append(
-                    f"{skipped} more could not be tried: no values made their comparisons true, or a limit was passed."
-                )
-            lines.append(
-                "There is no other proof of that size. That says nothing of larger ones (--max-size)."
-            )
-        return "\n".join(lines)
+    def _excuses(self) -> Iterator[str]:
+        obstacles, spec = {doubt.obstacle for doubt in self.doubts}, self.spec
+        if Obstacle.LIMIT in obstacles:
+            yield "An automaton passed the limit on states, which --max-states raises."
+        if Obstacle.FALSE_ALARM in obstacles:
+            if any(len(component.variables) > 1 for component in spec.components):
+                yield "Automata cannot follow paths among tuples of several nodes."
+            literals = (*spec.source.literals, *spec.target.literals)
+            if not all(isinstance(literal, Atom) or is_equality(literal) for literal in literals):
+                yield "A built-in other than `=` counts as an unknown relation."
+        size, proofs, skipped = self.searched
+        if size:
+            tried = f"{proofs} of them" if skipped else f"all {proofs} of them"
+            how = ", each with one choice of values" if constraints_of(spec.source) else ""
+            yield f"What is open was only searched, on proofs of up to {count_of(size, 'node')} (--max-size)."
+            yield f"The spec is right on {tried}{how}. That says nothing of larger ones."
+        if skipped:
+            yield f"For {skipped} more, no values were found that make the comparisons true, or a limit was hit."
 
     def _refutation(self, failure: Failure) -> str:
-        is_searched = self.searched and self.searched.size + 1 >= failure.size and not self.has_comparisons
-        is_smallest = all(doubt.least_size >= failure.size for doubt in self.doubts) or (
-            is_searched and self.searched and not self.searched.skipped
+        is_search_exact = not self.searched.skipped and not constraints_of(self.spec.source)
+        none_below = max(
+            min((doubt.least_size for doubt in self.doubts), default=0),
+            self.searched.size + 1 if is_search_exact else 0,
         )
-        size = count_of(failure.size, "node")
-        which = f"A smallest counterexample has {size}" if is_smallest else f"A counterexample has {size}"
+        which = "A smallest counterexample" if none_below >= failure.size else "This counterexample"
         drawing = io.BytesIO()
         text.write(failure.proof, drawing)
-        return f"{self.name} is refuted. {which}:\n\n{indent(drawing.getvalue().decode(), '  ')}\n{failure.error}"
+        tree = indent(drawing.getvalue().decode(), "  ")
+        return f"{which} has {count_of(failure.size, 'node')}:\n\n{tree}\n{failure.error}"
 
 
 def _reasons(doubts: Sequence[Doubt]) -> list[str]:
     reasons = [
-        f"not shown: {it.obligation.subject}; {it.obstacle.value}"
-        for it in doubts
-        if it.obstacle is not Obstacle.FAILURE
+        f"not shown: {doubt.obligation.subject}{' (too many states)' * (doubt.obstacle is Obstacle.LIMIT)}"
+        for doubt in doubts
+        if doubt.obstacle is not Obstacle.FAILURE
     ]
     if len(reasons) > _MOST_DOUBTS_SHOWN:
         reasons[_MOST_DOUBTS_SHOWN - 1 :] = [f"and {len(reasons) - _MOST_DOUBTS_SHOWN + 1} more"]

@@ -1,4 +1,4 @@
-"""Warnings about the parts of a spec that no proof puts to use."""
+"""What the author should know even of a spec that is proved."""
 
 from __future__ import annotations
 
@@ -7,13 +7,22 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from msoc.automata.automaton import TooLarge
 from msoc.errors import Diagnostic, Span
-from msoc.spec.core import ArgClause, ChildClause, Formula
+from msoc.spec.core import ArgClause, ChildClause, Formula, Spec
+from msoc.verify.builtins import constraints_of
 from msoc.verify.graph import VALUE, Family
 from msoc.verify.logic import TRUE
 from msoc.verify.search import Search
 
 
-def idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
+def warnings_about(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
+    if spec.source.dialect is not spec.target.dialect and constraints_of(spec.target):
+        yield Diagnostic(
+            "the programs are for different engines; this assumes that both compare and compute alike"
+        )
+    yield from _idle_parts(families, search)
+
+
+def _idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
     def never(alternatives: Iterable[Formula]) -> bool:
         try:
             return not any(map(search.is_possible, alternatives))
