@@ -1,0 +1,1 @@
+"""Ratios between msoc and its peers, measured in one run: `python -m benchmarks`."""

@@ -1,0 +1,87 @@
+"""Ten times the work should cost about ten times as much."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import msoc
+from benchmarks import workloads
+from benchmarks.measuring import MSOC, SPECS, Row, Setting, allocated, process, require, seconds
+
+SIZES = (10_000, 31_623, 100_000, 316_228, 1_000_000)
+
+SERIES: dict[str, tuple[str, Callable[[int], bytes]]] = {
+    **{
+        shape: ("bushy_to_linear", partial(lambda shape, nodes: workloads.paths(nodes // 3, shape), shape))
+        for shape in workloads.SPLITS
+    },
+    "small proofs": ("bushy_to_linear", lambda nodes: workloads.paths(9, count=nodes // 26)),
+    "counter's output": ("counter", lambda nodes: workloads.chain(round(nodes**0.5))),
+}
+
+
+class Point(NamedTuple):
+    seconds: float
+    memory: int
+
+
+def growth(setting: Setting) -> Iterator[Row]:
+    curves = {}
+    for name, (spec_name, proof_of) in SERIES.items():
+        spec, points = msoc.compile(SPECS / f"{spec_name}.mso"), {}
+        for size in SIZES if setting.plot else (100_000, 1_000_000):
+            work = partial(msoc.run, spec, msoc.read(proof_of(size)))
+            points[size] = Point(seconds(work, 9), allocated(work))
+        small, large = points[100_000], points[1_000_000]
+        yield Row(f"1M nodes, {name}", "100,000", large.seconds, small.seconds, at_most=13)
+        yield Row("the same, memory", "100,000", large.memory, small.memory, at_most=13, unit="B")
+        curves[name] = points
+    if setting.plot:
+        _plot(curves, setting.plot)
+
+
+def large_batch(setting: Setting) -> Iterator[Row]:
+    """The 300 Galen proofs, again and again with their constants renamed."""
+    trace = json.loads(gzip.decompress((setting.galen / "el_folded.trace.json.gz").read_bytes()))
+    source, output, costs = setting.scratch / "batch.json", setting.scratch / "batch.out.json", {}
+    for copies, jobs in ((67, 2), (667, 2), (667, 1)):
+        _write_copies(trace, copies, source)
+        command = [*MSOC, "run", setting.galen / "el_folded.mso", source, "-o", output, "--jobs", jobs]
+        costs[copies, jobs] = process(command, repeats=2)
+    require(len(msoc.validate(setting.galen / "el.rls", output)) == 667 * 300, "every proof comes out valid")
+    small, large, alone = costs.values()
+    work = f"200,100 Galen proofs in one file ({source.stat().st_size / 1e6:,.0f} MB), file to file"
+    yield Row(work, "20,100", large.seconds, small.seconds, at_most=13)
+    yield Row("the same, peak memory", "20,100", large.memory, small.memory, at_most=13, unit="B")
+    yield Row("the same, `--jobs 2`", "`--jobs 1`", large.seconds, alone.seconds)
+
+
+def _write_copies(trace: dict[str, object], copies: int, path: Path) -> None:
+    with path.open("w") as file:
+        for opening, key in (("{", "finalConclusion"), ("],", "inferences")):
+            pieces = re.split(r"(?<=galen)(?=#)|(?=\b\d+_\d+_\d+)", json.dumps(trace[key])[1:-1])
+            file.write(f'{opening}"{key}": [')
+            file.writelines(("," if copy else "") + f"{copy}_".join(pieces) for copy in range(copies))
+        file.write("]}")
+
+
+def _plot(curves: dict[str, dict[int, Point]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    time, memory = figure.subplots(1, 2)
+    for name, points in curves.items():
+        time.loglog(list(points), [point.seconds * 1e3 for point in points.values()], "o-", label=name)
+        memory.loglog(list(points), [point.memory / 1e6 for point in points.values()], "o-")
+    for axes, label in ((time, "time (ms)"), (memory, "memory allocated (MB)")):
+        start = axes.lines[0].get_xydata()[0]
+        axes.loglog(SIZES, [start[1] * size / start[0] for size in SIZES], "k:", label="linear")
+        axes.set(xlabel="nodes", ylabel=label)
+    time.legend(frameon=False)
+    figure.savefig(path, dpi=100)

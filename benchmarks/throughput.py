@@ -1,0 +1,51 @@
+"""A million nodes: beside a script, and beside the least that an automaton could cost."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numba
+import numpy as np
+
+import msoc
+from benchmarks import workloads
+from benchmarks.measuring import MSOC, SPECS, Row, Setting, process, require, seconds
+from msoc.proofs.compare import same_proofs
+from msoc.spec.load import load_spec
+
+EDGES = 333_334
+SPEC = SPECS / "bushy_to_linear.mso"
+
+
+def files(setting: Setting) -> Iterator[Row]:
+    source, ours, theirs = (setting.scratch / f"{name}.json" for name in ("path", "ours", "theirs"))
+    source.write_bytes(workloads.paths(EDGES))
+    script = process([sys.executable, Path(__file__).with_name("script.py"), source, theirs])
+    command = process([*MSOC, "run", SPEC, source, "-o", ours])
+    target = load_spec(SPEC).target
+    require(same_proofs(msoc.validate(target, ours), msoc.validate(target, theirs)), "the outputs are equal")
+    work = f"`bushy_to_linear.mso`, 1M nodes ({source.stat().st_size / 1e6:.0f} MB), file to file"
+    yield Row(work, "a script for this one job", command.seconds, script.seconds, at_most=1)
+    yield Row("the same, peak memory", "that script", command.memory, script.memory, at_most=1, unit="B")
+
+
+def memory(setting: Setting) -> Iterator[Row]:
+    spec, proof = msoc.compile(SPEC), msoc.read(workloads.paths(EDGES))
+    require(msoc.run(spec, proof).output.node_count == 2 * EDGES, "the output has two nodes an edge")
+    first, last = proof.child_start[:-1], proof.child_start[1:] - 1
+    children = np.append(proof.children, np.int32(0))
+    left, right = (np.where(last < first, -1, children[end]).astype(np.int32) for end in (first, last))
+    table = np.random.default_rng(0).integers(0, 9, (3, 9, 9), np.int32)
+    states = np.zeros(proof.node_count + 1, np.int32)
+    floor = seconds(lambda: _look_up(table, proof.rule, left, right, states), 20)
+    for jobs in (1, 2):
+        ours = seconds(lambda: msoc.run(spec, proof, jobs=jobs))  # noqa: B023
+        yield Row(f"the same, in memory, `jobs={jobs}`", "one table look-up a node", ours, floor, at_most=200)
+
+
+@numba.njit
+def _look_up(table, label, left, right, states):  # type: ignore[no-untyped-def]
+    for node in range(len(label)):
+        states[node] = table[label[node], states[left[node]], states[right[node]]]
