@@ -88,7 +88,7 @@ class Findings:
             yield f"What is open was only searched, on proofs of up to {count_of(size, 'node')} (--max-size)."
             yield f"The spec is right on {tried}{how}. That says nothing of larger ones."
         if skipped:
-            yield f"For {skipped} more, no values were found that make the comparisons true, or a limit was hit."
+            yield f"{skipped} more passed a limit, or no values were found that make their comparisons true."
 
     def _refutation(self, failure: Failure) -> str:
         is_search_exact = not self.searched.skipped and not constraints_of(self.spec.source)

@@ -20,6 +20,26 @@ from tests.paths import SPECS
 from tests.strategies import random_proofs
 
 COPY = "component main(x) { rule * if rule[*](x); child * = main(c) if child[*](c, x); }"
+SKIPS_BUILTINS = COPY.replace("main(x) {", "main(x) if pred[p, e](x) {")
+CHAIN = "base: r(?x) :- s(?x) . step: r(?y) :- r(?x), e(?x, ?y) . "
+TRACED = """
+source {{
+  base: r1(?y)  :- e(?x, ?y), {first} .
+  step: r1(?y)  :- r1(?z), e(?z, ?y) .
+  last: out(?y) :- r1(?y) .
+}}
+target {{
+  base: r(?x, ?y) :- e(?x, ?y) .
+  step: r(?x, ?y) :- r(?x, ?z), e(?z, ?y) .
+  last: out(?y)   :- {last} .
+}}
+output out;
+component main(x) {{
+  rule * if rule[*](x);
+  child 1 = main(c) if child[1](c, x);
+  child 2 = main(c) if rule[step](x) and child[2](c, x);
+}}"""
+"""The start of a path is tested at the first step, and again at the last, where it is filled in."""
 
 
 def spec_of(text):
