@@ -11,6 +11,7 @@ from msoc.jit import Ints, Longs, inlined, view
 
 _Result = TypeVar("_Result")
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_ODD = (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x369DEA0F31A53F85)
 
 
 class Full(Exception):
@@ -120,7 +121,7 @@ def new_triples(rows: int) -> Triples:
 def intern_triple(triples: Triples, first: int, second: int, third: int) -> int:
     slots, cells = triples.slots, triples.cells
     mask = len(slots) - 1
-    slot = mix(mix((first << 32) + second, 0), third) & mask
+    slot = (first * _ODD[0] + second * _ODD[1] + third * _ODD[2]) >> 32 & mask
     while slots[slot]:
         number: int = slots[slot] - 1
         if cells[number, 0] == first and cells[number, 1] == second and cells[number, 2] == third:

@@ -1,7 +1,8 @@
 """How msoc uses numba.
 
 Kernels never allocate: Python hands them every array. That lets numba leave out reference counting, which
-makes them quicker to compile, to load and to run.
+makes them quicker to compile, to load and to run. Nor may a computed index be negative: see `indexing`.
+Tests find such an index with NUMBA_BOUNDSCHECK=1.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from numba.core import caching, serialize, types
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
+from msoc import indexing
 from msoc.files import atomic_write, cache_directory
 
 Ints: TypeAlias = NDArray[np.int32]
@@ -37,7 +39,7 @@ def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, on first use, and keep the machine code on disk."""
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = _Dispatcher(function, targetoptions=dict(_OPTIONS))
+    dispatcher = _Dispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=indexing.Pipeline)
     dispatcher._cache = _KernelCache(function)
     return cast(_Function, dispatcher)
 
@@ -66,7 +68,9 @@ def _internal(function: _Function, **options: object) -> _Function:
     if numba.config.DISABLE_JIT:
         return function
     options = {**options, "no_cpython_wrapper": True}
-    return cast(_Function, _Subroutine(function, targetoptions=_OPTIONS | options))
+    return cast(
+        _Function, _Subroutine(function, targetoptions=_OPTIONS | options, pipeline_class=indexing.Pipeline)
+    )
 
 
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
@@ -144,7 +148,7 @@ def _layout(kinds: Any) -> list[object]:
 def _fingerprint(function: Callable[..., Any]) -> bytes:
     """A hash of all that the machine code depends on: bytecode, callees and global constants."""
     code = function.__code__
-    digest = hashlib.sha256(code.co_code + repr((code.co_consts, code.co_names, _OPTIONS)).encode())
+    digest = hashlib.sha256(_toolchain() + code.co_code + repr((code.co_consts, code.co_names)).encode())
     for name in code.co_names:
         value = function.__globals__.get(name)
         if isinstance(value, _Dispatcher) and value.py_func is not function:
@@ -156,6 +160,11 @@ def _fingerprint(function: Callable[..., Any]) -> bytes:
         elif isinstance(value, type):
             digest.update(repr((value, getattr(value, "_fields", ()), _members(value))).encode())
     return digest.digest()
+
+
+@cache
+def _toolchain() -> bytes:
+    return hashlib.sha256(Path(__file__).read_bytes() + Path(indexing.__file__).read_bytes()).digest()
 
 
 def _members(kind: type) -> list[object]:

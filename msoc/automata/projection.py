@@ -74,9 +74,10 @@ def _lift(work: _Sets, nodes: Ints, dead: int, first_bit: int, lifted: Ints) -> 
     _set_diagram(work, 0)
     for state in range(len(work.scratch)):
         work.scratch[0] = state
-        lifted[~state] = _set_diagram(work, 0 if state == dead else 1)
+        lifted[len(lifted) + ~state] = _set_diagram(work, 0 if state == dead else 1)
     for node in range(len(nodes)):
-        bit, low, high = nodes[node, BIT], lifted[nodes[node, LOW]], lifted[nodes[node, HIGH]]
+        bit = nodes[node, BIT]
+        low, high = lifted[nodes[node, LOW] % len(lifted)], lifted[nodes[node, HIGH] % len(lifted)]
         lifted[node] = _unite(work, low, high) if bit >= first_bit else branch(work.nodes, bit, low, high)
 
 

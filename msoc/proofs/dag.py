@@ -14,9 +14,6 @@ from msoc.proofs.model import Proofs
 ABSENT = -1
 """In place of a child: a built-in leaf that validation is to add. In a map of nodes: one that was dropped."""
 
-unsigned = np.uint64
-"""In a hot loop, an index of this type spares numba its test for a negative one."""
-
 
 class Dag(NamedTuple):
     """See `Proofs`."""
@@ -62,16 +59,16 @@ def with_dag(proofs: Proofs, dag: Dag, count: int, **fields: Any) -> Proofs:
 @inlined
 def put_fact(dag: Dag, node: int, form: int, values: Ints, begin: int, end: int) -> None:
     """Give the next node of `dag` its fact, whose arguments are `values[begin:end]`."""
-    at = dag.arg_start[unsigned(node)]
+    at = dag.arg_start[node]
     while begin < end:
-        dag.args[unsigned(at)] = values[unsigned(begin)]
+        dag.args[at] = values[begin]
         at, begin = at + 1, begin + 1
-    dag.form[unsigned(node)], dag.arg_start[unsigned(node + 1)] = form, at
+    dag.form[node], dag.arg_start[node + 1] = form, at
 
 
 @inlined
 def put_fact_of(dag: Dag, node: int, form: int, source: Dag, original: int) -> None:
-    begin, end = source.arg_start[unsigned(original)], source.arg_start[unsigned(original + 1)]
+    begin, end = source.arg_start[original], source.arg_start[original + 1]
     put_fact(dag, node, form, source.args, begin, end)
 
 
@@ -83,12 +80,12 @@ def visit(dag: Dag, root: int, stamp: int, stamps: Ints, found: Ints, count: int
         stamps[root], found[count] = stamp, root
         count += 1
     while done < count:
-        node = found[unsigned(done)]
+        node = found[done]
         done += 1
-        for at in range(dag.child_start[unsigned(node)], dag.child_start[unsigned(node + 1)]):
-            child = dag.children[unsigned(at)]
-            if child != ABSENT and stamps[unsigned(child)] != stamp:
-                stamps[unsigned(child)], found[unsigned(count)] = stamp, child
+        for at in range(dag.child_start[node], dag.child_start[node + 1]):
+            child = dag.children[at]
+            if child != ABSENT and stamps[child] != stamp:
+                stamps[child], found[count] = stamp, child
                 count += 1
     return count
 

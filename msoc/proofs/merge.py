@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.jit import Flags, Ints, inlined, kernel
-from msoc.proofs.dag import ABSENT, Dag, dag_of, put_fact_of, unsigned, with_dag
+from msoc.proofs.dag import ABSENT, Dag, dag_of, put_fact_of, with_dag
 from msoc.proofs.model import Proofs
 from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag
 
@@ -30,8 +30,8 @@ def _merge(old: Dag, roots: Ints, reached: Flags, merged: SharedDag, renumbered:
         put_fact_of(new, count, old.form[node], old, node)
         end = new.child_start[count]
         for at in range(old.child_start[node], old.child_start[node + 1]):
-            child = old.children[unsigned(at)]
-            new.children[unsigned(end)] = ABSENT if child == ABSENT else renumbered[unsigned(child)]
+            child = old.children[at]
+            new.children[end] = ABSENT if child == ABSENT else renumbered[child]
             end += 1
         new.rule[count], new.child_start[count + 1] = old.rule[node], end
         renumbered[node] = equal_node(merged, count, True)
@@ -45,7 +45,7 @@ def _mark_reached(dag: Dag, roots: Ints, reached: Flags) -> None:
     for root in roots:
         reached[root] = True
     for node in range(len(reached) - 1, -1, -1):
-        if reached[unsigned(node)]:
-            for at in range(dag.child_start[unsigned(node)], dag.child_start[unsigned(node + 1)]):
-                if dag.children[unsigned(at)] != ABSENT:
-                    reached[unsigned(dag.children[unsigned(at)])] = True
+        if reached[node]:
+            for at in range(dag.child_start[node], dag.child_start[node + 1]):
+                if dag.children[at] != ABSENT:
+                    reached[dag.children[at]] = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from msoc.interning import empty_slots, mix
 from msoc.jit import Ints, inlined, subroutine
-from msoc.proofs.dag import ABSENT, Dag, new_dag, unsigned
+from msoc.proofs.dag import ABSENT, Dag, new_dag
 
 _LEAF_REGIONS = 8
 """Leaves of different forms often have the same symbols, so each has its own cells, up to so many."""
@@ -35,17 +35,17 @@ def new_shared_dag(nodes: int, args: int, children: int, symbol_count: int) -> S
 def equal_node(shared: SharedDag, node: int, add: bool) -> int:
     """The added node that equals this one, or else this one, which is then added if `add`."""
     dag, newest = shared.dag, ABSENT
-    for at in range(dag.child_start[unsigned(node)], dag.child_start[unsigned(node + 1)]):
-        newest = max(newest, dag.children[unsigned(at)])
+    for at in range(dag.child_start[node], dag.child_start[node + 1]):
+        newest = max(newest, dag.children[at])
     if newest == ABSENT:
-        for at in range(dag.arg_start[unsigned(node)], dag.arg_start[unsigned(node + 1)]):
-            newest = max(newest, dag.args[unsigned(at)])
-        region = dag.form[unsigned(node)] & (_LEAF_REGIONS - 1)
+        for at in range(dag.arg_start[node], dag.arg_start[node + 1]):
+            newest = max(newest, dag.args[at])
+        region = dag.form[node] & (_LEAF_REGIONS - 1)
         newest = len(dag.form) + region * (shared.symbol_count + 1) + min(newest + 1, shared.symbol_count)
-    first = shared.first_users[unsigned(newest)] - 1
+    first = shared.first_users[newest] - 1
     if first < 0:
         if add:
-            shared.first_users[unsigned(newest)] = node + 1
+            shared.first_users[newest] = node + 1
         return node
     return first if _equal(dag, first, node) else _equal_by_hash(dag, shared.slots, node, add)
 
@@ -54,9 +54,9 @@ def equal_node(shared: SharedDag, node: int, add: bool) -> int:
 def _equal_by_hash(dag: Dag, slots: Ints, node: int, add: bool) -> int:
     state = mix(dag.form[node] << 32, dag.rule[node] + 1)
     for at in range(dag.arg_start[node], dag.arg_start[node + 1]):
-        state = mix(state, dag.args[unsigned(at)])
+        state = mix(state, dag.args[at])
     for at in range(dag.child_start[node], dag.child_start[node + 1]):
-        state = mix(state, dag.children[unsigned(at)])
+        state = mix(state, dag.children[at])
     hashed, mask = mix(state, 0) & 0x7FFFFFFF, len(slots) - 1
     slot = hashed & mask
     while slots[slot]:
@@ -71,8 +71,8 @@ def _equal_by_hash(dag: Dag, slots: Ints, node: int, add: bool) -> int:
 @inlined
 def _equal(dag: Dag, one: int, other: int) -> bool:
     return (
-        dag.form[unsigned(one)] == dag.form[unsigned(other)]
-        and dag.rule[unsigned(one)] == dag.rule[unsigned(other)]
+        dag.form[one] == dag.form[other]
+        and dag.rule[one] == dag.rule[other]
         and _equal_rows(dag.arg_start, dag.args, one, other)
         and _equal_rows(dag.child_start, dag.children, one, other)
     )
@@ -80,9 +80,9 @@ def _equal(dag: Dag, one: int, other: int) -> bool:
 
 @inlined
 def _equal_rows(start: Ints, items: Ints, one: int, other: int) -> bool:
-    at, end, other_at = start[unsigned(one)], start[unsigned(one + 1)], start[unsigned(other)]
-    if end - at != start[unsigned(other + 1)] - other_at:
+    at, end, other_at = start[one], start[one + 1], start[other]
+    if end - at != start[other + 1] - other_at:
         return False
-    while at < end and items[unsigned(at)] == items[unsigned(other_at)]:
+    while at < end and items[at] == items[other_at]:
         at, other_at = at + 1, other_at + 1
     return at == end

@@ -10,7 +10,7 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
 from msoc.jit import Flags, Ints, inlined, kernel
 from msoc.proofs.citations import OMITTED
-from msoc.proofs.dag import ABSENT, Dag, dag_of, unsigned
+from msoc.proofs.dag import ABSENT, Dag, dag_of
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.patterns import BY_PREDICATE, Choices, Patterns, bound_readings, cited_readings, tables_of
 
@@ -94,11 +94,9 @@ class StepMatcher:
 def gather_premises(steps: Steps, node: int) -> int:
     """Fill `steps.premises` and count them. Counting stops when there are too many for any rule."""
     dag, count = steps.dag, 0
-    for at in range(dag.child_start[unsigned(node)], dag.child_start[unsigned(node + 1)]):
-        child = dag.children[unsigned(at)]
-        counts = steps.is_bound or (
-            child != ABSENT and not steps.is_builtin[unsigned(dag.form[unsigned(child)])]
-        )
+    for at in range(dag.child_start[node], dag.child_start[node + 1]):
+        child = dag.children[at]
+        counts = steps.is_bound or (child != ABSENT and not steps.is_builtin[dag.form[child]])
         if counts and count < len(steps.premises):
             steps.premises[count] = child
             count += 1
@@ -108,11 +106,11 @@ def gather_premises(steps: Steps, node: int) -> int:
 @inlined
 def _bind(steps: Steps, literal: int, node: int) -> bool:
     dag, patterns, binding = steps.dag, steps.patterns, steps.binding
-    if steps.program_form[unsigned(dag.form[unsigned(node)])] != patterns.form[unsigned(literal)]:
+    if steps.program_form[dag.form[node]] != patterns.form[literal]:
         return False
-    at = dag.arg_start[unsigned(node)]
-    for term in range(patterns.term_start[unsigned(literal)], patterns.term_start[unsigned(literal + 1)]):
-        cell, value = unsigned(patterns.terms[unsigned(term)]), dag.args[unsigned(at)]
+    at = dag.arg_start[node]
+    for term in range(patterns.term_start[literal], patterns.term_start[literal + 1]):
+        cell, value = patterns.terms[term], dag.args[at]
         if binding[cell] != UNBOUND and binding[cell] != value:
             return False
         binding[cell] = value
@@ -123,18 +121,16 @@ def _bind(steps: Steps, literal: int, node: int) -> bool:
 @inlined
 def _fits(steps: Steps, candidate: int, node: int) -> bool:
     patterns, choices = steps.patterns, steps.choices
-    rule = unsigned(choices.rule[unsigned(candidate)])
+    rule = choices.rule[candidate]
     for cell in range(patterns.variable_count[rule]):
         steps.binding[cell] = UNBOUND
     literal = patterns.literal_start[rule]
     if not _bind(steps, literal, node):
         return False
-    for at in range(
-        choices.premise_start[unsigned(candidate)], choices.premise_start[unsigned(candidate + 1)]
-    ):
+    for at in range(choices.premise_start[candidate], choices.premise_start[candidate + 1]):
         literal += 1
-        premise = choices.premises[unsigned(at)]
-        child = ABSENT if premise == OMITTED else steps.premises[unsigned(premise)]
+        premise = choices.premises[at]
+        child = ABSENT if premise == OMITTED else steps.premises[premise]
         if child == ABSENT:
             if not patterns.is_builtin[literal]:
                 return False
@@ -148,11 +144,11 @@ def _first_fit(steps: Steps, matches: Matches, node: int, row: int) -> int:
     choices, count = steps.choices, gather_premises(steps, node)
     for premise in range(count):
         if steps.premises[premise] != ABSENT:
-            matches.reached[unsigned(steps.premises[premise])] = True
+            matches.reached[steps.premises[premise]] = True
     if row >= 0:
-        first = max(choices.row_start[row], matches.first_untried[unsigned(node)])
+        first = max(choices.row_start[row], matches.first_untried[node])
         for candidate in range(first, choices.row_start[row + 1]):
-            if choices.premise_count[unsigned(candidate)] == count and _fits(steps, candidate, node):
+            if choices.premise_count[candidate] == count and _fits(steps, candidate, node):
                 return candidate
     return NO_CANDIDATE
 
@@ -166,21 +162,20 @@ def _match(steps: Steps, roots: Ints, matches: Matches) -> int:
         if steps.is_builtin[dag.form[root]]:
             misfit = min(misfit, root)
     for node in range(len(dag.form) - 1, -1, -1):
-        at = unsigned(node)
-        if not matches.reached[at]:
+        if not matches.reached[node]:
             continue
         candidate, rule, may_be_leaf = NO_CANDIDATE, NO_RULE, True
-        if dag.rule[at] != NO_RULE:
-            row = choices.row[unsigned(dag.rule[at])]
+        if dag.rule[node] != NO_RULE:
+            row = choices.row[dag.rule[node]]
             may_be_leaf = row == BY_PREDICATE
             candidate = _first_fit(
-                steps, matches, node, steps.program_form[dag.form[at]] if may_be_leaf else row
+                steps, matches, node, steps.program_form[dag.form[node]] if may_be_leaf else row
             )
         if candidate != NO_CANDIDATE:
             rule, matches.used[candidate] = choices.rule[candidate], True
-        elif not may_be_leaf or dag.child_start[at] != dag.child_start[unsigned(node + 1)]:
+        elif not may_be_leaf or dag.child_start[node] != dag.child_start[node + 1]:
             misfit = min(misfit, node)
-        matches.rule[at], matches.candidate[at] = rule, candidate
+        matches.rule[node], matches.candidate[node] = rule, candidate
     return misfit
 
 

@@ -38,10 +38,10 @@ def new_texts(count: int, length: int) -> TextTable:
 
 @inlined
 def word_at(data: Bytes, at: int) -> int:
-    """Eight bytes. With unsigned indices, LLVM makes this one load."""
+    """Eight bytes. LLVM makes this one load."""
     word = 0
     for offset in range(8):
-        word |= np.int64(data[np.uint64(at) + np.uint64(offset)]) << (8 * offset)  # type: ignore[assignment]
+        word |= np.int64(data[at + offset]) << (8 * offset)  # type: ignore[assignment]
     return word
 
 
@@ -67,7 +67,7 @@ def _holds(table: TextTable, number: int, data: Bytes, begin: int, end: int) -> 
         return False
     while begin + 8 <= end and word_at(data, begin) == word_at(table.text, stored):
         begin, stored = begin + 8, stored + 8
-    while begin < end and data[np.uint64(begin)] == table.text[np.uint64(stored)]:
+    while begin < end and data[begin] == table.text[stored]:
         begin, stored = begin + 1, stored + 1
     return begin == end
 
@@ -117,7 +117,7 @@ def intern_text(table: TextTable, data: Bytes, begin: int, end: int) -> int:
         if number == len(table.hashes) or stored + end - begin > len(table.text):
             raise Full
         for offset in range(end - begin):
-            table.text[np.uint64(stored + offset)] = data[np.uint64(begin + offset)]
+            table.text[stored + offset] = data[begin + offset]
         table.start[number + 1] = stored + end - begin
         table.hashes[number] = hashed
         table.size[0] = number + 1

@@ -56,7 +56,7 @@ def ascend(
     steps.scratch[0] = INITIAL
     reached[len(trees.label)] = intern_set(steps.sets, steps.scratch, 1)
     for vertex in range(len(trees.label) - 1, -1, -1):
-        left, right = reached[np.uint32(trees.left[vertex])], reached[np.uint32(trees.right[vertex])]
+        left, right = reached[trees.left[vertex]], reached[trees.right[vertex]]
         step = intern_triple(steps.known, trees.label[vertex], left, right)
         if steps.known.cells[step, VALUE] < 0:
             _work_out(machine, letters, steps, step)

@@ -47,8 +47,8 @@ def descend(
         plan = intern_triple(plans.known, step_at[vertex], kept[vertex], 0)
         if plans.known.cells[plan, VALUE] < 0:
             _make_plan(machine, steps, plans, plan)
-        kept[np.uint32(trees.left[vertex])] = plans.rows[plan, KEPT_LEFT]
-        kept[np.uint32(trees.right[vertex])] = plans.rows[plan, KEPT_RIGHT]
+        kept[trees.left[vertex]] = plans.rows[plan, KEPT_LEFT]
+        kept[trees.right[vertex]] = plans.rows[plan, KEPT_RIGHT]
         work = plans.known.cells[plan, VALUE]
         busy[count], step_at[count] = vertex, plan
         count += work > 0

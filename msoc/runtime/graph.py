@@ -129,7 +129,7 @@ def _node(graph: Graph, component: int) -> int:
     state, offset, mask = component, 0, len(graph.slots) - 1
     for position in range(dimension):
         state = mix(state, key[position] | _NEIGHBOURS)
-        offset = 5 * offset + (key[position] & _NEIGHBOURS)
+        offset = (_NEIGHBOURS + 1) * offset + (key[position] & _NEIGHBOURS)
     slot = (mix(state, 0) + offset) & mask
     while graph.slots[slot]:
         node, same = graph.slots[slot] - 1, 0

@@ -173,7 +173,7 @@ def put(buffer: Bytes, at: int, texts: Texts, number: int) -> int:
     length = texts.start[number + 1] - begin
     if at + length <= len(buffer):
         for offset in range(length):
-            buffer[np.uint64(at + offset)] = texts.text[np.uint64(begin + offset)]
+            buffer[at + offset] = texts.text[begin + offset]
     return at + length
 
 

@@ -8,8 +8,6 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from msoc.formats.scanning.schema import ENTER, OTHER_KEY, PLACES, SKIP, SKIPPED, Token
 from msoc.formats.scanning.tokens import BAD, index_value, string_end, unescape, word_end, word_token
 from msoc.jit import Bytes, Ints, Longs, kernel
@@ -69,7 +67,7 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
     at, depth, expected = cursor[AT], cursor[DEPTH], cursor[EXPECTED]
     stop, count = Stop.PAUSED, 0
     for _ in range(len(events.column)):
-        while at < len(chunk) and chunk[np.uint64(at)] <= _SPACE:
+        while at < len(chunk) and chunk[at] <= _SPACE:
             if chunk[at] == _NEWLINE:
                 cursor[LINE] += 1
                 cursor[LINE_START] = at + 1
@@ -79,7 +77,7 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
         if at == len(chunk):
             stop = Stop.CHUNK_USED
             break
-        byte, shape, in_list = chunk[np.uint64(at)], frames[depth, SHAPE], frames[depth, IN_LIST]
+        byte, shape, in_list = chunk[at], frames[depth, SHAPE], frames[depth, IN_LIST]
 
         if byte == _COMMA and expected == COMMA:
             at, expected = at + 1, VALUE if in_list else KEY

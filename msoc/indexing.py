@@ -1,0 +1,41 @@
+"""A numba pipeline in which a computed index does not count from the end when it is negative.
+
+Testing each index for its sign takes a good part of the time of a loop that mostly follows links.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba.core import compiler, compiler_machinery, ir, typed_passes, types
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(compiler_machinery.FunctionPass):  # type: ignore[misc]
+    _name = "msoc_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for operation, signature in list(state.calltypes.items()):
+            is_access = isinstance(operation, ir.SetItem) or getattr(operation, "op", None) == "getitem"
+            if is_access and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[operation]
+                state.calltypes[operation] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.BaseTuple.from_types([_unsigned(part) for part in index])
+    return types.uintp if isinstance(index, types.Integer) else index
+
+
+class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndices, typed_passes.InlineOverloads)
+        passes.finalize()
+        return [passes]
