@@ -9,10 +9,12 @@ from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import (
     MAP,
     NEMO_FUNCTIONS,
+    NEMO_FUNCTOR,
     OPERATORS,
     PRECEDENCE,
     SOUFFLE_INFIX,
     SOUFFLE_PREFIX,
+    SOUFFLE_TESTS,
     TESTS,
     TUPLE,
 )
@@ -39,6 +41,11 @@ def _value(constant: Constant) -> Value | None:
         return None
 
 
+def is_souffle_test(comparison: Comparison) -> bool:
+    """Such as `contains(x, y)`."""
+    return isinstance(comparison.left, Call) and comparison.left.function in SOUFFLE_TESTS.values()
+
+
 class NemoTrace:
     negation = "~"
     comma = ", "
@@ -50,14 +57,14 @@ class NemoTrace:
 
     def literal(self, literal: WrittenAtom | Literal) -> str:
         if isinstance(literal, Comparison):
-            left = self.expression(literal.left)
-            return (
-                left
-                if literal.right == TRUE
-                else f"{left} {literal.operator} {self.expression(literal.right)}"
-            )
+            left, right = self.expression(literal.left), self.expression(literal.right)
+            return left if self.stands_alone(literal) else f"{left} {literal.operator} {right}"
         sign = self.negation if isinstance(literal, Negation) else ""
         return f"{sign}{self.predicate(literal.predicate)}({self.listed(operands_of(literal))})"
+
+    def stands_alone(self, comparison: Comparison) -> bool:
+        """Whether it is written as just its left side, a test."""
+        return comparison.right == TRUE
 
     def listed(self, expressions: tuple[Expression, ...]) -> str:
         return self.comma.join(map(self.expression, expressions))
@@ -146,11 +153,14 @@ class SouffleFact(NemoTrace):
     """A value that Soufflé does not have keeps Nemo's spelling, so that it reads back as itself."""
 
     negation = "!"
-    bare_predicate = re.compile(r"[@+]?[A-Za-z_?][\w?]*(?:\.(?:[@+]?[\w?]+|\{\w*\}))*")
+    bare_predicate = re.compile(r"(?!@\w+$)[@+]?[A-Za-z_?][\w?]*(?:\.(?:[@+]?[\w?]+|\{\w*\}))*")
     _identifier = re.compile(r"[@+]?[A-Za-z_?][\w?]*|<(?:inlined|new_var|underscore)_[^\s,()]*>")
     _infix = {function: symbol for symbol, function in SOUFFLE_INFIX.items()}  # noqa: RUF012
     _prefix = {function: name for name, function in SOUFFLE_PREFIX.items()}  # noqa: RUF012
     _keywords = re.compile(r"_|true|false|nil|count|sum|mean|min|max")
+
+    def stands_alone(self, comparison: Comparison) -> bool:
+        return is_souffle_test(comparison)
 
     def predicate(self, name: str) -> str:
         return name if self.bare_predicate.fullmatch(name) and name not in SOUFFLE_PREFIX else f"<{name}>"
@@ -174,7 +184,8 @@ class SouffleFact(NemoTrace):
             return f"({self._infix[call.function].join(operands)})"
         if call.function == TUPLE:
             return f"[{','.join(operands)}]"
-        return f"{self._prefix.get(call.function, call.function)}({self.comma.join(operands)})"
+        foreign = NEMO_FUNCTOR + call.function if NEMO_NAME.fullmatch(call.function) else call.function
+        return f"{self._prefix.get(call.function, foreign)}({self.comma.join(operands)})"
 
 
 class SouffleRule(SouffleFact):

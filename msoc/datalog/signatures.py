@@ -67,6 +67,8 @@ SOUFFLE_PREFIX = {
     **SOUFFLE_TESTS,
 }
 """A functor that Nemo lacks, or has with other operands, keeps its name behind `souffle_`."""
+NEMO_FUNCTOR = "@nemo_"
+"""In Soufflé's syntax, a function that only Nemo has is a user's functor with this before its name."""
 
 TESTS = frozenset(
     [

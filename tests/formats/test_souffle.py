@@ -12,7 +12,7 @@ from msoc.errors import InputError, LimitError
 from msoc.limits import Limits
 from msoc.proofs.sizes import unfolded_sizes
 from msoc.proofs.validate import validate
-from tests.formats.support import SAMPLES, path_trace, read, refusal, trees, written
+from tests.formats.support import SAMPLES, path_trace, program, read, refusal, trees, written
 
 
 def answer(conclusion, axioms, *rules):
@@ -142,6 +142,23 @@ def test_proofs_from_nemo_read_back():
     rules = load_program(SAMPLES / "routes.rls")
     proofs = validate(read(SAMPLES / "routes.v1.json"), rules)
     assert trees(validate(read(written(proofs, "souffle")), rules)) == trees(proofs)
+
+
+@pytest.mark.parametrize(
+    "body", ["e(?x), e(?x), e(_), e(_)", "e(?x), isString(?x)", 'e(?x), UCASE(?x) = "AB", CUSTOM(?x) + 1 > 2']
+)
+def test_what_souffle_would_not_write_reads_back(body):
+    rules = program(f"p(?x) :- {body} .")
+    step = {"fact": 'p("ab")', "children": [0] * body.count("e(")}
+    proofs = validate(read({"msoc": 1, "nodes": [{"fact": 'e("ab")'}, step], "roots": [1]}), rules)
+    assert trees(validate(read(written(proofs, "souffle")), rules)) == trees(proofs)
+
+
+@pytest.mark.parametrize("constraint", ["@f(x) < 3", "3 > @f(x)", "(@f(x)+1) < 3"])
+def test_a_users_functor_may_start_a_constraint(constraint):
+    rule = f"p(x) :- e(x), {constraint}."
+    rules = program(f".decl p, e(x: number)\n.functor f(number): number\n{rule}")
+    assert trees(validate(read(answer("p(1)", ["e(1)", "2 < 3"], rule)), rules))[0][:2] == ("p(1)", "e(1)")
 
 
 def test_a_constraint_shows_the_values_of_its_sides():

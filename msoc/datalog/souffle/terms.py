@@ -19,7 +19,7 @@ from msoc.limits import MAX_NESTING
 MAX_BRANCHES = 1000
 """How many rules the heads and disjunctions of one statement may stand for."""
 
-_Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
+Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
 
 _SYMBOLS = {
     **{"^": "**", "band": "&", "bor": "|", "bxor": "^", "bshl": "<<", "bshr": ">>", "bshru": ">>>"},
@@ -50,7 +50,7 @@ class TermReader:
             raise self._too_many(heads)
         return [WrittenRule((atom,), branch, self.unsupported) for atom in atoms for branch in branches]
 
-    def branches(self, node: Node, depth: int = 0) -> list[_Body]:
+    def branches(self, node: Node, depth: int = 0) -> list[Body]:
         """The disjunctive normal form, built and simplified in the steps that Soufflé takes."""
         if depth > MAX_NESTING:
             raise too_deep(span_of(self.source, node))
@@ -60,7 +60,7 @@ class TermReader:
             case "conjunction", *parts:
                 return self._all((self.branches(part, depth + 1) for part in parts), node)
             case "negation", part:
-                opposites: Iterable[list[_Body]] = (
+                opposites: Iterable[list[Body]] = (
                     [(_opposite(x),) for x in branch] for branch in self.branches(part, depth + 1)
                 )
                 return self._all(opposites, node)
@@ -72,8 +72,8 @@ class TermReader:
                 return [(Comparison("=", Call(SOUFFLE_TESTS[name], self._operands(items(terms), 0)), TRUE),)]
         return [(self.atom(node),)]
 
-    def _all(self, parts: Iterable[list[_Body]], node: Node) -> list[_Body]:
-        branches: list[_Body] = [()]
+    def _all(self, parts: Iterable[list[Body]], node: Node) -> list[Body]:
+        branches: list[Body] = [()]
         shared: list[WrittenAtom | Builtin] = []  # still to be added to every branch
         for part in parts:
             if len(part) == 1:
@@ -83,17 +83,21 @@ class TermReader:
                 shared = []
         return self._either(((*branch, *shared) for branch in branches), node)
 
-    def _either(self, branches: Iterable[_Body], node: Node) -> list[_Body]:
-        """Without repeated literals, and without the branches that ask more than another does."""
-        kept: dict[frozenset[object], _Body] = {}
+    def _either(self, branches: Iterable[Body], node: Node) -> list[Body]:
+        """Without the branches that ask more than another does."""
+        kept: dict[frozenset[object], Body] = {}
         for count, branch in enumerate(branches):
             if count == MAX_BRANCHES:
                 raise self._too_many(node)
             literals = frozenset(branch)
             if not any(other <= literals for other in kept):
                 kept = {other: body for other, body in kept.items() if not literals <= other}
-                kept[literals] = tuple(dict.fromkeys(branch))
+                kept[literals] = self.simplified(branch)
         return list(kept.values())
+
+    def simplified(self, body: Body) -> Body:
+        """Soufflé's parser drops a repeated literal."""
+        return tuple(dict.fromkeys(body))
 
     def _too_many(self, node: Node) -> LimitError:
         message = f"this stands for more than {MAX_BRANCHES:,} rules, which is the limit"
@@ -119,7 +123,9 @@ class TermReader:
                 return Call(SOUFFLE_INFIX[self.symbol(operator)], self._operands([left, right], depth))
             case "call" | "extremum" as kind, name, *first, terms:
                 operands = self._operands([*first, *items(terms)], depth)
-                return Call(SOUFFLE_PREFIX.get(name, str(name) if kind == "call" else f"#{name}"), operands)
+                return Call(
+                    SOUFFLE_PREFIX.get(name, self.functor(name) if kind == "call" else f"#{name}"), operands
+                )
             case "cast", _, operand, _:
                 return self.expression(operand, depth + 1)
             case "aggregate", name, *_:
@@ -145,6 +151,9 @@ class TermReader:
             span = span_of(self.source, name)
             return constant_of(span.line if name == "__LINE__" else Text(span.source.name))
         return Variable(str(name))
+
+    def functor(self, name: str) -> str:
+        return str(name)
 
     def symbol(self, operator: str) -> str:
         """The operator as Soufflé prints it."""

@@ -7,10 +7,10 @@ import re
 from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
-from msoc.datalog.signatures import SOUFFLE_PREFIX
+from msoc.datalog.signatures import NEMO_FUNCTOR, SOUFFLE_PREFIX
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.floats import with_floats
-from msoc.datalog.souffle.terms import TermReader
+from msoc.datalog.souffle.terms import Body, TermReader
 from msoc.datalog.terms import Builtin, Constant, Expression, Negation
 from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
 from msoc.errors import Source
@@ -26,6 +26,13 @@ _ARGUMENT = re.compile(
 class _RuleReader(TermReader):
     def __init__(self, source: Source) -> None:
         super().__init__(source, _unbracketed)
+
+    def simplified(self, body: Body) -> Body:
+        """A step has a child for each literal that is listed."""
+        return body
+
+    def functor(self, name: str) -> str:
+        return name.removeprefix(NEMO_FUNCTOR)
 
     def symbol(self, operator: str) -> str:
         return operator

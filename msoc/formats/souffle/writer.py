@@ -11,9 +11,10 @@ import numpy as np
 
 from msoc.datalog.builtins import evaluate_or_spell
 from msoc.datalog.lowering import as_written, operands_of
+from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.printing import show_constant, show_literal, show_rule
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import TRUE, Atom, Call, Comparison, Constant, Expression, Literal, Variable
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Variable
 from msoc.formats.assembling import rows
 from msoc.formats.assembling.nemo_syntax import INTEGER
 from msoc.formats.printing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
@@ -124,7 +125,7 @@ def _special_leaves(proofs: Proofs) -> Ints:
 def _leaf_text(leaf: Literal, dialect: Dialect, table: dict[str, int]) -> str:
     """A comparison shows the values of its sides, and anything but an integer as an index into a table."""
     assert isinstance(leaf, Comparison)
-    if leaf.right == TRUE:
+    if is_souffle_test(leaf):
         return show_literal(leaf, Dialect.SOUFFLE)
 
     def printed(side: Expression) -> str:
