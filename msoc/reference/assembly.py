@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, InputError
 from msoc.reference.graph import Vertex
-from msoc.reference.structure import Structure
+from msoc.reference.structure import Node, Structure
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause
 
@@ -30,12 +31,15 @@ class Steps:
 
     def __init__(self) -> None:
         self.all: list[Step] = []
+        self.origins: set[tuple[int, int]] = set()
+        """Each step with each node of the input that it came from."""
         self._numbers: dict[Step, int] = {}
 
-    def add(self, step: Step) -> int:
+    def add(self, step: Step, origins: Iterable[Node] = ()) -> int:
         if step not in self._numbers:
             self._numbers[step] = len(self.all)
             self.all.append(step)
+        self.origins.update((self._numbers[step], node.shared) for node in origins)
         return self._numbers[step]
 
 
@@ -51,7 +55,7 @@ class Assembly:
     def assemble(self, root: Vertex) -> int:
         for vertex in self._children_first(root):
             step = self._step(vertex, vertex.rule) if vertex.rule else self._leaf(vertex)
-            self._numbers[vertex] = self._steps.add(step)
+            self._numbers[vertex] = self._steps.add(step, vertex.nodes)
         if (fact := self._fact(root)) != self._goal:
             expected, found = show_literal(self._goal), show_literal(fact)
             raise faults.wrong_root(

@@ -31,6 +31,8 @@ class Value:
 class Node:
     fact: Literal
     rule: Rule | None
+    shared: int
+    """The node of the input's DAG that it is a copy of."""
     parent: Node | None
     index: int
     """Which child of its parent it is, from 1."""
@@ -83,7 +85,7 @@ def _unfold(proofs: Proofs, proof: int, program: Program, limits: Limits, budget
         if shared not in facts:
             facts[shared] = proofs.fact(shared)
         rule = None if proofs.rule[shared] == NO_RULE else program.rules[proofs.rule[shared]]
-        node = Node(facts[shared], rule, parent, index, len(nodes))
+        node = Node(facts[shared], rule, shared, parent, index, len(nodes))
         nodes.append(node)
         if parent:
             parent.children.append(node)

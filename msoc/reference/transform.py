@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
+
+import numpy as np
 
 from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.build import ProofBuilder
-from msoc.proofs.model import NO_RULE, Proofs
-from msoc.proofs.validate import validate
+from msoc.proofs.model import NO_RULE, Explanation, Proofs
+from msoc.proofs.validate import validate_with_map
 from msoc.reference.assembly import Assembly, Step, Steps
 from msoc.reference.budget import Budget
 from msoc.reference.formulas import Model
@@ -22,6 +26,10 @@ _PROOFS_PER_REPORT = 500
 
 def transform(spec: Spec, proofs: Proofs, limits: Limits = DEFAULT_LIMITS) -> Proofs:
     """From validated proofs under the source program to merged and validated ones under the target."""
+    return transform_with_origins(spec, proofs, limits).output
+
+
+def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explanation:
     require_outputs(spec, proofs)
     steps, roots = Steps(), []
     for proof in range(len(proofs)):
@@ -31,14 +39,24 @@ def transform(spec: Spec, proofs: Proofs, limits: Limits = DEFAULT_LIMITS) -> Pr
             )
         budget = Budget(limits.max_steps, f"proof {proof} of {proofs.name}")
         roots.append(transform_one(spec, proofs, proof, steps, limits, budget))
+    output = replace(_as_proofs(steps, roots, spec.target), name=proofs.name, format=proofs.format)
+    output, renumbered = validate_with_map(output, spec.target)
+    origins = sorted((renumbered[step], node) for step, node in steps.origins)
+    return Explanation(proofs, output, "spec", np.array(origins, np.int32).reshape(-1, 2))
+
+
+def _as_proofs(steps: Steps, roots: list[int], target: Program) -> Proofs:
+    """Bound to the target, so that validation checks the built-in leaves instead of rebuilding them."""
     builder = ProofBuilder()
     for fact, rule, children in steps.all:
         if rule is None:
             builder.leaf(fact)
         else:
             builder.step(fact, rule, children)
-    output = builder.build(roots, dialect=spec.target.dialect, name=proofs.name, format=proofs.format)
-    return validate(output, spec.target)
+    rules = [NO_RULE if step.rule is None else target.rule_index[step.rule] for step in steps.all]
+    return replace(
+        builder.build(roots, dialect=target.dialect, program=target), rule=np.array(rules, np.int32)
+    )
 
 
 def require_outputs(spec: Spec, proofs: Proofs) -> None:
@@ -57,7 +75,7 @@ def transform_one(
     structure = structure_of(proofs, proof, spec.source, limits, budget)
     root = structure.nodes[0]
     if root.rule is None:
-        return steps.add(Step(root.fact))
+        return steps.add(Step(root.fact), [root])
     try:
         vertices = interpret(spec, Model(structure, limits, budget))
         return Assembly(spec.target, structure, steps).assemble(root_of(spec, vertices, root))

@@ -3,6 +3,7 @@ import json
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -80,3 +81,12 @@ def test_errors_say_whose_fault_it_is():
         msoc.run(TO_LINEAR, paths.bushy("abc"), engine="referee")
     with pytest.raises(msoc.InputError, match="did you mean `html`"):
         msoc.show(paths.bushy("abc"), "htm")
+
+
+@pytest.mark.parametrize("spec", sorted(paths.SPECS.glob("*.mso")), ids=lambda path: path.stem)
+def test_both_engines_record_the_same_origins(spec):
+    def origins(engine):
+        result = msoc.run(spec, spec.with_suffix(".json"), engine=engine, origins=True)
+        return Counter((result.output.fact(node), origin) for node, origin in result.origins.tolist())
+
+    assert origins("reference") == origins("automata") != Counter()
