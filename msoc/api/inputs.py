@@ -43,6 +43,11 @@ def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
 
     They are not validated. An `Explanation` stands for its output.
     """
+    return read_under(None, proof, limits)
+
+
+def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Proofs:
+    """`program` is the one that the engine ran, or the nearest at hand."""
     from msoc.proofs.model import Explanation, Proofs
 
     if isinstance(proof, Proofs):
@@ -52,7 +57,7 @@ def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
 
     from msoc.formats.reading import read_proofs
 
-    return read_proofs(proof, limits=limits)
+    return read_proofs(proof, limits=limits, program=program)
 
 
 def require_one_of(what: str, choice: str, choices: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from msoc.api.destinations import writing_to
-from msoc.api.inputs import PathName, ProgramLike, ProofLike, load_program, read, require_one_of
+from msoc.api.inputs import PathName, ProgramLike, ProofLike, load_program, read_under, require_one_of
 from msoc.datalog.program import Program
 from msoc.limits import DEFAULT_LIMITS, Limits
 
@@ -17,13 +17,17 @@ if TYPE_CHECKING:
 METHODS = ("homomorphism", "rederive")
 
 
-def validate(program: ProgramLike, proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
-    """The proofs, each step bound to its rule in `program`. Raises `InvalidProof` if one does not hold."""
-    loaded = load_program(program)
+def validate(program: ProgramLike | None, proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
+    """The proofs, each step bound to its rule in `program`. Raises `InvalidProof` if one does not hold.
 
-    from msoc.proofs.validate import validate
+    `None` stands for the rules that the proof's file lists.
+    """
+    loaded = None if program is None else load_program(program)
 
-    return validate(read(proof, limits=limits), loaded)
+    from msoc.proofs.validate import cited_program, validate
+
+    proofs = read_under(loaded, proof, limits)
+    return validate(proofs, loaded or cited_program(proofs))
 
 
 def explain(
@@ -46,7 +50,7 @@ def explain(
 
     from msoc.reversal.explain import explain
 
-    proofs = read(proof, limits=limits)
+    proofs = read_under(source or target, proof, limits)
     return explain(target, proofs, rewritten=source, method=method, limits=limits, origins=origins)
 
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from msoc.api.inputs import PathName, ProofLike, read, require_one_of
+from msoc.api.inputs import PathName, ProofLike, read_under, require_one_of
 from msoc.api.programs import validate
 from msoc.errors import InputError, LimitError, Source
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.spec.core import Spec
 
 if TYPE_CHECKING:
-    from msoc.proofs.model import Explanation, Proofs
+    from msoc.proofs.model import Explanation
     from msoc.reference.check import Comparison
     from msoc.runtime.evaluator import Evaluator
     from msoc.spec.answers import Answer
@@ -98,20 +99,24 @@ def run(
     require_one_of("engine", engine, ENGINES)
     if jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
-    stages = load_specs(spec) if engine == "reference" else compile(spec, limits=limits)._evaluators
+    stages: Sequence[Spec | Evaluator] = (
+        load_specs(spec) if engine == "reference" else compile(spec, limits=limits)._evaluators
+    )
 
     from msoc.api.joining import in_turn
     from msoc.proofs.unfolding import UnfoldingTooLarge
     from msoc.proofs.validate import validate_with_map
 
-    proofs = read(proof, limits=limits)
+    sources = [(stage if isinstance(stage, Spec) else stage.spec).source for stage in stages]
+    proofs = read_under(sources[0], proof, limits)
     explanation = None
     try:
-        for stage in stages:
-            source = stage.source if isinstance(stage, Spec) else stage.spec.source
+        for stage, source in zip(stages, sources, strict=True):
             valid, renumbered = validate_with_map(proofs, source)
             if isinstance(stage, Spec):
-                latest = _run_reference(stage, valid, limits)
+                from msoc.reference.transform import transform_with_origins
+
+                latest = transform_with_origins(stage, valid, limits)
             else:
                 latest = stage.transform(valid, limits=limits, jobs=jobs, origins=origins, check=check)
             explanation = latest if explanation is None else in_turn(explanation, renumbered, latest)
@@ -125,13 +130,6 @@ def run(
     return explanation
 
 
-def _run_reference(spec: Spec, proofs: Proofs, limits: Limits) -> Explanation:
-    from msoc.proofs.model import Explanation
-    from msoc.reference.transform import transform
-
-    return Explanation(proofs, transform(spec, proofs, limits), "spec")
-
-
 def check(
     spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS
 ) -> Comparison:
@@ -143,7 +141,8 @@ def check(
 
     from msoc.reference.check import check
 
-    return check(loaded, read(input, limits=limits), read(output, limits=limits), limits)
+    before, after = read_under(loaded.source, input, limits), read_under(loaded.target, output, limits)
+    return check(loaded, before, after, limits)
 
 
 def query(

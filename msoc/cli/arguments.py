@@ -87,7 +87,12 @@ def _check(command: ArgumentParser) -> None:
 
 
 def _validate(command: ArgumentParser) -> None:
-    command.add_argument("program", metavar="PROGRAM", help="a .rls or .dl file")
+    command.add_argument(
+        "program",
+        metavar="PROGRAM",
+        nargs="?",
+        help="a .rls or .dl file (default: the rules that PROOF lists)",
+    )
     command.add_argument("proof", metavar="PROOF", help=_PROOF)
     _limits(command)
 
@@ -192,10 +197,11 @@ def _loudness(command: ArgumentParser) -> None:
 
 def _usage(command: ArgumentParser) -> str:
     """The required arguments. Argparse would bury them under every flag."""
+    shapes: dict[object, str] = {"+": "{}...", "?": "[{}]"}
     words = [
-        " ".join([*action.option_strings[:1], f"{action.metavar}{'...' if action.nargs == '+' else ''}"])
+        " ".join([*action.option_strings[:1], shapes.get(action.nargs, "{}").format(action.metavar)])
         for action in command._actions
-        if action.required
+        if action.required or not action.option_strings
     ]
     return " ".join(["%(prog)s", *words, "[options]"])
 

@@ -59,6 +59,7 @@ example:
         """\
 examples:
   msoc validate rules.rls trace.json
+  msoc validate proof.tree.json                 under the rules in the file
   msoc run undo.mso trace.json | msoc validate original.rls -""",
     ),
     "query": Help(

@@ -7,6 +7,7 @@ import os
 from importlib import import_module
 from typing import Any
 
+from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.scanning.document import Document, scan_document
 from msoc.formats.scanning.source import chunks_of_bytes, chunks_of_file, size_of_file
@@ -25,10 +26,10 @@ _READERS = {
 }
 
 
-def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
+def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Program | None = None) -> Proofs:
     """The proofs in a file (`-` is standard input), its bytes or parsed JSON, or traces from nemo-python.
 
-    They have no cycle and lack no premise, but are not yet validated.
+    They have no cycle and lack no premise, but are not yet validated. Only a trace needs the `program`.
     """
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
@@ -42,9 +43,9 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
             scan_document(chunks_of_bytes(data, _IN_MEMORY, limits.max_bytes), _IN_MEMORY, len(data))
         )
 
-    from msoc.formats.nemo_python import read_traces
+    from msoc.formats.nemo_python.reader import read_traces
 
-    return read_traces(source)
+    return read_traces(source, program)
 
 
 def _serialised(parsed: dict[str, Any]) -> bytes:

@@ -1,5 +1,6 @@
 import pytest
 
+import msoc
 from msoc.errors import InputError, InvalidProof
 from msoc.proofs.validate import validate
 from tests.formats.support import program, read, refusal, trees
@@ -110,3 +111,28 @@ def test_a_shared_subproof_is_walked_once():
             "subtraces": [node, dict(node)],
         }
     assert read(node).node_count == 101
+
+
+@pytest.mark.parametrize("goal", ["p(true)", 'p("""q"r""")', "p(1.5)"])
+def test_a_goal_is_spelt_as_for_the_engine(goal):
+    trace = engine_for(f"e{goal[1:]} . e(0) . p(?x), p(0) :- e(?x) .").trace(goal)
+    [(fact, premise)] = trees(read({goal: trace}))
+    assert fact == f"p{premise[1:]}"
+
+
+def test_brackets_that_nemo_does_not_print_change_no_fact():
+    rules = "e(1, 2, 3) . p(?a - (?b - ?c)) :- e(?a, ?b, ?c) . q(?x) :- p(?x) ."
+    assert trees(read(engine_for(rules).trace("q(2)"))) == [("q(2)", ("p(2)", "e(1, 2, 3)"))]
+
+
+@pytest.mark.parametrize(
+    ("rules", "goal"),
+    [
+        ("@parameter $t = 7 . n(1) . p(?x, $t) :- n(?x) .", "p(1, 7)"),
+        ("e(9, 5, 3) . p(?y, ?a - (?b - ?c)) :- e(?a, ?b, ?c), ?y = ?a - (?b + ?c) .", "p(1, 7)"),
+    ],
+)
+def test_the_program_supplies_what_a_trace_lacks(rules, goal):
+    original, trace = program(rules), engine_for(rules).trace(goal)
+    for proofs in (msoc.validate(original, trace), msoc.explain(original, trace)):
+        assert msoc.roots(proofs)[0].fact == goal

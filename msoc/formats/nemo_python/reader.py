@@ -1,4 +1,4 @@
-"""Traces straight from nemo-python.
+"""From traces to proofs.
 
 Such a trace is a tree of rules with their variables' values. Only its leaves have facts, and it does not
 say which head of a rule fired: that shows in the body of the rule above.
@@ -6,28 +6,23 @@ say which head of a rule fired: that shows in the body of the rule above.
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
-from msoc.datalog.builtins import solve
-from msoc.datalog.load import parse_constant, parse_fact
+from msoc.datalog.load import parse_atom, parse_constant, parse_fact
 from msoc.datalog.matching import match
-from msoc.datalog.printing import show_rule
-from msoc.datalog.program import Dialect, Rule
-from msoc.datalog.terms import Atom, Call, Constant, Term, Variable
-from msoc.datalog.values import Text, Unknown, constant_of, typed_value, value_of
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom, Constant
+from msoc.datalog.values import Text, constant_of, typed_value
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError
 from msoc.formats.assembling.facts import quote, unreadable
 from msoc.formats.assembling.nemo_syntax import read_rule
+from msoc.formats.nemo_python.heads import NAME, Binding, Heads, written_variables
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.citations import atoms_of
 from msoc.proofs.model import Citation, Proofs
-
-_NAME = "<trace>"
-_COMPUTED = re.compile(r"\?_HEAD_([0-9]{1,9})")
-_Binding: TypeAlias = dict[Variable, Constant]
 
 
 @dataclass
@@ -40,13 +35,16 @@ class _Application:
     nodes: dict[Atom, int] = field(default_factory=dict)
 
 
-def read_traces(source: Any) -> Proofs:
-    """One trace or its `dict()`, a sequence of them, or a mapping from the traced facts to them."""
-    builder = ProofBuilder()
-    roots = [_Walk(builder).root(_as_dict(trace), goal) for goal, trace in _traces(source)]
+def read_traces(source: Any, program: Program | None = None) -> Proofs:
+    """One trace or its `dict()`, a sequence of them, or a mapping from the traced facts to them.
+
+    `program` supplies what a rule's text lacks to compute its head: brackets, and the values of parameters.
+    """
+    builder, heads = ProofBuilder(), Heads(program or Program(()))
+    roots = [_Walk(builder, heads).root(_as_dict(trace), goal) for goal, trace in _traces(source)]
     if not roots:
         raise InputError("there is no trace to read")
-    return builder.build(roots, name=_NAME, format="nemo")
+    return builder.build(roots, name=NAME, format="nemo")
 
 
 def _traces(source: Any) -> Iterator[tuple[str | None, Any]]:
@@ -85,19 +83,20 @@ def _checked(node: Any) -> Mapping[str, Any]:
 class _Walk:
     """Nemo derives a fact once, so within a trace a rule with the same values is the same subproof."""
 
-    def __init__(self, builder: ProofBuilder) -> None:
+    def __init__(self, builder: ProofBuilder, heads: Heads) -> None:
         self._builder = builder
+        self._heads = heads
         self._done: dict[Hashable, _Application] = {}
 
     def root(self, trace: Mapping[str, Any], goal: str | None) -> int:
         top = self._apply_all(trace)
         wanted = list(dict.fromkeys(top.conclusions))
         if goal is not None:
-            wanted = [fact for fact in wanted if fact == _fact(str(goal))]
+            wanted = [fact for fact in wanted if _is_spelt(fact, str(goal))]
         if not wanted:
-            raise InvalidProof(f"{_NAME}: the trace given for {quote(str(goal))} proves another fact")
+            raise InvalidProof(f"{NAME}: the trace given for {quote(str(goal))} proves another fact")
         if len(wanted) > 1:
-            message = f"{_NAME} is ambiguous: it does not say which head of {quote(trace['rule'])} was traced"
+            message = f"{NAME} is ambiguous: it does not say which head of {quote(trace['rule'])} was traced"
             raise InputError(Diagnostic(message, notes=("pass it as {fact: engine.trace(fact)}",)))
         return self._node(top, wanted[0])
 
@@ -110,7 +109,7 @@ class _Walk:
             if key not in self._done and len(premises) < len(subtraces):
                 child = _checked(subtraces[len(premises)])
                 if id(child) in on_path:
-                    raise InvalidProof(f"{_NAME}: the proof has a cycle")
+                    raise InvalidProof(f"{NAME}: the proof has a cycle")
                 on_path.add(id(child))
                 path.append((child, _key(child), []))
                 continue
@@ -125,22 +124,17 @@ class _Walk:
             path[-1][2].append(self._done[key])
 
     def _apply(self, node: Mapping[str, Any], premises: list[_Application]) -> _Application:
-        readings = read_rule(node["rule"], _NAME)
+        readings = read_rule(node["rule"], NAME)
         atoms = atoms_of(readings[0])
         if len(atoms) != len(premises):
             raise InvalidProof(
-                f"{_NAME}: {quote(node['rule'])} needs {len(atoms)} premises, not {len(premises)}"
+                f"{NAME}: {quote(node['rule'])} needs {len(atoms)} premises, not {len(premises)}"
             )
         assigned = _assigned(node)
-        hints = {Variable(name[1:]): value for name, value in assigned.items() if not name.startswith("?_")}
-        pairs = zip(atoms, premises, strict=True)
+        hints, pairs = written_variables(assigned), zip(atoms, premises, strict=True)
         facts = [_fitting(atom, premise.conclusions, hints) for atom, premise in pairs]
         children = list(map(self._node, premises, facts))
-        computed = iter(_computed_in_heads(assigned))
-        conclusions = [
-            _conclusion(reading, facts, hints | _head_hints(reading, index, computed), assigned.values())
-            for index, reading in enumerate(readings)
-        ]
+        conclusions = self._heads.derived(readings, facts, assigned)
         return _Application(conclusions, Citation(node.get("name"), readings), children)
 
     def _node(self, application: _Application, fact: Atom) -> int:
@@ -163,10 +157,19 @@ def _fact(text: str) -> Atom:
     try:
         fact = parse_fact(text)
     except MsocError as error:
-        raise unreadable(_NAME, "fact", text, error) from None
+        raise unreadable(NAME, "fact", text, error) from None
     if not isinstance(fact, Atom):
-        raise InputError(f"{_NAME}: {quote(text)} is no fact")
+        raise InputError(f"{NAME}: {quote(text)} is no fact")
     return fact
+
+
+def _is_spelt(fact: Atom, goal: str) -> bool:
+    """`engine.trace` takes a fact as a program spells it, which is not always as Nemo prints it."""
+    try:
+        written = parse_atom(goal, Program(()))
+    except MsocError:
+        return fact == _fact(goal)
+    return fact == written or show_literal(fact) == goal
 
 
 def _constant(value: Any) -> Constant:
@@ -179,64 +182,13 @@ def _constant(value: Any) -> Constant:
             return constant_of(Text(value.value(), value.language()))
         return constant_of(typed_value(value.value(), value.datatype()))
     except (MsocError, AttributeError, ValueError):
-        raise InputError(f"{_NAME}: {quote(str(value))} is no value of Nemo's") from None
+        raise InputError(f"{NAME}: {quote(str(value))} is no value of Nemo's") from None
 
 
-def _fitting(atom: Atom, conclusions: list[Atom], binding: _Binding) -> Atom:
+def _fitting(atom: Atom, conclusions: list[Atom], binding: Binding) -> Atom:
     """Where none fits, validation will say why."""
     for known in (binding, {}) if len(conclusions) > 1 else ():
         for fact in conclusions:
             if match(atom, fact, known) is not None:
                 return fact
     return conclusions[0]
-
-
-def _computed_in_heads(assigned: Mapping[str, Constant]) -> list[Constant]:
-    numbered = {
-        int(found[1]): value for name, value in assigned.items() if (found := _COMPUTED.fullmatch(name))
-    }
-    return [numbered[number] for number in sorted(numbered)]
-
-
-def _head_hints(rule: Rule, head: int, computed: Iterator[Constant]) -> _Binding:
-    """Hand the next values to the variables that stand for this head's computed terms."""
-    operands = rule.written.heads[head].operands if rule.written else rule.head.arguments
-    pairs = zip(rule.head.arguments, operands, strict=True)
-    variables = [term for term, operand in pairs if isinstance(term, Variable) and isinstance(operand, Call)]
-    return dict(zip(variables, computed, strict=False))
-
-
-def _conclusion(rule: Rule, premises: list[Atom], hints: _Binding, assigned: Iterable[Constant]) -> Atom:
-    """Nemo 0.10 mixes up the values of computed variables, so they count only where msoc cannot evaluate."""
-    known: _Binding = {}
-    for atom, fact in zip(atoms_of(rule), premises, strict=True):
-        known |= match(atom, fact) or {}
-    if any(isinstance(term, Variable) and term not in known for term in rule.head.arguments):
-        solved = solve(rule, known, Dialect.NEMO)
-        known |= {variable: value for variable, value in solved.items() if not _is_opaque(value)}
-    unknown = [v for v in rule.variables if v not in known and not v.name.startswith("$")]
-    unexplained = (
-        set(assigned) - set(known.values()) - {t for literal in rule.body for t in literal.arguments}
-    )
-    if len(unknown) == len(unexplained) == 1:
-        known[unknown[0]] = unexplained.pop()
-    values = hints | known
-
-    def value(term: Term) -> Term:
-        if isinstance(term, Variable) and term not in values:
-            if rule.unsupported:
-                raise InputError(
-                    f"{_NAME}: {quote(show_rule(rule))} has {rule.unsupported}, which msoc does not support"
-                )
-            raise InvalidProof(f"{_NAME}: a step by {quote(show_rule(rule))} gives `?{term.name}` no value")
-        return values[term] if isinstance(term, Variable) else term
-
-    return rule.head.substitute(value)
-
-
-def _is_opaque(constant: Constant) -> bool:
-    try:
-        value_of(constant)
-    except Unknown:
-        return True
-    return False

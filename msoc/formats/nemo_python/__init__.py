@@ -1,0 +1,1 @@
+"""Traces straight from nemo-python."""
