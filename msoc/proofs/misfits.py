@@ -39,7 +39,7 @@ def invalid_node(
 
 def _place(proofs: Proofs, proof: int) -> str:
     conclusion = show_literal(proofs.fact(proofs.roots[proof]), proofs.dialect)
-    return f"{proofs.name}: proof {proof + 1} of {len(proofs)}, for {conclusion}"
+    return f"{proofs.name}: proof {proof}, for {conclusion}"
 
 
 def misfit_error(matcher: StepMatcher, node: int) -> MsocError:

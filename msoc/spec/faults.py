@@ -108,6 +108,10 @@ def no_root(spec: Spec, input_root: InputNode) -> SpecFault:
     clauses = root_clauses(spec)
     wanted = "satisfies a `root` clause" if clauses else "has a rule and no parent"
     notes = [f"the input proves {input_root.fact}", f"expected one node that {wanted}, found none"]
+    if not any(isinstance(c, RuleClause) for component in spec.components for c in component.clauses):
+        notes.append(
+            "no clause gives any node a rule; `rule *` covers only the names that both programs have"
+        )
     return _fault(Fault.NO_ROOT, "the output has no root", clauses or spec.components[:1], notes)
 
 

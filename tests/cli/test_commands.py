@@ -116,6 +116,29 @@ def test_validate(cli):
     assert cli("validate", "linear.rls", "proof.json")[:2] == (1, "")
 
 
+def test_validate_takes_the_files_own_rules_by_default(cli):
+    assert cli("validate", "proof.json")[:2] == (0, "valid: 1 proof, 8 nodes\n")
+    assert cli("validate", paths.save(paths.broken(), Path("broken.json")))[:2] == (1, "")
+
+
+def test_every_command_counts_proofs_from_0(cli):
+    document = paths.Document(paths.BUSHY)
+    fact, step = document.add("e(x, y)"), document.halved("abc")
+    paths.save(document.of(fact, step), Path("two.json"))
+    Path("empty.mso").write_text('source "bushy.rls"; target "linear.rls";')
+    assert cli("query", TO_LINEAR, "two.json", "rule[step](x)").out == "proof 1: x = /\n"
+    assert "% proof 1\nr(a, c)" in cli("show", "two.json", "--to", "text").out
+    assert "proof 1, for r(a, c)" in cli("validate", "linear.rls", "two.json").err
+    assert "on proof 1 of two.json" in cli("run", "empty.mso", "two.json").err
+
+
+def test_a_spec_that_gives_no_rule_is_told_so(cli):
+    Path("star.mso").write_text(
+        'source "bushy.rls"; target { r(?x, ?y) :- e(?x, ?y) . } component m(x) { rule *; }'
+    )
+    assert "only the names that both programs have" in cli("run", "star.mso", "proof.json").err
+
+
 @pytest.mark.parametrize("engine", ["automata", "reference"])
 def test_query(cli, engine):
     ask = ["query", TO_LINEAR, "proof.json", "--engine", engine]
