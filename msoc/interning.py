@@ -61,20 +61,23 @@ def row_at(rows: Rows, number: int) -> Ints:
 
 
 @inlined
+def is_row(rows: Rows, number: int, row: Ints) -> bool:
+    start, same = rows.start[number], 0
+    if rows.start[number + 1] - start != len(row):
+        return False
+    while same < len(row) and rows.items[start + same] == row[same]:
+        same += 1
+    return same == len(row)
+
+
+@inlined
 def row_slot(rows: Rows, row: Ints) -> int:
     state = len(row)
     for item in row:
         state = mix(state, item)
     mask = len(rows.slots) - 1
     slot = mix(state, 0) & mask
-    while rows.slots[slot]:
-        stored = row_at(rows, rows.slots[slot] - 1)
-        if len(stored) == len(row):
-            same = 0
-            while same < len(row) and stored[same] == row[same]:
-                same += 1
-            if same == len(row):
-                break
+    while rows.slots[slot] and not is_row(rows, rows.slots[slot] - 1, row):
         slot = (slot + 1) & mask
     return slot
 

@@ -1,7 +1,7 @@
 """How msoc uses numba.
 
 Kernels never allocate: Python hands them every array. That lets numba leave out reference counting, which
-makes them quicker to compile, to load and to run. Nor may a computed index be negative: see `indexing`.
+makes them quicker to compile, to load and to run. Nor may a computed index be negative: see `jit_pipeline`.
 Tests find such an index with NUMBA_BOUNDSCHECK=1.
 """
 
@@ -23,7 +23,7 @@ from numba.core import caching, serialize, types
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from msoc import indexing
+from msoc import jit_pipeline
 from msoc.files import atomic_write, cache_directory
 
 Ints: TypeAlias = NDArray[np.int32]
@@ -39,7 +39,7 @@ def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, on first use, and keep the machine code on disk."""
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = _Dispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=indexing.Pipeline)
+    dispatcher = _Dispatcher(function, targetoptions=dict(_OPTIONS), pipeline_class=jit_pipeline.Pipeline)
     dispatcher._cache = _KernelCache(function)
     return cast(_Function, dispatcher)
 
@@ -69,7 +69,8 @@ def _internal(function: _Function, **options: object) -> _Function:
         return function
     options = {**options, "no_cpython_wrapper": True}
     return cast(
-        _Function, _Subroutine(function, targetoptions=_OPTIONS | options, pipeline_class=indexing.Pipeline)
+        _Function,
+        _Subroutine(function, targetoptions=_OPTIONS | options, pipeline_class=jit_pipeline.Pipeline),
     )
 
 
@@ -164,7 +165,7 @@ def _fingerprint(function: Callable[..., Any]) -> bytes:
 
 @cache
 def _toolchain() -> bytes:
-    return hashlib.sha256(Path(__file__).read_bytes() + Path(indexing.__file__).read_bytes()).digest()
+    return hashlib.sha256(Path(__file__).read_bytes() + Path(jit_pipeline.__file__).read_bytes()).digest()
 
 
 def _members(kind: type) -> list[object]:

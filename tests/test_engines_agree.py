@@ -2,12 +2,14 @@
 
 import random
 from collections import Counter
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, reject, settings
 
 from msoc.automata import product
 from msoc.errors import LimitError
+from msoc.runtime import answers, circuit
 from msoc.spec.faults import Fault, SpecFault
 from msoc.spec.load import parse_query
 from tests import strategies
@@ -78,6 +80,13 @@ def test_specs_give_the_same_output_or_fault(arguments):
 def test_right_specs_give_the_same_batch(arguments):
     assert not isinstance(outcome(REFERENCE, *arguments), set)
     within_limits(compare_outputs, arguments)
+
+
+@settings(max_examples=25)
+@given(strategies.queries_with_proofs())
+def test_small_tables_and_blocks_change_no_answer(arguments):
+    with patch.object(answers, "_LEAST_ROOM", 2), patch.object(circuit, "_BLOCK", 2):
+        within_limits(compare_answers, arguments)
 
 
 def test_random_specs_are_often_right_and_fail_at_every_stage():

@@ -15,10 +15,10 @@ from msoc.limits import Limits
 from msoc.proofs.encoding import Alphabet
 from msoc.runtime.machine import machine_of
 from msoc.runtime.tables import Search, Tables, answer_variables
-from msoc.spec.core import ChildClause, Clause, Component, Sort, Spec
+from msoc.spec.core import ChildClause, Clause, Component, Equal, Spec, Var
 
 # Clauses share an automaton while it is this small, or hardly larger than the larger of theirs.
-_FEW_STATES, _FEW_NODES = 40, 10_000
+_FEW_STATES, _FEW_NODES = 64, 10_000
 _SLACK = 8
 
 
@@ -31,7 +31,7 @@ def build_tables(spec: Spec, limits: Limits) -> Tables:
     translator = Translator(Alphabet(spec.source), limits)
     components = {component.name: component for component in spec.components}
     domains, states = [], []
-    by_sorts: defaultdict[tuple[Sort, ...], dict[tuple[int, int], Automaton]] = defaultdict(dict)
+    by_width: defaultdict[int, dict[tuple[int, int], Automaton]] = defaultdict(dict)
     for owner, component in enumerate(spec.components):
         logging.getLogger("msoc").info("building the automata of component %s", component.name)
         domain = translator.automaton(component.domain, component.variables)
@@ -42,10 +42,10 @@ def build_tables(spec: Spec, limits: Limits) -> Tables:
         states.append(tuple(automaton.states for automaton in automata))
         for number, (clause, automaton) in enumerate(zip(component.clauses, automata, strict=True)):
             if not automaton.is_empty:
-                by_sorts[tuple(v.sort for v in answer_variables(component, clause))][owner, number] = (
-                    automaton
-                )
-    searches = [s for sorts, alike in by_sorts.items() for s in _searches(translator, len(sorts), alike)]
+                by_width[len(answer_variables(component, clause))][owner, number] = automaton
+    if 1 in by_width and 2 in by_width:
+        by_width[2] = _as_pairs(translator, by_width.pop(1)) | by_width[2]
+    searches = [s for width, alike in by_width.items() for s in _searches(translator, width, alike)]
     return Tables(tuple(searches), tuple(domains), tuple(states))
 
 
@@ -62,6 +62,18 @@ def clause_automaton(
         }
         parts.append(translator.relation(child.domain, child_scope))
     return translator.conjunction(parts, list(scope.values()), clause.span)
+
+
+def _as_pairs(
+    translator: Translator, automata: dict[tuple[int, int], Automaton]
+) -> dict[tuple[int, int], Automaton]:
+    """Each answer x becomes (x, x), so that these clauses can share a run with those on two variables."""
+    pair = Var("x"), Var("y")
+    same = translator.automaton(Equal(*pair), pair)
+    return {
+        clause: product.intersection(automaton, same, automaton.states + 1)
+        for clause, automaton in automata.items()
+    }
 
 
 def _searches(

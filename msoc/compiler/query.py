@@ -10,7 +10,7 @@ from msoc.proofs.encoding import Alphabet
 from msoc.proofs.forest import Forest
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.unfolding import Encoder
-from msoc.runtime.answers import find_answers
+from msoc.runtime.answers import Finder
 from msoc.runtime.interpreter import too_many_tuples
 from msoc.runtime.machine import machine_of
 from msoc.spec.answers import Answer
@@ -30,15 +30,16 @@ def answers(spec: Spec, proofs: Proofs, query: Query, limits: Limits = DEFAULT_L
         query.formula if query.variables else And((query.formula, IsRoot(_ROOT)), span=query.formula.span)
     )
     automaton = Translator(alphabet, limits).automaton(formula, variables)
-    machine = machine_of(automaton, alphabet.bits, len(variables))
+    finder = Finder(machine_of(automaton, alphabet.bits, len(variables)))
 
     found: list[Answer] = []
     parts = list(unfolding.parts(np.arange(len(proofs), dtype=np.int32)))
     while parts and not automaton.is_empty:
         forest = unfolding.forest(parts.pop())
-        circuit = find_answers(machine, forest)
+        circuit = finder.answers(forest)
         if circuit.count <= limits.max_tuples:
-            found += (_answer(forest, query, row) for row in circuit.rows()[:, 1:].tolist())
+            for block in circuit.blocks():
+                found += (_answer(forest, query, row) for row in block[:, 1:].tolist())
         elif len(forest.numbers) > 1:
             parts += np.array_split(forest.numbers, 2)
         else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,15 +36,14 @@ def require_room(name: str, *sizes: int) -> None:
 
 def new_dag(nodes: int, args: int, children: int) -> Dag:
     """Room for a kernel to fill from the front."""
-    dag = Dag(*(np.empty(size, np.int32) for size in (nodes, nodes, nodes + 1, args, nodes + 1, children)))
+    dag = Dag(*[np.empty(size, np.int32) for size in (nodes, nodes, nodes + 1, args, nodes + 1, children)])
     dag.arg_start[0] = dag.child_start[0] = 0
     return dag
 
 
 def with_dag(proofs: Proofs, dag: Dag, count: int, **fields: Any) -> Proofs:
     """The proofs with the first `count` nodes of `dag` in place of their own."""
-    return replace(
-        proofs,
+    return proofs.replaced(
         form=dag.form[:count],
         rule=dag.rule[:count],
         arg_start=dag.arg_start[: count + 1],

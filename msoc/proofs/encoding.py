@@ -33,7 +33,7 @@ class Label(NamedTuple):
 
     is_constant: bool
     kind: int
-    index: int
+    position: int
     """Which child a node is, from 1. It is 0 for the root and for constants."""
     links: tuple[int, ...]
 

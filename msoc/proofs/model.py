@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, fill
@@ -56,6 +57,12 @@ class Proofs:
 
     def __repr__(self) -> str:
         return f"<Proofs: {len(self)} proofs, {self.node_count} nodes>"
+
+    def replaced(self, **fields: Any) -> Proofs:
+        """Like `dataclasses.replace`, which would take a tenth of the time of a small run."""
+        changed = object.__new__(Proofs)
+        vars(changed).update(vars(self), **fields)
+        return changed
 
     @property
     def node_count(self) -> int:

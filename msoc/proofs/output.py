@@ -15,7 +15,7 @@ from msoc.errors import InvalidProof
 from msoc.jit import Ints, kernel
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.comparisons import Truth, truths
-from msoc.proofs.dag import Dag, dag_of, put_fact_of, visit
+from msoc.proofs.dag import Dag, dag_of, first_proof_with, put_fact_of, visit
 from msoc.proofs.instances import grouped
 from msoc.proofs.misfits import InvalidNode, invalid_node
 from msoc.proofs.model import NO_RULE, Proofs
@@ -31,7 +31,7 @@ def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None
     """Raise `InvalidProof` unless each validated output has its input's fact and only its input's leaves.
 
     A fact that the output's program states and a comparison that is true need not come from the input. With
-    `pooled`, a leaf may come from any proof of the input.
+    `pooled`, a leaf may come from any proof of the input, which must then be validated too.
     """
     if len(output) != len(input):
         raise InvalidProof(f"{output.name} holds {len(output)} proofs, but {input.name} holds {len(input)}")
@@ -44,10 +44,13 @@ def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None
     needs[true] = _NO_LEAF
     if output.program is not None and (stated := _stated_facts(output.program)):
         needs[stated.find(*stated.translated(output)) >= 0] = _NO_LEAF
-    pool, last_supplier = max(1, len(input)) if pooled else 1, np.zeros(leaves.count, np.int32)
-    proof, node = _first_foreign_leaf(_side(input, leaves.numbers), _side(output, needs), pool, last_supplier)
-    if node >= 0:
-        raise _foreign_leaf(output, node, proof)
+    if not pooled and (len(input) > 1 or input.program is None):
+        last_supplier = np.zeros(leaves.count, np.int32)
+        proof, node = _first_foreign_leaf(_side(input, leaves.numbers), _side(output, needs), last_supplier)
+        if node >= 0:
+            raise _foreign_leaf(output, node, proof)
+    elif len(foreign := (needs == _UNKNOWN).nonzero()[0]):  # validation left only what the roots reach
+        raise _foreign_leaf(output, int(foreign[0]), first_proof_with(output, foreign[0]))
 
 
 def _other_root(output: Proofs, input: Proofs, proof: int) -> InvalidNode:
@@ -71,10 +74,10 @@ def _foreign_leaf(output: Proofs, node: int, proof: int) -> InvalidNode:
 def _comparisons(proofs: Proofs) -> tuple[bool, Ints]:
     """Whether any comparison has to be trusted, and the leaves with those that are true."""
     dialect = proofs.program.dialect if proofs.program else proofs.dialect
-    is_comparison = np.array([isinstance(form, Comparison) for form in proofs.forms], np.bool_)
-    if not is_comparison.any():
+    is_comparison = [isinstance(form, Comparison) for form in proofs.forms]
+    if not any(is_comparison):
         return False, np.empty(0, np.int32)
-    leaves = np.flatnonzero(is_comparison[proofs.form]).astype(np.int32)
+    leaves = np.flatnonzero(np.array(is_comparison)[proofs.form]).astype(np.int32)
     true = [leaves[:0]]
     for number, nodes in grouped(leaves, proofs.form):
         form, start = cast(Comparison, proofs.forms[number]), proofs.arg_start[nodes]
@@ -164,17 +167,15 @@ def _side(proofs: Proofs, fact: Ints) -> _Side:
 
 
 @kernel
-def _first_foreign_leaf(input: _Side, output: _Side, pool: int, last_supplier: Ints) -> tuple[int, int]:
-    """The proof and the node, or -1 twice. Each `pool` proofs in a row share their leaves."""
-    for first in range(0, len(input.roots), pool):
-        stamp = first + 1
-        for proof in range(first, first + pool):
-            for at in range(visit(input.dag, input.roots[proof], stamp, input.stamps, input.found, 0)):
-                if input.fact[input.found[at]] >= 0:
-                    last_supplier[input.fact[input.found[at]]] = stamp
-        for proof in range(first, first + pool):
-            for at in range(visit(output.dag, output.roots[proof], stamp, output.stamps, output.found, 0)):
-                needed = output.fact[output.found[at]]
-                if needed != _NO_LEAF and (needed == _UNKNOWN or last_supplier[needed] != stamp):
-                    return proof, output.found[at]
+def _first_foreign_leaf(input: _Side, output: _Side, last_supplier: Ints) -> tuple[int, int]:
+    """The proof and the node, or -1 twice."""
+    for proof in range(len(input.roots)):
+        stamp = proof + 1
+        for at in range(visit(input.dag, input.roots[proof], stamp, input.stamps, input.found, 0)):
+            if input.fact[input.found[at]] >= 0:
+                last_supplier[input.fact[input.found[at]]] = stamp
+        for at in range(visit(output.dag, output.roots[proof], stamp, output.stamps, output.found, 0)):
+            needed = output.fact[output.found[at]]
+            if needed != _NO_LEAF and (needed == _UNKNOWN or last_supplier[needed] != stamp):
+                return proof, output.found[at]
     return -1, -1

@@ -52,8 +52,9 @@ class ShapeTable:
     def __init__(self, alphabet: Alphabet, room: int) -> None:
         self.room = room
         self.known = 0
-        columns = np.zeros((3, room + 1), np.int32)
-        self.arrays = ShapeArrays(new_rows(room, 4 * room), *columns, np.empty((4 * room, 3), np.int32))
+        pattern, constants, start = np.zeros((3, room + 1), np.int32)
+        entries = np.empty((4 * room, 3), np.int32)
+        self.arrays = ShapeArrays(new_rows(room, 4 * room), pattern, constants, start, entries)
         self.letters = Letters(np.zeros((4 * room, alphabet.bits), np.bool_), *alphabet.kind)
         self._alphabet = alphabet
         self._patterns: list[Pattern] = []

@@ -200,6 +200,8 @@ class Symbols:
 
     def extended(self, texts: Iterable[str]) -> tuple[Symbols, Ints]:
         """These symbols followed by the new texts, and the number of each text."""
+        if not texts:
+            return self, np.empty(0, np.int32)
         text, start = _packed(texts)
         numbers = number_texts(self._table, text, start, add=False)
         missing = np.count_nonzero(numbers < 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Constant
 from msoc.errors import Diagnostic, LimitError
-from msoc.interning import intern_row, with_room
+from msoc.interning import intern_row, is_row, with_room
 from msoc.jit import Ints, inlined, kernel
 from msoc.limits import Limits
 from msoc.proofs.encoding import Alphabet
@@ -59,7 +59,7 @@ class Encoder:
         """Takes time linear in the DAG, which must be validated."""
         alphabet = self.alphabet
         symbols, constants = proofs.symbols.extended(
-            value.text for value in (*alphabet.constant_slot, *more_symbols)
+            [value.text for value in (*alphabet.constant_slot, *more_symbols)]
         )
         leaf_kind = [alphabet.leaf_kind.get(form, len(alphabet.forms)) for form in proofs.forms]
         dag = _Dag(
@@ -77,21 +77,21 @@ class Encoder:
         with self._lock:
             table = with_room(lambda room: self._find_shapes(dag, room), self._table.room)
         _refuse_large(proofs, dag.below[proofs.node_count :], limits)
-        return Unfolding(replace(proofs, symbols=symbols), dag, table.arrays, table.letters)
+        return Unfolding(proofs.replaced(symbols=symbols), dag, table.arrays, table.letters)
 
     def _find_shapes(self, dag: _Dag, room: int) -> ShapeTable:
         if room > self._table.room:
             self._table = ShapeTable(self.alphabet, room)
         table, key = self._table, np.empty(self.alphabet.program.max_body + 2, np.int32)
-        node = 0
-        while (node := _measure(dag, table.arrays, table.known, key, node)) < len(dag.below):
+        latest, node = np.zeros(len(self.alphabet.forms) + 2, np.int32), 0
+        while (node := _measure(dag, table.arrays, table.known, key, latest, node)) < len(dag.below):
             table.learn_next()
         return table
 
 
 def _refuse_large(proofs: Proofs, tops: Ints, limits: Limits) -> None:
     too_large = (tops[:, _NODES] > min(limits.max_nodes, _TOO_MANY)) | (tops[:, _VERTICES] == _TOO_MANY)
-    if too_large.any():
+    if np.count_nonzero(too_large):
         number = int(too_large.argmax())
         root = proofs.roots[number]
         size = float(unfolded_sizes(proofs)[root])
@@ -115,6 +115,9 @@ class Unfolding:
 
     def parts(self, numbers: Ints) -> Iterator[Ints]:
         """These proofs in runs that start within `PART_SIZE` vertices of each other."""
+        if len(numbers) == 1:
+            yield numbers
+            return
         sizes = self._dag.below[self.proofs.node_count + numbers, _VERTICES]
         ends = sizes.cumsum(dtype=np.int64)
         first = 0
@@ -138,8 +141,11 @@ def _kind(dag: _Dag, node: int) -> int:
 
 
 @kernel
-def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, first: int) -> int:
-    """Fill in `dag.below` from `first` on, up to the first node with a new shape."""
+def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints, first: int) -> int:
+    """Fill in `dag.below` from `first` on, up to the first node with a new shape.
+
+    Most nodes have the same shape as the last of their kind. `latest` holds that shape plus one.
+    """
     below, count = dag.below, len(dag.form)
     for node in range(first, len(below)):
         if node < count:
@@ -153,9 +159,12 @@ def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, first: int) 
             key[index + 1] = shapes.pattern[below[child, _SHAPE]]
             vertices += below[child, _VERTICES]
             nodes += below[child, _NODES]
-        shape = intern_row(shapes.keys, key[: len(children) + 1])
-        if shape >= known:
-            return node
+        shape = latest[key[0] + 1] - 1
+        if shape < 0 or not is_row(shapes.keys, shape, key[: len(children) + 1]):
+            shape = intern_row(shapes.keys, key[: len(children) + 1])
+            if shape >= known:
+                return node
+            latest[key[0] + 1] = shape + 1
         below[node, _SHAPE] = shape
         below[node, _VERTICES] = min(vertices + shapes.constants[shape], _TOO_MANY)
         below[node, _NODES] = min(nodes, _TOO_MANY)

@@ -46,8 +46,7 @@ def _validated(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
         raise misfit_error(matcher, misfit)
     if not matcher.steps.is_bound:
         _warn_of_trust(builtins.trusted)
-    bound = replace(
-        proofs,
+    bound = proofs.replaced(
         symbols=builtins.symbols,
         citations=matcher.tables.citations,
         rule=matcher.matches.rule,
@@ -58,10 +57,11 @@ def _validated(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
 
 def _is_in_place(matcher: StepMatcher) -> bool:
     """Whether every node stays, and every step has its children in the order of its rule's body."""
-    return bool(
-        matcher.matches.reached.all()
-        and not (matcher.matches.used & matcher.readings.rearranges).any()
-        and matcher.proofs.children.min(initial=0) != ABSENT
+    matches, proofs = matcher.matches, matcher.proofs
+    return not (
+        np.count_nonzero(matches.reached) < proofs.node_count
+        or np.count_nonzero(matches.used & matcher.readings.rearranges)
+        or np.count_nonzero(proofs.children == ABSENT)
     )
 
 

@@ -15,7 +15,7 @@ from msoc.datalog.terms import form_of
 from msoc.jit import Ints
 from msoc.proofs.forest import Forest
 from msoc.runtime import assembly
-from msoc.runtime.answers import TAG
+from msoc.runtime.circuit import TAG, Answers
 from msoc.runtime.graph import COMPONENT, ROOT, RULE, TUPLE, UNSET, Layout
 from msoc.runtime.tables import Search
 from msoc.spec import faults
@@ -30,7 +30,7 @@ class Blame:
     layout: Layout
     forest: Forest
     cells: Ints
-    answers: Sequence[tuple[Search, Ints]]
+    answers: Sequence[tuple[Search, Answers]]
 
     def conflict(self, node: int, second: Clause, value: int) -> SpecFault:
         """`second` gives another value to a cell that is set."""
@@ -140,8 +140,8 @@ class Blame:
         """The clause whose answer first set this cell, if any. The cell tells its class."""
         owner, vertices = self.cells[node, COMPONENT], self._tuple(node)
         clauses = self.layout.spec.components[owner].clauses
-        for search, rows in self.answers:
-            if rows.shape[1] > len(vertices):
+        for search, answers in self.answers:
+            for rows in answers.blocks() if search.machine.variables >= len(vertices) else ():
                 for tag in rows[(rows[:, 1 : 1 + len(vertices)] == vertices).all(axis=1), TAG]:
                     component, number = search.clauses[tag]
                     if component == owner and self.layout.cell(clauses[number]) == cell:

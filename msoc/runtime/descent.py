@@ -16,7 +16,8 @@ from msoc.proofs.forest import Trees
 from msoc.runtime.ascent import LEFT, MARK, RIGHT, TARGET, Steps, insert_sorted, intern_set
 from msoc.runtime.machine import Machine
 
-KEPT_LEFT, KEPT_RIGHT, TAKEN, GIVEN, FIRST, END = range(6)
+KEPT_LEFT, KEPT_RIGHT, TAKEN, GIVEN, FIRST, COPIES, END = range(7)
+UNITED = 4
 NO_REGISTER = -1
 _ACCEPTING = -1
 """In place of a set, at the top of a tree."""
@@ -28,11 +29,14 @@ class Plans(NamedTuple):
     rows: Ints
     """What each plan keeps below, how many registers it takes and gives, and its range of operations."""
     operations: Ints
-    """Moves with registers for states: first the right's, then the left's. A whole TARGET has none."""
+    """TARGET = LEFT * RIGHT * MARK + UNITED, on registers: the right's, the left's, then spare ones.
+
+    Whole answers have no TARGET. The operations from COPIES on are just TARGET = LEFT.
+    """
 
 
 def new_plans(room: int) -> Plans:
-    return Plans(new_triples(room), np.empty((room, 6), np.int32), np.empty((8 * room, 4), np.int32))
+    return Plans(new_triples(room), np.empty((room, 7), np.int32), np.empty((8 * room, 5), np.int32))
 
 
 @kernel
@@ -72,30 +76,55 @@ def _make_plan(machine: Machine, steps: Steps, plans: Plans, plan: int) -> None:
     from_right = _register(machine, steps, row[KEPT_RIGHT], beyond)
     row[TAKEN] = from_right + _register(machine, steps, row[KEPT_LEFT], beyond)
     row[GIVEN] = _register(machine, steps, kept, beyond)
-    end = row[FIRST] = plans.rows[plan - 1, END] if plan else 0
-    changes = False
+    row[FIRST] = row[END] = plans.rows[plan - 1, END] if plan else 0
+    held_in = steps.scratch[: row[GIVEN]]
+    for register in range(len(held_in)):
+        held_in[register] = NO_REGISTER
     for index in range(len(moves)):
         left, right, target = moves[index, LEFT], moves[index, RIGHT], moves[index, TARGET]
         if not steps.placed[target] or steps.placed[left] == whole or steps.placed[right] == whole:
             continue
         if not _is_kept(machine, steps, kept, target):
             continue
-        if end == len(plans.operations):
-            raise Full
-        operation = plans.operations[end]
-        end += 1
-        operation[MARK] = moves[index, MARK]
-        operation[LEFT] = operation[RIGHT] = operation[TARGET] = NO_REGISTER
+        mark, first, second = moves[index, MARK], NO_REGISTER, NO_REGISTER
         if steps.placed[left]:
-            operation[LEFT] = from_right + _register(machine, steps, row[KEPT_LEFT], left)
+            first = from_right + _register(machine, steps, row[KEPT_LEFT], left)
         if steps.placed[right]:
-            operation[RIGHT] = _register(machine, steps, row[KEPT_RIGHT], right)
-        if steps.placed[target] != whole:
-            operation[TARGET] = _register(machine, steps, kept, target)
-        only_hands_on = not operation[MARK] and min(operation[LEFT], operation[RIGHT]) == NO_REGISTER
-        changes |= not only_hands_on or max(operation[LEFT], operation[RIGHT]) != operation[TARGET]
-    row[END] = end
-    key[VALUE] = end - row[FIRST] if changes else 0
+            second = _register(machine, steps, row[KEPT_RIGHT], right)
+        if steps.placed[target] == whole:
+            _append(plans, row, first, second, mark, NO_REGISTER, NO_REGISTER)
+            continue
+        register = _register(machine, steps, kept, target)
+        if not mark and min(first, second) == NO_REGISTER == held_in[register]:
+            held_in[register] = max(first, second)
+        else:
+            _append(plans, row, first, second, mark, row[TAKEN] + register, held_in[register])
+            held_in[register] = row[TAKEN] + register
+    _plan_copies(plans, row, held_in)
+    key[VALUE] = row[END] - row[FIRST]
+
+
+@subroutine
+def _plan_copies(plans: Plans, row: Ints, held_in: Ints) -> None:
+    """Bring each result to its own register. One that an earlier copy would overwrite steps aside first."""
+    for register, source in enumerate(held_in):
+        if source < register and held_in[source] != source:
+            held_in[register] = row[TAKEN] + register
+            _append(plans, row, source, NO_REGISTER, 0, held_in[register], NO_REGISTER)
+    row[COPIES] = row[END]
+    for register, source in enumerate(held_in):
+        if source != register:
+            _append(plans, row, source, NO_REGISTER, 0, register, NO_REGISTER)
+
+
+@subroutine
+def _append(plans: Plans, row: Ints, left: int, right: int, mark: int, target: int, united: int) -> None:
+    if row[END] == len(plans.operations):
+        raise Full
+    operation = plans.operations[row[END]]
+    operation[LEFT], operation[RIGHT], operation[MARK] = left, right, mark
+    operation[TARGET], operation[UNITED] = target, united
+    row[END] += 1
 
 
 @inlined

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ class Draft:
             self._computed[at] = value
         args = proofs.args.copy()
         symbols, args[unknown] = proofs.symbols.extended(value.text for value in self._computed.values())
-        return replace(proofs, symbols=symbols, args=args)
+        return proofs.replaced(symbols=symbols, args=args)
 
     def fault_at(self, node: int) -> SpecFault:
         """Why validation refused this step."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -36,8 +35,8 @@ class Evaluator:
         self._encoder = Encoder(Alphabet(spec.source))
         self._interpreter = Interpreter(spec, tables)
         # The last entry is for NO_RULE: a database fact is always accepted.
-        self._accepted = np.array(
-            [*(rule.head.predicate in spec.outputs for rule in spec.source.rules), True]
+        self._is_refused = np.array(
+            [*(rule.head.predicate not in spec.outputs for rule in spec.source.rules), False]
         )
 
     @property
@@ -60,13 +59,13 @@ class Evaluator:
     ) -> Explanation:
         """`proofs` are validated against the source program."""
         root_rules = proofs.rule[proofs.roots]
-        if not (accepted := self._accepted[root_rules]).all():
-            proof = int(accepted.argmin())
+        if len(refused := self._is_refused[root_rules].nonzero()[0]):
+            proof = int(refused[0])
             raise faults.not_an_output(
                 self.spec, proofs.name, proof, show_literal(proofs.fact(proofs.roots[proof]))
             )
         unfolding = self._encoder.measure(proofs, limits, self.spec.target.constants)
-        derived = np.flatnonzero(root_rules != NO_RULE).astype(np.int32)
+        derived = (root_rules != NO_RULE).nonzero()[0].astype(np.int32)
         pieces = self._pieces(unfolding, derived, limits, jobs, origins)
         if len(derived) < len(proofs) or not len(derived):
             pieces = chain(pieces, [self._database_facts(unfolding.proofs, origins)])
@@ -107,7 +106,7 @@ class Evaluator:
         """A proof that is just a database fact is its own output."""
         numbers = np.flatnonzero(proofs.rule[proofs.roots] == NO_RULE).astype(np.int32)
         target = self.spec.target
-        facts = replace(select(proofs, numbers), program=target, dialect=target.dialect, stated=None)
+        facts = select(proofs, numbers).replaced(program=target, dialect=target.dialect, stated=None)
         return Piece(
             facts, numbers, np.column_stack([facts.roots, proofs.roots[numbers]]) if origins else None
         ).merged()

@@ -11,7 +11,7 @@ import numpy as np
 
 from msoc.interning import empty_slots, mix
 from msoc.jit import Ints, Longs, inlined, kernel
-from msoc.runtime.answers import TAG
+from msoc.runtime.circuit import TAG
 from msoc.runtime.tables import Search, answer_variables
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 
@@ -79,8 +79,9 @@ class Graph(NamedTuple):
     by_vertex: Ints
     """For a component of one variable and a vertex: the node plus one."""
     slots: Ints
-    """The same for longer tuples, as a hash table."""
-    key: Ints
+    """The same for longer tuples, as a hash table, with the hash in the high bits."""
+    in_order: Ints
+    """The columns of an answer that hold its node's own tuple."""
 
 
 def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
@@ -92,7 +93,7 @@ def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
         layout.dimensions,
         np.zeros((len(tuples), vertices), np.int32),
         empty_slots(longer),
-        np.empty(layout.dimension, np.int32),
+        np.arange(TAG + 1, TAG + 1 + layout.dimension, dtype=np.int32),
     )
 
 
@@ -100,16 +101,13 @@ def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
 def record(graph: Graph, actions: Ints, answers: Ints) -> tuple[int, int, int]:
     """Set the cells. At the first that has another value, return the answer, its node and its value."""
     for number in range(len(answers)):
-        action = actions[answers[number, TAG]]
-        for position in range(graph.dimensions[action[_OWNER]]):
-            graph.key[position] = answers[number, 1 + position]
-        node, value = _node(graph, action[_OWNER]), action[_VALUE]
+        answer = answers[number]
+        action = actions[answer[TAG]]
+        node, value = _node(graph, action[_OWNER], answer, graph.in_order), action[_VALUE]
         if action[_SOURCE] == _VERTEX:
-            value = answers[number, value]
+            value = answer[value]
         elif action[_SOURCE] == _NODE:
-            for position in range(graph.dimensions[value]):
-                graph.key[position] = answers[number, action[_COLUMNS + position]]
-            value = _node(graph, value)
+            value = _node(graph, value, answer, action[_COLUMNS:])
             graph.cells[value, HAS_PARENT] = 0
         if graph.cells[node, action[_CELL]] != UNSET and graph.cells[node, action[_CELL]] != value:
             return number, node, value
@@ -118,37 +116,41 @@ def record(graph: Graph, actions: Ints, answers: Ints) -> tuple[int, int, int]:
 
 
 @inlined
-def _node(graph: Graph, component: int) -> int:
-    """The node of this component for the tuple in `graph.key`."""
-    key, dimension = graph.key, graph.dimensions[component]
+def _node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
+    """The node of this component for the tuple in these columns of the answer."""
+    dimension = graph.dimensions[component]
     if dimension == 1:
-        if not graph.by_vertex[component, key[0]]:
-            graph.by_vertex[component, key[0]] = _new_node(graph, component) + 1
-        return graph.by_vertex[component, key[0]] - 1
+        vertex = answer[columns[0]]
+        if not graph.by_vertex[component, vertex]:
+            graph.by_vertex[component, vertex] = _new_node(graph, component, answer, columns) + 1
+        return graph.by_vertex[component, vertex] - 1
     # Answers come in runs along one variable. Near tuples get near slots, which saves cache misses.
     state, offset, mask = component, 0, len(graph.slots) - 1
     for position in range(dimension):
-        state = mix(state, key[position] | _NEIGHBOURS)
-        offset = (_NEIGHBOURS + 1) * offset + (key[position] & _NEIGHBOURS)
-    slot = (mix(state, 0) + offset) & mask
+        state = mix(state, answer[columns[position]] | _NEIGHBOURS)
+        offset = (_NEIGHBOURS + 1) * offset + (answer[columns[position]] & _NEIGHBOURS)
+    hashed = (mix(state, 0) + offset) & 0x7FFFFFFF
+    slot = hashed & mask
     while graph.slots[slot]:
-        node, same = graph.slots[slot] - 1, 0
-        while same < dimension and graph.cells[node, TUPLE + same] == key[same]:
-            same += 1
-        if same == dimension and graph.cells[node, COMPONENT] == component:
-            return node
+        if (graph.slots[slot] ^ hashed) <= mask:
+            node, same = (graph.slots[slot] & mask) - 1, 0
+            while same < dimension and graph.cells[node, TUPLE + same] == answer[columns[same]]:
+                same += 1
+            if same == dimension and graph.cells[node, COMPONENT] == component:
+                return node
         slot = (slot + 1) & mask
-    graph.slots[slot] = _new_node(graph, component) + 1
-    return graph.slots[slot] - 1
+    node = _new_node(graph, component, answer, columns)
+    graph.slots[slot] = (hashed & ~mask) | (node + 1)
+    return node
 
 
 @inlined
-def _new_node(graph: Graph, component: int) -> int:
+def _new_node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
     node = graph.size[0]
     graph.size[0] += 1
     for cell in range(graph.cells.shape[1]):
         graph.cells[node, cell] = UNSET
     graph.cells[node, COMPONENT] = component
     for position in range(graph.dimensions[component]):
-        graph.cells[node, TUPLE + position] = graph.key[position]
+        graph.cells[node, TUPLE + position] = answer[columns[position]]
     return node

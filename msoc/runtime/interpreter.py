@@ -10,11 +10,12 @@ from msoc.limits import Limits
 from msoc.proofs.dag import new_dag, with_dag
 from msoc.proofs.forest import Forest
 from msoc.runtime import assembly
-from msoc.runtime.answers import TAG, find_answers
+from msoc.runtime.answers import Finder
 from msoc.runtime.blame import Blame
+from msoc.runtime.circuit import TAG
 from msoc.runtime.draft import Draft
 from msoc.runtime.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Layout, new_graph, record
-from msoc.runtime.tables import Search, Tables
+from msoc.runtime.tables import Tables
 from msoc.runtime.threads import Mapper
 from msoc.spec import faults
 from msoc.spec.core import Spec
@@ -37,7 +38,9 @@ def too_many_tuples(
 
 class Interpreter:
     def __init__(self, spec: Spec, tables: Tables) -> None:
-        self._spec, self._tables = spec, tables
+        self._spec, self._searches = spec, tables.searches
+        self._finders = [Finder(search.machine) for search in tables.searches]
+        self._domains = [Finder(machine) for machine in tables.domains]
         self._layout = Layout(spec)
         self._target = assembly.Target(self._layout)
         self._actions = [self._layout.actions(search) for search in tables.searches]
@@ -49,7 +52,7 @@ class Interpreter:
             forest, self._count_tuples(forest, limits), each if forest.size > _WORTH_THREADS else map
         )
         cells, proofs, target = blame.cells, forest.proofs, self._spec.target
-        symbols, constants = proofs.symbols.extended(value.text for value in target.constants)
+        symbols, constants = proofs.symbols.extended([value.text for value in target.constants])
         values = assembly.Values(forest.trees.item, proofs.arg_start, proofs.args, constants)
         goals = self._target.goal_form[proofs.rule[proofs.roots[forest.numbers]]]
         walk = assembly.new_walk(self._roots(blame), goals, len(cells))
@@ -71,11 +74,11 @@ class Interpreter:
         components, most = self._spec.components, min(limits.max_tuples, _MOST_TUPLES)
         is_roomy = forest.nodes * len(components) <= most // 2
         counts = [
-            forest.nodes if machine.variables == 1 and is_roomy else find_answers(machine, forest).count
-            for machine in self._tables.domains
+            forest.nodes if domain.machine.variables == 1 and is_roomy else domain.answers(forest).count
+            for domain in self._domains
         ]
         if sum(counts) > most:
-            counts = [find_answers(machine, forest).count for machine in self._tables.domains]
+            counts = [domain.answers(forest).count for domain in self._domains]
         if sum(counts) > most:
             largest = components[counts.index(max(counts))]
             raise too_many_tuples(
@@ -84,32 +87,28 @@ class Interpreter:
         return [int(count) for count in counts]
 
     def _graph(self, forest: Forest, tuples: list[int], each: Mapper) -> Blame:
-        def answer(search: Search) -> Ints:
-            # One answer more than this, and some clause has two for one node.
-            most = sum(tuples[component] for component, _ in search.clauses.values())
-            return find_answers(search.machine, forest).rows(most + 1)
-
-        graph = new_graph(self._layout, forest.size, tuples)
-        searches, answers = self._tables.searches, []
-        for search, actions, rows in zip(searches, self._actions, each(answer, searches), strict=True):
-            answers.append((search, rows))
-            conflict, node, value = record(graph, actions, rows)
-            if conflict != UNSET:
-                component, number = search.clauses[rows[conflict, TAG]]
-                clause = self._spec.components[component].clauses[number]
-                raise Blame(self._layout, forest, graph.cells, answers).conflict(node, clause, value)
+        graph, answers = new_graph(self._layout, forest.size, tuples), []
+        results = each(lambda finder: finder.answers(forest), self._finders)
+        for search, actions, found in zip(self._searches, self._actions, results, strict=True):
+            answers.append((search, found))
+            for rows in found.blocks():
+                conflict, node, value = record(graph, actions, rows)
+                if conflict != UNSET:
+                    component, number = search.clauses[rows[conflict, TAG]]
+                    clause = self._spec.components[component].clauses[number]
+                    raise Blame(self._layout, forest, graph.cells, answers).conflict(node, clause, value)
         return Blame(self._layout, forest, graph.cells[: graph.size[0]], answers)
 
     def _roots(self, blame: Blame) -> Ints:
         cells, forest = blame.cells, blame.forest
         if self._has_root_clauses:
-            roots = np.flatnonzero(cells[:, ROOT] != UNSET)
+            roots = (cells[:, ROOT] != UNSET).nonzero()[0]
         else:
-            orphans = np.flatnonzero(cells[:, HAS_PARENT] == UNSET)
+            orphans = (cells[:, HAS_PARENT] == UNSET).nonzero()[0]
             roots = orphans[cells[orphans, RULE] != UNSET]
         roots = roots[cells[roots, TUPLE].argsort()]
         before = cells[roots, TUPLE].searchsorted(forest.trees.start)
-        wrong = np.flatnonzero(before != np.arange(len(before)))
+        wrong = (before != np.arange(len(before))).nonzero()[0]
         if len(wrong):
             tree = wrong[0] - 1
             if before[tree + 1] == tree:

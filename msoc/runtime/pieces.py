@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -45,9 +44,11 @@ def join(pieces: Iterable[Piece]) -> Piece:
         if unmerged > max(_FEWEST_TO_MERGE, 2 * held[0].proofs.node_count):
             held = [_united(held)]
             unmerged = held[0].proofs.node_count
+    if len(held) == 1 and len(held[0].numbers) == 1:
+        return held[0]
     whole = _united(held)
     order = whole.numbers.argsort(kind="stable")
-    return Piece(replace(whole.proofs, roots=whole.proofs.roots[order]), whole.numbers[order], whole.origins)
+    return Piece(whole.proofs.replaced(roots=whole.proofs.roots[order]), whole.numbers[order], whole.origins)
 
 
 def _united(pieces: Sequence[Piece]) -> Piece:

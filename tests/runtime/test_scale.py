@@ -7,8 +7,9 @@ import pytest
 import msoc
 from benchmarks import workloads
 from msoc.proofs import unfolding
-from msoc.runtime import interpreter, pieces
+from msoc.runtime import answers, interpreter, pieces
 from tests import paths
+from tests.outlines import outline
 
 COUNTER = paths.SPECS / "counter.mso"
 
@@ -70,6 +71,15 @@ def test_threads_share_the_clauses_of_one_proof(monkeypatch):
     monkeypatch.setattr(interpreter, "_WORTH_THREADS", 0)
     shown = [msoc.show(msoc.run(COUNTER, workloads.chain(9), jobs=jobs), "msoc") for jobs in (1, 2)]
     assert shown[0] == shown[1]
+
+
+def test_a_compiled_spec_outgrows_what_it_remembers(monkeypatch):
+    monkeypatch.setattr(answers, "_LEAST_ROOM", 2)
+    compiled = msoc.compile(paths.TO_LINEAR)
+    for edges in (1, 2, 9, 1, 30, 3):
+        proof = workloads.paths(edges)
+        expected = msoc.run(paths.TO_LINEAR, proof, engine="reference")
+        assert outline(msoc.run(compiled, proof).output) == outline(expected.output)
 
 
 def test_a_fault_in_a_late_part_names_its_proof(small_parts):

@@ -1,13 +1,14 @@
-"""A numba pipeline in which a computed index does not count from the end when it is negative.
+"""Numba's pipeline, adjusted for loops that follow links and seldom run more than a few times.
 
-Testing each index for its sign takes a good part of the time of a loop that mostly follows links.
+A computed index does not count from the end when it is negative, which saves a test at each access. And
+loops are neither unrolled nor vectorised, since preparing for that costs more than so few rounds do.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from numba.core import compiler, compiler_machinery, ir, typed_passes, types
+from numba.core import compiler, compiler_machinery, ir, lowering, typed_passes, types
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
@@ -33,9 +34,25 @@ def _unsigned(index: Any) -> Any:
     return types.uintp if isinstance(index, types.Integer) else index
 
 
+class _Compact(lowering.Lower):  # type: ignore[misc]
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.function.attributes.add("optsize")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _PlainLoops(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "msoc_plain_loops"
+    lowering_class = _Compact
+
+
 class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_UnsignedIndices, typed_passes.InlineOverloads)
+        passes.passes = [
+            (_PlainLoops if step is typed_passes.NativeLowering else step, text)
+            for step, text in passes.passes
+        ]
         passes.finalize()
         return [passes]
