@@ -14,7 +14,10 @@ HEAD = 0
 
 
 class Argument(NamedTuple):
-    """An argument of the step itself (`HEAD`) or of one of its children. Both count from 1."""
+    """An argument of the step itself (`HEAD`) or of one of its children. Both count from 1.
+
+    A computed value that the head lacks is an argument of the step too, at a negative position.
+    """
 
     child: int
     position: int
@@ -36,6 +39,10 @@ class Binding(NamedTuple):
         """If all sources agree, then each of these that is there has the value."""
         return self.certain[:1] or self.optional
 
+    @property
+    def own_positions(self) -> list[int]:
+        return [it.position for it in self.optional if it.child == HEAD]
+
     def comparisons(self) -> Iterator[tuple[Source, Source]]:
         """If these pairs agree, then all sources do."""
         if self.certain:
@@ -55,6 +62,8 @@ def bindings_of(rule: Rule) -> dict[Term, Binding]:
         for child, literal in (*enumerate(rule.body, 1), (HEAD, rule.head)):
             found = (Argument(child, at) for at, term in enumerate(literal.arguments, 1) if term in terms)
             (certain if child != HEAD and isinstance(literal, Atom) else optional).extend(found)
+        if not certain and all(it.child != HEAD for it in optional):
+            optional.append(Argument(HEAD, -1 - list(tied).index(terms[0])))
         return Binding(tuple(certain), tuple(optional))
 
     return {term: binding(terms) for term, terms in tied.items()}

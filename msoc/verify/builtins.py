@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TypeGuard
 
-from msoc.datalog.program import Dialect, Program
-from msoc.datalog.terms import Call, Comparison, Expression, Literal
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Term, form_of
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
-_ARITHMETIC = frozenset("+-*/")
+_ARITHMETIC = frozenset(["+", "-", "*", "/", "REM", "MIN", "MAX", "ABS", "INVERTSIGN"])
 
 
 def is_plain(comparison: Comparison) -> bool:
@@ -38,6 +38,34 @@ def is_evaluable(*programs: Program) -> bool:
         for comparison in constraints_of(program)
         for side in (comparison.left, comparison.right)
         for function in _functions(side)
+    )
+
+
+def carries_over(comparison: Comparison, source: Program, target: Program) -> bool:
+    """Whether the target's engine agrees with each input leaf that has the form of this comparison."""
+    if source.dialect is target.dialect or (is_plain(comparison) and comparison.operator in ("=", "!=")):
+        return True
+    # Only Soufflé tells which values are integers, and on those the engines differ just in their arithmetic.
+    return (
+        is_plain(comparison)
+        and source.dialect is Dialect.SOUFFLE
+        and all(
+            _is_integer(term, rule, source)
+            for rule in source.rules
+            for literal in rule.body
+            if form_of(literal) == form_of(comparison)
+            for term in literal.arguments
+        )
+    )
+
+
+def _is_integer(term: Term, rule: Rule, program: Program) -> bool:
+    if isinstance(term, Constant):
+        return term.text.removeprefix("-").isdigit()
+    return any(
+        (term, "number") in zip(atom.arguments, program.column_types.get(atom.predicate, ()), strict=False)
+        for atom in (rule.head, *rule.body)
+        if isinstance(atom, Atom)
     )
 
 

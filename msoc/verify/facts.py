@@ -14,7 +14,7 @@ from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable, fo
 from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
 from msoc.verify.bindings import HEAD, Argument, Source, bindings_of
-from msoc.verify.builtins import is_equality, is_evaluable
+from msoc.verify.builtins import carries_over, is_equality, is_evaluable
 from msoc.verify.graph import VALUE, Family, Precision, derived_by, input_form
 from msoc.verify.logic import all_of, any_of, element, halves, no, some
 from msoc.verify.obligations import Attempt, Obligation, Property, where_it_counts
@@ -53,6 +53,7 @@ class Facts:
             family, Property.INSTANCES, "the predicate of a step", where_it_counts(self._wrong_predicate)
         )
         yield about(family, Property.INSTANCES, "a computed value", where_it_counts(self._undetermined))
+        yield from self._comparisons_across_engines()
         outputs = (
             form_of(rule.head)
             for rule in self._spec.source.rules
@@ -91,6 +92,19 @@ class Facts:
             attempts = _refined(partial(self._unfounded, form, sources, having, position))
             yield about(self._family, Property.LEAVES, subject, attempts)
 
+    def _comparisons_across_engines(self) -> Iterator[Obligation]:
+        """What the input's engine found true, the output's may not."""
+        for rule in self._family.rules:
+            for it in rule.body:
+                if isinstance(it, Comparison) and not carries_over(it, self._spec.source, self._spec.target):
+                    subject = f"that Nemo and Soufflé agree on {show_literal(it)} of {_names([rule])}"
+                    attempts = where_it_counts(partial(self._step_of, [rule]))
+                    yield about(self._family, Property.LEAVES, subject, attempts)
+
+    def _step_of(self, rules: Iterable[Rule], counting: Precision) -> Iterator[Violation]:
+        family, x = self._family, self._x
+        yield Violation(all_of(family.has_rule(rules)(x), family.counts(counting)(x)))
+
     def _unfounded(
         self,
         form: Literal,
@@ -118,8 +132,7 @@ class Facts:
                 yield Violation(
                     all_of(self._derives(derived.__contains__), family.asked_for(asked, counting)(x))
                 )
-        unsupported = family.has_rule(rule for rule in family.rules if rule.unsupported)
-        yield Violation(all_of(unsupported(x), family.counts(counting)(x)))
+        yield from self._step_of((rule for rule in family.rules if rule.unsupported), counting)
 
     def _undetermined(self, counting: Precision) -> Iterator[Violation]:
         """A variable that only its rule's equalities give a value, with no guess to check."""
@@ -197,6 +210,8 @@ def _refined(violations: Callable[[Precision, Precision], Iterable[Violation]]) 
 def _show(source: Source) -> str:
     if isinstance(source, Constant):
         return source.text
+    if source.position < 0:
+        return "a computed value"
     return f"argument {source.position}" + ("" if source.child == HEAD else f" of child {source.child}")
 
 

@@ -83,8 +83,11 @@ def halves(items: Sequence[_Key]) -> Iterator[tuple[frozenset[_Key], frozenset[_
 def reachable(start: Iterable[_Key], successors: Callable[[_Key], Iterable[_Key]]) -> list[_Key]:
     """With the start, in order of discovery."""
     found = list(dict.fromkeys(start))
+    seen = set(found)
     for key in found:  # grows on the way
-        found += [successor for successor in dict.fromkeys(successors(key)) if successor not in found]
+        new = [successor for successor in dict.fromkeys(successors(key)) if successor not in seen]
+        found += new
+        seen.update(new)
     return found
 
 
@@ -107,3 +110,24 @@ def closure(
         for (first, second), step in steps.items()
     )
     return no(some(sets.values(), *seeded, *closed, no(core.Member(end, sets[goal]))))
+
+
+def descent(
+    steps: Mapping[tuple[_Key, _Key], Relation], start: tuple[_Key, Var], end: tuple[_Key, Var]
+) -> Formula:
+    """Steps lead from `start` to `end`, or into a cycle. Its automaton is far smaller than a closure's.
+
+    That is: some sets hold `start`, and each of their members but `end` has a step to another.
+    """
+    keys = dict.fromkeys([start[0], end[0], *(key for step in steps for key in step)])
+    sets = {key: Var(f"Passed{at}", is_set=True) for at, key in enumerate(keys)}
+    v, w = Var("step from"), Var("step to")
+
+    def goes_on(key: _Key) -> Formula:
+        onwards = (
+            some([w], step(v, w), core.Member(w, sets[to])) for (at, to), step in steps.items() if at == key
+        )
+        return any_of([core.Equal(v, end[1]) if key == end[0] else FALSE, *onwards])
+
+    unbroken = (no(some([v], core.Member(v, sets[key]), no(goes_on(key)))) for key in keys)
+    return some(sets.values(), core.Member(start[1], sets[start[0]]), *unbroken)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
 from itertools import chain
@@ -17,7 +17,7 @@ from msoc.verify.examples import Example
 from msoc.verify.facts import Facts
 from msoc.verify.grammar import Skeleton
 from msoc.verify.graph import Family
-from msoc.verify.guesses import Learner
+from msoc.verify.guesses import Guess, Learner, Situation, safe_guesses
 from msoc.verify.obligations import Attempt, Obligation
 from msoc.verify.search import Search
 from msoc.verify.shape import shape_obligations
@@ -62,21 +62,28 @@ class Prover:
         doubts = [doubt for obligation in obligations if (doubt := self._examine(obligation))]
         while True:
             self._guesses = self._learner.guesses()
-            about_facts = list(self._doubts_about_facts())
+            about_facts = list(self._doubts_about_facts(self._guesses, learning=True))
             if not self._has_learnt():
-                return doubts + about_facts
+                break
+        guesses_may_hinder = self._learner.has_given_up or any(
+            it.obstacle is Obstacle.LIMIT for it in about_facts
+        )
+        if about_facts and guesses_may_hinder and not self.failures:
+            traced = list(self._doubts_about_facts(safe_guesses(self._spec), learning=False))
+            about_facts = min(about_facts, traced, key=len)
+        return doubts + about_facts
 
-    def _doubts_about_facts(self) -> Iterator[Doubt]:
+    def _doubts_about_facts(self, guesses: Mapping[Situation, Guess], learning: bool) -> Iterator[Doubt]:
         """Stops early when the guesses change. All obligations must be discharged under the same ones."""
         logging.getLogger("msoc").info("checking the facts of the output")
-        values = Values(self._spec, self._guesses, self._search)
+        values = Values(self._spec, guesses, self._search)
         facts = [Facts(self._spec, family, values) for family in self._families]
         for obligation in chain.from_iterable(it.of_heads() for it in facts):
-            yield from filter(None, [self._examine(obligation, learning=True)])
+            yield from filter(None, [self._examine(obligation, learning)])
         for obligation in chain.from_iterable(it.others() for it in facts):
             if self._has_learnt():
                 return
-            yield from filter(None, [self._examine(obligation, learning=True)])
+            yield from filter(None, [self._examine(obligation, learning)])
 
     def _examine(self, obligation: Obligation, learning: bool = False) -> Doubt | None:
         obstacle, least_size, last = Obstacle.LIMIT, 0, None
@@ -94,7 +101,11 @@ class Prover:
             if learning and self._has_learnt():
                 return Doubt(obligation, obstacle, least_size)
             if self._fails_on(witnesses[0]) or any(it.size <= least_size for it in self.failures):
-                return Doubt(obligation, Obstacle.FAILURE, least_size)
+                obstacle = Obstacle.FAILURE
+                if any(it.property is obligation.property for it in self.failures):
+                    break
+        if obstacle is Obstacle.FAILURE:
+            return Doubt(obligation, obstacle, least_size)
         # The comparisons of a larger proof may be easier to satisfy.
         with suppress(TooLarge):
             if last and any(map(self._fails_on, self._witnesses(last, _VARIETY)[:_MOST_TRIALS])):
@@ -107,7 +118,7 @@ class Prover:
 
     def _study(self, witnesses: list[Witness]) -> None:
         for witness in witnesses:
-            if witness.skeleton not in self._studied:
+            if witness.skeleton not in self._studied and not self._learner.has_given_up:
                 self._studied.add(witness.skeleton)
                 self._learner.learn(
                     Example(self._spec, self._search.grammar.alphabet, witness.skeleton).general()

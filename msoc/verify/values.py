@@ -13,7 +13,7 @@ from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
 from msoc.verify.bindings import HEAD, Argument, Source, bindings_of
 from msoc.verify.graph import VALUE, Family, Precision, derived_by, input_form
-from msoc.verify.guesses import Guess, Holder, Place, Situation, default_place
+from msoc.verify.guesses import Guess, Holder, Place, Situation, default_guess
 from msoc.verify.logic import (
     FALSE,
     TRUE,
@@ -21,7 +21,7 @@ from msoc.verify.logic import (
     Relation,
     all_of,
     any_of,
-    closure,
+    descent,
     element,
     no,
     reachable,
@@ -120,10 +120,8 @@ class Values:
                 )
                 situations[guess].append(all_of(column.family.has_rule([rules[rule]])(x), came_from))
         special = {guess: Relation(x, any_of(formulas)) for guess, formulas in situations.items()}
-        return {
-            default_place(column.position): Relation(x, no(any_of(it(x) for it in special.values()))),
-            **special,
-        }
+        others = Relation(x, no(any_of(it(x) for it in special.values())))
+        return {default_guess(column.position): others, **special}
 
     @remembered
     def _at_place(self, column: Column, place: Place) -> Relation:
@@ -185,7 +183,7 @@ class Values:
         below = reachable([column], self._steps)
         between = [it for it in below if origin in reachable([it], self._steps)]
         steps = {(a, b): step for a in between for b, step in self._steps(a).items() if b in between}
-        return Relation([x, z], closure({column: partial(core.Equal, x)}, steps, origin, z))
+        return Relation([x, z], descent(steps, (column, x), (origin, z)))
 
 
 def _of_holder(place: Place, x: Nodes, test: Callable[[Var], Formula]) -> Formula:

@@ -83,15 +83,20 @@ class Findings:
                 yield "A built-in other than `=` counts as an unknown relation."
         size, proofs, skipped = self.searched
         if size:
-            tried = f"{proofs} of them" if skipped else f"all {proofs} of them"
-            how = ", each with one choice of values" if constraints_of(spec.source) else ""
             yield f"What is open was only searched, on proofs of up to {count_of(size, 'node')} (--max-size)."
-            yield f"The spec is right on {tried}{how}. That says nothing of larger ones."
+        if proofs:
+            how = "" if self._do_rules_tell_all() else ", with one choice of values for each"
+            yield f"The spec is right on {count_of(proofs, 'proof')}{how}. That says nothing of others."
         if skipped:
-            yield f"{skipped} more passed a limit, or no values were found that make their comparisons true."
+            why = "a limit was passed, or no values were found that make the comparisons true"
+            yield f"The search skipped {count_of(skipped, 'proof')}: {why}."
+
+    def _do_rules_tell_all(self) -> bool:
+        """Whether a spec that is right on the most general values is right on any."""
+        return not constraints_of(self.spec.source) and not constraints_of(self.spec.target)
 
     def _refutation(self, failure: Failure) -> str:
-        is_search_exact = not self.searched.skipped and not constraints_of(self.spec.source)
+        is_search_exact = not self.searched.skipped and self._do_rules_tell_all()
         none_below = max(
             min((doubt.least_size for doubt in self.doubts), default=0),
             self.searched.size + 1 if is_search_exact else 0,

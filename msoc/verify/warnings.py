@@ -8,16 +8,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from msoc.automata.automaton import TooLarge
 from msoc.errors import Diagnostic, Span
 from msoc.spec.core import ArgClause, ChildClause, Formula, Spec
-from msoc.verify.builtins import constraints_of
 from msoc.verify.graph import VALUE, Family
 from msoc.verify.logic import TRUE
 from msoc.verify.search import Search
 
 
 def warnings_about(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
-    if spec.source.dialect is not spec.target.dialect and constraints_of(spec.target):
+    source = spec.source
+    for predicate in sorted(source.imported & source.derived - {fact.predicate for fact in source.facts}):
         yield Diagnostic(
-            "the programs are for different engines; this assumes that both compare and compute alike"
+            f"`{predicate}` is both imported and derived; proofs that have it at a leaf are not considered"
         )
     yield from _idle_parts(families, search)
 

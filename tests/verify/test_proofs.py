@@ -137,7 +137,7 @@ def test_a_comparison_that_follows_only_by_arithmetic_stays_open():
     assert statuses(verdict)[Property.LEAVES] == "open"
     assert "not shown: ?x < 7 of rule `last`" in str(verdict)
     assert "only searched, on proofs of up to 9 nodes" in str(verdict)
-    assert "right on all 3 of them" in str(verdict)
+    assert "right on 3 proofs, with one choice of values" in str(verdict)
 
 
 def test_a_fault_that_needs_contradictory_comparisons_stays_open():
