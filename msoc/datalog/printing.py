@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from msoc.datalog.lowering import as_written, fresh_variables, operands_of, variables_in
 from msoc.datalog.notation import NEMO_NAME, NemoProgram, NemoTrace, SouffleFact, SouffleRule
 from msoc.datalog.program import Dialect, Program, Rule, WrittenRule
-from msoc.datalog.terms import Constant, Expression, Literal, Term, Variable
+from msoc.datalog.terms import Constant, Expression, Literal, Negation, Term, Variable, Wildcard
 
 _FACTS = {Dialect.NEMO: NemoTrace(), Dialect.SOUFFLE: SouffleFact()}
 _RULES = {Dialect.NEMO: NemoTrace(), Dialect.SOUFFLE: SouffleRule()}
@@ -36,9 +37,7 @@ def show_rule(rule: Rule, dialect: Dialect = Dialect.NEMO, *, alone: bool = Fals
     written, own = as_written(rule)
     if alone or dialect is Dialect.SOUFFLE:
         written = WrittenRule((written.heads[own],), written.body)
-    if dialect is Dialect.NEMO and not all(map(_nemo_reads, rule.variables)):
-        written = _renamed(written)
-    return _RULES[dialect].rule(written)
+    return _RULES[dialect].rule(_for_nemo(written) if dialect is Dialect.NEMO else written)
 
 
 def show_program(program: Program) -> str:
@@ -55,7 +54,7 @@ def show_program(program: Program) -> str:
 def _rule_lines(rules: tuple[Rule, ...]) -> Iterator[str]:
     for position, (name, written) in enumerate(_statements(rules), 1):
         label = "" if name == str(position) and written.body else f"#[name({_quoted(name)})] "
-        yield label + PROGRAM_NOTATION.rule(_renamed(written))
+        yield label + PROGRAM_NOTATION.rule(_for_nemo(written))
 
 
 def _quoted(name: str) -> str:
@@ -79,16 +78,22 @@ def _statements(rules: tuple[Rule, ...]) -> Iterator[tuple[str, WrittenRule]]:
             )
 
 
-def _nemo_reads(variable: Variable) -> bool:
-    return bool(NEMO_NAME.fullmatch(variable.name.lstrip("!$")))
-
-
-def _renamed(rule: WrittenRule) -> WrittenRule:
-    """With new names for the variables that Nemo would not read, such as Soufflé's `@abdul0`."""
+def _for_nemo(rule: WrittenRule) -> WrittenRule:
+    """With new names for tied wildcards, and for variables that Nemo would not read, such as `@abdul0`."""
     literals = (*rule.heads, *rule.body)
     variables = dict.fromkeys(v for literal in literals for v in variables_in(operands_of(literal)))
     fresh = fresh_variables("u", variables)
     renaming: dict[Term, Term] = {
-        variable: next(fresh) for variable in variables if not _nemo_reads(variable)
+        variable: next(fresh) for variable in variables if not NEMO_NAME.fullmatch(variable.name.lstrip("!$"))
     }
-    return rule.substitute(lambda term: renaming.get(term, term))
+    if renaming:
+        rule = rule.substitute(lambda term: renaming.get(term, term))
+    body = (_with_named_ties(it, fresh) if isinstance(it, Negation) else it for it in rule.body)
+    return replace(rule, body=tuple(body))
+
+
+def _with_named_ties(negation: Negation, fresh: Iterator[Variable]) -> Negation:
+    """Each negation numbers its ties from 1, but a variable's scope is the rule."""
+    ties = dict.fromkeys(part for part in negation.operands if isinstance(part, Wildcard) and part.tie)
+    names: dict[Expression, Expression] = {tie: next(fresh) for tie in ties}
+    return replace(negation, operands=tuple(names.get(part, part) for part in negation.operands))
