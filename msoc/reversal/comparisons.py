@@ -6,7 +6,7 @@ from collections.abc import Container
 
 from msoc.datalog.builtins import holds, solve
 from msoc.datalog.program import Dialect, Rule
-from msoc.datalog.terms import Atom, Comparison, Literal, Variable
+from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 
@@ -15,12 +15,12 @@ def flipped(comparison: Comparison) -> Comparison:
     return Comparison(_MIRRORED[comparison.operator], comparison.right, comparison.left)
 
 
-def unknowns(literal: Literal, known: Container[Variable]) -> list[Variable]:
+def unknowns(literal: Literal, known: Container[Term]) -> list[Variable]:
     """The occurrences of variables that are not known yet."""
     return [term for term in literal.arguments if isinstance(term, Variable) and term not in known]
 
 
-def is_computable(literal: Literal, known: Container[Variable]) -> bool:
+def is_computable(literal: Literal, known: Container[Term]) -> bool:
     """Is this a comparison of known values, or an equality that computes a variable from them?"""
     if not isinstance(literal, Comparison):
         return False

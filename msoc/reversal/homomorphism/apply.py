@@ -43,7 +43,7 @@ class _Templates(NamedTuple):
     arg_start: Ints
     holder: Ints
     """Which child of the step has the argument, or `_OWN`, or `_CONSTANT`."""
-    index: Ints
+    argument: Ints
     """Which of the holder's arguments it is, or which constant."""
     child_start: Ints
     children: Ints
@@ -90,7 +90,7 @@ def _renamed_leaves(homomorphism: Homomorphism, proofs: Proofs, needed: Flags) -
 
 
 def atoms_at(proofs: Proofs, chosen: Flags) -> Iterator[Atom]:
-    facts = (proofs.fact(node) for node in np.flatnonzero(chosen))
+    facts = (proofs.fact(node) for node in map(int, np.flatnonzero(chosen)))
     return (fact for fact in facts if isinstance(fact, Atom))
 
 
@@ -118,7 +118,7 @@ def _tabulate(
         rule=ints([NO_RULE if node.rule is None else node.rule for node in number]),
         arg_start=starts([len(node.fact.arguments) for node in number]),
         holder=ints([holder for holder, _ in places]),
-        index=ints([index for _, index in places]),
+        argument=ints([argument for _, argument in places]),
         child_start=starts([len(node.children) for node in number]),
         children=ints([number[child] for node in number for child in node.children]),
     )
@@ -176,7 +176,7 @@ def _instantiate(
                 instance[part] = image[given.children[first_child + templates.premise[part]]]
                 continue
             for at in range(templates.arg_start[part], templates.arg_start[part + 1]):
-                holder, index = templates.holder[at], templates.index[at]
+                holder, index = templates.holder[at], templates.argument[at]
                 if holder == _CONSTANT:
                     add_arg(made, constants[index])
                 else:

@@ -12,7 +12,7 @@ A *move* makes one row from two others. An item asks a question, and moves on wi
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, form_of
+from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, form_of
 from msoc.jit import Ints
 from msoc.proofs.model import NO_RULE
 from msoc.reversal.comparisons import is_computable, unknowns
@@ -145,9 +145,8 @@ class _Planner:
     def _plan_rule(self, question: int, pattern: Pattern, index: int) -> None:
         rule = self.program.rules[index]
         asked = [rule.head.arguments[position] for position in pattern.given]
-        if rule.unsupported or unknowns(
-            rule.head, {*asked, *(t for part in rule.body for t in part.arguments)}
-        ):
+        in_body = [term for literal in rule.body for term in literal.arguments]
+        if rule.unsupported or unknowns(rule.head, asked + in_body):
             return
         order = self._order(rule, {term for term in asked if isinstance(term, Variable)})
         operands: dict[Variable, int] = {}
@@ -204,8 +203,7 @@ class _Planner:
                 (other for other in questions if set(other) <= set(given)), key=len, default=given[:1]
             )
         if given not in questions:
-            known: Container[Term] = [form.arguments[at] for at in given]
-            can_compute = isinstance(form, Comparison) and is_computable(form, known)
+            can_compute = is_computable(form, [form.arguments[at] for at in given])
             tag = questions[given] = self._new_tag(COMPUTABLE if can_compute else QUESTION)
             self.moves[self._fact(form)].append(_Move(tag, [_first(at) for at in given]))
             self.unplanned.append((tag, Pattern(form, given)))

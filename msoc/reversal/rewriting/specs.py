@@ -10,14 +10,13 @@ from msoc.datalog.program import Program, Rule
 from msoc.reversal.rewriting.change import Change, Variant
 from msoc.reversal.rewriting.dependencies import pruned
 from msoc.spec.printing import show_comment, show_name, show_predicate, show_string
+from msoc.templating import render
 
 
 def render_spec(
     before: Program, change: Change, step: str, source: str, target: str, outputs: Sequence[str]
 ) -> str:
     """`source` and `target` name the files with the program after and before the step."""
-    from msoc.templating import render
-
     return render(
         f"undo/{change.template}.mso.j2",
         **change.details,
