@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from pathlib import Path
 
+from msoc.datalog.load import load_program
 from msoc.datalog.printing import PROGRAM_NOTATION, show_program
-from msoc.datalog.program import Program, Rule
+from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Variable
+from msoc.errors import InputError
 from msoc.reversal.homomorphism.clauses import Layout
 from msoc.reversal.homomorphism.model import Homomorphism, NoHomomorphism, by_names, with_homomorphism
 from msoc.reversal.homomorphism.template import Template, can_apply
 from msoc.reversal.names import arities
-from msoc.spec.printing import show_comment, show_predicate
+from msoc.reversal.rewriting.souffle import may_differ_in_nemo
+from msoc.spec.printing import show_comment, show_predicate, show_string
 from msoc.templating import render
 
 
@@ -71,10 +77,11 @@ def _spec(homomorphism: Homomorphism, outputs: Sequence[str]) -> str:
     source, target = _with_constants(homomorphism.source, templates.values()), homomorphism.target.program
     layout = Layout(source, target, templates)
     heads = dict.fromkeys(rule.head.predicate for rule in templates)
+    source_text, target_text = _embedded(source, target)
     return render(
         "homomorphism.mso.j2",
-        source=_block(source),
-        target=_block(target),
+        source=source_text,
+        target=target_text,
         has_extra_rule=source is not homomorphism.source,
         outputs=[show_predicate(predicate) for predicate in outputs],
         renamed={name: homomorphism.images[name] for name in heads if homomorphism.images[name] != name},
@@ -100,6 +107,26 @@ def _with_constants(source: Program, templates: Iterable[Template]) -> Program:
     taken = {*arities(source), *source.rule_index, *(rule.group for rule in source.rules)}
     name = next(name for length in count() if (name := "constants" + "_" * length) not in taken)
     return replace(source, rules=(*source.rules, Rule(name, Atom(name, missing), ())))
+
+
+def _embedded(*programs: Program) -> list[str]:
+    """What follows `source` and `target`. A block computes as Nemo does, and a `.dl` file as Soufflé does."""
+    if any(map(may_differ_in_nemo, programs)):
+        files = [file for program in programs if (file := _souffle_file(program))]
+        if len(files) == len(programs):
+            return [f"{show_string(str(file))};" for file in files]
+        logging.getLogger("msoc").warning("the spec computes as Nemo does, which Soufflé may not")
+    return [f"{{\n{_block(program)}\n}}" for program in programs]
+
+
+def _souffle_file(program: Program) -> Path | None:
+    """A rule may stand in an included file, or in a text that was never saved."""
+    spans = [rule.span for rule in program.rules if rule.span and program.dialect is Dialect.SOUFFLE]
+    for path in dict.fromkeys(Path(span.source.name) for span in spans):
+        with suppress(InputError):
+            if path.is_file() and load_program(path).rules == program.rules:
+                return path.absolute()
+    return None
 
 
 def _block(program: Program) -> str:

@@ -24,6 +24,7 @@ from msoc.reversal.listed import listed_program
 from msoc.reversal.names import arities, likely_images, renamed, unlabelled, without_labels
 from msoc.reversal.nodes import ints
 from msoc.reversal.origins import by_facts, renumbered
+from msoc.reversal.placeholders import without_placeholders
 from msoc.reversal.rederivation.rederive import rederive
 
 _log = logging.getLogger("msoc")
@@ -40,7 +41,7 @@ def explain(
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
     given = _validated(proofs, rewritten or listed_program(proofs, original), method)
-    plain = _without_labels(given, original)
+    plain = without_placeholders(_without_labels(given, original), original)
     outputs = _outputs(plain, original)
     wanted = _renamed(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
 
@@ -53,7 +54,9 @@ def explain(
         except (NoHomomorphism, InvalidProof) as error:
             if method:
                 raise
-            _log.warning("%s: no homomorphism: %s", given.name, error.diagnostics[0].message)
+            reason = error.diagnostics[0]
+            place = f"{reason.span}: " if reason.span else ""
+            _log.warning("%s: no homomorphism: %s%s", given.name, place, reason.message)
     output, _ = _checked(rederive(original, wanted, limits), original, wanted)
     return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
 

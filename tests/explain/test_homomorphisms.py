@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import pytest
 
-from msoc.errors import Rejected
+import msoc
+from msoc.errors import Rejected, Source
 from msoc.reversal.derive import derive_spec
 from msoc.reversal.explain import explain
 from tests.explain.support import by_derived_spec, outline, program, traced, tree
@@ -298,3 +299,24 @@ def test_odd_names_and_strings_stay_text_in_a_spec():
     expected = outline(explain(original, proofs, rewritten=rewritten).output)
     assert outline(by_derived_spec(original, rewritten, proofs)) == expected
     assert "by a }; %b" in expected
+
+
+@pytest.mark.parametrize(
+    ("rule", "leaf", "root"),
+    [
+        ("p(x, y) :- e(x, y), x < y.", 'e("a", "b")', 'p("a", "b")'),
+        ("q(x + 1) :- n(x).", "n(2147483647)", "q(-2147483648)"),
+    ],
+)
+def test_a_derived_spec_computes_as_souffle_does(rule, leaf, root, tmp_path, caplog):
+    text, path = f".decl e, p(x: symbol, y: symbol)\n.decl n, q(x: number)\n{rule}", tmp_path / "rules.dl"
+    path.write_text(text)
+    proof = {
+        "proof": {"premises": root, "rule-number": "(R1)", "children": [{"axiom": leaf}]},
+        "rules": [{"rule-number": "(R1)", "rule": rule}],
+    }
+    explanation = msoc.run(Source("derived.mso", msoc.derive(path, path)), proof)
+    assert [node.fact for node in msoc.roots(explanation)] == [root]
+    assert not caplog.text
+    msoc.derive(path, Source("unsaved.dl", text))
+    assert "computes as Nemo does" in caplog.text

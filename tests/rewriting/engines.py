@@ -4,16 +4,12 @@ import clingo
 import nmo_python
 
 import msoc
-from msoc.datalog.builtins import holds, solve
 from msoc.datalog.load import parse_constant, parse_program
 from msoc.datalog.lowering import assignments
-from msoc.datalog.matching import match
 from msoc.datalog.printing import PROGRAM_NOTATION
-from msoc.datalog.program import Dialect
-from msoc.datalog.terms import Atom, Call, Comparison, Constant, Negation, Variable, Wildcard
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Negation, Variable
 from msoc.errors import Source
-from msoc.proofs.build import ProofBuilder
-from msoc.reversal.rewriting.rules import atoms, substituted, variables
+from msoc.reversal.rewriting.rules import atoms, variables
 
 
 def parse(text, name="program.rls"):
@@ -70,37 +66,6 @@ def nemo_facts(engine, predicate):
 
 def nemo_proofs(engine, facts):
     return msoc.read([engine.trace(PROGRAM_NOTATION.literal(fact)) for fact in facts])
-
-
-def naive_proofs(program, database, facts):
-    """Proofs that need no engine, for the programs that Nemo does not load."""
-    model, builder = clingo_model(program, database), ProofBuilder()
-    nodes = {fact: builder.leaf(fact) for fact in (*program.facts, *database)}
-
-    def is_true(builtin):
-        if isinstance(builtin, Comparison):
-            return holds(builtin, Dialect.NEMO)
-        terms = enumerate(builtin.operands)
-        pattern = Atom(builtin.predicate, tuple(Variable(str(i)) if t == Wildcard() else t for i, t in terms))
-        return all(match(pattern, fact) is None for fact in model)
-
-    for _ in model:
-        for rule in reversed(program.rules):
-            bindings = [{}]
-            for atom in atoms(rule.body):
-                bindings = [
-                    b for old in bindings for fact in nodes if (b := match(atom, fact, old)) is not None
-                ]
-            for binding in bindings:
-                binding = solve(rule, binding, Dialect.NEMO)
-                head, *body = (substituted(literal, binding) for literal in (rule.head, *rule.body))
-                if head not in nodes and all(
-                    isinstance(literal, Atom) or is_true(literal) for literal in body
-                ):
-                    nodes[head] = builder.step(head, rule.name, [nodes[atom] for atom in atoms(body)])
-        if all(fact in nodes for fact in facts):
-            break
-    return builder.build([nodes[fact] for fact in facts])
 
 
 def explained(rewriting, original, proofs, engine="automata"):

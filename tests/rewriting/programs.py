@@ -10,10 +10,8 @@ OPERATORS = ("=", "=", "!=", "<", ">=")
 VALUES = ("0", "1", "2")
 
 
-def random_program(random, *, nullary):
-    arities = INPUTS | {
-        name: random.choice([0] * nullary + [1, 2, 2, 2, 3]) for names in STRATA for name in names
-    }
+def random_program(random):
+    arities = INPUTS | {name: random.choice([0, 1, 2, 2, 2, 3]) for names in STRATA for name in names}
     lines = []
     lower = [*INPUTS]
     for stratum in STRATA:

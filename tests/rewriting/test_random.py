@@ -7,14 +7,15 @@ from hypothesis import strategies as st
 import msoc
 from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import match
+from msoc.datalog.terms import Atom
 from msoc.errors import Rejected
+from msoc.reversal.placeholders import nullary_predicates, without_placeholders
 from msoc.reversal.rewriting.rules import atoms
 from msoc.reversal.rewriting.steps import apply_step, rewrite
 from tests.rewriting.engines import (
     clingo_model,
     explained,
     may_crash_nemo,
-    naive_proofs,
     nemo_engine,
     nemo_facts,
     nemo_proofs,
@@ -28,8 +29,8 @@ seeds = st.randoms(use_true_random=True)
 class Case:
     """A program, a database, and up to five steps that were not refused."""
 
-    def __init__(self, random, nullary):
-        self.text = random_program(random, nullary=nullary)
+    def __init__(self, random):
+        self.text = random_program(random)
         self.original, self.database = parse(self.text), random_database(random)
         self.outputs = random.choice([["out"], ["out"], ["out"], ["r"], ["s", "p"]])
         self.steps, previous, current = [], self.original, self.original
@@ -40,7 +41,7 @@ class Case:
                 previous, current = current, apply_step(step, current, self.outputs).program
                 self.steps.append(step)
         self.rewriting = rewrite(self.original, self.steps, self.outputs)
-        self.program = parse(self.rewriting.files["program.rls"])
+        self.program = self.rewriting.specs[0].source
 
     def __repr__(self):
         return f"{self.text}{self.steps} for {self.outputs}"
@@ -58,12 +59,11 @@ class Case:
         return sorted((fact for fact in facts if fact.predicate in self.outputs), key=repr)
 
 
-def cases(*, nullary):
-    return seeds.map(lambda random: Case(random, nullary))
+cases = seeds.map(Case)
 
 
 @settings(max_examples=120)
-@given(cases(nullary=True))
+@given(cases)
 def test_the_rewritten_program_derives_the_same_facts(case):
     before, after = (clingo_model(program, case.database) for program in (case.original, case.program))
     assert case.promised(after) == case.promised(before)
@@ -71,26 +71,22 @@ def test_the_rewritten_program_derives_the_same_facts(case):
 
 
 @pytest.mark.parametrize("engine", ["automata", "reference"])
-@settings(max_examples=20)
-@given(cases(nullary=False))
+@settings(max_examples=30)
+@given(cases)
 def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
     assume(not any(map(may_crash_nemo, case.program.rules)))
     nemo = nemo_engine(case.rewriting.files["program.rls"], case.database)
     facts = case.outputs_among(fact for output in case.outputs for fact in nemo_facts(nemo, output))
-    assert case.promised(facts) == case.promised(clingo_model(case.original, case.database))
+    nullary = nullary_predicates(case.original)
+    meant = [Atom(fact.predicate, ()) if fact.predicate in nullary else fact for fact in facts]
+    assert case.promised(meant) == case.promised(clingo_model(case.original, case.database))
     if facts:
-        assert_explained(case, nemo_proofs(nemo, facts[-6:]), engine)
-
-
-@settings(max_examples=20)
-@given(cases(nullary=True))
-def test_proofs_with_nullary_predicates_come_back_valid(case):
-    if facts := case.outputs_among(clingo_model(case.program, case.database)):
-        assert_explained(case, naive_proofs(case.program, case.database, facts[-6:]), "automata")
+        proofs = without_placeholders(nemo_proofs(nemo, facts[-6:]), case.program)
+        assert_explained(case, proofs, engine)
 
 
 @settings(max_examples=5)
-@given(cases(nullary=True))
+@given(cases)
 def test_verify_refutes_no_spec(case):
     for spec in case.rewriting.specs:
         verdict = msoc.verify(spec, max_size=8, limits=msoc.Limits(max_states=600))

@@ -12,8 +12,9 @@ from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Rejected
+from msoc.reversal.placeholders import without_placeholders
 from msoc.reversal.rewriting.steps import USAGE, rewrite
-from tests.rewriting.engines import explained, naive_proofs, nemo_engine, nemo_facts, nemo_proofs, parse
+from tests.rewriting.engines import explained, nemo_engine, nemo_facts, nemo_proofs, parse
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "rewriting"
 
@@ -78,12 +79,38 @@ def test_named_facts_and_nullary_helpers_come_back():
     assert rules_used(proofs) == {"start", "one", "ready", "step"}
 
 
-def test_a_nullary_output_keeps_its_fact_and_the_user_is_told(caplog):
-    original = parse("e(a, b) .  k: p(?x, ?y) :- e(?x, ?y) .  last: goal() :- p(a, ?y) .")
-    rewriting = rewrite(original, ["project", "magic:goal()"], ["goal"])
-    assert "will not load `goal()`" in caplog.text
-    proofs = naive_proofs(rewriting.program, [], [Atom("goal", ())])
+NULLARY = """
+    e(a, b) .  open() .  shut: closed() :- e(b, _) .
+    k: p(?x, ?y) :- e(?x, ?y), open() .  last: goal() :- p(a, ?y), ~closed() .
+"""
+
+
+@pytest.mark.parametrize("steps", [["permute:k:2,1"], ["project", "magic:goal()"]])
+def test_nullary_outputs_and_negations_run_in_nemo(steps, caplog):
+    original = parse(NULLARY)
+    rewriting = rewrite(original, steps, ["goal"])
+    assert "`goal()` is written `goal(yes)`" in caplog.text
+    trace = nemo_engine(rewriting.files["program.rls"]).trace("goal(yes)")
+    for rewritten in (None, rewriting.program):
+        [root] = msoc.roots(msoc.explain(original, trace, rewritten=rewritten))
+        assert [node.fact for node in (root, *root.children)] == ["goal()", "p(a, b)", "~closed()"]
+    proofs = without_placeholders(msoc.read(trace), rewriting.specs[0].source)
     assert rules_used(explained(rewriting, original, proofs)) == {"k", "last"}
+
+
+def test_only_the_placeholder_stands_for_no_argument():
+    trace = nemo_engine("e(a, b) .  goal(?x) :- e(?x, ?y) .").trace("goal(a)")
+    with pytest.raises(Rejected, match="`goal/1`, which the original lacks"):
+        msoc.explain(parse(NULLARY), trace)
+
+
+def test_each_negation_keeps_its_own_repeated_variable():
+    original = parse("""
+        f(1) .  f(2) .  e(1, 3, 4) .  g(2, 3, 3) .
+        k: out(?u1) :- f(?u1), ~e(?u1, ?y, ?y), ~g(?u1, ?z, ?z) .
+    """)
+    facts, _ = round_trip(original, ["permute:k:1,3,2"], "out")
+    assert facts == {parse_fact("out(1)")}
 
 
 def test_imports_aggregates_and_exports_still_work(tmp_path, monkeypatch):

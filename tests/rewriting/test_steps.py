@@ -90,6 +90,11 @@ REWRITTEN = {
         "filters",
         "k: p(?x, ?y) :- q(?x), e(?y), ?x < ?y .  b: q(?x) :- e(?x), ?x > 1 .  last: out(?x) :- p(?x, ?y) .",
     ),
+    "filters takes a comparison either way round": (
+        "k: p(?x) :- e(?x) .  a: out(?x) :- p(?x), 1 < ?x .  b: out(0) :- p(?y), ?y > 1 .",
+        "filters",
+        "k: p(?x) :- e(?x), 1 < ?x .  a: out(?x) :- p(?x) .  b: out(0) :- p(?y) .",
+    ),
     "filters still checks stated facts": (
         "p(0) .  k: p(?x) :- e(?x) .  last: out(?x) :- p(?x), ?x > 1 .",
         "filters",
@@ -179,6 +184,7 @@ OUT = "k: out(?y) :- r(?x, ?y), ?x != ?y, ~f(?y) ."
         (CLOSURE + COUNT + "k: out(?x) :- n(?x) .", "unfold:k:1", "`count`, which has an aggregate"),
         (CLOSURE + COUNT + OUT, "permute:count:1", "`count` has an aggregate"),
         (CLOSURE + OUT, "extract:k:3", r"`~f\(\?y\)` needs a value for \?y"),
+        ("k: out(?z) :- e(?x), ?z = ?x + 1 .", "extract:k:2", r"needs a value for \?x"),
         (LINKS + TRIPS, "fold:by_road:link", "could derive more: rule `rail`"),
         (LINKS + TRIPS + "link(a, b) .", "fold:by_road,by_rail:link", "the stated fact"),
         (LINKS + "k: out(?l) :- stop(?x, ?l), stop(?y, ?l) .", "fold:k:link", "does not contain the body"),

@@ -51,16 +51,22 @@ class Homomorphism:
             notes.append(f"it has {rule.unsupported}")
         elif rule.head.predicate in self.images:
             frozen = self._frozen(rule)
-            body = ", ".join(show_literal(premise.fact, dialect) for premise in frozen.premises) or "nothing"
-            notes.append(f"the original rules do not derive {show_literal(frozen.head, dialect)} from {body}")
+            body = ", ".join(show_literal(premise.fact, dialect) for premise in frozen.premises)
+            how = f"from {body}" if body else "without premises"
+            notes.append(f"the original rules do not derive {show_literal(frozen.head, dialect)} {how}")
             if self._outcomes[index].was_cut_short:
                 notes[-1] += ", as far as a bounded search can tell"
-        if strangers := dict.fromkeys(
-            f"`{atom.predicate}`" for atom in atoms if atom.predicate not in self.images
-        ):
-            notes.append(f"no predicate of the original was found to stand for {', '.join(strangers)}")
-        text = "" if rule.span else f": {show_rule(rule, dialect, alone=True)}"
-        return Diagnostic(f"rule `{rule.name}` has no template{text}", rule.span, tuple(notes))
+        strangers = dict.fromkeys(atom.predicate for atom in atoms if atom.predicate not in self.images)
+        if strangers:
+            names = ", ".join(f"`{name}`" for name in strangers)
+            notes.append(f"no predicate of the original was found to stand for {names}")
+        if rule.span:
+            return Diagnostic(f"rule `{rule.name}` has no template", rule.span, tuple(notes))
+        # A proof file lists only some of the rules, so their numbers would mislead.
+        which = "this rule" if rule.name.replace(".", "").isdigit() else f"rule `{rule.name}`"
+        return Diagnostic(
+            f"{which} has no template: {show_rule(rule, dialect, alone=True)}", notes=tuple(notes)
+        )
 
     def check_leaf(self, leaf: Atom) -> None:
         """A database fact keeps its predicate, unless the original states it under the new one."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 from msoc.datalog.lowering import unsafe_variables
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Literal
+from msoc.datalog.terms import Atom, Comparison, Literal
 from msoc.errors import Rejected
 from msoc.reversal.rewriting.change import Change
 from msoc.reversal.rewriting.fold import Folding
@@ -46,7 +46,10 @@ def _rest(rule: Rule, positions: Sequence[int]) -> dict[int, Literal]:
 
 
 def _require_safe(moved: tuple[Literal, ...]) -> None:
-    for variable in unsafe_variables(Rule("", Atom("", ()), moved)):
+    unsafe = unsafe_variables(Rule("", Atom("", ()), moved))
+    computed = [each.left for each in moved if isinstance(each, Comparison) and each.operator == "="]
+    if unsafe:
+        variable = min(unsafe, key=computed.__contains__)
         needy = next(literal for literal in moved if variable in literal.arguments)
         raise Rejected(
             f"`{show_literal(needy)}` needs a value for ?{variable.name}; move an atom that gives it too"

@@ -7,13 +7,14 @@ demands. Its rules then check it, and its uses need not.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
 from msoc.datalog.builtins import holds
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Term, Variable
+from msoc.reversal.comparisons import flipped
 from msoc.reversal.rewriting.change import Change, Variant, closed_up
 from msoc.reversal.rewriting.dependencies import database_predicates, protected, pruned
 from msoc.reversal.rewriting.fixpoint import until_stable
@@ -29,9 +30,9 @@ def push_filters(program: Program, outputs: Collection[str]) -> Change:
     variants = []
     for rule in relevant.rules:
         derived = (atom for atom in atoms(rule.body) if atom.predicate not in unchecked)
-        checked_below = {comparison for atom in derived for comparison in _on(atom, filters)}
+        checked_below = _either_way(comparison for atom in derived for comparison in _on(atom, filters))
         kept = {old: literal for old, literal in enumerate(rule.body, 1) if literal not in checked_below}
-        checked = {*rule.body, *checked_below}
+        checked = _either_way(_comparisons(rule)) | checked_below
         added = dict.fromkeys(each for each in _on(rule.head, filters) if each not in checked)
         if (body := (*kept.values(), *added)) != rule.body:
             variants.append(Variant(replace(rule, body=body), rule, closed_up(kept)))
@@ -51,11 +52,13 @@ def _filters(program: Program, changeable: Collection[str]) -> Filters:
 
     for _ in until_stable(total):
         for rule, atom in uses:
-            offered = (_as_filter(comparison, atom) for comparison in _demanded(rule, filters))
-            filters[atom.predicate] = list(dict.fromkeys([*filters[atom.predicate], *filter(None, offered)]))
+            for comparison in _demanded(rule, filters):
+                offered = _as_filter(comparison, atom)
+                if offered and offered not in _either_way(filters[atom.predicate]):
+                    filters[atom.predicate].append(offered)
     for _ in until_stable(total):
         for rule, atom in uses:
-            demanded = _demanded(rule, filters)
+            demanded = _either_way(_demanded(rule, filters))
             pairs = zip(filters[atom.predicate], _on(atom, filters), strict=True)
             filters[atom.predicate] = [
                 kept for kept, here in pairs if here in demanded or _always_holds(here)
@@ -65,7 +68,15 @@ def _filters(program: Program, changeable: Collection[str]) -> Filters:
 
 def _demanded(rule: Rule, filters: Filters) -> list[Comparison]:
     """What holds in every step of this rule that an output needs."""
-    return [*(literal for literal in rule.body if isinstance(literal, Comparison)), *_on(rule.head, filters)]
+    return [*_comparisons(rule), *_on(rule.head, filters)]
+
+
+def _comparisons(rule: Rule) -> list[Comparison]:
+    return [literal for literal in rule.body if isinstance(literal, Comparison)]
+
+
+def _either_way(comparisons: Iterable[Comparison]) -> set[Comparison]:
+    return {spelling for comparison in comparisons for spelling in (comparison, flipped(comparison))}
 
 
 def _on(atom: Atom, filters: Filters) -> list[Comparison]:

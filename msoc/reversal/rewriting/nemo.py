@@ -6,10 +6,11 @@ import logging
 from collections.abc import Collection
 from dataclasses import replace
 
-from msoc.datalog.lowering import assignments, operands_of
+from msoc.datalog.lowering import assignments
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Directive, Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Variable
+from msoc.datalog.terms import Atom, Comparison, Variable
+from msoc.reversal.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
 from msoc.reversal.rewriting.change import Change, Variant, closed_up
 from msoc.reversal.rewriting.dependencies import protected
 from msoc.reversal.rewriting.rules import (
@@ -18,50 +19,34 @@ from msoc.reversal.rewriting.rules import (
     instance,
     mentioned_predicates,
     variables,
-    with_atoms,
     with_replacements,
 )
 
-_PLACEHOLDER = (Constant("yes"),)
+_log = logging.getLogger("msoc")
 
 
 def fit(program: Program, outputs: Collection[str]) -> Change | None:
     """Nemo has no nullary atoms, no named facts and no bodies without an atom. None if nothing is to do."""
-    padded = _to_pad(program, outputs)
-    always = Atom(Names.for_predicates(program).fresh("always"), _PLACEHOLDER)
-
-    def pad(atom: Atom) -> Atom:
-        return Atom(atom.predicate, _PLACEHOLDER) if atom.predicate in padded else atom
+    # A spec can only pad those predicates whose facts need not be the same before and after.
+    defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
+    padded = with_placeholders(program, defined.difference(protected(program, outputs)))
+    always = Atom(Names.for_predicates(program).fresh("always"), (PLACEHOLDER,))
 
     variants = []
-    for rule in program.rules:
+    for rule, padded_rule in zip(program.rules, padded.rules, strict=True):
         if not rule.unsupported:
-            fitted, kept = _without_copies(with_atoms(rule, pad))
+            fitted, kept = _without_copies(padded_rule)
             if not atoms(fitted.body):
                 fitted = replace(fitted, body=(*fitted.body, always))
             if fitted != rule:
                 variants.append(Variant(fitted, rule, closed_up(kept)))
-    facts = tuple(map(pad, program.facts))
+    facts = padded.facts
     if any(always in variant.rule.body for variant in variants):
         facts += (always,)
     if not variants and facts == program.facts:
         return None
     program = with_replacements(program, {variant.rule.name: [variant.rule] for variant in variants})
     return Change(replace(program, facts=facts), "nemo", {"variants": variants})
-
-
-def _to_pad(program: Program, outputs: Collection[str]) -> set[str]:
-    """The nullary predicates whose facts need not be the same before and after."""
-    nullary = {
-        literal.predicate
-        for literal in (*program.literals, *program.facts)
-        if not isinstance(literal, Comparison) and not operands_of(literal)
-    }
-    defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
-    padded = nullary & defined.difference(protected(program, outputs))
-    for predicate in sorted(nullary - padded):
-        logging.getLogger("msoc").warning("Nemo 0.10 will not load `%s()`: give it an argument", predicate)
-    return padded
 
 
 def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
@@ -89,6 +74,11 @@ def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
 
 def as_file(program: Program, outputs: Collection[str]) -> Program:
     """The same rules, as they are best printed for Nemo."""
+    if nullary := nullary_predicates(program):
+        program = with_placeholders(program, nullary)
+    for name in sorted(nullary):
+        hint = ", and its import must give that" if name in program.imported else ""
+        _log.warning("Nemo has no nullary atoms, so `%s()` is written `%s(yes)`%s", name, name, hint)
     # A trace does not say which head fired, unless each has a rule and a name of its own.
     rules = tuple(rule if rule.unsupported else replace(rule, written=None) for rule in program.rules)
     # Only the outputs are still what they were, and Nemo cannot tell the arity of an unused import.

@@ -27,11 +27,20 @@ def as_nemo(program: Program, outputs: Collection[str]) -> Program:
     ]
     if problems:
         raise Rejected(*problems)
-    if any(
-        _ON_NUMBERS & _functions(literal) for literal in program.literals if isinstance(literal, Comparison)
-    ):
+    if _has_arithmetic(program):
         logging.getLogger("msoc").warning("Nemo's integers do not wrap around at 32 bits, as Soufflé's do")
     return replace(program, dialect=Dialect.NEMO)
+
+
+def may_differ_in_nemo(program: Program) -> bool:
+    """Is this a Soufflé program whose rules could derive other facts if Nemo ran them?"""
+    return program.dialect is Dialect.SOUFFLE and (
+        _has_arithmetic(program) or any(_foreign_comparison(rule, program) for rule in program.rules)
+    )
+
+
+def _has_arithmetic(program: Program) -> bool:
+    return any(_ON_NUMBERS & _functions(each) for each in program.literals if isinstance(each, Comparison))
 
 
 def _foreign_comparison(rule: Rule, program: Program) -> str | None:

@@ -79,6 +79,7 @@ def rewrite(program: Program, steps: Sequence[str], outputs: Sequence[str]) -> R
             ) from None
         if (change.program.rules, change.program.facts) == (program.rules, program.facts):
             logging.getLogger("msoc").warning("%s changes nothing", step)
+            change = Change(program, "unchanged")
         changes.append((step, change))
         program = change.program
     if fitted := fit(program, outputs):
@@ -121,12 +122,15 @@ def _all_steps() -> str:
 def _files(
     original: Program, changes: Sequence[tuple[str, Change]], final: Program, outputs: Sequence[str]
 ) -> dict[str, str]:
-    files = {ORIGINAL_FILE: show_program(original)}
+    files = {ORIGINAL_FILE: show_program(original), PROGRAM_FILE: show_program(final)}
     target, before = ORIGINAL_FILE, original
     for number, (step, change) in enumerate(changes, 1):
-        stem, is_last = f"{number}-{change.template}", number == len(changes)
-        source = PROGRAM_FILE if is_last else f"{stem}.rls"
-        files[source] = show_program(final if is_last else change.program)
+        stem = f"{number}-{change.template}"
+        if number == len(changes) and change.program.rules == final.rules:
+            source = PROGRAM_FILE
+        else:
+            source = f"{stem}.rls"
+            files[source] = show_program(change.program)
         files[f"{stem}.mso"] = render_spec(before, change, step, source, target, outputs)
         target, before = source, change.program
     return files
