@@ -1,9 +1,14 @@
 """Bounds on the work that msoc takes on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+from msoc.errors import InputError
 
 MAX_NESTING = 100
 """How deep formulas and terms may nest."""
+
+LARGEST_LIMIT = 2**62
+"""Kernels count in 64 bits, so a greater limit means this one."""
 
 MAX_SOURCE_BYTES = 50_000_000
 """Size of a program or a spec."""
@@ -25,6 +30,13 @@ class Limits:
     """Steps of the reference evaluator on one proof."""
     max_bytes: int = 2_000_000_000
     """Size of a proof file, before and after decompression."""
+
+    def __post_init__(self) -> None:
+        for limit in fields(self):
+            given = getattr(self, limit.name)
+            if not given >= 1:
+                raise InputError(f"{limit.name} must be a number from 1 up, not {given!r}")
+            object.__setattr__(self, limit.name, int(min(given, LARGEST_LIMIT)))
 
 
 DEFAULT_LIMITS = Limits()

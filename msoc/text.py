@@ -4,9 +4,16 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 
-from msoc.errors import InputError, LimitError, Source
+from msoc.errors import Diagnostic, InputError, LimitError, Source
 from msoc.limits import MAX_SOURCE_BYTES
+
+GZIP_MAGIC = b"\x1f\x8b"
+
+_SWAPPED = "are the arguments swapped?"
+_JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
+_CONTENT = re.compile(r'\n|:-|\{\s*+"')
 
 # The mark of UTF-32-LE starts with that of UTF-16-LE, so it comes first.
 _MARKS = (
@@ -43,38 +50,38 @@ def decode(data: bytes, name: object) -> str:
         ) from None
 
 
-def as_utf8(data: bytes, name: object) -> bytes:
-    """The same text as valid UTF-8 without a mark: `data` itself, where it is that already."""
-    if encoding_of(data) != "utf-8":
-        return decode(data, name).encode()
-    if not (data.isascii() or _is_utf8(data)):
-        decode(data, name)
-    return data
-
-
-def _is_utf8(data: bytes, piece: int = 1 << 20) -> bool:
-    """In pieces, because the whole text could take four times the memory of its bytes."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(data), piece):
-            decoder.decode(data[start : start + piece], final=start + piece >= len(data))
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
 def read_source(path: str | os.PathLike[str]) -> Source:
-    """A program or a spec, with every line ending in `\\n`."""
+    """A program or a spec."""
     name = os.fspath(path)
     try:
         with open(name, "rb") as stream:
             data = stream.read(MAX_SOURCE_BYTES + 1)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or str(error)
-        raise InputError(f"cannot read {name}: {cause.lower()}") from None
+        raise cannot_read(name, error) from None
     if len(data) > MAX_SOURCE_BYTES:
         raise LimitError(
             f"{name} is larger than {MAX_SOURCE_BYTES:,} bytes, the limit for a program or a spec"
         )
-    text = decode(data, name).replace("\r\n", "\n")
-    return Source(name, text if "\n" in text else text.replace("\r", "\n"))
+    if data.startswith(GZIP_MAGIC):
+        raise InputError(f"{name} is gzipped, as only proofs may be; {_SWAPPED}")
+    return normalised(Source(name, decode(data, name)))
+
+
+def normalised(source: Source) -> Source:
+    """Without a byte-order mark, and with every line ending in `\\n`."""
+    text = source.text.removeprefix("\ufeff").replace("\r\n", "\n")
+    return Source(source.name, text if "\n" in text else text.replace("\r", "\n"))
+
+
+def refuse_json(source: Source, wanted: str) -> None:
+    """One message for a proof in the wrong place, instead of a syntax error for each of its lines."""
+    if _JSON.match(source.text):
+        raise InputError(f"{source.name} holds JSON, but {wanted} was expected; {_SWAPPED}")
+
+
+def cannot_read(name: str, error: OSError | ValueError) -> InputError:
+    if _CONTENT.search(name):
+        note = "a `str` is a path: pass a spec or a program as `Source(name, text)`, and a proof as bytes"
+        return InputError(Diagnostic(f"there is no file whose name starts {name[:40]!r}", notes=(note,)))
+    cause = getattr(error, "strerror", None) or str(error)
+    return InputError(f"cannot read {name}: {cause.lower()}")

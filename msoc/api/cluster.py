@@ -17,6 +17,7 @@ from msoc.api.batch import make_room_for
 from msoc.api.destinations import STANDARD_STREAM, write_bytes
 from msoc.api.remote import Job, Reply, Task, transform
 from msoc.errors import InputError, LimitError, MsocError
+from msoc.text import cannot_read
 
 CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.01
@@ -94,7 +95,7 @@ def _content(path: str, job: Job) -> bytes:
             raise LimitError(f"{path} is larger than {job.limits.max_bytes:,} bytes (--max-bytes)")
         return Path(path).read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
+        raise cannot_read(path, error) from None
 
 
 def _submit(client: Any, task: Task) -> Any:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError, Source, suggestion
 from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.text import normalised
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -35,7 +36,9 @@ def load_program(program: ProgramLike) -> Program:
 
     if isinstance(program, Program):
         return program
-    return load.parse_program(program) if isinstance(program, Source) else load.load_program(Path(program))
+    if isinstance(program, Source):
+        return load.parse_program(normalised(program))
+    return load.load_program(Path(program))
 
 
 def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:

@@ -13,6 +13,7 @@ from msoc.api.programs import validate
 from msoc.errors import InputError, LimitError, Source
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.spec.core import Spec
+from msoc.text import normalised
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Explanation
@@ -62,7 +63,7 @@ def load_specs(spec: SpecLike) -> tuple[Spec, ...]:
     from msoc.spec.load import load_spec, parse_spec
 
     if isinstance(spec, Source):
-        return (parse_spec(spec),)
+        return (parse_spec(normalised(spec)),)
     if os.path.isdir(spec):
         from msoc.reversal.rewriting import folder
 

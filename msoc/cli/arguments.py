@@ -13,7 +13,7 @@ from dataclasses import fields
 from msoc import __version__
 from msoc.cli import help
 from msoc.formats.names import FORMATS
-from msoc.limits import Limits
+from msoc.limits import LARGEST_LIMIT, Limits
 
 _PROOF = "a proof file in any format, gzipped or not; - is standard input"
 _SPEC = "a .mso file"
@@ -47,7 +47,9 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
         declare(command)
         _loudness(command)
         command.usage = _usage(command)
-    if words and words[0] in commands.choices:
+    if not words:
+        parser.exit(2, parser.format_help())
+    if words[0] in commands.choices:
         # Only a parser without sub-commands lets flags stand between the files.
         return commands.choices[words[0]].parse_intermixed_args(words[1:])
     return parser.parse_args(words)
@@ -212,7 +214,7 @@ def _count(text: str) -> int:
         number = float(text.replace(",", ""))
     except ValueError:
         number = 0.0
-    if not (1 <= number <= 2**62 and number.is_integer()):
+    if not (1 <= number <= LARGEST_LIMIT and number.is_integer()):
         raise argparse.ArgumentTypeError(f"`{text}` is not a whole number from 1 to 2^62")
     return int(number)
 

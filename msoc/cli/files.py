@@ -8,6 +8,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,15 @@ def format_of(out: str, chosen: str | None) -> str | None:
 def require_readable_once(inputs: Sequence[str]) -> None:
     if inputs.count(STANDARD_STREAM) > 1:
         raise InputError("standard input (-) can be read only once")
+
+
+def protect_sources(arguments: Namespace) -> None:
+    """A spec or a program is somebody's work, so no result may replace the one that it came from."""
+    given = vars(arguments)
+    sources = filter(None, map(given.get, ("spec", "program", "original", "rewritten")))
+    for source, out in product(sources, filter(None, map(given.get, ("out", "counterexample")))):
+        if os.path.isfile(source) and os.path.isfile(out) and os.path.samefile(source, out):
+            raise InputError(f"{out} is an input, and the output would overwrite it")
 
 
 @dataclass(frozen=True)

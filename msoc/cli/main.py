@@ -21,8 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     from msoc.api.batch import OUT_OF_MEMORY
     from msoc.cli.commands import COMMANDS
+    from msoc.cli.files import protect_sources
 
     try:
+        protect_sources(arguments)
         with messages(quiet=arguments.quiet, verbose=arguments.verbose):
             return COMMANDS[arguments.command](arguments)
     except MsocError as error:

@@ -21,13 +21,15 @@ from msoc.datalog.souffle import trace as souffle_trace
 from msoc.datalog.terms import Atom, Call, Constant, Expression, Literal, Negation, Wildcard
 from msoc.datalog.values import Undefined
 from msoc.errors import InputError, Source, Span
-from msoc.text import read_source
+from msoc.text import read_source, refuse_json
 
 _TRACES = {Dialect.NEMO: nemo_trace, Dialect.SOUFFLE: souffle_trace}
 _DECLARATION = re.compile(r"^[ \t]*+\.(?:decl|type|comp)[ \t]", re.MULTILINE)
 
 
 def load_program(path: str | os.PathLike[str]) -> Program:
+    if PurePath(path).suffix == ".mso":
+        raise InputError(f"{path} is a spec, but a program (.rls or .dl) was expected")
     return parse_program(read_source(path))
 
 
@@ -35,10 +37,9 @@ def parse_program(
     source: Source, dialect: Dialect | None = None, *, start: int = 0, end: int | None = None
 ) -> Program:
     """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
+    refuse_json(source, "a program")
     if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
         return souffle_reader.read_program(source, start, end)
-    if source.text[start:][:200].lstrip().startswith(('{"', "{\n", '[{"')):
-        raise InputError(f"{source.name} holds JSON, but a program was expected; are the arguments swapped?")
     return nemo_reader.read_program(source, start, end)
 
 
@@ -66,9 +67,8 @@ def parse_fact(text: str, dialect: Dialect = Dialect.NEMO) -> Literal:
             _constant(part, source, dialect) if isinstance(part, Call) else part for part in literal.operands
         )
         negation = Negation(literal.predicate, tuple(operands))
-        return lower(WrittenRule((WrittenAtom("", ()),), (negation,)))[0].body[
-            0
-        ]  # its variables are wildcards
+        (rule,) = lower(WrittenRule((WrittenAtom("", ()),), (negation,)))  # makes its variables wildcards
+        return rule.body[0]
     if variables_in(literal.arguments):
         refuse("a fact cannot have variables", _whole(source))
     return literal

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msoc.datalog.load import parse_program
 from msoc.datalog.program import Dialect, Program
-from msoc.errors import Source, Span
+from msoc.errors import Diagnostic, InputError, Source, Span
 from msoc.spec.components import Components
 from msoc.spec.core import Query, Spec
 from msoc.spec.formulas import Context, Lowering
@@ -17,17 +17,21 @@ from msoc.spec.parser import parse_formula, parse_statements
 from msoc.spec.problems import Problems
 from msoc.spec.syntax import ProgramStatement, Statements
 from msoc.spec.vocabulary import Vocabulary, unquoted
-from msoc.text import read_source
+from msoc.text import read_source, refuse_json
 
 Reader = Callable[[str], Source]
 
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
+    if Path(path).suffix in (".rls", ".dl"):
+        note = "`msoc explain ORIGINAL PROOF` takes a program, and needs no spec"
+        raise InputError(Diagnostic(f"{path} is a program, but a spec (.mso) was expected", notes=(note,)))
     return parse_spec(read_source(path))
 
 
 def parse_spec(text: Source, read: Reader | None = None) -> Spec:
     """`read` gets the path of a program as it is written. By default that is relative to `text.name`."""
+    refuse_json(text, "a spec")
     problems = Problems()
     statements = parse_statements(text, problems)
     loader = _ProgramLoader(read or (lambda path: read_source(Path(text.name).parent / path)), problems)

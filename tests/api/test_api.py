@@ -90,3 +90,33 @@ def test_both_engines_record_the_same_origins(spec):
         return Counter((result.output.fact(node), origin) for node, origin in result.origins.tolist())
 
     assert origins("reference") == origins("automata") != Counter()
+
+
+def test_a_text_may_keep_its_byte_order_mark_and_line_ends():
+    def saved(text):
+        return "\ufeff" + text.replace("\n", "\r\n")
+
+    linear = msoc.run(msoc.Source("a.mso", saved(TO_LINEAR.read_text())), paths.bushy("abc"))
+    assert len(msoc.validate(msoc.Source("a.rls", saved(paths.program_text(paths.LINEAR))), linear)) == 1
+
+
+@pytest.mark.parametrize(
+    ("spec", "proof", "message"),
+    [
+        (TO_LINEAR.read_text(), paths.bushy("ab"), "a `str` is a path"),
+        (TO_LINEAR, json.dumps(paths.bushy("ab")), "a `str` is a path"),
+        (TO_LINEAR, io.BytesIO(b"{}"), "this BytesIO is no proof"),
+    ],
+    ids=["spec as text", "proof as text", "stream"],
+)
+def test_content_in_the_place_of_a_path_is_explained(spec, proof, message):
+    with pytest.raises(msoc.InputError, match=message):
+        msoc.run(spec, proof)
+
+
+def test_a_limit_is_any_number_from_1_up():
+    huge = msoc.Limits(max_states=10**30, max_nodes=float("inf"), max_tuples=1e3)
+    assert repr(huge.max_tuples) == "1000"
+    assert len(msoc.query(TO_LINEAR, paths.bushy("abc"), "left(x, y) and leaf(x)", limits=huge)) == 2
+    with pytest.raises(msoc.InputError, match="max_nodes must be"):
+        msoc.Limits(max_nodes=0)

@@ -45,7 +45,7 @@ def test_every_limit_is_explained_and_documented():
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ([], "required"),
+        ([], "transform proofs by a spec"),
         (["run", TO_LINEAR], "PROOF"),
         (["run", TO_LINEAR, "proof.json", "--to", "pdf"], "invalid choice"),
         (["run", TO_LINEAR, "proof.json", "--jobs", "0"], "whole number"),
@@ -56,6 +56,13 @@ def test_every_limit_is_explained_and_documented():
         (["run", TO_LINEAR, "proof.json", "--max-bytes", "10"], "--max-bytes"),
         (["run", TO_LINEAR, "proof.json", "--scheduler", "unused"], "folder"),
         (["show", "proof.json", "--to", "tree", "--max-nodes", "3"], "--max-nodes"),
+        (["run", "proof.json", TO_LINEAR], "holds JSON, but a spec was expected"),
+        (["explain", "proof.json", "linear.rls"], "holds JSON, but a program was expected"),
+        (["run", "linear.rls", "proof.json"], "`msoc explain ORIGINAL PROOF` takes a program"),
+        (["validate", TO_LINEAR, "proof.json"], "is a spec, but a program"),
+        (["show", "proof.json", "-o", "proof.svg"], "--to dot | dot -Tsvg > proof.svg"),
+        (["derive", "bushy.rls", "linear.rls", "-o", "./linear.rls"], "would overwrite it"),
+        (["show", "proof.json", "--program", "bushy.rls", "-o", "bushy.rls"], "would overwrite it"),
         (["check", TO_LINEAR, "-", "-"], "only once"),
         (["query", TO_LINEAR, "proof.json", "rule[bsae](x)"], "did you mean `base`"),
     ],

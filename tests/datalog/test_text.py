@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 
 from msoc import text
@@ -11,18 +13,11 @@ SAMPLE = 'p("grün 世 😀") .\n'
 )
 def test_every_unicode_encoding_reads_alike(encoding):
     assert text.decode(SAMPLE.encode(encoding), "f") == SAMPLE
-    assert text.as_utf8(SAMPLE.encode(encoding), "f") == SAMPLE.encode()
 
 
-def test_clean_input_is_not_copied():
-    data = SAMPLE.encode()
-    assert text.as_utf8(data, "f") is data
-
-
-@pytest.mark.parametrize("read", [text.decode, text.as_utf8])
-def test_a_code_page_is_not_guessed(read):
+def test_a_code_page_is_not_guessed():
     with pytest.raises(InputError, match=r"f:2: the byte 0xfc .* UTF-8"):
-        read("\ngrün".encode("latin-1"), "f")
+        text.decode("\ngrün".encode("latin-1"), "f")
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
@@ -37,4 +32,10 @@ def test_missing_and_oversized_files_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_SOURCE_BYTES", 3)
     (tmp_path / "p").write_text("p(a).")
     with pytest.raises(LimitError, match="larger than 3 bytes"):
+        text.read_source(tmp_path / "p")
+
+
+def test_a_gzipped_proof_is_no_program(tmp_path):
+    (tmp_path / "p").write_bytes(gzip.compress(b"{}"))
+    with pytest.raises(InputError, match="arguments swapped"):
         text.read_source(tmp_path / "p")

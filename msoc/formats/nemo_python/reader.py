@@ -6,8 +6,9 @@ say which head of a rule fired: that shows in the body of the rule above.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from io import IOBase
 from typing import Any
 
 from msoc.datalog.load import parse_atom, parse_constant, parse_fact
@@ -47,13 +48,12 @@ def read_traces(source: Any, program: Program | None = None) -> Proofs:
     return builder.build(roots, name=NAME, format="nemo")
 
 
-def _traces(source: Any) -> Iterator[tuple[str | None, Any]]:
+def _traces(source: Any) -> Iterable[tuple[str | None, Any]]:
+    """Each trace, with the fact that was asked for where that is given."""
     if isinstance(source, Mapping) and not _is_node(source):
-        yield from source.items()
-    else:
-        yield from (
-            (None, trace) for trace in (source if isinstance(source, Sequence | Iterator) else [source])
-        )
+        return source.items()
+    is_several = isinstance(source, Sequence | Iterator) and not isinstance(source, IOBase)
+    return ((None, trace) for trace in (source if is_several else [source]))
 
 
 def _is_node(trace: Any) -> bool:
@@ -75,7 +75,7 @@ def _checked(node: Any) -> Mapping[str, Any]:
     )
     if not parts or not all(map(isinstance, parts, (Mapping, list, str))):
         raise InputError(
-            f"this {type(node).__name__} is no proof: pass a path, bytes, parsed JSON or Nemo's traces"
+            f"this {type(node).__name__} is no proof: pass one path, bytes, parsed JSON or Nemo's traces"
         )
     return node
 

@@ -13,10 +13,9 @@ from contextlib import nullcontext
 from itertools import chain
 
 from msoc.errors import InputError, LimitError
-from msoc.text import encoding_of
+from msoc.text import GZIP_MAGIC, cannot_read, encoding_of
 
 _CHUNK = 1 << 18
-_GZIP_MAGIC = b"\x1f\x8b"
 # A gzip stream that grows this much, to this size, is measured before any more of it is kept.
 _SUSPICIOUS_RATIO = 50
 _SUSPICIOUS_SIZE = 1 << 22
@@ -39,8 +38,7 @@ def _chunks_of_file(path: str, name: str, max_bytes: int) -> Iterator[bytes]:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
             yield from _text(iter(lambda: stream.read(_CHUNK), b""), name, max_bytes)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or str(error)
-        raise InputError(f"cannot read {name}: {cause.lower()}") from None
+        raise cannot_read(name, error) from None
 
 
 def chunks_of_bytes(data: bytes, name: str, max_bytes: int) -> Iterator[bytes]:
@@ -51,7 +49,7 @@ def chunks_of_bytes(data: bytes, name: str, max_bytes: int) -> Iterator[bytes]:
 
 def _text(chunks: Iterator[bytes], name: str, max_bytes: int) -> Iterator[bytes]:
     head, chunks = _peek(_bounded(chunks, name, max_bytes))
-    if head.startswith(_GZIP_MAGIC):
+    if head.startswith(GZIP_MAGIC):
         head, chunks = _peek(_decompressed(b"".join(chunks), name, max_bytes))
     return _as_utf8(chunks, encoding_of(head), name)
 
