@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 
 from msoc.datalog.load import load_program
+from msoc.datalog.matching import rule_key
 from msoc.datalog.printing import PROGRAM_NOTATION, show_program
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Variable
@@ -34,11 +35,18 @@ def derive_spec(original: Program, rewritten: Program) -> str:
         raise NoHomomorphism(
             "the rewritten program derives no predicate of the original, so their proofs share no fact"
         )
+    # No valid proof uses a rule with an unsupported feature, so one that the original has too can do no harm.
+    shared = {rule_key(rule) for rule in original.rules if rule.unsupported}
+    rules = [
+        rule
+        for rule in rewritten.rules
+        if can_apply(rule, rewritten.dialect) and rule_key(rule) not in shared
+    ]
     return with_homomorphism(
-        partial(_spec, outputs=outputs),
+        partial(_spec, outputs=outputs, usable=set(rules)),
         likely,
         outputs={predicate: predicate for predicate in outputs},
-        rules=[rule for rule in rewritten.rules if can_apply(rule, rewritten.dialect)],
+        rules=rules,
         leaves=partial(_possible_leaves, rewritten),
     )
 
@@ -53,13 +61,15 @@ def _possible_leaves(program: Program, predicate: str) -> list[Atom]:
     return facts
 
 
-def _needed_templates(homomorphism: Homomorphism, outputs: Sequence[str]) -> dict[Rule, Template]:
+def _needed_templates(
+    homomorphism: Homomorphism, outputs: Sequence[str], usable: Container[Rule]
+) -> dict[Rule, Template]:
     """The templates of the rules that the outputs depend on other than through guards, in program order."""
     rules = homomorphism.source.rules
     predicates, templates = list(outputs), {}
     for predicate in predicates:
         for index, rule in enumerate(rules):
-            if rule.head.predicate == predicate and can_apply(rule, homomorphism.source.dialect):
+            if rule.head.predicate == predicate and rule in usable:
                 templates[index] = template = homomorphism.template(index)
                 used = template.atoms_used(rule) if template else []
                 predicates += dict.fromkeys(name for name, _ in used if name not in predicates)
@@ -72,8 +82,8 @@ def _needed_templates(homomorphism: Homomorphism, outputs: Sequence[str]) -> dic
     return {rules[index]: template for index in sorted(templates) if (template := templates[index])}
 
 
-def _spec(homomorphism: Homomorphism, outputs: Sequence[str]) -> str:
-    templates = _needed_templates(homomorphism, outputs)
+def _spec(homomorphism: Homomorphism, outputs: Sequence[str], usable: Container[Rule]) -> str:
+    templates = _needed_templates(homomorphism, outputs, usable)
     source, target = _with_constants(homomorphism.source, templates.values()), homomorphism.target.program
     layout = Layout(source, target, templates)
     heads = dict.fromkeys(rule.head.predicate for rule in templates)

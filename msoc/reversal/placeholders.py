@@ -34,21 +34,15 @@ def with_placeholders(program: Program, predicates: Container[str]) -> Program:
 
 def without_placeholders(proofs: Proofs, program: Program) -> Proofs:
     """The same nodes, with `p()` for `p(yes)` where the program has `p()` and the proofs no other `p(…)`."""
-    padded = {
-        number: form.predicate
-        for number, form in enumerate(proofs.forms)
-        if not isinstance(form, Comparison) and len(operands_of(form)) == len(form.arguments) == 1
-    }
-    predicates = nullary_predicates(program).intersection(padded.values())
+    predicates = nullary_predicates(program)
     if not predicates:
         return proofs
-    is_padded = np.isin(proofs.form, [number for number, name in padded.items() if name in predicates])
+    in_rules, in_forms = (_Respelling(predicates, (term,), ()) for term in (PLACEHOLDER, Variable("0")))
+    forms = [in_forms.literal(form) for form in proofs.forms]
+    is_padded = np.isin(proofs.form, [at for at, form in enumerate(proofs.forms) if form != forms[at]])
     cells = proofs.arg_start[:-1][is_padded]
     if (proofs.args[cells] != proofs.symbols.find([PLACEHOLDER.text])[0]).any():
         return proofs
-
-    in_rules, in_forms = (_Respelling(predicates, (term,), ()) for term in (PLACEHOLDER, Variable("0")))
-    forms = [in_forms.literal(form) for form in proofs.forms]
     numbers = {form: number for number, form in enumerate(dict.fromkeys(forms))}
     return replace(
         proofs,

@@ -123,6 +123,12 @@ CASES = {
         PATH,
         "out(b) by from\n  e(a, b)",
     ),
+    "an aggregate that both programs have": Case(
+        "size(#count(?x)) :- e(?x, ?y) .  from: out(?y) :- e(a, ?y) .",
+        "size(#count(?u)) :- e(?u, ?v) .  out(?y) :- e(?x, ?y), ?x = a .",
+        PATH,
+        "out(b) by from\n  e(a, b)",
+    ),
     "a flipped comparison": Case(
         "small: out(?x) :- n(?x), ?x < 5 .",
         "out(?x) :- 5 > ?x, n(?x) .",

@@ -94,7 +94,8 @@ def test_nullary_outputs_and_negations_run_in_nemo(steps, caplog):
     for rewritten in (None, rewriting.program):
         [root] = msoc.roots(msoc.explain(original, trace, rewritten=rewritten))
         assert [node.fact for node in (root, *root.children)] == ["goal()", "p(a, b)", "~closed()"]
-    proofs = without_placeholders(msoc.read(trace), rewriting.specs[0].source)
+    saved = msoc.read(msoc.show(msoc.read(trace), "nemo").encode())
+    proofs = without_placeholders(saved, rewriting.specs[0].source)
     assert rules_used(explained(rewriting, original, proofs)) == {"k", "last"}
 
 
