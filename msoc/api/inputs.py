@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError, Source, suggestion
+from msoc.formats.names import CERTIFYING_FORMATS
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.text import normalised
 
@@ -50,17 +51,18 @@ def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
 
 
 def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Proofs:
-    """`program` is the one that the engine ran, or the nearest at hand."""
+    """`program`, the engine's or the nearest at hand, settles what the source leaves open."""
+    from msoc.formats.reading import read_proofs
     from msoc.proofs.model import Explanation, Proofs
 
-    if isinstance(proof, Proofs):
-        return proof
     if isinstance(proof, Explanation):
         return proof.output
+    proofs = proof if isinstance(proof, Proofs) else read_proofs(proof, limits=limits, program=program)
+    if program and proofs.program is None and proofs.format in CERTIFYING_FORMATS:
+        from msoc.formats.certifying.reader import with_bare_steps
 
-    from msoc.formats.reading import read_proofs
-
-    return read_proofs(proof, limits=limits, program=program)
+        return with_bare_steps(proofs, program)
+    return proofs
 
 
 def require_one_of(what: str, choice: str, choices: Sequence[str]) -> None:

@@ -157,13 +157,14 @@ class SouffleFact(NemoTrace):
     _identifier = re.compile(r"[@+]?[A-Za-z_?][\w?]*|<(?:inlined|new_var|underscore)_[^\s,()]*>")
     _infix = {function: symbol for symbol, function in SOUFFLE_INFIX.items()}  # noqa: RUF012
     _prefix = {function: name for name, function in SOUFFLE_PREFIX.items()}  # noqa: RUF012
-    _keywords = re.compile(r"_|true|false|nil|count|sum|mean|min|max")
+    _keywords = re.compile(r"_|true|false|nil|as|count|sum|mean|min|max|recursive_iteration_cnt")
 
     def stands_alone(self, comparison: Comparison) -> bool:
         return is_souffle_test(comparison)
 
     def predicate(self, name: str) -> str:
-        return name if self.bare_predicate.fullmatch(name) and name not in SOUFFLE_PREFIX else f"<{name}>"
+        is_reserved = name in SOUFFLE_PREFIX or self._keywords.fullmatch(name)
+        return name if self.bare_predicate.fullmatch(name) and not is_reserved else f"<{name}>"
 
     def constant(self, constant: Constant) -> str:
         match value := _value(constant):

@@ -7,7 +7,8 @@ from pathlib import PurePath
 
 from msoc.errors import Diagnostic, InputError
 
-JSON_FORMATS = ("msoc", "nemo", "souffle", "tree", "graph", "ograph")
+CERTIFYING_FORMATS = ("tree", "graph", "ograph")
+JSON_FORMATS = ("msoc", "nemo", "souffle", *CERTIFYING_FORMATS)
 """The formats that are read as well as written."""
 FORMATS = (*JSON_FORMATS, "text", "dot", "graphml", "html")
 

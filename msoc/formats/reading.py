@@ -34,14 +34,14 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Progra
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
         name = "<stdin>" if path == "-" else path
-        return _read(scan_document(chunks_of_file(path, name, limits.max_bytes), name, size_of_file(path)))
+        chunks = chunks_of_file(path, name, limits.max_bytes)
+        return _read(scan_document(chunks, name, size_of_file(path)))
     if isinstance(source, dict) and not source.keys().isdisjoint(_READERS):
         source = _serialised(source)
     if isinstance(source, bytes | bytearray | memoryview):
         data = bytes(source)
-        return _read(
-            scan_document(chunks_of_bytes(data, _IN_MEMORY, limits.max_bytes), _IN_MEMORY, len(data))
-        )
+        chunks = chunks_of_bytes(data, _IN_MEMORY, limits.max_bytes)
+        return _read(scan_document(chunks, _IN_MEMORY, len(data)))
 
     from msoc.formats.nemo_python.reader import read_traces
 

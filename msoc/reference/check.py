@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
+from msoc.datalog.matching import rule_key
 from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.limits import DEFAULT_LIMITS, Limits
@@ -76,11 +79,25 @@ class _Inference(NamedTuple):
         return show_literal(self.fact) + (rule + premises or " as a leaf")
 
 
+def _names_in(format: str, program: Program) -> dict[str | None, str]:
+    """One name for all the rules that a file of this format cannot tell apart."""
+    if format != "nemo":
+        return {rule.name: rule.name for rule in program.rules if format == "msoc"}
+    # Nemo gives a rule's text with all its heads, and its name unless that is just a position.
+    first: dict[Hashable, str] = {}
+    names: dict[str | None, str] = {}
+    for rule in program.rules:
+        name = rule.group or rule.name
+        names[rule.name] = first.setdefault(rule_key(rule), name) if rule.name.isdigit() else name
+    return names
+
+
 class _Judge:
     def __init__(self, spec: Spec, output: Proofs, expected: list[Step]) -> None:
         self._target = spec.target
         self._output = output
         self._expected = expected
+        self._names = _names_in(output.format, spec.target)
         self._equal: set[tuple[int, int]] = set()
 
     def compare_trees(self, proof: int, root: int) -> None:
@@ -116,11 +133,8 @@ class _Judge:
         return self._inference(step.fact, step.rule, [self._expected[child].fact for child in step.children])
 
     def _inference(self, fact: Literal, rule: str | None, children: list[Literal]) -> _Inference:
-        if rule is None or self._output.format not in ("msoc", "nemo"):
-            rule = None
-        elif self._output.format == "nemo":  # It does not say which of several heads fired.
-            rule = self._target.rules[self._target.rule_index[rule]].group or rule
-        return _Inference(fact, rule, tuple(child for child in children if isinstance(child, Atom)))
+        premises = tuple(child for child in children if isinstance(child, Atom))
+        return _Inference(fact, self._names.get(rule), premises)
 
     def _difference(self, what: str, found: _Inference, wanted: list[_Inference]) -> Rejected:
         message = f"{self._output.name} is valid, but {what} is not what the reference evaluator gives"

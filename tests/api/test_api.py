@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 import msoc
+from msoc.formats.names import JSON_FORMATS
 from tests import paths
 from tests.paths import TO_LINEAR
 
@@ -120,3 +121,23 @@ def test_a_limit_is_any_number_from_1_up():
     assert len(msoc.query(TO_LINEAR, paths.bushy("abc"), "left(x, y) and leaf(x)", limits=huge)) == 2
     with pytest.raises(msoc.InputError, match="max_nodes must be"):
         msoc.Limits(max_nodes=0)
+
+
+@pytest.mark.parametrize("format", JSON_FORMATS)
+@pytest.mark.parametrize(
+    ("rules", "premise"),
+    [
+        ("p(?x) :- e(?x) . p(?y) :- e(?y) .", {"fact": "e(3)"}),
+        ("e(?x) :- ?x = 1 + 2 . p(?x) :- e(?x) .", {"fact": "e(3)", "rule": "1"}),
+        ("start: e(3) . p(?x) :- e(?x) .", {"fact": "e(3)", "rule": "start"}),
+    ],
+    ids=["twin rules", "a step of built-ins alone", "a named fact"],
+)
+def test_check_accepts_what_run_writes(format, rules, premise):
+    same = "component m(x) { rule * if rule[*](x); child * = m(c) if child[*](c, x); }"
+    spec = msoc.Source("same.mso", f"source {{ {rules} }} target {{ {rules} }} {same}")
+    proof = {"msoc": 1, "nodes": [premise, {"fact": "p(3)", "rule": "2", "children": [0]}], "roots": [1]}
+    written = msoc.show(msoc.run(spec, proof), format).encode()
+    assert msoc.check(spec, proof, written).compared
+    [root] = msoc.roots(msoc.validate(msoc.Source("p.rls", rules), msoc.read(written)))
+    assert root.children[0].rule == premise.get("rule")

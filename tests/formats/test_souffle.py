@@ -154,6 +154,14 @@ def test_what_souffle_would_not_write_reads_back(body):
     assert trees(validate(read(written(proofs, "souffle")), rules)) == trees(proofs)
 
 
+@pytest.mark.parametrize("name", ["count", "sum", "min", "as", "nil", "true", "cat", "match", "@f"])
+def test_a_predicate_may_have_the_name_of_a_keyword(name):
+    rules = program(f"<{name}>(?x) :- e(?x) .")
+    nodes = [{"fact": "e(1)"}, {"fact": f"<{name}>(1)", "children": [0]}]
+    proofs = validate(read({"msoc": 1, "nodes": nodes, "roots": [1]}), rules)
+    assert trees(validate(read(written(proofs, "souffle")), rules)) == trees(proofs)
+
+
 @pytest.mark.parametrize("constraint", ["@f(x) < 3", "3 > @f(x)", "(@f(x)+1) < 3"])
 def test_a_users_functor_may_start_a_constraint(constraint):
     rule = f"p(x) :- e(x), {constraint}."

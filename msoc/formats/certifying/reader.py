@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from msoc.datalog.load import parse_constant
-from msoc.datalog.program import Rule
-from msoc.datalog.terms import Atom, Constant, Term, Variable
+from msoc.datalog.matching import match
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Constant, Term, Variable, form_of
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, MsocError
 from msoc.formats.assembling import rows
@@ -19,6 +21,7 @@ from msoc.formats.assembling.steps import Steps, assemble, check_indices, check_
 from msoc.formats.scanning.document import ABSENT, Document
 from msoc.formats.scanning.texts import chosen
 from msoc.jit import Flags, Ints
+from msoc.proofs.citations import atoms_of
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 _ANY_RULE = 0
@@ -42,6 +45,19 @@ def read(document: Document) -> Proofs:
         format=format,
         stated=stated or None,
     )
+
+
+def with_bare_steps(proofs: Proofs, program: Program) -> Proofs:
+    """Nothing marks a leaf, so a node without children is a step where a rule without atoms derives it."""
+    heads = [rule.head for rule in program.rules if not atoms_of(rule)]
+    forms = set(map(form_of, heads))
+    is_derivable = np.array([form in forms for form in proofs.forms], np.bool_)
+    rule = proofs.rule.copy()
+    for node in rows.where(is_derivable[proofs.form] & (rule == NO_RULE)).tolist():
+        fact = proofs.fact(node)
+        if any(match(head, fact) is not None for head in heads):
+            rule[node] = _ANY_RULE
+    return replace(proofs, rule=rule)
 
 
 class _Atoms:
