@@ -183,7 +183,7 @@ byId("show-keys").addEventListener("click", KEYS["?"]);
 
 byId("picker").hidden = proofCount < 2;
 byId("proof-number").max = proofCount - 1;
-byId("proof-count").textContent = `of ${proofCount.toLocaleString("en")}`;
+byId("proof-count").textContent = `of 0–${(proofCount - 1).toLocaleString("en")}`;
 byId("spelling").hidden = !panes.some((pane) => pane.proofs.short);
 if (proofCount) {
   openProof(0);
