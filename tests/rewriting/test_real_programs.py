@@ -156,6 +156,17 @@ def test_a_rule_over_one_imported_atom_stays_in_the_trace(tmp_path, monkeypatch)
     assert (len(facts), rules_used(proofs)) == (1, {"k"})
 
 
+def test_an_import_that_the_output_does_not_need(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("e.csv").write_text("1,2\n")
+    original = parse("""
+        @import e :- csv{resource = "e.csv"} .  @import f :- csv{resource = "e.csv"} .
+        k: out(?x) :- e(?x, ?y), ?y > 1 .  other(?x) :- f(?x, ?y) .
+    """)
+    facts, _ = round_trip(original, ["permute:k:2,1"], "out")
+    assert facts == {parse_fact("out(1)")}
+
+
 @pytest.mark.parametrize(
     ("name", "steps", "output"),
     [

@@ -12,7 +12,7 @@ from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.reversal.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
 from msoc.reversal.rewriting.change import Change, Variant, closed_up
-from msoc.reversal.rewriting.dependencies import protected
+from msoc.reversal.rewriting.dependencies import protected, pruned
 from msoc.reversal.rewriting.rules import (
     Names,
     atoms,
@@ -89,7 +89,7 @@ def as_file(program: Program, outputs: Collection[str]) -> Program:
         "output": outputs,
     }
     directives = [line for line in program.directives if line.predicate in wanted[line.kind]]
-    absorbing = _absorbing_imports(program)
+    absorbing = _absorbing_imports(pruned(program, outputs))
     if program.outputs or absorbing:  # Then Nemo derives nothing that is not asked for.
         asked = {line.predicate for line in directives if line.kind != "import"}
         directives += [
@@ -104,6 +104,7 @@ def _absorbing_imports(program: Program) -> list[str]:
     """Nemo merges a rule over one imported atom into the import, and so hides its steps from traces.
 
     It does not if that predicate is an output. An endpoint is left alone, since it would be fetched whole.
+    The rules must all be needed: Nemo drops the others, and then crashes on an output of unknown arity.
     """
     bodies = (atoms(rule.body) for rule in program.rules)
     alone = {body[0].predicate for body in bodies if len(body) == 1}
