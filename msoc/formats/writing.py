@@ -5,8 +5,6 @@ from __future__ import annotations
 from importlib import import_module
 from typing import BinaryIO
 
-from msoc.errors import Diagnostic, InputError, suggestion
-from msoc.formats.names import FORMATS
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Explanation, Proofs
 
@@ -29,9 +27,6 @@ def write_proofs(
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Only `html` shows the explanation. A writer refuses proofs before it writes anything."""
-    if format not in FORMATS:
-        message = f"there is no format `{format}`; choose from {', '.join(FORMATS)}"
-        raise InputError(Diagnostic(message, notes=suggestion(format, FORMATS)))
     module, function = _WRITERS.get(format, (format, "write"))
     write = getattr(import_module(f"msoc.formats.{module}"), function)
     if format == "html":
