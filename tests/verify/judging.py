@@ -10,7 +10,7 @@ from msoc.limits import DEFAULT_LIMITS
 from msoc.proofs.sizes import unfolded_sizes
 from msoc.reference.transform import transform
 from msoc.spec.faults import SpecFault
-from msoc.spec.load import parse_spec
+from msoc.spec.load import load_spec, parse_spec
 from msoc.verify.enumeration import Enumeration
 from msoc.verify.examples import Example
 from msoc.verify.grammar import Grammar
@@ -22,6 +22,7 @@ from tests.strategies import random_proofs
 COPY = "component main(x) { rule * if rule[*](x); child * = main(c) if child[*](c, x); }"
 SKIPS_BUILTINS = COPY.replace("main(x) {", "main(x) if pred[p, e](x) {")
 CHAIN = "base: r(?x) :- s(?x) . step: r(?y) :- r(?x), e(?x, ?y) . "
+DECLARED = ".decl e(x: number, y: symbol)\n.decl p(x: number, y: symbol)\n"
 TRACED = """
 source {{
   base: r1(?y)  :- e(?x, ?y), {first} .
@@ -48,6 +49,17 @@ def spec_of(text):
 
 def between(source, target, components=COPY):
     return spec_of(f"source {{ {source} }} target {{ {target} }} {components}")
+
+
+def across(folder, source, target, components=COPY):
+    """A program that declares its relations is Soufflé's."""
+    statements = []
+    for role, text in (("source", source), ("target", target)):
+        name = f"{role}.dl" if ".decl" in text else f"{role}.rls"
+        (folder / name).write_text(text, encoding="utf-8")
+        statements.append(f'{role} "{name}";')
+    (folder / "test.mso").write_text("\n".join([*statements, components]), encoding="utf-8")
+    return load_spec(folder / "test.mso")
 
 
 def shipped(name, *replacements):

@@ -15,8 +15,10 @@ from tests.paths import SPECS
 from tests.verify.judging import (
     CHAIN,
     COPY,
+    DECLARED,
     SKIPS_BUILTINS,
     TRACED,
+    across,
     assert_proved,
     between,
     shipped,
@@ -63,6 +65,54 @@ def test_a_filled_in_argument_that_comes_from_any_depth(first, last):
     assert_proved(spec_of(TRACED.format(first=first, last=last)))
 
 
+def test_filled_in_arguments_that_change_places_at_each_step():
+    source = """
+        base: p(?x) :- e(?x, ?u) .  turn: p(?y) :- p(?x), f(?x, ?y) .  swap: p(?y) :- p(?x), g(?x, ?y) .
+        top: out(?x) :- p(?x) ."""
+    target = """
+        base: p(?x, ?u, ?u, ?u, ?u) :- e(?x, ?u) .
+        turn: p(?y, ?d, ?a, ?b, ?c) :- p(?x, ?a, ?b, ?c, ?d), f(?x, ?y) .
+        swap: p(?y, ?a, ?d, ?c, ?b) :- p(?x, ?a, ?b, ?c, ?d), g(?x, ?y) .
+        top: out(?x) :- p(?x, ?a, ?a, ?c, ?d) ."""
+    assert_proved(between(source, target, f"output out; {COPY}"))
+
+
+def test_a_wrong_guess_where_no_example_is_small_enough_to_learn_from():
+    source = "top: p(?x) :- q(?x, ?y) . q: q(?x, ?y) :- e(?x, ?y) ."
+    target = "top: p(?x) :- q(?y, ?x, new) . q: q(?y, ?x, new) :- e(?x, ?y) ."
+    assert verify(between(source, target, f"output p; {COPY}"), limits=Limits(max_steps=1)).exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "exit_code"),
+    [
+        (DECLARED + "p(x + 1, y) :- e(x, y).", DECLARED + "p(x + 1, y) :- e(x, y).", 0),
+        (DECLARED + 'p(x, y) :- e(x, y), y != "a", x < 3.', 'p(?x, ?y) :- e(?x, ?y), ?y != "a", ?x < 3 .', 0),
+        (DECLARED + 'p(x, y) :- e(x, y), y < "b".', 'p(?x, ?y) :- e(?x, ?y), ?y < "b" .', 1),
+        (DECLARED + "p(x + 1, y) :- e(x, y).", "p(?x + 1, ?y) :- e(?x, ?y) .", 3),
+        ("p(?x + 1, ?y) :- e(?x, ?y) .", DECLARED + "p(x + 1, y) :- e(x, y).", 3),
+    ],
+    ids=["one engine", "integers", "order of symbols", "overflow in the source", "overflow in the target"],
+)
+def test_a_comparison_carries_over_only_where_the_engines_agree(tmp_path, source, target, exit_code):
+    verdict = verify(across(tmp_path, source, target))
+    assert verdict.exit_code == exit_code
+    assert ("that Nemo and Soufflé agree" in str(verdict)) == (exit_code == 3)
+
+
+@pytest.mark.parametrize(
+    ("source", "target"),
+    [
+        ("p(?x) :- e(?x), ?v = ?x + 2, ?v < 9 .", "p(?x) :- e(?x), ?v = ?x + 3, ?v < 9 ."),
+        ("p(?x) :- e(?x), ?v = ?x + 2, ?x < 9 .", "p(?x) :- e(?x), ?v = ?x + 2, ?v < 9 ."),
+        ("p(?x) :- e(?x, 7) .", "p(?x) :- e(?x, ?y), ?v = ?y + 2, ?v < 9 ."),
+        ("p(STRLEN(?x)) :- e(?x) .", "p(STRLEN(?x)) :- e(?x) ."),  # It cannot count every script's letters.
+    ],
+)
+def test_a_computed_value_that_may_not_fit_is_not_proved(source, target):
+    assert verify(between(source, target, SKIPS_BUILTINS)).exit_code != 0
+
+
 def test_faults_that_the_root_does_not_reach():
     guards = "guard: g(?x) :- r(?x), g(?x) . seed: g(?x) :- s(?x) ."
     components = """
@@ -102,6 +152,13 @@ def test_edges_that_go_both_ways_and_form_no_cycle():
         ("p(?x) :- e(?x, ?y), 5 > ?y .", "p(?x) :- e(?x, ?y), ?y < 5 ."),
         ("p(?x) :- e(?x, 3) .", "p(?x) :- e(?x, ?y), ?y < 5 ."),
         ("p(?x + 1) :- e(?x, ?y) .", "p(?x + 1) :- e(?x, ?y) ."),
+        ("p(?x) :- e(?x, ?y), ?v = ?x + 2, ?v < 9 .", "p(?x) :- e(?x, ?y), 9 > ?w, ?w = ?x + 2 ."),
+        (
+            "p(?x) :- e(?x, ?y), ?x * 2 < ?y, ?v = ?x + 2, ?w = ?v * ?v .",
+            "p(?x) :- e(?x, ?y), ?b = ?a * ?a, ?a = ?x + 2 .",
+        ),
+        ("p(?x) :- e(?x, 2) .", "p(?x) :- e(?x, ?y), ?v = ?y + 2, ?v < 9 ."),
+        ("p(3) :- e(?x, 2) .", "p(?y + 1) :- e(?x, ?y) ."),
     ],
 )
 def test_what_follows_from_the_built_ins(source, target):
@@ -175,6 +232,12 @@ def test_a_component_without_nodes():
     )
     assert "component `idle` never has a node" in str(verdict)
     assert str(verdict).count("warning") == 1
+
+
+def test_an_imported_predicate_that_is_derived_too():
+    source = '@import r :- csv{resource = "r.csv"} . ' + CHAIN
+    assert "`r` is both imported and derived" in str(assert_proved(between(source, CHAIN)))
+    assert "warning" not in str(assert_proved(between(source + "r(z) .", CHAIN)))
 
 
 def test_a_program_without_proofs():

@@ -62,6 +62,10 @@ def test_what_rests_on_a_refuted_property_is_not_called_proved():
     assert found == ["proved", "proved", "refuted", "proved*", "proved*", "proved*", "proved*"]
 
 
+def test_one_failure_leaves_the_other_properties_decided():
+    assert statuses(verify(shipped("faulty/wrong_argument")))[Property.ONE_ROOT] == "proved"
+
+
 @pytest.mark.parametrize(
     ("clauses", "fault", "size"),
     [
@@ -147,6 +151,41 @@ def test_a_filled_in_argument_that_does_not_fit(first, last, fault):
 def test_values_that_are_equal_only_where_an_inequality_allows():
     spec = between("p(?x) :- e(?x, ?y) .", "p(?x) :- e(?x, ?y), ?x != ?y .", SKIPS_BUILTINS)
     assert_outline(assert_refuted(spec, Fault.FALSE_COMPARISON, 2).counterexample, "p(a) by 1\n  e(a, a)")
+
+
+@pytest.mark.parametrize(
+    ("tests", "size"),
+    [
+        ("?x > 0.5, ?x < 0.7", 4),
+        ("?x * 3 = 51", 3),
+        ("?x + ?y > 1000, ?x < 5", 4),
+        ("?v = CONCAT(?x, ?y), ?v != ?x", 4),
+        ('STRSTARTS(?x, "pre")', 3),
+    ],
+)
+def test_values_are_found_that_make_the_comparisons_true(tests, size):
+    spec = between(f"p(?x) :- e(?x, ?y), {tests} .", "p(?x) :- f(?x) .", SKIPS_BUILTINS)
+    assert_refuted(spec, Fault.FOREIGN_LEAF, size)
+
+
+def test_a_stated_fact_stands_for_any_values_unless_it_has_a_name():
+    source, target, components = (
+        "q(a) . r: p(?x) :- q(?x) .",
+        "s(a) . r: p(?x) :- s(?x) .",
+        f"output p; {COPY}",
+    )
+    verdict = assert_refuted(between(source, target, components), Fault.FOREIGN_LEAF, 2)
+    assert_outline(verdict.counterexample, "p(b) by r\n  q(b)")
+    assert verify(between(f"seed: {source}", target, components)).exit_code == 0
+
+
+def test_a_search_with_one_choice_of_values_rules_out_no_smaller_proof():
+    """The spec fails on `p(5) :- e(5)` too."""
+    source = "small: p(?x) :- e(?x) . large: p(?x) :- e(?x), e(?x) ."
+    spec = between(source, 'small: p(?x) :- e(?x), ?v = STR(?x), ?v != "5" .')
+    verdict = verify(spec)
+    assert size_of(verdict.counterexample) == 3
+    assert "smallest" not in str(verdict)
 
 
 def test_a_larger_proof_where_the_smallest_has_false_comparisons():
