@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice, product
+from itertools import chain, islice, product
 from typing import NamedTuple
 
 from msoc.spec import core
-from msoc.spec.core import ChildClause, Formula, Var
+from msoc.spec.core import Formula, Var
 from msoc.verify.graph import Family, Precision
-from msoc.verify.logic import all_of, any_of, no, reachable, some
-from msoc.verify.obligations import Obligation, Property, where_it_counts
+from msoc.verify.logic import Relation, all_of, any_of, no, reachable, some
+from msoc.verify.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.verify.search import Case, Search, Violation
 
 _MOST_CHOICES = 64
@@ -30,24 +30,30 @@ _ORDERS: tuple[Callable[[Var, Var], Formula], ...] = (
 
 
 class _Edges(NamedTuple):
-    """Those that one clause gives."""
+    """Some of those between two families."""
 
     parent: Family
-    clause: ChildClause
+    relation: Relation
     child: Family
 
     def between_steps(self, precision: Precision) -> Formula:
         x, y = self.parent.nodes("x"), self.child.nodes("y")
-        edge = self.parent.edge_by(self.clause, self.child)(x, y)
-        return all_of(edge, self.child.is_step(y), self.parent.counts(precision)(x))
+        return all_of(self.relation(x, y), self.child.is_step(y), self.parent.counts(precision)(x))
 
 
 def cycle_obligation(families: Sequence[Family], search: Search) -> Obligation:
-    named = {family.component.name: family for family in families}
-    edges = [_Edges(family, it, named[it.component]) for family in families for it in family.child_clauses]
+    bundled = [
+        _Edges(parent, parent.edge(None, child), child) for child in families for parent in child.parents
+    ]
+    edges = [
+        _Edges(parent, parent.edge_by(it), parent.child_in(it))
+        for parent in families
+        for it in parent.child_clauses
+    ]
     by_order = where_it_counts(partial(_unordered_edges, edges, search))
     by_sets = where_it_counts(partial(_cycles, edges, search))
-    attempts = [attempt for pair in zip(by_order, by_sets, strict=True) for attempt in pair]
+    at_once: Attempt = partial(_unordered_edges, bundled, search, Precision.NO_EDGE)
+    attempts = [at_once, *chain.from_iterable(zip(by_order, by_sets, strict=True))]
     return Obligation(Property.NO_CYCLE, "an order that every child edge descends", attempts)
 
 
@@ -67,7 +73,7 @@ def _cycles(edges: list[_Edges], search: Search, precision: Precision) -> Iterat
         endless, members = [], []
         for family, members_of in sets.items():
             onwards = (
-                some([y], family.edge_by(it.clause, it.child)(x, y), core.Member(y, sets[it.child]))
+                some([y], it.relation(x, y), core.Member(y, sets[it.child]))
                 for it in group
                 if it.parent is family
             )

@@ -1,4 +1,4 @@
-"""All proofs of one size, for what cannot be decided for all sizes at once."""
+"""Proofs from the grammar: all of one size, or one for each rule."""
 
 from __future__ import annotations
 
@@ -56,3 +56,25 @@ class Enumeration:
         for _ in self._grammar.alphabet.slots:
             total = of_nodes + np.bincount(constants[:, RESULT], total[constants[:, RIGHT]], len(of_nodes))
         counts.append(np.minimum(total, 1e100))
+
+
+def one_with_each_rule(grammar: Grammar) -> list[Skeleton]:
+    """Small proofs that together use every rule that any proof does."""
+    tops = [() if letter.label.is_constant else (letter.label.kind,) for letter in grammar.letters]
+    productions = grammar.productions.tolist()
+    inside: dict[int, Skeleton] = {EMPTY: ()}
+    before = None
+    while before != (before := dict(inside)):
+        for result, letter, left, right in reversed(productions):
+            if left in inside and right in inside:
+                tree = tops[letter] + inside[left] + inside[right]
+                inside[result] = min(inside.get(result, tree), tree, key=len)
+
+    around: dict[int, tuple[Skeleton, Skeleton]] = {START: ((), ())}
+    found: dict[Skeleton, Skeleton] = {}
+    for result, letter, left, right in productions:  # A nonterminal's own come after one that uses it.
+        earlier, later = around[result]
+        around.setdefault(left, (earlier + tops[letter], inside[right] + later))
+        around.setdefault(right, (earlier + tops[letter] + inside[left], later))
+        found.setdefault(tops[letter], earlier + tops[letter] + inside[left] + inside[right] + later)
+    return list(dict.fromkeys(found.values()))

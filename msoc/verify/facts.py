@@ -118,7 +118,7 @@ class Facts:
         family, x = self._family, self._x
         condition = all_of(family.has_rule(rules)(x), family.counts(counting)(x))
         if lacking:
-            condition = all_of(condition, no(family.has_child(lacking)(x)))
+            condition = all_of(condition, no(family.has_child(lacking, x)))
         choices = [
             self._values.of_source(family, x, source, str(at), tracing) for at, source in enumerate(sources)
         ]
@@ -145,7 +145,7 @@ class Facts:
 
     def _gives_nothing(self, source: Argument) -> Formula:
         if source.child != HEAD:
-            return no(self._family.has_child(source.child)(self._x))
+            return no(self._family.has_child(source.child, self._x))
         # A guess that satisfies the equalities is the value that they compute, if they can be evaluated.
         if is_evaluable(self._spec.source, self._spec.target):
             return self._values.unknown(Column(self._family, source.position), self._x)

@@ -95,7 +95,8 @@ class Family:
         return all_of(self.domain(nodes), no(self.is_step(nodes)))
 
     @remembered
-    def edge_by(self, clause: ChildClause, child: Family) -> Relation:
+    def edge_by(self, clause: ChildClause) -> Relation:
+        child = self.child_in(clause)
         x, y = self.nodes("x"), child.nodes("y")
         return Relation(x + y, all_of(self.clause(clause, x, *y), child.domain(y)))
 
@@ -108,12 +109,19 @@ class Family:
         clauses = (
             c for c in self.child_clauses if (c.index, c.component) == (position, child.component.name)
         )
-        return Relation(x + y, any_of(self.edge_by(clause, child)(x, y) for clause in clauses))
+        return Relation(x + y, any_of(self.edge_by(clause)(x, y) for clause in clauses))
+
+    def has_child(self, position: int, nodes: Nodes) -> Formula:
+        """Clause by clause, since one automaton for all would need a state for each set of child indices."""
+        return any_of(self._answers(it)(nodes) for it in self.child_clauses if it.index == position)
 
     @remembered
-    def has_child(self, position: int) -> Relation:
-        x, children = self.nodes("x"), self.children.get(position, [])
-        return Relation(x, any_of(some(y := it.nodes("y"), self.edge(position, it)(x, y)) for it in children))
+    def _answers(self, clause: ChildClause) -> Relation:
+        x, y = self.nodes("x"), self.child_in(clause).nodes("y")
+        return Relation(x, some(y, self.edge_by(clause)(x, y)))
+
+    def child_in(self, clause: ChildClause) -> Family:
+        return next(it for it in self.children[clause.index] if it.component.name == clause.component)
 
     def argument(self, position: int, nodes: Nodes, value: Var) -> Formula:
         """A clause gives this argument."""

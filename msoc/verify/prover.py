@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
 from itertools import chain
@@ -13,6 +13,7 @@ from msoc.automata.automaton import TooLarge
 from msoc.limits import Limits
 from msoc.spec.core import Spec
 from msoc.verify.cycles import cycle_obligation
+from msoc.verify.enumeration import one_with_each_rule
 from msoc.verify.examples import Example
 from msoc.verify.facts import Facts
 from msoc.verify.grammar import Skeleton
@@ -27,6 +28,8 @@ from msoc.verify.witnesses import Witness
 
 _VARIETY = 4
 _MOST_TRIALS = 40
+_PATIENCE = 4
+"""False alarms correct the guesses rule by rule. After this many examples, all rules are studied at once."""
 
 
 class Obstacle(Enum):
@@ -78,9 +81,7 @@ class Prover:
         logging.getLogger("msoc").info("checking the facts of the output")
         values = Values(self._spec, guesses, self._search)
         facts = [Facts(self._spec, family, values) for family in self._families]
-        for obligation in chain.from_iterable(it.of_heads() for it in facts):
-            yield from filter(None, [self._examine(obligation, learning)])
-        for obligation in chain.from_iterable(it.others() for it in facts):
+        for obligation in chain(*(it.of_heads() for it in facts), *(it.others() for it in facts)):
             if self._has_learnt():
                 return
             yield from filter(None, [self._examine(obligation, learning)])
@@ -97,7 +98,7 @@ class Prover:
                 return None
             obstacle, least_size, last = Obstacle.FALSE_ALARM, max(least_size, witnesses[0].size), attempt
             if learning:
-                self._study(witnesses)
+                self._study(witness.skeleton for witness in witnesses)
             if learning and self._has_learnt():
                 return Doubt(obligation, obstacle, least_size)
             if self._fails_on(witnesses[0]) or any(it.size <= least_size for it in self.failures):
@@ -116,13 +117,13 @@ class Prover:
         found = (witness for violation in attempt() for witness in self._search.witnesses(violation, variety))
         return sorted(found, key=lambda witness: witness.size)
 
-    def _study(self, witnesses: list[Witness]) -> None:
-        for witness in witnesses:
-            if witness.skeleton not in self._studied and not self._learner.has_given_up:
-                self._studied.add(witness.skeleton)
-                self._learner.learn(
-                    Example(self._spec, self._search.grammar.alphabet, witness.skeleton).general()
-                )
+    def _study(self, skeletons: Iterable[Skeleton]) -> None:
+        for skeleton in skeletons:
+            if skeleton not in self._studied and not self._learner.has_given_up:
+                self._studied.add(skeleton)
+                self._learner.learn(Example(self._spec, self._search.grammar.alphabet, skeleton).general())
+                if len(self._studied) == _PATIENCE:
+                    self._study(one_with_each_rule(self._search.grammar))
 
     def _has_learnt(self) -> bool:
         return self._learner.guesses() != self._guesses

@@ -23,7 +23,7 @@ from msoc.verify.intersection import Intersector, Test
 from msoc.verify.logic import FALSE, TRUE, all_of, no
 from msoc.verify.witnesses import Witness, smallest
 
-_SMALL = 40
+_SMALL = 20
 """Alternatives are united into one automaton while it has no more states than this."""
 
 _Groups = tuple[tuple[Test, ...], ...]

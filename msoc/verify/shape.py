@@ -82,7 +82,7 @@ def _two_roots(families: Sequence[Family]) -> Iterator[Violation]:
 def _misfit(family: Family, position: int, precision: Precision) -> Iterator[Violation]:
     """A child that the rule has no place for, or no child where it has an atom."""
     x = family.nodes("x")
-    counts, has_child = family.counts(precision)(x), family.has_child(position)(x)
+    counts, has_child = family.counts(precision)(x), family.has_child(position, x)
     allows = family.has_rule(rule for rule in family.rules if position <= len(rule.body))
     needs = family.has_rule(rules_with(family.rules, position, lambda form: isinstance(form, Atom)))
     yield Violation(all_of(has_child, no(allows(x)), counts))

@@ -96,13 +96,14 @@ class Values:
 
     def unknown(self, column: Column, x: Nodes) -> Formula:
         is_filled_in = no(column.family.has_argument(column.position, x))
-        return all_of(column.family.domain(x), self._has_no_guess(column)(x), is_filled_in)
+        has_no_guess = no(any_of(usable(x) for usable in self._usable_guesses(column)))
+        return all_of(column.family.domain(x), has_no_guess, is_filled_in)
 
     def _stuck(self, column: Column, x: Nodes) -> Formula:
         """Unknown, and with no child to take the value from."""
         family = column.family
         sources = self._sources(column).items()
-        onwards = (all_of(family.has_rule(rules)(x), family.has_child(it.child)(x)) for it, rules in sources)
+        onwards = (all_of(family.has_rule(rules)(x), family.has_child(it.child, x)) for it, rules in sources)
         return all_of(self.unknown(column, x), no(any_of(onwards)))
 
     @remembered
@@ -130,17 +131,16 @@ class Values:
         return Relation((*x, VALUE), all_of(self._guessed(column)[place](x), holds))
 
     @remembered
-    def _has_no_guess(self, column: Column) -> Relation:
-        x = column.family.nodes("x")
-        usable = (
-            all_of(
-                applies(x),
-                _of_holder(it, x, self._has_argument(it.position)) if isinstance(it, Place) else TRUE,
-            )
-            for it, applies in self._guessed(column).items()
-            if it is not None
-        )
-        return Relation(x, no(any_of(usable)))
+    def _usable_guesses(self, column: Column) -> list[Relation]:
+        """For each guess, the nodes that it is for and where its place exists."""
+        x, usable = column.family.nodes("x"), []
+        for guess, applies in self._guessed(column).items():
+            if isinstance(guess, Place):
+                exists = _of_holder(guess, x, self._has_argument(guess.position))
+                usable.append(Relation(x, all_of(applies(x), exists)))
+            elif guess is not None:
+                usable.append(applies)
+        return usable
 
     @remembered
     def _has_argument(self, position: int) -> Relation:

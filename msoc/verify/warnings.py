@@ -32,7 +32,6 @@ def _idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnost
     if never([TRUE]):
         yield Diagnostic("the source program has no proof of an output predicate, so any spec is right")
         return
-    named = {family.component.name: family for family in families}
     for family in families:
         x = family.nodes("x")
         if never([family.domain(x)]):
@@ -42,8 +41,7 @@ def _idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnost
         written: defaultdict[Span | None, list[Formula]] = defaultdict(list)
         for clause in family.component.clauses:
             if isinstance(clause, ChildClause):
-                child = named[clause.component]
-                written[clause.span].append(family.edge_by(clause, child)(x, child.nodes("y")))
+                written[clause.span].append(family.edge_by(clause)(x, family.child_in(clause).nodes("y")))
             else:
                 written[clause.span].append(
                     family.clause(clause, x, *[VALUE] * isinstance(clause, ArgClause))

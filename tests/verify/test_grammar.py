@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from msoc.limits import DEFAULT_LIMITS
 from msoc.proofs.model import NO_RULE
-from msoc.verify.enumeration import Enumeration
+from msoc.verify.enumeration import Enumeration, one_with_each_rule
 from msoc.verify.grammar import Grammar
 from tests.strategies import random_program_text, random_proofs
 from tests.verify.judging import between, shipped
@@ -52,3 +52,11 @@ def test_it_has_every_proof_that_the_rules_derive(rng):
     if proof := random_proofs(rng, spec.source, max_nodes=8):
         skeleton = skeleton_of(proof, grammar.alphabet)
         assert skeleton in Enumeration(grammar).skeletons(len(skeleton))
+        assert set(skeleton) <= {kind for each in one_with_each_rule(grammar) for kind in each}
+
+
+def test_the_proofs_for_each_rule_are_proofs():
+    grammar = grammar_of(shipped("folding"))
+    skeletons = one_with_each_rule(grammar)
+    assert len(skeletons) > 1
+    assert all(it in Enumeration(grammar).skeletons(len(it)) for it in skeletons)

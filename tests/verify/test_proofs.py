@@ -113,6 +113,17 @@ def test_a_computed_value_that_may_not_fit_is_not_proved(source, target):
     assert verify(between(source, target, SKIPS_BUILTINS)).exit_code != 0
 
 
+def test_rules_that_take_a_child_from_many_different_positions():
+    width = 13
+    atoms = [f"e{at}(?x)" for at in range(width)]
+    source = " ".join(f"r{at}: p(?x) :- {', '.join(atoms)}, f{at}() ." for at in range(width))
+    target = " ".join(f"r{at}: p(?x) :- {atom} ." for at, atom in enumerate(atoms))
+    clauses = (f"child 1 = main(c) if rule[r{at}](x) and child[{at + 1}](c, x);" for at in range(width))
+    assert_proved(
+        between(source, target, f"component main(x) {{ rule * if rule[*](x); {' '.join(clauses)} }}")
+    )
+
+
 def test_faults_that_the_root_does_not_reach():
     guards = "guard: g(?x) :- r(?x), g(?x) . seed: g(?x) :- s(?x) ."
     components = """
