@@ -88,7 +88,7 @@ class Prover:
 
     def _examine(self, obligation: Obligation, learning: bool = False) -> Doubt | None:
         obstacle, least_size, last = Obstacle.LIMIT, 0, None
-        for attempt in obligation.attempts:
+        for number, attempt in enumerate(obligation.attempts):
             try:
                 witnesses = self._witnesses(attempt)
             except TooLarge:
@@ -103,7 +103,8 @@ class Prover:
                 return Doubt(obligation, obstacle, least_size)
             if self._fails_on(witnesses[0]) or any(it.size <= least_size for it in self.failures):
                 obstacle = Obstacle.FAILURE
-                if any(it.property is obligation.property for it in self.failures):
+                # The verdict is settled. A second attempt may still clear this line of the report cheaply.
+                if number or any(it.property is obligation.property for it in self.failures):
                     break
         if obstacle is Obstacle.FAILURE:
             return Doubt(obligation, obstacle, least_size)

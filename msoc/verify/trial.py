@@ -24,6 +24,8 @@ from msoc.verify.witnesses import Witness
 DEFAULT_SIZE = 30
 DEFAULT_PROOFS = 1_000
 """Unless a size is asked for, the search stops before the size at which there are more proofs than this."""
+_MOST_SKIPPED = 20
+"""It also stops once it has skipped more than this, since to find no values takes longest."""
 
 
 class Failure(NamedTuple):
@@ -73,10 +75,8 @@ class Trial:
         enumeration, done = Enumeration(self._grammar), Searched()
         for size in count(1):
             expected = done.proofs + done.skipped + enumeration.count(size)
-            is_too_much = (
-                size > DEFAULT_SIZE or expected > DEFAULT_PROOFS if max_size is None else size > max_size
-            )
-            if is_too_much or size == below:
+            is_quick = size <= DEFAULT_SIZE and expected <= DEFAULT_PROOFS and done.skipped <= _MOST_SKIPPED
+            if size == below or not (is_quick if max_size is None else size <= max_size):
                 break
             if enumeration.count(size) > DEFAULT_PROOFS:
                 logging.getLogger("msoc").info("trying %d proofs of %d nodes", enumeration.count(size), size)

@@ -14,7 +14,7 @@ from msoc.datalog.terms import Call, Comparison, Constant, Term, Variable, subst
 from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
 from msoc.verify.logic import reachable
 
-_TRIES_PER_VARIABLE = 150
+_TRIES_PER_VARIABLE = 40
 _MOST_OPERANDS = 4
 _STRINGS = tuple(Constant(quote(text)) for text in ("a", "b", "c", "A", "ab", "abc", ""))
 _ODD_VALUES = (*map(Constant, ("0", "-1", "10", "100")), *_STRINGS[:2])
