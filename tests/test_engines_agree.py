@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, reject, settings
 
 from msoc.automata import product
+from msoc.compiler.normalise import normalise
+from msoc.compiler.translate import Translator
 from msoc.errors import LimitError
 from msoc.runtime import answers, circuit
 from msoc.spec.faults import Fault, SpecFault
@@ -86,6 +88,16 @@ def test_right_specs_give_the_same_batch(arguments):
 @given(strategies.queries_with_proofs())
 def test_small_tables_and_blocks_change_no_answer(arguments):
     with patch.object(answers, "_LEAST_ROOM", 2), patch.object(circuit, "_BLOCK", 2):
+        within_limits(compare_answers, arguments)
+
+
+@settings(max_examples=60)
+@given(strategies.queries_with_proofs())
+def test_guards_change_no_answer(arguments):
+    def guarded(translator, formula, scope):
+        return translator._translate(normalise(formula), scope, guards=())
+
+    with patch.object(Translator, "relation", guarded):
         within_limits(compare_answers, arguments)
 
 

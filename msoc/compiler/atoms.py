@@ -85,6 +85,11 @@ class Atoms:
                 fits = Switch(first, {0: outside, 1: Switch(second, {1: _ALIVE})})
                 return self.everywhere(self._of_sort(left.sort, fits, _ALIVE))
 
+    def chosen_argument(self, tracks: Sequence[int]) -> Automaton:
+        """`arg(x, d)` on the first two tracks. The next ones spell the index at x."""
+        index = Field(self.track(2).first, self.alphabet.arity.bit_length())
+        return self._elements(self._argument(index), tracks, Sort.NODE, Sort.CONSTANT)
+
     def track(self, number: int) -> Field:
         return Field(self.alphabet.bits + number)
 
@@ -113,7 +118,7 @@ class Atoms:
 
         return step
 
-    def _argument(self, index: int) -> _Step:
+    def _argument(self, index: int | Field) -> _Step:
         """Remembers the slot of the argument while climbing, until it meets that slot's constant."""
         alphabet = self.alphabet
 
@@ -125,8 +130,10 @@ class Atoms:
         def step(node: _Side | None, constant: _Side | None, slot: int) -> Decision:
             if constant:
                 return _among(alphabet.links[0], [slot]) if (node, constant) == (_LATER, _HERE) else DEAD
-            if node is _HERE:
+            if node is _HERE and isinstance(index, int):
                 return follow(index)
+            if node is _HERE and isinstance(index, Field):
+                return Switch(index, {at: follow(at) for at in range(1, alphabet.arity + 1)})
             if node is _LATER:
                 return self._of_sort(Sort.CONSTANT, Switch(alphabet.links[0], {slot: DEAD}, slot), slot)
             return follow(slot) if slot in alphabet.local_slots else slot

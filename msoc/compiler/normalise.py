@@ -64,12 +64,12 @@ def variables_of(formula: core.Atomic | core.Use) -> tuple[Var, ...]:
     return tuple(value for value in vars(formula).values() if isinstance(value, Var))
 
 
-def _conjuncts(formula: Normal) -> tuple[Normal, ...]:
+def conjuncts(formula: Normal) -> tuple[Normal, ...]:
     return formula.parts if isinstance(formula, Conjunction) and not formula.negated else (formula,)
 
 
 def _conjoin(formulas: Iterable[Normal], origin: Formula) -> Normal:
-    parts = tuple(part for formula in formulas for part in _conjuncts(formula))
+    parts = tuple(part for formula in formulas for part in conjuncts(formula))
     if len(parts) == 1:
         return parts[0]
     return Conjunction(origin, frozenset().union(*(part.free for part in parts)), False, parts)
@@ -79,7 +79,7 @@ def _quantify(variables: tuple[Var, ...], body: Normal, origin: Formula) -> Norm
     """Eliminate first the variables that meet the fewest others, so that few tracks are open at once."""
     remaining = list(dict.fromkeys(variables))
     while remaining:
-        parts = _conjuncts(body)
+        parts = conjuncts(body)
         neighbours = {
             v: {other for part in parts if v in part.free for other in part.free} for v in remaining
         }
@@ -106,7 +106,7 @@ def _cases(body: Normal, origin: Formula) -> list[Normal]:
 
     Left whole, a disjunction over many sets makes the automaton remember every combination of them.
     """
-    parts = _conjuncts(body)
+    parts = conjuncts(body)
     disjunctions = [part for part in parts if isinstance(part, Conjunction)]
     wide = [it for it in disjunctions if it is body or sum(v.is_set for v in it.free) >= _MANY_SETS]
     if len(wide) != 1:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from msoc.automata import product, projection
-from msoc.automata.automaton import Automaton
+from msoc.automata.automaton import Automaton, TooLarge
 from msoc.compiler.atoms import Atoms
 from msoc.compiler.pruning import Pruner
 from msoc.proofs.encoding import Alphabet
@@ -44,7 +44,7 @@ class Algebra:
         self.atoms = Atoms(alphabet, max_states)
         self._alphabet = alphabet
         self._pruner = Pruner(self.atoms, max_states)
-        self._results: dict[object, Automaton] = {}
+        self._results: dict[object, Automaton | None] = {}
 
     def conjoin(self, relations: Iterable[Relation]) -> Relation:
         """Small parts go first, and parts that bring in new variables last."""
@@ -78,11 +78,9 @@ class Algebra:
         """`bound` must be of higher levels than the other tracks."""
         body = self.positive(self.widen(body, bound))
         free = body.tracks[: -len(bound)]
-        key = (body.automaton, len(free))
-        if key not in self._results:
-            forget = partial(projection.project, first_bit=self._alphabet.bits + len(free))
-            self._results[key] = self._pruner.apply(forget, [body.automaton], body.follows_links)
-        return body._replace(automaton=self._results[key], tracks=free)
+        forget = partial(projection.project, first_bit=self._alphabet.bits + len(free))
+        build = partial(self._pruner.apply, forget, [body.automaton], body.follows_links)
+        return body._replace(automaton=self._once((body.automaton, len(free)), build), tracks=free)
 
     def positive(self, relation: Relation) -> Relation:
         """The same relation with its negation carried out."""
@@ -98,15 +96,19 @@ class Algebra:
                 wide = self._combine(product.intersection, wide, self._anywhere(track))
         return wide._replace(negated=relation.negated)
 
+    def chosen_argument(self, node: Track, constant: Track, index: Sequence[Track]) -> Relation:
+        """`arg(x, d)`, where the sets `index`, of higher levels, spell at x which argument it is."""
+        tracks = (0, 1) if node < constant else (1, 0)
+        automaton = self._once(("argument", tracks), lambda: self.atoms.chosen_argument(tracks))
+        return Relation(automaton, (*sorted([node, constant]), *index), follows_links=True)
+
     def _all_placings(self, tracks: Iterable[Track]) -> Relation:
         return self.widen(Relation(self._true, ()), tracks)
 
     def _anywhere(self, track: Track) -> Relation:
         if track.is_set:
             return Relation(self._true, (track,))
-        if track.sort not in self._results:
-            self._results[track.sort] = self.atoms.element(track.sort)
-        return Relation(self._results[track.sort], (track,))
+        return Relation(self._once(track.sort, lambda: self.atoms.element(track.sort)), (track,))
 
     def _unite(self, parts: list[Relation]) -> Relation:
         """In a balanced tree, so that no large automaton is dragged through every step."""
@@ -122,15 +124,23 @@ class Algebra:
         tracks = tuple(sorted({*first.tracks, *second.tracks}))
         bits = self._alphabet.bits
         operands = [(r.automaton, tuple(bits + tracks.index(t) for t in r.tracks)) for r in (first, second)]
-        key = (operation, *operands)
         if operation is product.intersection and first.automaton is self._true and tracks == second.tracks:
             return second._replace(negated=False)
-        if key not in self._results:
+
+        def build() -> Automaton:
             moved = [automaton.move_bits(bits, targets) for automaton, targets in operands]
-            self._results[key] = self._pruner.apply(
-                operation, moved, first.follows_links and second.follows_links
-            )
-        return Relation(self._results[key], tracks, False, first.follows_links or second.follows_links)
+            return self._pruner.apply(operation, moved, first.follows_links and second.follows_links)
+
+        automaton = self._once((operation, *operands), build)
+        return Relation(automaton, tracks, False, first.follows_links or second.follows_links)
+
+    def _once(self, key: object, build: Callable[[], Automaton]) -> Automaton:
+        if key not in self._results:
+            self._results[key] = None  # stays if it is too large
+            self._results[key] = build()
+        if automaton := self._results[key]:
+            return automaton
+        raise TooLarge
 
     @cached_property
     def _true(self) -> Automaton:

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 from msoc.automata.automaton import Automaton, TooLarge
-from msoc.compiler.normalise import Conjunction, Equivalence, Normal, Projection, normalise, variables_of
+from msoc.compiler.normalise import (
+    Conjunction,
+    Equivalence,
+    Normal,
+    Projection,
+    conjuncts,
+    normalise,
+    variables_of,
+)
 from msoc.compiler.relations import Algebra, Relation, Track
 from msoc.errors import Diagnostic, LimitError, Span
 from msoc.limits import Limits
 from msoc.proofs.encoding import Alphabet
 from msoc.spec import core
-from msoc.spec.core import Formula, Macro, Var
+from msoc.spec.core import Formula, Macro, Sort, Var
 
 Scope = Mapping[Var, Track]
+_Guards = tuple[Relation, ...] | None
+"""The atoms that are conjoined with a subformula further out. It need only be right where they hold.
+
+They can keep its automaton small, but then it is no longer shared. So the first attempt has `None`.
+"""
 
 
 class TooManyStates(LimitError):
@@ -29,7 +43,7 @@ class Translator:
         self.alphabet = alphabet
         self.algebra = Algebra(alphabet, limits.max_states)
         self._max_states = limits.max_states
-        self._relations: dict[tuple[object, tuple[Track, ...]], Relation] = {}
+        self._relations: dict[object, Relation] = {}
 
     def automaton(self, formula: Formula, variables: Sequence[Var]) -> Automaton:
         """Its tracks are the variables, in this order."""
@@ -42,46 +56,79 @@ class Translator:
 
     def relation(self, formula: Formula, scope: Scope) -> Relation:
         try:
-            return self._translate(normalise(formula), scope)
+            normal = normalise(formula)
+            try:
+                return self._translate(normal, scope, None)
+            except TooManyStates as error:
+                with suppress(TooManyStates):
+                    return self._translate(normal, scope, ())
+                raise error from None
         except RecursionError:
             raise LimitError(Diagnostic("this formula nests too many quantifiers", formula.span)) from None
 
-    def _translate(self, formula: Normal, scope: Scope) -> Relation:
+    def _translate(self, formula: Normal, scope: Scope, guards: _Guards) -> Relation:
         with self._blaming(formula.origin.span):
             match formula:
                 case Conjunction(parts=parts):
-                    relation = self.algebra.conjoin([self._translate(part, scope) for part in parts])
+                    relation = self._conjoin(parts, scope, guards)
                 case Equivalence(left=left, right=right):
-                    relation = self.algebra.equate(
-                        self._translate(left, scope), self._translate(right, scope)
-                    )
-                case Projection(variables=variables, body=body):
-                    bound = scope_of(variables, 1 + max((track.level for track in scope.values()), default=0))
-                    relation = self.algebra.project(
-                        self._translate(body, {**scope, **bound}), list(bound.values())
-                    )
+                    sides = (self._translate(side, scope, guards) for side in (left, right))
+                    relation = self.algebra.equate(*sides)
+                case Projection():
+                    relation = self._project(formula, scope, guards)
                 case _:
                     assert isinstance(formula.origin, core.Atomic | core.Use)
-                    relation = self._instance(formula.origin, scope)
+                    relation = self._instance(formula.origin, scope, guards)
         return ~relation if formula.negated else relation
 
-    def _instance(self, formula: core.Atomic | core.Use, scope: Scope) -> Relation:
+    def _conjoin(self, parts: Sequence[Normal], scope: Scope, guards: _Guards, *ready: Relation) -> Relation:
+        if guards is not None:
+            atoms = (self._translate(part, scope, None) for part in parts if _is_atom(part))
+            guards = tuple(dict.fromkeys((*guards, *atoms)))
+        relations = [*ready, *(self._translate(part, scope, guards) for part in parts)]
+        tracks = {track for relation in relations for track in relation.tracks}
+        return self.algebra.conjoin([*relations, *_within(guards, tracks)])
+
+    def _project(self, formula: Projection, scope: Scope, guards: _Guards) -> Relation:
+        """The index of an `arg(x, d)` is quantified too, so that the body follows one argument, not all."""
+        inner = scope_of(formula.variables, 1 + max((track.level for track in scope.values()), default=0))
+        scope, bound = {**scope, **inner}, list(inner.values())
+        parts, chosen = [], []
+        for part in conjuncts(formula.body):
+            if isinstance(atom := part.origin, core.Arg) and atom.index is None and not part.negated:
+                levels = range(bound[-1].level + 1, bound[-1].level + 1 + self.alphabet.arity.bit_length())
+                index = [Track(level, Sort.NODE, is_set=True) for level in levels]
+                chosen.append(self.algebra.chosen_argument(scope[atom.node], scope[atom.constant], index))
+                bound += index
+            else:
+                parts.append(part)
+        with self._blaming(formula.body.origin.span):
+            body = self._conjoin(parts, scope, guards, *chosen)
+        return self.algebra.project(body, bound)
+
+    def _instance(self, formula: core.Atomic | core.Use, scope: Scope, guards: _Guards) -> Relation:
         """An atom or a macro, translated once for each order of its arguments' tracks."""
         arguments = [scope[variable] for variable in variables_of(formula)]
         tracks = sorted(set(arguments))
-        ranked = tuple(track._replace(level=tracks.index(track)) for track in arguments)
-        key = (formula.macro if isinstance(formula, core.Use) else _without_variables(formula), ranked)
+
+        def ranked(some: Iterable[Track]) -> tuple[Track, ...]:
+            return tuple(track._replace(level=tracks.index(track)) for track in some)
+
+        if isinstance(formula, core.Use):
+            guards = guards and tuple(it._replace(tracks=ranked(it.tracks)) for it in _within(guards, tracks))
+            key: object = formula.macro, ranked(arguments), guards
+            build = partial(self._macro, formula.macro, ranked(arguments), guards)
+        else:
+            key = _without_variables(formula), ranked(arguments)
+            build = partial(self._atom, formula, ranked(arguments))
         if key not in self._relations:
-            self._relations[key] = (
-                self._macro(formula.macro, ranked)
-                if isinstance(formula, core.Use)
-                else self._atom(formula, ranked)
-            )
+            self._relations[key] = build()
         relation = self._relations[key]
         return relation._replace(tracks=tuple(tracks[track.level] for track in relation.tracks))
 
-    def _macro(self, macro: Macro, arguments: tuple[Track, ...]) -> Relation:
-        return self._translate(normalise(macro.body), dict(zip(macro.parameters, arguments, strict=True)))
+    def _macro(self, macro: Macro, arguments: tuple[Track, ...], guards: _Guards) -> Relation:
+        scope = dict(zip(macro.parameters, arguments, strict=True))
+        return self._translate(normalise(macro.body), scope, guards)
 
     def _atom(self, atom: core.Atomic, arguments: tuple[Track, ...]) -> Relation:
         if isinstance(atom, core.Arg) and atom.index is None:
@@ -113,3 +160,11 @@ def scope_of(variables: Sequence[Var], first_level: int = 0) -> dict[Var, Track]
 def _without_variables(atom: core.Atomic) -> tuple[object, ...]:
     details = (value for name, value in vars(atom).items() if name != "span" and not isinstance(value, Var))
     return type(atom), *details
+
+
+def _is_atom(formula: Normal) -> bool:
+    return type(formula) is Normal and not isinstance(formula.origin, core.Use)
+
+
+def _within(guards: _Guards, tracks: Collection[Track]) -> list[Relation]:
+    return [guard for guard in guards or () if all(track in tracks for track in guard.tracks)]

@@ -62,6 +62,37 @@ def test_pruning_changes_no_answer(monkeypatch, few, formula):
     assert msoc.query(REPEATS_SPEC, REPEATS_PROOF, formula) == expected
 
 
+WIDE = """chain: l(?e, ?s, ?d) :- l(?e, ?p, ?c), l(?c, ?q, ?d), sub(?p, ?u), sub(?q, ?v), pair(?u, ?v, ?s) .
+first: l(?e, ?s, ?d) :- edge(?e, ?s, ?d) ."""
+WIDE_SPEC = msoc.Source("w.mso", f"source {{ {WIDE} }} target {{ {WIDE} }} component main(x) {{}}")
+WIDE_PROOF = {
+    "msoc": 1,
+    "nodes": [
+        {"fact": "edge(a, p, b)"},
+        {"fact": "l(a, p, b)", "rule": "first", "children": [0]},
+        {"fact": "edge(b, q, c)"},
+        {"fact": "l(b, q, c)", "rule": "first", "children": [2]},
+        *({"fact": fact} for fact in ("sub(p, u)", "sub(q, v)", "pair(u, v, s)")),
+        {"fact": "l(a, s, c)", "rule": "chain", "children": [1, 3, 4, 5, 6]},
+    ],
+    "roots": [7],
+}
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "exists x. leaf(x) and arg(x, d)",
+        "exists d. arg(x, d) and arg(y, d)",
+        "exists y. child(x, y) and forall d. arg(x, d) -> arg(y, d)",
+    ],
+)
+def test_any_argument_of_wide_rules_stays_within_a_low_limit(formula):
+    expected = msoc.query(WIDE_SPEC, WIDE_PROOF, formula, engine="reference")
+    assert expected
+    assert msoc.query(WIDE_SPEC, WIDE_PROOF, formula, limits=msoc.Limits(max_states=600)) == expected
+
+
 def test_the_limit_points_at_the_subformula():
     costly = " and ".join(f"leaf({name})" for name in "abcdefg")
     formula = f"root(x) or (rule(x) <-> {costly})"
