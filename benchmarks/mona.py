@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import subprocess
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from itertools import count
+from pathlib import Path
 
 from benchmarks.measuring import SPECS, Row, Setting, require, seconds
 from msoc.automata.define import Field
@@ -25,17 +28,23 @@ pred child(var1 c, var1 p) = ex1 first: first = p.0 & later(first, c);
 
 
 def automata(setting: Setting) -> Iterator[Row]:
+    """A clause that MONA does not finish counts for msoc alone."""
+    file = setting.scratch / "clause.mona"
     for path in sorted(SPECS.glob("*.mso")):
-        spec, theirs, satisfiable = load_spec(path), 0.0, []
-        for text in _Printer(spec).programs():
-            (file := setting.scratch / "clause.mona").write_text(text)
-            theirs += seconds(lambda: subprocess.run(["mona", "-q", file], capture_output=True), 3)
-            report = subprocess.run(["mona", "-q", file], capture_output=True, text=True, check=True).stdout
-            satisfiable.append("unsatisfiable" not in report)
-        tables = build_tables(spec, DEFAULT_LIMITS)
-        require(satisfiable == [n > 1 for each in tables.states for n in each], "the same clauses can hold")
-        ours = seconds(lambda: build_tables(spec, DEFAULT_LIMITS))  # noqa: B023
-        yield Row(f"the {len(satisfiable)} automata of `{path.name}`", "MONA", ours, theirs, at_most=10)
+        spec, theirs = load_spec(path), []
+        sizes = [size for each in build_tables(spec, DEFAULT_LIMITS).states for size in each]
+        for text, states in zip(_Printer(spec).programs(), sizes, strict=True):
+            file.write_text(text)
+            with suppress(subprocess.TimeoutExpired):
+                require(("unsatisfiable" in _mona(file)) == (states == 1), "the same clauses can hold")
+                theirs.append(seconds(partial(_mona, file), 3))
+        ours = seconds(partial(build_tables, spec, DEFAULT_LIMITS))
+        peer = "MONA" if len(theirs) == len(sizes) else f"MONA on the {len(theirs)} that it finishes"
+        yield Row(f"the {len(sizes)} automata of `{path.name}`", peer, ours, sum(theirs), at_most=10)
+
+
+def _mona(file: Path) -> str:
+    return subprocess.run(["mona", "-q", file], capture_output=True, text=True, check=True, timeout=2).stdout
 
 
 class _Printer:
@@ -96,7 +105,8 @@ class _Printer:
             case core.IsRoot(node):
                 return _among(names[node], alphabet.index, [0])
             case core.Child(int(index), child, parent):
-                return f"{_among(names[child], alphabet.index, [index])} & child({names[child]}, {names[parent]})"
+                has_index = _among(names[child], alphabet.index, [index])
+                return f"{has_index} & child({names[child]}, {names[parent]})"
             case core.Arg(int(index), node, constant):
                 return self._argument(index, names[node], names[constant])
             case core.Below(lower, upper, strict):
