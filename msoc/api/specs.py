@@ -107,9 +107,10 @@ def run(
     from msoc.api.joining import in_turn
     from msoc.proofs.unfolding import UnfoldingTooLarge
     from msoc.proofs.validate import validate_with_map
+    from msoc.reversal.placeholders import without_placeholders
 
     sources = [(stage if isinstance(stage, Spec) else stage.spec).source for stage in stages]
-    proofs = read_under(sources[0], proof, limits)
+    proofs = without_placeholders(read_under(sources[0], proof, limits), sources[0])
     explanation = None
     try:
         for stage, source in zip(stages, sources, strict=True):

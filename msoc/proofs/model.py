@@ -56,7 +56,7 @@ class Proofs:
         return len(self.roots)
 
     def __repr__(self) -> str:
-        return f"<Proofs: {len(self)} proofs, {self.node_count} nodes>"
+        return f"<Proofs: roots={len(self)}, nodes={self.node_count}>"
 
     def replaced(self, **fields: Any) -> Proofs:
         """Like `dataclasses.replace`, which would take a tenth of the time of a small run."""

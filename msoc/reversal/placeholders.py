@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,12 +21,13 @@ PLACEHOLDER = Constant("yes")
 _Literal = TypeVar("_Literal", bound=Literal | WrittenAtom)
 
 
-def nullary_predicates(program: Program) -> set[str]:
-    return {
+@lru_cache(maxsize=32)
+def nullary_predicates(program: Program) -> frozenset[str]:
+    return frozenset(
         literal.predicate
         for literal in (*program.literals, *program.facts)
         if not isinstance(literal, Comparison) and not operands_of(literal)
-    }
+    )
 
 
 def with_placeholders(program: Program, predicates: Container[str]) -> Program:

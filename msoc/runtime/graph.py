@@ -86,13 +86,12 @@ class Graph(NamedTuple):
 
 def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
     """`tuples` bounds each component's nodes."""
-    longer = sum(count for count, dimension in zip(tuples, layout.dimensions, strict=True) if dimension > 1)
     return Graph(
         np.empty((sum(tuples), layout.width), np.int32),
         np.zeros(1, np.int64),
         layout.dimensions,
         np.zeros((len(tuples), vertices), np.int32),
-        empty_slots(longer),
+        empty_slots(sum(tuples) if layout.dimension > 1 else 0),  # every node's number must fit the low bits
         np.arange(TAG + 1, TAG + 1 + layout.dimension, dtype=np.int32),
     )
 

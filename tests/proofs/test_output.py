@@ -94,7 +94,7 @@ def test_a_fact_that_the_input_derives_is_not_its_database():
 
 def test_the_roots_agree_in_number_and_fact():
     first, second = step("p(a)", "any", "e(1)"), step("p(b)", "other", "e(1)")
-    with pytest.raises(InvalidProof, match=r"proof 2 of 2.* root is p\(b\), but the input proves p\(a\)"):
+    with pytest.raises(InvalidProof, match=r"proof 1,.* root is p\(b\), but the input proves p\(a\)"):
         check_output(valid(first, second), valid(first, first))
     with pytest.raises(InvalidProof, match="holds 1"):
         check_output(valid(first), valid(first, first))
@@ -115,5 +115,5 @@ def test_many_small_proofs_are_checked_one_by_one():
     proofs = validate(chain(200_000), program_of(LINEAR))
     edges = replace(proofs, roots=np.arange(0, 400_000, 2, dtype=np.int32))
     check_output(edges, edges)
-    with pytest.raises(InvalidProof, match="proof 200000 of 200000"):
+    with pytest.raises(InvalidProof, match="proof 199999,"):
         check_output(replace(edges, roots=np.append(edges.roots[:-1], np.int32(0))), edges)

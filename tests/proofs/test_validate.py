@@ -110,7 +110,7 @@ def test_equal_built_in_leaves_are_one_node():
 def test_a_message_names_the_file_the_proof_and_the_cause(tree, reason):
     with pytest.raises(InvalidProof, match=reason) as error:
         validate(proofs_of(HALF, tree, name="in.json"), PROGRAM)
-    assert str(error.value).startswith(f"in.json: proof 2 of 2, for {tree.fact}: {tree.fact} ")
+    assert str(error.value).startswith(f"in.json: proof 1, for {tree.fact}: {tree.fact} ")
 
 
 def test_a_leaf_has_no_premises():

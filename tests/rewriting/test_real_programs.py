@@ -95,8 +95,7 @@ def test_nullary_outputs_and_negations_run_in_nemo(steps, caplog):
         [root] = msoc.roots(msoc.explain(original, trace, rewritten=rewritten))
         assert [node.fact for node in (root, *root.children)] == ["goal()", "p(a, b)", "~closed()"]
     saved = msoc.read(msoc.show(msoc.read(trace), "nemo").encode())
-    proofs = without_placeholders(saved, rewriting.specs[0].source)
-    assert rules_used(explained(rewriting, original, proofs)) == {"k", "last"}
+    assert rules_used(msoc.run(tuple(rewriting.specs), saved).output) == {"k", "last"}
 
 
 def test_only_the_placeholder_stands_for_no_argument():

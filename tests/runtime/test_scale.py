@@ -73,6 +73,15 @@ def test_threads_share_the_clauses_of_one_proof(monkeypatch):
     assert shown[0] == shown[1]
 
 
+def test_one_pair_among_many_single_nodes():
+    rules = paths.program_text(paths.LINEAR)
+    spec = f"""source {{ {rules} }} target {{ {rules} }}
+    component one(x) if not root(x) {{ rule * if rule[*](x); child * = one(c) if child[*](c, x); }}
+    component top(x, y) if root(x) and root(y) {{ rule step; child * = one(c) if child[*](c, x); }}"""
+    proof = msoc.run(paths.TO_LINEAR, workloads.paths(50))
+    assert outline(msoc.run(msoc.Source("pair.mso", spec), proof).output) == outline(proof.output)
+
+
 def test_a_compiled_spec_outgrows_what_it_remembers(monkeypatch):
     monkeypatch.setattr(answers, "_LEAST_ROOM", 2)
     compiled = msoc.compile(paths.TO_LINEAR)
