@@ -136,7 +136,11 @@ class SpecWriter:
             rng.choice(["root(x)", "leaf(x)", "rule(x)", "not root(x)"]) if component.variables else "true"
         )
         for clause in component.clauses:
-            if clause.head.startswith(kind) and component.variables:
+            if (
+                clause.head.startswith(kind)
+                and component.variables
+                and (kind != "child" or "c" in clause.new)
+            ):
                 index = rng.choice("12")
                 changes = {
                     "child": rng.choice([f"child[{index}](c, x)", "c = x", "root(c)"]),

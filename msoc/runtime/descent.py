@@ -25,7 +25,10 @@ _ACCEPTING = -1
 
 class Plans(NamedTuple):
     known: Triples
-    """A plan: a step and the set that is kept of it. Its value is its number of operations."""
+    """A plan: a step and the set that is kept of it. Its value bounds its operations other than copies.
+
+    It is 0 only if there is nothing to do.
+    """
     rows: Ints
     """What each plan keeps below, how many registers it takes and gives, and its range of operations."""
     operations: Ints
@@ -101,7 +104,7 @@ def _make_plan(machine: Machine, steps: Steps, plans: Plans, plan: int) -> None:
             _append(plans, row, first, second, mark, row[TAKEN] + register, held_in[register])
             held_in[register] = row[TAKEN] + register
     _plan_copies(plans, row, held_in)
-    key[VALUE] = row[END] - row[FIRST]
+    key[VALUE] = max(row[COPIES] - row[FIRST], row[END] > row[COPIES])
 
 
 @subroutine

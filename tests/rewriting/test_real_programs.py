@@ -12,7 +12,6 @@ from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Rejected
-from msoc.reversal.placeholders import without_placeholders
 from msoc.reversal.rewriting.steps import USAGE, rewrite
 from tests.rewriting.engines import explained, nemo_engine, nemo_facts, nemo_proofs, parse
 
