@@ -7,12 +7,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from msoc.automata.automaton import TooLarge
-from msoc.compiler.relations import Relation, Track
+from msoc.compiler.relations import Relation
 from msoc.compiler.translate import Translator, scope_of
 from msoc.datalog.terms import Constant, Literal
 from msoc.errors import LimitError
 from msoc.limits import Limits
-from msoc.proofs.encoding import Alphabet
 from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
 from msoc.spec.variables import free_variables
@@ -46,22 +45,6 @@ class Violation(NamedTuple):
     form: Literal | None = None
 
 
-class _Translator(Translator):
-    """Many sentences share a macro, and it takes long to find out that one is too large."""
-
-    def __init__(self, alphabet: Alphabet, limits: Limits) -> None:
-        super().__init__(alphabet, limits)
-        self._too_large: set[core.Macro] = set()
-
-    def _macro(self, macro: core.Macro, arguments: tuple[Track, ...]) -> Relation:
-        if macro in self._too_large:
-            raise TooLarge
-        self._too_large.add(macro)
-        relation = super()._macro(macro, arguments)
-        self._too_large.remove(macro)
-        return relation
-
-
 class Search:
     """Each question may raise `TooLarge`."""
 
@@ -69,7 +52,7 @@ class Search:
         self.grammar = Grammar(spec, limits.max_states)
         self._spec = spec
         self._max_states = limits.max_states
-        self._translator = _Translator(self.grammar.alphabet, limits)
+        self._translator = Translator(self.grammar.alphabet, limits)
         self._intersector = Intersector(self.grammar, limits.max_states)
         self._translated: dict[Formula, _Groups | None] = {}
         self._possible: dict[tuple[_Groups, tuple[Var, ...]], bool] = {}
