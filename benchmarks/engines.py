@@ -28,9 +28,9 @@ def path_beside_clingo(setting: Setting) -> Iterator[Row]:
         require(control.symbolic_atoms[clingo.parse_term(f"r(0,{edges})")], "clingo derives the goal")
 
     spec, proof = msoc.compile(SPECS / "bushy_to_linear.mso"), msoc.read(workloads.paths(edges))
-    ours = seconds(lambda: msoc.run(spec, proof), 50)
+    ours = seconds(lambda: msoc.run(spec, proof), 500)
     yield Row(
-        "1,000 edges, in memory", "clingo grounding, goal-directed", ours, seconds(ground, 50), faster=5
+        "1,000 edges, in memory", "clingo grounding, goal-directed", ours, seconds(ground, 500), faster=5
     )
 
 

@@ -49,7 +49,7 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         if self.faster:
-            ratio, target = f"{self.theirs / self.ours:,.0f}x faster", f"≥ {self.faster:g}x"
+            ratio, target = f"{_rounded(self.theirs / self.ours)}x faster", f"≥ {self.faster:g}x"
         else:
             ratio, target = (
                 f"{self.ours / self.theirs:.3g}x",
@@ -62,6 +62,10 @@ class Row(NamedTuple):
         if self.unit == "B":
             return f"{value / 1e6:,.0f} MB"
         return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
+
+
+def _rounded(ratio: float) -> str:
+    return f"{ratio:.1f}" if ratio < 100 else f"{ratio:,.0f}"
 
 
 HEADER = "| work | msoc | beside | peer | ratio | target |\n| --- | --- | --- | --- | --- | --- |"

@@ -45,8 +45,11 @@ class BuiltinChecker:
         """Whether all steps keep their candidate. The others have it marked as tried."""
         matcher, matches = self._matcher, self._matcher.matches
         candidates = matcher.readings.candidates
-        used = matches.used.nonzero()[0].tolist()
-        doubtful = [it for it in used if matcher.tables.has_builtins[candidates[it].rule]]
+        doubtful = [
+            it
+            for it in matches.used.nonzero()[0].tolist()
+            if matcher.tables.has_builtins[candidates[it].rule]
+        ]
         if not doubtful:
             return True
         is_doubtful = np.zeros(len(candidates) + 1, np.bool_)

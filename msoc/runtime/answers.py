@@ -45,8 +45,8 @@ class Finder:
             ascend(machine, forest.letters, forest.trees, memo.steps, sets, step_at)
             return memo, *descend(machine, forest.trees, memo.steps, memo.plans, sets, step_at, busy)
 
-        memo, count, operations = with_room(plan, kept.room if kept else _LEAST_ROOM)
-        answers = build_answers(machine, memo.plans, busy[:count], step_at, operations)
+        memo, count, work = with_room(plan, kept.room if kept else _LEAST_ROOM)
+        answers = build_answers(machine, memo.plans, busy[:count], step_at, work)
         if memo.room <= _MOST_ROOM_KEPT:
             self._idle.append(memo)
         return answers

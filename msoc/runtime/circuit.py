@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from msoc.jit import Ints, Longs, inlined, kernel
 from msoc.runtime.ascent import LEFT, MARK, RIGHT, TARGET
-from msoc.runtime.descent import COPIES, END, FIRST, GIVEN, NO_REGISTER, TAKEN, UNITED, Plans
+from msoc.runtime.descent import COPIES, END, FIRST, GIVEN, NOTHING, TAKEN, UNITED, Plans
 from msoc.runtime.machine import Machine
 
 TAG = 0
@@ -23,7 +23,7 @@ TAG = 0
 
 # A set of partial answers is one number. A positive one, `mark << 32 | vertex`, places these variables here.
 # A negative one, `~(2 * gate + kind)`, combines the two sets in a row of `gates`.
-_NOTHING = 0
+_NONE = 0
 _PRODUCT, _UNION = 0, 1
 
 _BLOCK = 1 << 14
@@ -64,10 +64,10 @@ class Answers:
             yield block[:count]
 
 
-def build_answers(machine: Machine, plans: Plans, busy: Ints, plan_at: Ints, operations: int) -> Answers:
-    gates = np.empty((operations * min(machine.variables - 1, 3), 2), np.int64)
-    outputs, registers = np.empty((2, operations + len(machine.accepting)), np.int64)
-    rows = np.empty((operations, 1 + machine.variables), np.int32)
+def build_answers(machine: Machine, plans: Plans, busy: Ints, plan_at: Ints, work: int) -> Answers:
+    gates = np.empty((work * min(machine.variables - 1, 3), 2), np.int64)
+    outputs, registers = np.empty((2, work + len(machine.accepting)), np.int64)
+    rows = np.empty((work, 1 + machine.variables), np.int32)
     circuit = _Circuit(gates, outputs, rows, machine.tag_bits)
     gate_count, output_count, row_count, unions = _build(plans, busy, plan_at, registers, circuit)
     circuit = _Circuit(gates[:gate_count], outputs[:output_count], rows[:row_count], machine.tag_bits)
@@ -83,13 +83,13 @@ def _build(
     top = size = output_count = row_count = unions = 0
     for index in range(len(busy) - 1, -1, -1):
         plan = plans.rows[plan_at[index]]
-        base = top - plan[TAKEN]
+        base, vertex = top - plan[TAKEN], busy[index]
         for number in range(plan[FIRST], plan[COPIES]):
             operation = plans.operations[number]
-            left = _NOTHING if operation[LEFT] == NO_REGISTER else registers[base + operation[LEFT]]
-            right = _NOTHING if operation[RIGHT] == NO_REGISTER else registers[base + operation[RIGHT]]
-            here = operation[MARK] << 32 | busy[index] if operation[MARK] else _NOTHING
-            if operation[TARGET] == NO_REGISTER and left >= 0 and right >= 0:
+            left = _NONE if operation[LEFT] == NOTHING else registers[base + operation[LEFT]]
+            right = _NONE if operation[RIGHT] == NOTHING else registers[base + operation[RIGHT]]
+            here = _NONE if operation[MARK] == NOTHING else ~operation[MARK] << 32 | vertex
+            if operation[TARGET] == NOTHING and left >= 0 and right >= 0:
                 _place(rows, row_count, tag_bits, left)
                 _place(rows, row_count, tag_bits, right)
                 _place(rows, row_count, tag_bits, here)
@@ -97,24 +97,30 @@ def _build(
                 continue
             result, size = _combine(gates, size, _PRODUCT, left, right)
             result, size = _combine(gates, size, _PRODUCT, result, here)
-            if operation[TARGET] == NO_REGISTER:
+            if operation[TARGET] == NOTHING:
                 outputs[output_count] = result
                 output_count += 1
                 continue
-            if operation[UNITED] != NO_REGISTER:
-                result, size = _combine(gates, size, _UNION, result, registers[base + operation[UNITED]])
+            if operation[UNITED] != NOTHING:
+                others = _value(registers, base, vertex, operation[UNITED])
+                result, size = _combine(gates, size, _UNION, result, others)
                 unions += 1
             registers[base + operation[TARGET]] = result
         for number in range(plan[COPIES], plan[END]):
             operation = plans.operations[number]
-            registers[base + operation[TARGET]] = registers[base + operation[LEFT]]
+            registers[base + operation[TARGET]] = _value(registers, base, vertex, operation[LEFT])
         top = base + plan[GIVEN]
     return size, output_count, row_count, unions
 
 
 @inlined
+def _value(registers: Longs, base: int, vertex: int, operand: int) -> int:
+    return registers[base + operand] if operand >= 0 else ~operand << 32 | vertex
+
+
+@inlined
 def _combine(gates: Longs, size: int, kind: int, first: int, second: int) -> tuple[int, int]:
-    if first == _NOTHING or second == _NOTHING:
+    if first == _NONE or second == _NONE:
         return first | second, size
     gates[size, 0], gates[size, 1] = max(first, second), min(first, second)  # a placing is read off first
     return ~(2 * size + kind), size + 1

@@ -18,21 +18,22 @@ from msoc.runtime.machine import Machine
 
 KEPT_LEFT, KEPT_RIGHT, TAKEN, GIVEN, FIRST, COPIES, END = range(7)
 UNITED = 4
-NO_REGISTER = -1
+NOTHING = ~0
+"""An operand is a register, or `~mark` for these variables at this vertex."""
 _ACCEPTING = -1
 """In place of a set, at the top of a tree."""
 
 
 class Plans(NamedTuple):
     known: Triples
-    """A plan: a step and the set that is kept of it. Its value bounds its operations other than copies.
+    """A plan: a step and the set that is kept of it. Its value is its *work*, which is 0 if it has none.
 
-    It is 0 only if there is nothing to do.
+    Work bounds both the operations other than copies, and the registers that it adds to the stack.
     """
     rows: Ints
     """What each plan keeps below, how many registers it takes and gives, and its range of operations."""
     operations: Ints
-    """TARGET = LEFT * RIGHT * MARK + UNITED, on registers: the right's, the left's, then spare ones.
+    """TARGET = LEFT * RIGHT * MARK + UNITED. The registers are the right's, the left's, then spare ones.
 
     Whole answers have no TARGET. The operations from COPIES on are just TARGET = LEFT.
     """
@@ -46,10 +47,10 @@ def new_plans(room: int) -> Plans:
 def descend(
     machine: Machine, trees: Trees, steps: Steps, plans: Plans, kept: Ints, step_at: Ints, busy: Ints
 ) -> tuple[int, int]:
-    """List the vertices with work in `busy` and their plans in `step_at`. Count them and their operations."""
+    """List the vertices with work in `busy` and their plans in `step_at`. Count them and their work."""
     for tree in range(len(trees.start) - 1):
         kept[trees.start[tree]] = _ACCEPTING
-    count = operations = 0
+    count = total = 0
     for vertex in range(len(trees.label)):
         plan = intern_triple(plans.known, step_at[vertex], kept[vertex], 0)
         if plans.known.cells[plan, VALUE] < 0:
@@ -59,8 +60,8 @@ def descend(
         work = plans.known.cells[plan, VALUE]
         busy[count], step_at[count] = vertex, plan
         count += work > 0
-        operations += work
-    return count, operations
+        total += work
+    return count, total
 
 
 @subroutine
@@ -82,42 +83,43 @@ def _make_plan(machine: Machine, steps: Steps, plans: Plans, plan: int) -> None:
     row[FIRST] = row[END] = plans.rows[plan - 1, END] if plan else 0
     held_in = steps.scratch[: row[GIVEN]]
     for register in range(len(held_in)):
-        held_in[register] = NO_REGISTER
+        held_in[register] = NOTHING
     for index in range(len(moves)):
         left, right, target = moves[index, LEFT], moves[index, RIGHT], moves[index, TARGET]
         if not steps.placed[target] or steps.placed[left] == whole or steps.placed[right] == whole:
             continue
         if not _is_kept(machine, steps, kept, target):
             continue
-        mark, first, second = moves[index, MARK], NO_REGISTER, NO_REGISTER
+        mark, first, second = ~moves[index, MARK], NOTHING, NOTHING
         if steps.placed[left]:
             first = from_right + _register(machine, steps, row[KEPT_LEFT], left)
         if steps.placed[right]:
             second = _register(machine, steps, row[KEPT_RIGHT], right)
         if steps.placed[target] == whole:
-            _append(plans, row, first, second, mark, NO_REGISTER, NO_REGISTER)
+            _append(plans, row, first, second, mark, NOTHING, NOTHING)
             continue
         register = _register(machine, steps, kept, target)
-        if not mark and min(first, second) == NO_REGISTER == held_in[register]:
-            held_in[register] = max(first, second)
+        factors = (first != NOTHING) + (second != NOTHING) + (mark != NOTHING)
+        if factors == 1 and held_in[register] == NOTHING:
+            held_in[register] = first & second & mark  # NOTHING has every bit set
         else:
             _append(plans, row, first, second, mark, row[TAKEN] + register, held_in[register])
             held_in[register] = row[TAKEN] + register
     _plan_copies(plans, row, held_in)
-    key[VALUE] = max(row[COPIES] - row[FIRST], row[END] > row[COPIES])
+    key[VALUE] = max(row[COPIES] - row[FIRST], row[GIVEN] - row[TAKEN], row[END] > row[COPIES])
 
 
 @subroutine
 def _plan_copies(plans: Plans, row: Ints, held_in: Ints) -> None:
     """Bring each result to its own register. One that an earlier copy would overwrite steps aside first."""
     for register, source in enumerate(held_in):
-        if source < register and held_in[source] != source:
+        if 0 <= source < register and held_in[source] != source:
             held_in[register] = row[TAKEN] + register
-            _append(plans, row, source, NO_REGISTER, 0, held_in[register], NO_REGISTER)
+            _append(plans, row, source, NOTHING, NOTHING, held_in[register], NOTHING)
     row[COPIES] = row[END]
     for register, source in enumerate(held_in):
         if source != register:
-            _append(plans, row, source, NO_REGISTER, 0, register, NO_REGISTER)
+            _append(plans, row, source, NOTHING, NOTHING, register, NOTHING)
 
 
 @subroutine
