@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import engines, growth, mona, start_up, throughput
+from benchmarks import engines, growth, mona, pipeline, start_up, throughput
 from benchmarks.measuring import HEADER, REPOSITORY, Setting
 
 BENCHMARKS = {
@@ -18,7 +18,7 @@ BENCHMARKS = {
     "clingo": engines.path_beside_clingo,
     "nemo": engines.path_beside_nemo,
     "galen": engines.galen,
-    "pipeline": engines.galen_from_start_to_end,
+    "pipeline": pipeline.galen,
     "growth": growth.growth,
     "batch": growth.large_batch,
     "mona": mona.automata,

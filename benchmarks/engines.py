@@ -9,7 +9,7 @@ import clingo
 import nmo_python
 
 import msoc
-from benchmarks import galen_pipeline, workloads
+from benchmarks import workloads
 from benchmarks.measuring import SPECS, Row, Setting, require, seconds
 
 LINEAR = "r(?x, ?y) :- e(?x, ?y) . r(?x, ?y) :- r(?x, ?z), e(?z, ?y) ."
@@ -61,14 +61,6 @@ def galen(setting: Setting) -> Iterator[Row]:
     yield Row("300 Galen proofs, in memory", "Nemo deriving and tracing each", ours, theirs, faster=300)
     rederiving = seconds(lambda: msoc.explain(original, proofs, method="rederive"))
     yield Row("the same by re-derivation", "the same", rederiving, theirs, faster=10)
-
-
-def galen_from_start_to_end(setting: Setting) -> Iterator[Row]:
-    costs = galen_pipeline.measure(setting.galen).seconds
-    ours = costs["reading the traces"] + costs["explaining, checks on"]
-    work = "`el.rls` rewritten: reading and explaining 300 traces"
-    yield Row(work, "Nemo reasoning on all of Galen", ours, costs["reasoning (Nemo)"])
-    yield Row("the same", "Nemo tracing those facts", ours, costs["tracing (Nemo)"])
 
 
 def _trace(program: str, goal: str) -> Any:

@@ -40,7 +40,7 @@ def memory(setting: Setting) -> Iterator[Row]:
     table = np.random.default_rng(0).integers(0, 9, (3, 9, 9), np.int32)
     states = np.zeros(proof.node_count + 1, np.int32)
     floor = seconds(lambda: _look_up(table, proof.rule, left, right, states), 20)
-    ours = seconds(lambda: msoc.run(spec, proof), 9)
+    ours = seconds(lambda: msoc.run(spec, proof), 15)
     yield Row("the same, in memory", "one table look-up a node", ours, floor, at_most=200)
 
 
