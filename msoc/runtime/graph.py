@@ -124,12 +124,14 @@ def _node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
             graph.by_vertex[component, vertex] = _new_node(graph, component, answer, columns) + 1
         return graph.by_vertex[component, vertex] - 1
     # Answers come in runs along one variable. Near tuples get near slots, which saves cache misses.
+    # On a collision they all move on by the same stride, out of the crowd.
     state, offset, mask = component, 0, len(graph.slots) - 1
     for position in range(dimension):
         state = mix(state, answer[columns[position]] | _NEIGHBOURS)
         offset = (_NEIGHBOURS + 1) * offset + (answer[columns[position]] & _NEIGHBOURS)
-    hashed = (mix(state, 0) + offset) & 0x7FFFFFFF
-    slot = hashed & mask
+    state = mix(state, 0)
+    hashed = (state + offset) & 0x7FFFFFFF
+    slot, stride = hashed & mask, state >> 32 | 1
     while graph.slots[slot]:
         if (graph.slots[slot] ^ hashed) <= mask:
             node, same = (graph.slots[slot] & mask) - 1, 0
@@ -137,7 +139,7 @@ def _node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
                 same += 1
             if same == dimension and graph.cells[node, COMPONENT] == component:
                 return node
-        slot = (slot + 1) & mask
+        slot = (slot + stride) & mask
     node = _new_node(graph, component, answer, columns)
     graph.slots[slot] = (hashed & ~mask) | (node + 1)
     return node
