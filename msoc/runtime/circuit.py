@@ -40,7 +40,7 @@ class _Circuit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Answers:
-    """Their size does not depend on how many they are."""
+    """They take room linear in the forest, however many they are."""
 
     _circuit: _Circuit
     _unions: int
@@ -48,9 +48,9 @@ class Answers:
     @cached_property
     def count(self) -> float:
         gates, outputs, rows, _ = self._circuit
-        return len(rows) + (
-            _count(gates, outputs, np.empty(2 * len(gates))) if self._unions else len(outputs)
-        )
+        if not self._unions:
+            return len(rows) + len(outputs)
+        return len(rows) + _count(gates, outputs, np.empty(2 * len(gates)))
 
     def blocks(self) -> Iterator[Ints]:
         """Each answer as a row. A block is overwritten by the next."""
