@@ -44,6 +44,8 @@ Substitution: TypeAlias = Callable[[Term], Term]
 TRUE = Call("true", ())
 """The right side of a test: `isIri(?x)` in a body is `isIri(?x) = TRUE`. It is no argument of the leaf."""
 
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
+
 
 def terms_in(expression: Expression) -> Iterator[Term]:
     if isinstance(expression, Call):
@@ -57,6 +59,13 @@ def substitute_in(expression: Expression, replace: Callable[[Term], Expression])
     if isinstance(expression, Call):
         return Call(expression.function, tuple(substitute_in(part, replace) for part in expression.operands))
     return expression if isinstance(expression, Wildcard) else replace(expression)
+
+
+def functions_in(expression: Expression) -> Iterator[str]:
+    if isinstance(expression, Call):
+        yield expression.function
+        for operand in expression.operands:
+            yield from functions_in(operand)
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +88,14 @@ class Comparison:
     def arguments(self) -> tuple[Term, ...]:
         """Every occurrence of a variable or constant, left to right."""
         return (*terms_in(self.left), *terms_in(self.right))
+
+    @property
+    def functions(self) -> set[str]:
+        return {*functions_in(self.left), *functions_in(self.right)}
+
+    def mirrored(self) -> Comparison:
+        """The same test, with its sides swapped."""
+        return Comparison(_MIRRORED[self.operator], self.right, self.left)
 
     def substitute(self, replace: Callable[[Term], Expression]) -> Comparison:
         return Comparison(

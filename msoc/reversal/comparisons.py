@@ -8,12 +8,6 @@ from msoc.datalog.builtins import holds, solve
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
-
-
-def flipped(comparison: Comparison) -> Comparison:
-    return Comparison(_MIRRORED[comparison.operator], comparison.right, comparison.left)
-
 
 def unknowns(literal: Literal, known: Container[Term]) -> list[Variable]:
     """The occurrences of variables that are not known yet."""

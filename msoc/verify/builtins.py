@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TypeGuard
 
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Term, form_of
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Literal, Term, form_of
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _ARITHMETIC = frozenset(["+", "-", "*", "/", "REM", "MIN", "MAX", "ABS", "INVERTSIGN"])
 
 
@@ -26,18 +24,13 @@ def constraints_of(program: Program) -> list[Comparison]:
     return [it for it in program.literals if isinstance(it, Comparison) and not is_equality(it)]
 
 
-def mirrored(comparison: Comparison) -> Comparison:
-    return Comparison(_MIRRORED[comparison.operator], comparison.right, comparison.left)
-
-
 def is_evaluable(*programs: Program) -> bool:
     """Whether `run` evaluates every comparison. One that it trusts must be in the input as it stands."""
     return all(
         program.dialect is Dialect.NEMO and function in _ARITHMETIC
         for program in programs
         for comparison in constraints_of(program)
-        for side in (comparison.left, comparison.right)
-        for function in _functions(side)
+        for function in comparison.functions
     )
 
 
@@ -67,10 +60,3 @@ def _is_integer(term: Term, rule: Rule, program: Program) -> bool:
         for atom in (rule.head, *rule.body)
         if isinstance(atom, Atom)
     )
-
-
-def _functions(expression: Expression) -> Iterator[str]:
-    if isinstance(expression, Call):
-        yield expression.function
-        for operand in expression.operands:
-            yield from _functions(operand)

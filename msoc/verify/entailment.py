@@ -13,7 +13,7 @@ from msoc.datalog.builtins import holds
 from msoc.datalog.terms import Comparison, Constant, Literal, fill, form_of
 from msoc.proofs.encoding import NO_SLOT
 from msoc.spec.core import Spec, Var
-from msoc.verify.builtins import is_equality, is_evaluable, mirrored
+from msoc.verify.builtins import is_equality, is_evaluable
 from msoc.verify.grammar import Grammar, Letter
 
 Value: TypeAlias = Var | Constant
@@ -43,7 +43,7 @@ class Watcher:
         self._is_equality = is_equality(claim.form)
         spellings = [] if self._is_equality else [claim.form]
         if spellings and isinstance(claim.form, Comparison) and is_evaluable(spec.source, spec.target):
-            spellings.append(mirrored(claim.form))
+            spellings.append(claim.form.mirrored())
         self._readings = [
             (grammar.alphabet.leaf_kind.get(form_of(it)), list(map(it.arguments.index, claim.form.arguments)))
             for it in spellings

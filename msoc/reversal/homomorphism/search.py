@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, form_of
-from msoc.reversal.comparisons import evaluated, flipped, is_computable, unknowns
+from msoc.reversal.comparisons import evaluated, is_computable, unknowns
 from msoc.reversal.homomorphism.target import FactIndex, Question, Target
 from msoc.reversal.homomorphism.template import FrozenRule, Template
 
@@ -87,7 +87,7 @@ class _Search:
         self.atoms = [premise for premise in frozen.premises if isinstance(premise.fact, Atom)]
         self.builtins = [premise for premise in frozen.premises if not isinstance(premise.fact, Atom)]
         self.builtins += [
-            Template(flipped(it.fact)) for it in self.builtins if isinstance(it.fact, Comparison)
+            Template(it.fact.mirrored()) for it in self.builtins if isinstance(it.fact, Comparison)
         ]
         self.facts = FactIndex()
         self.best: dict[Literal, tuple[Template, int]] = {}

@@ -14,7 +14,6 @@ from typing import TypeAlias
 from msoc.datalog.builtins import holds
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Term, Variable
-from msoc.reversal.comparisons import flipped
 from msoc.reversal.rewriting.change import Change, Variant, closed_up
 from msoc.reversal.rewriting.dependencies import database_predicates, protected, pruned
 from msoc.reversal.rewriting.fixpoint import until_stable
@@ -76,7 +75,7 @@ def _comparisons(rule: Rule) -> list[Comparison]:
 
 
 def _either_way(comparisons: Iterable[Comparison]) -> set[Comparison]:
-    return {spelling for comparison in comparisons for spelling in (comparison, flipped(comparison))}
+    return {spelling for comparison in comparisons for spelling in (comparison, comparison.mirrored())}
 
 
 def _on(atom: Atom, filters: Filters) -> list[Comparison]:

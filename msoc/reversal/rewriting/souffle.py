@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Call, Comparison, Constant, Expression, Term
+from msoc.datalog.terms import Comparison, Constant, Term
 from msoc.datalog.values import value_of
 from msoc.errors import Diagnostic, Rejected
 from msoc.reversal.rewriting.dependencies import pruned
@@ -40,7 +40,7 @@ def may_differ_in_nemo(program: Program) -> bool:
 
 
 def _has_arithmetic(program: Program) -> bool:
-    return any(_ON_NUMBERS & _functions(each) for each in program.literals if isinstance(each, Comparison))
+    return any(_ON_NUMBERS & each.functions for each in program.literals if isinstance(each, Comparison))
 
 
 def _foreign_comparison(rule: Rule, program: Program) -> str | None:
@@ -48,7 +48,7 @@ def _foreign_comparison(rule: Rule, program: Program) -> str | None:
     comparisons = [literal for literal in rule.body if isinstance(literal, Comparison)]
     others = _not_integers(rule, comparisons, program)
     for comparison in comparisons:
-        functions = _functions(comparison)
+        functions = comparison.functions
         on_any_value = comparison.operator in ("=", "!=") and functions <= {"CONCAT"}
         if not on_any_value and not (functions <= _ON_NUMBERS and others.isdisjoint(comparison.arguments)):
             return f"`{show_literal(comparison, Dialect.SOUFFLE)}`"
@@ -68,13 +68,3 @@ def _not_integers(rule: Rule, comparisons: list[Comparison], program: Program) -
         if not terms.isdisjoint(comparison.arguments):
             terms.update(term for term in comparison.arguments if not isinstance(term, Constant))
     return terms
-
-
-def _functions(comparison: Comparison) -> set[str]:
-    def called(expression: Expression) -> Iterator[str]:
-        if isinstance(expression, Call):
-            yield expression.function
-            for operand in expression.operands:
-                yield from called(operand)
-
-    return {*called(comparison.left), *called(comparison.right)}
