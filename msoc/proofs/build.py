@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from msoc.datalog.program import Program
 from msoc.datalog.terms import Constant, Literal, form_of
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 from msoc.proofs.symbols import Symbols
@@ -40,6 +41,12 @@ class ProofBuilder:
         arrays = (np.array(column, np.int32) for column in (*columns, list(roots)))
         tables = (Symbols.of(self._symbols), tuple(self._forms), tuple(self._citations))
         return Proofs(*tables, *arrays, **fields)  # type: ignore[arg-type]
+
+    def build_bound(self, roots: Iterable[int], program: Program, **fields: Any) -> Proofs:
+        """Steps cite the program's rules by name. Validation checks their built-in leaves as they stand."""
+        proofs = self.build(roots, program=program, dialect=program.dialect, **fields)
+        cited = [program.rule_index[citation.name or ""] for citation in self._citations]
+        return proofs.replaced(rule=np.array([*cited, NO_RULE], np.int32)[proofs.rule])
 
     def _node(self, fact: Literal, rule: int, children: list[int]) -> int:
         node = len(self._form)

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
 from msoc.datalog.printing import show_literal
-from msoc.datalog.program import Program
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
@@ -39,24 +37,20 @@ def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explan
             )
         budget = Budget(limits.max_steps, f"proof {proof} of {proofs.name}")
         roots.append(transform_one(spec, proofs, proof, steps, limits, budget))
-    output = replace(_as_proofs(steps, roots, spec.target), name=proofs.name, format=proofs.format)
+    output = _builder_of(steps).build_bound(roots, spec.target, name=proofs.name, format=proofs.format)
     output, renumbered = validate_with_map(output, spec.target)
     origins = sorted((renumbered[step], node) for step, node in steps.origins)
     return Explanation(proofs, output, "spec", np.array(origins, np.int32).reshape(-1, 2))
 
 
-def _as_proofs(steps: Steps, roots: list[int], target: Program) -> Proofs:
-    """Bound to the target, so that validation checks the built-in leaves instead of rebuilding them."""
+def _builder_of(steps: Steps) -> ProofBuilder:
     builder = ProofBuilder()
     for fact, rule, children in steps.all:
         if rule is None:
             builder.leaf(fact)
         else:
             builder.step(fact, rule, children)
-    rules = [NO_RULE if step.rule is None else target.rule_index[step.rule] for step in steps.all]
-    return replace(
-        builder.build(roots, dialect=target.dialect, program=target), rule=np.array(rules, np.int32)
-    )
+    return builder
 
 
 def require_outputs(spec: Spec, proofs: Proofs) -> None:

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import count
 from string import ascii_lowercase
-
-import numpy as np
 
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill
@@ -100,8 +97,7 @@ class Example:
                 builder.leaf(ground)
             else:
                 builder.step(ground, self._program.rules[rule].name, (last - child for child in children))
-        proofs = builder.build([last], dialect=self._program.dialect, name=_NAME)
-        return replace(proofs, rule=np.array(self._rules[::-1], np.int32), program=self._program)
+        return builder.build_bound([last], self._program, name=_NAME)
 
     def _find(self, term: Term) -> Term:
         passed = []
