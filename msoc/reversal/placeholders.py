@@ -41,6 +41,9 @@ def without_placeholders(proofs: Proofs, program: Program) -> Proofs:
         return proofs
     in_rules, in_forms = (_Respelling(predicates, (term,), ()) for term in (PLACEHOLDER, Variable("0")))
     forms = [in_forms.literal(form) for form in proofs.forms]
+    citations = tuple(replace(it, readings=tuple(map(in_rules.rule, it.readings))) for it in proofs.citations)
+    if (tuple(forms), citations) == (proofs.forms, proofs.citations):
+        return proofs
     is_padded = np.isin(proofs.form, [at for at, form in enumerate(proofs.forms) if form != forms[at]])
     cells = proofs.arg_start[:-1][is_padded]
     if (proofs.args[cells] != proofs.symbols.find([PLACEHOLDER.text])[0]).any():
@@ -52,9 +55,7 @@ def without_placeholders(proofs: Proofs, program: Program) -> Proofs:
         form=np.array([numbers[form] for form in forms], np.int32)[proofs.form],
         arg_start=proofs.arg_start - np.cumsum(np.append(False, is_padded), dtype=np.int32),
         args=np.delete(proofs.args, cells),
-        citations=tuple(
-            replace(it, readings=tuple(map(in_rules.rule, it.readings))) for it in proofs.citations
-        ),
+        citations=citations,
         program=proofs.program and in_rules.program(proofs.program),
     )
 

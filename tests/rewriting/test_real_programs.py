@@ -12,6 +12,7 @@ from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Rejected
+from msoc.reversal.placeholders import without_placeholders
 from msoc.reversal.rewriting.steps import USAGE, rewrite
 from tests.rewriting.engines import explained, nemo_engine, nemo_facts, nemo_proofs, parse
 
@@ -95,6 +96,11 @@ def test_nullary_outputs_and_negations_run_in_nemo(steps, caplog):
         assert [node.fact for node in (root, *root.children)] == ["goal()", "p(a, b)", "~closed()"]
     saved = msoc.read(msoc.show(msoc.read(trace), "nemo").encode())
     assert rules_used(msoc.run(tuple(rewriting.specs), saved).output) == {"k", "last"}
+
+
+def test_a_proof_without_placeholders_is_not_rebuilt():
+    proofs = msoc.read({"msoc": 1, "nodes": [{"fact": "open()"}], "roots": [0]})
+    assert without_placeholders(proofs, parse(NULLARY)) is proofs
 
 
 def test_only_the_placeholder_stands_for_no_argument():
