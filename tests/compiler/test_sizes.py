@@ -46,7 +46,7 @@ def test_two_hundred_rules_cost_no_states_and_few_runs():
     text, proof = many_rules(200)
     evaluator = compile_spec(parse_spec(msoc.Source("many.mso", text)))
     assert max(states for _, _, states in evaluator.sizes) <= 6
-    assert len(evaluator.tables.searches) <= 3
+    assert len(evaluator.tables.searches) == 1
     [root] = msoc.roots(msoc.run(evaluator.spec, proof))
     assert [child.fact for child in root.children] == ["p4(0, 4)", "e5(4, 5)"]
 
