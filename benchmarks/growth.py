@@ -49,13 +49,13 @@ def growth(setting: Setting) -> Iterator[Row]:
 def large_batch(setting: Setting) -> Iterator[Row]:
     """The 300 Galen proofs, again and again with their constants renamed."""
     trace = json.loads(gzip.decompress((setting.galen / "el_folded.trace.json.gz").read_bytes()))
-    source, output, costs = setting.scratch / "batch.json", setting.scratch / "batch.out.json", {}
-    for copies, jobs in ((67, 2), (667, 2), (667, 1)):
-        _write_copies(trace, copies, source)
-        command = [*MSOC, "run", setting.galen / "el_folded.mso", source, "-o", output, "--jobs", jobs]
-        costs[copies, jobs] = process(command, repeats=2)
+    source, output = setting.scratch / "batch.json", setting.scratch / "batch.out.json"
+    command = [*MSOC, "run", setting.galen / "el_folded.mso", source, "-o", output, "--jobs"]
+    _write_copies(trace, 67, source)
+    small = process([*command, 2], repeats=2)
+    _write_copies(trace, 667, source)
+    large, alone = (process([*command, jobs], repeats=2) for jobs in (2, 1))
     require(len(msoc.validate(setting.galen / "el.rls", output)) == 667 * 300, "every proof comes out valid")
-    small, large, alone = costs.values()
     work = f"200,100 Galen proofs in one file ({source.stat().st_size / 1e6:,.0f} MB), file to file"
     yield Row(work, "20,100", large.seconds, small.seconds, at_most=13)
     yield Row("the same, peak memory", "20,100", large.memory, small.memory, at_most=13, unit="B")

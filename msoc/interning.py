@@ -83,12 +83,6 @@ def row_slot(rows: Rows, row: Ints) -> int:
 
 
 @inlined
-def find_row(rows: Rows, row: Ints) -> int:
-    """The row's number, or -1."""
-    return rows.slots[row_slot(rows, row)] - 1
-
-
-@inlined
 def intern_row(rows: Rows, row: Ints) -> int:
     """The row's number, which is the next one if the row is new."""
     slot = row_slot(rows, row)

@@ -127,13 +127,16 @@ class Atoms:
                 return DEAD
             return Switch(alphabet.links[position - 1], {slot: slot for slot in alphabet.slots})
 
+        if isinstance(index, Field):
+            first_slot: Decision = Switch(index, {at: follow(at) for at in range(1, alphabet.arity + 1)})
+        else:
+            first_slot = follow(index)
+
         def step(node: _Side | None, constant: _Side | None, slot: int) -> Decision:
             if constant:
                 return _among(alphabet.links[0], [slot]) if (node, constant) == (_LATER, _HERE) else DEAD
-            if node is _HERE and isinstance(index, int):
-                return follow(index)
-            if node is _HERE and isinstance(index, Field):
-                return Switch(index, {at: follow(at) for at in range(1, alphabet.arity + 1)})
+            if node is _HERE:
+                return first_slot
             if node is _LATER:
                 return self._of_sort(Sort.CONSTANT, Switch(alphabet.links[0], {slot: DEAD}, slot), slot)
             return follow(slot) if slot in alphabet.local_slots else slot
