@@ -16,8 +16,6 @@ from msoc.runtime.machine import Machine
 from msoc.runtime.tables import Search, Tables
 from msoc.spec.core import Spec
 
-_DECIDING_PACKAGES = ("automata", "compiler", "datalog", "proofs", "runtime", "spec")
-
 
 def key_of(spec: Spec) -> str:
     """A hash of all that the tables depend on: the spec's texts, and the code that makes and reads them."""
@@ -27,10 +25,9 @@ def key_of(spec: Spec) -> str:
 
 @cache
 def _code_hash() -> bytes:
-    package = Path(__file__).parent.parent
-    files = [file for name in _DECIDING_PACKAGES for file in sorted((package / name).glob("*.py"))]
-    files += sorted(resource("grammar").glob("*.lark"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+    """Of the whole package, so that no file can be forgotten when code is added or moved."""
+    files = [*Path(__file__).parent.parent.rglob("*.py"), *resource("grammar").glob("*.lark")]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).digest()
 
 
 def pack(tables: Tables, key: str) -> bytes:

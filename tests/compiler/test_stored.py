@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import msoc
-from msoc.compiler import clauses
+from msoc.compiler import clauses, storage
 from tests import paths
 
 PROOF = paths.bushy("abcde")
@@ -53,6 +54,18 @@ def test_a_change_to_a_named_program_is_noticed(cache, tmp_path):
     for rules in (paths.BUSHY, dict(reversed(paths.BUSHY.items()))):
         (tmp_path / "p.rls").write_text(paths.program_text(rules))
         assert msoc.show(msoc.run(spec, PROOF)) == msoc.show(PROOF)
+
+
+def test_a_change_to_code_in_any_folder_changes_the_key(tmp_path, monkeypatch):
+    package = shutil.copytree(
+        Path(msoc.__file__).parent, tmp_path / "msoc", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    monkeypatch.setattr(storage, "__file__", str(package / "compiler" / "storage.py"))
+    hashes = [storage._code_hash.__wrapped__()]
+    for folder in sorted(file.parent for file in package.rglob("__init__.py")):
+        (folder / "added.py").write_text("pass")
+        hashes.append(storage._code_hash.__wrapped__())
+    assert len(set(hashes)) == len(hashes) > 10
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "flipped", "another spec's"])
