@@ -13,8 +13,8 @@ from benchmarks.measuring import SPECS, Row, Setting, require, seconds
 from msoc.automata.define import Field
 from msoc.compiler.clauses import build_tables
 from msoc.datalog.terms import Atom
+from msoc.encoding.alphabet import Alphabet
 from msoc.limits import DEFAULT_LIMITS
-from msoc.proofs.encoding import Alphabet
 from msoc.runtime.tables import answer_variables
 from msoc.spec import core
 from msoc.spec.core import Formula, Sort, Spec, Var

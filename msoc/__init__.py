@@ -7,17 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from msoc.api.derive import derive
+    from msoc.api.explain import explain
     from msoc.api.inputs import load_program, read
-    from msoc.api.programs import derive, explain, rewrite, validate
+    from msoc.api.judging import check, verify
+    from msoc.api.query import query
     from msoc.api.results import Node, roots, show, write
-    from msoc.api.specs import CompiledSpec, check, compile, query, run, verify
+    from msoc.api.rewrite import rewrite
+    from msoc.api.run import run
+    from msoc.api.specs import CompiledSpec, compile
+    from msoc.api.validate import validate
     from msoc.datalog.program import Program
     from msoc.errors import FaultySpec, InputError, InvalidProof, LimitError, MsocError, Rejected, Source
     from msoc.limits import Limits
     from msoc.proofs.model import Explanation, Proofs
     from msoc.reference.check import Comparison
     from msoc.spec.answers import Answer
-    from msoc.verify.verify import Verdict
+    from msoc.verification.verify import Verdict
 
 __version__ = "0.1.0"
 
@@ -30,22 +36,25 @@ __all__ = [
 
 _HOMES = {
     "api.inputs": ("load_program", "read"),
-    "api.programs": ("derive", "explain", "rewrite", "validate"),
     "api.results": ("Node", "roots", "show", "write"),
-    "api.specs": ("CompiledSpec", "check", "compile", "query", "run", "verify"),
+    "api.derive": ("derive",),
+    "api.explain": ("explain",),
+    "api.judging": ("check", "verify"),
+    "api.query": ("query",),
+    "api.rewrite": ("rewrite",),
+    "api.run": ("run",),
+    "api.specs": ("CompiledSpec", "compile"),
+    "api.validate": ("validate",),
     "datalog.program": ("Program",),
     "errors": ("FaultySpec", "InputError", "InvalidProof", "LimitError", "MsocError", "Rejected", "Source"),
     "limits": ("Limits",),
     "proofs.model": ("Explanation", "Proofs"),
     "reference.check": ("Comparison",),
     "spec.answers": ("Answer",),
-    "verify.verify": ("Verdict",),
+    "verification.verify": ("Verdict",),
 }
 
 if not TYPE_CHECKING:
-    # The first import of the sub-package `verify` binds that name here, which belongs to the function.
-    import_module("msoc.verify")
-    del globals()["verify"]
 
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():

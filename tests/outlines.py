@@ -6,7 +6,7 @@ from msoc.datalog.load import parse_fact
 from msoc.datalog.printing import show_literal
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE
-from msoc.proofs.validate import validate
+from msoc.validation.validate import validate
 
 
 def from_outline(text, program, **fields):

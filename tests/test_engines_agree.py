@@ -11,7 +11,8 @@ from msoc.automata import product
 from msoc.compiler.normalise import normalise
 from msoc.compiler.translate import Translator
 from msoc.errors import LimitError
-from msoc.runtime import answers, circuit
+from msoc.runtime.answers import circuit
+from msoc.runtime.answers import passes as answers
 from msoc.spec.faults import Fault, SpecFault
 from msoc.spec.load import parse_query
 from tests import strategies

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from msoc.api.specs import CompiledSpec, run
+from msoc.api.run import run
+from msoc.api.specs import CompiledSpec
 from msoc.compiler.module import restore
 from msoc.proofs.model import Explanation
 

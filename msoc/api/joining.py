@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msoc.jit import Ints
+from msoc.kernels.jit import Ints
 from msoc.proofs.batch import concatenate
 from msoc.proofs.model import Explanation
 

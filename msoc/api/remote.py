@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from msoc.api.inputs import read
 from msoc.api.results import write
-from msoc.api.specs import CompiledSpec, Engine, compile, run
+from msoc.api.run import run
+from msoc.api.specs import CompiledSpec, Engine, compile
 from msoc.errors import MsocError, Source
 from msoc.limits import Limits
 from msoc.spec.core import Spec

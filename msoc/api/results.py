@@ -58,7 +58,7 @@ def show(proof: ProofLike, format: str = "text", *, limits: Limits = DEFAULT_LIM
 
 def _under_own_rules(proofs: Proofs, *, may_be_invalid: bool) -> Proofs:
     """Bound to the rules that their file lists, which puts the built-in leaves in place."""
-    from msoc.proofs.validate import cited_program, validate
+    from msoc.validation.validate import cited_program, validate
 
     if proofs.program is not None or (proofs.citations and not any(c.readings for c in proofs.citations)):
         return proofs

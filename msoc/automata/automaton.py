@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msoc.interning import Full, with_room
-from msoc.jit import Flags, Ints, inlined, python_of
+from msoc.kernels.interning import Full, with_room
+from msoc.kernels.jit import Flags, Ints, inlined, python_of
 
 INITIAL = 0
 """The state of the empty tree."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from msoc.automata.automaton import Automaton, TooLarge, pair_at
 from msoc.automata.minimise import minimise
-from msoc.jit import python_of
+from msoc.kernels.jit import python_of
 
 DEAD = "dead"
 """The state that rejects for good. The transition function is never asked about it."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from msoc.automata.automaton import BIT, HIGH, LOW
-from msoc.interning import Triples, intern_triple
-from msoc.jit import Ints, inlined
+from msoc.kernels.interning import Triples, intern_triple
+from msoc.kernels.jit import Ints, inlined
 
 _AFTER_ALL_BITS = 1 << 30
 

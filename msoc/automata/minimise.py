@@ -6,8 +6,8 @@ import numpy as np
 
 from msoc.automata.automaton import BIT, HIGH, LOW, Automaton, pair_index
 from msoc.automata.diagrams import branch, finished_nodes
-from msoc.interning import Rows, Triples, intern_row, new_rows, new_triples
-from msoc.jit import Flags, Ints, inlined, kernel, subroutine
+from msoc.kernels.interning import Rows, Triples, intern_row, new_rows, new_triples
+from msoc.kernels.jit import Flags, Ints, inlined, kernel, subroutine
 
 
 def minimise(automaton: Automaton) -> Automaton:

@@ -20,8 +20,8 @@ from msoc.automata.automaton import (
 )
 from msoc.automata.diagrams import branch, cofactors, finished_nodes, top_bit
 from msoc.automata.minimise import minimise
-from msoc.interning import VALUE, Triples, intern_triple, new_triples
-from msoc.jit import Flags, Ints, kernel, subroutine
+from msoc.kernels.interning import VALUE, Triples, intern_triple, new_triples
+from msoc.kernels.jit import Flags, Ints, kernel, subroutine
 
 
 class _Work(NamedTuple):

@@ -21,8 +21,17 @@ from msoc.automata.automaton import (
 )
 from msoc.automata.diagrams import branch, cofactors, finished_nodes, top_bit
 from msoc.automata.minimise import minimise
-from msoc.interning import VALUE, Rows, Triples, intern_row, intern_triple, new_rows, new_triples, row_at
-from msoc.jit import Flags, Ints, inlined, kernel, subroutine
+from msoc.kernels.interning import (
+    VALUE,
+    Rows,
+    Triples,
+    intern_row,
+    intern_triple,
+    new_rows,
+    new_triples,
+    row_at,
+)
+from msoc.kernels.jit import Flags, Ints, inlined, kernel, subroutine
 
 _EMPTY = ~0
 """The diagram that leads to no live state: the empty set is the first one interned."""

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from msoc.api.batch import each_file, make_room_for, output_paths
 from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_writable
 from msoc.api.results import write
-from msoc.cli.arguments import limits_of
+from msoc.cli.flags import limits_of
 from msoc.cli.messages import print_error
 from msoc.errors import InputError, MsocError
 from msoc.formats.names import format_for

@@ -20,13 +20,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(exit.code or 0)
 
     from msoc.api.batch import OUT_OF_MEMORY
-    from msoc.cli.commands import COMMANDS
     from msoc.cli.files import protect_sources
 
     try:
         protect_sources(arguments)
         with messages(quiet=arguments.quiet, verbose=arguments.verbose):
-            return COMMANDS[arguments.command](arguments)
+            return arguments.execute(arguments)
     except MsocError as error:
         return _refuse(error)
     except MemoryError:

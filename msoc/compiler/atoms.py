@@ -1,4 +1,4 @@
-"""The automata of atomic formulas, on the trees of `proofs.encoding`.
+"""The automata of atomic formulas, on the trees of `encoding.alphabet`.
 
 Each accepts only if every element variable marks exactly one vertex, of its sort. A set may also mark
 vertices of the other sort, which nothing looks at.
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from msoc.automata.automaton import Automaton
 from msoc.automata.define import DEAD, Decision, Field, Switch, define
 from msoc.datalog.terms import Atom
-from msoc.proofs.encoding import Alphabet
+from msoc.encoding.alphabet import Alphabet
 from msoc.spec import core
 from msoc.spec.core import Sort
 

@@ -11,9 +11,9 @@ from msoc.automata import product
 from msoc.automata.automaton import Automaton, TooLarge
 from msoc.automata.define import Field, Switch
 from msoc.compiler.translate import Translator, scope_of
+from msoc.encoding.alphabet import Alphabet
 from msoc.limits import Limits
-from msoc.proofs.encoding import Alphabet
-from msoc.runtime.machine import machine_of
+from msoc.runtime.answers.machine import machine_of
 from msoc.runtime.tables import Search, Tables, answer_variables
 from msoc.spec.core import ChildClause, Clause, Component, Equal, Spec, Var
 

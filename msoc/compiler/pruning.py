@@ -18,7 +18,7 @@ from msoc.automata.automaton import Automaton, TooLarge
 from msoc.automata.define import DEAD, Decision, Switch, define
 from msoc.compiler.atoms import Atoms
 from msoc.datalog.terms import Literal, form_of
-from msoc.proofs.encoding import NO_SLOT, Alphabet, Pattern
+from msoc.encoding.alphabet import NO_SLOT, Alphabet, Pattern
 
 _FEW_STATES = 150
 _MOST_SHAPES = 20_000

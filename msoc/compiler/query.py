@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.compiler.translate import Translator
+from msoc.encoding.alphabet import Alphabet
+from msoc.encoding.forest import Forest
+from msoc.encoding.unfolding import Encoder
 from msoc.limits import DEFAULT_LIMITS, Limits
-from msoc.proofs.encoding import Alphabet
-from msoc.proofs.forest import Forest
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.proofs.unfolding import Encoder
-from msoc.runtime.answers import Finder
+from msoc.runtime.answers.machine import machine_of
+from msoc.runtime.answers.passes import Finder
 from msoc.runtime.interpreter import too_many_tuples
-from msoc.runtime.machine import machine_of
 from msoc.spec.answers import Answer
 from msoc.spec.core import And, IsRoot, Query, Sort, Spec, Var
 

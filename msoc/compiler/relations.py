@@ -10,7 +10,7 @@ from msoc.automata import product, projection
 from msoc.automata.automaton import Automaton, TooLarge
 from msoc.compiler.atoms import Atoms
 from msoc.compiler.pruning import Pruner
-from msoc.proofs.encoding import Alphabet
+from msoc.encoding.alphabet import Alphabet
 from msoc.spec.core import Sort
 
 _Operation = Callable[[Automaton, Automaton, int], Automaton]

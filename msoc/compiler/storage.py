@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from msoc.files import resource
-from msoc.runtime.machine import Machine
+from msoc.runtime.answers.machine import Machine
 from msoc.runtime.tables import Search, Tables
 from msoc.spec.core import Spec
 

@@ -18,9 +18,9 @@ from msoc.compiler.normalise import (
     variables_of,
 )
 from msoc.compiler.relations import Algebra, Relation, Track
+from msoc.encoding.alphabet import Alphabet
 from msoc.errors import Diagnostic, LimitError, Span
 from msoc.limits import Limits
-from msoc.proofs.encoding import Alphabet
 from msoc.spec import core
 from msoc.spec.core import Formula, Macro, Sort, Var
 

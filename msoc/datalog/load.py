@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import PurePath
 
-from msoc.datalog.assembly import named, refuse
 from msoc.datalog.builtins import evaluate_or_spell
 from msoc.datalog.lowering import lower, variables_in
 from msoc.datalog.nemo import reader as nemo_reader
@@ -18,6 +17,7 @@ from msoc.datalog.nemo.terms import TermReader
 from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule
 from msoc.datalog.souffle import reader as souffle_reader
 from msoc.datalog.souffle import trace as souffle_trace
+from msoc.datalog.statements import named, refuse
 from msoc.datalog.terms import Atom, Call, Constant, Expression, Literal, Negation, Wildcard
 from msoc.datalog.values import Undefined
 from msoc.errors import InputError, Source, Span

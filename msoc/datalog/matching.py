@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 from msoc.datalog.lowering import operands_of
 from msoc.datalog.program import Rule
 from msoc.datalog.signatures import PRECEDENCE
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Term, Variable, form_of
 from msoc.datalog.values import Unknown, value_of
+
+_Literal = TypeVar("_Literal", bound=Literal)
 
 
 def match(
@@ -23,6 +26,11 @@ def match(
         if (extended.setdefault(term, value) if isinstance(term, Variable) else term) != value:  # type: ignore[arg-type]
             return None
     return extended
+
+
+def instance(literal: _Literal, binding: Mapping[Any, Term]) -> _Literal:
+    """The literal with each bound variable replaced by its value."""
+    return cast(_Literal, literal.substitute(lambda term: binding.get(term, term)))
 
 
 def unify(first: Literal, second: Literal) -> dict[Variable, Term] | None:

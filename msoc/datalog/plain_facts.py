@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from lark import Token
 
-from msoc.datalog.assembly import Assembly
+from msoc.datalog.statements import Assembly
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Span
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from msoc.formats.drawing import Drawing, write_lines
+from msoc.formats.drawing.printable import Drawing, write_lines
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Proofs
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from html import escape
 from typing import BinaryIO
 
-from msoc.formats.drawing import Drawing, write_lines
-from msoc.formats.printing.collapse import collapse
+from msoc.formats.drawing.printable import Drawing, write_lines
+from msoc.formats.json_writing.collapse import collapse
 from msoc.proofs.model import NO_RULE, Proofs
 
 

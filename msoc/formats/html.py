@@ -10,7 +10,7 @@ from pathlib import PurePath
 from typing import Any, BinaryIO
 
 from msoc.datalog.terms import Atom
-from msoc.formats.drawing import Drawing, printable
+from msoc.formats.drawing.printable import Drawing, printable
 from msoc.proofs.model import Explanation, Proofs
 from msoc.templating import render
 

@@ -9,15 +9,15 @@ import numpy as np
 from msoc.datalog.printing import show_rule
 from msoc.datalog.program import Dialect
 from msoc.errors import Diagnostic, InputError
-from msoc.formats.assembling import rows
-from msoc.formats.assembling.facts import quote, read_facts
-from msoc.formats.assembling.nemo_syntax import NEMO_SPELLING, read_rule
-from msoc.formats.assembling.steps import Steps, assemble, check_indices, check_roots
-from msoc.formats.printing.records import Children, Frame, RecordWriter, fact_printer, quoted
-from msoc.formats.printing.rules import bound, can_bind, citations_of
-from msoc.formats.scanning.document import ABSENT, Document
-from msoc.formats.scanning.schema import ANY_KEY
-from msoc.jit import Flags, Ints
+from msoc.formats.dag_building.facts import quote, read_facts
+from msoc.formats.dag_building.nemo_syntax import NEMO_SPELLING, read_rule
+from msoc.formats.dag_building.ordering import Steps, assemble, check_indices, check_roots
+from msoc.formats.json_reading.document import ABSENT, Document
+from msoc.formats.json_reading.schema import ANY_KEY
+from msoc.formats.json_writing.records import Children, Frame, RecordWriter, fact_printer, quoted
+from msoc.formats.json_writing.rules import bound, can_bind, citations_of
+from msoc.kernels import rows
+from msoc.kernels.jit import Flags, Ints
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 VERSION = 1

@@ -9,8 +9,8 @@ from typing import Any
 
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
-from msoc.formats.scanning.document import Document, scan_document
-from msoc.formats.scanning.source import chunks_of_bytes, chunks_of_file, size_of_file
+from msoc.formats.json_reading.document import Document, scan_document
+from msoc.formats.json_reading.source import chunks_of_bytes, chunks_of_file, size_of_file
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Proofs
 
@@ -18,8 +18,8 @@ _IN_MEMORY = "<proof>"
 # The module that reads a file with this key. The first that fits is taken.
 _READERS = {
     "msoc": "native",
-    "finalConclusion": "nemo",
-    "inferences": "nemo",
+    "finalConclusion": "nemo.trace_json",
+    "inferences": "nemo.trace_json",
     "proof": "souffle.reader",
     "trees": "certifying.reader",
     "graph": "certifying.reader",
@@ -43,7 +43,7 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Progra
         chunks = chunks_of_bytes(data, _IN_MEMORY, limits.max_bytes)
         return _read(scan_document(chunks, _IN_MEMORY, len(data)))
 
-    from msoc.formats.nemo_python.reader import read_traces
+    from msoc.formats.nemo.live import read_traces
 
     return read_traces(source, program)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO
 
-from msoc.formats.drawing import Drawing, write_lines
+from msoc.formats.drawing.printable import Drawing, write_lines
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Proofs
 

@@ -10,6 +10,7 @@ from msoc.proofs.model import Explanation, Proofs
 
 # The module and function that write a format, where these are not its name and `write`.
 _WRITERS = {
+    "nemo": ("nemo.trace_json", "write"),
     "msoc": ("native", "write"),
     "souffle": ("souffle.writer", "write"),
     "tree": ("certifying.writer", "write_trees"),

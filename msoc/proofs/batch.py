@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from msoc.jit import Ints, Longs
+from msoc.kernels.jit import Ints, Longs
+from msoc.kernels.symbols import Symbols
 from msoc.proofs.dag import ABSENT, Dag, nodes_below, require_room, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.proofs.symbols import Symbols
 
 _Item = TypeVar("_Item", bound=Hashable)
 

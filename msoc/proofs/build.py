@@ -9,8 +9,8 @@ import numpy as np
 
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Constant, Literal, form_of
+from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import NO_RULE, Citation, Proofs
-from msoc.proofs.symbols import Symbols
 
 
 class ProofBuilder:

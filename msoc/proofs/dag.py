@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msoc.errors import LimitError
-from msoc.jit import Ints, inlined, kernel
+from msoc.kernels.jit import Ints, inlined, kernel
 from msoc.proofs.model import Proofs
 
 ABSENT = -1

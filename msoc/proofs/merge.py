@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from msoc.jit import Flags, Ints, inlined, kernel
+from msoc.kernels.jit import Flags, Ints, inlined, kernel
 from msoc.proofs.dag import ABSENT, Dag, dag_of, put_fact_of, with_dag
 from msoc.proofs.model import Proofs
 from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag

@@ -7,8 +7,8 @@ from typing import Any
 
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, fill
-from msoc.jit import Ints
-from msoc.proofs.symbols import Symbols
+from msoc.kernels.jit import Ints
+from msoc.kernels.symbols import Symbols
 
 NO_RULE = -1
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.interning import empty_slots, mix
-from msoc.jit import Ints, inlined, subroutine
+from msoc.kernels.interning import empty_slots, mix
+from msoc.kernels.jit import Ints, inlined, subroutine
 from msoc.proofs.dag import ABSENT, Dag, new_dag
 
 _LEAF_REGIONS = 8

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from msoc.jit import Ints, kernel
+from msoc.kernels.jit import Ints, kernel
 from msoc.proofs.dag import ABSENT
 from msoc.proofs.model import Proofs
 

@@ -13,13 +13,13 @@ from msoc.datalog.terms import Atom, Literal
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.proofs.output import check_output
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.proofs.validate import validate
 from msoc.reference.assembly import Step, Steps
 from msoc.reference.budget import Budget
 from msoc.reference.transform import require_outputs, transform_one
 from msoc.spec.core import Spec
+from msoc.validation.output_check import check_output
+from msoc.validation.validate import validate
 
 _COLLAPSED = ("nemo", "graph")
 """These formats keep one derivation of each fact for the whole file."""

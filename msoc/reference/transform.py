@@ -10,7 +10,6 @@ from msoc.datalog.printing import show_literal
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
-from msoc.proofs.validate import validate_with_map
 from msoc.reference.assembly import Assembly, Step, Steps
 from msoc.reference.budget import Budget
 from msoc.reference.formulas import Model
@@ -18,6 +17,7 @@ from msoc.reference.graph import interpret, root_of
 from msoc.reference.structure import structure_of
 from msoc.spec import faults
 from msoc.spec.core import Spec
+from msoc.validation.validate import validate_with_map
 
 _PROOFS_PER_REPORT = 500
 

@@ -9,22 +9,22 @@ from itertools import chain
 import numpy as np
 
 from msoc.datalog.printing import show_literal
+from msoc.encoding.alphabet import Alphabet
+from msoc.encoding.unfolding import Encoder, Unfolding
 from msoc.errors import Span
-from msoc.jit import Ints
+from msoc.kernels.jit import Ints
+from msoc.kernels.threads import Mapper, threads
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.batch import select
-from msoc.proofs.encoding import Alphabet
-from msoc.proofs.misfits import InvalidNode
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
-from msoc.proofs.output import check_output
-from msoc.proofs.unfolding import Encoder, Unfolding
-from msoc.proofs.validate import validate_with_map
 from msoc.runtime.interpreter import Interpreter, TooManyTuples
-from msoc.runtime.pieces import Piece, join
+from msoc.runtime.output.joining import Piece, join
 from msoc.runtime.tables import Tables
-from msoc.runtime.threads import Mapper, threads
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
+from msoc.validation.diagnosis import InvalidNode
+from msoc.validation.output_check import check_output
+from msoc.validation.validate import validate_with_map
 
 _WORTH_REPORTING = 8
 

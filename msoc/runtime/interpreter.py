@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from msoc.encoding.forest import Forest
 from msoc.errors import Diagnostic, LimitError, Span
-from msoc.jit import Ints
+from msoc.kernels.jit import Ints
+from msoc.kernels.threads import Mapper
 from msoc.limits import Limits
 from msoc.proofs.dag import new_dag, with_dag
-from msoc.proofs.forest import Forest
-from msoc.runtime import assembly
-from msoc.runtime.answers import Finder
-from msoc.runtime.blame import Blame
-from msoc.runtime.circuit import TAG
-from msoc.runtime.draft import Draft
-from msoc.runtime.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Layout, new_graph, record
+from msoc.runtime.answers.circuit import TAG
+from msoc.runtime.answers.passes import Finder
+from msoc.runtime.output import assembly
+from msoc.runtime.output.blame import Blame
+from msoc.runtime.output.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Layout, new_graph, record
+from msoc.runtime.output.unchecked import Draft
 from msoc.runtime.tables import Tables
-from msoc.runtime.threads import Mapper
 from msoc.spec import faults
 from msoc.spec.core import Spec
 

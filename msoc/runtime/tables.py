@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from msoc.runtime.machine import Machine
+from msoc.runtime.answers.machine import Machine
 from msoc.spec.core import ArgClause, ChildClause, Clause, Component, Var
 
 

@@ -10,8 +10,8 @@ from lark import Tree
 from msoc.datalog.parsing import span_of
 from msoc.errors import InputError, Source, Span
 from msoc.limits import MAX_NESTING
+from msoc.spec.cutting import Piece, pieces
 from msoc.spec.grammar import GRAMMAR
-from msoc.spec.pieces import Piece, pieces
 from msoc.spec.problems import MOST_SHOWN, Problems, too_deep
 from msoc.spec.syntax import (
     Application,

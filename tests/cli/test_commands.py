@@ -9,7 +9,7 @@ import pytest
 
 import msoc
 from msoc.cli import help
-from msoc.cli.commands import COMMANDS
+from msoc.cli.commands import NAMES
 from tests import paths
 from tests.paths import TO_LINEAR
 
@@ -23,7 +23,7 @@ r(a, d)  [step]
 """
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", NAMES)
 def test_help_has_an_example_and_is_ascii(cli, command):
     code, out, _ = cli(command, "--help")
     assert code == 0

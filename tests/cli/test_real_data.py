@@ -7,6 +7,7 @@ import pytest
 
 import msoc
 from tests import paths
+from tests.real_data import DATA
 
 
 def test_the_galen_proofs_become_valid_under_the_original_rules(cli, shared):
@@ -28,8 +29,8 @@ def test_bushy_closure_proofs_become_linear(cli, shared, name, verdict):
     assert cli("validate", closure / "linear.rls", "out.json").out.startswith(verdict)
 
 
-def test_souffles_magic_steps_become_the_authors(cli, shared):
-    souffle = shared / "data/souffle"
+def test_souffles_magic_steps_become_the_authors(cli):
+    souffle = DATA / "souffle"
     assert (
         cli("explain", souffle / "points_to.dl", souffle / "points_to.magic.json", "-o", "out.json").code == 0
     )
@@ -50,8 +51,8 @@ def test_souffles_magic_steps_become_the_authors(cli, shared):
         ("huge_unfolding", "bushy_to_linear", 2, "msoc explain"),
     ],
 )
-def test_a_bad_file_is_refused(cli, shared, name, spec, code, cause):
-    outcome = cli("run", shared / f"specs/{spec}.mso", shared / f"data/bad/{name}.json", "-o", "out.json")
+def test_a_bad_file_is_refused(cli, name, spec, code, cause):
+    outcome = cli("run", paths.SPECS / f"{spec}.mso", DATA / f"bad/{name}.json", "-o", "out.json")
     assert outcome.code == code
     assert cause in outcome.err
     assert f"{name}.json" in outcome.err
@@ -81,10 +82,10 @@ def way_back():
         ("wrong_argument", paths.bushy("abc"), ["not an instance of rule `step`", "r(b, c)"]),
     ],
 )
-def test_a_faulty_spec_is_refused(cli, shared, name, proof, causes, engine):
+def test_a_faulty_spec_is_refused(cli, name, proof, causes, engine):
     paths.save(proof, Path("in.json"))
     code, _, err = cli(
-        "run", shared / f"specs/faulty/{name}.mso", "in.json", "-o", "out.json", "--engine", engine
+        "run", paths.SPECS / f"faulty/{name}.mso", "in.json", "-o", "out.json", "--engine", engine
     )
     assert code == 1
     assert [cause for cause in [f"{name}.mso:", *causes] if cause not in err] == []

@@ -13,10 +13,11 @@ import pytest
 import msoc
 from msoc.compiler import clauses, storage
 from tests import paths
+from tests.real_data import DATA
 
 PROOF = paths.bushy("abcde")
 EXPECTED = paths.linear("abcde")
-FORMAT_1 = Path(__file__).with_name("format_1_module.txt")
+FORMAT_1 = DATA / "released" / "evaluator_module.txt"
 
 
 def is_right(explanation):
@@ -134,14 +135,14 @@ def test_users_text_stays_text_in_a_module(tmp_path):
 
 def test_kernels_are_cached_until_damaged_or_a_callee_changes(tmp_path):
     def run(factor):
-        callee = f"from msoc.jit import subroutine\n@subroutine\ndef scaled(x): return {factor} * x\n"
+        callee = f"from msoc.kernels.jit import subroutine\n@subroutine\ndef scaled(x): return {factor} * x\n"
         (tmp_path / "callee.py").write_text(callee)
         env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
         done = subprocess.run([sys.executable, tmp_path / "main.py"], capture_output=True, text=True, env=env)
         return done.stdout.strip(), "compiling" in done.stderr
 
     (tmp_path / "main.py").write_text(
-        "from callee import scaled\nfrom msoc.jit import kernel\n"
+        "from callee import scaled\nfrom msoc.kernels.jit import kernel\n"
         "@kernel\ndef outer(x): return scaled(x) + 1\nprint(outer(10))\n"
     )
     assert [run(2), run(2), run(3)] == [("21", True), ("21", False), ("31", True)]

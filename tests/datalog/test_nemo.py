@@ -10,6 +10,7 @@ from msoc.datalog.printing import show_literal, show_program, show_rule
 from msoc.datalog.terms import Atom, Constant, Negation, Variable, Wildcard
 from msoc.errors import InputError, Source
 from tests.datalog.examples import NEMO_PROGRAM, nemo
+from tests.real_data import DATA
 
 
 def literals(rule):
@@ -196,9 +197,9 @@ def test_the_real_nemo_cites_the_rule_that_was_read(body):
         assert printed_key(cited) == printed_key(program.rules[0])
 
 
-def test_a_real_trace_is_printed_as_it_was_read(shared):
-    program = load_program(shared / "data/nemo/features.rls")
-    for step in json.loads((shared / "data/nemo/features.json").read_text("utf-8"))["inferences"]:
+def test_a_real_trace_is_printed_as_it_was_read():
+    program = load_program(DATA / "nemo/features.rls")
+    for step in json.loads((DATA / "nemo/features.json").read_text("utf-8"))["inferences"]:
         assert show_literal(parse_fact(step["conclusion"])) == step["conclusion"]
         if step["rule"] != "Asserted":
             cited = parse_rule(step["rule"])[0]

@@ -11,6 +11,7 @@ from msoc.datalog.terms import Atom
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError
 from tests.datalog.examples import SOUFFLE_PROGRAM, XSD, nemo, souffle
+from tests.real_data import DATA
 
 SOUFFLE = Dialect.SOUFFLE
 
@@ -191,8 +192,8 @@ def test_made_up_names_are_read():
     assert same_rule(rule, *parse_rule(show_rule(rule)))
 
 
-def test_real_proofs_are_printed_as_they_were_read(shared):
-    for path in (shared / "data/souffle").glob("*.magic.json"):
+def test_real_proofs_are_printed_as_they_were_read():
+    for path in (DATA / "souffle").glob("*.magic.json"):
         for key, quoted in set(re.findall(r'"(rule|axiom|premises)": ("(?:[^"\\]|\\.)*")', path.read_text())):
             text = json.loads(quoted.replace("\\;", ";"))
             if key == "rule":

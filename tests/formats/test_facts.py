@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from msoc.datalog.load import parse_fact
 from msoc.errors import InputError, MsocError
-from msoc.formats.assembling import facts as facts_module
+from msoc.formats.dag_building import facts as facts_module
 from tests.formats.support import facts, leaves, read, refusal, written
 
 XSD = "http://www.w3.org/2001/XMLSchema#"

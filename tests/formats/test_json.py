@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, LimitError
+from msoc.formats.json_reading import document, source
 from msoc.formats.names import format_for
 from msoc.formats.reading import read_proofs
-from msoc.formats.scanning import document, source
 from msoc.limits import Limits
 from tests.formats.support import SAMPLES, contents, facts, leaves, path_trace, read, refusal, trees, written
 

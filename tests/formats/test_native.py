@@ -4,7 +4,7 @@ import pytest
 
 from msoc.datalog.load import load_program
 from msoc.errors import InputError, InvalidProof
-from msoc.proofs.validate import cited_program, validate
+from msoc.validation.validate import cited_program, validate
 from tests.formats.support import BASE, SAMPLES, STEP, path_trace, read, refusal, trees, written
 
 A, B, C = "<http://example.org/a>", '"b; (c)"', '"Köln"@de'

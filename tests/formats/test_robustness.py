@@ -10,7 +10,7 @@ import pytest
 from msoc.datalog.load import load_program
 from msoc.errors import MsocError
 from msoc.formats.names import JSON_FORMATS
-from msoc.proofs.validate import validate
+from msoc.validation.validate import validate
 from tests.formats.support import SAMPLES, read, written
 
 SCRAPS = [

@@ -9,9 +9,9 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Constant, form_of
 from msoc.errors import Source
+from msoc.kernels.symbols import Symbols
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Citation, Proofs
-from msoc.proofs.symbols import Symbols
 
 
 class Tree(NamedTuple):

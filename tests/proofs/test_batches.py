@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from msoc.proofs.batch import concatenate, select
 from msoc.proofs.compare import same_proofs
 from msoc.proofs.merge import merge
-from msoc.proofs.output import check_output
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.proofs.validate import validate
+from msoc.validation.output_check import check_output
+from msoc.validation.validate import validate
 from tests.proofs.samples import (
     LINEAR,
     chain,

@@ -6,10 +6,10 @@ from msoc.errors import InvalidProof, Rejected, Source
 from msoc.formats.reading import read_proofs
 from msoc.formats.writing import write_proofs
 from msoc.limits import Limits
-from msoc.proofs.validate import validate
 from msoc.reference.check import check
 from msoc.reference.transform import transform
 from msoc.spec.load import load_spec, parse_spec
+from msoc.validation.validate import validate
 from tests import paths
 from tests.engines import AUTOMATA
 from tests.outlines import from_outline

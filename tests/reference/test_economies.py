@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from msoc.errors import LimitError, Source
 from msoc.formats.reading import read_proofs
 from msoc.limits import DEFAULT_LIMITS, MAX_NESTING, Limits
-from msoc.proofs.validate import validate
 from msoc.reference.atoms import holds
 from msoc.reference.budget import Budget
 from msoc.reference.formulas import Model
@@ -17,6 +16,7 @@ from msoc.reference.structure import structure_of
 from msoc.reference.transform import transform
 from msoc.spec import core
 from msoc.spec.load import load_spec, parse_query, parse_spec
+from msoc.validation.validate import validate
 from tests import paths, strategies
 from tests.outlines import from_outline, outline
 

@@ -9,7 +9,7 @@ from msoc.datalog.lowering import assignments
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Negation, Variable
 from msoc.errors import Source
-from msoc.reversal.rewriting.rules import atoms, variables
+from msoc.rewriting.rules import atoms, variables
 
 
 def parse(text, name="program.rls"):

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from msoc.errors import InputError
-from msoc.reversal.rewriting.folder import load_specs
-from msoc.reversal.rewriting.steps import rewrite
+from msoc.rewriting.folder import load_specs
+from msoc.rewriting.steps import rewrite
 from tests.rewriting.engines import parse
 
 PROGRAM = "k: out(?x) :- a(?x), b(?x), c(?x) ."

@@ -9,9 +9,9 @@ from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import match
 from msoc.datalog.terms import Atom
 from msoc.errors import Rejected
-from msoc.reversal.placeholders import nullary_predicates, without_placeholders
-from msoc.reversal.rewriting.rules import atoms
-from msoc.reversal.rewriting.steps import apply_step, rewrite
+from msoc.formats.nemo.placeholders import nullary_predicates, without_placeholders
+from msoc.rewriting.rules import atoms
+from msoc.rewriting.steps import apply_step, rewrite
 from tests.rewriting.engines import (
     clingo_model,
     explained,

@@ -12,8 +12,9 @@ from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Rejected
-from msoc.reversal.placeholders import without_placeholders
-from msoc.reversal.rewriting.steps import USAGE, rewrite
+from msoc.formats.nemo.placeholders import without_placeholders
+from msoc.rewriting.steps import USAGE, rewrite
+from tests.real_data import DATA
 from tests.rewriting.engines import explained, nemo_engine, nemo_facts, nemo_proofs, parse
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "rewriting"
@@ -178,8 +179,8 @@ def test_an_import_that_the_output_does_not_need(tmp_path, monkeypatch):
         ("levels", ["unfold:2:3", "unfold:3:1", "filters", "project"], "middle"),
     ],
 )
-def test_souffle_programs_give_souffles_answers(name, steps, output, shared, monkeypatch):
-    monkeypatch.chdir(shared / "data" / "souffle")
+def test_souffle_programs_give_souffles_answers(name, steps, output, monkeypatch):
+    monkeypatch.chdir(DATA / "souffle")
     facts, _ = round_trip(load_program(f"{name}.dl"), steps, output)
     assert {node.fact for node in msoc.roots(f"{name}.plain.json")} <= set(map(show_literal, facts))
 
@@ -222,15 +223,15 @@ def galen_sample(shared):
         ["unfold:close:1", "unfold:result:1", "project", "filters"],
     ],
 )
-def test_owl_el_on_a_sample_of_galen(steps, shared, galen_sample):
-    path = shared / "data" / "galen" / "el.rls"
+def test_owl_el_on_a_sample_of_galen(steps, galen_sample):
+    path = DATA / "galen" / "el.rls"
     facts, proofs = round_trip(load_program(path), steps, "mainSubClassOf", galen_sample)
     assert facts == nemo_facts(nemo_engine(path.read_text(), galen_sample), "mainSubClassOf")
     assert {"self", "told", "split.1", "join", "close"} <= rules_used(proofs)
 
 
-def test_magic_sets_for_one_class_of_galen(shared, galen_sample):
-    path = shared / "data" / "galen" / "el.rls"
+def test_magic_sets_for_one_class_of_galen(galen_sample):
+    path = DATA / "galen" / "el.rls"
     everything = nemo_facts(nemo_engine(path.read_text(), galen_sample), "mainSubClassOf")
     [(chosen, _)] = Counter(fact.arguments[0] for fact in sorted(everything, key=repr)).most_common(1)
     steps = [f"magic:mainSubClassOf({chosen.text}, ?super)", "extract:join_bf:4,5"]

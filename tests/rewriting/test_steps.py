@@ -5,7 +5,7 @@ import pytest
 from msoc.datalog.matching import same_rule
 from msoc.datalog.printing import show_rule
 from msoc.errors import InputError, LimitError, Rejected
-from msoc.reversal.rewriting.steps import rewrite
+from msoc.rewriting.steps import rewrite
 from tests.rewriting.engines import parse
 
 CLOSURE = """

@@ -6,8 +6,10 @@ import pytest
 
 import msoc
 from benchmarks import workloads
-from msoc.proofs import unfolding
-from msoc.runtime import answers, interpreter, pieces
+from msoc.encoding import unfolding
+from msoc.runtime import interpreter
+from msoc.runtime.answers import passes as answers
+from msoc.runtime.output import joining as pieces
 from tests import paths
 from tests.outlines import outline
 

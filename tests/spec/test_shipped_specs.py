@@ -1,9 +1,9 @@
 import pytest
 
 from msoc.formats.reading import read_proofs
-from msoc.proofs.validate import validate
 from msoc.spec.faults import Fault, SpecFault
 from msoc.spec.load import load_spec
+from msoc.validation.validate import validate
 from tests.engines import both_engines
 from tests.outlines import assert_outline, outline
 from tests.paths import SPECS

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 
 from lark import Token
 
-from msoc.datalog.assembly import Assembly
 from msoc.datalog.lowering import variables_in
 from msoc.datalog.nemo import syntax
 from msoc.datalog.nemo.terms import TermReader
@@ -16,6 +15,7 @@ from msoc.datalog.plain_facts import PART, PlainFacts, token_of
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program
 from msoc.datalog.signatures import NEMO_FUNCTIONS, TESTS
+from msoc.datalog.statements import Assembly
 from msoc.datalog.terms import Constant
 from msoc.datalog.values import Text, constant_of, typed_value
 from msoc.errors import Source, suggestion

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable
 from urllib.parse import quote, unquote
 
-from msoc.datalog.patterns import matches
+from msoc.datalog.regexes import matches
 from msoc.datalog.values import Text, Undefined, Unknown, Value
 
 _GRAPHEME = re.compile("\r\n|[\x00-\x1f\x7f-\x9f]|.[\u0300-\u036f]*", re.DOTALL)

@@ -9,7 +9,6 @@ from typing import NoReturn
 
 from lark import Token
 
-from msoc.datalog.assembly import refuse
 from msoc.datalog.lowering import UNSET_PARAMETER
 from msoc.datalog.nemo import syntax
 from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
@@ -24,6 +23,7 @@ from msoc.datalog.signatures import (
     TUPLE,
     nemo_call,
 )
+from msoc.datalog.statements import refuse
 from msoc.datalog.terms import (
     TRUE,
     Builtin,

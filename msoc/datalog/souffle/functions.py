@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from msoc.datalog.arithmetic import ORDERS, divide, remainder, wrap
-from msoc.datalog.patterns import matches
+from msoc.datalog.regexes import matches
 from msoc.datalog.terms import TRUE, Call, Comparison, Constant, Expression, Term, terms_in
 from msoc.datalog.values import LONG, MAX_COMPUTED_LENGTH, Single, Text, Undefined, Unknown, Value, value_of
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from msoc.datalog.arithmetic import ORDERS
-from msoc.datalog.assembly import refuse
 from msoc.datalog.parsing import too_deep
+from msoc.datalog.statements import refuse
 from msoc.errors import Diagnostic, InputError, LimitError, Source, Span
 from msoc.limits import MAX_NESTING, MAX_SOURCE_BYTES
 from msoc.text import read_source

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from msoc.datalog.assembly import Assembly, refuse
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
 from msoc.datalog.plain_facts import PlainFacts
 from msoc.datalog.printing import PROGRAM_NOTATION
@@ -16,6 +15,7 @@ from msoc.datalog.souffle.floats import primitive_type, with_floats
 from msoc.datalog.souffle.functions import as_printed
 from msoc.datalog.souffle.preprocessor import Preprocessor
 from msoc.datalog.souffle.terms import TermReader, symbol_content
+from msoc.datalog.statements import Assembly, refuse
 from msoc.datalog.terms import Constant, Variable, Wildcard
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import Diagnostic, LimitError, Source, Span, suggestion

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NoReturn, TypeAlias
 
-from msoc.datalog.assembly import refuse
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
 from msoc.datalog.program import WrittenAtom, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS, TUPLE
+from msoc.datalog.statements import refuse
 from msoc.datalog.terms import TRUE, Builtin, Call, Comparison, Expression, Negation, Variable, Wildcard
 from msoc.datalog.values import Text, Value, constant_of, floating
 from msoc.errors import Diagnostic, LimitError, Source

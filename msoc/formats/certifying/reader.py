@@ -14,15 +14,15 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Term, Variable, form_of
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, MsocError
-from msoc.formats.assembling import rows
-from msoc.formats.assembling.facts import Facts, respell
-from msoc.formats.assembling.nemo_syntax import NEMO_SPELLING
-from msoc.formats.assembling.steps import Steps, assemble, check_indices, check_roots, children_first
-from msoc.formats.scanning.document import ABSENT, Document
-from msoc.formats.scanning.texts import chosen
-from msoc.jit import Flags, Ints
-from msoc.proofs.citations import atoms_of
+from msoc.formats.dag_building.facts import Facts, respell
+from msoc.formats.dag_building.nemo_syntax import NEMO_SPELLING
+from msoc.formats.dag_building.ordering import Steps, assemble, check_indices, check_roots, children_first
+from msoc.formats.json_reading.document import ABSENT, Document
+from msoc.kernels import rows
+from msoc.kernels.jit import Flags, Ints
+from msoc.kernels.texts import chosen
 from msoc.proofs.model import NO_RULE, Citation, Proofs
+from msoc.validation.citations import atoms_of
 
 _ANY_RULE = 0
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Literal, Variable
-from msoc.formats.assembling import rows
-from msoc.formats.printing import trees
-from msoc.formats.printing.collapse import collapse, is_atom
-from msoc.formats.printing.records import LEFT_OUT, Children, Frame, RecordWriter, fact_printer, quoted
-from msoc.formats.printing.rules import bound, used_citations
-from msoc.jit import Ints
+from msoc.formats.json_writing import trees
+from msoc.formats.json_writing.collapse import collapse, is_atom
+from msoc.formats.json_writing.records import LEFT_OUT, Children, Frame, RecordWriter, fact_printer, quoted
+from msoc.formats.json_writing.rules import bound, used_citations
+from msoc.kernels import rows
+from msoc.kernels.jit import Ints
 from msoc.limits import Limits
-from msoc.proofs.citations import atoms_of
 from msoc.proofs.model import Proofs
+from msoc.validation.citations import atoms_of
 
 
 def write_trees(proofs: Proofs, stream: BinaryIO, limits: Limits) -> None:

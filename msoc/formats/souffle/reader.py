@@ -11,14 +11,14 @@ import numpy as np
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, InputError
-from msoc.formats.assembling import rows
-from msoc.formats.assembling.facts import DROPPED, Facts, quote, read_facts
-from msoc.formats.assembling.nemo_syntax import read_rule
-from msoc.formats.assembling.steps import Steps, assemble, children_first
-from msoc.formats.scanning.document import ABSENT, Document
-from msoc.formats.scanning.texts import mismatches
+from msoc.formats.dag_building.facts import DROPPED, Facts, quote, read_facts
+from msoc.formats.dag_building.nemo_syntax import read_rule
+from msoc.formats.dag_building.ordering import Steps, assemble, children_first
+from msoc.formats.json_reading.document import ABSENT, Document
 from msoc.formats.souffle.tuples import spelling
-from msoc.jit import Ints
+from msoc.kernels import rows
+from msoc.kernels.jit import Ints
+from msoc.kernels.texts import mismatches
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 _RULE_NUMBER = re.compile(r"\s*\(\s*R([0-9]{1,9})\s*\)\s*")

@@ -11,8 +11,8 @@ from msoc.datalog.load import parse_constant, parse_fact
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Diagnostic, InputError
-from msoc.formats.assembling.facts import Spelling
-from msoc.formats.assembling.nemo_syntax import INTEGER, PLAIN_STRING
+from msoc.formats.dag_building.facts import Spelling
+from msoc.formats.dag_building.nemo_syntax import INTEGER, PLAIN_STRING
 
 _BUILTIN = re.compile(r"\s*(?:!|(?:not_)?(?:match|contains)\s*\(|-?\d+\s*[!<=>])")
 _ATOM = re.compile(r'\s*+(<[^>]*+>|[^\s("]++)\s*+\((.*)\)\s*', re.DOTALL)

@@ -15,13 +15,13 @@ from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.printing import show_constant, show_literal, show_rule
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Variable
-from msoc.formats.assembling import rows
-from msoc.formats.assembling.nemo_syntax import INTEGER
-from msoc.formats.printing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
-from msoc.formats.printing.rules import bound
-from msoc.formats.printing.trees import refuse_large_trees, write_trees
-from msoc.formats.scanning.texts import mismatches
-from msoc.jit import Ints
+from msoc.formats.dag_building.nemo_syntax import INTEGER
+from msoc.formats.json_writing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
+from msoc.formats.json_writing.rules import bound
+from msoc.formats.json_writing.trees import refuse_large_trees, write_trees
+from msoc.kernels import rows
+from msoc.kernels.jit import Ints
+from msoc.kernels.texts import mismatches
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 

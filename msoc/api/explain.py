@@ -1,0 +1,38 @@
+"""Proofs under the original program, with no spec."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from msoc.api.inputs import ProgramLike, ProofLike, load_program, read_under, require_one_of
+from msoc.limits import DEFAULT_LIMITS, Limits
+
+if TYPE_CHECKING:
+    from msoc.proofs.model import Explanation
+
+
+METHODS = ("homomorphism", "rederive")
+
+
+def explain(
+    original: ProgramLike,
+    proof: ProofLike,
+    *,
+    rewritten: ProgramLike | None = None,
+    method: Literal["homomorphism", "rederive"] | None = None,
+    origins: bool = False,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Explanation:
+    """Proofs of the same facts under `original`, by a homomorphism if there is one, or else re-derived.
+
+    The rewritten rules come from the proof file unless `rewritten` gives them.
+    """
+    if method is not None:
+        require_one_of("method", method, METHODS)
+    target = load_program(original)
+    source = None if rewritten is None else load_program(rewritten)
+
+    from msoc.explaining.explain import explain
+
+    proofs = read_under(source or target, proof, limits)
+    return explain(target, proofs, rewritten=source, method=method, limits=limits, origins=origins)

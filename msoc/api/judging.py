@@ -1,0 +1,41 @@
+"""Judging a spec: on one output, or on every proof."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from msoc.api.inputs import ProofLike, read_under
+from msoc.api.specs import SpecLike, load_specs, only_spec
+from msoc.limits import DEFAULT_LIMITS, Limits
+
+if TYPE_CHECKING:
+    from msoc.reference.check import Comparison
+    from msoc.verification.verify import Verdict
+
+
+def check(
+    spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS
+) -> Comparison:
+    """Raise `Rejected` unless `output` is valid for `input`, and is what the reference evaluator gives.
+
+    The result says whether `input` was small enough for the second question.
+    """
+    loaded = only_spec(load_specs(spec), "`check` takes")
+
+    from msoc.reference.check import check
+
+    before, after = read_under(loaded.source, input, limits), read_under(loaded.target, output, limits)
+    return check(loaded, before, after, limits)
+
+
+def verify(spec: SpecLike, *, max_size: int | None = None, limits: Limits = DEFAULT_LIMITS) -> Verdict:
+    """Prove the spec right on every proof, or find a smallest one that it fails on.
+
+    What cannot be proved is searched, on proofs of up to `max_size` nodes.
+    """
+    loaded = only_spec(load_specs(spec), "`verify` takes")
+
+    from msoc.verification.verify import verify
+
+    bound = {} if max_size is None else {"max_size": max_size}
+    return verify(loaded, limits=limits, **bound)

@@ -1,0 +1,3 @@
+"""One module for each command: its `HELP`, `declare` for its arguments, and `execute` for its exit code."""
+
+NAMES = ("run", "compile", "check", "validate", "query", "explain", "derive", "rewrite", "verify", "show")

@@ -1,0 +1,41 @@
+"""`msoc show`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from functools import partial
+
+from msoc.api.destinations import STANDARD_STREAM, require_writable
+from msoc.api.inputs import read
+from msoc.api.results import write
+from msoc.api.validate import validate
+from msoc.cli import flags
+from msoc.cli.files import format_of
+from msoc.cli.help import Help
+
+HELP = Help(
+    "convert or draw a proof",
+    "Write proofs in another format: an engine's JSON, a text tree, a graph, or a web page.",
+    """\
+examples:
+  msoc show trace.json --to text
+  msoc show trace.json --program rules.rls -o proof.html
+  msoc show trace.json --to dot | dot -Tsvg > proof.svg""",
+)
+
+
+def declare(command: ArgumentParser) -> None:
+    command.add_argument("proof", metavar="PROOF", help=flags.PROOF)
+    command.add_argument("--program", metavar="PROGRAM", help="supplies rules, rule names and prefixes")
+    flags.add_out(command, "OUT", "write here (default: standard output)")
+    flags.add_format(command)
+    flags.add_limits(command)
+
+
+def execute(arguments: Namespace) -> int:
+    out = arguments.out or STANDARD_STREAM
+    require_writable(out)
+    load = read if arguments.program is None else partial(validate, arguments.program)
+    limits = flags.limits_of(arguments)
+    write(load(arguments.proof, limits=limits), out, format_of(out, arguments.to), limits=limits)
+    return 0

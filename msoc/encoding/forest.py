@@ -1,0 +1,65 @@
+"""Unfolded proofs, as the binary trees of `encoding`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.encoding.shape_table import Letters
+from msoc.kernels.jit import Ints
+from msoc.proofs.model import Proofs
+
+
+class Trees(NamedTuple):
+    """Binary trees, one after another in preorder. The number after the last vertex is the empty tree."""
+
+    label: Ints
+    left: Ints
+    right: Ints
+    item: Ints
+    """The node of the DAG that a vertex unfolds, or the symbol that is its value."""
+    start: Ints
+    """The first vertex of each tree, and the empty tree."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    proofs: Proofs
+    numbers: Ints
+    """The proof that each tree unfolds."""
+    trees: Trees
+    letters: Letters
+    nodes: int
+    """How many of the vertices are nodes."""
+
+    @property
+    def size(self) -> int:
+        return len(self.trees.label)
+
+    def proof_of(self, vertex: int) -> int:
+        return int(self.numbers[np.searchsorted(self.trees.start, vertex, "right") - 1])
+
+    def value(self, constant: int) -> str:
+        return self.proofs.symbols[self.trees.item[constant]]
+
+    def path(self, node: int) -> str:
+        """The child indices from the root: `/`, `/2/1`."""
+        parent, index = self._ancestry
+        steps = []
+        while parent[node] >= 0:
+            steps.append(str(index[node]))
+            node = parent[node]
+        return "/" + "/".join(reversed(steps))
+
+    @cached_property
+    def _ancestry(self) -> tuple[list[int], list[int]]:
+        parent, index = [-1] * (self.size + 1), [0] * (self.size + 1)
+        is_constant = self.letters.places[self.trees.label >> self.letters.kind_width, 0].tolist()
+        successors = zip(self.trees.left.tolist(), self.trees.right.tolist(), strict=True)
+        for vertex, (left, right) in enumerate(successors):
+            index[vertex] += not is_constant[vertex]
+            parent[left], parent[right], index[right] = vertex, parent[vertex], index[vertex]
+        return parent, index

@@ -1,0 +1,223 @@
+"""From a DAG to a forest. Sizes and labels are found on the DAG, before anything is unfolded."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.datalog.printing import show_literal
+from msoc.datalog.terms import Constant
+from msoc.encoding.alphabet import Alphabet
+from msoc.encoding.forest import Forest, Trees
+from msoc.encoding.shape_table import (
+    CHILD,
+    OF_PROGRAM,
+    PLACE,
+    POSITION,
+    TOP,
+    Letters,
+    ShapeArrays,
+    ShapeTable,
+)
+from msoc.errors import Diagnostic, LimitError
+from msoc.kernels.interning import intern_row, is_row, with_room
+from msoc.kernels.jit import Ints, inlined, kernel
+from msoc.limits import Limits
+from msoc.proofs.model import NO_RULE, Proofs
+from msoc.proofs.sizes import unfolded_sizes
+
+PART_SIZE = 1 << 17
+"""About how many vertices are unfolded together: few enough to stay in the processor's cache."""
+
+_SHAPE, _VERTICES, _NODES = 0, 1, 2
+_TOO_MANY = 2**31 - 1 - PART_SIZE
+
+
+class UnfoldingTooLarge(LimitError):
+    """As a tree, a proof has more nodes than `Limits.max_nodes`."""
+
+
+class _Dag(NamedTuple):
+    form: Ints
+    rule: Ints
+    arg_start: Ints
+    args: Ints
+    child_start: Ints
+    children: Ints
+    roots: Ints
+    leaf_kind: Ints
+    constants: Ints
+    """The symbols of the program's constants."""
+    below: Ints
+    """A row for each node, then for the top of each proof: its _SHAPE, and the _VERTICES and _NODES below."""
+
+
+class Encoder:
+    """Measures proofs of one program, and keeps the shapes that it meets for the next batch."""
+
+    def __init__(self, alphabet: Alphabet) -> None:
+        self.alphabet = alphabet
+        self._table = ShapeTable(alphabet, 256)
+        self._lock = threading.Lock()
+
+    def measure(self, proofs: Proofs, limits: Limits, more_symbols: Iterable[Constant] = ()) -> Unfolding:
+        """Takes time linear in the DAG, which must be validated."""
+        alphabet = self.alphabet
+        symbols, constants = proofs.symbols.extended(
+            [value.text for value in (*alphabet.constant_slot, *more_symbols)]
+        )
+        leaf_kind = [alphabet.leaf_kind.get(form, len(alphabet.forms)) for form in proofs.forms]
+        dag = _Dag(
+            proofs.form,
+            proofs.rule,
+            proofs.arg_start,
+            proofs.args,
+            proofs.child_start,
+            proofs.children,
+            proofs.roots,
+            np.array(leaf_kind, np.int32),
+            constants,
+            np.empty((proofs.node_count + len(proofs), 3), np.int32),
+        )
+        with self._lock:
+            table = with_room(lambda room: self._find_shapes(dag, room), self._table.room)
+        _refuse_large(proofs, dag.below[proofs.node_count :], limits)
+        return Unfolding(proofs.replaced(symbols=symbols), dag, table.arrays, table.letters)
+
+    def _find_shapes(self, dag: _Dag, room: int) -> ShapeTable:
+        if room > self._table.room:
+            self._table = ShapeTable(self.alphabet, room)
+        table, key = self._table, np.empty(self.alphabet.program.max_body + 2, np.int32)
+        latest, node = np.zeros(len(self.alphabet.forms) + 2, np.int32), 0
+        while (node := _measure(dag, table.arrays, table.known, key, latest, node)) < len(dag.below):
+            table.learn_next()
+        return table
+
+
+def _refuse_large(proofs: Proofs, tops: Ints, limits: Limits) -> None:
+    too_large = (tops[:, _NODES] > min(limits.max_nodes, _TOO_MANY)) | (tops[:, _VERTICES] == _TOO_MANY)
+    if np.count_nonzero(too_large):
+        number = int(too_large.argmax())
+        root = proofs.roots[number]
+        size = float(unfolded_sizes(proofs)[root])
+        count = f"{size:,.0f}" if size < 2**53 else f"about {size:.2g}" if size < np.inf else "over 1e+308"
+        message = f"{proofs.name}: the proof of {show_literal(proofs.fact(root))} unfolds to {count} nodes"
+        note = f"the limit is {limits.max_nodes:,}; --max-nodes changes it"
+        raise UnfoldingTooLarge(
+            Diagnostic(message, notes=(note if size > limits.max_nodes else "msoc cannot number that many",))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolding:
+    """A batch that is measured and ready to unfold."""
+
+    proofs: Proofs
+    """Its symbols include the program's constants, and those that `measure` was asked to add."""
+    _dag: _Dag
+    _shapes: ShapeArrays
+    _letters: Letters
+
+    def parts(self, numbers: Ints) -> Iterator[Ints]:
+        """These proofs in runs that start within `PART_SIZE` vertices of each other."""
+        if len(numbers) == 1:
+            yield numbers
+            return
+        sizes = self._dag.below[self.proofs.node_count + numbers, _VERTICES]
+        ends = sizes.cumsum(dtype=np.int64)
+        first = 0
+        while first < len(numbers):
+            last = int(ends.searchsorted(ends[first] - sizes[first] + PART_SIZE)) + 1
+            yield numbers[first:last]
+            first = last
+
+    def forest(self, numbers: Ints) -> Forest:
+        tops = self._dag.below[self.proofs.node_count + numbers]
+        _, vertices, nodes = tops.sum(axis=0, dtype=np.int64).tolist()
+        label, left, right, item = np.empty((4, vertices), np.int32)
+        trees = Trees(label, left, right, item, np.empty(len(numbers) + 1, np.int32))
+        _unfold(self._dag, self._shapes, self._letters.kind_width, numbers, trees)
+        return Forest(self.proofs, numbers, trees, self._letters, nodes)
+
+
+@inlined
+def _kind(dag: _Dag, node: int) -> int:
+    return dag.leaf_kind[dag.form[node]] if dag.rule[node] == NO_RULE else dag.rule[node]
+
+
+@kernel
+def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints, first: int) -> int:
+    """Fill in `dag.below` from `first` on, up to the first node with a new shape.
+
+    Most nodes have the same shape as the last of their kind. `latest` holds that shape plus one.
+    """
+    below, count = dag.below, len(dag.form)
+    for node in range(first, len(below)):
+        if node < count:
+            key[0] = _kind(dag, node)
+            children = dag.children[dag.child_start[node] : dag.child_start[node + 1]]
+        else:
+            key[0] = TOP
+            children = dag.roots[node - count : node - count + 1]
+        vertices = nodes = len(children)
+        for index, child in enumerate(children):
+            key[index + 1] = shapes.pattern[below[child, _SHAPE]]
+            vertices += below[child, _VERTICES]
+            nodes += below[child, _NODES]
+        shape = latest[key[0] + 1] - 1
+        if shape < 0 or not is_row(shapes.keys, shape, key[: len(children) + 1]):
+            shape = intern_row(shapes.keys, key[: len(children) + 1])
+            if shape >= known:
+                return node
+            latest[key[0] + 1] = shape + 1
+        below[node, _SHAPE] = shape
+        below[node, _VERTICES] = min(vertices + shapes.constants[shape], _TOO_MANY)
+        below[node, _NODES] = min(nodes, _TOO_MANY)
+    return len(below)
+
+
+@kernel
+def _unfold(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, trees: Trees) -> None:
+    """One sweep: the sizes tell each node where the vertices of its list belong."""
+    empty = len(trees.label)
+    start = 0
+    for tree, number in enumerate(numbers):
+        trees.start[tree] = start
+        top = len(dag.form) + number
+        _place_list(dag, shapes, kind_width, trees, top, dag.roots[number : number + 1], start)
+        end = start + dag.below[top, _VERTICES]
+        for vertex in range(start, end):
+            if trees.left[vertex] != empty:
+                node = trees.item[vertex]
+                children = dag.children[dag.child_start[node] : dag.child_start[node + 1]]
+                _place_list(dag, shapes, kind_width, trees, node, children, vertex + 1)
+        start = end
+    trees.start[len(numbers)] = empty
+
+
+@inlined
+def _place_list(
+    dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, children: Ints, vertex: int
+) -> None:
+    empty, shape = len(trees.label), dag.below[node, _SHAPE]
+    entry = shapes.start[shape]
+    for _ in range(shapes.constants[shape]):
+        source, position = shapes.entries[entry, CHILD], shapes.entries[entry, POSITION]
+        if source == OF_PROGRAM:
+            trees.item[vertex] = dag.constants[position]
+        else:
+            trees.item[vertex] = dag.args[dag.arg_start[children[source]] + position]
+        trees.label[vertex] = shapes.entries[entry, PLACE] << kind_width
+        trees.left[vertex], trees.right[vertex] = empty, vertex + 1
+        vertex, entry = vertex + 1, entry + 1
+    for index, child in enumerate(children):
+        below = dag.below[child, _VERTICES]
+        trees.item[vertex] = child
+        trees.label[vertex] = shapes.entries[entry + index, PLACE] << kind_width | _kind(dag, child)
+        trees.left[vertex] = vertex + 1 if below else empty
+        trees.right[vertex] = vertex + 1 + below if index + 1 < len(children) else empty
+        vertex += 1 + below

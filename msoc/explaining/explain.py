@@ -1,0 +1,132 @@
+"""A proof under the original rules, with no spec: by a homomorphism if there is one, or re-derived."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom, Comparison
+from msoc.errors import Diagnostic, InputError, InvalidProof, Rejected, suggestion
+from msoc.explaining.homomorphism.apply import apply_homomorphism, atoms_at
+from msoc.explaining.homomorphism.model import NoHomomorphism, by_names, with_homomorphism
+from msoc.explaining.listed_rules import listed_program
+from msoc.explaining.names import arities, likely_images, renamed, unlabelled, without_labels
+from msoc.explaining.origins import by_facts, renumbered
+from msoc.explaining.output_nodes import ints
+from msoc.explaining.rederivation.rederive import rederive
+from msoc.formats.nemo.placeholders import without_placeholders
+from msoc.kernels.jit import Ints
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.merge import merge
+from msoc.proofs.model import NO_RULE, Explanation, Proofs
+from msoc.validation.output_check import check_output
+from msoc.validation.validate import validate, validate_with_map
+
+_log = logging.getLogger("msoc")
+
+
+def explain(
+    original: Program,
+    proofs: Proofs,
+    *,
+    rewritten: Program | None = None,
+    method: str | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    origins: bool = False,
+) -> Explanation:
+    """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
+    given = _validated(proofs, rewritten or listed_program(proofs, original), method)
+    plain = without_placeholders(_without_labels(given, original), original)
+    outputs = _outputs(plain, original)
+    wanted = _renamed(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
+
+    if plain.program and method != "rederive":
+        try:
+            image, sources = _image(plain, plain.program, original, outputs)
+            output, new_number = _checked(image, original, wanted)
+            rows = renumbered(sources, new_number) if origins else None
+            return Explanation(given, output, "homomorphism", rows)
+        except (NoHomomorphism, InvalidProof) as error:
+            if method:
+                raise
+            reason = error.diagnostics[0]
+            place = f"{reason.span}: " if reason.span else ""
+            _log.warning("%s: no homomorphism: %s%s", given.name, place, reason.message)
+    output, _ = _checked(rederive(original, wanted, limits), original, wanted)
+    return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
+
+
+def _validated(proofs: Proofs, program: Program | None, method: str | None) -> Proofs:
+    if program:
+        return validate(proofs, program)
+    if method == "homomorphism":
+        raise InputError(f"{proofs.name} lists no rules, and a homomorphism needs them: give --rewritten")
+    _log.warning(
+        "%s lists no rules, so only its leaves are used; --rewritten would check its steps", proofs.name
+    )
+    return proofs
+
+
+def _without_labels(proofs: Proofs, original: Program) -> Proofs:
+    """The same nodes, with Soufflé's copies of a relation called by its own name."""
+    program = proofs.program and without_labels(proofs.program, original)
+    return replace(_renamed(proofs, partial(unlabelled, original=original)), program=program)
+
+
+def _outputs(proofs: Proofs, original: Program) -> dict[str, str]:
+    """The original predicate for each one that is proved."""
+    forms = [proofs.forms[form] for form in np.unique(proofs.form[_root_steps(proofs)])]
+    proved = {form.predicate: len(form.arguments) for form in forms if isinstance(form, Atom)}
+    known = arities(original)
+    outputs = likely_images(proved, known)
+    for predicate, arity in proved.items():
+        if predicate not in outputs:
+            message = f"{proofs.name} proves a fact of `{predicate}/{arity}`, which the original lacks"
+            others = (f"there it has {known[predicate]} arguments",) if predicate in known else ()
+            raise Rejected(Diagnostic(message, notes=others or suggestion(predicate, known)))
+        if outputs[predicate] != predicate:
+            _log.warning(
+                "%s: taking `%s` for the original's `%s`", proofs.name, predicate, outputs[predicate]
+            )
+    return outputs
+
+
+def _root_steps(proofs: Proofs) -> Ints:
+    return proofs.roots[proofs.rule[proofs.roots] != NO_RULE]
+
+
+def _renamed(proofs: Proofs, rename: Callable[[str], str], only: Ints | slice = slice(None)) -> Proofs:
+    new_forms = [renamed(form, rename) for form in proofs.forms]
+    if tuple(new_forms) == proofs.forms:
+        return proofs
+    numbers = {form: number for number, form in enumerate(dict.fromkeys((*proofs.forms, *new_forms)))}
+    form = ints([numbers[form] for form in proofs.forms])[proofs.form]
+    form[only] = ints([numbers[form] for form in new_forms])[proofs.form[only]]
+    return replace(proofs, forms=tuple(numbers), form=form)
+
+
+def _image(
+    proofs: Proofs, source: Program, original: Program, outputs: Mapping[str, str]
+) -> tuple[Proofs, Ints]:
+    def leaves(predicate: str) -> Iterator[Atom]:
+        has_it = np.array(
+            [not isinstance(form, Comparison) and form.predicate == predicate for form in proofs.forms]
+        )
+        return atoms_at(proofs, has_it[proofs.form] & (proofs.rule == NO_RULE))
+
+    uses = np.bincount(proofs.rule + 1, minlength=len(source.rules) + 1)[1:]
+    rules = [rule for rule, count in zip(source.rules, uses, strict=True) if count]
+    use = partial(apply_homomorphism, proofs=proofs)
+    return with_homomorphism(use, by_names(source, original), outputs=outputs, rules=rules, leaves=leaves)
+
+
+def _checked(output: Proofs, original: Program, wanted: Proofs) -> tuple[Proofs, Ints]:
+    merged, new_number = merge(output)
+    valid, final_number = validate_with_map(merged, original)
+    check_output(valid, wanted)
+    return valid, np.where(new_number < 0, new_number, final_number[new_number])

@@ -1,0 +1,266 @@
+"""Compile rules into moves between rows of integers: magic sets with supplementary predicates, as tables.
+
+Evaluation keeps three kinds of row, each a tag and values:
+
+- a *fact*;
+- a *question* `r(a, _)`, which is both a demand for facts and the index entry that finds them;
+- an *item*, a rule matched up to some atom, with only the values that the rest of the rule needs.
+
+A *move* makes one row from two others. An item asks a question, and moves on with each fact that answers it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, form_of
+from msoc.explaining.comparisons import is_computable, unknowns
+from msoc.explaining.output_nodes import ints, starts
+from msoc.kernels.jit import Ints
+from msoc.proofs.model import NO_RULE
+
+MAX_PATTERNS = 16
+"""Ways to ask about one predicate. A wide one has exponentially many; further ones give fewer arguments."""
+
+FACT, QUESTION, COMPUTABLE, ITEM = range(4)
+"""The kinds of tag. A question about a comparison is `COMPUTABLE` if evaluation can answer it."""
+
+
+class Tables(NamedTuple):
+    """An operand is `2 * i` or `2 * i + 1` for cell `i` of the first or second row, `~k` for constant `k`."""
+
+    kind: Ints
+    """For each tag."""
+    form: Ints
+    """For each tag of a fact."""
+    move_start: Ints
+    """For each tag: a fact's moves to the questions it answers, a question's to the start of each rule,
+    and an item's to its question and then onward."""
+    result: Ints
+    """For each move: the tag of the row that it makes."""
+    rule: Ints
+    position: Ints
+    """The place in the rule's body of the fact that the move takes in."""
+    check_start: Ints
+    checks: Ints
+    """Pairs of operands that must be equal."""
+    value_start: Ints
+    values: Ints
+
+
+class Pattern(NamedTuple):
+    """A kind of question: which arguments of which form it gives."""
+
+    form: Literal
+    given: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    tables: Tables
+    constants: tuple[str, ...]
+    stated: Ints
+    """The program's facts as rows, each after its length, with `~k` for constant `k`."""
+    facts: Mapping[Literal, int]
+    """The tag of each form that matters to the goals, in the order in which `Tables.form` numbers them."""
+    patterns: Mapping[int, Pattern]
+    goals: Mapping[Literal, int]
+    """The tag of the item that asks for a fact of this form."""
+    rules: tuple[Rule, ...]
+    """The rules that the goals depend on, with those that cannot be evaluated."""
+
+    @cached_property
+    def width(self) -> int:
+        """The length of the longest row, with its tag."""
+        longest_made = int(np.diff(self.tables.value_start).max(initial=0))
+        return 1 + max([longest_made, *(len(form.arguments) for form in self.facts)])
+
+    @cached_property
+    def questions_per_fact(self) -> int:
+        return int(np.diff(self.tables.move_start)[self.tables.kind == FACT].max(initial=1))
+
+
+@lru_cache(maxsize=16)
+def plan_for(program: Program, goals: tuple[Literal, ...]) -> Plan:
+    return _Planner(program).plan(goals)
+
+
+@dataclass
+class _Move:
+    result: int
+    values: list[int]
+    checks: list[int] = field(default_factory=list)
+    rule: int = NO_RULE
+    position: int = -1
+
+
+class _Planner:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.rules: dict[Literal, list[int]] = defaultdict(list)
+        for index, rule in enumerate(program.rules):
+            self.rules[form_of(rule.head)].append(index)
+        self.premises = {it.predicate for rule in program.rules for it in rule.body if isinstance(it, Atom)}
+        self.kinds: list[int] = []
+        self.moves: list[list[_Move]] = []
+        self.constants: dict[str, int] = {}
+        self.facts: dict[Literal, int] = {}
+        self.questions: dict[Literal, dict[tuple[int, ...], int]] = defaultdict(dict)
+        self.unplanned: list[tuple[int, Pattern]] = []
+
+    def plan(self, goals: Sequence[Literal]) -> Plan:
+        goal_tags = {form: self._goal(form) for form in goals}
+        patterns = {}
+        while self.unplanned:
+            tag, pattern = self.unplanned.pop(0)
+            patterns[tag] = pattern
+            # The rule that starts last is tried first.
+            for index in sorted(self.rules[pattern.form], key=self._derived_atoms)[::-1]:
+                self._plan_rule(tag, pattern, index)
+        rules = sorted(index for form in self.facts for index in self.rules[form])
+        used = tuple(self.program.rules[index] for index in rules)
+        stated = []
+        for fact in self.program.facts:
+            if (tag := self.facts.get(form_of(fact), -1)) >= 0:
+                stated += [1 + len(fact.arguments), tag, *self._operands(fact.arguments, {})]
+        return Plan(
+            self._tables(), tuple(self.constants), ints(stated), self.facts, patterns, goal_tags, used
+        )
+
+    def _goal(self, form: Literal) -> int:
+        """An item that only asks: its way onward leads back to the fact that answers it."""
+        question, given = self._question(form, tuple(range(len(form.arguments))))
+        values = [_first(position) for position in given]
+        tag = self._new_tag(ITEM)
+        self.moves[tag] = [_Move(question, values), _Move(self._fact(form), values)]
+        return tag
+
+    def _plan_rule(self, question: int, pattern: Pattern, index: int) -> None:
+        rule = self.program.rules[index]
+        asked = [rule.head.arguments[position] for position in pattern.given]
+        in_body = [term for literal in rule.body for term in literal.arguments]
+        if rule.unsupported or unknowns(rule.head, asked + in_body):
+            return
+        order = self._order(rule, {term for term in asked if isinstance(term, Variable)})
+        operands: dict[Variable, int] = {}
+        owner, checks, position = question, self._unify(asked, operands), -1
+        for done, upcoming in enumerate(order):
+            rest = [rule.head, *(rule.body[later] for later in order[done:])]
+            live = [variable for variable in operands if any(variable in part.arguments for part in rest)]
+            item = self._new_tag(ITEM)
+            self.moves[owner].append(_Move(item, self._operands(live, operands), checks, index, position))
+            operands = {variable: _first(cell) for cell, variable in enumerate(live)}
+            literal = rule.body[upcoming]
+            self.moves[item].append(self._asking(literal, operands))
+            owner, checks, position = item, self._unify(literal.arguments, operands), upcoming
+        head = self._operands(rule.head.arguments, operands)
+        self.moves[owner].append(_Move(self._fact(pattern.form), head, checks, index, position))
+
+    def _order(self, rule: Rule, asked: set[Variable]) -> list[int]:
+        """A greedy join order: tests as soon as they can run, then atoms that are tied to what is known."""
+        matched: set[Variable] = set()
+        runs_once = rule.head.predicate not in self.premises
+
+        def cost(position: int) -> tuple[int, ...]:
+            literal, known = rule.body[position], asked | matched
+            missing = len(unknowns(literal, known))
+            if isinstance(literal, Atom):
+                is_derived = literal.predicate in self.program.derived
+                # One pass over a stored list, such as `start(?x)`, spares a recursion its other answers.
+                is_cheap = runs_once and not is_derived and missing == 1
+                return 1, 0 < missing == len(literal.arguments) and not is_cheap, is_derived, missing
+            # A value computed from a question alone could lead to ever new questions.
+            if not missing or is_computable(literal, matched):
+                return (0,)
+            return 2, not is_computable(literal, known)
+
+        order, remaining = [], list(range(len(rule.body)))
+        while remaining:
+            order.append(min(remaining, key=cost))
+            remaining.remove(order[-1])
+            literal = rule.body[order[-1]]
+            matched.update(unknowns(literal, () if isinstance(literal, Atom) else asked))
+        return order
+
+    def _asking(self, literal: Literal, operands: Mapping[Variable, int]) -> _Move:
+        terms = literal.arguments
+        known = tuple(at for at, term in enumerate(terms) if isinstance(term, Constant) or term in operands)
+        question, given = self._question(form_of(literal), known)
+        return _Move(question, self._operands([terms[at] for at in given], operands))
+
+    def _question(self, form: Literal, given: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+        """The tag for asking with these arguments, or with fewer, and which those are."""
+        questions = self.questions[form]
+        if len(questions) >= MAX_PATTERNS and self.rules[form]:
+            given = max(
+                (other for other in questions if set(other) <= set(given)), key=len, default=given[:1]
+            )
+        if given not in questions:
+            can_compute = is_computable(form, [form.arguments[at] for at in given])
+            tag = questions[given] = self._new_tag(COMPUTABLE if can_compute else QUESTION)
+            self.moves[self._fact(form)].append(_Move(tag, [_first(at) for at in given]))
+            self.unplanned.append((tag, Pattern(form, given)))
+        return questions[given], given
+
+    def _unify(self, terms: Sequence[Term], operands: dict[Variable, int]) -> list[int]:
+        """Bind new variables to the cells of the second row. Gives the checks on its other cells."""
+        checks = []
+        for cell, term in enumerate(terms):
+            if isinstance(term, Variable) and term not in operands:
+                operands[term] = _second(cell)
+            else:
+                checks += [_second(cell), *self._operands([term], operands)]
+        return checks
+
+    def _operands(self, terms: Sequence[Term], operands: Mapping[Variable, int]) -> list[int]:
+        return [
+            operands[term]
+            if isinstance(term, Variable)
+            else ~self.constants.setdefault(term.text, len(self.constants))
+            for term in terms
+        ]
+
+    def _derived_atoms(self, index: int) -> int:
+        body = self.program.rules[index].body
+        return sum(isinstance(part, Atom) and part.predicate in self.program.derived for part in body)
+
+    def _fact(self, form: Literal) -> int:
+        if form not in self.facts:
+            self.facts[form] = self._new_tag(FACT)
+        return self.facts[form]
+
+    def _new_tag(self, kind: int) -> int:
+        self.kinds.append(kind)
+        self.moves.append([])
+        return len(self.kinds) - 1
+
+    def _tables(self) -> Tables:
+        moves = [move for own in self.moves for move in own]
+        form = {tag: number for number, tag in enumerate(self.facts.values())}
+        return Tables(
+            kind=ints(self.kinds),
+            form=ints([form.get(tag, -1) for tag in range(len(self.kinds))]),
+            move_start=starts([len(own) for own in self.moves]),
+            result=ints([move.result for move in moves]),
+            rule=ints([move.rule for move in moves]),
+            position=ints([move.position for move in moves]),
+            check_start=starts([len(move.checks) for move in moves]),
+            checks=ints([operand for move in moves for operand in move.checks]),
+            value_start=starts([len(move.values) for move in moves]),
+            values=ints([operand for move in moves for operand in move.values]),
+        )
+
+
+def _first(argument: int) -> int:
+    return 2 * (argument + 1)
+
+
+def _second(argument: int) -> int:
+    return 2 * (argument + 1) + 1

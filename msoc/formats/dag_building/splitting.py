@@ -1,0 +1,88 @@
+"""Cutting the constants out of facts. What is left is a skeleton, such as `e(·, ·)` or `· < · + ·`.
+
+A file has few skeletons, so the real parser reads each of them once. This kernel only has to be right on
+facts as engines print them: where it is not, the skeleton or a constant fails to parse, and then the whole
+fact goes to the parser.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.kernels.jit import Bytes, Ints, Longs, inlined, kernel
+from msoc.kernels.symbols import TextTable, intern_text
+
+HOLE = 0xFF
+"""Where a skeleton had a constant. UTF-8 never has this byte."""
+
+_QUOTE, _BACKSLASH, _LESS, _GREATER, _EQUALS, _OPEN, _SPACE = b'"\\<>=( '
+_SEPARATES = np.array([byte in b"(), \t\r\n" for byte in range(256)])
+_IS_SIGN = np.array([byte in b"+-*/%^<>=!~_" for byte in range(256)])
+
+
+class Pieces(NamedTuple):
+    """For each fact its skeleton and the end of its arguments, and those arguments."""
+
+    skeleton: Ints
+    arg_end: Ints
+    args: Ints
+
+
+@kernel
+def split_facts(
+    text: Bytes,
+    start: Longs,
+    facts: Ints,
+    has_escapes: bool,
+    skeletons: TextTable,
+    constants: TextTable,
+    draft: Bytes,
+    pieces: Pieces,
+) -> None:
+    count = 0
+    for index in range(len(facts)):
+        at, end, length = start[facts[index]], start[facts[index] + 1], 0
+        while at < end:
+            stop = at + 1 if _SEPARATES[text[at]] else _token_end(text, at, end, has_escapes)
+            if _is_constant(text, at, stop, end):
+                pieces.args[count] = intern_text(constants, text, at, stop)
+                draft[length] = HOLE
+                count, length = count + 1, length + 1
+            else:
+                for place in range(at, stop):
+                    draft[length] = text[place]
+                    length += 1
+            at = stop
+        pieces.skeleton[index] = intern_text(skeletons, draft, 0, length)
+        pieces.arg_end[index] = count
+
+
+@inlined
+def _token_end(text: Bytes, at: int, end: int, has_escapes: bool) -> int:
+    """A token runs to the next separator that is not inside `"…"` or `<…>`."""
+    while at < end and not _SEPARATES[text[at]]:
+        byte = text[at]
+        at += 1
+        if byte == _QUOTE:
+            while at < end and text[at] != _QUOTE:
+                at += 2 if has_escapes and text[at] == _BACKSLASH else 1
+            at += 1
+        elif byte == _LESS and at < end and text[at] != _SPACE and text[at] != _EQUALS:
+            while at < end and text[at] != _GREATER:
+                at += 1
+    return min(at, end)
+
+
+@inlined
+def _is_constant(text: Bytes, at: int, stop: int, end: int) -> bool:
+    """Whether a token is none of: a separator, an operator, `_`, the name before a bracket."""
+    if _SEPARATES[text[at]]:
+        return False
+    while at < stop and _IS_SIGN[text[at]]:
+        at += 1
+    following = stop
+    while following < end and text[following] == _SPACE:
+        following += 1
+    return at < stop and (following == end or text[following] != _OPEN)

@@ -1,0 +1,1 @@
+"""Nemo's traces: from its JSON, or straight from nemo-python."""

@@ -1,1 +1,0 @@
-"""Traces straight from nemo-python."""

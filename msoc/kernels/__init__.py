@@ -1,0 +1,1 @@
+"""The use of numba, and the containers that kernels share."""

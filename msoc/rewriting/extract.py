@@ -1,0 +1,56 @@
+"""`extract:RULE:3,4,5` moves body literals into a new helper predicate."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from msoc.datalog.lowering import unsafe_variables
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Comparison, Literal
+from msoc.errors import Rejected
+from msoc.rewriting.change import Change
+from msoc.rewriting.fold import Folding
+from msoc.rewriting.rules import Names, identifier, variables, with_replacements
+
+
+def extract(program: Program, rules: Sequence[Rule], positions: Sequence[int]) -> Change:
+    """The heads of one written rule share a helper."""
+    sharing: defaultdict[tuple[Literal, ...], list[Rule]] = defaultdict(list)
+    for rule in rules:
+        sharing[tuple(rule.body[position - 1] for position in positions)].append(rule)
+
+    rule_names, predicate_names = Names.for_rules(program), Names.for_predicates(program)
+    replacements: dict[str, list[Rule]] = defaultdict(list)
+    foldings = []
+    for moved, users in sharing.items():
+        _require_safe(moved)
+        name = f"helper_{identifier(users[0].group or users[0].name)}"
+        outside = {
+            variable for user in users for variable in variables(user.head, *_rest(user, positions).values())
+        }
+        shared = tuple(variable for variable in variables(*moved) if variable in outside)
+        helper = Rule(rule_names.fresh(name), Atom(predicate_names.fresh(name), shared), moved)
+        replacements[users[0].name].append(helper)
+        for user in users:
+            rest = _rest(user, positions)
+            replacements[user.name].append(replace(user, body=(helper.head, *rest.values())))
+            foldings.append(Folding(user, helper, tuple(positions), tuple(rest)))
+    return Change(with_replacements(program, replacements), "extract", {"foldings": foldings})
+
+
+def _rest(rule: Rule, positions: Sequence[int]) -> dict[int, Literal]:
+    return {position: literal for position, literal in enumerate(rule.body, 1) if position not in positions}
+
+
+def _require_safe(moved: tuple[Literal, ...]) -> None:
+    unsafe = unsafe_variables(Rule("", Atom("", ()), moved))
+    computed = [each.left for each in moved if isinstance(each, Comparison) and each.operator == "="]
+    if unsafe:
+        variable = min(unsafe, key=computed.__contains__)
+        needy = next(literal for literal in moved if variable in literal.arguments)
+        raise Rejected(
+            f"`{show_literal(needy)}` needs a value for ?{variable.name}; move an atom that gives it too"
+        )

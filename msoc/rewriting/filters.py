@@ -1,0 +1,97 @@
+"""`filters` pushes comparisons towards the base cases.
+
+A filter of a predicate is a comparison over its positions, `?0`, `?1`, …, that every use of the predicate
+demands. Its rules then check it, and its uses need not.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import TypeAlias
+
+from msoc.datalog.builtins import holds
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import Atom, Comparison, Term, Variable
+from msoc.rewriting.change import Change, Variant, closed_up
+from msoc.rewriting.dependencies import database_predicates, protected, pruned
+from msoc.rewriting.fixpoint import until_stable
+from msoc.rewriting.rules import atoms, substituted, variables, with_replacements
+
+Filters: TypeAlias = defaultdict[str, list[Comparison]]
+
+
+def push_filters(program: Program, outputs: Collection[str]) -> Change:
+    relevant = pruned(program, outputs)
+    filters = _filters(relevant, relevant.derived.difference(protected(relevant, outputs)))
+    unchecked = database_predicates(program)
+    variants = []
+    for rule in relevant.rules:
+        derived = (atom for atom in atoms(rule.body) if atom.predicate not in unchecked)
+        checked_below = _either_way(comparison for atom in derived for comparison in _on(atom, filters))
+        kept = {old: literal for old, literal in enumerate(rule.body, 1) if literal not in checked_below}
+        checked = _either_way(_comparisons(rule)) | checked_below
+        added = dict.fromkeys(each for each in _on(rule.head, filters) if each not in checked)
+        if (body := (*kept.values(), *added)) != rule.body:
+            variants.append(Variant(replace(rule, body=body), rule, closed_up(kept)))
+    replacements = {variant.rule.name: [variant.rule] for variant in variants}
+    return Change(with_replacements(program, replacements), "filters", {"variants": variants})
+
+
+def _filters(program: Program, changeable: Collection[str]) -> Filters:
+    """Collects what some use demands, then drops what some use does not."""
+    uses = [
+        (rule, atom) for rule in program.rules for atom in atoms(rule.body) if atom.predicate in changeable
+    ]
+    filters: Filters = defaultdict(list)
+
+    def total() -> int:
+        return sum(map(len, filters.values()))
+
+    for _ in until_stable(total):
+        for rule, atom in uses:
+            for comparison in _demanded(rule, filters):
+                offered = _as_filter(comparison, atom)
+                if offered and offered not in _either_way(filters[atom.predicate]):
+                    filters[atom.predicate].append(offered)
+    for _ in until_stable(total):
+        for rule, atom in uses:
+            demanded = _either_way(_demanded(rule, filters))
+            pairs = zip(filters[atom.predicate], _on(atom, filters), strict=True)
+            filters[atom.predicate] = [
+                kept for kept, here in pairs if here in demanded or _always_holds(here)
+            ]
+    return filters
+
+
+def _demanded(rule: Rule, filters: Filters) -> list[Comparison]:
+    """What holds in every step of this rule that an output needs."""
+    return [*_comparisons(rule), *_on(rule.head, filters)]
+
+
+def _comparisons(rule: Rule) -> list[Comparison]:
+    return [literal for literal in rule.body if isinstance(literal, Comparison)]
+
+
+def _either_way(comparisons: Iterable[Comparison]) -> set[Comparison]:
+    return {spelling for comparison in comparisons for spelling in (comparison, comparison.mirrored())}
+
+
+def _on(atom: Atom, filters: Filters) -> list[Comparison]:
+    arguments = {Variable(str(index)): term for index, term in enumerate(atom.arguments)}
+    return [substituted(comparison, arguments) for comparison in filters[atom.predicate]]
+
+
+def _as_filter(comparison: Comparison, atom: Atom) -> Comparison | None:
+    compared = variables(comparison)
+    if not compared or not all(variable in atom.arguments for variable in compared):
+        return None
+    positions: dict[Variable, Term] = {
+        variable: Variable(str(atom.arguments.index(variable))) for variable in compared
+    }
+    return substituted(comparison, positions)
+
+
+def _always_holds(comparison: Comparison) -> bool:
+    return not variables(comparison) and holds(comparison, Dialect.NEMO) is True

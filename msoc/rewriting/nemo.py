@@ -1,0 +1,112 @@
+"""Fits a rewritten program to what Nemo 0.10 runs and traces."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection
+from dataclasses import replace
+
+from msoc.datalog.lowering import assignments
+from msoc.datalog.printing import PROGRAM_NOTATION
+from msoc.datalog.program import Directive, Program, Rule
+from msoc.datalog.terms import Atom, Comparison, Variable
+from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
+from msoc.rewriting.change import Change, Variant, closed_up
+from msoc.rewriting.dependencies import protected, pruned
+from msoc.rewriting.rules import (
+    Names,
+    atoms,
+    instance,
+    mentioned_predicates,
+    variables,
+    with_replacements,
+)
+
+_log = logging.getLogger("msoc")
+
+
+def fit(program: Program, outputs: Collection[str]) -> Change | None:
+    """Nemo has no nullary atoms, no named facts and no bodies without an atom. None if nothing is to do."""
+    # A spec can only pad those predicates whose facts need not be the same before and after.
+    defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
+    padded = with_placeholders(program, defined.difference(protected(program, outputs)))
+    always = Atom(Names.for_predicates(program).fresh("always"), (PLACEHOLDER,))
+
+    variants = []
+    for rule, padded_rule in zip(program.rules, padded.rules, strict=True):
+        if not rule.unsupported:
+            fitted, kept = _without_copies(padded_rule)
+            if not atoms(fitted.body):
+                fitted = replace(fitted, body=(*fitted.body, always))
+            if fitted != rule:
+                variants.append(Variant(fitted, rule, closed_up(kept)))
+    facts = padded.facts
+    if any(always in variant.rule.body for variant in variants):
+        facts += (always,)
+    if not variants and facts == program.facts:
+        return None
+    program = with_replacements(program, {variant.rule.name: [variant.rule] for variant in variants})
+    return Change(replace(program, facts=facts), "nemo", {"variants": variants})
+
+
+def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
+    """The rule, and which of its positions are left.
+
+    Nemo reads `?new = ?known` only in this order, and crashes on it beside another assignment.
+    """
+    kept = list(range(1, len(rule.body) + 1))
+    while True:
+        assigned = list(assignments(rule.body, variables(*atoms(rule.body))))
+        copies = (
+            (new, known)
+            for new, known in assigned
+            if isinstance(known, Variable)
+            and (len(assigned) > 1 or Comparison("=", new, known) not in rule.body)
+        )
+        if (copy := next(copies, None)) is None:
+            return rule, kept
+        new, known = copy
+        rule = instance(rule, {new: known})
+        index = rule.body.index(Comparison("=", known, known))
+        rule = replace(rule, body=rule.body[:index] + rule.body[index + 1 :])
+        del kept[index]
+
+
+def as_file(program: Program, outputs: Collection[str]) -> Program:
+    """The same rules, as they are best printed for Nemo."""
+    if nullary := nullary_predicates(program):
+        program = with_placeholders(program, nullary)
+    for name in sorted(nullary):
+        hint = ", and its import must give that" if name in program.imported else ""
+        _log.warning("Nemo has no nullary atoms, so `%s()` is written `%s(yes)`%s", name, name, hint)
+    # A trace does not say which head fired, unless each has a rule and a name of its own.
+    rules = tuple(rule if rule.unsupported else replace(rule, written=None) for rule in program.rules)
+    # Only the outputs are still what they were, and Nemo cannot tell the arity of an unused import.
+    wanted = {
+        "parameter": {""},
+        "import": mentioned_predicates(program),
+        "export": outputs,
+        "output": outputs,
+    }
+    directives = [line for line in program.directives if line.predicate in wanted[line.kind]]
+    absorbing = _absorbing_imports(pruned(program, outputs))
+    if program.outputs or absorbing:  # Then Nemo derives nothing that is not asked for.
+        asked = {line.predicate for line in directives if line.kind != "import"}
+        directives += [
+            Directive("output", predicate, f"@output {PROGRAM_NOTATION.predicate(predicate)} .")
+            for predicate in dict.fromkeys([*outputs, *absorbing])
+            if predicate not in asked
+        ]
+    return replace(program, rules=rules, directives=tuple(directives))
+
+
+def _absorbing_imports(program: Program) -> list[str]:
+    """Nemo merges a rule over one imported atom into the import, and so hides its steps from traces.
+
+    It does not if that predicate is an output. An endpoint is left alone, since it would be fetched whole.
+    The rules must all be needed: Nemo drops the others, and then crashes on an output of unknown arity.
+    """
+    bodies = (atoms(rule.body) for rule in program.rules)
+    alone = {body[0].predicate for body in bodies if len(body) == 1}
+    files = (line for line in program.directives if line.kind == "import" and ":- sparql" not in line.text)
+    return [line.predicate for line in files if line.predicate in alone]

@@ -1,0 +1,63 @@
+"""`project` drops the argument positions that no output needs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Constant, Variable
+from msoc.rewriting.change import Change
+from msoc.rewriting.dependencies import database_predicates, protected, pruned
+from msoc.rewriting.fixpoint import until_stable
+from msoc.rewriting.rules import Names, atoms, identifier, with_atoms
+
+
+def project(program: Program, outputs: Collection[str]) -> Change:
+    names, rule_names = Names.for_predicates(program), Names.for_rules(program)
+    program = pruned(program, outputs)
+    arities = {rule.head.predicate: len(rule.head.arguments) for rule in program.rules}
+    kept = _kept_positions(program, arities, protected(program, outputs))
+    reduced = {
+        predicate: names.fresh(f"{predicate}_{'_'.join(str(index + 1) for index in indices) or 'exists'}")
+        for predicate, indices in kept.items()
+    }
+
+    def reduce(atom: Atom) -> Atom:
+        if atom.predicate not in reduced:
+            return atom
+        return Atom(reduced[atom.predicate], tuple(atom.arguments[index] for index in kept[atom.predicate]))
+
+    # Database facts keep their predicate, so that a leaf still has the dropped values.
+    bridges = []
+    for predicate in sorted(database_predicates(program) & reduced.keys()):
+        whole = Atom(predicate, tuple(Variable(f"x{index + 1}") for index in range(arities[predicate])))
+        bridges.append(Rule(rule_names.fresh(f"{identifier(predicate)}_facts"), reduce(whole), (whole,)))
+    rules = (*bridges, *(with_atoms(rule, reduce) for rule in program.rules))
+    return Change(replace(program, rules=rules), "project", {"reduced": reduced, "bridges": bridges})
+
+
+def _kept_positions(
+    program: Program, arities: Mapping[str, int], whole: Collection[str]
+) -> dict[str, list[int]]:
+    """For each predicate that can lose a position, the others."""
+    spare = {(name, index) for name in arities if name not in whole for index in range(arities[name])}
+
+    for _ in until_stable(lambda: len(spare)):
+        for rule in program.rules:
+            uses = Counter(term for literal in rule.body for term in literal.arguments)
+            head = rule.head
+            uses.update(
+                term for index, term in enumerate(head.arguments) if (head.predicate, index) not in spare
+            )
+            for atom in atoms(rule.body):
+                for index, term in enumerate(atom.arguments):
+                    if isinstance(term, Constant) or uses[term] > 1:
+                        spare.discard((atom.predicate, index))
+
+    kept = {
+        name: [index for index in range(arity) if (name, index) not in spare]
+        for name, arity in arities.items()
+    }
+    return {name: indices for name, indices in kept.items() if len(indices) < arities[name]}

@@ -1,0 +1,100 @@
+"""`unfold:RULE:K` replaces a body atom by the body of each rule that derives it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from msoc.datalog.matching import unify
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom
+from msoc.errors import Diagnostic, LimitError, Rejected
+from msoc.rewriting.change import Change, Variant, shifted
+from msoc.rewriting.rules import Names, instance, renamed_apart, variables, with_replacements
+
+MAX_FACTS = 100
+_SEPARATE = "give those facts a predicate of their own, and add a rule that copies it"
+
+
+@dataclass(frozen=True)
+class Unfolding:
+    """`rule` is `original` with the body of `definition` at `position`."""
+
+    rule: Rule
+    original: Rule
+    position: int
+    definition: Rule
+
+    @property
+    def inner(self) -> range:
+        """The positions of `rule` that hold the body of `definition`."""
+        return range(self.position, self.position + len(self.definition.body))
+
+    @property
+    def outer(self) -> dict[int, int]:
+        """Where the other positions of `original` are in `rule`."""
+        positions = shifted(len(self.original.body), by=len(self.inner) - 1, start=self.position)
+        del positions[self.position]
+        return positions
+
+
+def unfold(program: Program, rules: Sequence[Rule], position: int) -> Change:
+    names = Names.for_rules(program)
+    unfoldings, variants = [], []
+    replacements: dict[str, list[Rule]] = {}
+    for rule in rules:
+        deriving, facts = _sources_at(program, rule, position)
+        cases = replacements[rule.name] = []
+        for definition in deriving:
+            unfolded = resolvent(rule, position, definition)
+            assert unfolded is not None
+            if len(deriving) + len(facts) > 1:
+                unfolded = replace(unfolded, name=names.fresh(f"{rule.name}_{definition.name}"), group=None)
+            cases.append(unfolded)
+            unfoldings.append(Unfolding(unfolded, rule, position, definition))
+        for fact in facts:  # It has no body, so it stays in the rule, and in the proof.
+            special = instance(rule, unify(rule.body[position - 1], fact) or {})
+            cases.append(replace(special, name=names.fresh(f"{rule.name}_fact"), group=None))
+            variants.append(Variant(cases[-1], rule, shifted(len(rule.body))))
+    details = {"unfoldings": unfoldings, "variants": variants, "replacements": replacements}
+    return Change(with_replacements(program, replacements), "unfold", details)
+
+
+def _sources_at(program: Program, rule: Rule, position: int) -> tuple[list[Rule], list[Atom]]:
+    atom = rule.body[position - 1]
+    if not isinstance(atom, Atom):
+        raise Rejected(f"`{show_literal(atom)}` is a built-in, which no rule derives")
+    deriving, facts = sources(program, atom) if atom.predicate in program.derived else ([], [])
+    if not deriving:
+        raise Rejected(f"no rule derives `{show_literal(atom)}`")
+    if len(facts) > MAX_FACTS:
+        message = f"`{show_literal(atom)}` matches over {MAX_FACTS} stated facts, and each would need a rule"
+        raise LimitError(Diagnostic(message, notes=(_SEPARATE,)))
+    return deriving, facts
+
+
+def sources(program: Program, atom: Atom) -> tuple[list[Rule], list[Atom]]:
+    """The rules and the stated facts that can give `atom`. Raises `Rejected` if something else can."""
+    shown = show_literal(atom)
+    if atom.predicate in program.imported:
+        message = f"facts for `{shown}` are also imported, and no rule body stands for them"
+        raise Rejected(Diagnostic(message, notes=(_SEPARATE,)))
+    rules = [rule for rule in program.rules if rule.head.predicate == atom.predicate]
+    for rule in rules:
+        if rule.unsupported:
+            raise Rejected(f"`{shown}` is derived by rule `{rule.name}`, which has {rule.unsupported}")
+    return (
+        [rule for rule in rules if unify(atom, renamed_apart(rule, variables(atom)).head) is not None],
+        [fact for fact in dict.fromkeys(program.facts) if unify(atom, fact) is not None],
+    )
+
+
+def resolvent(rule: Rule, position: int, definition: Rule) -> Rule | None:
+    """`rule` with the body of `definition` at `position`, if the atom there unifies with its head."""
+    definition = renamed_apart(definition, rule.variables)
+    unifier = unify(rule.body[position - 1], definition.head)
+    if unifier is None:
+        return None
+    body = (*rule.body[: position - 1], *definition.body, *rule.body[position:])
+    return instance(replace(rule, body=body), unifier)

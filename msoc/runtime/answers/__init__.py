@@ -1,0 +1,1 @@
+"""All answers of an automaton, in three passes."""

@@ -1,0 +1,191 @@
+"""Pass 3, upward: the answers, as rows where that is easy and otherwise as a circuit of unions and products.
+
+The automaton is deterministic, so every union is disjoint, and reading off takes constant time an answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.runtime.answers.ascent import LEFT, MARK, RIGHT, TARGET
+from msoc.runtime.answers.descent import COPIES, END, FIRST, GIVEN, NOTHING, TAKEN, UNITED, Plans
+from msoc.runtime.answers.machine import Machine
+
+TAG = 0
+"""The first column of an answer. The vertex of each variable follows."""
+
+# A set of partial answers is one number. A positive one, `mark << 32 | vertex`, places these variables here.
+# A negative one, `~(2 * gate + kind)`, combines the two sets in a row of `gates`.
+_NONE = 0
+_PRODUCT, _UNION = 0, 1
+
+_BLOCK = 1 << 14
+
+
+class _Circuit(NamedTuple):
+    gates: Longs
+    outputs: Longs
+    """Sets of whole answers."""
+    rows: Ints
+    """The whole answers that need no gate."""
+    tag_bits: int
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """They take room linear in the forest, however many they are."""
+
+    _circuit: _Circuit
+    _unions: int
+
+    @cached_property
+    def count(self) -> float:
+        gates, outputs, rows, _ = self._circuit
+        if not self._unions:
+            return len(rows) + len(outputs)
+        return len(rows) + _count(gates, outputs, np.empty(2 * len(gates)))
+
+    def blocks(self) -> Iterator[Ints]:
+        """Each answer as a row. A block is overwritten by the next."""
+        gates, outputs, rows, tag_bits = self._circuit
+        yield rows
+        block = np.empty((_BLOCK + 1, rows.shape[1]), np.int32)
+        choices = np.empty((self._unions + 1, rows.shape[1]), np.int64)
+        output = depth = 0
+        while depth or output < len(outputs):
+            count, output, depth = _read_off(gates, outputs, tag_bits, choices, output, depth, block)
+            yield block[:count]
+
+
+def build_answers(machine: Machine, plans: Plans, busy: Ints, plan_at: Ints, work: int) -> Answers:
+    gates = np.empty((work * min(machine.variables - 1, 3), 2), np.int64)
+    outputs, registers = np.empty((2, work + len(machine.accepting)), np.int64)
+    rows = np.empty((work, 1 + machine.variables), np.int32)
+    circuit = _Circuit(gates, outputs, rows, machine.tag_bits)
+    gate_count, output_count, row_count, unions = _build(plans, busy, plan_at, registers, circuit)
+    circuit = _Circuit(gates[:gate_count], outputs[:output_count], rows[:row_count], machine.tag_bits)
+    return Answers(circuit, unions)
+
+
+@kernel
+def _build(
+    plans: Plans, busy: Ints, plan_at: Ints, registers: Longs, circuit: _Circuit
+) -> tuple[int, int, int, int]:
+    """In reverse preorder, the registers of a vertex's two successors are the top of a stack."""
+    gates, outputs, rows, tag_bits = circuit
+    top = size = output_count = row_count = unions = 0
+    for index in range(len(busy) - 1, -1, -1):
+        plan = plans.rows[plan_at[index]]
+        base, vertex = top - plan[TAKEN], busy[index]
+        for number in range(plan[FIRST], plan[COPIES]):
+            operation = plans.operations[number]
+            left = _NONE if operation[LEFT] == NOTHING else registers[base + operation[LEFT]]
+            right = _NONE if operation[RIGHT] == NOTHING else registers[base + operation[RIGHT]]
+            here = _NONE if operation[MARK] == NOTHING else ~operation[MARK] << 32 | vertex
+            if operation[TARGET] == NOTHING and left >= 0 and right >= 0:
+                _place(rows, row_count, tag_bits, left)
+                _place(rows, row_count, tag_bits, right)
+                _place(rows, row_count, tag_bits, here)
+                row_count += 1
+                continue
+            result, size = _combine(gates, size, _PRODUCT, left, right)
+            result, size = _combine(gates, size, _PRODUCT, result, here)
+            if operation[TARGET] == NOTHING:
+                outputs[output_count] = result
+                output_count += 1
+                continue
+            if operation[UNITED] != NOTHING:
+                others = _value(registers, base, vertex, operation[UNITED])
+                result, size = _combine(gates, size, _UNION, result, others)
+                unions += 1
+            registers[base + operation[TARGET]] = result
+        for number in range(plan[COPIES], plan[END]):
+            operation = plans.operations[number]
+            registers[base + operation[TARGET]] = _value(registers, base, vertex, operation[LEFT])
+        top = base + plan[GIVEN]
+    return size, output_count, row_count, unions
+
+
+@inlined
+def _value(registers: Longs, base: int, vertex: int, operand: int) -> int:
+    return registers[base + operand] if operand >= 0 else ~operand << 32 | vertex
+
+
+@inlined
+def _combine(gates: Longs, size: int, kind: int, first: int, second: int) -> tuple[int, int]:
+    if first == _NONE or second == _NONE:
+        return first | second, size
+    gates[size, 0], gates[size, 1] = max(first, second), min(first, second)  # a placing is read off first
+    return ~(2 * size + kind), size + 1
+
+
+@kernel
+def _count(gates: Longs, outputs: Longs, counts: NDArray[np.float64]) -> float:
+    """`counts` gets the sum and the product for each gate."""
+    for gate in range(len(gates)):
+        first, second = _size(counts, gates[gate, 0]), _size(counts, gates[gate, 1])
+        counts[2 * gate + _PRODUCT], counts[2 * gate + _UNION] = first * second, first + second
+    total = 0.0
+    for output in outputs:
+        total += _size(counts, output)
+    return total
+
+
+@inlined
+def _size(counts: NDArray[np.float64], answers: int) -> float:
+    return 1.0 if answers > 0 else counts[~answers]
+
+
+@kernel
+def _read_off(
+    gates: Longs, outputs: Longs, tag_bits: int, choices: Longs, output: int, depth: int, block: Ints
+) -> tuple[int, int, int]:
+    """Backtrack until the block is full. Return the number of answers, and where to go on.
+
+    Each of the first `depth` rows of `choices` is a stack of sets still to visit, with its height in front.
+    The last row of the block holds the answer at hand.
+    """
+    count, current = 0, len(block) - 1
+    while count < current and (depth or output < len(outputs)):
+        if not depth:
+            choices[0, 0], choices[0, 1] = 1, outputs[output]
+            output, depth = output + 1, 1
+        depth -= 1
+        height = choices[depth, 0]
+        while height:
+            answers = choices[depth, height]
+            while answers < 0:
+                choices[depth, height] = gates[~answers >> 1, 1]
+                if ~answers & 1 == _UNION:
+                    choices[depth, 0] = height
+                    depth += 1
+                    for level in range(1, height):
+                        choices[depth, level] = choices[depth - 1, level]
+                else:
+                    height += 1
+                answers = gates[~answers >> 1, 0]
+            _place(block, current, tag_bits, answers)
+            height -= 1
+        for column in range(block.shape[1]):
+            block[count, column] = block[current, column]
+        count += 1
+    return count, output, depth
+
+
+@inlined
+def _place(rows: Ints, row: int, tag_bits: int, placing: int) -> None:
+    variables, column = placing >> (32 + tag_bits), rows.shape[1]
+    while variables:
+        column -= 1
+        if variables & 1:
+            rows[row, column] = placing & 0xFFFFFFFF
+        variables >>= 1
+    if column == TAG + 1:
+        rows[row, TAG] = placing >> 32 & ((1 << tag_bits) - 1)

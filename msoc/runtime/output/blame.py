@@ -1,0 +1,149 @@
+"""Finds the clauses behind a fault. Nothing is recorded for this while all goes well."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Rule
+from msoc.datalog.terms import form_of
+from msoc.encoding.forest import Forest
+from msoc.kernels.jit import Ints
+from msoc.runtime.answers.circuit import TAG, Answers
+from msoc.runtime.output import assembly
+from msoc.runtime.output.graph import COMPONENT, ROOT, RULE, TUPLE, UNSET, Layout
+from msoc.runtime.tables import Search
+from msoc.spec import faults
+from msoc.spec.core import ArgClause, ChildClause, Clause
+from msoc.spec.faults import InputNode, OutputNode, SpecFault
+
+
+@dataclass(frozen=True, eq=False)
+class Blame:
+    """Each method takes nodes of the graph, and returns the fault to raise."""
+
+    layout: Layout
+    forest: Forest
+    cells: Ints
+    answers: Sequence[tuple[Search, Answers]]
+
+    def conflict(self, node: int, second: Clause, value: int) -> SpecFault:
+        """`second` gives another value to a cell that is set."""
+        cell = self.layout.cell(second)
+        first, old = self._giver(node, cell), self.cells[node, cell]
+        if isinstance(second, ChildClause):
+            children = (first, self._describe(old)), (second, self._describe(value))
+            return self._at(node, faults.two_children, *children)
+        if isinstance(second, ArgClause):
+            values = (first, self.forest.value(old)), (second, self.forest.value(value))
+            return self._at(node, faults.two_arguments, *values)
+        return self._at(node, faults.two_rules, first, second)
+
+    def no_root(self, proof: int) -> SpecFault:
+        proofs = self.forest.proofs
+        root = InputNode("/", show_literal(proofs.fact(proofs.roots[proof])))
+        return faults.no_root(self.layout.spec, root).in_proof(proofs.name, proof)
+
+    def two_roots(self, *nodes: int) -> SpecFault:
+        first, second = ((self._root_clause(node), self._describe(node)) for node in nodes)
+        return self._placed(nodes[0], faults.two_roots(first, second))
+
+    def misshapen(self, fault: int, path: Ints, order: Ints) -> SpecFault:
+        """`path` is the walk's, down to the fault."""
+        node, index = path[-1].tolist()
+        if fault == assembly.MISSING_CHILD:
+            return self._at(node, faults.missing_child, self._giver(node, RULE), self._rule(node), index)
+        child, clause = self._child(node, index)
+        if fault == assembly.EXTRA_CHILD:
+            return self._at(node, faults.extra_child, self._rule(node), clause, self._describe(child))
+        if fault == assembly.CYCLE:
+            members = path[np.argmax(path[:, 0] == child) :, 0][:10]
+            return self._placed(node, faults.cycle(clause, [self._describe(member) for member in members]))
+        requests = {
+            form_of(rule.body[index - 1]): (parent, index, rule.body[index - 1])
+            for parent, index in self._uses(child, np.append(order, path[:, 0]))
+            if (rule := self._rule(parent)) and index <= len(rule.body)
+        }
+        first, second, *_ = ((self._child(p, i)[1], show_literal(asked)) for p, i, asked in requests.values())
+        return self._at(child, faults.leaf_kinds, first, second)
+
+    def missing_argument(self, node: int, index: int) -> SpecFault:
+        return self._at(node, faults.missing_argument, index, self._giver(node, RULE))
+
+    def wrong_child(self, node: int, index: int, expected: str, found: str) -> SpecFault:
+        child, clause = self._child(node, index)
+        details = {"expected": expected, "found": found, "culprit": clause, "child": self._describe(child)}
+        return self._at(node, faults.not_an_instance, self._giver(node, RULE), self._rule(node), **details)
+
+    def wrong_argument(self, node: int, index: int, expected: str, found: str) -> SpecFault:
+        details = {
+            "expected": expected,
+            "found": found,
+            "culprit": self._giver(node, self.layout.first_arg + index - 1),
+        }
+        return self._at(node, faults.not_an_instance, self._giver(node, RULE), self._rule(node), **details)
+
+    def false_comparison(self, node: int, comparison: str) -> SpecFault:
+        return self._at(node, faults.false_comparison, self._giver(node, RULE), comparison)
+
+    def foreign_leaf(self, node: int, fact: str) -> SpecFault:
+        uses = self._uses(node, np.arange(len(self.cells)))
+        clause = self._giver(node, RULE) or (self._child(*uses[0])[1] if uses else self._giver(node, ROOT))
+        return self._at(node, faults.foreign_leaf, fact, clause)
+
+    def wrong_root(self, node: int, expected: str, found: str) -> SpecFault:
+        return self._at(
+            node, faults.wrong_root, expected=expected, found=found, clause=self._root_clause(node)
+        )
+
+    def _at(self, node: int, fault: Callable[..., SpecFault], *details: object, **named: object) -> SpecFault:
+        return self._placed(node, fault(self._describe(node), *details, **named))
+
+    def _placed(self, node: int, fault: SpecFault) -> SpecFault:
+        return fault.in_proof(self.forest.proofs.name, self.forest.proof_of(self.cells[node, TUPLE]))
+
+    def _describe(self, node: int) -> OutputNode:
+        forest = self.forest
+        inputs = (
+            InputNode(forest.path(vertex), show_literal(forest.proofs.fact(forest.trees.item[vertex])))
+            for vertex in self._tuple(node)
+        )
+        return OutputNode(self.layout.spec.components[self.cells[node, COMPONENT]], tuple(inputs))
+
+    def _tuple(self, node: int) -> Ints:
+        return self.cells[node, TUPLE : TUPLE + self.layout.dimensions[self.cells[node, COMPONENT]]]
+
+    def _rule(self, node: int) -> Rule | None:
+        rule = self.cells[node, RULE]
+        return None if rule == UNSET else self.layout.spec.target.rules[rule]
+
+    def _child(self, node: int, index: int) -> tuple[int, Any]:
+        cell = self.layout.first_child + index - 1
+        return self.cells[node, cell], self._giver(node, cell)
+
+    def _uses(self, node: int, parents: NDArray[Any]) -> list[tuple[int, int]]:
+        """Which of the parents have this child, and where."""
+        rows, columns = np.nonzero(
+            self.cells[parents, self.layout.first_child : self.layout.first_arg] == node
+        )
+        return list(zip(parents[rows].tolist(), (columns + 1).tolist(), strict=True))
+
+    def _root_clause(self, node: int) -> Any:
+        return self._giver(node, ROOT) or self._giver(node, RULE)
+
+    def _giver(self, node: int, cell: int) -> Any:
+        """The clause whose answer first set this cell, if any. The cell tells its class."""
+        owner, vertices = self.cells[node, COMPONENT], self._tuple(node)
+        clauses = self.layout.spec.components[owner].clauses
+        for search, answers in self.answers:
+            for rows in answers.blocks() if search.machine.variables >= len(vertices) else ():
+                for tag in rows[(rows[:, 1 : 1 + len(vertices)] == vertices).all(axis=1), TAG]:
+                    component, number = search.clauses[tag]
+                    if component == owner and self.layout.cell(clauses[number]) == cell:
+                        return clauses[number]
+        return None

@@ -1,0 +1,157 @@
+"""The output nodes, and what the clauses give each of them.
+
+A node is made when an answer first names it. Tuples that none names could not matter.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.kernels.interning import empty_slots, mix
+from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.runtime.answers.circuit import TAG
+from msoc.runtime.tables import Search, answer_variables
+from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
+
+UNSET = -1
+
+# The cells of a node. After these come its tuple of vertices, its children, and its arguments' vertices.
+COMPONENT, RULE, ROOT, HAS_PARENT, TUPLE = range(5)
+
+# An action says what an answer means: which cell of which component it sets, and to what.
+_OWNER, _CELL, _SOURCE, _VALUE, _COLUMNS = range(5)
+_FIXED, _VERTEX, _NODE = range(3)
+
+_NEIGHBOURS = 15
+
+
+class Layout:
+    """Where a spec's output nodes have their cells."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        clauses = [clause for component in spec.components for clause in component.clauses]
+        self.dimensions = np.array([len(component.variables) for component in spec.components], np.int32)
+        self.dimension = int(self.dimensions.max(initial=1))
+        self.first_child = TUPLE + self.dimension
+        self.first_arg = self.first_child + max(
+            (c.index for c in clauses if isinstance(c, ChildClause)), default=0
+        )
+        self.width = self.first_arg + max((c.index for c in clauses if isinstance(c, ArgClause)), default=0)
+        self._component_number = {component.name: number for number, component in enumerate(spec.components)}
+
+    def cell(self, clause: Clause) -> int:
+        if isinstance(clause, ChildClause):
+            return self.first_child + clause.index - 1
+        if isinstance(clause, ArgClause):
+            return self.first_arg + clause.index - 1
+        return RULE if isinstance(clause, RuleClause) else ROOT
+
+    def actions(self, search: Search) -> Ints:
+        """A row for each tag."""
+        actions = np.zeros((max(search.clauses) + 1, _COLUMNS + self.dimension), np.int32)
+        for tag, (owner, number) in search.clauses.items():
+            component = self.spec.components[owner]
+            clause = component.clauses[number]
+            column = {variable: at for at, variable in enumerate(answer_variables(component, clause), 1)}
+            meaning = [_FIXED, 0]
+            if isinstance(clause, ChildClause):
+                meaning = [
+                    _NODE,
+                    self._component_number[clause.component],
+                    *map(column.__getitem__, clause.arguments),
+                ]
+            elif isinstance(clause, ArgClause):
+                meaning = [_VERTEX, column[clause.value]]
+            elif isinstance(clause, RuleClause):
+                meaning = [_FIXED, self.spec.target.rule_index[clause.rule]]
+            actions[tag, : _SOURCE + len(meaning)] = owner, self.cell(clause), *meaning
+        return actions
+
+
+class Graph(NamedTuple):
+    cells: Ints
+    """A row for each node."""
+    size: Longs
+    dimensions: Ints
+    by_vertex: Ints
+    """For a component of one variable and a vertex: the node plus one."""
+    slots: Ints
+    """The same for longer tuples, as a hash table, with the hash in the high bits."""
+    in_order: Ints
+    """The columns of an answer that hold its node's own tuple."""
+
+
+def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
+    """`tuples` bounds each component's nodes."""
+    return Graph(
+        np.empty((sum(tuples), layout.width), np.int32),
+        np.zeros(1, np.int64),
+        layout.dimensions,
+        np.zeros((len(tuples), vertices), np.int32),
+        empty_slots(sum(tuples) if layout.dimension > 1 else 0),  # every node's number must fit the low bits
+        np.arange(TAG + 1, TAG + 1 + layout.dimension, dtype=np.int32),
+    )
+
+
+@kernel
+def record(graph: Graph, actions: Ints, answers: Ints) -> tuple[int, int, int]:
+    """Set the cells. At the first that has another value, return the answer, its node and its value."""
+    for number in range(len(answers)):
+        answer = answers[number]
+        action = actions[answer[TAG]]
+        node, value = _node(graph, action[_OWNER], answer, graph.in_order), action[_VALUE]
+        if action[_SOURCE] == _VERTEX:
+            value = answer[value]
+        elif action[_SOURCE] == _NODE:
+            value = _node(graph, value, answer, action[_COLUMNS:])
+            graph.cells[value, HAS_PARENT] = 0
+        if graph.cells[node, action[_CELL]] != UNSET and graph.cells[node, action[_CELL]] != value:
+            return number, node, value
+        graph.cells[node, action[_CELL]] = value
+    return UNSET, UNSET, UNSET
+
+
+@inlined
+def _node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
+    """The node of this component for the tuple in these columns of the answer."""
+    dimension = graph.dimensions[component]
+    if dimension == 1:
+        vertex = answer[columns[0]]
+        if not graph.by_vertex[component, vertex]:
+            graph.by_vertex[component, vertex] = _new_node(graph, component, answer, columns) + 1
+        return graph.by_vertex[component, vertex] - 1
+    # Answers come in runs along one variable. Near tuples get near slots, which saves cache misses.
+    # On a collision they all move on by the same stride, out of the crowd.
+    state, offset, mask = component, 0, len(graph.slots) - 1
+    for position in range(dimension):
+        state = mix(state, answer[columns[position]] | _NEIGHBOURS)
+        offset = (_NEIGHBOURS + 1) * offset + (answer[columns[position]] & _NEIGHBOURS)
+    state = mix(state, 0)
+    hashed = (state + offset) & 0x7FFFFFFF
+    slot, stride = hashed & mask, state >> 32 | 1
+    while graph.slots[slot]:
+        if (graph.slots[slot] ^ hashed) <= mask:
+            node, same = (graph.slots[slot] & mask) - 1, 0
+            while same < dimension and graph.cells[node, TUPLE + same] == answer[columns[same]]:
+                same += 1
+            if same == dimension and graph.cells[node, COMPONENT] == component:
+                return node
+        slot = (slot + stride) & mask
+    node = _new_node(graph, component, answer, columns)
+    graph.slots[slot] = (hashed & ~mask) | (node + 1)
+    return node
+
+
+@inlined
+def _new_node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
+    node = graph.size[0]
+    graph.size[0] += 1
+    for cell in range(graph.cells.shape[1]):
+        graph.cells[node, cell] = UNSET
+    graph.cells[node, COMPONENT] = component
+    for position in range(graph.dimensions[component]):
+        graph.cells[node, TUPLE + position] = answer[columns[position]]
+    return node

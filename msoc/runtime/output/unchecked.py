@@ -1,0 +1,105 @@
+"""The output for a forest, before it is merged and validated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from msoc.datalog import builtins
+from msoc.datalog.matching import match
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Rule
+from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable, fill
+from msoc.kernels.jit import Ints
+from msoc.proofs.dag import ABSENT
+from msoc.proofs.model import NO_RULE, Proofs
+from msoc.runtime.output.assembly import UNKNOWN
+from msoc.runtime.output.blame import Blame
+from msoc.runtime.output.graph import TUPLE, UNSET
+from msoc.spec.faults import SpecFault
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    proofs: Proofs
+    """Arguments may be UNKNOWN, and built-in leaves ABSENT."""
+    order: Ints
+    """For each node of `proofs`, its node in the graph."""
+    blame: Blame
+    _computed: dict[int, Constant] = field(default_factory=dict)
+
+    def origins(self) -> Ints:
+        """Rows (output node, node of the input's DAG)."""
+        tuples = self.blame.cells[self.order, TUPLE : self.blame.layout.first_child]
+        nodes, positions = np.nonzero(tuples != UNSET)
+        inputs = self.blame.forest.trees.item[tuples[nodes, positions]]
+        return np.column_stack([nodes.astype(np.int32), inputs])
+
+    def completed(self) -> Proofs:
+        """With the arguments that only an equality gives, and those that are copied from them."""
+        proofs = self.proofs
+        if proofs.args.min(initial=0) != UNKNOWN:
+            return proofs
+        unknown = np.flatnonzero(proofs.args == UNKNOWN)
+        for at, node in zip(
+            unknown.tolist(), proofs.arg_start.searchsorted(unknown, "right") - 1, strict=True
+        ):
+            position, value = at - int(proofs.arg_start[node]), None
+            if rule := self._rule(node):
+                value = self._binding(node, rule).get(rule.head.arguments[position])
+            if value is None:
+                raise self.blame.missing_argument(self.order[node], position + 1)
+            self._computed[at] = value
+        args = proofs.args.copy()
+        symbols, args[unknown] = proofs.symbols.extended(value.text for value in self._computed.values())
+        return proofs.replaced(symbols=symbols, args=args)
+
+    def fault_at(self, node: int) -> SpecFault:
+        """Why validation refused this step."""
+        rule = self._rule(node)
+        assert rule
+        binding, dialect = self._binding(node, rule), self.blame.layout.spec.target.dialect
+        for literal in rule.body:
+            instance = _instance(literal, binding)
+            undefined = any(isinstance(term, Variable) for term in instance.arguments)
+            if undefined or (isinstance(instance, Comparison) and builtins.holds(instance, dialect) is False):
+                return self.blame.false_comparison(self.order[node], show_literal(instance))
+        raise AssertionError(f"validation refused a valid instance of {rule}")
+
+    def _rule(self, node: int) -> Rule | None:
+        rule = self.proofs.rule[node]
+        return None if rule == NO_RULE else self.blame.layout.spec.target.rules[rule]
+
+    def _values(self, node: int) -> list[Constant | None]:
+        cells = enumerate(self.proofs.args_of(node).tolist(), int(self.proofs.arg_start[node]))
+        return [
+            self._computed.get(at) if it == UNKNOWN else Constant(self.proofs.symbols[it]) for at, it in cells
+        ]
+
+    def _binding(self, node: int, rule: Rule) -> dict[Term, Constant]:
+        """What the children, the arguments and the equalities give the variables. Raises if they disagree."""
+        binding: dict[Variable, Constant] = {}
+        for index, (literal, child) in enumerate(
+            zip(rule.body, self.proofs.children_of(node), strict=True), 1
+        ):
+            if child != ABSENT:
+                fact = fill(
+                    self.proofs.forms[self.proofs.form[child]], tuple(filter(None, self._values(child)))
+                )
+                if (extended := match(literal, fact, binding)) is None:
+                    expected, found = show_literal(_instance(literal, binding)), show_literal(fact)
+                    raise self.blame.wrong_child(self.order[node], index, expected, found)
+                binding = extended
+        for index, (term, value) in enumerate(zip(rule.head.arguments, self._values(node), strict=True), 1):
+            if value:
+                needed = binding.setdefault(term, value) if isinstance(term, Variable) else term
+                if needed != value:
+                    raise self.blame.wrong_argument(self.order[node], index, needed.text, value.text)
+        return dict(builtins.solve(rule, binding, self.blame.layout.spec.target.dialect).items())
+
+
+def _instance(literal: Literal, binding: Mapping[Any, Constant]) -> Literal:
+    return literal.substitute(lambda term: binding.get(term, term))

@@ -1,0 +1,197 @@
+"""Saying why a node is not valid."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from msoc.datalog.builtins import holds, solve
+from msoc.datalog.lowering import with_parameters
+from msoc.datalog.matching import match
+from msoc.datalog.printing import show_literal, show_rule
+from msoc.datalog.program import Rule
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
+from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, suggestion
+from msoc.proofs.dag import ABSENT, first_proof_with
+from msoc.proofs.model import NO_RULE, Citation, Proofs
+from msoc.validation.citations import OMITTED, Candidate
+from msoc.validation.rule_tables import BY_PREDICATE
+from msoc.validation.step_matching import StepMatcher
+
+
+class InvalidNode(InvalidProof):
+    """`node` is at fault, and `proof` is the first that has it. `reason` is the message without the place."""
+
+    node: int
+    proof: int
+    reason: str
+
+
+def invalid_node(
+    proofs: Proofs, node: int, reason: str, *notes: str, proof: int | None = None
+) -> InvalidNode:
+    proof = first_proof_with(proofs, node) if proof is None else proof
+    error = InvalidNode(Diagnostic(f"{_place(proofs, proof)}: {reason}", notes=notes))
+    error.node, error.proof, error.reason = node, proof, reason
+    return error
+
+
+def _place(proofs: Proofs, proof: int) -> str:
+    conclusion = show_literal(proofs.fact(proofs.roots[proof]), proofs.dialect)
+    return f"{proofs.name}: proof {proof}, for {conclusion}"
+
+
+def misfit_error(matcher: StepMatcher, node: int) -> MsocError:
+    return _Misfit(matcher, node).error()
+
+
+class _Failure(NamedTuple):
+    progress: float
+    """How much of the rule did fit. The candidate that got furthest is the one to talk about."""
+    reason: str
+    rule: Rule
+
+
+class _Misfit:
+    def __init__(self, matcher: StepMatcher, node: int) -> None:
+        self._matcher, self._node = matcher, node
+        self._proofs, self._program = matcher.proofs, matcher.program
+        self._fact = self._proofs.fact(node)
+        self._shown = self._show(self._fact)
+        children = self._proofs.children_of(node).tolist()
+        if not matcher.steps.is_bound:
+            children = [it for it in children if it != ABSENT and isinstance(self._proofs.fact(it), Atom)]
+        self._premises: list[int] = children
+
+    def error(self) -> MsocError:
+        cited = self._proofs.rule[self._node]
+        if not isinstance(self._fact, Atom):
+            return self._invalid(f"{self._shown} is a built-in, which can only be a leaf below a step")
+        if cited == NO_RULE:
+            return self._invalid(f"{self._shown} has premises, but no rule")
+        row = self._matcher.readings.choices.row[cited]
+        if row != BY_PREDICATE:
+            candidates = self._matcher.readings.rows[row]
+            return self._no_fit(candidates) if candidates else self._unknown(self._proofs.citations[cited])
+        if (form := self._matcher.steps.program_form[self._proofs.form[self._node]]) < 0:
+            return self._no_fit([])
+        return self._no_fit(self._matcher.readings.rows[form])
+
+    def _no_fit(self, candidates: Sequence[Candidate]) -> MsocError:
+        rules = [self._program.rules[candidate.rule] for candidate in candidates]
+        if not rules:
+            return self._invalid(
+                f"{self._shown} has premises, but no rule of the program derives such a fact"
+            )
+        if unsupported := [rule for rule in rules if rule.unsupported]:
+            return self._unsupported(unsupported[0], f"rule `{unsupported[0].name}`")
+        _, reason, rule = max(map(self._failure, candidates), key=lambda failure: failure.progress)
+        notes = [f"rule `{rule.name}`: {self._show_rule(rule)}", *self._given_premises()]
+        if others := list(dict.fromkeys(f"`{other.name}`" for other in rules if other is not rule)):
+            notes.append(f"other rules that do not fit either: {_abridged(others)}")
+        if not self._matcher.steps.is_bound:
+            readings = self._proofs.citations[self._proofs.rule[self._node]].readings
+            if readings and not any(
+                self._matcher.tables.finder.by_text(it, self._proofs.dialect) for it in readings
+            ):
+                notes.append(f"the file's text for it is not in the program: {self._show_rule(readings[0])}")
+        return self._invalid(f"{self._shown} does not follow by rule `{rule.name}`: {reason}", *notes)
+
+    def _failure(self, candidate: Candidate) -> _Failure:
+        rule = self._program.rules[candidate.rule]
+        if (binding := match(rule.head, self._fact)) is None:
+            return _Failure(0, f"its head is {self._show(rule.head)}", rule)
+        if candidate.premise_count != len(self._premises):
+            needed = f"{candidate.premise_count} premise{'' if candidate.premise_count == 1 else 's'}"
+            nearness = 1 / abs(candidate.premise_count - len(self._premises))
+            return _Failure(
+                nearness, f"the rule needs {needed}, and the step has {len(self._premises)}", rule
+            )
+        for progress, (literal, premise) in enumerate(zip(rule.body, candidate.premises, strict=True), 2):
+            child = ABSENT if premise == OMITTED else self._premises[premise]
+            if child == ABSENT and not isinstance(literal, Atom):
+                continue
+            if child == ABSENT:
+                found = "missing"
+            elif child >= self._node:
+                found = f"{self._show(self._proofs.fact(child))}, which is not derived before this step"
+            elif (extended := match(literal, self._proofs.fact(child), binding)) is None:
+                found = self._show(self._proofs.fact(child))
+            else:
+                binding = extended
+                continue
+            expected = self._show(_instance(literal, binding))
+            return _Failure(progress, f"premise {premise + 1} is {found}, but {expected} is expected", rule)
+        return _Failure(2 + self._program.max_body, next(self._false_builtins(rule, binding)), rule)
+
+    def _false_builtins(self, rule: Rule, binding: dict[Variable, Constant]) -> Iterator[str]:
+        binding = solve(rule, binding, self._program.dialect)
+        instances = [(literal, _instance(literal, binding)) for literal in rule.body]
+        for literal, instance in instances:
+            is_ground = all(isinstance(term, Constant) for term in instance.arguments)
+            if (
+                isinstance(instance, Comparison)
+                and is_ground
+                and holds(instance, self._program.dialect) is False
+            ):
+                yield f"its comparison {self._show(literal)} is false here: {self._show(instance)}"
+        for _, instance in instances:
+            for term in instance.arguments:
+                if isinstance(term, Variable):
+                    yield f"the variable `{term.name}` has no value in {self._show(instance)}"
+        yield "one of its comparisons is false here"
+
+    def _unknown(self, citation: Citation) -> MsocError:
+        rules = self._program.rules
+        if not citation.readings:
+            names = suggestion(citation.name or "", self._program.rule_index)
+            notes = names if rules else ("there are no rules at all: the file may not list its own",)
+            return self._invalid(
+                f"{self._shown} cites the rule `{citation.name}`, which the program lacks", *notes
+            )
+        cited = next(
+            (it for it in citation.readings if match(it.head, self._fact) is not None), citation.readings[0]
+        )
+        cited = with_parameters(cited, self._program.parameters)
+        if cited.unsupported:
+            return self._unsupported(cited, f"rule `{citation.name}`" if citation.name else "a rule")
+        text = self._show_rule(cited)
+        similar = [rule for rule in rules if rule.head.predicate == cited.head.predicate] or rules
+        texts = {self._show_rule(rule): rule for rule in similar}
+        nearest = difflib.get_close_matches(text, texts, 1, cutoff=0)
+        notes = tuple(f"the nearest is `{texts[it].name}`: {it}" for it in nearest)
+        return self._invalid(f"{self._shown} cites a rule that the program lacks: {text}", *notes)
+
+    def _unsupported(self, rule: Rule, called: str) -> InputError:
+        place = _place(self._proofs, first_proof_with(self._proofs, self._node))
+        reason = f"{self._shown} uses {called}, which has {rule.unsupported}; msoc cannot check such a step"
+        written = " ".join(rule.span.text.split()) if rule.span else self._show_rule(rule)
+        return InputError(Diagnostic(f"{place}: {reason}", notes=(f"the rule: {written}",)))
+
+    def _given_premises(self) -> Iterator[str]:
+        facts = ["(none)" if it == ABSENT else self._show(self._proofs.fact(it)) for it in self._premises]
+        if facts:
+            yield f"the step's premises: {_abridged(facts)}"
+
+    def _invalid(self, reason: str, *notes: str) -> InvalidNode:
+        return invalid_node(self._proofs, self._node, reason, *notes)
+
+    def _show(self, literal: Literal) -> str:
+        return show_literal(literal, self._proofs.dialect)
+
+    def _show_rule(self, rule: Rule) -> str:
+        return " ".join(
+            line.strip() for line in show_rule(rule, self._proofs.dialect, alone=True).splitlines()
+        )
+
+
+def _instance(literal: Literal, binding: dict[Variable, Constant]) -> Literal:
+    def value(term: Term) -> Term:
+        return binding.get(term, term) if isinstance(term, Variable) else term
+
+    return literal.substitute(value)
+
+
+def _abridged(items: Sequence[str], most: int = 8) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -1,0 +1,1 @@
+"""Does any proof satisfy a sentence, and which is the smallest?"""

@@ -1,0 +1,139 @@
+"""Works through the obligations. A false alarm leads to better guesses, or else to a more exact attempt."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum
+from itertools import chain
+from typing import NamedTuple
+
+from msoc.automata.automaton import TooLarge
+from msoc.limits import Limits
+from msoc.spec.core import Spec
+from msoc.verification.emptiness.grammar import Skeleton
+from msoc.verification.emptiness.search import Search
+from msoc.verification.emptiness.witnesses import Witness
+from msoc.verification.samples.enumeration import one_with_each_rule
+from msoc.verification.samples.examples import Example
+from msoc.verification.samples.trial import Failure, Skipped, Trial
+from msoc.verification.sentences.argument_values import Values
+from msoc.verification.sentences.cycles import cycle_obligation
+from msoc.verification.sentences.guesses import Guess, Learner, Situation, safe_guesses
+from msoc.verification.sentences.obligations import Attempt, Obligation
+from msoc.verification.sentences.output_formulas import Family
+from msoc.verification.sentences.wrong_facts import Facts
+from msoc.verification.sentences.wrong_shape import shape_obligations
+
+_VARIETY = 4
+_MOST_TRIALS = 40
+_PATIENCE = 4
+"""False alarms correct the guesses rule by rule. After this many examples, all rules are studied at once."""
+
+
+class Obstacle(Enum):
+    FAILURE = "the spec fails, this way or another"
+    LIMIT = "an automaton is too large"
+    FALSE_ALARM = "the last attempt has witnesses, and the spec is right on those that were tried"
+
+
+class Doubt(NamedTuple):
+    """An obligation that is not discharged."""
+
+    obligation: Obligation
+    obstacle: Obstacle
+    least_size: int
+    """No smaller proof makes the spec go wrong this way."""
+
+
+class Prover:
+    def __init__(
+        self, spec: Spec, families: Sequence[Family], search: Search, trial: Trial, limits: Limits
+    ) -> None:
+        self.failures: list[Failure] = []
+        self._spec, self._families, self._search, self._trial = spec, families, search, trial
+        self._learner = Learner(spec, limits)
+        self._guesses = self._learner.guesses()
+        self._studied: set[Skeleton] = set()
+        self._has_failed: dict[Witness, bool] = {}
+
+    def doubts(self) -> list[Doubt]:
+        obligations = chain(
+            shape_obligations(self._families), [cycle_obligation(self._families, self._search)]
+        )
+        doubts = [doubt for obligation in obligations if (doubt := self._examine(obligation))]
+        while True:
+            self._guesses = self._learner.guesses()
+            about_facts = list(self._doubts_about_facts(self._guesses, learning=True))
+            if not self._has_learnt():
+                break
+        guesses_may_hinder = self._learner.has_given_up or any(
+            it.obstacle is Obstacle.LIMIT for it in about_facts
+        )
+        if about_facts and guesses_may_hinder and not self.failures:
+            traced = list(self._doubts_about_facts(safe_guesses(self._spec), learning=False))
+            about_facts = min(about_facts, traced, key=len)
+        return doubts + about_facts
+
+    def _doubts_about_facts(self, guesses: Mapping[Situation, Guess], learning: bool) -> Iterator[Doubt]:
+        """Stops early when the guesses change. All obligations must be discharged under the same ones."""
+        logging.getLogger("msoc").info("checking the facts of the output")
+        values = Values(self._spec, guesses, self._search)
+        facts = [Facts(self._spec, family, values) for family in self._families]
+        for obligation in chain(*(it.of_heads() for it in facts), *(it.others() for it in facts)):
+            if self._has_learnt():
+                return
+            yield from filter(None, [self._examine(obligation, learning)])
+
+    def _examine(self, obligation: Obligation, learning: bool = False) -> Doubt | None:
+        obstacle, least_size, last = Obstacle.LIMIT, 0, None
+        for number, attempt in enumerate(obligation.attempts):
+            try:
+                witnesses = self._witnesses(attempt)
+            except TooLarge:
+                obstacle = Obstacle.LIMIT
+                continue
+            if not witnesses:
+                return None
+            obstacle, least_size, last = Obstacle.FALSE_ALARM, max(least_size, witnesses[0].size), attempt
+            if learning:
+                self._study(witness.skeleton for witness in witnesses)
+            if learning and self._has_learnt():
+                return Doubt(obligation, obstacle, least_size)
+            if self._fails_on(witnesses[0]) or any(it.size <= least_size for it in self.failures):
+                obstacle = Obstacle.FAILURE
+                # The verdict is settled. A second attempt may still clear this line of the report cheaply.
+                if number or any(it.property is obligation.property for it in self.failures):
+                    break
+        if obstacle is Obstacle.FAILURE:
+            return Doubt(obligation, obstacle, least_size)
+        # The comparisons of a larger proof may be easier to satisfy.
+        with suppress(TooLarge):
+            if last and any(map(self._fails_on, self._witnesses(last, _VARIETY)[:_MOST_TRIALS])):
+                obstacle = Obstacle.FAILURE
+        return Doubt(obligation, obstacle, least_size)
+
+    def _witnesses(self, attempt: Attempt, variety: int = 1) -> list[Witness]:
+        found = (witness for violation in attempt() for witness in self._search.witnesses(violation, variety))
+        return sorted(found, key=lambda witness: witness.size)
+
+    def _study(self, skeletons: Iterable[Skeleton]) -> None:
+        for skeleton in skeletons:
+            if skeleton not in self._studied and not self._learner.has_given_up:
+                self._studied.add(skeleton)
+                self._learner.learn(Example(self._spec, self._search.grammar.alphabet, skeleton).general())
+                if len(self._studied) == _PATIENCE:
+                    self._study(one_with_each_rule(self._search.grammar))
+
+    def _has_learnt(self) -> bool:
+        return self._learner.guesses() != self._guesses
+
+    def _fails_on(self, witness: Witness) -> bool:
+        if witness not in self._has_failed:
+            self._has_failed[witness] = False
+            with suppress(Skipped):
+                if failure := self._trial.run(witness.skeleton, witness):
+                    self.failures.append(failure)
+                    self._has_failed[witness] = True
+        return self._has_failed[witness]

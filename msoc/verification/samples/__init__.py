@@ -1,0 +1,1 @@
+"""Sample proofs, and what the spec does to them."""

@@ -1,0 +1,163 @@
+"""Values that make a proof's comparisons true. This is a short search, so finding none proves nothing."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise, permutations, product
+from typing import NamedTuple
+
+from msoc.datalog.builtins import evaluate, holds
+from msoc.datalog.program import Dialect
+from msoc.datalog.terms import Call, Comparison, Constant, Term, Variable, substitute_in, terms_in
+from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
+from msoc.verification.logic import reachable
+
+_TRIES_PER_VARIABLE = 40
+_MOST_OPERANDS = 4
+_STRINGS = tuple(Constant(quote(text)) for text in ("a", "b", "c", "A", "ab", "abc", ""))
+_ODD_VALUES = (*map(Constant, ("0", "-1", "10", "100")), *_STRINGS[:2])
+
+
+class Constraint(NamedTuple):
+    comparison: Comparison
+    truth: bool
+
+
+def satisfy(
+    constraints: Sequence[Constraint], preferred: Mapping[Variable, Constant], dialect: Dialect
+) -> dict[Variable, Constant] | None:
+    """Values for all variables of `preferred`. They stay distinct where the constraints allow."""
+    solver = _Solver(constraints, preferred, dialect)
+    return solver.values if solver.solve() else None
+
+
+class _Solver:
+    def __init__(
+        self, constraints: Sequence[Constraint], preferred: Mapping[Variable, Constant], dialect: Dialect
+    ) -> None:
+        self.values: dict[Variable, Constant] = {}
+        self._constraints, self._preferred, self._dialect = constraints, preferred, dialect
+        self._on: defaultdict[Term, list[Constraint]] = defaultdict(list)
+        for constraint in constraints:
+            for term in constraint.comparison.arguments:
+                self._on[term].append(constraint)
+
+    def solve(self) -> bool:
+        """Variables that no chain of constraints connects are settled one group after the other."""
+        if not all(map(self._allows, self._constraints)):
+            return False
+        for variable in self._preferred:
+            if variable not in self.values:
+                group = reachable([variable], self._neighbours)
+                orders = dict.fromkeys([tuple(group), tuple(sorted(group, key=self._is_computed))])
+                if not any(
+                    self._backtrack(order, stock) for stock, order in product(self._stocks(group), orders)
+                ):
+                    return False
+        return True
+
+    def _stocks(self, group: list[Variable]) -> Iterator[Sequence[Constant]]:
+        """Values to start from, the most readable first."""
+        bounds = sorted({0, *_numbers([term for it in group for term in self._terms_near(it)])})
+        # Chains of `<` need room on one side or the other.
+        for start in (1, int(bounds[-1]) + len(group) + 1, int(bounds[0]) - len(group) - 1):
+            yield [constant_of(number) for number in range(start, start + 3)]
+        yield _STRINGS
+        gaps = pairwise([bounds[0] - 1, *bounds, bounds[-1] + 1])
+        yield [constant_of((low + high) / 2) for low, high in gaps]
+
+    def _is_computed(self, variable: Variable) -> bool:
+        return any(
+            it.operator == "=" and it.left == variable and isinstance(it.right, Call)
+            for it, _ in self._on[variable]
+        )
+
+    def _backtrack(self, group: Sequence[Variable], stock: Sequence[Constant]) -> bool:
+        used = Counter(self.values.values())
+        choices = [self._candidates(group[0], stock, used)]
+        for _ in range(_TRIES_PER_VARIABLE * (len(group) + 5)):
+            variable = group[len(choices) - 1]
+            if variable in self.values:
+                used[self.values.pop(variable)] -= 1
+            if (value := next(choices[-1], None)) is None:
+                choices.pop()
+                if not choices:
+                    break
+                continue
+            self.values[variable] = value
+            used[value] += 1
+            if all(map(self._allows, self._on[variable])):
+                if len(choices) == len(group):
+                    return True
+                choices.append(self._candidates(group[len(choices)], stock, used))
+        for variable in group:
+            self.values.pop(variable, None)
+        return False
+
+    def _candidates(
+        self, variable: Variable, stock: Sequence[Constant], used: Counter[Constant]
+    ) -> Iterator[Constant]:
+        if not self._on[variable]:
+            return iter([self._preferred[variable]])
+        terms = sorted(self._terms_near(variable), key=lambda term: isinstance(term, Constant))
+        near = [value for value in map(self._value, terms) if isinstance(value, Constant)]
+        assigned = _integers([self.values[term] for term in terms if term in self.values])
+        successors = (constant_of(number + step) for step in (1, -1) for number in assigned)
+        numbers = [
+            *(number + step for step in (1, -1, 2, -2) for number in _integers(near)),
+            *(a + sign * b for a in assigned for b in _integers(near) for sign in (1, -1)),
+            *(
+                c
+                for a, b in permutations(_integers(near)[:_MOST_OPERANDS], 2)
+                for c in (a - b, a + b, a // (b or 1))
+            ),
+            max([0, *_integers(list(used))]) + 1,
+        ]
+        found = [
+            self._preferred[variable],
+            *successors,
+            *stock,
+            *map(constant_of, numbers),
+            *near,
+            *_ODD_VALUES,
+        ]
+        found.sort(key=lambda value: used[value] > 0 or value in near)
+        return iter(dict.fromkeys([*self._computed(variable), *found]))
+
+    def _computed(self, variable: Variable) -> Iterator[Constant]:
+        for comparison, truth in self._on[variable]:
+            for side, other in ((comparison.left, comparison.right), (comparison.right, comparison.left)):
+                ground = substitute_in(other, self._value)
+                is_ground = all(isinstance(term, Constant) for term in terms_in(ground))
+                if side == variable and comparison.operator == "=" and truth and is_ground:
+                    with suppress(Undefined, Unknown):
+                        yield evaluate(ground, self._dialect)
+
+    def _allows(self, constraint: Constraint) -> bool:
+        ground = constraint.comparison.substitute(self._value)
+        is_open = any(isinstance(term, Variable) for term in ground.arguments)
+        return is_open or holds(ground, self._dialect) is constraint.truth
+
+    def _value(self, term: Term) -> Term:
+        return self.values.get(term, term) if isinstance(term, Variable) else term
+
+    def _terms_near(self, variable: Variable) -> list[Term]:
+        return [term for constraint in self._on[variable] for term in constraint.comparison.arguments]
+
+    def _neighbours(self, variable: Variable) -> list[Variable]:
+        return [term for term in self._terms_near(variable) if isinstance(term, Variable)]
+
+
+def _numbers(terms: Sequence[Term]) -> Iterator[float]:
+    for term in terms:
+        with suppress(Unknown):
+            value = value_of(term) if isinstance(term, Constant) else None
+            if isinstance(value, int | float) and abs(value) < LONG.stop // 2:
+                yield value
+
+
+def _integers(terms: Sequence[Term]) -> list[int]:
+    """The whole parts of those that are numbers."""
+    return list(map(int, _numbers(terms)))

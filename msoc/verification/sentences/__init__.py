@@ -1,0 +1,1 @@
+"""The sentences that say that a spec is wrong on a proof."""

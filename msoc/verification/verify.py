@@ -1,0 +1,36 @@
+"""Prove a spec right on every proof, or find a smallest one that it fails on."""
+
+from __future__ import annotations
+
+from msoc.automata.automaton import TooLarge
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.spec.core import Spec
+from msoc.verification.emptiness.search import Search
+from msoc.verification.prover import Doubt, Obstacle, Prover
+from msoc.verification.samples.trial import Searched, Trial
+from msoc.verification.sentences.obligations import Obligation, Property
+from msoc.verification.sentences.output_formulas import families_of
+from msoc.verification.sentences.warnings import warnings_about
+from msoc.verification.verdict import Findings, Verdict
+
+__all__ = ["Verdict", "verify"]
+
+
+def verify(spec: Spec, *, limits: Limits = DEFAULT_LIMITS, max_size: int | None = None) -> Verdict:
+    """What stays open is searched on all proofs of up to `max_size` nodes: by default, as far as is quick."""
+    try:
+        search = Search(spec, limits)
+    except TooLarge:
+        subject = "the grammar of the source program's proofs"
+        return Findings(
+            spec, [Doubt(Obligation(goal, subject, ()), Obstacle.LIMIT, 0) for goal in Property]
+        ).verdict()
+    families, trial = families_of(spec), Trial(spec, search.grammar, limits)
+    prover = Prover(spec, families, search, trial, limits)
+    doubts, failures, searched = prover.doubts(), prover.failures, Searched()
+
+    least_failing = min((failure.size for failure in failures), default=None)
+    if any(least_failing is None or doubt.least_size < least_failing for doubt in doubts):
+        searched, failure = trial.search(max_size, least_failing)
+        failures += filter(None, [failure])
+    return Findings(spec, doubts, failures, searched, list(warnings_about(spec, families, search))).verdict()
