@@ -28,12 +28,9 @@ def as_printed(number: float) -> float:
 def holds(comparison: Comparison) -> bool:
     word = _word_for(comparison.arguments)
     for generator, other in ((comparison.left, comparison.right), (comparison.right, comparison.left)):
-        if (
-            comparison.operator == "="
-            and isinstance(generator, Call)
-            and generator.function == "souffle_range"
-        ):
-            return _in_range(*(_evaluate(part, word) for part in (other, *generator.operands)))
+        match generator:
+            case Call("souffle_range", bounds) if comparison.operator == "=":
+                return _in_range(*(_evaluate(part, word) for part in (other, *bounds)))
     left, right = _evaluate(comparison.left, word), _evaluate(comparison.right, word)
     compare = ORDERS[comparison.operator]
     if isinstance(left, bytes) != isinstance(right, bytes):
@@ -168,9 +165,7 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "souffle_to_number": math.trunc,
     "souffle_to_unsigned": math.trunc,
     "souffle_to_float": float,
-    "souffle_to_string": lambda number: (
-        f"{number:f}" if isinstance(number, float) else str(number)
-    ).encode(),
+    "souffle_to_string": lambda number: (b"%f" if isinstance(number, float) else b"%d") % number,
 }
 _ON_SYMBOLS: dict[str, Callable[..., Any]] = {
     "+": operator.add,

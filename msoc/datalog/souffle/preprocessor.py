@@ -28,6 +28,7 @@ _PUNCTUATION = re.compile(rf"{_INERT}|([(),])")
 _OPENING = re.compile(r"\s*+\(")
 _DEFINITION = re.compile(r"(\w+)(?:\(([^)]*)\))?(.*)", re.DOTALL)
 _BODY_PART = re.compile(rf"{_INERT}|(?<!\s)\s*+##\s*+|(#?)([A-Za-z_]\w*+)")
+_DEFINED = re.compile(r"defined\s*+(?:\(\s*+(\w+)\s*\)|(\w+))")
 _CONDITION = re.compile(r"(!?)(\w{1,18})(?:([=!]=|[<>]=?)([0-9]{1,18}))?")
 
 
@@ -90,15 +91,10 @@ class Preprocessor:
             if not (parts := _CONDITION.fullmatch(test)):
                 refuse("msoc cannot evaluate this condition", span, "run the file through `cpp -P` first")
             value = int(parts[2]) if parts[2].isdecimal() else 0
-            return ORDERS[(parts[3] or "!=").replace("==", "=")](
-                int(not value) if parts[1] else value, int(parts[4] or 0)
-            )
+            compare = ORDERS[(parts[3] or "!=").replace("==", "=")]
+            return compare(int(not value) if parts[1] else value, int(parts[4] or 0))
 
-        known = re.sub(
-            r"defined\s*+(?:\(\s*+(\w+)\s*\)|(\w+))",
-            lambda m: str(int((m[1] or m[2]) in self._macros)),
-            condition,
-        )
+        known = _DEFINED.sub(lambda test: str(int((test[1] or test[2]) in self._macros)), condition)
         text = "".join(self._expand(known, span).split())
         return any(all(map(simple, either.split("&&"))) for either in text.split("||"))
 
@@ -108,12 +104,8 @@ class Preprocessor:
         if name == "once" or (name, argument) == ("pragma", "once"):
             self._once.add(Path(span.source.name).resolve())
         elif name == "define" and (parts := _DEFINITION.fullmatch(argument)):
-            parameters = (
-                None
-                if parts[2] is None
-                else tuple(re.findall(r"\w+", parts[2].replace("...", " __VA_ARGS__")))
-            )
-            self._macros[parts[1]] = _Macro(parameters, parts[3].strip())
+            names = tuple(re.findall(r"\w+", (parts[2] or "").replace("...", " __VA_ARGS__")))
+            self._macros[parts[1]] = _Macro(None if parts[2] is None else names, parts[3].strip())
         elif name == "undef":
             self._macros.pop(argument, None)
         elif name == "error":
@@ -197,9 +189,8 @@ def _arguments(text: str, start: int, macro: str, span: Span) -> tuple[list[str]
     arguments, level = [], 0
     for mark in _PUNCTUATION.finditer(text, start):
         if level == 0 and mark[1] in (",", ")"):
-            arguments.append(
-                _WORD.sub(_without_comment, text[start : mark.start()]).replace("\n", " ").strip()
-            )
+            argument = _WORD.sub(_without_comment, text[start : mark.start()])
+            arguments.append(argument.replace("\n", " ").strip())
             start = mark.end()
             if mark[1] == ")":
                 return arguments, start

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -89,9 +90,8 @@ class _Expansion:
         """The statements of a component and of its bases. `given` has the arguments of the enclosing one."""
         if depth > MAX_NESTING:
             raise too_deep(user.span)
-        name, *arguments = (
-            given.get(word, word) for word in (template.children[0], *items(template.children[1]))
-        )
+        word, parameters = template.children
+        name, *arguments = (given.get(word, word) for word in (word, *items(parameters)))
         if not (component := self.components.get(name)):
             refuse(f"there is no component `{name}`", user.span, *suggestion(name, self.components))
         head, bases, body = component.node.children
@@ -112,7 +112,7 @@ class _ProgramReader:
         self.assembly = Assembly(Dialect.SOUFFLE)
         self.parents: dict[str, str] = {}
         self.columns: dict[str, tuple[str, ...]] = {}
-        self.qualified: dict[str, dict[str, Span]] = {}
+        self.qualified: dict[str, dict[str, Span]] = defaultdict(dict)
         """For each qualifier, the relations that have it."""
         self.directives: list[Directive] = []
 
@@ -121,7 +121,7 @@ class _ProgramReader:
             for statement in statements:
                 with self.assembly.statement():
                     step(statement)
-        for relation, span in self.qualified.get("eqrel", {}).items():
+        for relation, span in self.qualified["eqrel"].items():
             with self.assembly.statement():
                 self.add_equivalence(relation, span)
         rules, facts = self.assembly.finish()
@@ -145,7 +145,7 @@ class _ProgramReader:
             self.assembly.check_arity(relation, len(types), statement.span)
             self.columns[relation] = types
             for qualifier in (word for word in qualifiers.children if kind_of(word) == "QUALIFIER"):
-                self.qualified.setdefault(qualifier, {})[relation] = statement.span
+                self.qualified[qualifier][relation] = statement.span
                 self.add_transfer(qualifier, relation, {})
 
     def full_name(self, name: str, instance: str) -> str:
@@ -167,7 +167,7 @@ class _ProgramReader:
                     kept = (rule for rule in rules if rule.heads[0].predicate not in statement.overridden)
                     rules = [replace(rule, unsupported="a component") for rule in kept]
                 # An inlined relation gets the values of its variables from where it is used.
-                inlined = any(rule.heads[0].predicate in self.qualified.get("inline", ()) for rule in rules)
+                inlined = any(rule.heads[0].predicate in self.qualified["inline"] for rule in rules)
                 self.assembly.add_rule(rules, statement.span, must_be_safe=not inlined)
             case "transfer", kind, paths, *settings:
                 values = {key: _setting(value) for key, value in (setting.children for setting in settings)}
@@ -186,22 +186,19 @@ class _ProgramReader:
 
     def add_fact(self, atom: WrittenAtom, statement: _Statement) -> None:
         if atom.predicate not in statement.overridden:
-            self.assembly.add_fact(
-                with_floats(WrittenRule((atom,), ()), self.columns).heads[0], statement.span
-            )
+            (typed,) = with_floats(WrittenRule((atom,), ()), self.columns).heads
+            self.assembly.add_fact(typed, statement.span)
 
     def add_equivalence(self, relation: str, span: Span) -> None:
         """The rules that Soufflé's proofs cite for an `eqrel`."""
         x, y, z = map(Variable, "xyz")
-        for law, head, body in (
-            ("transitive", (x, z), [(x, y), (y, z)]),
-            ("symmetric", (x, y), [(y, x)]),
-            ("reflexive", (x, x), [(x, Wildcard())]),
+        for law, *pairs in (
+            ("transitive", (x, z), (x, y), (y, z)),
+            ("symmetric", (x, y), (y, x)),
+            ("reflexive", (x, x), (x, Wildcard())),
         ):
-            rule = WrittenRule(
-                (WrittenAtom(relation, head),), tuple(WrittenAtom(relation, pair) for pair in body)
-            )
-            self.assembly.add_rule([rule], span, f"{relation}_{law}")
+            conclusion, *premises = (WrittenAtom(relation, pair) for pair in pairs)
+            self.assembly.add_rule([WrittenRule((conclusion,), tuple(premises))], span, f"{relation}_{law}")
 
     def add_transfer(self, kind: str, relation: str, settings: Mapping[str, str]) -> None:
         """Notes `.input` and `.output` as the directives with which Nemo would do the same."""

@@ -7,28 +7,15 @@ import re
 from msoc.datalog.parsing import Grammar, Slip
 from msoc.errors import suggestion
 
-_DIRECTIVES = (
-    ".decl",
-    ".type",
-    ".input",
-    ".output",
-    ".printsize",
-    ".limitsize",
-    ".comp",
-    ".init",
-    ".functor",
-)
-_RARE_DIRECTIVES = (".pragma", ".plan", ".override", ".include", ".lattice", ".number_type", ".symbol_type")
+_DIRECTIVES = ".decl .type .input .output .printsize .limitsize .comp .init .functor"
+_RARE_DIRECTIVES = ".pragma .plan .override .include .lattice .number_type .symbol_type choice-domain"
 _OPERATORS = "COMPARISON LOR LXOR LAND BOR BXOR BAND SHIFT PLUS MULTIPLICATIVE POWER + ^ ** && || ^^"
-_RARE = (
-    "PLAIN_FACTS NIL COUNTER BRANCH FUNCTOR AGGREGATE USER_AGGREGATE CAST TEST TRUTH NOT STATEFUL - $ [ IRI"
-)
+_RARE_TERMS = "NIL COUNTER BRANCH FUNCTOR AGGREGATE USER_AGGREGATE CAST NOT - $ [ IRI NEMO_LITERAL"
+_RARE_OTHERS = "PLAIN_FACTS TEST TRUTH STATEFUL RELATION_AS_FUNCTOR"
 _WORDS = {
     **dict.fromkeys(_OPERATORS.split(), "an operator"),
-    **dict.fromkeys((*_DIRECTIVES, "TRANSFER"), "a directive"),
-    **dict.fromkeys(
-        (*_RARE_DIRECTIVES, *_RARE.split(), "NEMO_LITERAL", "RELATION_AS_FUNCTOR", "choice-domain"), ""
-    ),
+    **dict.fromkeys((*_DIRECTIVES.split(), "TRANSFER"), "a directive"),
+    **dict.fromkeys(f"{_RARE_DIRECTIVES} {_RARE_TERMS} {_RARE_OTHERS}".split(), ""),
     **dict.fromkeys(("NUMBER", "STRING"), "a constant"),
     "PATH": "a name",
     "RELATION": "an atom",
@@ -38,7 +25,7 @@ _NEXT_STATEMENT = re.compile(r"\.[ \t]*+\r?\n|\n(?=[ \t]*+\.(?:decl|type|input|o
 
 def _advise(slip: Slip) -> str | None:
     text, found = slip.span.source.text, slip.span.text
-    if found.startswith(".") and (near := suggestion(found, set(_DIRECTIVES) - {found})):
+    if found.startswith(".") and (near := suggestion(found, set(_DIRECTIVES.split()) - {found})):
         return near[0]
     if found == "%":
         return "a comment starts with `//`"

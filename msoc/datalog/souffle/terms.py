@@ -60,10 +60,8 @@ class TermReader:
             case "conjunction", *parts:
                 return self._all((self.branches(part, depth + 1) for part in parts), node)
             case "negation", part:
-                opposites: Iterable[list[Body]] = (
-                    [(_opposite(x),) for x in branch] for branch in self.branches(part, depth + 1)
-                )
-                return self._all(opposites, node)
+                negated = self.branches(part, depth + 1)
+                return self._all(([(_opposite(x),) for x in branch] for branch in negated), node)
             case "truth", word:
                 return [()] if word == "true" else []
             case "comparison", left, operator, right:
@@ -123,9 +121,8 @@ class TermReader:
                 return Call(SOUFFLE_INFIX[self.symbol(operator)], self._operands([left, right], depth))
             case "call" | "extremum" as kind, name, *first, terms:
                 operands = self._operands([*first, *items(terms)], depth)
-                return Call(
-                    SOUFFLE_PREFIX.get(name, self.functor(name) if kind == "call" else f"#{name}"), operands
-                )
+                unknown = self.functor(name) if kind == "call" else f"#{name}"
+                return Call(SOUFFLE_PREFIX.get(name, unknown), operands)
             case "cast", _, operand, _:
                 return self.expression(operand, depth + 1)
             case "aggregate", name, *_:
