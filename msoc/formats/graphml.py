@@ -43,9 +43,8 @@ def _lines(proofs: Proofs) -> Iterator[str]:
 
 
 def _vertex(number: int, kind: str, element: str) -> str:
-    return (
-        f'    <node id="n{number}">\n'
-        f'      <data key="type">{kind}</data>\n'
-        f'      <data key="element">{escape(element, quote=False)}</data>\n'
-        "    </node>"
-    )
+    return f"""\
+    <node id="n{number}">
+      <data key="type">{kind}</data>
+      <data key="element">{escape(element, quote=False)}</data>
+    </node>"""

@@ -44,19 +44,17 @@ def write(proofs: Proofs, stream: BinaryIO, explanation: Explanation | None = No
 
 def _side(drawing: Drawing, shorten: _Shortener) -> dict[str, Any]:
     proofs = drawing.proofs
-    texts = {
-        "constants": drawing.constants,
-        "forms": [drawing.pieces(form) for form in proofs.forms],
-        "rules": drawing.rule_texts,
-    }
-    short = {
-        "constants": list(map(shorten, drawing.constants)),
-        "forms": [list(map(shorten, drawing.pieces(form))) for form in proofs.forms],
-        "rules": list(map(shorten, drawing.rule_texts)),
-    }
+    full, short = (
+        {
+            "constants": list(map(spell, drawing.constants)),
+            "forms": [list(map(spell, pieces)) for pieces in drawing.forms],
+            "rules": list(map(spell, drawing.rule_texts)),
+        }
+        for spell in (str, shorten)
+    )
     return {
-        "full": texts,
-        "short": None if short == texts else short,
+        "full": full,
+        "short": None if short == full else short,
         "ruleNames": drawing.rule_names,
         "isAtom": [isinstance(form, Atom) for form in proofs.forms],
         "form": proofs.form.tolist(),

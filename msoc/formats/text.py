@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO
@@ -29,6 +30,7 @@ def _legend(drawing: Drawing) -> list[str]:
 class _Printer:
     def __init__(self, drawing: Drawing) -> None:
         self._drawing = drawing
+        self._uses = Counter(chain(drawing.roots, *drawing.children))
         self._labels: dict[int, int] = {}
         self._printed: set[int] = set()
         self._put_off: list[int] = []
@@ -43,9 +45,9 @@ class _Printer:
             pending = [root]
             while pending:
                 node = pending.pop()
-                if node != root and node in self._printed:
-                    continue
                 if node != root:
+                    if node in self._printed:
+                        continue
                     yield ""
                 yield from self._tree(node)
                 pending.extend(reversed(self._put_off))
@@ -67,7 +69,7 @@ class _Printer:
                 self._printed.add(node)
                 if rule := drawing.rule_label(node):
                     line += f"  [{rule}]"
-                if children and (node in self._labels or drawing.uses[node] > 1):
+                if children and (node in self._labels or self._uses[node] > 1):
                     line += f"  #{self._label(node)}"
                 yield line
                 for from_last, child in enumerate(reversed(children)):

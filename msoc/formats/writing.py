@@ -30,9 +30,5 @@ def write_proofs(
     """Only `html` shows the explanation. A writer refuses proofs before it writes anything."""
     module, function = _WRITERS.get(format, (format, "write"))
     write = getattr(import_module(f"msoc.formats.{module}"), function)
-    if format == "html":
-        write(proofs, stream, explanation=explanation)
-    elif format in ("souffle", "tree"):
-        write(proofs, stream, limits)
-    else:
-        write(proofs, stream)
+    extras = {"html": [explanation], "souffle": [limits], "tree": [limits]}
+    write(proofs, stream, *extras.get(format, []))

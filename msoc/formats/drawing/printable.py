@@ -1,22 +1,21 @@
-"""What the formats for people share: proofs as Python lists of printable text."""
+"""Proofs as Python lists of printable text."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import islice, pairwise
 from typing import BinaryIO
 
 from msoc.datalog.printing import show_constant, show_literal, show_rule
-from msoc.datalog.terms import Atom, Constant, Literal
+from msoc.datalog.terms import Atom, Constant
 from msoc.proofs.model import NO_RULE, Proofs
 
 # Control codes would steer a terminal, and XML cannot hold them. The others reorder or break a line.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _LINE_BREAK = re.compile(r" ?\n +")
-_HOLE = "hole\0\0"
+_HOLE = Constant("hole\0\0")
 _LINES_PER_WRITE = 4096
 
 
@@ -41,9 +40,7 @@ class Drawing:
 
     @cached_property
     def facts(self) -> list[str]:
-        patterns = [
-            "%s".join(piece.replace("%", "%%") for piece in self.pieces(form)) for form in self.proofs.forms
-        ]
+        patterns = ["%s".join(piece.replace("%", "%%") for piece in pieces) for pieces in self.forms]
         values = [self.constants[value] for value in self.proofs.args.tolist()]
         bounds = pairwise(self.proofs.arg_start.tolist())
         return [
@@ -57,14 +54,10 @@ class Drawing:
         return [flat[start:end] for start, end in pairwise(self.proofs.child_start.tolist())]
 
     @cached_property
-    def uses(self) -> Counter[int]:
-        """How often each node is a child or a root."""
-        return Counter(self.proofs.children.tolist() + self.roots)
-
-    def pieces(self, form: Literal) -> list[str]:
-        """The text before, between and after the arguments."""
-        text = show_literal(form.substitute(lambda _: Constant(_HOLE)), self.dialect)
-        return [printable(piece) for piece in text.split(show_constant(Constant(_HOLE), self.dialect))]
+    def forms(self) -> list[list[str]]:
+        """For each form, the text before, between and after its arguments."""
+        texts = (show_literal(form.substitute(lambda _: _HOLE), self.dialect) for form in self.proofs.forms)
+        return [list(map(printable, text.split(_HOLE.text))) for text in texts]
 
     def is_builtin(self, node: int) -> bool:
         return not isinstance(self.proofs.forms[self.proofs.form[node]], Atom)
