@@ -3,10 +3,13 @@
 Each `random_…` function takes a `random.Random`. The hypothesis strategies at the end wrap them.
 """
 
+import random
+
 from hypothesis import strategies as st
 
 from msoc.datalog.builtins import holds, solve
 from msoc.datalog.load import parse_program
+from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_program
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
 from msoc.errors import Source
@@ -72,10 +75,10 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
 
     def premise(atom, binding):
         if atom.predicate in program.derived and not (derived_leaves and rng.random() < 0.1):
-            fitting = [entry for entry in proved if _extended(binding, atom, entry[2]) is not None]
+            fitting = [entry for entry in proved if match(atom, entry[2], binding) is not None]
             return max(rng.choices(fitting, k=2), key=lambda entry: entry[0]) if fitting else None
         free = {term: rng.choice(VALUES) for term in atom.arguments if isinstance(term, Variable)}
-        fact = _instance(atom, free | binding)
+        fact = instance(atom, free | binding)
         return 1, builder.leaf(fact), fact
 
     def apply(rule):
@@ -86,13 +89,13 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
             size, children, binding = (
                 size + entry[0],
                 [*children, entry[1]],
-                _extended(binding, atom, entry[2]),
+                match(atom, entry[2], binding),
             )
         binding = solve(rule, binding, program.dialect)
-        tests = (_instance(literal, binding) for literal in rule.body if isinstance(literal, Comparison))
+        tests = (instance(literal, binding) for literal in rule.body if isinstance(literal, Comparison))
         complete = all(variable in binding for variable in rule.variables)
         if size <= max_nodes and complete and all(holds(test, program.dialect) for test in tests):
-            fact = _instance(rule.head, binding)
+            fact = instance(rule.head, binding)
             proved.append((size, builder.step(fact, rule.name, children), fact))
 
     for rule in [*program.rules, *rng.choices(program.rules, k=30)]:
@@ -102,17 +105,6 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
         return None
     chosen = [max(rng.choices(roots, k=4), key=lambda entry: entry[0])[1] for _ in range(count)]
     return validate(builder.build(chosen), program)
-
-
-def _instance(literal, binding):
-    return literal.substitute(lambda term: binding.get(term, term))
-
-
-def _extended(binding, atom, fact):
-    """The binding under which the atom is the fact, or None."""
-    binding = dict(zip(atom.arguments, fact.arguments, strict=False)) | binding
-    binding = {term: value for term, value in binding.items() if isinstance(term, Variable)}
-    return binding if _instance(atom, binding) == fact else None
 
 
 def random_query(rng, program_text, *, depth=3):
@@ -136,11 +128,33 @@ def random_spec(rng, *, dimension=None, mistakes=None, **options):
     return parse_spec(Source("random.mso", text))
 
 
+class _DrawnRandom(random.Random):
+    """Hypothesis makes each choice, so it can shrink a failure: towards first options and short lists.
+
+    Its own `st.randoms()` favours extreme floats, which would make most programs trivial.
+    """
+
+    def __init__(self, draw):
+        super().__init__(0)
+        self._draw = draw
+
+    def _randbelow(self, bound):
+        return self._draw(st.integers(0, bound - 1))
+
+    def random(self):
+        """Shrinks upwards, so that an optional part, written `if rng.random() < 0.3`, goes away."""
+        return (99.5 - self._randbelow(100)) / 100
+
+    def choices(self, population, weights=None, *, k=1):
+        return super().choices(population[::-1], weights and weights[::-1], k=k)
+
+
 def _strategy(function):
-    """Hypothesis picks the seed. Its own choices, which it could shrink, favour trivial cases too much."""
-    return lambda *arguments, **options: st.randoms(use_true_random=True).map(
-        lambda rng: function(rng, *arguments, **options)
-    )
+    @st.composite
+    def built(draw, *arguments, **options):
+        return function(_DrawnRandom(draw), *arguments, **options)
+
+    return built
 
 
 program_texts = _strategy(random_program_text)

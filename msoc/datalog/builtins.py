@@ -6,12 +6,12 @@ import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 
-from msoc.datalog.lowering import assignments
+from msoc.datalog.lowering import assignments, variables_in
 from msoc.datalog.nemo import functions as nemo_functions
 from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.souffle import functions as souffle_functions
-from msoc.datalog.terms import Comparison, Constant, Expression, Term, Variable, substitute_in, terms_in
+from msoc.datalog.terms import Comparison, Constant, Expression, Variable, substitute_in
 from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown, constant_of
 
 _ENGINES = {Dialect.NEMO: nemo_functions, Dialect.SOUFFLE: souffle_functions}
@@ -49,22 +49,14 @@ def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
 def solve(rule: Rule, binding: Mapping[Variable, Constant], dialect: Dialect) -> dict[Variable, Constant]:
     """The binding, with the values that the rule's equalities determine. Undefined ones stay unbound."""
     solved = dict(binding)
-
-    def known(term: Term) -> Term:
-        return solved.get(term, term) if isinstance(term, Variable) else term
-
     # An opaque constant is the last resort: another equality may give the real value.
     for compute in (evaluate, evaluate_or_spell):
         before = -1
         while before < len(solved) and not all(variable in solved for variable in rule.variables):
             before = len(solved)
             for variable, expression in assignments(rule.body, solved):
-                ground = substitute_in(expression, known)
-                if variable not in solved and _is_ground(ground):
+                ground = substitute_in(expression, lambda term: solved.get(term, term))  # type: ignore[arg-type]
+                if variable not in solved and not variables_in([ground]):
                     with suppress(Undefined, Unknown):
                         solved[variable] = compute(ground, dialect)
     return solved
-
-
-def _is_ground(expression: Expression) -> bool:
-    return all(isinstance(term, Constant) for term in terms_in(expression))

@@ -14,10 +14,10 @@ from msoc.datalog.nemo import reader as nemo_reader
 from msoc.datalog.nemo import syntax as nemo_syntax
 from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.nemo.terms import TermReader
-from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule
+from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule, named
 from msoc.datalog.souffle import reader as souffle_reader
 from msoc.datalog.souffle import trace as souffle_trace
-from msoc.datalog.statements import named, refuse
+from msoc.datalog.statements import refuse
 from msoc.datalog.terms import Atom, Call, Constant, Expression, Literal, Negation, Wildcard
 from msoc.datalog.values import Undefined
 from msoc.errors import InputError, Source, Span

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-from msoc.datalog.lowering import operands_of
+from msoc.datalog.lowering import operands_of, variables_in
 from msoc.datalog.program import Rule
 from msoc.datalog.signatures import PRECEDENCE
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Term, Variable, form_of
-from msoc.datalog.values import Unknown, value_of
+from msoc.datalog.values import known_value
+from msoc.union_find import UnionFind
 
 _Literal = TypeVar("_Literal", bound=Literal)
 
@@ -37,24 +37,17 @@ def unify(first: Literal, second: Literal) -> dict[Variable, Term] | None:
     """The most general unifier, fully resolved. Of two variables, the one from `first` stays."""
     if not _same_form(first, second):
         return None
-    links: dict[Variable, Term] = {}
-
-    def resolved(term: Term) -> Term:
-        while isinstance(term, Variable) and term in links:
-            term = links[term]
-        return term
-
-    for left, right in zip(first.arguments, second.arguments, strict=True):
-        left, right = resolved(left), resolved(right)
-        if left == right:
-            continue
+    equal = UnionFind[Term]()
+    for pair in zip(first.arguments, second.arguments, strict=True):
+        left, right = map(equal.find, pair)
         if isinstance(right, Variable):
-            links[right] = left
+            equal.join(left, right)
         elif isinstance(left, Variable):
-            links[left] = right
-        else:
+            equal.join(right, left)
+        elif left != right:
             return None
-    return {variable: resolved(variable) for variable in links}
+    variables = variables_in((*first.arguments, *second.arguments))
+    return {variable: leader for variable in variables if (leader := equal.find(variable)) != variable}
 
 
 def _same_form(first: Literal, second: Literal) -> bool:
@@ -70,10 +63,8 @@ def same_rule(first: Rule, second: Rule) -> bool:
 
 def rule_key(rule: Rule) -> tuple[Literal, ...]:
     """Equal exactly for rules that are the same."""
-    numbered: dict[Term, Term] = {v: Variable(str(number)) for number, v in enumerate(rule.variables)}
-    return tuple(
-        literal.substitute(lambda term: numbered.get(term, term)) for literal in (rule.head, *rule.body)
-    )
+    numbered = {variable: Variable(str(number)) for number, variable in enumerate(rule.variables)}
+    return tuple(instance(literal, numbered) for literal in (rule.head, *rule.body))
 
 
 def printed_key(rule: Rule) -> Hashable:
@@ -103,7 +94,5 @@ def _printed(expression: Expression, level: int = 0) -> Iterator[Hashable]:
 
 
 def _number_or_itself(expression: Expression) -> Hashable:
-    with suppress(Unknown):
-        if isinstance(expression, Constant) and type(value := value_of(expression)) in (int, float):
-            return value
-    return expression
+    value = known_value(expression)
+    return value if type(value) in (int, float) else expression

@@ -29,16 +29,9 @@ from msoc.datalog.terms import (
     Variable,
     Wildcard,
 )
-from msoc.datalog.values import Iri, Single, Text, Typed, Unknown, Value, digits, value_of
+from msoc.datalog.values import Iri, Single, Text, Typed, digits, known_value
 
 NEMO_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
-
-
-def _value(constant: Constant) -> Value | None:
-    try:
-        return value_of(constant)
-    except Unknown:
-        return None
 
 
 def is_souffle_test(comparison: Comparison) -> bool:
@@ -116,7 +109,7 @@ class NemoProgram(NemoTrace):
         return self._name(name, reserved=name.upper() in NEMO_FUNCTIONS or name in TESTS)
 
     def constant(self, constant: Constant) -> str:
-        match value := _value(constant):
+        match value := known_value(constant):
             case Iri(content) if not content or re.search("[ \n]", content):
                 return f"IRI({self._string(content)})"
             case Iri(content):
@@ -167,7 +160,7 @@ class SouffleFact(NemoTrace):
         return name if self.bare_predicate.fullmatch(name) and not is_reserved else f"<{name}>"
 
     def constant(self, constant: Constant) -> str:
-        match value := _value(constant):
+        match value := known_value(constant):
             case Text(content, ""):
                 return f'"{content}"'
             case float() if type(value) is float and float(f"{value:f}") == value:
@@ -197,7 +190,7 @@ class SouffleRule(SouffleFact):
         return f"{heads} :- \n   {body}." if body else f"{heads}."
 
     def constant(self, constant: Constant) -> str:
-        match value := _value(constant):
+        match value := known_value(constant):
             case Iri(content):
                 return f"<{content}>"
             case float() if type(value) is float:

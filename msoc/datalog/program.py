@@ -2,21 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 
-from msoc.datalog.terms import (
-    Atom,
-    Builtin,
-    Constant,
-    Expression,
-    Literal,
-    Term,
-    Variable,
-    substitute_in,
-)
+from msoc.datalog.terms import Atom, Builtin, Constant, Expression, Literal, Term, Variable, substitute_in
 from msoc.errors import Span
 
 
@@ -75,6 +66,13 @@ class Rule:
         """In order of first occurrence, the head first."""
         terms = (term for literal in (self.head, *self.body) for term in literal.arguments)
         return tuple(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
+
+
+def named(rules: Sequence[Rule], name: str) -> list[Rule]:
+    """The rules that one written rule became: `name` itself, or `name.1`, `name.2`, …"""
+    if len(rules) == 1:
+        return [replace(rules[0], name=name, group=None)]
+    return [replace(rule, name=f"{name}.{number}", group=name) for number, rule in enumerate(rules, 1)]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from msoc.datalog.builtins import evaluate_or_spell
 from msoc.datalog.lowering import lower, operands_of, unsafe_variables, variables_in
 from msoc.datalog.parsing import MAX_ERRORS
 from msoc.datalog.printing import show_expression
-from msoc.datalog.program import Dialect, Rule, WrittenAtom, WrittenRule
+from msoc.datalog.program import Dialect, Rule, WrittenAtom, WrittenRule, named
 from msoc.datalog.terms import Atom, Comparison, Variable, Wildcard
 from msoc.datalog.values import Undefined
 from msoc.errors import Diagnostic, InputError, LimitError, Span, suggestion
@@ -23,13 +23,6 @@ _MEMBER = re.compile(r"(.+)\.[1-9][0-9]*")
 
 def refuse(message: str, span: Span, *notes: str) -> NoReturn:
     raise InputError(Diagnostic(message, span, notes))
-
-
-def named(rules: Sequence[Rule], name: str) -> list[Rule]:
-    """The rules that one written rule became: `name` itself, or `name.1`, `name.2`, …"""
-    if len(rules) == 1:
-        return [replace(rules[0], name=name)]
-    return [replace(rule, name=f"{name}.{number}", group=name) for number, rule in enumerate(rules, 1)]
 
 
 class Assembly:

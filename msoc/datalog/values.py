@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import TypeAlias
 
-from msoc.datalog.terms import Constant
+from msoc.datalog.terms import Constant, Expression
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 LONG = range(-(2**63), 2**63)
@@ -129,6 +129,14 @@ def value_of(constant: Constant) -> Value:
         except ValueError:
             return Typed(content, datatype)
     raise Unknown
+
+
+def known_value(expression: Expression) -> Value | None:
+    """None for an opaque constant, and for what is no constant."""
+    try:
+        return value_of(expression) if isinstance(expression, Constant) else None
+    except Unknown:
+        return None
 
 
 def quote(content: str) -> str:

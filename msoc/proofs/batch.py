@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from msoc.kernels.jit import Ints, Longs
+from msoc.kernels.rows import starts
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.dag import ABSENT, Dag, nodes_below, require_room, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
@@ -54,9 +55,9 @@ def concatenate(parts: Sequence[Proofs]) -> Proofs:
         citations=citations,
         form=np.concatenate([new[part.form] for part, new in zip(parts, form_maps, strict=True)]),
         rule=np.concatenate(rules),
-        arg_start=_starts(np.concatenate([np.diff(part.arg_start) for part in parts])),
+        arg_start=starts(np.concatenate([np.diff(part.arg_start) for part in parts])),
         args=np.concatenate([new[part.args] for part, new in zip(parts, symbol_maps, strict=True)]),
-        child_start=_starts(np.concatenate([np.diff(part.child_start) for part in parts])),
+        child_start=starts(np.concatenate([np.diff(part.child_start) for part in parts])),
         children=np.concatenate([_shifted(part.children, offset) for part, offset in placed]),
         roots=np.concatenate([_shifted(part.roots, offset) for part, offset in placed]),
         program=program,
@@ -64,15 +65,10 @@ def concatenate(parts: Sequence[Proofs]) -> Proofs:
     )
 
 
-def _starts(lengths: Ints) -> Ints:
-    start = np.zeros(len(lengths) + 1, np.int32)
-    np.cumsum(lengths, out=start[1:])
-    return start
-
-
 def _rows(start: Ints, items: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Like `kernels.rows.take`, but in time for these rows alone."""
     lengths = start[rows + 1] - start[rows]
-    new_start = _starts(lengths)
+    new_start = starts(lengths)
     return new_start, items[np.repeat(start[rows] - new_start[:-1], lengths) + np.arange(new_start[-1])]
 
 

@@ -1,4 +1,7 @@
-"""Merging of equal subproofs, by hash-consing from the leaves up."""
+"""Merging of equal subproofs, by hash-consing from the leaves up.
+
+Children come first, so two subproofs are equal just if their roots are, once their children are renumbered.
+"""
 
 from __future__ import annotations
 

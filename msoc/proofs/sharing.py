@@ -1,4 +1,9 @@
-"""A DAG that kernels grow node by node, and in which they find the node that equals a new one."""
+"""A DAG that kernels grow node by node, and in which they find the node that equals a new one.
+
+A node is written after the last one, and looked up there. Equal nodes have the same newest child (for leaves:
+the same newest symbol), so it is first compared with the first node that had this child. Only if that is
+another node does it go to the hash table, which holds no copy of a node, only its number.
+"""
 
 from __future__ import annotations
 

@@ -8,11 +8,20 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from msoc.datalog.lowering import with_parameters
+from msoc.datalog.lowering import operands_of, with_parameters
 from msoc.datalog.matching import printed_key, rule_key
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Negation, Term, Variable
+from msoc.datalog.terms import (
+    Atom,
+    Call,
+    Comparison,
+    Constant,
+    Term,
+    Variable,
+    functions_in,
+)
 from msoc.proofs.model import Citation
+from msoc.union_find import UnionFind
 
 OMITTED = -1
 _MAX_PAIRINGS = 10_000
@@ -125,19 +134,11 @@ def _loose_key(rule: Rule) -> Hashable:
 def _operations(rule: Rule) -> set[str | Constant]:
     """The constants, functions, negated predicates and comparisons but `=` that a rule mentions."""
     found: set[str | Constant] = set()
-    pending: list[Expression] = []
     for literal in (rule.head, *rule.body):
         found.update(term for term in literal.arguments if isinstance(term, Constant))
-        if isinstance(literal, Comparison):
-            found.add(literal.operator)
-            pending += (literal.left, literal.right)
-        elif isinstance(literal, Negation):
-            found.add(f"~{literal.predicate}")
-            pending += literal.operands
-    while pending:
-        if isinstance(call := pending.pop(), Call):
-            found.add(call.function)
-            pending += call.operands
+        found.update(function for operand in operands_of(literal) for function in functions_in(operand))
+        if not isinstance(literal, Atom):
+            found.add(literal.operator if isinstance(literal, Comparison) else f"~{literal.predicate}")
     return found - {"="}
 
 
@@ -145,22 +146,18 @@ def _skeleton(rule: Rule) -> list[Atom]:
     """The head and the positive atoms, with aliases resolved and computed values blanked."""
     equations = [(it.left, it.right) for it in rule.body if isinstance(it, Comparison) and it.operator == "="]
     equations += [(right, left) for left, right in equations]
-    alias: dict[Term, Term] = {}
-
-    def resolve(term: Term) -> Term:
-        while term in alias:
-            term = alias[term]
-        return term
-
+    aliases = UnionFind[Term]()
     for left, right in equations:
-        if isinstance(left, Variable) and isinstance(right, Term):
-            variable, value = resolve(left), resolve(right)
-            if isinstance(variable, Variable) and variable != value:
-                alias[variable] = value
+        if (
+            isinstance(left, Variable)
+            and isinstance(aliases.find(left), Variable)
+            and isinstance(right, Term)
+        ):
+            aliases.join(right, left)
     for left, right in equations:
-        if isinstance(left, Variable) and isinstance(right, Call) and resolve(left) != _ANY:
-            alias[resolve(left)] = _ANY
-    return [atom.substitute(resolve) for atom in (rule.head, *atoms_of(rule))]
+        if isinstance(left, Variable) and isinstance(right, Call):
+            aliases.join(_ANY, left)
+    return [atom.substitute(aliases.find) for atom in (rule.head, *atoms_of(rule))]
 
 
 def _pairings(written: Sequence[Atom], cited: Sequence[Atom]) -> list[tuple[int, ...]]:

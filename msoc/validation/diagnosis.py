@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from msoc.datalog.builtins import holds, solve
-from msoc.datalog.lowering import with_parameters
-from msoc.datalog.matching import match
+from msoc.datalog.lowering import variables_in, with_parameters
+from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, suggestion
 from msoc.proofs.dag import ABSENT, first_proof_with
 from msoc.proofs.model import NO_RULE, Citation, Proofs
@@ -121,25 +121,20 @@ class _Misfit:
             else:
                 binding = extended
                 continue
-            expected = self._show(_instance(literal, binding))
+            expected = self._show(instance(literal, binding))
             return _Failure(progress, f"premise {premise + 1} is {found}, but {expected} is expected", rule)
         return _Failure(2 + self._program.max_body, next(self._false_builtins(rule, binding)), rule)
 
     def _false_builtins(self, rule: Rule, binding: dict[Variable, Constant]) -> Iterator[str]:
         binding = solve(rule, binding, self._program.dialect)
-        instances = [(literal, _instance(literal, binding)) for literal in rule.body]
-        for literal, instance in instances:
-            is_ground = all(isinstance(term, Constant) for term in instance.arguments)
-            if (
-                isinstance(instance, Comparison)
-                and is_ground
-                and holds(instance, self._program.dialect) is False
-            ):
-                yield f"its comparison {self._show(literal)} is false here: {self._show(instance)}"
-        for _, instance in instances:
-            for term in instance.arguments:
-                if isinstance(term, Variable):
-                    yield f"the variable `{term.name}` has no value in {self._show(instance)}"
+        instances = {literal: instance(literal, binding) for literal in rule.body}
+        for literal, ground in instances.items():
+            is_test = isinstance(ground, Comparison) and not variables_in(ground.arguments)
+            if is_test and holds(cast(Comparison, ground), self._program.dialect) is False:
+                yield f"its comparison {self._show(literal)} is false here: {self._show(ground)}"
+        for unfinished in instances.values():
+            for variable in variables_in(unfinished.arguments):
+                yield f"the variable `{variable.name}` has no value in {self._show(unfinished)}"
         yield "one of its comparisons is false here"
 
     def _unknown(self, citation: Citation) -> MsocError:
@@ -184,13 +179,6 @@ class _Misfit:
         return " ".join(
             line.strip() for line in show_rule(rule, self._proofs.dialect, alone=True).splitlines()
         )
-
-
-def _instance(literal: Literal, binding: dict[Variable, Constant]) -> Literal:
-    def value(term: Term) -> Term:
-        return binding.get(term, term) if isinstance(term, Variable) else term
-
-    return literal.substitute(value)
 
 
 def _abridged(items: Sequence[str], most: int = 8) -> str:

@@ -1,4 +1,10 @@
-"""Matching each step against the rules that it may belong to, apart from the truth of built-ins."""
+"""Matching each step against the rules that it may belong to, apart from the truth of built-ins.
+
+One pass goes from the last node to the first, so from parents to children, and looks only at what a root
+reaches. A step tries its candidates in order. For each, the step's fact and its premises fill the cells of
+one binding, and a cell that gets two values rules the candidate out. Constants have cells that are filled
+from the start, so they need no test of their own.
+"""
 
 from __future__ import annotations
 

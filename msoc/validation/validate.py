@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, count
 
 import numpy as np
 
-from msoc.datalog.program import Program, Rule
+from msoc.datalog.program import Program, Rule, named
 from msoc.kernels.jit import Ints
 from msoc.proofs.dag import ABSENT
-from msoc.proofs.model import Citation, Proofs
+from msoc.proofs.model import Proofs
 from msoc.validation.builtin_instances import BuiltinChecker
 from msoc.validation.builtin_leaves import with_leaves
 from msoc.validation.diagnosis import misfit_error
@@ -80,23 +78,12 @@ def cited_program(proofs: Proofs) -> Program:
     taken: set[str] = set()
     rules: list[Rule] = []
     for position, citation in enumerate(listed, 1):
-        for name in _possible_names(citation.name or str(position)):
-            named = _named(citation, name)
-            names = {name, *(rule.name for rule in named)}
+        wanted = citation.name or str(position)
+        for name in chain([wanted], (f"{wanted}_{number}" for number in count(2))):
+            members = named(citation.readings, name)
+            names = {name, *(rule.name for rule in members)}
             if not names & taken and not (names - {citation.name}) & given:
                 break
         taken |= names
-        rules += named
+        rules += members
     return Program(tuple(rules), proofs.stated or (), proofs.dialect)
-
-
-def _possible_names(wanted: str) -> Iterator[str]:
-    return chain([wanted], (f"{wanted}_{number}" for number in count(2)))
-
-
-def _named(citation: Citation, name: str) -> list[Rule]:
-    if len(citation.readings) == 1:
-        return [replace(citation.readings[0], name=name, group=None)]
-    return [
-        replace(rule, name=f"{name}.{head}", group=name) for head, rule in enumerate(citation.readings, 1)
-    ]

@@ -13,11 +13,11 @@ from typing import TypeAlias
 
 from msoc.datalog.builtins import solve
 from msoc.datalog.lowering import UNSET_PARAMETER, with_parameters
-from msoc.datalog.matching import match
+from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_rule
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Call, Constant, Variable
-from msoc.datalog.values import Unknown, value_of
+from msoc.datalog.values import known_value
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError
 from msoc.formats.dag_building.facts import quote
 from msoc.validation.citations import RuleFinder, atoms_of
@@ -96,19 +96,11 @@ def _matched(rule: Rule, premises: list[Atom]) -> Binding:
 
 def _solved(rule: Rule, premises: list[Atom]) -> Binding:
     solved = solve(rule, _matched(rule, premises), Dialect.NEMO)
-    return {variable: value for variable, value in solved.items() if not _is_opaque(value)}
-
-
-def _is_opaque(constant: Constant) -> bool:
-    try:
-        value_of(constant)
-    except Unknown:
-        return True
-    return False
+    return {variable: value for variable, value in solved.items() if known_value(value) is not None}
 
 
 def _head(rule: Rule, values: Binding) -> Atom | None:
-    fact = rule.head.substitute(lambda term: values.get(term, term) if isinstance(term, Variable) else term)
+    fact = instance(rule.head, values)
     return None if any(isinstance(term, Variable) for term in fact.arguments) else fact
 
 
