@@ -37,5 +37,4 @@ def verify(spec: SpecLike, *, max_size: int | None = None, limits: Limits = DEFA
 
     from msoc.verification.verify import verify
 
-    bound = {} if max_size is None else {"max_size": max_size}
-    return verify(loaded, limits=limits, **bound)
+    return verify(loaded, limits=limits, max_size=max_size)

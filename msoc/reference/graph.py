@@ -38,7 +38,7 @@ def interpret(spec: Spec, model: Model) -> list[Vertex]:
             vertices[component.name, nodes] = Vertex(component, nodes)
     for component in spec.components:
         for clause in component.clauses:
-            variables = tuple(dict.fromkeys((*component.variables, *_named_by(clause))))
+            variables = tuple(dict.fromkeys((*component.variables, *clause.named)))
             in_domain = core.And((clause.condition, component.domain), span=clause.span)
             for values in model.answers(variables, in_domain):
                 _apply(
@@ -59,12 +59,6 @@ def root_of(spec: Spec, vertices: list[Vertex], input_root: Node) -> Vertex:
     if len(roots) > 1:
         raise faults.two_roots(*((clause, vertex.described()) for clause, vertex in roots[:2]))
     return roots[0][1]
-
-
-def _named_by(clause: Clause) -> tuple[Var, ...]:
-    if isinstance(clause, ChildClause):
-        return clause.arguments
-    return (clause.value,) if isinstance(clause, ArgClause) else ()
 
 
 def _tuple(variables: Sequence[Var], values: Assignment) -> tuple[Node, ...]:

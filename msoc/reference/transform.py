@@ -55,10 +55,8 @@ def _builder_of(steps: Steps) -> ProofBuilder:
 
 def require_outputs(spec: Spec, proofs: Proofs) -> None:
     for proof, root in enumerate(proofs.roots):
-        if (
-            proofs.rule[root] != NO_RULE
-            and spec.source.rules[proofs.rule[root]].head.predicate not in spec.outputs
-        ):
+        rule = proofs.rule[root]
+        if rule != NO_RULE and spec.source.rules[rule].head.predicate not in spec.outputs:
             raise faults.not_an_output(spec, proofs.name, proof, show_literal(proofs.fact(root)))
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Comparison, Negation
+from msoc.fixpoints import reachable
 
 
 class Dependencies:
@@ -26,13 +27,7 @@ class Dependencies:
 
     def needed_by(self, predicates: Iterable[str]) -> set[str]:
         """These predicates, and all that they depend on."""
-        needed = set(predicates)
-        pending = list(needed)
-        while pending:
-            found = self._uses[pending.pop()] - needed
-            needed |= found
-            pending += found
-        return needed
+        return set(reachable(predicates, self._uses.__getitem__))
 
 
 def pruned(program: Program, outputs: Collection[str]) -> Program:
@@ -62,11 +57,9 @@ def database_predicates(program: Program) -> set[str]:
 
 def negated_in_cycle(program: Program) -> str | None:
     """A predicate that depends on its own negation, if the program is not stratified."""
-    dependencies = Dependencies(program)
+    needed_by = Dependencies(program).needed_by
     for rule in program.rules:
         for literal in rule.body:
-            if isinstance(literal, Negation) and rule.head.predicate in dependencies.needed_by(
-                [literal.predicate]
-            ):
+            if isinstance(literal, Negation) and rule.head.predicate in needed_by([literal.predicate]):
                 return literal.predicate
     return None

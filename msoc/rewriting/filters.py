@@ -12,12 +12,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from msoc.datalog.builtins import holds
+from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Term, Variable
+from msoc.datalog.terms import Atom, Comparison, Variable
+from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change, Variant, closed_up
 from msoc.rewriting.dependencies import database_predicates, protected, pruned
-from msoc.rewriting.fixpoint import until_stable
-from msoc.rewriting.rules import atoms, substituted, variables, with_replacements
+from msoc.rewriting.rules import atoms, variables, with_replacements
 
 Filters: TypeAlias = defaultdict[str, list[Comparison]]
 
@@ -80,17 +81,14 @@ def _either_way(comparisons: Iterable[Comparison]) -> set[Comparison]:
 
 def _on(atom: Atom, filters: Filters) -> list[Comparison]:
     arguments = {Variable(str(index)): term for index, term in enumerate(atom.arguments)}
-    return [substituted(comparison, arguments) for comparison in filters[atom.predicate]]
+    return [instance(comparison, arguments) for comparison in filters[atom.predicate]]
 
 
 def _as_filter(comparison: Comparison, atom: Atom) -> Comparison | None:
     compared = variables(comparison)
     if not compared or not all(variable in atom.arguments for variable in compared):
         return None
-    positions: dict[Variable, Term] = {
-        variable: Variable(str(atom.arguments.index(variable))) for variable in compared
-    }
-    return substituted(comparison, positions)
+    return instance(comparison, {it: Variable(str(atom.arguments.index(it))) for it in compared})
 
 
 def _always_holds(comparison: Comparison) -> bool:

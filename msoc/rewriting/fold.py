@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import TypeAlias
 
-from msoc.datalog.matching import match, same_rule
+from msoc.datalog.matching import instance, match, same_rule
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import negated_in_cycle
-from msoc.rewriting.rules import Names, substituted, with_replacements
+from msoc.rewriting.rules import Names, with_replacements
 from msoc.rewriting.unfold import resolvent, sources
 
 _Binding: TypeAlias = dict[Variable, Constant]
@@ -116,7 +116,7 @@ class _Search:
         for definition in self._definitions:
             for inner, binding in self._embeddings(definition.body, rule, everywhere, {}):
                 rest = tuple(position for position in everywhere if position not in inner)
-                atom = substituted(definition.head, binding)
+                atom = instance(definition.head, binding)
                 if Folding(rule, definition, inner, rest).undoes(_shortened(rule, atom, rest)):
                     for outer in self._orders(rule, rest, like) if like else [rest]:
                         yield _shortened(rule, atom, outer), Folding(rule, definition, inner, outer)

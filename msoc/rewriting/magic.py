@@ -16,10 +16,10 @@ from msoc.datalog.matching import unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.errors import Diagnostic, Rejected
+from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change, Variant, shifted
 from msoc.rewriting.dependencies import Dependencies, protected, pruned
-from msoc.rewriting.fixpoint import until_stable
-from msoc.rewriting.rules import Names, atoms, identifier, instance, variables, with_replacements
+from msoc.rewriting.rules import Names, atoms, identifier, rule_instance, variables, with_replacements
 
 
 class Demand(NamedTuple):
@@ -160,5 +160,5 @@ def _without_plain_equalities(rule: Rule) -> Rule:
             case Comparison("=", Variable() | Constant() as left, Variable() | Constant() as right):
                 if (unifier := unify(Atom("=", (left,)), Atom("=", (right,)))) is not None:
                     body = (*rule.body[:position], *rule.body[position + 1 :])
-                    rule = instance(replace(rule, body=body), unifier)
+                    rule = rule_instance(replace(rule, body=body), unifier)
     return rule

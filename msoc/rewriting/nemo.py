@@ -16,8 +16,8 @@ from msoc.rewriting.dependencies import protected, pruned
 from msoc.rewriting.rules import (
     Names,
     atoms,
-    instance,
     mentioned_predicates,
+    rule_instance,
     variables,
     with_replacements,
 )
@@ -66,7 +66,7 @@ def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
         if (copy := next(copies, None)) is None:
             return rule, kept
         new, known = copy
-        rule = instance(rule, {new: known})
+        rule = rule_instance(rule, {new: known})
         index = rule.body.index(Comparison("=", known, known))
         rule = replace(rule, body=rule.body[:index] + rule.body[index + 1 :])
         del kept[index]

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Variable
+from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import database_predicates, protected, pruned
-from msoc.rewriting.fixpoint import until_stable
 from msoc.rewriting.rules import Names, atoms, identifier, with_atoms
 
 

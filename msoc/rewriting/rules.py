@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, count
-from typing import TypeVar
 
+from msoc.datalog.matching import instance
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Literal, Negation, Term, Variable
-
-AnyLiteral = TypeVar("AnyLiteral", Atom, Comparison, Negation, Literal)
+from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
 
 
 class Names:
@@ -55,13 +53,9 @@ def variables(*literals: Literal) -> list[Variable]:
     return list(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
 
 
-def substituted(literal: AnyLiteral, binding: Mapping[Variable, Term]) -> AnyLiteral:
-    return literal.substitute(lambda term: binding.get(term, term) if isinstance(term, Variable) else term)
-
-
-def instance(rule: Rule, binding: Mapping[Variable, Term]) -> Rule:
-    body = tuple(substituted(literal, binding) for literal in rule.body)
-    return replace(rule, head=substituted(rule.head, binding), body=body)
+def rule_instance(rule: Rule, binding: Mapping[Variable, Term]) -> Rule:
+    body = tuple(instance(literal, binding) for literal in rule.body)
+    return replace(rule, head=instance(rule.head, binding), body=body)
 
 
 def with_atoms(rule: Rule, change: Callable[[Atom], Atom]) -> Rule:
@@ -71,7 +65,9 @@ def with_atoms(rule: Rule, change: Callable[[Atom], Atom]) -> Rule:
 
 def renamed_apart(rule: Rule, taken: Collection[Variable]) -> Rule:
     names = Names(variable.name for variable in (*taken, *rule.variables))
-    return instance(rule, {old: Variable(names.fresh(old.name)) for old in rule.variables if old in taken})
+    return rule_instance(
+        rule, {old: Variable(names.fresh(old.name)) for old in rule.variables if old in taken}
+    )
 
 
 def with_replacements(program: Program, replacements: Mapping[str, Sequence[Rule]]) -> Program:

@@ -11,7 +11,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change, Variant, shifted
-from msoc.rewriting.rules import Names, instance, renamed_apart, variables, with_replacements
+from msoc.rewriting.rules import Names, renamed_apart, rule_instance, variables, with_replacements
 
 MAX_FACTS = 100
 _SEPARATE = "give those facts a predicate of their own, and add a rule that copies it"
@@ -54,7 +54,7 @@ def unfold(program: Program, rules: Sequence[Rule], position: int) -> Change:
             cases.append(unfolded)
             unfoldings.append(Unfolding(unfolded, rule, position, definition))
         for fact in facts:  # It has no body, so it stays in the rule, and in the proof.
-            special = instance(rule, unify(rule.body[position - 1], fact) or {})
+            special = rule_instance(rule, unify(rule.body[position - 1], fact) or {})
             cases.append(replace(special, name=names.fresh(f"{rule.name}_fact"), group=None))
             variants.append(Variant(cases[-1], rule, shifted(len(rule.body))))
     details = {"unfoldings": unfoldings, "variants": variants, "replacements": replacements}
@@ -97,4 +97,4 @@ def resolvent(rule: Rule, position: int, definition: Rule) -> Rule | None:
     if unifier is None:
         return None
     body = (*rule.body[: position - 1], *definition.body, *rule.body[position:])
-    return instance(replace(rule, body=body), unifier)
+    return rule_instance(replace(rule, body=body), unifier)

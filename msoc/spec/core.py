@@ -171,15 +171,24 @@ Atomic: TypeAlias = (
 Formula: TypeAlias = Atomic | Not | And | Or | Iff | Exists | Forall | Use
 
 
+class _Clause(Located):
+    @property
+    def named(self) -> tuple[Var, ...]:
+        """The variables of the child or of the argument that the clause gives."""
+        if isinstance(self, ChildClause):
+            return self.arguments
+        return (self.value,) if isinstance(self, ArgClause) else ()
+
+
 @dataclass(frozen=True)
-class RuleClause(Located):
+class RuleClause(_Clause):
     rule: str
     """The name of a single-headed target rule."""
     condition: Formula
 
 
 @dataclass(frozen=True)
-class ChildClause(Located):
+class ChildClause(_Clause):
     index: int
     component: str
     arguments: tuple[Var, ...]
@@ -188,14 +197,14 @@ class ChildClause(Located):
 
 
 @dataclass(frozen=True)
-class ArgClause(Located):
+class ArgClause(_Clause):
     index: int
     value: Var
     condition: Formula
 
 
 @dataclass(frozen=True)
-class RootClause(Located):
+class RootClause(_Clause):
     condition: Formula
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from msoc.spec import core, syntax
 from msoc.spec.core import Sort, Var
@@ -13,6 +14,17 @@ from msoc.spec.syntax import Application, Definition, Name
 from msoc.spec.vocabulary import Vocabulary
 
 _LARGEST_INDEX = 999_999_999
+_PLAIN: dict[str, Callable[..., core.Formula]] = {
+    "root": core.IsRoot,
+    "leaf": core.IsLeaf,
+    "left": core.LeftOf,
+    "<": partial(core.Below, strict=True),
+    "<=": partial(core.Below, strict=False),
+    "=": core.Equal,
+    "!=": core.Equal,
+    "in": core.Member,
+    "subset": core.Subset,
+}
 
 
 @dataclass(frozen=True)
@@ -33,11 +45,9 @@ class Lowering:
         self._problems = problems
         self._definitions = {macro.name.text: macro for macro in macros}
         self._instances: dict[tuple[str, tuple[Sort, ...]], core.Macro] = {}
-        for macro in macros:
+        for macro in macros:  # Even an unused one has its names checked.
             self.inference.define(macro)
-            self._instance(
-                macro, self.variables(macro.parameters)
-            )  # Even an unused macro has its names checked.
+            self._instance(macro, self.variables(macro.parameters))
 
     def variables(self, names: Sequence[Name], context: Context | None = None) -> tuple[Var, ...]:
         chosen = context.sorts if context else {}
@@ -88,7 +98,10 @@ class Lowering:
             self._problems.add(f"`{name}` takes nothing in square brackets", application.selectors[0].span)
         if name in self._definitions:
             return core.Use(self._instance(self._definitions[name], variables), variables, span=span)
-        return _plain(application, variables)
+        if name in ("true", "false"):
+            return core.Truth(name == "true", span=span)
+        relation = _PLAIN[name](*variables, span=span)
+        return core.Not(relation, span=span) if name == "!=" else relation
 
     def _indexed(
         self, application: Application, variables: Sequence[Var], star: int | str | None
@@ -145,25 +158,3 @@ class Lowering:
             parameters, body = self.variables(macro.parameters, context), self.formula(macro.body, context)
             self._instances[key] = core.Macro(macro.name.text, parameters, body, span=macro.name.span)
         return self._instances[key]
-
-
-def _plain(application: Application, variables: Sequence[Var]) -> core.Formula:
-    span = application.span
-    match [application.name.text, *variables]:
-        case ["root", Var() as node]:
-            return core.IsRoot(node, span=span)
-        case ["leaf", Var() as node]:
-            return core.IsLeaf(node, span=span)
-        case ["<=" | "<" as relation, Var() as lower, Var() as upper]:
-            return core.Below(lower, upper, strict=relation == "<", span=span)
-        case ["left", *_]:
-            return core.LeftOf(*variables, span=span)
-        case ["=", *_]:
-            return core.Equal(*variables, span=span)
-        case ["!=", *_]:
-            return core.Not(core.Equal(*variables, span=span), span=span)
-        case ["in", *_]:
-            return core.Member(*variables, span=span)
-        case ["subset", *_]:
-            return core.Subset(*variables, span=span)
-    return core.Truth(application.name.text == "true", span=span)

@@ -12,23 +12,16 @@ from msoc.limits import MAX_NESTING
 from msoc.spec.core import Sort
 from msoc.spec.problems import Problems, too_deep
 from msoc.spec.syntax import Application, Connective, Definition, Formula, Name
+from msoc.union_find import UnionFind
 
 
 @dataclass(eq=False)
 class Cell:
-    """A class of variables that have one sort."""
+    """Of variables that have one sort. Where cells are joined, the leader of their class has it."""
 
     sort: Sort | None = None
     reason: Span | None = None
     """The use that settled the sort."""
-    merged_into: Cell | None = None
-
-    def find(self) -> Cell:
-        cell = self
-        while above := cell.merged_into:
-            cell.merged_into = above.merged_into or above
-            cell = above
-        return cell
 
 
 class Parameter(NamedTuple):
@@ -68,10 +61,11 @@ class Inference:
         self._problems = problems
         self._signatures = _built_in_signatures()
         self._cells: dict[Name, Cell] = {}
+        self._classes = UnionFind[Cell]()
         self._free: list[Name] | None = None
 
     def cell_of(self, occurrence: Name) -> Cell:
-        return self._cells.setdefault(occurrence, Cell()).find()
+        return self._classes.find(self._cells.setdefault(occurrence, Cell()))
 
     def is_well_formed(self, application: Application) -> bool:
         signature = self._signatures.get(application.name.text)
@@ -158,7 +152,7 @@ class Inference:
                 f"`{variable.text}` is {found}, but {wanted} is needed here", variable.span, note
             )
         else:
-            self._unify(variable, parameter.cell.find())
+            self._unify(variable, self._classes.find(parameter.cell))
 
     def _unify(self, variable: Name, wanted: Cell) -> None:
         cell = self.cell_of(variable)
@@ -170,7 +164,7 @@ class Inference:
         elif cell is not wanted:
             if wanted.sort and not cell.sort:
                 cell.sort, cell.reason = wanted.sort, variable.span
-            wanted.merged_into = cell
+            self._classes.join(cell, wanted)
 
 
 def count_of(number: int, noun: str) -> str:

@@ -80,17 +80,6 @@ def halves(items: Sequence[_Key]) -> Iterator[tuple[frozenset[_Key], frozenset[_
         yield half, frozenset(items) - half
 
 
-def reachable(start: Iterable[_Key], successors: Callable[[_Key], Iterable[_Key]]) -> list[_Key]:
-    """With the start, in order of discovery."""
-    found = list(dict.fromkeys(start))
-    seen = set(found)
-    for key in found:  # grows on the way
-        new = [successor for successor in dict.fromkeys(successors(key)) if successor not in seen]
-        found += new
-        seen.update(new)
-    return found
-
-
 def closure(
     seeds: Mapping[_Key, Callable[[Var], Formula]],
     steps: Mapping[tuple[_Key, _Key], Relation],

@@ -18,7 +18,7 @@ from msoc.verification.emptiness.witnesses import Witness
 from msoc.verification.samples.enumeration import one_with_each_rule
 from msoc.verification.samples.examples import Example
 from msoc.verification.samples.trial import Failure, Skipped, Trial
-from msoc.verification.sentences.argument_values import Values
+from msoc.verification.sentences.argument_values import ArgumentValues
 from msoc.verification.sentences.cycles import cycle_obligation
 from msoc.verification.sentences.guesses import Guess, Learner, Situation, safe_guesses
 from msoc.verification.sentences.obligations import Attempt, Obligation
@@ -79,7 +79,7 @@ class Prover:
     def _doubts_about_facts(self, guesses: Mapping[Situation, Guess], learning: bool) -> Iterator[Doubt]:
         """Stops early when the guesses change. All obligations must be discharged under the same ones."""
         logging.getLogger("msoc").info("checking the facts of the output")
-        values = Values(self._spec, guesses, self._search)
+        values = ArgumentValues(self._spec, guesses, self._search)
         facts = [Facts(self._spec, family, values) for family in self._families]
         for obligation in chain(*(it.of_heads() for it in facts), *(it.others() for it in facts)):
             if self._has_learnt():

@@ -22,9 +22,8 @@ def verify(spec: Spec, *, limits: Limits = DEFAULT_LIMITS, max_size: int | None 
         search = Search(spec, limits)
     except TooLarge:
         subject = "the grammar of the source program's proofs"
-        return Findings(
-            spec, [Doubt(Obligation(goal, subject, ()), Obstacle.LIMIT, 0) for goal in Property]
-        ).verdict()
+        doubts = [Doubt(Obligation(goal, subject, ()), Obstacle.LIMIT, 0) for goal in Property]
+        return Findings(spec, doubts).verdict()
     families, trial = families_of(spec), Trial(spec, search.grammar, limits)
     prover = Prover(spec, families, search, trial, limits)
     doubts, failures, searched = prover.doubts(), prover.failures, Searched()

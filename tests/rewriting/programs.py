@@ -1,103 +1,129 @@
-"""Random stratified programs over the numbers 0 to 3, with databases and steps for them."""
+"""Strategies for stratified programs over the numbers 0 to 3, with databases and steps for them.
+
+Each choice lists its simplest option first, so a failure shrinks to few and short rules.
+"""
 
 from itertools import product
 
+from hypothesis import strategies as st
+
 from msoc.datalog.terms import Atom, Constant
 
-INPUTS = {"e": 2, "f": 1, "g": 2}
+INPUTS = {"f": 1, "e": 2, "g": 2}
 STRATA = (("p", "q"), ("r", "s"))
+DERIVED = [name for stratum in STRATA for name in stratum]
 OPERATORS = ("=", "=", "!=", "<", ">=")
 VALUES = ("0", "1", "2")
+VARIABLES = ("?x", "?y", "?z", "?w")
+
+one_of = st.sampled_from
 
 
-def random_program(random):
-    arities = INPUTS | {name: random.choice([0, 1, 2, 2, 2, 3]) for names in STRATA for name in names}
-    lines = []
-    lower = [*INPUTS]
-    for stratum in STRATA:
-        for index, head in enumerate([*stratum, *random.choices(stratum, k=random.randint(1, 3))]):
-            # Each predicate's first rule is a base case, so that most of them have facts.
-            usable = lower + [*stratum] * 2 * (index >= len(stratum))
-            heads = [head, *random.sample(stratum, random.random() < 0.15)]
-            name = f'#[name("rule{len(lines)}")] ' if random.random() < 0.7 else ""
-            lines.append(name + _rule(random, arities, heads, usable, lower))
-        lower = [*INPUTS, *stratum, *stratum]
-    lines.append(_query(random, arities))
-    for name in ("", '#[name("given")] '):
-        if random.random() < 0.3:
-            predicate = random.choice(random.choice(STRATA))
-            lines.append(f"{name}{predicate}({', '.join(random.choices(VALUES, k=arities[predicate]))}) .")
-    return "\n".join(lines) + "\n"
-
-
-def _query(random, arities):
-    """A last rule that leaves `filters` and `project` something to do."""
-    predicate = random.choice(random.choice(STRATA))
-    names = ["?x", "?y", "?z"][: arities[predicate]]
-    body = [_show(predicate, names)]
-    if names and random.random() < 0.7:
-        body.append(f"{random.choice(names)} {random.choice(OPERATORS)} {random.choice([*VALUES, *names])}")
-    return f"out({random.choice(names or VALUES)}) :- {', '.join(body)} ."
-
-
-def _rule(random, arities, heads, usable, negatable):
-    def atom(predicate, choices, otherwise=VALUES):
-        terms = [
-            random.choice(choices if random.random() < 0.9 else otherwise) for _ in range(arities[predicate])
-        ]
-        return predicate, terms
-
-    names = ["?x", "?y", "?z", "?w"]
-    positive = [atom(name, names, [*VALUES, "_"]) for name in random.choices(usable, k=random.randint(1, 3))]
-    bound = sorted({term for _, terms in positive for term in terms if term[0] == "?"}) or VALUES
-    body = [_show(*each) for each in positive]
-    results = [*bound]
-    if random.random() < 0.45:
-        body.append(f"{random.choice(bound)} {random.choice(OPERATORS)} {random.choice([*VALUES, *bound])}")
-    if random.random() < 0.15:
-        predicate, terms = atom(random.choice(negatable), bound, [*VALUES, "_"])
-        if set(terms) != {"_"}:  # Nemo 0.10.1 ignores such an atom
-            body.append("~" + _show(predicate, terms))
-    if random.random() < 0.15:
-        small = random.choice(bound)
-        body += [f"{small} < 3", f"?n = {small} + 1"][: random.randint(1, 2)]
-        results.append("?n" if "?n" in body[-1] else f"{small} + 1")
-    random.shuffle(body)
-    return f"{', '.join(_show(*atom(head, results)) for head in heads)} :- {', '.join(body)} ."
+def once_in(times):
+    return one_of([False] * (times - 1) + [True])
 
 
 def _show(predicate, terms):
     return f"{predicate}({', '.join(terms)})"
 
 
-def random_database(random):
-    rows = ((name, row) for name, arity in INPUTS.items() for row in product(VALUES, repeat=arity))
-    return [Atom(name, tuple(map(Constant, row))) for name, row in rows if random.random() < 0.55]
+def _terms(count, usual, rare=VALUES):
+    return st.tuples(*[once_in(10).flatmap(lambda is_rare: one_of(rare if is_rare else usual))] * count)
 
 
-def random_step(random, program, output, previous):
+def _comparisons(terms):
+    return st.builds("{} {} {}".format, one_of(terms), one_of(OPERATORS), one_of([*VALUES, *terms]))
+
+
+@st.composite
+def program_texts(draw):
+    arities = INPUTS | {name: draw(one_of([1, 2, 2, 2, 0, 3])) for name in DERIVED}
+    rules, lower = [], [*INPUTS]
+    for stratum in STRATA:
+        # Each predicate's first rule is a base case, so that most of them have facts.
+        rules += [draw(_rules(arities, [head], lower, lower)) for head in stratum]
+        further = st.lists(one_of(stratum), min_size=1, max_size=2).flatmap(
+            lambda heads, usable=(*stratum, *lower, *stratum), lower=lower: _rules(
+                arities, heads, usable, lower
+            )
+        )
+        rules += draw(st.lists(further, max_size=3))
+        lower = [*INPUTS, *stratum, *stratum]
+    lines = [rule if draw(once_in(3)) else f"rule{at}: {rule}" for at, rule in enumerate(rules)]
+    lines.append(draw(_queries(arities)))
+    for name in ("", "given: "):
+        if draw(once_in(3)):
+            predicate = draw(one_of(DERIVED))
+            lines.append(f"{name}{_show(predicate, draw(_terms(arities[predicate], VALUES)))} .")
+    return "\n".join(lines) + "\n"
+
+
+@st.composite
+def _queries(draw, arities):
+    """A last rule that leaves `filters` and `project` something to do."""
+    predicate = draw(one_of(DERIVED))
+    names = VARIABLES[: arities[predicate]]
+    body = [_show(predicate, names)]
+    if names and not draw(once_in(3)):
+        body.append(draw(_comparisons(names)))
+    return f"out({draw(one_of(names or VALUES))}) :- {', '.join(body)} ."
+
+
+@st.composite
+def _rules(draw, arities, heads, usable, negatable):
+    predicates = draw(st.lists(one_of(usable), min_size=1, max_size=3))
+    positive = [(name, draw(_terms(arities[name], VARIABLES, [*VALUES, "_"]))) for name in predicates]
+    bound = sorted({term for _, terms in positive for term in terms if term[0] == "?"}) or [*VALUES]
+    body, results = [_show(*atom) for atom in positive], [*bound]
+    if draw(st.booleans()):
+        body.append(draw(_comparisons(bound)))
+    if draw(once_in(6)):
+        predicate = draw(one_of(negatable))
+        terms = draw(_terms(arities[predicate], bound, [*VALUES, "_"]))
+        if set(terms) != {"_"}:  # Nemo 0.10.1 ignores such an atom
+            body.append("~" + _show(predicate, terms))
+    if draw(once_in(6)):
+        small, is_named = draw(one_of(bound)), draw(st.booleans())
+        body += [f"{small} < 3", f"?n = {small} + 1"][: 1 + is_named]
+        results.append("?n" if is_named else f"{small} + 1")
+    conclusions = [_show(head, draw(_terms(arities[head], results))) for head in heads]
+    return f"{', '.join(conclusions)} :- {', '.join(draw(st.permutations(body)))} ."
+
+
+@st.composite
+def databases(draw):
+    rows = [(name, row) for name, arity in INPUTS.items() for row in product(VALUES, repeat=arity)]
+    return [Atom(name, tuple(map(Constant, row))) for name, row in rows if draw(one_of([False, True, True]))]
+
+
+@st.composite
+def steps(draw, program, output, previous):
     """A well-formed step, which may still have to be refused. `previous` is the program one step ago."""
-    rule = random.choice([rule for rule in program.rules if rule.body] or program.rules)
-    positions = list(map(str, random.sample(range(1, len(rule.body) + 1), len(rule.body))))
-    derived = sorted(program.derived)
     new = [rule.name for rule in program.rules if rule not in previous.rules]
     gone = [atom for rule in previous.rules if rule not in program.rules for atom in rule.body]
     inlined = sorted({atom.predicate for atom in gone if isinstance(atom, Atom)} & program.derived)
-    if new and inlined and random.random() < 0.4:  # after an unfolding, this folds all or part back
-        cases = random.sample(new, random.choice([len(new), random.randint(1, len(new))]))
-        return f"fold:{','.join(cases)}:{random.choice(inlined)}"
-    arity = next(len(rule.head.arguments) for rule in program.rules if rule.head.predicate == output)
-    goal = _show(output, [random.choice([*VALUES, "?a", "?b", "?c"]) for _ in range(arity)])
-    steps = ["filters", "project", f"magic:{goal}", f"fold:{rule.name}:{random.choice(derived)}"]
-    if positions:
-        steps += [
-            f"permute:{rule.name}:{','.join(positions)}",
-            f"extract:{rule.name}:{','.join(positions[: random.randint(1, len(positions))])}",
-        ]
+    if new and inlined and draw(st.booleans()):  # after an unfolding, this folds all or part back
+        cases = [name for name in new if not draw(once_in(4))] or new
+        return f"fold:{','.join(cases)}:{draw(one_of(inlined))}"
+    kind = draw(one_of(["filters", "project", "magic", "permute", "extract", "unfold", "unfold", "fold"]))
+    rules = [rule for rule in program.rules if rule.body]
     calls = [
         f"unfold:{rule.name}:{position}"
-        for rule in program.rules
+        for rule in rules
         for position, literal in enumerate(rule.body, 1)
-        if isinstance(literal, Atom) and literal.predicate in derived
+        if isinstance(literal, Atom) and literal.predicate in program.derived
     ]
-    return random.choice(steps + random.sample(calls, min(2, len(calls))))
+    if kind == "unfold" and calls:
+        return draw(one_of(calls))
+    if kind == "magic":
+        arity = next(len(rule.head.arguments) for rule in program.rules if rule.head.predicate == output)
+        return f"magic:{_show(output, draw(_terms(arity, [*VALUES, '?a', '?b', '?c'])))}"
+    if kind in ("filters", "project", "unfold") or not rules:
+        return "project" if kind == "project" else "filters"
+    rule = draw(one_of(rules))
+    if kind == "fold":
+        return f"fold:{rule.name}:{draw(one_of(sorted(program.derived)))}"
+    positions = draw(st.permutations(range(1, len(rule.body) + 1)))
+    if kind == "extract":
+        positions = positions[: draw(st.integers(1, len(positions)))]
+    return f"{kind}:{rule.name}:{','.join(map(str, positions))}"

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import msoc
 from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import match
+from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom
 from msoc.errors import Rejected
 from msoc.formats.nemo.placeholders import nullary_predicates, without_placeholders
@@ -21,30 +22,20 @@ from tests.rewriting.engines import (
     nemo_proofs,
     parse,
 )
-from tests.rewriting.programs import random_database, random_program, random_step
-
-seeds = st.randoms(use_true_random=True)
+from tests.rewriting.programs import databases, program_texts, steps
 
 
 class Case:
-    """A program, a database, and up to five steps that were not refused."""
+    """A program, a database, and steps that were not refused."""
 
-    def __init__(self, random):
-        self.text = random_program(random)
-        self.original, self.database = parse(self.text), random_database(random)
-        self.outputs = random.choice([["out"], ["out"], ["out"], ["r"], ["s", "p"]])
-        self.steps, previous, current = [], self.original, self.original
-        attempts = random.randint(1, 5)
-        while (attempts := attempts - 1) >= 0 or not self.steps:
-            step = random_step(random, current, self.outputs[0], previous)
-            with suppress(Rejected):
-                previous, current = current, apply_step(step, current, self.outputs).program
-                self.steps.append(step)
-        self.rewriting = rewrite(self.original, self.steps, self.outputs)
+    def __init__(self, text, database, outputs, steps):
+        self.text, self.database, self.outputs, self.steps = text, database, outputs, steps
+        self.original = parse(text)
+        self.rewriting = rewrite(self.original, steps, outputs)
         self.program = self.rewriting.specs[0].source
 
     def __repr__(self):
-        return f"{self.text}{self.steps} for {self.outputs}"
+        return f"{self.text}{self.steps} for {self.outputs} on {list(map(show_literal, self.database))}"
 
     def promised(self, facts):
         goals = [parse_atom(step[6:], self.original) for step in self.steps if step.startswith("magic:")]
@@ -59,11 +50,21 @@ class Case:
         return sorted((fact for fact in facts if fact.predicate in self.outputs), key=repr)
 
 
-cases = seeds.map(Case)
+@st.composite
+def cases(draw):
+    text, outputs = draw(program_texts()), draw(st.sampled_from([["out"], ["out"], ["r"], ["s", "p"]]))
+    taken, previous = [], (current := parse(text))
+    for _ in range(draw(st.integers(1, 5))):
+        step = draw(steps(current, outputs[0], previous))
+        with suppress(Rejected):
+            previous, current = current, apply_step(step, current, outputs).program
+            taken.append(step)
+    assume(taken)
+    return Case(text, draw(databases()), outputs, taken)
 
 
 @settings(max_examples=120)
-@given(cases)
+@given(cases())
 def test_the_rewritten_program_derives_the_same_facts(case):
     before, after = (clingo_model(program, case.database) for program in (case.original, case.program))
     assert case.promised(after) == case.promised(before)
@@ -72,7 +73,7 @@ def test_the_rewritten_program_derives_the_same_facts(case):
 
 @pytest.mark.parametrize("engine", ["automata", "reference"])
 @settings(max_examples=30)
-@given(cases)
+@given(cases())
 def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
     assume(not any(map(may_crash_nemo, case.program.rules)))
     nemo = nemo_engine(case.rewriting.files["program.rls"], case.database)
@@ -85,12 +86,12 @@ def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
         assert_explained(case, proofs, engine)
 
 
-@settings(max_examples=5)
-@given(cases)
-def test_verify_refutes_no_spec(case):
+@settings(max_examples=12)
+@given(cases())
+def test_verify_proves_every_spec(case):
     for spec in case.rewriting.specs:
-        verdict = msoc.verify(spec, max_size=8, limits=msoc.Limits(max_states=600))
-        assert verdict.counterexample is None, str(verdict)
+        verdict = msoc.verify(spec, max_size=0)
+        assert verdict.exit_code == 0, str(verdict)
 
 
 def assert_explained(case, proofs, engine):

@@ -16,6 +16,7 @@ from msoc.automata.automaton import TooLarge
 from msoc.datalog.builtins import holds
 from msoc.datalog.terms import Atom, Comparison, Literal, fill, form_of
 from msoc.encoding.alphabet import Alphabet, Label, Pattern, Shape
+from msoc.fixpoints import until_stable
 from msoc.spec.core import Spec
 from msoc.verification.builtins import is_equality, is_plain
 
@@ -90,8 +91,7 @@ class Grammar:
 
     def _add_steps(self, most: int) -> None:
         tried: set[tuple[int, tuple[_Type, ...]]] = set()
-        before = None
-        while before != (before := len(tried)):
+        for _ in until_stable(lambda: len(tried)):
             for kind, rule in enumerate(self._program.rules):
                 for children in product(*(list(self._kinds[form_of(literal)]) for literal in rule.body)):
                     if not rule.unsupported and (kind, children) not in tried:

@@ -2,6 +2,11 @@
 
 The automata run side by side, and only on trees of the grammar. So this meets just the combinations of
 states that real proofs have, which are far fewer than those of the automata's product.
+
+This is chart parsing (Bar-Hillel's construction, from the leaves up). An *item* is a nonterminal, the element
+variables placed in one of its trees, and the automata's states on that tree. Invariant: every item that a
+production makes of two items before the current one is in the chart. From `N -> a(L, R)` and the items
+`(L, {x}, p)` and `(R, {}, q)` come `(N, {x}, δ(a, p, q))`, and `(N, {x, y}, δ(ay, p, q))` with y placed.
 """
 
 from __future__ import annotations
@@ -51,7 +56,7 @@ class _Grammar(NamedTuple):
 
 
 class _Tests(NamedTuple):
-    """All automata in one table. Where a diagram reads a track, its bit is `~variable`."""
+    """All automata in one table. A diagram's track has the bit `~variable`, and its leaf is `~state`."""
 
     transitions: Ints
     first_transition: Ints
@@ -64,8 +69,6 @@ class _Tests(NamedTuple):
 
 
 class _Chart(NamedTuple):
-    """An item is a nonterminal, the variables placed in one of its trees, and the automata's states there."""
-
     items: Rows
     latest: Ints
     """For each nonterminal, the item that was taken up last. `earlier` leads on to the others."""
@@ -106,9 +109,8 @@ class Intersector:
                 np.empty(len(tests.dead), np.int32),
             )
             count = _saturate(self._grammar, tests, chart, self._max_states * _MOST_ATTEMPTS_PER_STATE)
-            return chart.items.items[: chart.items.size[0] * width].reshape(-1, width), chart.productions[
-                :count
-            ]
+            cells = chart.items.items[: chart.items.size[0] * width]
+            return cells.reshape(-1, width), chart.productions[:count]
 
         items, productions = with_room(attempt, 256 + 2 * len(self._grammar.productions))
         starts = np.flatnonzero(
@@ -186,11 +188,8 @@ def _combine(
         diagram = tests.transitions[tests.first_transition[test] + pair]
         while diagram >= 0 and nodes[diagram, BIT] >= 0:
             diagram = nodes[diagram, HIGH if grammar.bits[letter, nodes[diagram, BIT]] else LOW]
-        if (
-            ~diagram == tests.dead[test]
-            and tests.ends_group[test]
-            and (not test or tests.ends_group[test - 1])
-        ):
+        is_alone_in_group = tests.ends_group[test] and (not test or tests.ends_group[test - 1])
+        if is_alone_in_group and ~diagram == tests.dead[test]:
             return count, 1
         chart.diagrams[test] = diagram
     placed = cells[left * width + _PLACED] | cells[right * width + _PLACED]
@@ -209,7 +208,7 @@ def _combine(
             count += 1
         if not marks:
             return count, choices
-        marks = (marks - 1) & free
+        marks = (marks - 1) & free  # the next smaller subset of the free variables
 
 
 @inlined

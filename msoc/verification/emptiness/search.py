@@ -86,10 +86,8 @@ class Search:
         if not self.is_possible(condition):
             return []
         claimed = (value for value in (claim.arguments if claim else ()) if isinstance(value, Var))
-        groups, variables = (
-            self._groups(condition),
-            tuple(dict.fromkeys([*free_variables(condition), *claimed])),
-        )
+        groups = self._groups(condition)
+        variables = tuple(dict.fromkeys([*free_variables(condition), *claimed]))
         key = (groups, variables, claim, variety)
         if key not in self._found:
             marked = self._intersector.intersect(groups, variables)
@@ -105,11 +103,7 @@ class Search:
             return core.Truth(first == second)
         if isinstance(first, Var):
             return core.Equal(first, second)
-        return (
-            core.IsConstant(frozenset([first]), second)
-            if first in self.grammar.alphabet.constant_slot
-            else FALSE
-        )
+        return core.IsConstant(frozenset([first]), second) if first in self._spec.source.constants else FALSE
 
     def _groups(self, formula: Formula) -> _Groups:
         """The formula as a conjunction of disjunctions of automata."""

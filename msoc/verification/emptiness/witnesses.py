@@ -13,6 +13,7 @@ import numpy as np
 
 from msoc.automata.automaton import TooLarge
 from msoc.datalog.terms import Constant
+from msoc.fixpoints import until_stable
 from msoc.spec.core import Var
 from msoc.verification.emptiness.entailment import Claim, Sight, Watcher
 from msoc.verification.emptiness.grammar import EMPTY, LEFT, RESULT, RIGHT, Grammar, Letter, Skeleton
@@ -89,8 +90,7 @@ def _uses(marked: Marked) -> defaultdict[int, list[list[int]]]:
     productions = marked.productions
     is_useful = np.zeros(1 + productions[:, RESULT].max(initial=0), np.bool_)
     is_useful[marked.starts] = True
-    before = None
-    while before != (before := is_useful.sum()):
+    for _ in until_stable(is_useful.sum):
         is_useful[productions[is_useful[productions[:, RESULT]]][:, [LEFT, RIGHT]]] = True
     uses: defaultdict[int, list[list[int]]] = defaultdict(list)
     for production in productions[is_useful[productions[:, RESULT]]].tolist():

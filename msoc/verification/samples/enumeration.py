@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from msoc.fixpoints import until_stable
 from msoc.verification.emptiness.grammar import EMPTY, LEFT, LETTER, RESULT, RIGHT, START, Grammar, Skeleton
 
 _Goals = tuple[tuple[int, int], ...]
@@ -63,8 +64,7 @@ def one_with_each_rule(grammar: Grammar) -> list[Skeleton]:
     tops = [() if letter.label.is_constant else (letter.label.kind,) for letter in grammar.letters]
     productions = grammar.productions.tolist()
     inside: dict[int, Skeleton] = {EMPTY: ()}
-    before = None
-    while before != (before := dict(inside)):
+    for _ in until_stable(inside.copy):
         for result, letter, left, right in reversed(productions):
             if left in inside and right in inside:
                 tree = tops[letter] + inside[left] + inside[right]

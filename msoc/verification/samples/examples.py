@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from itertools import count
 from string import ascii_lowercase
 
+from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill
 from msoc.datalog.values import quote
@@ -13,6 +14,7 @@ from msoc.encoding.alphabet import Alphabet
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.spec.core import Spec
+from msoc.union_find import UnionFind
 from msoc.validation.validate import validate
 from msoc.verification.builtins import is_equality
 from msoc.verification.emptiness.grammar import Skeleton
@@ -29,24 +31,20 @@ class Example:
         self._spec, self._program = spec, spec.source
         self._rules = [kind if kind < len(spec.source.rules) else NO_RULE for kind in skeleton]
         self._children: list[list[int]] = [[] for _ in skeleton]
-        self._equal_to: dict[Variable, Term] = {}
+        self._classes = UnionFind[Term]()
         facts = [_renamed(alphabet.forms[kind], f"fact {node}") for node, kind in enumerate(skeleton)]
         finished: list[int] = []
         for node in reversed(range(len(skeleton))):
             if self._rules[node] != NO_RULE:
                 rule = spec.source.rules[self._rules[node]]
                 self._children[node] = [finished.pop() for _ in rule.body]
-                for holder, literal in zip(
-                    [node, *self._children[node]], [rule.head, *rule.body], strict=True
-                ):
-                    for pair in zip(
-                        facts[holder].arguments, _renamed(literal, f"rule {node}").arguments, strict=True
-                    ):
-                        self._equate(*pair)
-            elif is_equality(facts[node]):
-                self._equate(*facts[node].arguments)
+                self._equate(facts[node], _renamed(rule.head, f"rule {node}"))
+                for child, literal in zip(self._children[node], rule.body, strict=True):
+                    self._equate(facts[child], _renamed(literal, f"rule {node}"))
+            elif is_equality(fact := facts[node]):
+                self._equate(fact, fact.mirrored())
             finished.append(node)
-        self._facts = [fact.substitute(self._find) for fact in facts]
+        self._facts = [fact.substitute(self._classes.find) for fact in facts]
 
     def general(self) -> Proofs:
         """With a new constant for each variable. Its comparisons need not be true."""
@@ -89,30 +87,23 @@ class Example:
 
     def _proofs(self, values: Mapping[Variable, Constant]) -> Proofs:
         builder, last = ProofBuilder(), len(self._facts) - 1
-        for fact, rule, children in reversed(
-            list(zip(self._facts, self._rules, self._children, strict=True))
-        ):
-            ground = fact.substitute(lambda term: values[term] if isinstance(term, Variable) else term)
+        for node in reversed(range(len(self._facts))):
+            ground, rule, children = (
+                instance(self._facts[node], values),
+                self._rules[node],
+                self._children[node],
+            )
             if rule == NO_RULE:
                 builder.leaf(ground)
             else:
                 builder.step(ground, self._program.rules[rule].name, (last - child for child in children))
         return builder.build_bound([last], self._program, name=_NAME)
 
-    def _find(self, term: Term) -> Term:
-        passed = []
-        while isinstance(term, Variable) and term in self._equal_to:
-            passed.append(term)
-            term = self._equal_to[term]
-        self._equal_to.update(dict.fromkeys(passed, term))
-        return term
-
-    def _equate(self, first: Term, second: Term) -> None:
-        first, second = self._find(first), self._find(second)
-        if isinstance(first, Variable) and first != second:
-            self._equal_to[first] = second
-        elif isinstance(second, Variable) and first != second:
-            self._equal_to[second] = first
+    def _equate(self, first: Literal, second: Literal) -> None:
+        """Argument by argument. A class that has a constant goes by it."""
+        for pair in zip(first.arguments, second.arguments, strict=True):
+            kept, other = sorted(map(self._classes.find, pair), key=lambda it: isinstance(it, Variable))
+            self._classes.join(kept, other)
 
 
 def _renamed(literal: Literal, scope: str) -> Literal:

@@ -12,7 +12,7 @@ from msoc.datalog.builtins import evaluate, holds
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Call, Comparison, Constant, Term, Variable, substitute_in, terms_in
 from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
-from msoc.verification.logic import reachable
+from msoc.fixpoints import reachable
 
 _TRIES_PER_VARIABLE = 40
 _MOST_OPERANDS = 4

@@ -11,10 +11,11 @@ from functools import partial
 from itertools import chain, islice, product
 from typing import NamedTuple
 
+from msoc.fixpoints import reachable
 from msoc.spec import core
 from msoc.spec.core import Formula, Var
 from msoc.verification.emptiness.search import Case, Search, Violation
-from msoc.verification.logic import Relation, all_of, any_of, no, reachable, some
+from msoc.verification.logic import Relation, all_of, any_of, no, some
 from msoc.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.verification.sentences.output_formulas import Family, Precision
 

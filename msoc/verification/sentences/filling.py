@@ -10,6 +10,7 @@ from msoc.datalog.builtins import evaluate
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Call, Comparison, Constant, Expression, Literal, Term, substitute_in, terms_in
 from msoc.datalog.values import Undefined, Unknown
+from msoc.fixpoints import reachable
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 from msoc.reference.budget import Budget
@@ -18,7 +19,6 @@ from msoc.reference.graph import Vertex, interpret, root_of
 from msoc.reference.structure import structure_of
 from msoc.spec.core import Spec
 from msoc.spec.faults import SpecFault
-from msoc.verification.logic import reachable
 from msoc.verification.sentences.bindings import HEAD, Binding, Source, bindings_of
 
 

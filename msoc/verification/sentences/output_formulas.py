@@ -8,33 +8,11 @@ from functools import partial
 
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Literal, form_of
+from msoc.fixpoints import reachable
 from msoc.spec import core
-from msoc.spec.core import (
-    ArgClause,
-    ChildClause,
-    Clause,
-    Component,
-    Formula,
-    RootClause,
-    RuleClause,
-    Spec,
-    Var,
-)
+from msoc.spec.core import ArgClause, ChildClause, Clause, Component, Formula, RuleClause, Spec, Var
 from msoc.spec.faults import root_clauses
-from msoc.verification.logic import (
-    FALSE,
-    TRUE,
-    Nodes,
-    Relation,
-    all_of,
-    any_of,
-    closure,
-    element,
-    no,
-    reachable,
-    remembered,
-    some,
-)
+from msoc.verification.logic import Nodes, Relation, all_of, any_of, closure, element, no, remembered, some
 
 VALUE = element("d")
 
@@ -69,7 +47,7 @@ class Family:
         """The clause holds at `nodes` of the value or child that it names, whatever the child's domain."""
         renaming = dict(zip(self.component.variables, nodes, strict=True))
         equalities = []
-        for variable, actual in zip(_named_by(clause), named, strict=True):
+        for variable, actual in zip(clause.named, named, strict=True):
             if renaming.setdefault(variable, actual) != actual:
                 equalities.append(core.Equal(renaming[variable], actual))
         condition = self._condition(clause, tuple(renaming))
@@ -141,7 +119,7 @@ class Family:
     def root(self) -> Relation:
         x = self.nodes("x")
         if root_clauses(self._spec):
-            clauses = (clause for clause in self.component.clauses if isinstance(clause, RootClause))
+            clauses = (clause for clause in self.component.clauses if isinstance(clause, core.RootClause))
             return Relation(x, any_of(self.clause(clause, x) for clause in clauses))
         parents = (some(y := it.nodes("y"), it.edge(None, self)(y, x)) for it in self.parents)
         return Relation(x, all_of(self.is_step(x), no(any_of(parents))))
@@ -151,7 +129,7 @@ class Family:
         """Holds wherever the root reaches. Among nodes of one dimension, `EXACT` holds nowhere else."""
         x = self.nodes("x")
         if precision is Precision.NO_EDGE:
-            return Relation(x, TRUE)
+            return Relation(x, core.Truth(True))
         above = reachable([self], lambda family: family.parents)
         if precision is Precision.EXACT:
             if not all(family.is_unary for family in above):
@@ -204,7 +182,7 @@ def rules_with(rules: Iterable[Rule], position: int, fits: Callable[[Literal], b
 def derived_by(rules: Iterable[Rule], node: Var) -> Formula:
     """One of these source rules derives the input node."""
     names = frozenset(rule.name for rule in rules)
-    return core.HasRule(names, node) if names else FALSE
+    return core.HasRule(names, node) if names else core.Truth(False)
 
 
 def input_form(spec: Spec, fits: Callable[[Literal], bool]) -> Relation:
@@ -216,9 +194,3 @@ def input_form(spec: Spec, fits: Callable[[Literal], bool]) -> Relation:
         for position in range(1, spec.source.max_body + 1)
     )
     return Relation([node], any_of([derived_by((r for r in rules if fits(form_of(r.head))), node), *below]))
-
-
-def _named_by(clause: Clause) -> tuple[Var, ...]:
-    if isinstance(clause, ChildClause):
-        return clause.arguments
-    return (clause.value,) if isinstance(clause, ArgClause) else ()

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from msoc.automata.automaton import TooLarge
 from msoc.errors import Diagnostic, Span
-from msoc.spec.core import ArgClause, ChildClause, Formula, Spec
+from msoc.spec.core import ChildClause, Formula, Spec
 from msoc.verification.emptiness.search import Search
 from msoc.verification.logic import TRUE
 from msoc.verification.sentences.output_formulas import VALUE, Family
@@ -43,9 +43,7 @@ def _idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnost
             if isinstance(clause, ChildClause):
                 written[clause.span].append(family.edge_by(clause)(x, family.child_in(clause).nodes("y")))
             else:
-                written[clause.span].append(
-                    family.clause(clause, x, *[VALUE] * isinstance(clause, ArgClause))
-                )
+                written[clause.span].append(family.clause(clause, x, *(VALUE for _ in clause.named)))
         yield from (
             Diagnostic("this clause never holds", span) for span, copies in written.items() if never(copies)
         )

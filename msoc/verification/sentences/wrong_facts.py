@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import product
 from operator import eq
@@ -16,7 +16,7 @@ from msoc.spec.core import Formula, Spec, Var
 from msoc.verification.builtins import carries_over, is_equality, is_evaluable
 from msoc.verification.emptiness.search import Case, Violation
 from msoc.verification.logic import all_of, any_of, element, halves, no, some
-from msoc.verification.sentences.argument_values import Column, Values
+from msoc.verification.sentences.argument_values import ArgumentValues, Column
 from msoc.verification.sentences.bindings import HEAD, Argument, Source, bindings_of
 from msoc.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
@@ -37,9 +37,10 @@ _REFINEMENTS = (
 
 
 class Facts:
-    def __init__(self, spec: Spec, family: Family, values: Values) -> None:
+    def __init__(self, spec: Spec, family: Family, values: ArgumentValues) -> None:
         self._spec, self._family, self._values = spec, family, values
         self._x = family.nodes("x")
+        self._top_rules = [rule for rule in spec.source.rules if rule.head.predicate in spec.outputs]
         self._bindings = {rule: bindings_of(rule) for rule in family.rules}
 
     def of_heads(self) -> Iterator[Obligation]:
@@ -54,11 +55,7 @@ class Facts:
         )
         yield about(family, Property.INSTANCES, "a computed value", where_it_counts(self._undetermined))
         yield from self._comparisons_across_engines()
-        outputs = (
-            form_of(rule.head)
-            for rule in self._spec.source.rules
-            if rule.head.predicate in self._spec.outputs
-        )
+        outputs = (form_of(rule.head) for rule in self._top_rules)
         for form in dict.fromkeys([*family.asked_forms(), *outputs]):
             copied = partial(self._not_copied, form, Precision.NO_EDGE)
             attempts: list[Attempt] = [copied, *_refined(partial(self._foreign_leaf, form))]
@@ -126,12 +123,8 @@ class Facts:
 
     def _wrong_predicate(self, counting: Precision) -> Iterator[Violation]:
         family, x = self._family, self._x
-        forms = list(dict.fromkeys([*family.asked_forms(), *(form_of(rule.head) for rule in family.rules)]))
-        for parted in halves(forms):
-            for asked, derived in (parted, parted[::-1]):
-                yield Violation(
-                    all_of(self._derives(derived.__contains__), family.asked_for(asked, counting)(x))
-                )
+        for asked, derived in _different([*family.asked_forms(), *(form_of(it.head) for it in family.rules)]):
+            yield Violation(all_of(self._derives(derived), family.asked_for(asked, counting)(x)))
         yield from self._step_of((rule for rule in family.rules if rule.unsupported), counting)
 
     def _undetermined(self, counting: Precision) -> Iterator[Violation]:
@@ -148,7 +141,7 @@ class Facts:
             return no(self._family.has_child(source.child, self._x))
         # A guess that satisfies the equalities is the value that they compute, if they can be evaluated.
         if is_evaluable(self._spec.source, self._spec.target):
-            return self._values.unknown(Column(self._family, source.position), self._x)
+            return self._values.needs_tracing(Column(self._family, source.position), self._x)
         return no(self._family.has_argument(source.position, self._x))
 
     def _not_copied(self, form: Literal, counting: Precision) -> Iterator[Violation]:
@@ -166,41 +159,41 @@ class Facts:
 
     def _foreign_leaf(self, form: Literal, counting: Precision, tracing: Precision) -> Iterator[Violation]:
         columns = (Column(self._family, at) for at, _ in enumerate(form.arguments, 1))
-        choices = [self._values.of(it, self._x, str(it.position), Precision.NO_EDGE) for it in columns]
+        choices = [
+            self._values.of_argument(it, self._x, str(it.position), Precision.NO_EDGE) for it in columns
+        ]
         yield Violation(self._is_leaf(form, counting), choices, form)
 
     def _wrong_root(self, counting: Precision, tracing: Precision) -> Iterator[Violation]:
-        family, x, goal = self._family, self._x, element("goal")
-        rules = [rule for rule in self._spec.source.rules if rule.head.predicate in self._spec.outputs]
-        for parted in halves(list(dict.fromkeys(form_of(rule.head) for rule in (*rules, *family.rules)))):
-            for wanted, derived in (parted, parted[::-1]):
-                yield Violation(
-                    all_of(
-                        family.root()(x),
-                        self._derives(derived.__contains__),
-                        self._proves(wanted.__contains__),
-                    )
-                )
+        family, x, goal, rules = self._family, self._x, element("goal"), self._top_rules
+        for wanted, derived in _different(form_of(rule.head) for rule in (*rules, *family.rules)):
+            yield Violation(all_of(family.root()(x), self._derives(derived), self._proves(wanted)))
         for at in range(1, max((len(rule.head.arguments) for rule in rules), default=0) + 1):
             condition = all_of(family.root()(x), core.IsRoot(_ROOT), core.Arg(at, _ROOT, goal))
-            choices = [[Case(condition, (goal,))], self._values.of(Column(family, at), x, "", tracing)]
+            choices = [
+                [Case(condition, (goal,))],
+                self._values.of_argument(Column(family, at), x, "", tracing),
+            ]
             yield Violation(family.root()(x), choices, _EQUALITY)
 
     def _is_leaf(self, form: Literal, counting: Precision) -> Formula:
         """A leaf of this form. A root without a rule is one with the predicate of the input's root."""
         family, x = self._family, self._x
-        as_root = all_of(family.root()(x), self._proves(partial(eq, form)))
+        as_root = all_of(family.root()(x), self._proves([form]))
         return all_of(family.is_leaf(x), any_of([family.asked_for(frozenset([form]), counting)(x), as_root]))
 
-    def _derives(self, fits: Callable[[Literal], bool]) -> Formula:
-        return self._family.has_rule(rule for rule in self._family.rules if fits(form_of(rule.head)))(self._x)
+    def _derives(self, forms: Container[Literal]) -> Formula:
+        return self._family.has_rule(it for it in self._family.rules if form_of(it.head) in forms)(self._x)
 
-    def _proves(self, fits: Callable[[Literal], bool]) -> Formula:
-        """The fact at the input's root has a form that fits."""
-        rules = (it for it in self._spec.source.rules if it.head.predicate in self._spec.outputs)
-        return some(
-            [_ROOT], core.IsRoot(_ROOT), derived_by((it for it in rules if fits(form_of(it.head))), _ROOT)
-        )
+    def _proves(self, forms: Container[Literal]) -> Formula:
+        """The fact at the input's root has one of these forms."""
+        rules = (it for it in self._top_rules if form_of(it.head) in forms)
+        return some([_ROOT], core.IsRoot(_ROOT), derived_by(rules, _ROOT))
+
+
+def _different(forms: Iterable[Literal]) -> list[tuple[frozenset[Literal], frozenset[Literal]]]:
+    """Few pairs of disjoint sets, such that any two different forms are in some pair, in this order."""
+    return [pair for parted in halves(list(dict.fromkeys(forms))) for pair in (parted, parted[::-1])]
 
 
 def _refined(violations: Callable[[Precision, Precision], Iterable[Violation]]) -> list[Attempt]:
