@@ -28,7 +28,7 @@ def _show(predicate, terms):
 
 
 def _terms(count, usual, rare=VALUES):
-    return st.tuples(*[once_in(10).flatmap(lambda is_rare: one_of(rare if is_rare else usual))] * count)
+    return st.tuples(*[one_of([*usual] * (9 * len(rare) // len(usual)) + [*rare])] * count)
 
 
 def _comparisons(terms):
