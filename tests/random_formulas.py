@@ -1,4 +1,9 @@
-"""Random formulas of every construct. Use them through `tests.strategies`."""
+"""Random formulas of every construct. Use them through `tests.strategies`.
+
+Each decision is one `choice` whose first option is the simplest, so a formula shrinks towards an atom.
+"""
+
+import re
 
 from msoc.datalog.terms import Atom
 from msoc.spec.printing import show_name, show_predicate
@@ -26,17 +31,19 @@ class FormulaWriter:
             parameters = self.rng.choice(["x", "xy", "yx", "xd", "xX", "dD"])
             lines.append(f"def {name}({', '.join(parameters)}) := {self.formula(list(parameters), 2)};")
             self._macros += [(name, tuple(map(_kind_of, parameters)))] * 3
-        self.rng.shuffle(lines)
-        return "\n".join(lines) + "\n"
+        return "\n".join(self.rng.choice([lines, lines[::-1]])) + "\n"  # a use may precede its definition
 
     def formula(self, scope, depth):
-        choice = self.rng.random()
-        if scope and (depth <= 0 or choice < 0.1):
-            return self._atom(scope)
-        if choice < 0.45 or not scope:
+        if not scope:
             return self._quantified(scope, depth)
-        if choice < 0.55:
-            return f"not {self.formula(scope, depth - 1)}"
+        forms = [self._atom] * 2 + [self._negated] * 2 + [self._connected] * 9 + [self._quantified] * 7
+        form = self.rng.choice(forms)  # drawn at any depth, so that a subformula can move up unchanged
+        return (form if depth > 0 else self._atom)(scope, depth)
+
+    def _negated(self, scope, depth):
+        return f"not {self.formula(scope, depth - 1)}"
+
+    def _connected(self, scope, depth):
         connective = self.rng.choice([" and ", " and ", " or ", " or ", " -> ", " <-> "])
         parts = [self.formula(scope, depth - 1) for _ in range(self.rng.choice([2, 2, 2, 3]))]
         return f"({connective.join(parts)})"
@@ -52,33 +59,40 @@ class FormulaWriter:
         body = self.formula([*scope, *bound, *bound], depth - (0.5 if bound[0].isupper() else 1))
         return f"({self.rng.choice(['exists', 'forall'])} {', '.join(bound)}. {body})"
 
-    def _atom(self, scope):
+    def _atom(self, scope, _depth):
         rng, program = self.rng, self.program
         one, two = (NODES,), (NODES, NODES)
-        child, arg = (f"[{rng.randint(1, largest + 1)}]" for largest in (program.max_body, program.max_arity))
         shapes = [
-            *((f"child{index}({{}}, {{}})", two) for index in ("", "[1]", child)),
-            *((f"arg{index}({{}}, {{}})", (NODES, CONSTANTS)) for index in ("", "[1]", arg)),
-            *((shape, two) for shape in ("{} <= {}", "{} < {}", "left({}, {})")),
+            ("<truth>", ()),
             *((shape, one) for shape in ("root({})", "leaf({})", "rule({})")),
-            (f"rule[{self._some(self._rules)}]({{}})", one),
-            (f"pred[{self._some(self._predicates)}]({{}})", one),
-            *((rng.choice(["{} = {}", "{} != {}"]), (kind, kind)) for kind in KINDS),
+            *((shape, one) for shape in ("rule[<rules>]({})", "pred[<predicates>]({})")),
+            *((f"child{index}({{}}, {{}})", two) for index in ("", "[1]", "[<child>]")),
+            *((f"arg{index}({{}}, {{}})", (NODES, CONSTANTS)) for index in ("", "[1]", "[<argument>]")),
+            *((shape, two) for shape in ("{} <= {}", "{} < {}", "left({}, {})")),
+            *(("{} <equals> {}", (kind, kind)) for kind in KINDS),
             *[("{} in {}", (NODES, NODE_SETS)), ("{} in {}", (CONSTANTS, CONSTANT_SETS))] * 5,
             *(("{} subset {}", (kind, kind)) for kind in (NODE_SETS, CONSTANT_SETS)),
+            *[("const[<constants>]({})", (CONSTANTS,))] * bool(program.constants),
             *((f"{name}({', '.join(['{}'] * len(kinds))})", kinds) for name, kinds in self._macros),
         ]
-        if program.constants:
-            shapes.append((f"const[{self._some([c.text for c in program.constants])}]({{}})", (CONSTANTS,)))
+        blanks = {
+            "truth": lambda: rng.choice(["true", "false"]),
+            "equals": lambda: rng.choice(["=", "!="]),
+            "child": lambda: str(rng.randint(1, program.max_body + 1)),
+            "argument": lambda: str(rng.randint(1, program.max_arity + 1)),
+            "rules": lambda: self._some(self._rules),
+            "predicates": lambda: self._some(self._predicates),
+            "constants": lambda: self._some([constant.text for constant in program.constants]),
+        }
         available = {kind: [variable for variable in scope if variable in kind] for kind in KINDS}
         shape, kinds = rng.choice([entry for entry in shapes if all(available[kind] for kind in entry[1])])
         variables = [rng.choice(available[kind]) for kind in kinds]
         if len(set(variables)) < len(variables):  # That is mostly trivial, so it gets a second draw.
             variables[0] = rng.choice(available[kinds[0]])
-        return rng.choice(["true", "false"]) if rng.random() < 0.03 else shape.format(*variables)
+        return re.sub(r"<(\w+)>", lambda blank: blanks[blank[1]](), shape.format(*variables))
 
     def _some(self, names):
-        return ", ".join(self.rng.choices(names, k=self.rng.choice([1, 1, 2])))
+        return ", ".join(self.rng.choice(names) for _ in range(self.rng.choice([1, 1, 2])))
 
 
 def _kind_of(variable):

@@ -1,4 +1,9 @@
-"""Minimisation by partition refinement (Moore)."""
+"""Minimisation by partition refinement (Moore).
+
+States start in two blocks, accepting or not. A state's *signature* is its block and its diagrams beside every
+other state, with blocks at their leaves. Each round splits blocks by signature, until none splits. Diagrams
+are interned, so equal ones have equal numbers.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Boolean connectives: the product of two automata."""
+"""Boolean connectives: the product of two automata.
+
+A state is a pair of states, numbered when a transition first reaches it. The diagram of a transition comes
+from walking one diagram of each automaton in step, remembering each pair of diagrams (Bryant's "apply").
+"""
 
 from __future__ import annotations
 

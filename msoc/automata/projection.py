@@ -1,4 +1,9 @@
-"""Existential quantifiers: forget bits, then determinise by subsets."""
+"""Existential quantifiers: forget bits, then determinise by subsets.
+
+`_lift` replaces each test of a forgotten bit by the union of its two branches, so that diagrams lead to sets
+of states. `_explore` then takes each set that it reaches for one state. The diagram of two sets is the union
+of the diagrams of all pairs of their members.
+"""
 
 from __future__ import annotations
 

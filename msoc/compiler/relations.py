@@ -32,6 +32,7 @@ class Relation(NamedTuple):
     negated: bool = False
     """Put off, since it costs nothing inside a conjunction that binds the same variables."""
     follows_links: bool = False
+    """Whether it reads the links of labels. Only then can pruning pay."""
 
     def __invert__(self) -> Relation:
         return self._replace(negated=not self.negated)
@@ -42,7 +43,7 @@ class Algebra:
 
     def __init__(self, alphabet: Alphabet, max_states: int) -> None:
         self.atoms = Atoms(alphabet, max_states)
-        self._alphabet = alphabet
+        self._alphabet, self._max_states = alphabet, max_states
         self._pruner = Pruner(self.atoms, max_states)
         self._results: dict[object, Automaton | None] = {}
 
@@ -79,7 +80,7 @@ class Algebra:
         body = self.positive(self.widen(body, bound))
         free = body.tracks[: -len(bound)]
         forget = partial(projection.project, first_bit=self._alphabet.bits + len(free))
-        build = partial(self._pruner.apply, forget, [body.automaton], body.follows_links)
+        build = partial(self._apply, forget, [body.automaton], body.follows_links)
         return body._replace(automaton=self._once((body.automaton, len(free)), build), tracks=free)
 
     def positive(self, relation: Relation) -> Relation:
@@ -129,10 +130,17 @@ class Algebra:
 
         def build() -> Automaton:
             moved = [automaton.move_bits(bits, targets) for automaton, targets in operands]
-            return self._pruner.apply(operation, moved, first.follows_links and second.follows_links)
+            return self._apply(operation, moved, first.follows_links and second.follows_links)
 
         automaton = self._once((operation, *operands), build)
         return Relation(automaton, tracks, False, first.follows_links or second.follows_links)
+
+    def _apply(
+        self, operation: Callable[..., Automaton], operands: list[Automaton], prune: bool
+    ) -> Automaton:
+        if prune:
+            return self._pruner.apply(operation, operands)
+        return operation(*operands, max_states=self._max_states)
 
     def _once(self, key: object, build: Callable[[], Automaton]) -> Automaton:
         if key not in self._results:

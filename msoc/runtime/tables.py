@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ class Search(NamedTuple):
     machine: Machine
     clauses: dict[int, tuple[int, int]]
     """For each tag: the number of a component, and of a clause in it."""
+    positions: Mapping[int, int] = {}
+    """For the tags of some `arg` clauses: a position, from 1. The last vertex of such an answer is not the
+    constant, but a node that has it at this position. No output node gets that argument in two ways."""
 
 
 @dataclass(frozen=True)

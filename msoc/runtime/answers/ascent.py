@@ -1,4 +1,10 @@
-"""Pass 1, upward: at each vertex, the states that some placing of variables below it reaches."""
+"""Pass 1, upward: at each vertex, the states that some placing of variables below it reaches.
+
+That set depends only on the vertex's label and on the sets of its two successors. These three are a *step*.
+A step is worked out when it first occurs, by trying every pair of states with every mark, so nearly every
+vertex costs one look-up. For `leaf(x)`, the set is {x unplaced} on the empty tree, and {x unplaced, x on a
+leaf} above any leaf. The state with x on an inner node is dead, and is left out.
+"""
 
 from __future__ import annotations
 
@@ -41,6 +47,23 @@ class Steps(NamedTuple):
     scratch: Ints
 
 
+class Ascent:
+    """Runs one machine, and keeps the steps that it works out. Either method may raise `Full`."""
+
+    def __init__(self, machine: Machine, letters: Letters, room: int) -> None:
+        self.machine, self.letters, self.steps = machine, letters, new_steps(machine, room)
+
+    def run(self, label: Ints, left: Ints, right: Ints, reached: Ints, step_at: Ints) -> None:
+        """Fill in the set and the step of each vertex. Successors come later, and the empty tree last."""
+        ascend(
+            self.machine, self.letters, Trees(label, left, right, label, label), self.steps, reached, step_at
+        )
+
+    def step(self, label: int, left: int, right: int) -> int:
+        """The number of the step above these two sets. Set 0 is that of the empty tree."""
+        return _step(self.machine, self.letters, self.steps, label, left, right)
+
+
 def new_steps(machine: Machine, room: int) -> Steps:
     placed, scratch = np.zeros((2, len(machine.accepting)), np.int32)
     moves = np.empty((16 * room, 4), np.int32)
@@ -61,6 +84,16 @@ def ascend(
         if steps.known.cells[step, VALUE] < 0:
             _work_out(machine, letters, steps, step)
         reached[vertex], step_at[vertex] = steps.known.cells[step, VALUE], step
+
+
+@kernel
+def _step(machine: Machine, letters: Letters, steps: Steps, label: int, left: int, right: int) -> int:
+    steps.scratch[0] = INITIAL
+    intern_set(steps.sets, steps.scratch, 1)
+    step = intern_triple(steps.known, label, left, right)
+    if steps.known.cells[step, VALUE] < 0:
+        _work_out(machine, letters, steps, step)
+    return step
 
 
 @subroutine
