@@ -5,6 +5,7 @@ import json
 import pytest
 
 import msoc
+from msoc.proofs.compare import same_proofs
 from tests.real_data import DATA
 
 RELEASED = DATA / "released"
@@ -13,9 +14,8 @@ RELEASED = DATA / "released"
 @pytest.mark.parametrize("engine", ["automata", "reference"])
 def test_a_rewrite_folder_undoes_its_steps(engine):
     explanation = msoc.run(RELEASED / "folder", RELEASED / "rewritten_proof.json", engine=engine)
-    assert json.loads(msoc.show(explanation, "msoc")) == json.loads(
-        (RELEASED / "original_proof.json").read_bytes()
-    )
+    stored = msoc.validate(explanation.output.program, RELEASED / "original_proof.json")
+    assert same_proofs(explanation.output, stored)
 
 
 @pytest.mark.parametrize("name", ["rewritten_proof.json", "original_proof.json"])

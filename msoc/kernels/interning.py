@@ -10,7 +10,8 @@ import numpy as np
 from msoc.kernels.jit import Ints, Longs, inlined, view
 
 _Result = TypeVar("_Result")
-_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_MULTIPLIER = 0x1E3779B97F4A7C15
+_LOW_63_BITS = 2**63 - 1
 _ODD = (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x369DEA0F31A53F85)
 
 
@@ -35,8 +36,8 @@ def empty_slots(entries: int) -> Ints:
 @inlined
 def mix(state: int, value: int) -> int:
     """The next state of a hash. All its bits are good, and it is not negative."""
-    product = (np.uint64(state) ^ np.uint64(value)) * _MULTIPLIER
-    return np.int64((product ^ (product >> np.uint64(32))) >> np.uint64(1))  # type: ignore[return-value]
+    product = (state ^ value) * _MULTIPLIER & _LOW_63_BITS  # the same whether or not integers wrap around
+    return product ^ (product >> 32)
 
 
 class Rows(NamedTuple):
@@ -118,7 +119,7 @@ def new_triples(rows: int) -> Triples:
 def intern_triple(triples: Triples, first: int, second: int, third: int) -> int:
     slots, cells = triples.slots, triples.cells
     mask = len(slots) - 1
-    slot = (first * _ODD[0] + second * _ODD[1] + third * _ODD[2]) >> 32 & mask
+    slot = (first * _ODD[0] ^ second * _ODD[1] ^ third * _ODD[2]) >> 32 & mask
     while slots[slot]:
         number: int = slots[slot] - 1
         if cells[number, 0] == first and cells[number, 1] == second and cells[number, 2] == third:

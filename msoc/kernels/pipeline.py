@@ -6,9 +6,31 @@ loops are neither unrolled nor vectorised, since preparing for that costs more t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import compiler, compiler_machinery, ir, lowering, typed_passes, types
+from numba.core.registry import CPUDispatcher
+
+_BARE = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+
+
+def bare_dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """Compiles without reference counting and without wrappers, so the code needs nothing of numba's."""
+    return _Widening(
+        function, targetoptions={**_BARE, "error_model": "numpy", **options}, pipeline_class=_Pipeline
+    )
+
+
+class _Widening(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would compile the callee again for each integer width and each literal argument.
+        widened = [types.int64 if _is_narrow(kind) else types.unliteral(kind) for kind in args]
+        return super().get_call_template(tuple(widened), kws)
+
+
+def _is_narrow(kind: Any) -> bool:
+    return isinstance(kind, types.Integer) and kind.bitwidth < 64
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
@@ -46,7 +68,7 @@ class _PlainLoops(typed_passes.NativeLowering):  # type: ignore[misc]
     lowering_class = _Compact
 
 
-class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_UnsignedIndices, typed_passes.InlineOverloads)

@@ -41,7 +41,7 @@ def word_at(data: Bytes, at: int) -> int:
     """Eight bytes. LLVM makes this one load."""
     word = 0
     for offset in range(8):
-        word |= np.int64(data[at + offset]) << (8 * offset)  # type: ignore[assignment]
+        word = word << 8 | data[at + 7 - offset]
     return word
 
 
@@ -56,7 +56,7 @@ def _hash(data: Bytes, begin: int, end: int) -> int:
         tail = word_at(data, begin) & ((1 << (8 * (end - begin))) - 1)
     else:
         for at in range(end - 1, begin - 1, -1):
-            tail = (tail << 8) | int(data[at])
+            tail = (tail << 8) | data[at]
     return mix(mix(state, tail), 0) & 0x7FFFFFFF
 
 

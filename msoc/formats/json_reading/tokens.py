@@ -13,9 +13,10 @@ BAD = -1
 _QUOTE, _BACKSLASH, _NEWLINE, _ZERO, _NINE, _MINUS, _U = b'"\\\n09-u'
 _NULL, _TRUE, _FALSE = (int.from_bytes(word) for word in (b"null", b"true", b"false"))
 _INDEX_DIGITS = 9
-_ONES = np.uint64(0x0101010101010101)
-_BYTE_NUMBERS = np.uint64(0x0001020304050607)
-_HIGH_BITS = np.uint64(0x8080808080808080)
+# Strings are searched seven bytes at a time, which leaves the sign of a word alone.
+_ONES = 0x01010101010101
+_HIGH_BITS = 0x80 * _ONES
+_BYTE_NUMBERS = 0x0001020304050607
 
 
 def _table(keys: bytes, values: bytes) -> np.ndarray:
@@ -31,28 +32,28 @@ _IN_WORD = _IN_NUMBER | np.array([bytes([byte]).isalpha() for byte in range(256)
 
 
 @inlined
-def _marks(word: np.uint64, byte: int) -> np.uint64:
-    """The high bit of the first of these eight bytes that equals `byte`, and perhaps of later ones."""
-    difference = word ^ (_ONES * np.uint64(byte))
-    return (difference - _ONES) & ~difference & _HIGH_BITS
+def _marks(word: int, byte: int) -> int:
+    """The high bit of the word's first byte that equals `byte`, and perhaps of later ones."""
+    difference = (word ^ _ONES * byte) & 0xFF * _ONES
+    return (difference - _ONES) & ~difference & _HIGH_BITS  # only a zero byte starts a borrow
 
 
 @inlined
-def _first_marked(marks: np.uint64) -> int:
-    lowest = (marks & (~marks + np.uint64(1))) >> np.uint64(7)
-    return np.int64((lowest * _BYTE_NUMBERS) >> np.uint64(56))  # type: ignore[return-value]
+def _first_marked(marks: int) -> int:
+    """A mark in byte `i` shifts `_BYTE_NUMBERS` so far that its top byte is `i`."""
+    return ((marks & -marks) >> 7) * _BYTE_NUMBERS >> 56 & 7
 
 
 @inlined
 def string_end(chunk: Bytes, at: int) -> tuple[int, bool]:
     """The place after the closing quote (BAD if the line ends first), and whether there are escapes."""
     while at + 8 <= len(chunk):
-        word = np.uint64(word_at(chunk, at))
+        word = word_at(chunk, at)
         marks = _marks(word, _QUOTE) | _marks(word, _BACKSLASH) | _marks(word, _NEWLINE)
         if marks:
             at += _first_marked(marks)
             break
-        at += 8
+        at += 7
     escaped = False
     while at < len(chunk) and chunk[at] != _QUOTE:
         if chunk[at] == _NEWLINE:
@@ -68,7 +69,7 @@ def unescape(chunk: Bytes, at: int, end: int) -> int:
     """Resolve a string's escapes in place. Returns its new end, or BAD."""
     to = at
     while at < end:
-        code: int = np.int64(chunk[at])  # type: ignore[assignment]
+        code = chunk[at]
         if code != _BACKSLASH:
             chunk[to] = code
             at, to = at + 1, to + 1

@@ -1,0 +1,80 @@
+"""The one place that imports numba.
+
+With a numba whose insides msoc knows, a kernel becomes object code that later runs load without numba. With
+any other, it is compiled and cached through numba's public API, which starts and runs somewhat slower.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding as llvm
+
+from msoc.kernels.calling import ObjectCode, target_machine
+from msoc.kernels.entry import entry_module
+from msoc.kernels.signatures import Array, Group, Signature
+from msoc.kernels.subroutines import Inlining, converted
+
+KNOWN_VERSIONS = {(0, 68)}
+
+_OPTIONS: dict[Inlining, dict[str, Any]] = {
+    Inlining.FREE: {},
+    Inlining.BY_LLVM: {"forceinline": True},
+    Inlining.BY_NUMBA: {"inline": "always"},
+}
+
+
+def object_code(function: Callable[..., Any], signature: Signature, name: str) -> ObjectCode | None:
+    """None if only numba itself can call this kernel."""
+    if numba.version_info.short not in KNOWN_VERSIONS or numba.config.DISABLE_JIT or sys.maxsize < 2**62:
+        return None
+    compiler, arguments = converted(function, _bare), tuple(_numba_type(signature))
+    compiler.compile(arguments)
+    compiled = compiler.overloads[arguments]
+    module = llvm.parse_assembly(compiler.inspect_llvm(arguments))
+    if any(each.is_declaration and each.name.startswith(("numba", "NRT")) for each in module.functions):
+        return None
+    module.link_in(llvm.parse_assembly(entry_module(name, compiled.fndesc.mangled_name, signature)))
+    # Numba's names repeat from process to process, and so between the objects that one process loads.
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name != name:
+            symbol.linkage = "internal"
+    result = compiled.signature.return_type
+    is_tuple = isinstance(result, numba.types.BaseTuple)
+    parts = result if is_tuple else [] if result == numba.types.none else [result]
+    layout = "".join(
+        np.dtype(str(getattr(part, "dtype", part))).char for part in map(numba.types.unliteral, parts)
+    )
+    return ObjectCode(target_machine().emit_object(module), name, layout, is_tuple)
+
+
+def dispatcher(function: Callable[..., Any]) -> Any:
+    return converted(function, _public)
+
+
+def _public(function: Callable[..., Any], inlining: Inlining) -> Any:
+    compiled = numba.njit(nogil=True, error_model="numpy", **_OPTIONS[inlining])(function)
+    if function.__name__ not in function.__code__.co_names:  # numba cannot cache recursion
+        with suppress(RuntimeError):  # no folder for the cache
+            compiled.enable_caching()
+    return compiled
+
+
+def _bare(function: Callable[..., Any], inlining: Inlining) -> Any:
+    from msoc.kernels.pipeline import bare_dispatcher
+
+    return bare_dispatcher(function, **_OPTIONS[inlining])
+
+
+def _numba_type(signature: Signature) -> Any:
+    if isinstance(signature, Array):
+        cell = numba.from_dtype(np.dtype(signature.dtype))
+        return numba.types.Array(cell, signature.dimensions, "C" if signature.is_contiguous else "A")
+    if isinstance(signature, Group):
+        return numba.types.BaseTuple.from_types(list(map(_numba_type, signature.members)), signature.kind)
+    return numba.typeof(signature())
