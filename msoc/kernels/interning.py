@@ -99,6 +99,14 @@ def intern_row(rows: Rows, row: Ints) -> int:
     return rows.slots[slot] - 1
 
 
+@inlined
+def keep_rows(rows: Rows, count: int) -> None:
+    """Forget all but the first rows: the latest first, so that no removal breaks another row's probing."""
+    for number in range(rows.size[0] - 1, count - 1, -1):
+        rows.slots[row_slot(rows, row_at(rows, number))] = 0
+    rows.size[0] = count
+
+
 class Triples(NamedTuple):
     """Rows of three, each with one more cell for a value. A new row's value is -1."""
 
