@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 _EXCERPT_WIDTH = 120
 
@@ -82,6 +83,17 @@ class InputError(MsocError):
 
 class LimitError(InputError):
     """The work would pass one of the `Limits`."""
+
+
+class PartlyRead(InputError):
+    """Some answers in a file are no proofs. It reads as the first of these failures."""
+
+    def __init__(self, proofs: Any, failures: Mapping[int, MsocError]) -> None:
+        """`proofs` are the others, or None. `failures` are by their positions among all answers."""
+        first = failures[min(failures)]
+        super().__init__(*first.diagnostics)
+        self.args = (proofs, failures)
+        self.proofs, self.failures, self.exit_code = proofs, failures, first.exit_code
 
 
 class Rejected(MsocError):

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_drafts: set[Path] = set()
 
 
 def resource(folder: str) -> Path:
@@ -27,8 +29,17 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content replaces `path` whole, or not at all."""
     draft = path.with_name(f".{path.name}.{os.urandom(6).hex()}.tmp")
     try:
+        _drafts.add(draft)
         with draft.open("xb") as stream:
             yield stream
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+
+
+def remove_drafts() -> None:
+    """For a process that leaves while other threads still write."""
+    for draft in list(_drafts):
+        with suppress(OSError):
+            draft.unlink()

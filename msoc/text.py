@@ -9,8 +9,10 @@ import re
 from msoc.errors import Diagnostic, InputError, LimitError, Source
 from msoc.limits import MAX_SOURCE_BYTES
 
-GZIP_MAGIC = b"\x1f\x8b"
-
+_COMPRESSION = re.compile(
+    rb"(?P<gzip>\x1f\x8b)|(?P<xz>\xfd7zXZ)|(?P<bzip2>BZh[1-9](?:1AY&SY|\x17rE8P))"
+    rb"|(?P<zip>PK(?:\x03\x04|\x05\x06))|(?P<zstd>\x28\xb5\x2f\xfd)"
+)
 _SWAPPED = "are the arguments swapped?"
 _JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
 _CONTENT = re.compile(r'\n|:-|\{\s*+"')
@@ -25,6 +27,12 @@ _MARKS = (
 )
 # Without a mark, the zero bytes of a first character in ASCII tell the encoding.
 _ZEROS = (("x000", "utf-32-le"), ("000x", "utf-32-be"), ("x0", "utf-16-le"), ("0x", "utf-16-be"))
+
+
+def compression_of(data: bytes) -> str | None:
+    """The name of the tool that compressed a file that starts with these bytes."""
+    found = _COMPRESSION.match(data)
+    return found.lastgroup if found else None
 
 
 def encoding_of(data: bytes) -> str:
@@ -62,8 +70,8 @@ def read_source(path: str | os.PathLike[str]) -> Source:
         raise LimitError(
             f"{name} is larger than {MAX_SOURCE_BYTES:,} bytes, the limit for a program or a spec"
         )
-    if data.startswith(GZIP_MAGIC):
-        raise InputError(f"{name} is gzipped, as only proofs may be; {_SWAPPED}")
+    if compression_of(data):
+        raise InputError(f"{name} is compressed, as only proofs may be; {_SWAPPED}")
     return normalised(Source(name, decode(data, name)))
 
 

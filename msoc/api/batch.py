@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,9 +14,10 @@ from msoc.api.destinations import STANDARD_STREAM, writing_to
 from msoc.errors import InputError, LimitError, MsocError
 
 _Result = TypeVar("_Result")
-_SUFFIXES = {"text": ".txt", "dot": ".dot", "graphml": ".graphml", "html": ".html"}
+_SUFFIXES = {"text": ".txt", "dot": ".dot", "graphml": ".graphml", "html": ".html", "leaves": ".leaves"}
+_COMPRESSED = re.compile(r"\.(gz|xz|bz2|zip)$")
 
-OUT_OF_MEMORY = "out of memory; the --max-... limits refuse such work before it starts"
+OUT_OF_MEMORY = "out of memory; with lower --max-... limits, msoc refuses such work before it gets this far"
 
 
 def each_file(
@@ -76,4 +78,4 @@ def make_room_for(output: Path) -> Path:
 
 
 def _stem(path: str) -> str:
-    return "stdin" if path == STANDARD_STREAM else Path(Path(path).name.removesuffix(".gz")).stem
+    return "stdin" if path == STANDARD_STREAM else Path(_COMPRESSED.sub("", Path(path).name)).stem

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import errno
+import io
 import os
 import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -36,12 +38,16 @@ def writing_to(path: PathName) -> Iterator[None]:
 
 @contextmanager
 def open_output(path: PathName) -> Iterator[BinaryIO]:
-    """A stream into `path`, compressed if that ends in `.gz`."""
+    """A stream into `path`, compressed if that ends in `.gz`, `.xz` or `.bz2`."""
+    suffix = Path(path).suffix.lower()
     with writing_to(path), _open(path) as stream:
-        if os.fspath(path).lower().endswith(".gz"):
+        if suffix == ".gz":
             import gzip
 
             with gzip.GzipFile("", "wb", compresslevel=3, fileobj=stream, mtime=0) as compressed:
+                yield cast(BinaryIO, compressed)
+        elif suffix in (".xz", ".bz2"):
+            with import_module("lzma" if suffix == ".xz" else "bz2").open(stream, "wb") as compressed:
                 yield cast(BinaryIO, compressed)
         else:
             yield stream
@@ -70,8 +76,13 @@ def _open(path: PathName) -> Iterator[BinaryIO]:
         if sys.stdout is None:
             raise _refusal(errno.EBADF)
         sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        if isinstance(sys.stdout.buffer, io.RawIOBase):
+            # Under PYTHONUNBUFFERED a write may take only a part. A buffered stream writes the rest.
+            with open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+                yield stream
+        else:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
     elif _is_written_in_place(path):
         with open(path, "ab") as stream:
             yield stream

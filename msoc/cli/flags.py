@@ -11,7 +11,7 @@ from msoc.cli import help
 from msoc.formats.names import FORMATS
 from msoc.limits import LARGEST_LIMIT, Limits
 
-PROOF = "a proof file in any format, gzipped or not; - is standard input"
+PROOF = "a proof file in any format, compressed or not; - is standard input"
 SPEC = "a .mso file"
 SPEC_OR_FOLDER = "a .mso file, or a folder written by `msoc rewrite`"
 ORIGINAL = "the program as its author wrote it, .rls or .dl"
@@ -21,8 +21,15 @@ def add_proofs(command: ArgumentParser) -> None:
     command.add_argument("proofs", metavar="PROOF", nargs="+", help=PROOF)
     add_out(command, "OUT", "a file for all proofs, or a folder for a file each (default: standard output)")
     add_format(command)
+    add_keep_going(command)
     command.add_argument(
         "-j", "--jobs", metavar="N", type=count, default=_cores(), help="threads (default: %(default)s)"
+    )
+
+
+def add_keep_going(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--keep-going", action="store_true", help="report each proof that fails, and go on with the others"
     )
 
 

@@ -19,6 +19,21 @@ def print_error(error: MsocError, path: str | None = None) -> None:
     _print("\n".join(f"error: {place}{diagnostic}" for diagnostic in error.diagnostics))
 
 
+class Failures:
+    """Prints errors as they come, and keeps the highest of their exit codes."""
+
+    def __init__(self) -> None:
+        self.exit_codes = [0]
+
+    def __call__(self, error: MsocError, path: str | None = None) -> None:
+        print_error(error, path)
+        self.exit_codes.append(error.exit_code)
+
+    @property
+    def exit_code(self) -> int:
+        return max(self.exit_codes)
+
+
 @contextmanager
 def messages(*, quiet: bool, verbose: bool) -> Iterator[None]:
     """Prints what msoc logs meanwhile."""

@@ -6,6 +6,7 @@ The checker knows plain Datalog only, and every predicate of a proof must occur 
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
@@ -15,12 +16,14 @@ from msoc.datalog.terms import Atom, Literal, Variable
 from msoc.formats.json_writing import trees
 from msoc.formats.json_writing.collapse import collapse, is_atom
 from msoc.formats.json_writing.records import LEFT_OUT, Children, Frame, RecordWriter, fact_printer, quoted
-from msoc.formats.json_writing.rules import bound, used_citations
+from msoc.formats.json_writing.rules import bound
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 from msoc.validation.citations import atoms_of
+
+_NAMED_RULES = 10
 
 
 def write_trees(proofs: Proofs, stream: BinaryIO, limits: Limits) -> None:
@@ -47,14 +50,31 @@ def write_ordered_graph(proofs: Proofs, stream: BinaryIO) -> None:
 
 def _without_builtins(proofs: Proofs, format: str) -> tuple[Proofs, Program]:
     proofs, program = bound(proofs, format)
-    used = (program.rules[index] for index in used_citations(proofs))
-    if names := [f"`{rule.name}`" for rule in used if len(atoms_of(rule)) < len(rule.body)]:
-        logging.getLogger("msoc").warning(
-            "the %s format has no comparisons or negations, so its checker misses those of the rules %s",
+    log = logging.getLogger("msoc")
+    # The rules that no step uses are written too, and the checker's completeness test reads them.
+    if names := _names(rule for rule in program.rules if len(atoms_of(rule)) < len(rule.body)):
+        log.warning(
+            "the %s format has no comparisons or negations, so its checker misses those of the rules %s, "
+            "and its completeness check (-c) judges other rules than yours",
             format,
-            ", ".join(names),
+            names,
         )
+    if names := _names(rule for rule in program.rules if _has_computed_head(rule)):
+        log.warning("the checker's -c refuses the rules %s, whose heads have computed values", names)
+    if names := _names(rule for rule in program.rules if rule.unsupported):
+        log.warning("the %s format cannot hold the rules %s, so they are left out", format, names)
     return trees.with_children(proofs, is_atom(proofs)[proofs.children]), program
+
+
+def _names(rules: Iterable[Rule]) -> str:
+    names = [f"`{rule.name}`" for rule in rules]
+    more = f" and {len(names) - _NAMED_RULES:,} more" if len(names) > _NAMED_RULES else ""
+    return ", ".join(names[:_NAMED_RULES]) + more
+
+
+def _has_computed_head(rule: Rule) -> bool:
+    bound = {term for atom in atoms_of(rule) for term in atom.arguments}
+    return any(isinstance(term, Variable) and term not in bound for term in rule.head.arguments)
 
 
 def _write_edges(

@@ -1,24 +1,17 @@
-"""A proof file as chunks of UTF-8, whether it is gzipped or in another Unicode encoding."""
+"""A proof file as chunks of UTF-8, whether it is compressed or in another Unicode encoding."""
 
 from __future__ import annotations
 
 import codecs
-import gzip
-import io
 import os
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import nullcontext
 from itertools import chain
 
-from msoc.errors import InputError, LimitError
-from msoc.text import GZIP_MAGIC, cannot_read, encoding_of
-
-_CHUNK = 1 << 18
-# A gzip stream that grows this much, to this size, is measured before any more of it is kept.
-_SUSPICIOUS_RATIO = 50
-_SUSPICIOUS_SIZE = 1 << 22
+from msoc.errors import InputError
+from msoc.formats.json_reading.compression import CHUNK, bounded, decompressed, too_large
+from msoc.text import cannot_read, compression_of, encoding_of
 
 
 def size_of_file(path: str) -> int:
@@ -29,67 +22,34 @@ def size_of_file(path: str) -> int:
 def chunks_of_file(path: str, name: str, max_bytes: int) -> Iterator[bytes]:
     """The text of a file, or of standard input for `-`."""
     if size_of_file(path) > max_bytes:
-        raise _too_large(name, max_bytes)
+        raise too_large(name, max_bytes)
     return _chunks_of_file(path, name, max_bytes)
 
 
 def _chunks_of_file(path: str, name: str, max_bytes: int) -> Iterator[bytes]:
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-            yield from _text(iter(lambda: stream.read(_CHUNK), b""), name, max_bytes)
+            yield from _text(iter(lambda: stream.read(CHUNK), b""), name, max_bytes)
     except (OSError, ValueError) as error:
         raise cannot_read(name, error) from None
 
 
 def chunks_of_bytes(data: bytes, name: str, max_bytes: int) -> Iterator[bytes]:
     if len(data) > max_bytes:
-        raise _too_large(name, max_bytes)
-    return _text((data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK)), name, max_bytes)
+        raise too_large(name, max_bytes)
+    return _text((data[start : start + CHUNK] for start in range(0, len(data), CHUNK)), name, max_bytes)
 
 
 def _text(chunks: Iterator[bytes], name: str, max_bytes: int) -> Iterator[bytes]:
-    head, chunks = _peek(_bounded(chunks, name, max_bytes))
-    if head.startswith(GZIP_MAGIC):
-        head, chunks = _peek(_decompressed(b"".join(chunks), name, max_bytes))
+    head, chunks = _peek(bounded(chunks, name, max_bytes))
+    if kind := compression_of(head):
+        head, chunks = _peek(decompressed(b"".join(chunks), kind, name, max_bytes))
     return _as_utf8(chunks, encoding_of(head), name)
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     head = next(chunks, b"")
     return head, chain([head], chunks)
-
-
-def _bounded(chunks: Iterator[bytes], name: str, max_bytes: int) -> Iterator[bytes]:
-    size = 0
-    for chunk in chunks:
-        size += len(chunk)
-        if size > max_bytes:
-            raise _too_large(name, max_bytes)
-        yield chunk
-
-
-def _too_large(name: str, max_bytes: int) -> LimitError:
-    return LimitError(f"{name} is larger than {max_bytes:,} bytes; raise the limit with --max-bytes")
-
-
-def _decompressed(compressed: bytes, name: str, max_bytes: int) -> Iterator[bytes]:
-    def inflate(stream: io.BytesIO) -> Iterator[bytes]:
-        with gzip.open(stream) as unzipped:
-            yield from _bounded(iter(lambda: unzipped.read(_CHUNK), b""), f"{name}, decompressed,", max_bytes)
-
-    # The trailer is no more than a hint: it wraps around at 4 GiB, and a damaged file has none.
-    said_to_be_large = int.from_bytes(compressed[-4:], "little") > max_bytes
-    stream, size, measured = io.BytesIO(compressed), 0, False
-    try:
-        for chunk in inflate(stream):
-            yield chunk
-            size += len(chunk)
-            explodes = size > max(_SUSPICIOUS_SIZE, _SUSPICIOUS_RATIO * stream.tell())
-            if not measured and (said_to_be_large or explodes):
-                measured = all(inflate(io.BytesIO(compressed)))
-    except (OSError, EOFError, zlib.error) as error:
-        cause = "it is cut short" if isinstance(error, EOFError) else str(error)
-        raise InputError(f"{name} is a damaged gzip file: {cause}") from None
 
 
 def _as_utf8(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
