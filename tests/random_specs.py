@@ -1,4 +1,7 @@
-"""Random specs: many ways to write a reordering of rule bodies, then mistakes. Use `tests.strategies`."""
+"""Random specs: many ways to write a reordering of rule bodies, then mistakes. Use `tests.strategies`.
+
+So that failures shrink, the plainest choice comes first, and `rng.random() < p` only ever adds something.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -78,9 +81,8 @@ class SpecWriter:
         return components
 
     def _rules(self):
-        if self.rng.random() < 0.7:
-            return [Clause("rule *", "rule[*](x)")]
-        return [Clause(f"rule {name}", f"rule[{name}](x)") for name in map(show_name, self.source.rule_index)]
+        names = map(show_name, self.source.rule_index) if self.rng.random() < 0.3 else "*"
+        return [Clause(f"rule {name}", f"rule[{name}](x)") for name in names]
 
     def _children(self, component):
         new = ("c", "u")[: len(component.variables)]
@@ -95,7 +97,7 @@ class SpecWriter:
 
     def _arguments(self):
         """All, some or none. The rest are filled in."""
-        choices = [("*", ""), ("*", ""), ("*", "leaf(x) and "), ("1", ""), ("2", "rule(x) and ")]
+        choices = [("1", ""), ("*", ""), ("*", ""), ("*", "leaf(x) and "), ("2", "rule(x) and ")]
         index, guard = self.rng.choice(choices)
         return [Clause(f"arg {index} = d", f"{guard}arg[{index}](x, d)", ("d",))] * (self.rng.random() < 0.7)
 
@@ -115,15 +117,15 @@ class SpecWriter:
         clause.condition += f" and {case}"
 
     def _spoil(self, component, components):
-        rng, choice = self.rng, self.rng.random()
+        rng, choice = self.rng, self.rng.randrange(20)
         clause = rng.choice(component.clauses) if component.clauses else None
-        if choice < 0.35 or clause is None:
-            component.clauses.append(self._random_clause(component, components))
-        elif choice < 0.45:
+        if choice < 2 and clause:
             component.clauses.remove(clause)
-        elif choice < 0.55:
+        elif choice < 9 or clause is None:
+            component.clauses.append(self._random_clause(component, components))
+        elif choice < 11:
             component.domain += f" and {self.formulas.formula(list(component.variables), 1)}"
-        elif choice < 0.75:
+        elif choice < 15:
             clause.condition += f" {rng.choice(['and', 'or'])} {self._condition(component, clause)}"
         else:
             self._redirect(component)

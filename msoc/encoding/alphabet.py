@@ -21,6 +21,7 @@ from typing import NamedTuple, TypeAlias
 from msoc.automata.define import Field
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Constant, Literal, Term, Variable, form_of
+from msoc.union_find import UnionFind
 
 NO_SLOT = 0
 
@@ -104,12 +105,15 @@ class Alphabet:
             return Shape(tuple(range(1, len(self.forms[kind].arguments) + 1)), (), ())
         rule = self.program.rules[kind]
         slot = self.slots_of(rule)
-        merged = _Merger(self.local_slots)
+        merged: UnionFind[int] = UnionFind()
         for literal, pattern in zip(rule.body, children, strict=True):
             for term, forced in zip(literal.arguments, pattern, strict=True):
                 other = slot[literal.arguments[forced - 1]] if forced in self.local_slots else forced
-                if not merged.unite(slot[term], other):
+                # A class of slots goes by its constant of the program, or else by its lowest slot.
+                low, high = sorted((merged.find(slot[term]), merged.find(other)))
+                if low != high and low not in self.local_slots:
                     return None
+                merged.join(*((low, high) if high in self.local_slots else (high, low)))
         pattern, *links = (
             tuple(merged.find(slot[term]) for term in literal.arguments)
             for literal in (rule.head, *rule.body)
@@ -129,26 +133,3 @@ def own_slots(rule: Rule) -> dict[Variable, int]:
             slots.setdefault(term, position)
     others = [variable for variable in rule.variables if variable not in slots]
     return slots | {variable: slot for slot, variable in enumerate(others, len(rule.head.arguments) + 1)}
-
-
-class _Merger:
-    """Union-find on slots. A class goes by its constant of the program, or else by its lowest slot."""
-
-    def __init__(self, local: range) -> None:
-        self._local = local
-        self._parent: dict[int, int] = {}
-
-    def find(self, slot: int) -> int:
-        while slot in self._parent:
-            slot = self._parent[slot]
-        return slot
-
-    def unite(self, first: int, second: int) -> bool:
-        low, high = sorted((self.find(first), self.find(second)))
-        if low == high:
-            return True
-        if high in self._local:
-            self._parent[high] = low
-        elif low in self._local:
-            self._parent[low] = high
-        return low in self._local

@@ -1,4 +1,4 @@
-"""Unfolded proofs, as the binary trees of `encoding`."""
+"""Unfolded proofs, as the binary trees of `alphabet`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The shapes of `encoding` as arrays. Python works each one out when a kernel first meets it."""
+"""The shapes of `alphabet` as arrays. Python works each one out when a kernel first meets it."""
 
 from __future__ import annotations
 

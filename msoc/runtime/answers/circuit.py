@@ -1,6 +1,17 @@
-"""Pass 3, upward: the answers, as rows where that is easy and otherwise as a circuit of unions and products.
+"""Pass 3, upward: carry out the plans of pass 2, which gives the answers as a circuit.
 
-The automaton is deterministic, so every union is disjoint, and reading off takes constant time an answer.
+A *placing* puts some variables at one vertex. A *gate* stands for the product or the union of two sets of
+placings, so a circuit of linear size can stand for quadratically many answers or more. For `x < y` on a path
+with the nodes 1, 2 and 3 from the top down:
+
+    at 3:  register = {x: 3}
+    at 2:  answer {x: 3} * {y: 2};      register = {x: 2} + {x: 3}, which is gate 0
+    at 1:  answers gate 0 * {y: 1}, which is gate 1
+
+Invariant: the factors of a product place different variables, and the sets of a union are disjoint, because
+the automaton is deterministic. No set is empty. So answers are counted by arithmetic, and listed without a
+dead end or a repetition (Amarilli, Bourhis, Jachiet and Mengel). Most answers are a product of at most three
+placings, like the one at 2. They need no gate, and are written as rows at once.
 """
 
 from __future__ import annotations
@@ -14,23 +25,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msoc.kernels.jit import Ints, Longs, inlined, kernel
-from msoc.runtime.answers.ascent import LEFT, MARK, RIGHT, TARGET
-from msoc.runtime.answers.descent import COPIES, END, FIRST, GIVEN, NOTHING, TAKEN, UNITED, Plans
+from msoc.runtime.answers.descent import (
+    COPIES,
+    END,
+    FIRST,
+    GIVEN,
+    HERE,
+    INTO,
+    NOTHING,
+    OF_LEFT,
+    OF_RIGHT,
+    PLUS,
+    TAKEN,
+    Plans,
+)
 from msoc.runtime.answers.machine import Machine
 
 TAG = 0
 """The first column of an answer. The vertex of each variable follows."""
 
-# A set of partial answers is one number. A positive one, `mark << 32 | vertex`, places these variables here.
-# A negative one, `~(2 * gate + kind)`, combines the two sets in a row of `gates`.
-_NONE = 0
+# A set of placings is one number: _NO_FACTOR, a positive one from `_placing` or a negative one from `_gate`.
+_NO_FACTOR = 0
 _PRODUCT, _UNION = 0, 1
+_VERTEX_BITS = 32
 
 _BLOCK = 1 << 14
 
 
 class _Circuit(NamedTuple):
     gates: Longs
+    """The two sets that each gate combines."""
     outputs: Longs
     """Sets of whole answers."""
     rows: Ints
@@ -86,10 +110,10 @@ def _build(
         base, vertex = top - plan[TAKEN], busy[index]
         for number in range(plan[FIRST], plan[COPIES]):
             operation = plans.operations[number]
-            left = _NONE if operation[LEFT] == NOTHING else registers[base + operation[LEFT]]
-            right = _NONE if operation[RIGHT] == NOTHING else registers[base + operation[RIGHT]]
-            here = _NONE if operation[MARK] == NOTHING else ~operation[MARK] << 32 | vertex
-            if operation[TARGET] == NOTHING and left >= 0 and right >= 0:
+            left = _NO_FACTOR if operation[OF_LEFT] == NOTHING else registers[base + operation[OF_LEFT]]
+            right = _NO_FACTOR if operation[OF_RIGHT] == NOTHING else registers[base + operation[OF_RIGHT]]
+            here = _NO_FACTOR if operation[HERE] == NOTHING else _placing(~operation[HERE], vertex)
+            if operation[INTO] == NOTHING and left >= 0 and right >= 0:
                 _place(rows, row_count, tag_bits, left)
                 _place(rows, row_count, tag_bits, right)
                 _place(rows, row_count, tag_bits, here)
@@ -97,41 +121,52 @@ def _build(
                 continue
             result, size = _combine(gates, size, _PRODUCT, left, right)
             result, size = _combine(gates, size, _PRODUCT, result, here)
-            if operation[TARGET] == NOTHING:
+            if operation[INTO] == NOTHING:
                 outputs[output_count] = result
                 output_count += 1
                 continue
-            if operation[UNITED] != NOTHING:
-                others = _value(registers, base, vertex, operation[UNITED])
+            if operation[PLUS] != NOTHING:
+                others = _value(registers, base, vertex, operation[PLUS])
                 result, size = _combine(gates, size, _UNION, result, others)
                 unions += 1
-            registers[base + operation[TARGET]] = result
+            registers[base + operation[INTO]] = result
         for number in range(plan[COPIES], plan[END]):
             operation = plans.operations[number]
-            registers[base + operation[TARGET]] = _value(registers, base, vertex, operation[LEFT])
+            registers[base + operation[INTO]] = _value(registers, base, vertex, operation[OF_LEFT])
         top = base + plan[GIVEN]
     return size, output_count, row_count, unions
 
 
 @inlined
 def _value(registers: Longs, base: int, vertex: int, operand: int) -> int:
-    return registers[base + operand] if operand >= 0 else ~operand << 32 | vertex
+    return registers[base + operand] if operand >= 0 else _placing(~operand, vertex)
+
+
+@inlined
+def _placing(mark: int, vertex: int) -> int:
+    return mark << _VERTEX_BITS | vertex
+
+
+@inlined
+def _gate(number: int, kind: int) -> int:
+    return ~(2 * number + kind)
 
 
 @inlined
 def _combine(gates: Longs, size: int, kind: int, first: int, second: int) -> tuple[int, int]:
-    if first == _NONE or second == _NONE:
-        return first | second, size
+    """Return the combined set, and the new number of gates."""
+    if first == _NO_FACTOR or second == _NO_FACTOR:
+        return (second if first == _NO_FACTOR else first), size
     gates[size, 0], gates[size, 1] = max(first, second), min(first, second)  # a placing is read off first
-    return ~(2 * size + kind), size + 1
+    return _gate(size, kind), size + 1
 
 
 @kernel
 def _count(gates: Longs, outputs: Longs, counts: NDArray[np.float64]) -> float:
-    """`counts` gets the sum and the product for each gate."""
+    """A gate's row does not tell its kind, so `counts` gets its size both as a product and as a union."""
     for gate in range(len(gates)):
         first, second = _size(counts, gates[gate, 0]), _size(counts, gates[gate, 1])
-        counts[2 * gate + _PRODUCT], counts[2 * gate + _UNION] = first * second, first + second
+        counts[~_gate(gate, _PRODUCT)], counts[~_gate(gate, _UNION)] = first * second, first + second
     total = 0.0
     for output in outputs:
         total += _size(counts, output)
@@ -149,8 +184,9 @@ def _read_off(
 ) -> tuple[int, int, int]:
     """Backtrack until the block is full. Return the number of answers, and where to go on.
 
-    Each of the first `depth` rows of `choices` is a stack of sets still to visit, with its height in front.
-    The last row of the block holds the answer at hand.
+    The last row of the block holds the answer at hand. Each of the first `depth` rows of `choices` is a way
+    to complete it: a stack of the factors still to place, with its height in front. A product puts its
+    second factor on the stack. A union leaves the stack behind with its second set on top, to come back to.
     """
     count, current = 0, len(block) - 1
     while count < current and (depth or output < len(outputs)):
@@ -162,15 +198,16 @@ def _read_off(
         while height:
             answers = choices[depth, height]
             while answers < 0:
-                choices[depth, height] = gates[~answers >> 1, 1]
-                if ~answers & 1 == _UNION:
+                gate, kind = ~answers >> 1, ~answers & 1  # undoes `_gate`
+                choices[depth, height] = gates[gate, 1]
+                if kind == _UNION:
                     choices[depth, 0] = height
                     depth += 1
                     for level in range(1, height):
                         choices[depth, level] = choices[depth - 1, level]
                 else:
                     height += 1
-                answers = gates[~answers >> 1, 0]
+                answers = gates[gate, 0]
             _place(block, current, tag_bits, answers)
             height -= 1
         for column in range(block.shape[1]):
@@ -181,11 +218,13 @@ def _read_off(
 
 @inlined
 def _place(rows: Ints, row: int, tag_bits: int, placing: int) -> None:
-    variables, column = placing >> (32 + tag_bits), rows.shape[1]
+    """Write a placing into an answer. A mark has the tag in its low bits, then the variables, last first."""
+    mark, vertex = placing >> _VERTEX_BITS, placing & ((1 << _VERTEX_BITS) - 1)
+    variables, column = mark >> tag_bits, rows.shape[1]
     while variables:
         column -= 1
         if variables & 1:
-            rows[row, column] = placing & 0xFFFFFFFF
+            rows[row, column] = vertex
         variables >>= 1
-    if column == TAG + 1:
-        rows[row, TAG] = placing >> 32 & ((1 << tag_bits) - 1)
+    if column == TAG + 1:  # the tag counts only at the first variable
+        rows[row, TAG] = mark & ((1 << tag_bits) - 1)

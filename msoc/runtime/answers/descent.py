@@ -1,7 +1,20 @@
 """Pass 2, downward: keep the states from which the root can still accept, and plan the work of pass 3.
 
-A state is *partial* if some variables but not all are placed. Pass 3 holds the partial answers of each kept
-partial state in a register. An answer that becomes whole is final at once, since its state was kept.
+Invariant: a state is *kept* at a vertex exactly if the run of some answer has it there. The top of a tree
+keeps the accepting states. Below, a state is kept if some move leads from it to a kept state of the vertex
+above. So pass 3 builds nothing that it would throw away (Flum, Frick and Grohe).
+
+A state is *partial* if some variables are placed on the way to it, but not all. Pass 3 holds the placings of
+each kept partial state in a *register*, and each move between kept states becomes an *operation* on them.
+A placing of all variables needs no register: its state was kept, so it is an answer.
+
+Take `child[1](c, x)` at a node that has a first child (to its left) and is a first child itself:
+
+    left state   right state   placed here   target        operation
+    c in list    none placed   x             accepted      answer = left's register 0 * {x: here}
+    none placed  none placed   c             c in list     register 0 = {c: here}
+
+All this depends only on the vertex's step in pass 1 and on its kept set. That pair is a *plan*, made once.
 """
 
 from __future__ import annotations
@@ -16,27 +29,28 @@ from msoc.kernels.jit import Ints, inlined, kernel, subroutine
 from msoc.runtime.answers.ascent import LEFT, MARK, RIGHT, TARGET, Steps, insert_sorted, intern_set
 from msoc.runtime.answers.machine import Machine
 
+# A plan: the sets that it keeps at its successors, how many registers it takes from them and gives to the
+# vertex above, and its operations FIRST to END. Those from COPIES on are just INTO = OF_LEFT.
 KEPT_LEFT, KEPT_RIGHT, TAKEN, GIVEN, FIRST, COPIES, END = range(7)
-UNITED = 4
+
+# An operation: INTO = OF_LEFT * OF_RIGHT * HERE + PLUS, where * combines placings and + unites sets of them.
+# An operand is a register, NOTHING, or `~mark` for placing these variables at this vertex. Registers count
+# through the right successor's, then the left's, then spare ones. An answer goes INTO NOTHING.
+OF_LEFT, OF_RIGHT, HERE, INTO, PLUS = range(5)
 NOTHING = ~0
-"""An operand is a register, or `~mark` for these variables at this vertex."""
+
 _ACCEPTING = -1
-"""In place of a set, at the top of a tree."""
+"""In place of a kept set, at the top of a tree."""
 
 
 class Plans(NamedTuple):
     known: Triples
-    """A plan: a step and the set that is kept of it. Its value is its *work*, which is 0 if it has none.
+    """Numbers the pairs of a step and a kept set. The value is the plan's *work*, 0 if pass 3 can skip it.
 
-    Work bounds both the operations other than copies, and the registers that it adds to the stack.
+    Work bounds both the operations other than copies, and the registers that the plan adds.
     """
     rows: Ints
-    """What each plan keeps below, how many registers it takes and gives, and its range of operations."""
     operations: Ints
-    """TARGET = LEFT * RIGHT * MARK + UNITED. The registers are the right's, the left's, then spare ones.
-
-    Whole answers have no TARGET. The operations from COPIES on are just TARGET = LEFT.
-    """
 
 
 def new_plans(room: int) -> Plans:
@@ -47,7 +61,7 @@ def new_plans(room: int) -> Plans:
 def descend(
     machine: Machine, trees: Trees, steps: Steps, plans: Plans, kept: Ints, step_at: Ints, busy: Ints
 ) -> tuple[int, int]:
-    """List the vertices with work in `busy` and their plans in `step_at`. Count them and their work."""
+    """Return how many vertices have work, and how much. `busy` lists them, and `step_at` gets their plans."""
     for tree in range(len(trees.start) - 1):
         kept[trees.start[tree]] = _ACCEPTING
     count = total = 0
@@ -58,7 +72,7 @@ def descend(
         kept[trees.left[vertex]] = plans.rows[plan, KEPT_LEFT]
         kept[trees.right[vertex]] = plans.rows[plan, KEPT_RIGHT]
         work = plans.known.cells[plan, VALUE]
-        busy[count], step_at[count] = vertex, plan
+        busy[count], step_at[count] = vertex, plan  # overwritten if there is no work, which saves a branch
         count += work > 0
         total += work
     return count, total
@@ -69,44 +83,48 @@ def _make_plan(machine: Machine, steps: Steps, plans: Plans, plan: int) -> None:
     key, row = plans.known.cells[plan], plans.rows[plan]
     step, kept = key[0], key[1]
     moves = steps.moves[steps.move_start[step] : steps.move_start[step + 1]]
-    for side in (LEFT, RIGHT):
-        size = 0
-        for index in range(len(moves)):
-            if _is_kept(machine, steps, kept, moves[index, TARGET]):
-                size = insert_sorted(steps.scratch, size, moves[index, side])
-        row[KEPT_LEFT + side] = intern_set(steps.sets, steps.scratch, size)
+    row[KEPT_LEFT] = _kept_below(machine, steps, moves, kept, LEFT)
+    row[KEPT_RIGHT] = _kept_below(machine, steps, moves, kept, RIGHT)
 
-    whole, beyond = _whole(machine), len(steps.placed)
+    whole, beyond = _all_variables(machine), len(steps.placed)
     from_right = _register(machine, steps, row[KEPT_RIGHT], beyond)
     row[TAKEN] = from_right + _register(machine, steps, row[KEPT_LEFT], beyond)
     row[GIVEN] = _register(machine, steps, kept, beyond)
     row[FIRST] = row[END] = plans.rows[plan - 1, END] if plan else 0
-    held_in = steps.scratch[: row[GIVEN]]
+    held_in = steps.scratch[: row[GIVEN]]  # for each register to give, the operand that has its value so far
     for register in range(len(held_in)):
         held_in[register] = NOTHING
     for index in range(len(moves)):
         left, right, target = moves[index, LEFT], moves[index, RIGHT], moves[index, TARGET]
-        if not steps.placed[target] or steps.placed[left] == whole or steps.placed[right] == whole:
+        is_answered = steps.placed[left] == whole or steps.placed[right] == whole
+        if is_answered or not steps.placed[target] or not _is_kept(machine, steps, kept, target):
             continue
-        if not _is_kept(machine, steps, kept, target):
-            continue
-        mark, first, second = ~moves[index, MARK], NOTHING, NOTHING
+        of_left, of_right, here = NOTHING, NOTHING, ~moves[index, MARK]
         if steps.placed[left]:
-            first = from_right + _register(machine, steps, row[KEPT_LEFT], left)
+            of_left = from_right + _register(machine, steps, row[KEPT_LEFT], left)
         if steps.placed[right]:
-            second = _register(machine, steps, row[KEPT_RIGHT], right)
+            of_right = _register(machine, steps, row[KEPT_RIGHT], right)
         if steps.placed[target] == whole:
-            _append(plans, row, first, second, mark, NOTHING, NOTHING)
+            _append(plans, row, of_left, of_right, here, NOTHING, NOTHING)
             continue
         register = _register(machine, steps, kept, target)
-        factors = (first != NOTHING) + (second != NOTHING) + (mark != NOTHING)
-        if factors == 1 and held_in[register] == NOTHING:
-            held_in[register] = first & second & mark  # NOTHING has every bit set
+        factors = (of_left != NOTHING) + (of_right != NOTHING) + (here != NOTHING)
+        if factors == 1 and held_in[register] == NOTHING:  # only passed on, so there is nothing to compute
+            held_in[register] = of_left if of_left != NOTHING else of_right if of_right != NOTHING else here
         else:
-            _append(plans, row, first, second, mark, row[TAKEN] + register, held_in[register])
+            _append(plans, row, of_left, of_right, here, row[TAKEN] + register, held_in[register])
             held_in[register] = row[TAKEN] + register
     _plan_copies(plans, row, held_in)
-    key[VALUE] = max(row[COPIES] - row[FIRST], row[GIVEN] - row[TAKEN], row[END] > row[COPIES])
+    key[VALUE] = max(row[COPIES] - row[FIRST], row[GIVEN] - row[TAKEN], int(row[END] > row[COPIES]))
+
+
+@subroutine
+def _kept_below(machine: Machine, steps: Steps, moves: Ints, kept: int, side: int) -> int:
+    size = 0
+    for index in range(len(moves)):
+        if _is_kept(machine, steps, kept, moves[index, TARGET]):
+            size = insert_sorted(steps.scratch, size, moves[index, side])
+    return intern_set(steps.sets, steps.scratch, size)
 
 
 @subroutine
@@ -123,17 +141,17 @@ def _plan_copies(plans: Plans, row: Ints, held_in: Ints) -> None:
 
 
 @subroutine
-def _append(plans: Plans, row: Ints, left: int, right: int, mark: int, target: int, united: int) -> None:
+def _append(plans: Plans, row: Ints, of_left: int, of_right: int, here: int, into: int, plus: int) -> None:
     if row[END] == len(plans.operations):
         raise Full
     operation = plans.operations[row[END]]
-    operation[LEFT], operation[RIGHT], operation[MARK] = left, right, mark
-    operation[TARGET], operation[UNITED] = target, united
+    operation[OF_LEFT], operation[OF_RIGHT], operation[HERE] = of_left, of_right, here
+    operation[INTO], operation[PLUS] = into, plus
     row[END] += 1
 
 
 @inlined
-def _whole(machine: Machine) -> int:
+def _all_variables(machine: Machine) -> int:
     return ((1 << machine.variables) - 1) << machine.tag_bits
 
 
@@ -153,5 +171,5 @@ def _register(machine: Machine, steps: Steps, kept: int, state: int) -> int:
     count = 0
     if kept != _ACCEPTING:
         for member in row_at(steps.sets, kept):
-            count += member < state and 0 < steps.placed[member] < _whole(machine)
+            count += member < state and 0 < steps.placed[member] < _all_variables(machine)
     return count

@@ -1,8 +1,4 @@
-"""All answers of an automaton on a forest, in time linear in the forest and the answers.
-
-It takes the three passes of `ascent`, `descent` and `circuit` (Flum, Frick and Grohe; Amarilli, Bourhis,
-Jachiet and Mengel).
-"""
+"""All answers of an automaton on a forest, in linear time: `ascent`, then `descent`, then `circuit`."""
 
 from __future__ import annotations
 
