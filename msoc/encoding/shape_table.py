@@ -8,7 +8,7 @@ import numpy as np
 
 from msoc.encoding.alphabet import Alphabet, Label, Pattern, Shape
 from msoc.kernels.interning import Full, Rows, new_rows, row_at
-from msoc.kernels.jit import Flags, Ints, inlined, python_of
+from msoc.kernels.jit import Flags, Ints, inlined
 
 TOP = -1
 """The kind of an imagined node above the root."""
@@ -64,7 +64,7 @@ class ShapeTable:
     def learn_next(self) -> None:
         """Work out the first shape that has only its key."""
         arrays, number = self.arrays, self.known
-        kind, *children = python_of(row_at)(arrays.keys, number).tolist()
+        kind, *children = row_at(arrays.keys, number).tolist()
         shape = self._shape(kind, [self._patterns[child] for child in children])
         start = arrays.start[number]
         end = start + len(shape.constants) + len(shape.links)
