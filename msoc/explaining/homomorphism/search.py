@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import count
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
+from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, form_of
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.explaining.comparisons import evaluated, is_computable, unknowns
 from msoc.explaining.homomorphism.target import FactIndex, Question, Target
 from msoc.explaining.homomorphism.template import FrozenRule, Template
@@ -20,8 +21,7 @@ MAX_COMPUTED = 100
 """How many values one search may compute. Without a bound, arithmetic could go on for ever."""
 _MAX_TEXT = 100_000
 
-_Literal = TypeVar("_Literal", Atom, Comparison)
-_Binding: TypeAlias = dict[Variable, Term]
+_Binding: TypeAlias = dict[Variable, Any]
 """From a target rule's variables to frozen ones and constants. The two kinds of variable may share names."""
 
 
@@ -52,7 +52,7 @@ class _Item(NamedTuple):
 
     def step(self) -> Template:
         children = tuple(self.children[position] for position in range(len(self.rule.body)))
-        return Template(_instance(self.rule.head, self.binding), self.number, children)
+        return Template(instance(self.rule.head, self.binding), self.number, children)
 
     def open_positions(self) -> list[int]:
         return [position for position in range(len(self.rule.body)) if position not in self.children]
@@ -163,18 +163,14 @@ class _Search:
         for number in self.target.rules[question.predicate]:
             self.effort += 1
             rule = self.target.program.rules[number]
-            if (binding := _bind(rule.head.arguments, question.values, {})) is not None:
+            if (binding := question.binding(rule.head)) is not None:
                 yield _Item(number, rule, binding, {}, 1)
 
     def _extend(self, item: _Item, position: int, child: Template, size: int) -> Iterator[_Item]:
         """The item with this child at this position, if it fits."""
-        literal = item.rule.body[position]
-        if _same_form(literal, child.fact):
-            self.effort += 1
-            if (binding := _bind(literal.arguments, child.fact.arguments, item.binding)) is not None:
-                yield _Item(
-                    item.number, item.rule, binding, item.children | {position: child}, item.size + size
-                )
+        self.effort += 1
+        if (binding := match(item.rule.body[position], child.fact, item.binding)) is not None:
+            yield _Item(item.number, item.rule, binding, item.children | {position: child}, item.size + size)
 
     def _builtin_leaves(self, literal: Literal, binding: _Binding) -> list[Template]:
         """The built-in premises, and an instance of this literal that is true by itself."""
@@ -186,11 +182,11 @@ class _Search:
                 return [*self.builtins, Template(Comparison("=", value, value))]
         if len(self.computed) > MAX_COMPUTED or not all(map(_is_small_constant, values)):
             return self.builtins
-        instance, is_true = evaluated(_instance(literal, binding), self.target.program.dialect)
+        ground, is_true = evaluated(instance(literal, binding), self.target.program.dialect)
         if not is_true:
             return self.builtins
-        self.computed.update(set(instance.arguments) - values)
-        return [*self.builtins, Template(instance)]
+        self.computed.update(set(ground.arguments) - values)
+        return [*self.builtins, Template(ground)]
 
 
 def _is_small_constant(term: Term) -> bool:
@@ -200,25 +196,3 @@ def _is_small_constant(term: Term) -> bool:
 
 def _values(literal: Literal, binding: _Binding) -> tuple[Term | None, ...]:
     return tuple(binding.get(term) if isinstance(term, Variable) else term for term in literal.arguments)
-
-
-def _instance(literal: _Literal, binding: _Binding) -> _Literal:
-    return literal.substitute(lambda term: binding.get(term, term) if isinstance(term, Variable) else term)
-
-
-def _bind(terms: Sequence[Term], values: Sequence[Term | None], binding: _Binding) -> _Binding | None:
-    if len(terms) != len(values):
-        return None
-    binding = dict(binding)
-    for term, value in zip(terms, values, strict=True):
-        if value is not None:
-            expected = binding.setdefault(term, value) if isinstance(term, Variable) else term
-            if expected != value:
-                return None
-    return binding
-
-
-def _same_form(literal: Literal, fact: Literal) -> bool:
-    if isinstance(literal, Atom) and isinstance(fact, Atom):
-        return literal.predicate == fact.predicate
-    return form_of(literal) == form_of(fact)

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from msoc.datalog.matching import match
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Term
+from msoc.datalog.terms import Atom, Constant, Term, Variable
 
 
 class Question(NamedTuple):
@@ -15,6 +16,12 @@ class Question(NamedTuple):
 
     predicate: str
     values: tuple[Term | None, ...]
+
+    def binding(self, head: Atom) -> dict[Variable, Constant] | None:
+        """What the given arguments make of this head's variables, if they fit."""
+        given = [pair for pair in zip(head.arguments, self.values, strict=False) if pair[1] is not None]
+        pattern, fact = (Atom("", tuple(pair[side] for pair in given)) for side in (0, 1))
+        return match(pattern, fact) if len(head.arguments) == len(self.values) else None
 
 
 class FactIndex:

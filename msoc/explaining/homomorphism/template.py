@@ -8,8 +8,9 @@ from functools import cached_property
 
 from msoc.datalog.builtins import holds
 from msoc.datalog.program import Dialect, Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Substitution, Term, Variable
 from msoc.explaining.comparisons import unknowns
+from msoc.union_find import UnionFind
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,40 +59,37 @@ class FrozenRule:
 
 def freeze(rule: Rule, head_image: str, images: Mapping[str, Sequence[str]]) -> FrozenRule:
     """The rule in the target's predicates: an atom gives one premise for each image, and a guard none."""
-    resolved = _resolve_equalities(rule)
+    resolve = _resolver(rule)
     premises = []
     for position, written in enumerate(rule.body):
-        literal = written.substitute(resolved.__getitem__)
+        literal = written.substitute(resolve)
+        facts = [literal]
         if isinstance(literal, Atom):
-            facts: list[Literal] = [
-                Atom(image, literal.arguments) for image in images.get(literal.predicate, ())
-            ]
-        else:
-            facts = [literal]
+            facts = [Atom(image, literal.arguments) for image in images.get(literal.predicate, ())]
         premises += [Template(fact, premise=position) for fact in facts]
-    head = Atom(head_image, tuple(resolved[term] for term in rule.head.arguments))
+    head = Atom(head_image, tuple(map(resolve, rule.head.arguments)))
     return FrozenRule(rule.name, head, tuple(premises))
 
 
 def can_apply(rule: Rule, dialect: Dialect) -> bool:
     """False if a comparison of constants fails, as unfolding may leave one. Such a rule needs no template."""
-    resolved = _resolve_equalities(rule)
-    tests = (it.substitute(resolved.__getitem__) for it in rule.body if isinstance(it, Comparison))
+    resolve = _resolver(rule)
+    tests = (it.substitute(resolve) for it in rule.body if isinstance(it, Comparison))
     return all(unknowns(test, ()) or holds(test, dialect) is not False for test in tests)
 
 
-def _resolve_equalities(rule: Rule) -> dict[Term, Term]:
-    """One term for all that `?x = a` and `?x = ?y` make equal, a constant if there is one."""
-    resolved: dict[Term, Term] = {term: term for part in (rule.head, *rule.body) for term in part.arguments}
+def _resolver(rule: Rule) -> Substitution:
+    """Gives one term for all that `?x = a` and `?x = ?y` make equal, a constant if there is one."""
+    equal: UnionFind[Term] = UnionFind()
     for literal in rule.body:
         match literal:
             case Comparison("=", Variable() | Constant() as left, Variable() | Constant() as right):
                 kept, dropped = sorted(
-                    (resolved[left], resolved[right]), key=lambda term: isinstance(term, Variable)
+                    map(equal.find, (left, right)), key=lambda it: isinstance(it, Variable)
                 )
                 if isinstance(dropped, Variable):
-                    resolved = {term: kept if value == dropped else value for term, value in resolved.items()}
-    return resolved
+                    equal.join(kept, dropped)
+    return equal.find
 
 
 def occurrence(rule: Rule, variable: Variable) -> tuple[int | None, int]:
