@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -15,15 +14,16 @@ from msoc.errors import Diagnostic, InputError, InvalidProof, Rejected, suggesti
 from msoc.explaining.homomorphism.apply import apply_homomorphism, atoms_at
 from msoc.explaining.homomorphism.model import NoHomomorphism, by_names, with_homomorphism
 from msoc.explaining.listed_rules import listed_program
-from msoc.explaining.names import arities, likely_images, renamed, unlabelled, without_labels
+from msoc.explaining.names import arities, likely_images
 from msoc.explaining.origins import by_facts, renumbered
-from msoc.explaining.output_nodes import ints
 from msoc.explaining.rederivation.rederive import rederive
 from msoc.formats.nemo.placeholders import without_placeholders
+from msoc.formats.souffle.plain import without_labels
 from msoc.kernels.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
+from msoc.proofs.renaming import with_renamed_facts
 from msoc.validation.output_check import check_output
 from msoc.validation.validate import validate, validate_with_map
 
@@ -41,9 +41,9 @@ def explain(
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
     given = _validated(proofs, rewritten or listed_program(proofs, original), method)
-    plain = without_placeholders(_without_labels(given, original), original)
+    plain = without_placeholders(without_labels(given, original), original)
     outputs = _outputs(plain, original)
-    wanted = _renamed(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
+    wanted = with_renamed_facts(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
 
     if plain.program and method != "rederive":
         try:
@@ -72,12 +72,6 @@ def _validated(proofs: Proofs, program: Program | None, method: str | None) -> P
     return proofs
 
 
-def _without_labels(proofs: Proofs, original: Program) -> Proofs:
-    """The same nodes, with Soufflé's copies of a relation called by its own name."""
-    program = proofs.program and without_labels(proofs.program, original)
-    return replace(_renamed(proofs, partial(unlabelled, original=original)), program=program)
-
-
 def _outputs(proofs: Proofs, original: Program) -> dict[str, str]:
     """The original predicate for each one that is proved."""
     forms = [proofs.forms[form] for form in np.unique(proofs.form[_root_steps(proofs)])]
@@ -98,16 +92,6 @@ def _outputs(proofs: Proofs, original: Program) -> dict[str, str]:
 
 def _root_steps(proofs: Proofs) -> Ints:
     return proofs.roots[proofs.rule[proofs.roots] != NO_RULE]
-
-
-def _renamed(proofs: Proofs, rename: Callable[[str], str], only: Ints | slice = slice(None)) -> Proofs:
-    new_forms = [renamed(form, rename) for form in proofs.forms]
-    if tuple(new_forms) == proofs.forms:
-        return proofs
-    numbers = {form: number for number, form in enumerate(dict.fromkeys((*proofs.forms, *new_forms)))}
-    form = ints([numbers[form] for form in proofs.forms])[proofs.form]
-    form[only] = ints([numbers[form] for form in new_forms])[proofs.form[only]]
-    return replace(proofs, forms=tuple(numbers), form=form)
 
 
 def _image(

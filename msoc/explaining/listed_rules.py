@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from msoc.datalog.lowering import as_written, lower, with_parameters
+from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import printed_key, rule_key
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.souffle.floats import with_floats
-from msoc.explaining.names import arities, unlabelled
+from msoc.formats.souffle.plain import with_types
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.validation.validate import cited_program
 
@@ -22,17 +21,8 @@ def listed_program(proofs: Proofs, original: Program) -> Program | None:
         return None
     rules = [with_parameters(rule, original.parameters) for rule in listed.rules]
     if any("float" in kinds for kinds in original.column_types.values()):
-        columns = {
-            name: original.column_types.get(unlabelled(name, original), ()) for name in arities(listed)
-        }
-        rules = [_with_floats(rule, columns) for rule in rules]
+        rules = [with_types(rule, original) for rule in rules]
     return replace(listed, rules=_with_brackets(rules, original), parameters=original.parameters)
-
-
-def _with_floats(rule: Rule, columns: dict[str, tuple[str, ...]]) -> Rule:
-    """Soufflé prints `1` where a declaration makes that `1.0`."""
-    written, own = as_written(rule)
-    return replace(lower(with_floats(written, columns))[own], name=rule.name, group=rule.group)
 
 
 def _with_brackets(rules: list[Rule], original: Program) -> tuple[Rule, ...]:

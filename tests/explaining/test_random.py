@@ -3,9 +3,8 @@ from itertools import product
 
 import pytest
 from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
-from msoc.datalog.matching import unify
+from msoc.datalog.matching import instance, unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
 from msoc.errors import Rejected
@@ -14,14 +13,11 @@ from msoc.explaining.names import arities
 from msoc.proofs.compare import same_proofs
 from tests.explaining.support import by_derived_spec, claims
 from tests.rewriting.engines import clingo_model
-from tests.strategies import VALUES, random_program, random_proofs
-
-RANDOMS = st.randoms(use_true_random=True)
+from tests.strategies import VALUES, _strategy, random_program, random_proofs
 
 
 def substituted(rule, mapping):
-    head, *body = (part.substitute(lambda term: mapping.get(term, term)) for part in (rule.head, *rule.body))
-    return Rule(rule.name, head, tuple(body))
+    return Rule(rule.name, instance(rule.head, mapping), tuple(instance(part, mapping) for part in rule.body))
 
 
 def unfolded(rng, rule, program, tag):
@@ -69,7 +65,8 @@ def random_rewriting(rng, program, rename):
     return Program(tuple(rules))
 
 
-def random_case(rng, rename):
+@_strategy
+def cases(rng, rename):
     original = random_program(rng)
     rewritten = random_rewriting(rng, original, rename)
     proofs = random_proofs(rng, rewritten, count=2, max_nodes=16, predicates=original.derived)
@@ -77,30 +74,31 @@ def random_case(rng, rename):
     return original, rewritten, proofs
 
 
-@settings(max_examples=60)
-@given(RANDOMS, st.booleans())
-def test_a_derived_spec_and_its_homomorphism_give_the_same_proof(rng, adorn):
-    def rename(atom):
-        return f"{atom.predicate}_{'b' * len(atom.arguments)}" if adorn else atom.predicate
+def adorned(atom):
+    return f"{atom.predicate}_{'b' * len(atom.arguments)}"
 
-    original, rewritten, proofs = random_case(rng, rename)
+
+@settings(max_examples=60)
+@given(cases(lambda atom: atom.predicate) | cases(adorned))
+def test_a_derived_spec_and_its_homomorphism_give_the_same_proof(case):
+    original, rewritten, proofs = case
     output = explain(original, proofs, method="homomorphism").output
     assert same_proofs(by_derived_spec(original, rewritten, proofs), output)
 
 
 @settings(max_examples=40)
-@given(RANDOMS)
-def test_both_methods_undo_a_renaming_without_hints(rng):
-    original, rewritten, proofs = random_case(rng, lambda atom: f"n{ord(atom.predicate)}")
+@given(cases(lambda atom: f"n{ord(atom.predicate)}"))
+def test_both_methods_undo_a_renaming_without_hints(case):
+    original, rewritten, proofs = case
     facts = [proofs.fact(root) for root in proofs.roots]
     outputs = [explain(original, proofs, method=method).output for method in ("homomorphism", "rederive")]
     for output in (*outputs, by_derived_spec(original, rewritten, proofs)):
         assert [output.fact(root) for root in output.roots] == facts
 
 
-@settings(max_examples=80)
-@given(RANDOMS)
-def test_rederivation_agrees_with_clingo(rng):
+@_strategy
+def judged_claims(rng):
+    """A program, and some pairs of a goal and leaves that clingo finds true, and false."""
     rules = random_program(rng, negation=False)
     atoms = [
         Atom(name, values)
@@ -120,9 +118,16 @@ def test_rederivation_agrees_with_clingo(rng):
         model = clingo_model(original, leaves)
         for goal in goals:
             (true if goal in model else false).append((goal, leaves))
+    return original, true, rng.sample(false, min(4, len(false)))
+
+
+@settings(max_examples=80)
+@given(judged_claims())
+def test_rederivation_agrees_with_clingo(case):
+    original, true, false = case
     if true:
         output = explain(original, claims(*true)).output
         assert [output.fact(root) for root in output.roots] == [goal for goal, _ in true]
-    for claim in rng.sample(false, min(4, len(false))):
+    for claim in false:
         with pytest.raises(Rejected, match="does not follow"):
             explain(original, claims(*true[:2], claim))

@@ -1,13 +1,4 @@
-"""Compile rules into moves between rows of integers: magic sets with supplementary predicates, as tables.
-
-Evaluation keeps three kinds of row, each a tag and values:
-
-- a *fact*;
-- a *question* `r(a, _)`, which is both a demand for facts and the index entry that finds them;
-- an *item*, a rule matched up to some atom, with only the values that the rest of the rule needs.
-
-A *move* makes one row from two others. An item asks a question, and moves on with each fact that answers it.
-"""
+"""Compiles rules into the moves of `evaluation`, which explains facts, questions and items."""
 
 from __future__ import annotations
 
@@ -15,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -29,13 +20,15 @@ from msoc.proofs.model import NO_RULE
 MAX_PATTERNS = 16
 """Ways to ask about one predicate. A wide one has exponentially many; further ones give fewer arguments."""
 
-FACT, QUESTION, COMPUTABLE, ITEM = range(4)
-"""The kinds of tag. A question about a comparison is `COMPUTABLE` if evaluation can answer it."""
+FACT_TAG, QUESTION_TAG, COMPUTABLE_TAG, ITEM_TAG = range(4)
+"""The kinds of tag. A question about a comparison is computable if evaluation can answer it."""
+
+FIRST, SECOND, CONSTANT = range(3)
+_Operand: TypeAlias = tuple[int, int]
+"""Where a move finds a value: in which of its two rows or among the constants, and at which index."""
 
 
 class Tables(NamedTuple):
-    """An operand is `2 * i` or `2 * i + 1` for cell `i` of the first or second row, `~k` for constant `k`."""
-
     kind: Ints
     """For each tag."""
     form: Ints
@@ -84,7 +77,7 @@ class Plan:
 
     @cached_property
     def questions_per_fact(self) -> int:
-        return int(np.diff(self.tables.move_start)[self.tables.kind == FACT].max(initial=1))
+        return int(np.diff(self.tables.move_start)[self.tables.kind == FACT_TAG].max(initial=1))
 
 
 @lru_cache(maxsize=16)
@@ -95,8 +88,8 @@ def plan_for(program: Program, goals: tuple[Literal, ...]) -> Plan:
 @dataclass
 class _Move:
     result: int
-    values: list[int]
-    checks: list[int] = field(default_factory=list)
+    values: list[_Operand]
+    checks: list[_Operand] = field(default_factory=list)
     rule: int = NO_RULE
     position: int = -1
 
@@ -129,7 +122,7 @@ class _Planner:
         stated = []
         for fact in self.program.facts:
             if (tag := self.facts.get(form_of(fact), -1)) >= 0:
-                stated += [1 + len(fact.arguments), tag, *self._operands(fact.arguments, {})]
+                stated += [1 + len(fact.arguments), tag, *(~self._constant(it) for it in fact.arguments)]
         return Plan(
             self._tables(), tuple(self.constants), ints(stated), self.facts, patterns, goal_tags, used
         )
@@ -137,8 +130,8 @@ class _Planner:
     def _goal(self, form: Literal) -> int:
         """An item that only asks: its way onward leads back to the fact that answers it."""
         question, given = self._question(form, tuple(range(len(form.arguments))))
-        values = [_first(position) for position in given]
-        tag = self._new_tag(ITEM)
+        values = [(FIRST, 1 + position) for position in given]
+        tag = self._new_tag(ITEM_TAG)
         self.moves[tag] = [_Move(question, values), _Move(self._fact(form), values)]
         return tag
 
@@ -149,14 +142,14 @@ class _Planner:
         if rule.unsupported or unknowns(rule.head, asked + in_body):
             return
         order = self._order(rule, {term for term in asked if isinstance(term, Variable)})
-        operands: dict[Variable, int] = {}
+        operands: dict[Variable, _Operand] = {}
         owner, checks, position = question, self._unify(asked, operands), -1
         for done, upcoming in enumerate(order):
             rest = [rule.head, *(rule.body[later] for later in order[done:])]
             live = [variable for variable in operands if any(variable in part.arguments for part in rest)]
-            item = self._new_tag(ITEM)
+            item = self._new_tag(ITEM_TAG)
             self.moves[owner].append(_Move(item, self._operands(live, operands), checks, index, position))
-            operands = {variable: _first(cell) for cell, variable in enumerate(live)}
+            operands = {variable: (FIRST, cell) for cell, variable in enumerate(live, 1)}
             literal = rule.body[upcoming]
             self.moves[item].append(self._asking(literal, operands))
             owner, checks, position = item, self._unify(literal.arguments, operands), upcoming
@@ -189,7 +182,7 @@ class _Planner:
             matched.update(unknowns(literal, () if isinstance(literal, Atom) else asked))
         return order
 
-    def _asking(self, literal: Literal, operands: Mapping[Variable, int]) -> _Move:
+    def _asking(self, literal: Literal, operands: Mapping[Variable, _Operand]) -> _Move:
         terms = literal.arguments
         known = tuple(at for at, term in enumerate(terms) if isinstance(term, Constant) or term in operands)
         question, given = self._question(form_of(literal), known)
@@ -204,28 +197,27 @@ class _Planner:
             )
         if given not in questions:
             can_compute = is_computable(form, [form.arguments[at] for at in given])
-            tag = questions[given] = self._new_tag(COMPUTABLE if can_compute else QUESTION)
-            self.moves[self._fact(form)].append(_Move(tag, [_first(at) for at in given]))
+            tag = questions[given] = self._new_tag(COMPUTABLE_TAG if can_compute else QUESTION_TAG)
+            self.moves[self._fact(form)].append(_Move(tag, [(FIRST, 1 + at) for at in given]))
             self.unplanned.append((tag, Pattern(form, given)))
         return questions[given], given
 
-    def _unify(self, terms: Sequence[Term], operands: dict[Variable, int]) -> list[int]:
+    def _unify(self, terms: Sequence[Term], operands: dict[Variable, _Operand]) -> list[_Operand]:
         """Bind new variables to the cells of the second row. Gives the checks on its other cells."""
         checks = []
-        for cell, term in enumerate(terms):
+        for cell, term in enumerate(terms, 1):
             if isinstance(term, Variable) and term not in operands:
-                operands[term] = _second(cell)
+                operands[term] = SECOND, cell
             else:
-                checks += [_second(cell), *self._operands([term], operands)]
+                checks += [(SECOND, cell), *self._operands([term], operands)]
         return checks
 
-    def _operands(self, terms: Sequence[Term], operands: Mapping[Variable, int]) -> list[int]:
-        return [
-            operands[term]
-            if isinstance(term, Variable)
-            else ~self.constants.setdefault(term.text, len(self.constants))
-            for term in terms
-        ]
+    def _operands(self, terms: Sequence[Term], operands: Mapping[Variable, _Operand]) -> list[_Operand]:
+        return [operands[it] if isinstance(it, Variable) else (CONSTANT, self._constant(it)) for it in terms]
+
+    def _constant(self, constant: Term) -> int:
+        assert isinstance(constant, Constant)
+        return self.constants.setdefault(constant.text, len(self.constants))
 
     def _derived_atoms(self, index: int) -> int:
         body = self.program.rules[index].body
@@ -233,7 +225,7 @@ class _Planner:
 
     def _fact(self, form: Literal) -> int:
         if form not in self.facts:
-            self.facts[form] = self._new_tag(FACT)
+            self.facts[form] = self._new_tag(FACT_TAG)
         return self.facts[form]
 
     def _new_tag(self, kind: int) -> int:
@@ -252,15 +244,7 @@ class _Planner:
             rule=ints([move.rule for move in moves]),
             position=ints([move.position for move in moves]),
             check_start=starts([len(move.checks) for move in moves]),
-            checks=ints([operand for move in moves for operand in move.checks]),
+            checks=np.array([it for move in moves for it in move.checks], np.int32).reshape(-1, 2),
             value_start=starts([len(move.values) for move in moves]),
-            values=ints([operand for move in moves for operand in move.values]),
+            values=np.array([it for move in moves for it in move.values], np.int32).reshape(-1, 2),
         )
-
-
-def _first(argument: int) -> int:
-    return 2 * (argument + 1)
-
-
-def _second(argument: int) -> int:
-    return 2 * (argument + 1) + 1

@@ -12,21 +12,10 @@ from msoc.datalog.terms import Atom, Comparison, Negation
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.explaining.names import arities
 from msoc.explaining.output_nodes import as_proofs, ints, new_nodes, refilled
+from msoc.explaining.rederivation.batch import DONE, OUT_OF_NODES, PAST_LIMIT, Input, derive_all
 from msoc.explaining.rederivation.computed_values import Oracle
-from msoc.explaining.rederivation.evaluation import (
-    DONE,
-    NONE,
-    OUT_OF_NODES,
-    PAST_LIMIT,
-    PROOF,
-    REQUESTS,
-    Input,
-    Search,
-    derive_all,
-    forget_nodes,
-    new_search,
-)
-from msoc.explaining.rederivation.plan import COMPUTABLE, plan_for
+from msoc.explaining.rederivation.plan import COMPUTABLE_TAG, plan_for
+from msoc.explaining.rederivation.search import NONE, PROOF, REQUESTS, STATED_ROWS, Search, new_search
 from msoc.kernels.interning import with_room
 from msoc.kernels.jit import Ints
 from msoc.limits import Limits
@@ -90,7 +79,7 @@ class _Rederivation:
         merged, _ = merge(finished)
         self.roots[: self.proof] = merged.roots
         self.made = refilled(self.made, merged, 1 if 4 * merged.node_count < finished.node_count else 2)
-        forget_nodes(search)
+        search.node[: search.counters[STATED_ROWS]] = NONE  # the nodes have new numbers
 
     def _answers(self, search: Search) -> Ints:
         """The true comparisons that the search is waiting for."""
@@ -140,7 +129,7 @@ class _Rederivation:
         if any(isinstance(form, Negation) for form in (*self.plan.facts, *leaves)):
             yield "there is negation, and a negated atom holds only where the proof has it as a leaf"
         for tag, (form, _) in self.plan.patterns.items():
-            is_open = self.plan.tables.kind[tag] != COMPUTABLE or tag in self.oracle.undecided
+            is_open = self.plan.tables.kind[tag] != COMPUTABLE_TAG or tag in self.oracle.undecided
             if isinstance(form, Comparison) and is_open:
                 yield "a built-in that msoc cannot evaluate holds only where the proof has it as a leaf"
 
@@ -166,7 +155,7 @@ class _Rederivation:
 
 
 def _take_requests(search: Search) -> Iterator[tuple[int, ...]]:
-    start, items = search.rows.start, search.rows.items
+    start, items = search.questions.start, search.questions.items
     count, search.counters[REQUESTS] = search.counters[REQUESTS], 0
     for row in search.requests[:count].tolist():
         yield tuple(items[start[row] : start[row + 1]].tolist())
