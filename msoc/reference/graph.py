@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from msoc.reference.atoms import Assignment
 from msoc.reference.formulas import Model
@@ -36,14 +37,19 @@ def interpret(spec: Spec, model: Model) -> list[Vertex]:
         for values in model.answers(component.variables, component.domain):
             nodes = _tuple(component.variables, values)
             vertices[component.name, nodes] = Vertex(component, nodes)
+    new_element = cache(lambda constant: Value(constant, in_program=False))
     for component in spec.components:
         for clause in component.clauses:
             variables = tuple(dict.fromkeys((*component.variables, *clause.named)))
             in_domain = core.And((clause.condition, component.domain), span=clause.span)
             for values in model.answers(variables, in_domain):
-                _apply(
-                    clause, vertices[component.name, _tuple(component.variables, values)], values, vertices
-                )
+                vertex = vertices[component.name, _tuple(component.variables, values)]
+                if not isinstance(clause, ArgClause):
+                    _apply(clause, vertex, values, vertices)
+                elif isinstance(clause.value, Var):
+                    _give_argument(clause, vertex, values[clause.value.name])
+                else:
+                    _give_argument(clause, vertex, new_element(clause.value))
     return list(vertices.values())
 
 
@@ -65,6 +71,14 @@ def _tuple(variables: Sequence[Var], values: Assignment) -> tuple[Node, ...]:
     return tuple(values[variable.name] for variable in variables)
 
 
+def _give_argument(clause: ArgClause, vertex: Vertex, value: Value) -> None:
+    earlier, other = vertex.arguments.setdefault(clause.index, (clause, value))
+    if other is not value:
+        raise faults.two_arguments(
+            vertex.described(), (earlier, other.value.text), (clause, value.value.text)
+        )
+
+
 def _apply(clause: Clause, vertex: Vertex, values: Assignment, vertices: _Vertices) -> None:
     match clause:
         case RootClause():
@@ -73,12 +87,6 @@ def _apply(clause: Clause, vertex: Vertex, values: Assignment, vertices: _Vertic
             vertex.rule = vertex.rule or clause
             if vertex.rule.rule != clause.rule:
                 raise faults.two_rules(vertex.described(), vertex.rule, clause)
-        case ArgClause():
-            value = values[clause.value.name]
-            earlier, other_value = vertex.arguments.setdefault(clause.index, (clause, value))
-            if other_value is not value:
-                both = (earlier, other_value.value.text), (clause, value.value.text)
-                raise faults.two_arguments(vertex.described(), *both)
         case ChildClause() if child := vertices.get((clause.component, _tuple(clause.arguments, values))):
             first, other = vertex.children.setdefault(clause.index, (clause, child))
             if other is not child:

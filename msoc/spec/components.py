@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from msoc.datalog.terms import Constant
 from msoc.spec import core, syntax
 from msoc.spec.core import Sort, Var
 from msoc.spec.formulas import Context, Lowering
@@ -14,14 +15,15 @@ from msoc.spec.vocabulary import Vocabulary
 
 HIDDEN_ROOT = Var("#root")
 """The variable of a component that is written with none. No formula can name it."""
+_HIDDEN_CONSTANT = Var("#constant", Sort.CONSTANT)
 
 
 class Components:
     def __init__(
         self, source: Vocabulary, target: Vocabulary, lowering: Lowering, problems: Problems
     ) -> None:
+        self._source, self._target = source, target
         self._programs = source.program, target.program
-        self._target = target
         self._lowering = lowering
         self._inference = lowering.inference
         self._problems = problems
@@ -64,6 +66,9 @@ class Components:
         if clause.selector is None:
             yield core.RootClause(self._condition(clause.condition), span=span)
             return
+        constant = clause.constant and self._constant(clause.constant)
+        if clause.keyword == "arg":
+            self._warn_of_constant(clause)
         choices = self._choices(clause.keyword, clause.selector)
         if not choices:  # Its formula may still have errors to report.
             self._condition(clause.condition, "" if clause.keyword == "rule" else 1)
@@ -75,8 +80,33 @@ class Components:
                 yield core.ChildClause(
                     choice, clause.component.text, variables or (HIDDEN_ROOT,), condition, span=span
                 )
-            else:
+            elif variables:
                 yield core.ArgClause(choice, variables[0], condition, span=span)
+            elif constant and constant in self._source.program.constants:
+                is_it = core.IsConstant(frozenset([constant]), _HIDDEN_CONSTANT, span=span)
+                yield core.ArgClause(
+                    choice, _HIDDEN_CONSTANT, core.And((condition, is_it), span=span), span=span
+                )
+            elif constant:
+                yield core.ArgClause(choice, constant, condition, span=span)
+
+    def _constant(self, name: syntax.Name) -> Constant | None:
+        """As the source spells it, or else as the target does. Neither need have it."""
+        readings = [
+            (it, found) for it in (self._source, self._target) for found in it.readings_of_constant(name.text)
+        ]
+        known = (found for it, found in readings if found in it.program.constants)
+        if not readings:
+            note = 'a constant is written as in Nemo: `a`, `ex:a`, `12`, `"text"`'
+            self._problems.add(f"`{name.text}` is not a constant", name.span, note)
+            return None
+        return next(known, readings[0][1])
+
+    def _warn_of_constant(self, clause: syntax.Clause) -> None:
+        """One letter that the formula uses is the customary name of a variable, whatever the program has."""
+        for variable in clause.variables:
+            if len(variable.text) > 1 or not self._inference.is_used(variable):
+                self._source.warn_if_constant(variable, "`arg … = const[{constant}]`")
 
     def _condition(self, formula: syntax.Formula | None, star: int | str | None = None) -> core.Formula:
         return self._lowering.formula(formula, Context(star)) if formula else core.Truth(True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 from typing import TypeAlias
 
 from msoc.datalog.program import Program
@@ -177,7 +178,7 @@ class _Clause(Located):
         """The variables of the child or of the argument that the clause gives."""
         if isinstance(self, ChildClause):
             return self.arguments
-        return (self.value,) if isinstance(self, ArgClause) else ()
+        return (self.value,) if isinstance(self, ArgClause) and isinstance(self.value, Var) else ()
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,8 @@ class ChildClause(_Clause):
 @dataclass(frozen=True)
 class ArgClause(_Clause):
     index: int
-    value: Var
+    value: Var | Constant
+    """A constant here is one that the source program lacks: an element that is none of the input's."""
     condition: Formula
 
 
@@ -229,6 +231,12 @@ class Spec:
     text: Source
     included: Mapping[str, Source]
     """The program files, by their paths as written. With `text` they determine the spec."""
+
+    @cached_property
+    def new_constants(self) -> tuple[Constant, ...]:
+        """Those that `arg` clauses give and the source program lacks."""
+        values = (it.value for each in self.components for it in each.clauses if isinstance(it, ArgClause))
+        return tuple(dict.fromkeys(value for value in values if isinstance(value, Constant)))
 
 
 @dataclass(frozen=True)

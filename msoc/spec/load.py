@@ -47,9 +47,8 @@ def parse_spec(text: Source, read: Reader | None = None) -> Spec:
     lowering = Lowering(source, in_order_of_use(statements.definitions, problems), problems)
     components = Components(source, target, lowering, problems).lower(statements.components)
     problems.raise_any()
-    return Spec(
-        source.program, target.program, outputs or source.program.derived, components, text, loader.files
-    )
+    accepted = outputs or source.program.derived
+    return Spec(source.program, target.program, accepted, components, text, loader.files)
 
 
 def parse_query(spec: Spec, text: str) -> Query:
@@ -57,12 +56,15 @@ def parse_query(spec: Spec, text: str) -> Query:
     problems = Problems()
     written = parse_formula(Source("<query>", text))
     macros = in_order_of_use(parse_statements(spec.text, problems).definitions, problems)
-    lowering = Lowering(Vocabulary(spec.source, "source", problems), macros, problems)
+    source = Vocabulary(spec.source, "source", problems)
+    lowering = Lowering(source, macros, problems)
     free = lowering.inference.check_open(written)
     for name in free:
         if name.is_set:
             note = f"a query's answers are tuples of elements: bind it, as in `exists {name.text}. …`"
             problems.add(f"the set variable `{name.text}` is free", name.span, note)
+        else:
+            source.warn_if_constant(name, "`const[{constant}](d)`, and `d` in its place")
     query = Query(lowering.variables(free), lowering.formula(written, Context()))
     problems.raise_any()
     return query

@@ -8,7 +8,7 @@ from typing import Any
 from lark import Tree
 
 from msoc.datalog.parsing import span_of
-from msoc.errors import InputError, Source, Span
+from msoc.errors import Diagnostic, InputError, Source, Span
 from msoc.limits import MAX_NESTING
 from msoc.spec.cutting import Piece, pieces
 from msoc.spec.grammar import GRAMMAR
@@ -80,11 +80,18 @@ class _Builder:
     def _clause(self, tree: Tree[Any]) -> Clause:
         *parts, condition = tree.children
         head = str(tree.data), self._span(tree), self._condition(condition)
-        match parts:
-            case [index, component, variables]:
+        match [tree.data, *parts]:
+            case ["child", index, component, variables]:
                 return Clause(*head, self._name(index), self._name(component), self._names(variables))
-            case [index, value]:
+            case ["arg", index, value, None]:
                 return Clause(*head, self._name(index), variables=(self._name(value),))
+            case ["arg", index, "const", constant]:
+                return Clause(*head, self._name(index), constant=self._names(constant)[0])
+            case ["arg", _, other, _]:
+                message = (
+                    "an argument is a variable, as in `arg 1 = d`, or a constant, as in `arg 1 = const[a]`"
+                )
+                raise InputError(Diagnostic(message, self._span(other)))
         return Clause(*head, self._name(parts[0]) if parts else None)
 
     def _condition(self, tree: Any) -> Formula | None:

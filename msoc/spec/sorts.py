@@ -67,6 +67,10 @@ class Inference:
     def cell_of(self, occurrence: Name) -> Cell:
         return self._classes.find(self._cells.setdefault(occurrence, Cell()))
 
+    def is_used(self, declared: Name) -> bool:
+        """Whether the variable has occurred anywhere else."""
+        return sum(cell is self._cells.get(declared) for cell in self._cells.values()) > 1
+
     def is_well_formed(self, application: Application) -> bool:
         signature = self._signatures.get(application.name.text)
         return signature is not None and len(signature.parameters) == len(application.arguments)

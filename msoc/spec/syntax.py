@@ -71,6 +71,8 @@ class Clause:
     component: Name | None = None
     variables: tuple[Name, ...] = ()
     """The child's tuple, or the argument."""
+    constant: Name | None = None
+    """The argument, where it is given as `const[…]`."""
 
 
 @dataclass(frozen=True)

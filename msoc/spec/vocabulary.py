@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
@@ -10,7 +11,7 @@ from functools import cached_property
 from msoc.datalog.load import parse_constant
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Comparison, Constant
-from msoc.errors import InputError
+from msoc.errors import Diagnostic, InputError
 from msoc.spec.printing import show_name, show_predicate
 from msoc.spec.problems import Problems
 from msoc.spec.syntax import Name
@@ -57,13 +58,30 @@ class Vocabulary:
         name = text[1:-1] if text.startswith("<") else unquoted(text)
         return [name, self.program.base + name]
 
-    def constants(self, name: Name) -> list[Constant]:
-        program = self.program
+    def readings_of_constant(self, text: str) -> list[Constant]:
+        """With the program's base and without. There is none if the text is no constant."""
+        program, readings = self.program, []
         for base in (program.base, ""):
             with suppress(InputError):
-                constant = parse_constant(name.text, program.dialect, program.prefixes, base)
-                if constant in program.constants:
-                    return [constant]
+                readings.append(parse_constant(text, program.dialect, program.prefixes, base))
+        return readings
+
+    def warn_if_constant(self, variable: Name, instead: str) -> None:
+        """A name in a formula is always a variable. `instead` shows how to write the `{constant}`."""
+        name, quoted = variable.text, f'"{variable.text}"'
+        for spelling, text in ((name, name), (name, f"<{self.program.base}{name}>"), (quoted, quoted)):
+            if Constant(text) in self.program.constants:
+                message = f"`{name}` is a variable here, and stands for any element"
+                note = (
+                    f"for the constant of the {self._role} program, write {instead.format(constant=spelling)}"
+                )
+                logging.getLogger("msoc").warning("%s", Diagnostic(message, variable.span, (note,)))
+                return
+
+    def constants(self, name: Name) -> list[Constant]:
+        for constant in self.readings_of_constant(name.text):
+            if constant in self.program.constants:
+                return [constant]
         note = "only a constant that occurs in a rule can be named"
         self._unknown("constant", name, (constant.text for constant in self.program.constants), note)
         return []

@@ -96,6 +96,7 @@ class ArgumentValues:
             Case(family.argument(position, x, value), (value,)),
             Case(all_of(at_place, is_filled_in), (value,)),
         ]
+        cases += [Case(nodes(x), (c,)) for c, nodes in family.new_constants(position).items()]
         cases += [Case(all_of(guesses[c](x), is_filled_in), (c,)) for c in guesses if isinstance(c, Constant)]
         return [case for case in cases if case.condition != core.Truth(False)]
 

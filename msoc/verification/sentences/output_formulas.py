@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from enum import Enum
 from functools import partial
 
 from msoc.datalog.program import Rule
-from msoc.datalog.terms import Literal, form_of
+from msoc.datalog.terms import Constant, Literal, form_of
 from msoc.fixpoints import reachable
 from msoc.spec import core
 from msoc.spec.core import ArgClause, ChildClause, Clause, Component, Formula, RuleClause, Spec, Var
@@ -102,18 +103,35 @@ class Family:
         return next(it for it in self.children[clause.index] if it.component.name == clause.component)
 
     def argument(self, position: int, nodes: Nodes, value: Var) -> Formula:
-        """A clause gives this argument."""
+        """A clause gives this element of the input as the argument."""
         return any_of(gives(nodes, value) for gives, _ in self._arguments(position))
 
     def has_argument(self, position: int, nodes: Nodes) -> Formula:
-        return any_of(applies(nodes) for _, applies in self._arguments(position))
+        """A clause gives the argument: an element of the input, or a new constant."""
+        relations = [
+            *(applies for _, applies in self._arguments(position)),
+            *self.new_constants(position).values(),
+        ]
+        return any_of(applies(nodes) for applies in relations)
+
+    @remembered
+    def new_constants(self, position: int) -> dict[Constant, Relation]:
+        """Each constant that the source lacks, with the nodes that get it as this argument."""
+        x, ways = self.nodes("x"), defaultdict(list)
+        for clause in self._arg_clauses(position):
+            if isinstance(clause.value, Constant):
+                ways[clause.value].append(self.clause(clause, x))
+        return {constant: Relation(x, any_of(found)) for constant, found in ways.items()}
 
     @remembered
     def _arguments(self, position: int) -> list[tuple[Relation, Relation]]:
         x = self.nodes("x")
-        clauses = (it for it in self.component.clauses if isinstance(it, ArgClause) and it.index == position)
+        clauses = (clause for clause in self._arg_clauses(position) if clause.named)
         relations = (Relation((*x, VALUE), self.clause(clause, x, VALUE)) for clause in clauses)
         return [(gives, Relation(x, some([VALUE], gives(x, VALUE)))) for gives in relations]
+
+    def _arg_clauses(self, position: int) -> list[ArgClause]:
+        return [it for it in self.component.clauses if isinstance(it, ArgClause) and it.index == position]
 
     @remembered
     def root(self) -> Relation:

@@ -156,6 +156,7 @@ class Facts:
             yield Violation(
                 all_of(is_such_a_leaf, family.argument(at, x, VALUE), no(core.Arg(at, x[0], VALUE)))
             )
+            yield Violation(is_such_a_leaf, [[Case(nodes(x)) for nodes in family.new_constants(at).values()]])
 
     def _foreign_leaf(self, form: Literal, counting: Precision, tracing: Precision) -> Iterator[Violation]:
         columns = (Column(self._family, at) for at, _ in enumerate(form.arguments, 1))

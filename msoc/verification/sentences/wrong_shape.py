@@ -60,6 +60,10 @@ def _two_arguments(family: Family, position: int) -> Iterator[Violation]:
     yield Violation(
         all_of(family.argument(position, x, d), family.argument(position, x, e), no(core.Equal(d, e)))
     )
+    others = [Case(family.argument(position, x, d))]
+    for nodes in family.new_constants(position).values():
+        yield Violation(nodes(x), [others.copy()])
+        others.append(Case(nodes(x)))
 
 
 def _no_root_on_top(families: Sequence[Family]) -> Iterator[Violation]:
