@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError, Source, suggestion
 from msoc.formats.names import CERTIFYING_FORMATS
@@ -31,15 +32,15 @@ ProofLike: TypeAlias = (
 )
 
 
-def load_program(program: ProgramLike) -> Program:
-    """A Nemo or Soufflé program, from its file or its text."""
+def load_program(program: ProgramLike, *, options: EngineOptions = NO_OPTIONS) -> Program:
+    """A Nemo or Soufflé program, from its file or its text. `options` are those that the engine ran with."""
     from msoc.datalog import load
 
     if isinstance(program, Program):
         return program
     if isinstance(program, Source):
-        return load.parse_program(normalised(program))
-    return load.load_program(Path(program))
+        return load.parse_program(normalised(program), options=options)
+    return load.load_program(Path(program), options=options)
 
 
 def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:

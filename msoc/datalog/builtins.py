@@ -6,19 +6,38 @@ import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 
-from msoc.datalog.lowering import assignments, variables_in
+from msoc.datalog import signatures
+from msoc.datalog.binding import assignments
+from msoc.datalog.literals import aggregate_of, is_aggregate, parts_in, variables_in
 from msoc.datalog.nemo import functions as nemo_functions
 from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.records import is_record, is_unknown_record, parts_of, record_of, same_value
 from msoc.datalog.souffle import functions as souffle_functions
-from msoc.datalog.terms import Comparison, Constant, Expression, Variable, substitute_in
-from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown, constant_of
+from msoc.datalog.terms import (
+    Aggregate,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Negation,
+    Variable,
+    substitute_in,
+)
+from msoc.datalog.values import MAX_COMPUTED_LENGTH, Text, Undefined, Unknown, constant_of, known_value
 
 _ENGINES = {Dialect.NEMO: nemo_functions, Dialect.SOUFFLE: souffle_functions}
 
 
 def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
     """Whether a ground comparison is true; None where msoc cannot evaluate it."""
+    left, right = comparison.left, comparison.right
+    if aggregate_of(comparison) is not None:
+        return False if _is_refuted(comparison, dialect) else None
+    if comparison.operator in ("=", "!=") and (is_record(left) or is_record(right)):
+        same = same_value(left, right, lambda *sides: holds(Comparison("=", *sides), dialect))
+        return same if same is None else same == (comparison.operator == "=")
     try:
         return _ENGINES[dialect].holds(comparison)
     except Undefined:
@@ -27,11 +46,67 @@ def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
         return None
 
 
+def _is_refuted(comparison: Comparison, dialect: Dialect) -> bool:
+    """Whether an aggregate cannot have this value. Nemo's has its operands from one of its matches."""
+    value = comparison.left
+    match comparison.right:
+        case Aggregate("count"):
+            bound = Comparison(">=", value, Constant("0"))
+        case Call("#count"):
+            bound = Comparison(">=", value, Constant("1"))
+        case Call("#min" | "#max" as function, [shown, *_]):
+            beyond = Comparison(">" if function == "#min" else "<", value, shown)
+            return comparison.operator == "=" and holds(beyond, dialect) is True
+        case _:
+            return False
+    is_fraction = isinstance(known_value(value), float) and dialect is Dialect.NEMO
+    return comparison.operator == "=" and (is_fraction or holds(bound, dialect) is False)
+
+
+def is_trusted(leaf: Literal, dialect: Dialect) -> bool:
+    """Whether validation takes this ground built-in on trust."""
+    return isinstance(leaf, Negation) or (isinstance(leaf, Comparison) and holds(leaf, dialect) is None)
+
+
 def evaluate(expression: Expression, dialect: Dialect) -> Constant:
     """The value of a ground term. Raises `Undefined` or `Unknown`."""
-    if isinstance(expression, Constant):
-        return expression
+    match expression:
+        case Constant():
+            return expression
+        case Call(signatures.RECORD, parts):
+            return _record([evaluate(part, dialect) for part in parts])
+        case Call(signatures.FIELD, [record, Constant(index), Constant(size)]):
+            return _field(evaluate(record, dialect), int(index), int(size))
+    if any(map(is_aggregate, parts_in([expression]))):
+        raise Unknown
     return constant_of(_ENGINES[dialect].evaluate(expression))
+
+
+def _record(parts: list[Constant]) -> Constant:
+    if sum(len(part.text) for part in parts) > MAX_COMPUTED_LENGTH:
+        raise Unknown
+    return record_of(parts)
+
+
+def _field(record: Constant, index: int, size: int) -> Constant:
+    parts = parts_of(record)
+    if parts is None and (is_unknown_record(record) or known_value(record) is None):
+        raise Unknown
+    if parts is None or not 0 < index <= size == len(parts):
+        raise Undefined
+    return parts[index - 1]
+
+
+def sentence(rule: Rule, binding: Mapping[Variable, Constant]) -> str | None:
+    """What the rule's `#[display(…)]` says with these values. None where it has none, as for Nemo."""
+    if rule.display is None:
+        return None
+    ground = substitute_in(rule.display, lambda term: binding.get(term, term))  # type: ignore[arg-type]
+    try:
+        text = nemo_functions.evaluate(ground)
+    except (Undefined, Unknown):
+        return None
+    return text.content if isinstance(text, Text) and not text.language else None
 
 
 def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:

@@ -9,17 +9,21 @@ from functools import lru_cache
 from pathlib import PurePath
 
 from msoc.datalog.builtins import evaluate_or_spell
-from msoc.datalog.lowering import lower, variables_in
+from msoc.datalog.literals import parts_in, variables_in, with_operands
+from msoc.datalog.lowering import lower
 from msoc.datalog.nemo import reader as nemo_reader
 from msoc.datalog.nemo import syntax as nemo_syntax
 from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.nemo.terms import TermReader
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule, named
+from msoc.datalog.scoping import with_wildcards
 from msoc.datalog.souffle import reader as souffle_reader
 from msoc.datalog.souffle import trace as souffle_trace
 from msoc.datalog.statements import refuse
-from msoc.datalog.terms import Atom, Call, Constant, Expression, Literal, Negation, Wildcard
+from msoc.datalog.terms import Aggregate, Atom, Call, Constant, Expression, Literal, Negation, Wildcard
 from msoc.datalog.values import Undefined
+from msoc.datalog.words import with_word_size
 from msoc.errors import InputError, Source, Span
 from msoc.text import read_source, refuse_json
 
@@ -27,20 +31,25 @@ _TRACES = {Dialect.NEMO: nemo_trace, Dialect.SOUFFLE: souffle_trace}
 _DECLARATION = re.compile(r"^[ \t]*+\.(?:decl|type|comp)[ \t]", re.MULTILINE)
 
 
-def load_program(path: str | os.PathLike[str]) -> Program:
+def load_program(path: str | os.PathLike[str], *, options: EngineOptions = NO_OPTIONS) -> Program:
     if PurePath(path).suffix == ".mso":
         raise InputError(f"{path} is a spec, but a program (.rls or .dl) was expected")
-    return parse_program(read_source(path))
+    return parse_program(read_source(path), options=options)
 
 
 def parse_program(
-    source: Source, dialect: Dialect | None = None, *, start: int = 0, end: int | None = None
+    source: Source,
+    dialect: Dialect | None = None,
+    *,
+    start: int = 0,
+    end: int | None = None,
+    options: EngineOptions = NO_OPTIONS,
 ) -> Program:
     """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
     refuse_json(source, "a program")
     if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
-        return souffle_reader.read_program(source, start, end)
-    return nemo_reader.read_program(source, start, end)
+        return with_word_size(souffle_reader.read_program(source, start, end), options.word_size)
+    return nemo_reader.read_program(source, start, end, options.parameters)
 
 
 def _dialect_of(source: Source, start: int, end: int | None) -> Dialect:
@@ -63,12 +72,10 @@ def parse_fact(text: str, dialect: Dialect = Dialect.NEMO) -> Literal:
     if isinstance(literal, WrittenAtom):
         return Atom(literal.predicate, tuple([_constant(part, source, dialect) for part in literal.operands]))
     if isinstance(literal, Negation):
-        operands = (
-            _constant(part, source, dialect) if isinstance(part, Call) else part for part in literal.operands
-        )
-        negation = Negation(literal.predicate, tuple(operands))
-        (rule,) = lower(WrittenRule((WrittenAtom("", ()),), (negation,)))  # makes its variables wildcards
-        return rule.body[0]
+        negation = with_wildcards(literal, variables_in(literal.operands))
+        return with_operands(negation, lambda it: it if _is_open(it) else _constant(it, source, dialect))
+    if isinstance(literal.right, Aggregate):
+        literal = with_wildcards(literal, variables_in([literal.right]))
     if variables_in(literal.arguments):
         refuse("a fact cannot have variables", _whole(source))
     return literal
@@ -99,12 +106,18 @@ def parse_atom(text: str, program: Program) -> Atom:
 def _constant(expression: Expression, source: Source, dialect: Dialect) -> Constant:
     if isinstance(expression, Constant):
         return expression
+    if isinstance(expression, Aggregate):  # the opaque constant that stands for its value
+        expression = with_wildcards(Negation("", (expression,)), variables_in([expression])).operands[0]
     if isinstance(expression, Wildcard) or variables_in([expression]):
         refuse("expected a constant, but found a variable", _whole(source))
     try:
         return evaluate_or_spell(expression, dialect)
     except Undefined:
         refuse("this has no value", _whole(source))
+
+
+def _is_open(expression: Expression) -> bool:
+    return any(isinstance(part, Wildcard) for part in parts_in([expression]))
 
 
 def _whole(source: Source) -> Span:

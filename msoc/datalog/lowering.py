@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import count
 
-from msoc.datalog.program import Rule, WrittenAtom, WrittenRule
+from msoc.datalog.binding import assignments as assignments
+from msoc.datalog.binding import fresh_variables as fresh_variables
+from msoc.datalog.binding import unsafe_variables as unsafe_variables
+from msoc.datalog.literals import aggregate_of, parts_in, with_operands
+from msoc.datalog.literals import operands_of as operands_of
+from msoc.datalog.literals import variables_in as variables_in
+from msoc.datalog.program import Rule, WrittenRule
+from msoc.datalog.scoping import scoped, with_wildcards
+from msoc.datalog.signatures import RECORD
 from msoc.datalog.terms import (
     Atom,
     Builtin,
@@ -19,7 +26,7 @@ from msoc.datalog.terms import (
     Term,
     Variable,
     Wildcard,
-    terms_in,
+    WrittenAtom,
 )
 from msoc.errors import Diagnostic, LimitError, Span
 
@@ -27,26 +34,16 @@ UNSET_PARAMETER = "a parameter without a value"
 _MAX_LITERALS = 100_000
 
 
-def operands_of(literal: WrittenAtom | Literal) -> tuple[Expression, ...]:
-    if isinstance(literal, Comparison):
-        return literal.left, literal.right
-    return literal.arguments if isinstance(literal, Atom) else literal.operands
-
-
-def variables_in(expressions: Iterable[Expression]) -> list[Variable]:
-    """Every occurrence, left to right."""
-    return [term for part in expressions for term in terms_in(part) if isinstance(term, Variable)]
-
-
 def lower(written: WrittenRule, span: Span | None = None) -> list[Rule]:
     """One rule for each head, still without a name."""
     if len(written.heads) * len(written.body) > _MAX_LITERALS:
         message = f"this rule's heads times its body make more than {_MAX_LITERALS:,} literals, the limit"
         raise LimitError(Diagnostic(message, span))
-    uses = _uses(written)
+    plain = scoped(written)
+    uses = _uses(plain)
     return [
-        Rule("", *_Flattening(uses).rule(head, written.body), None, written.unsupported, span, written)
-        for head in written.heads
+        Rule("", *_Flattening(uses).rule(head, plain.body), None, written.unsupported, span, written)
+        for head in plain.heads
     ]
 
 
@@ -59,11 +56,12 @@ def _uses(written: WrittenRule) -> Counter[Variable]:
 def as_written(rule: Rule) -> tuple[WrittenRule, int]:
     """The inverse of `lower`: the written rule, and which of its heads is this rule's."""
     if written := rule.written:
-        uses = _uses(written)
-        for index, head in enumerate(written.heads):
+        plain = scoped(written)
+        uses = _uses(plain)
+        for index, head in enumerate(plain.heads):
             if (
                 _Flattening(uses).atom(head) == rule.head
-                and _Flattening(uses).rule(head, written.body)[1] == rule.body
+                and _Flattening(uses).rule(head, plain.body)[1] == rule.body
             ):
                 return written, index
     occurrences = Counter(term for literal in (rule.head, *rule.body) for term in literal.arguments)
@@ -72,13 +70,27 @@ def as_written(rule: Rule) -> tuple[WrittenRule, int]:
         anonymous = isinstance(term, Variable) and term.name.startswith("_") and occurrences[term] == 1
         return Wildcard() if anonymous else term
 
+    in_head = _computed_with_aggregate(rule, occurrences)
     body = tuple(
         WrittenAtom(literal.predicate, tuple(map(unnamed, literal.arguments)))
         if isinstance(literal, Atom)
         else literal
         for literal in rule.body
+        if not (isinstance(literal, Comparison) and literal.left in in_head)
     )
-    return WrittenRule((WrittenAtom(rule.head.predicate, rule.head.arguments),), body, rule.unsupported), 0
+    head = WrittenAtom(rule.head.predicate, tuple(in_head.get(term, term) for term in rule.head.arguments))
+    return WrittenRule((head,), body, rule.unsupported), 0
+
+
+def _computed_with_aggregate(rule: Rule, occurrences: Counter[Term]) -> dict[Expression, Expression]:
+    """Nemo's aggregate must stand in the head. The terms after it go there too, to keep their order."""
+    terms: dict[Expression, Expression] = {}
+    for literal in rule.body:
+        match literal:
+            case Comparison("=", Variable() as variable, Call() as term) if variable in rule.head.arguments:
+                if occurrences[variable] == 2 and (terms or isinstance(aggregate_of(literal), Call)):
+                    terms[variable] = term
+    return terms
 
 
 def with_parameters(cited: Rule, parameters: Mapping[str, Expression]) -> Rule:
@@ -91,11 +103,7 @@ def with_parameters(cited: Rule, parameters: Mapping[str, Expression]) -> Rule:
     )
     if written.unsupported == UNSET_PARAMETER and not any(v.name.startswith("$") for v in _uses(written)):
         written = replace(written, unsupported=None)
-    return replace(lower(written)[own], name=cited.name, group=cited.group)
-
-
-def fresh_variables(stem: str, taken: Container[Variable]) -> Iterator[Variable]:
-    return (variable for number in count(1) if (variable := Variable(f"{stem}{number}")) not in taken)
+    return replace(lower(written)[own], name=cited.name, group=cited.group, display=cited.display)
 
 
 class _Flattening:
@@ -113,59 +121,33 @@ class _Flattening:
     def literal(self, literal: WrittenAtom | Builtin) -> Literal:
         if isinstance(literal, WrittenAtom):
             return self.atom(literal)
-        return self.negation(literal) if isinstance(literal, Negation) else literal
+        return (
+            self.negation(literal) if isinstance(literal, Negation) else with_operands(literal, self.filled)
+        )
 
     def atom(self, atom: WrittenAtom) -> Atom:
         return Atom(atom.predicate, tuple(map(self.term, atom.operands)))
 
     def negation(self, negation: Negation) -> Negation:
-        computed = set(variables_in(part for part in negation.operands if isinstance(part, Call)))
-        local = Counter(v for v in variables_in(negation.operands) if self.uses[v] == 1 and v not in computed)
-        ties = count(1)
-        wildcards: dict[Expression, Wildcard] = {
-            v: Wildcard(next(ties) if n > 1 else 0) for v, n in local.items()
-        }
-        operands = (wildcards.get(part, part) for part in negation.operands)
-        return Negation(
-            negation.predicate, tuple(self.term(p) if isinstance(p, Call) else p for p in operands)
-        )
+        calls = (it for it in parts_in(negation.operands) if isinstance(it, Call) and it.function != RECORD)
+        local = {v for v in variables_in(negation.operands) if self.uses[v] == 1 and v.name[0] != "$"}
+        negation = with_wildcards(negation, local.difference(variables_in(calls)))
+        return with_operands(negation, lambda it: it if _has_wildcard(it) else self.term(it))
 
     def term(self, expression: Expression) -> Term:
-        if isinstance(expression, Wildcard):
-            return next(self.anonymous)
-        if isinstance(expression, Call):
-            variable = next(self.computed)
-            self.equalities.append(Comparison("=", variable, expression))
-            return variable
-        return expression
+        expression = self.filled(expression)
+        if isinstance(expression, Term):
+            return expression
+        variable = next(self.computed)
+        self.equalities.append(Comparison("=", variable, expression))
+        return variable
+
+    def filled(self, expression: Expression) -> Expression:
+        """With a new variable for each `_`, also inside records."""
+        if isinstance(expression, Call) and expression.function == RECORD:
+            return replace(expression, operands=tuple(map(self.filled, expression.operands)))
+        return next(self.anonymous) if isinstance(expression, Wildcard) else expression
 
 
-def assignments(body: Iterable[Literal], known: Iterable[Variable]) -> Iterator[tuple[Variable, Expression]]:
-    """The equalities that give a further variable its value, each after those that it needs."""
-    known = set(known)
-    candidates = [
-        (variable, other, set(variables_in([other])) - known)
-        for literal in body
-        if isinstance(literal, Comparison) and literal.operator == "="
-        for variable, other in ((literal.left, literal.right), (literal.right, literal.left))
-        if isinstance(variable, Variable) and variable not in known and not isinstance(other, Wildcard)
-    ]
-    waiting: dict[Variable, list[int]] = {}
-    for index, (_, _, needed) in enumerate(candidates):
-        for variable in needed:
-            waiting.setdefault(variable, []).append(index)
-    ready = [index for index, (_, _, needed) in enumerate(candidates) if not needed]
-    for index in ready:  # grows on the way
-        variable, expression, _ = candidates[index]
-        yield variable, expression
-        for follower in waiting.pop(variable, ()):
-            candidates[follower][2].remove(variable)
-            if not candidates[follower][2]:
-                ready.append(follower)
-
-
-def unsafe_variables(rule: Rule) -> list[Variable]:
-    """Those that get a value neither from a positive atom nor from an equality."""
-    safe = set(variables_in(term for atom in rule.body if isinstance(atom, Atom) for term in atom.arguments))
-    safe.update([variable for variable, _ in assignments(rule.body, safe)])
-    return [variable for variable in rule.variables if variable not in safe]
+def _has_wildcard(expression: Expression) -> bool:
+    return any(isinstance(part, Wildcard) for part in parts_in([expression]))

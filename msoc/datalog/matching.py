@@ -5,10 +5,22 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, TypeVar, cast
 
-from msoc.datalog.lowering import operands_of, variables_in
+from msoc.datalog.literals import operands_of, variables_in
 from msoc.datalog.program import Rule
-from msoc.datalog.signatures import PRECEDENCE
-from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Term, Variable, form_of
+from msoc.datalog.signatures import PRECEDENCE, SOUFFLE_CAST
+from msoc.datalog.terms import (
+    Aggregate,
+    Atom,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    WrittenAtom,
+    form_of,
+)
 from msoc.datalog.values import known_value
 from msoc.union_find import UnionFind
 
@@ -63,7 +75,7 @@ def same_rule(first: Rule, second: Rule) -> bool:
 
 def rule_key(rule: Rule) -> tuple[Literal, ...]:
     """Equal exactly for rules that are the same."""
-    numbered = {variable: Variable(str(number)) for number, variable in enumerate(rule.variables)}
+    numbered = {v: Variable("!" * v.is_existential + str(number)) for number, v in enumerate(rule.variables)}
     return tuple(instance(literal, numbered) for literal in (rule.head, *rule.body))
 
 
@@ -72,19 +84,22 @@ def printed_key(rule: Rule) -> Hashable:
 
     Nemo prints `a - (b - c)` without its brackets, and Soufflé prints `1` where its types make that `1.0`.
     """
-    return tuple(
-        (
-            type(literal).__name__,
-            literal.operator if isinstance(literal, Comparison) else literal.predicate,
-            tuple(tuple(_printed(operand)) for operand in operands_of(literal)),
-        )
-        for literal in rule_key(rule)
-    )
+    return tuple(map(_printed_literal, rule_key(rule)))
+
+
+def _printed_literal(literal: WrittenAtom | Literal) -> Hashable:
+    name = literal.operator if isinstance(literal, Comparison) else literal.predicate
+    return type(literal).__name__, name, tuple(tuple(_printed(operand)) for operand in operands_of(literal))
 
 
 def _printed(expression: Expression, level: int = 0) -> Iterator[Hashable]:
-    if not isinstance(expression, Call):
+    if isinstance(expression, Aggregate):
+        targets = tuple(tuple(_printed(target)) for target in expression.targets)
+        yield expression.function, targets, tuple(map(_printed_literal, expression.body))
+    elif not isinstance(expression, Call):
         yield _number_or_itself(expression)
+    elif expression.function.startswith(SOUFFLE_CAST):  # a listed rule does not show what a type is
+        yield from _printed(expression.operands[0], level)
     elif own := PRECEDENCE.get(expression.function):
         left, right = expression.operands
         parts = (*_printed(left, own), expression.function, *_printed(right, own))

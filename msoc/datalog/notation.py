@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import re
 
-from msoc.datalog.lowering import operands_of
+from msoc.datalog.literals import operands_of
 from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.records import is_unknown_record, respelt
 from msoc.datalog.signatures import (
     MAP,
     NEMO_FUNCTIONS,
     NEMO_FUNCTOR,
     OPERATORS,
     PRECEDENCE,
+    RECORD,
+    SOUFFLE_CAST,
     SOUFFLE_INFIX,
     SOUFFLE_PREFIX,
     SOUFFLE_TESTS,
@@ -20,6 +24,7 @@ from msoc.datalog.signatures import (
 )
 from msoc.datalog.terms import (
     TRUE,
+    Aggregate,
     Call,
     Comparison,
     Constant,
@@ -29,7 +34,7 @@ from msoc.datalog.terms import (
     Variable,
     Wildcard,
 )
-from msoc.datalog.values import Iri, Single, Text, Typed, digits, known_value
+from msoc.datalog.values import NIL, Iri, Single, Text, Typed, digits, known_value
 
 NEMO_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
@@ -64,14 +69,24 @@ class NemoTrace:
 
     def expression(self, expression: Expression) -> str:
         match expression:
+            case Constant(text) if text.startswith("["):
+                return respelt(text, lambda part: self.constant(Constant(part)), self.comma)
             case Constant():
                 return self.constant(expression)
             case Variable(name):
                 return self.variable(name)
-            case Wildcard(tie):
-                return self.variable(f"same_{tie}") if tie else "_"
+            case Wildcard(tie, name):
+                return self.variable(name or f"same_{tie}") if tie else "_"
+            case Aggregate():
+                return self.aggregate(expression)
+            case Call(function, operands) if function == RECORD:
+                return f"[{self.listed(operands)}]"
             case Call():
                 return self.call(expression)
+
+    def aggregate(self, aggregate: Aggregate) -> str:
+        start = " ".join(filter(None, (aggregate.function, self.listed(aggregate.targets))))
+        return f"{start} : {{ {self.comma.join(map(self.literal, aggregate.body))} }}"
 
     def predicate(self, name: str) -> str:
         return name if self.bare_predicate.fullmatch(name) and name not in TESTS else f"<{name}>"
@@ -120,7 +135,7 @@ class NemoProgram(NemoTrace):
                 return f"{self._string(content)}^^<{datatype}>"
             case bool():
                 return str(value).lower()
-            case float():
+            case float() if math.isfinite(value):
                 numeral = digits(value)
                 return numeral + ".0" * ("." not in numeral) + "f" * isinstance(value, Single)
         return constant.text
@@ -161,11 +176,22 @@ class SouffleFact(NemoTrace):
 
     def constant(self, constant: Constant) -> str:
         match value := known_value(constant):
+            case Iri(content) if is_unknown_record(constant):
+                return content
+            case float() if not math.isfinite(value):
+                return str(value)
             case Text(content, ""):
                 return f'"{content}"'
             case float() if type(value) is float and float(f"{value:f}") == value:
                 return f"{value:f}"
         return constant.text
+
+    def aggregate(self, aggregate: Aggregate) -> str:
+        if not aggregate.function.startswith("@"):
+            return super().aggregate(aggregate)
+        *targets, initial = map(self.expression, aggregate.targets)
+        body = self.comma.join(map(self.literal, aggregate.body))
+        return f"@{aggregate.function} {', '.join(targets)} : {initial}, {{ {body} }}"
 
     def variable(self, name: str) -> str:
         if self._identifier.fullmatch(name) and not self._keywords.fullmatch(name):
@@ -178,6 +204,8 @@ class SouffleFact(NemoTrace):
             return f"({self._infix[call.function].join(operands)})"
         if call.function == TUPLE:
             return f"[{','.join(operands)}]"
+        if call.function.startswith(SOUFFLE_CAST):
+            return f"as({operands[0]}, {call.function.removeprefix(SOUFFLE_CAST)})"
         foreign = NEMO_FUNCTOR + call.function if NEMO_NAME.fullmatch(call.function) else call.function
         return f"{self._prefix.get(call.function, foreign)}({self.comma.join(operands)})"
 
@@ -191,7 +219,7 @@ class SouffleRule(SouffleFact):
 
     def constant(self, constant: Constant) -> str:
         match value := known_value(constant):
-            case Iri(content):
+            case Iri(content) if constant != NIL:
                 return f"<{content}>"
             case float() if type(value) is float:
                 return NemoProgram().constant(constant)

@@ -6,8 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
-from msoc.datalog.terms import Atom, Builtin, Constant, Expression, Literal, Term, Variable, substitute_in
+from msoc.datalog.terms import (
+    Atom,
+    Builtin,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    functions_in,
+)
+from msoc.datalog.terms import WrittenAtom as WrittenAtom
 from msoc.errors import Span
 
 
@@ -16,19 +28,6 @@ class Dialect(Enum):
 
     NEMO = "nemo"
     SOUFFLE = "souffle"
-
-
-@dataclass(frozen=True, slots=True)
-class WrittenAtom:
-    """An atom that may still hold computed terms, and a `Wildcard` for each `_`."""
-
-    predicate: str
-    operands: tuple[Expression, ...]
-
-    def substitute(self, replace: Callable[[Term], Expression]) -> WrittenAtom:
-        return WrittenAtom(
-            self.predicate, tuple(substitute_in(operand, replace) for operand in self.operands)
-        )
 
 
 @dataclass(frozen=True)
@@ -56,16 +55,33 @@ class Rule:
     group: str | None = None
     """`split` for `split.1`: the name of the written rule, where that became several."""
     unsupported: str | None = None
-    """A feature, such as "an aggregate", that keeps proofs from using this rule."""
+    """A feature, such as "a tuple", that keeps proofs from using this rule."""
     span: Span | None = field(default=None, compare=False, repr=False)
     written: WrittenRule | None = field(default=None, compare=False, repr=False)
     """What traces print for this rule. It is ignored once the head or the body no longer agrees with it."""
+    display: Expression | None = field(default=None, compare=False, repr=False)
+    """The term of Nemo's `#[display(…)]`, over the rule's variables."""
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         """In order of first occurrence, the head first."""
         terms = (term for literal in (self.head, *self.body) for term in literal.arguments)
         return tuple(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
+
+    @cached_property
+    def existentials(self) -> tuple[Variable, ...]:
+        """The variables of the head whose values are nulls that this rule invents."""
+        terms = dict.fromkeys(self.head.arguments)
+        return tuple(term for term in terms if isinstance(term, Variable) and term.is_existential)
+
+    @cached_property
+    def is_replayed(self) -> bool:
+        """Whether it invents a null or has one of Nemo's aggregates.
+
+        Its premises then do not justify its head, so an output may only repeat such a step of its input.
+        """
+        sides = (side for it in self.body if isinstance(it, Comparison) for side in (it.left, it.right))
+        return bool(self.existentials) or any(name[0] == "#" for side in sides for name in functions_in(side))
 
 
 def named(rules: Sequence[Rule], name: str) -> list[Rule]:
@@ -101,6 +117,10 @@ class Program:
     directives: tuple[Directive, ...] = ()
     column_types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each relation that Soufflé declares: `symbol`, `number`, `unsigned`, `float` or `record`."""
+    declarations: Any = None
+    """What else a Soufflé program declares: its `Declarations`."""
+    word_size: int | None = None
+    """The bits of Soufflé's numbers, where the user has given them."""
 
     @cached_property
     def imported(self) -> frozenset[str]:

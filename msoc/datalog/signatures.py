@@ -5,6 +5,9 @@ from __future__ import annotations
 from msoc.datalog.terms import Call, Expression
 
 TUPLE = "()"
+RECORD = "[]"
+FIELD = "FIELD"
+"""`FIELD(r, i, n)` is field `i`, from 1, of a record with `n` fields. Only `assignments` makes it."""
 MAP = "{}"
 """Ends the function of a `Call` that stands for a map, after the map's name."""
 
@@ -67,6 +70,8 @@ SOUFFLE_PREFIX = {
     **SOUFFLE_TESTS,
 }
 """A functor that Nemo lacks, or has with other operands, keeps its name behind `souffle_`."""
+SOUFFLE_CAST = "souffle_as_"
+"""With the name of a primitive type after it, this is `as(x, type)`, which keeps the bits."""
 NEMO_FUNCTOR = "@nemo_"
 """In Soufflé's syntax, a function that only Nemo has is a user's functor with this before its name."""
 

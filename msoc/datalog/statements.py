@@ -9,12 +9,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NoReturn
 
+from msoc.datalog.binding import unsafe_variables
 from msoc.datalog.builtins import evaluate_or_spell
-from msoc.datalog.lowering import lower, operands_of, unsafe_variables, variables_in
+from msoc.datalog.literals import atoms_in, operands_of, variables_in
+from msoc.datalog.lowering import lower
 from msoc.datalog.parsing import MAX_ERRORS
 from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Dialect, Rule, WrittenAtom, WrittenRule, named
-from msoc.datalog.terms import Atom, Comparison, Variable, Wildcard
+from msoc.datalog.terms import Atom, Expression, Variable, Wildcard
 from msoc.datalog.values import Undefined
 from msoc.errors import Diagnostic, InputError, LimitError, Span, suggestion
 
@@ -70,14 +72,17 @@ class Assembly:
         *,
         must_be_safe: bool = True,
         may_repeat_name: bool = False,
+        display: Expression | None = None,
     ) -> None:
         """One statement, with a written rule for each branch of its disjunctions."""
         self._position += 1
         rules = [rule for written in alternatives for rule in lower(written, span=span)]
+        if display is not None:
+            rules = [replace(rule, display=display) for rule in rules]
         for written in alternatives:
             for literal in (*written.heads, *written.body):
-                if not isinstance(literal, Comparison):
-                    self.check_arity(literal.predicate, len(literal.operands), span)
+                for atom in atoms_in(literal):
+                    self.check_arity(atom.predicate, len(operands_of(atom)), span)
         for rule in rules:
             if must_be_safe and not rule.unsupported:
                 self._check_safety(rule, span)
@@ -100,10 +105,14 @@ class Assembly:
         assert rule.written
         if any(Wildcard() in head.operands for head in rule.written.heads):
             refuse("`_` cannot stand in a head", _place_of("_", span))
+        used = (v for literal in rule.body for v in variables_in(literal.arguments) if v.is_existential)
+        if existential := next(used, None):
+            message = f"the existential variable `{existential.name}` can only be an argument of a head"
+            refuse(message, _place_of(existential.name, span))
         if unsafe := unsafe_variables(rule):
             literals = (*rule.written.heads, *rule.written.body)
             written = dict.fromkeys(v for literal in literals for v in variables_in(operands_of(literal)))
-            culprit = self._show(next(variable for variable in unsafe if variable in written))
+            culprit = self._show(next((variable for variable in unsafe if variable in written), unsafe[0]))
             refuse(
                 f"`{culprit}` is unsafe: no positive atom of the body and no equality gives it a value",
                 _place_of(culprit, span),

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 
 @dataclass(frozen=True, slots=True)
 class Variable:
     name: str
-    """Without Nemo's `?`."""
+    """Without Nemo's `?`, but with the `!` of an existential variable and the `$` of a parameter."""
+
+    @property
+    def is_existential(self) -> bool:
+        return self.name.startswith("!")
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,10 +26,20 @@ class Constant:
 
 @dataclass(frozen=True, slots=True)
 class Wildcard:
-    """A position of a negated atom that matches anything. It is no argument of the leaf."""
+    """A position of a negated atom or an aggregate that matches anything. It is no argument of the leaf."""
 
     tie: int = 0
     """Where not 0, the positions with the same number match the same value, as in `~e(?y, ?y)`."""
+    name: str = field(default="", compare=False)
+    """What its author called it."""
+
+
+class Word(NamedTuple):
+    """How one of Soufflé's operators reads its operands, as far as that is known."""
+
+    kind: str | None = None
+    """`number`, `unsigned` or `float`."""
+    bits: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,10 +49,33 @@ class Call:
     function: str
     """`+`, `-`, `*`, `/`, or a name as Nemo prints it. `signatures.py` has Soufflé's."""
     operands: tuple[Expression, ...]
+    word: Word = field(default=Word(), compare=False, repr=False)
+    """Not compared, since a proof lists its rules without their types."""
+
+    @property
+    def is_aggregate(self) -> bool:
+        """Nemo's `#sum(?n)`, which ranges over the body of its rule."""
+        return self.function.startswith("#")
+
+
+@dataclass(frozen=True, slots=True)
+class Aggregate:
+    """Soufflé's `sum n : { item(g, n) }`. In a `Rule`, its own variables are wildcards."""
+
+    function: str
+    """`count`, `sum`, `min`, `max`, `mean`, or `@` and the name of a user's."""
+    targets: tuple[Expression, ...]
+    body: tuple[WrittenAtom | Builtin, ...]
+
+    @property
+    def operands(self) -> tuple[Expression, ...]:
+        """The targets, and the operands of the body's literals."""
+        inner = ((it.left, it.right) if isinstance(it, Comparison) else it.operands for it in self.body)
+        return (*self.targets, *(operand for operands in inner for operand in operands))
 
 
 Term: TypeAlias = Variable | Constant
-Expression: TypeAlias = Term | Call | Wildcard
+Expression: TypeAlias = Term | Call | Aggregate | Wildcard
 Substitution: TypeAlias = Callable[[Term], Term]
 
 TRUE = Call("true", ())
@@ -48,7 +85,7 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 
 
 def terms_in(expression: Expression) -> Iterator[Term]:
-    if isinstance(expression, Call):
+    if isinstance(expression, (Call, Aggregate)):
         for operand in expression.operands:
             yield from terms_in(operand)
     elif not isinstance(expression, Wildcard):
@@ -57,12 +94,18 @@ def terms_in(expression: Expression) -> Iterator[Term]:
 
 def substitute_in(expression: Expression, replace: Callable[[Term], Expression]) -> Expression:
     if isinstance(expression, Call):
-        return Call(expression.function, tuple(substitute_in(part, replace) for part in expression.operands))
+        operands = tuple(substitute_in(part, replace) for part in expression.operands)
+        return Call(expression.function, operands, expression.word)
+    if isinstance(expression, Aggregate):
+        targets = tuple(substitute_in(target, replace) for target in expression.targets)
+        return Aggregate(
+            expression.function, targets, tuple(it.substitute(replace) for it in expression.body)
+        )
     return expression if isinstance(expression, Wildcard) else replace(expression)
 
 
 def functions_in(expression: Expression) -> Iterator[str]:
-    if isinstance(expression, Call):
+    if isinstance(expression, (Call, Aggregate)):
         yield expression.function
         for operand in expression.operands:
             yield from functions_in(operand)
@@ -75,6 +118,17 @@ class Atom:
 
     def substitute(self, replace: Substitution) -> Atom:
         return Atom(self.predicate, tuple(map(replace, self.arguments)))
+
+
+@dataclass(frozen=True, slots=True)
+class WrittenAtom:
+    """An atom that may still hold computed terms, and a `Wildcard` for each `_`."""
+
+    predicate: str
+    operands: tuple[Expression, ...]
+
+    def substitute(self, replace: Callable[[Term], Expression]) -> WrittenAtom:
+        return WrittenAtom(self.predicate, tuple(substitute_in(part, replace) for part in self.operands))
 
 
 @dataclass(frozen=True, slots=True)

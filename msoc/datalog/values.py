@@ -14,6 +14,8 @@ from msoc.datalog.terms import Constant, Expression
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 LONG = range(-(2**63), 2**63)
+NIL = Constant("nil")
+"""Soufflé's empty record. It has no names, so none can be mistaken for this."""
 MAX_COMPUTED_LENGTH = 1_000_000
 """A longer computed string is `Unknown`. A few nested calls could otherwise fill the memory."""
 
@@ -157,6 +159,8 @@ def unescape(text: str) -> str:
 
 def digits(number: float) -> str:
     """The shortest decimal that reads back as this number, without an exponent."""
+    if not math.isfinite(number):  # only Soufflé has these
+        return "NaN" if math.isnan(number) else "INF" if number > 0 else "-INF"
     shortest = repr(float(number))
     if isinstance(number, Single):
         candidates = (f"{number:.{precision}e}" for precision in range(9))
@@ -206,7 +210,7 @@ def typed_value(content: str, datatype: str) -> Value:
             raise ValueError("a boolean is `true` or `false`")
         return content in ("true", "1")
     if kind == "double":
-        return floating(content)
+        return float(content) if content in ("INF", "-INF", "NaN") else floating(content)
     if kind == "float" and _FLOATING.fullmatch(content):
         return floating(content, Single)
     if kind == "decimal" or kind in _INTEGER_TYPES:

@@ -72,8 +72,6 @@ def test_imports_and_exports_are_kept_without_prefixes_or_parameters():
 @pytest.mark.parametrize(
     ("text", "feature"),
     [
-        ("p(#sum(?x, ?y)) :- e(?x, ?y) .", "an aggregate"),
-        ("p(?x, !z) :- e(?x) .", "an existential variable"),
         ("p((?x, 1)) :- e(?x) .", "a tuple"),
         ("p({a = ?x}) :- e(?x) .", "a map"),
         ("p($given) :- e(?x) .", "a parameter without a value"),

@@ -18,7 +18,7 @@ PROGRAM = program_of("""
     both: p(?x) :- ?x != ?y, ~q(?y), e(?x, ?y) .
     join: p(?x) :- e(?x, ?y), q(?y) .
     seed: q(s) .
-    count: c(#count(?x)) :- p(?x) .
+    pair: c((?x, 1)) :- p(?x) .
 """)
 
 
@@ -102,9 +102,9 @@ def test_souffle_does_not_invent_constraints():
         validate(proofs, SOUFFLE)
 
 
-@pytest.mark.parametrize("citation", [cite("c(#count(?y)) :- p(?y) ."), Citation("count"), Citation()])
+@pytest.mark.parametrize("citation", [cite("c((?y, 1)) :- p(?y) ."), Citation("pair"), Citation()])
 def test_a_step_of_an_unsupported_rule_is_unusable_input(citation):
-    with pytest.raises(InputError, match="rule `count`, which has an aggregate"):
+    with pytest.raises(InputError, match="rule `pair`, which has a tuple"):
         validate(proofs_of(step("c(1)", citation, "p(a)")), PROGRAM)
 
 

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from msoc.api.validate import validate
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.help import Help
 from msoc.cli.printing import counted, print_lines
 
@@ -28,10 +29,12 @@ def declare(command: ArgumentParser) -> None:
         help="a .rls or .dl file (default: the rules that PROOF lists)",
     )
     command.add_argument("proof", metavar="PROOF", help=flags.PROOF)
+    add_engine_options(command)
     flags.add_limits(command)
 
 
 def execute(arguments: Namespace) -> int:
-    proofs = validate(arguments.program, arguments.proof, limits=flags.limits_of(arguments))
+    options, limits = options_of(arguments), flags.limits_of(arguments)
+    proofs = validate(arguments.program, arguments.proof, options=options, limits=limits)
     print_lines([f"valid: {counted(len(proofs), 'proof')}, {counted(proofs.node_count, 'node')}"])
     return 0

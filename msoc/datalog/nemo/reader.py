@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from lark import Token
 
@@ -16,7 +16,7 @@ from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program
 from msoc.datalog.signatures import NEMO_FUNCTIONS, TESTS
 from msoc.datalog.statements import Assembly
-from msoc.datalog.terms import Constant
+from msoc.datalog.terms import Constant, Expression, Wildcard
 from msoc.datalog.values import Text, constant_of, typed_value
 from msoc.errors import Source, suggestion
 
@@ -27,9 +27,20 @@ _OLD_SOURCE = re.compile(
 )
 
 
-def read_program(source: Source, start: int, end: int | None) -> Program:
+def read_program(source: Source, start: int, end: int | None, parameters: Mapping[str, str]) -> Program:
     statements: list[Node] = syntax.PROGRAM.parse(source, "start", start, end).children
-    return _ProgramReader(source, whole_file=end is None).read(statements)
+    reader = _ProgramReader(source, whole_file=end is None)
+    reader.terms.given = {f"${name}": _given_value(name, text) for name, text in parameters.items()}
+    return reader.read(statements)
+
+
+def _given_value(name: str, text: str) -> Expression:
+    source = Source(f"parameter {name}", text)
+    node = syntax.PROGRAM.parse(source, "lone_term").children[0]
+    reader = TermReader(source)
+    if variables_in([value := reader.expression(node)]) or isinstance(value, Wildcard):
+        reader.refuse("the value of a parameter cannot have variables", node)
+    return value
 
 
 class _ProgramReader:
@@ -50,10 +61,10 @@ class _ProgramReader:
             for node in nodes:
                 with self.assembly.statement():
                     step(node)
-        parameters = {}
+        parameters = dict(self.terms.given)
         for name, definition in self.terms.parameters.items():
             with self.assembly.statement():
-                if definition is not None:
+                if definition is not None and name not in parameters:
                     parameters[name] = self.terms.expression(definition)
         rules, facts = self.assembly.finish()
         prefixes, base = self.terms.prefixes, self.terms.base
@@ -99,7 +110,7 @@ class _ProgramReader:
                     self.add_directive("output", predicate, "")
             case "old_source":
                 self.add_old_source(node.children[0])
-            case "parameter" if node.children[1] is None:
+            case "parameter" if node.children[1] is None and node.children[0] not in self.terms.given:
                 self.directives.append(Directive("parameter", "", f"@parameter {node.children[0]} ."))
 
     def plain_constant(self, part: re.Match[str]) -> Constant:
@@ -125,7 +136,15 @@ class _ProgramReader:
                     self.assembly.add_fact(head, span)
         else:
             # Nemo lets rules share a name. A spec, which refers to them by it, does not.
-            self.assembly.add_rule([written], span, name, may_repeat_name=self.whole_file and not label)
+            may_repeat = self.whole_file and not label
+            display = self.display(attributes)
+            self.assembly.add_rule([written], span, name, may_repeat_name=may_repeat, display=display)
+
+    def display(self, attributes: Node) -> Expression | None:
+        for key, arguments in (attribute.children for attribute in attributes.children):
+            if key == "display" and len(items(arguments)) == 1:
+                return self.terms.expression(arguments.children[0])
+        return None
 
     def rule_name(self, attributes: Node, label: Token | None) -> str | None:
         name = label[:-1] if label else None

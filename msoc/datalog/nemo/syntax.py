@@ -14,7 +14,9 @@ _WORDS = {
     **dict.fromkeys(("NUMBER", "STRING"), "a constant"),
     **dict.fromkeys(("EQUALITY", "ORDER", "ADDITIVE", "MULTIPLICATIVE"), "an operator"),
     **dict.fromkeys(("EXISTENTIAL", "ANONYMOUS", "BLANK", "FORMAT_STRING", "AGGREGATE", "LANGUAGE"), ""),
-    **dict.fromkeys(("PLAIN_FACTS", "LABEL", "OLD_SOURCE", "@declare", "#[", "^^", "~", *_DIRECTIVES), ""),
+    **dict.fromkeys(
+        ("PLAIN_FACTS", "LABEL", "OLD_SOURCE", "@declare", "#[", "^^", "~", "[", "OVER", *_DIRECTIVES), ""
+    ),
     "IRI": "an IRI",
 }
 

@@ -19,6 +19,7 @@ from msoc.datalog.signatures import (
     MAP,
     NEMO_FUNCTIONS,
     OPERATORS,
+    RECORD,
     TESTS,
     TUPLE,
     nemo_call,
@@ -26,6 +27,7 @@ from msoc.datalog.signatures import (
 from msoc.datalog.statements import refuse
 from msoc.datalog.terms import (
     TRUE,
+    Aggregate,
     Builtin,
     Call,
     Comparison,
@@ -35,7 +37,7 @@ from msoc.datalog.terms import (
     Variable,
     Wildcard,
 )
-from msoc.datalog.values import Iri, Null, Text, Value, constant_of, number_value, typed_value, unescape
+from msoc.datalog.values import XSD, Iri, Null, Text, Value, constant_of, number_value, typed_value, unescape
 from msoc.errors import Diagnostic, LimitError, Source, suggestion
 from msoc.limits import MAX_NESTING
 
@@ -53,6 +55,8 @@ class TermReader:
         self.prefixes = dict(prefixes or {})
         self.base = base
         self.parameters: dict[str, Node | None] = {}
+        self.given: Mapping[str, Expression] = {}
+        """The parameters from the command line, which override the file's."""
         self.predicates: Container[str] = ()
         """Names that are known to be predicates, even if a function has them too."""
         self.unsupported: str | None = None
@@ -68,14 +72,14 @@ class TermReader:
         literals = tuple(map(self.literal, items(body.children[0] if body else None)))
         return WrittenRule(atoms, literals, self.unsupported)
 
-    def literal(self, node: Node) -> WrittenAtom | Builtin:
+    def literal(self, node: Node, depth: int = 0) -> WrittenAtom | Builtin:
         kind = kind_of(node)
         if kind == "negation":
-            atom = self.atom(node.children[0])
+            atom = self.atom(node.children[0], depth)
             return Negation(atom.predicate, atom.operands)
         if not (self._is_test(node.children[0]) if kind == "call" else _is_comparison(node)):
-            return self.atom(node)
-        test = self.expression(node)
+            return self.atom(node, depth)
+        test = self.expression(node, depth)
         assert isinstance(test, Call)
         if _has_wildcard(test):
             self.refuse("`_` cannot stand in a comparison", node)
@@ -86,14 +90,14 @@ class TermReader:
     def _is_test(self, name: Token) -> bool:
         return name.type == "NAME" and self.function(name) in TESTS and self.name(name) not in self.predicates
 
-    def atom(self, node: Node) -> WrittenAtom:
+    def atom(self, node: Node, depth: int = 0) -> WrittenAtom:
         if kind_of(node) != "call":
             notes = (
                 [f"a predicate without arguments is written `{node}()`"] if kind_of(node) == "NAME" else []
             )
             self.refuse("expected an atom, such as `p(?x)`", node, *notes)
         name, terms = node.children
-        operands = tuple(self.expression(term) for term in items(terms))
+        operands = tuple(self.expression(term, depth) for term in items(terms))
         if not self.unsupported and any(isinstance(part, Call) and _has_wildcard(part) for part in operands):
             self.refuse("`_` cannot stand in a computed term", node)
         return WrittenAtom(self.name(name), operands)
@@ -107,7 +111,6 @@ class TermReader:
             case "ANONYMOUS":
                 return Wildcard()
             case "EXISTENTIAL":
-                self._note("an existential variable")
                 return Variable(str(node))
             case "PARAMETER":
                 return self._parameter(node, depth)
@@ -119,8 +122,13 @@ class TermReader:
             case "call":
                 return self._call(node, depth)
             case "aggregate":
-                self._note("an aggregate")
                 return Call(node.children[0].lower(), self._all(items(node.children[1]), depth))
+            case "over":
+                function, targets, body = node.children
+                literals = tuple(self.literal(literal, depth + 1) for literal in items(body))
+                return Aggregate(str(function), self._all(items(targets), depth), literals)
+            case "record":
+                return Call(RECORD, self._all(items(node.children[0]), depth))
             case "tuple":
                 self._note("a tuple")
                 return Call(TUPLE, self._all([node.children[0], *items(node.children[1])], depth))
@@ -157,6 +165,8 @@ class TermReader:
         return nemo_call(function, operands)
 
     def _parameter(self, token: Token, depth: int) -> Expression:
+        if token in self.given:
+            return self.given[token]
         if (definition := self.parameters.get(token)) is None:  # Nemo would get it from its command line
             self.unsupported = self.unsupported or UNSET_PARAMETER
             return Variable(str(token))
@@ -234,8 +244,11 @@ class TraceReader(TermReader):
                 return Null(node[2:])
             case "NAME":
                 return Iri(str(node))
-            case "NUMBER" if len(node) <= 20 and node.isdigit() and int(node) < 2**64:
-                return int(node)
+            case "NUMBER" if node.lstrip("-").isdigit():
+                is_unsigned = len(node) <= 20 and int(node) >= 0
+                return typed_value(
+                    node, XSD + ("unsignedLong" if is_unsigned and int(node) < 2**64 else "integer")
+                )
         return super().value(node)
 
 
@@ -244,6 +257,7 @@ def _is_comparison(node: Node) -> bool:
 
 
 def _has_wildcard(expression: Expression) -> bool:
-    if isinstance(expression, Call):
+    """Outside of records and aggregates, where it may stand."""
+    if isinstance(expression, Call) and expression.function != RECORD:
         return any(map(_has_wildcard, expression.operands))
     return isinstance(expression, Wildcard)

@@ -59,7 +59,6 @@ def test_at_the_root_the_caller_must_tell(trace):
 
 def test_what_is_no_proof(trace):
     assert "did not derive" in refusal(InputError, trace("n(2)"))
-    assert "an aggregate" in refusal(InputError, trace("count(1)"))
     assert "no trace" in refusal(InputError, [])
     assert "is no proof" in refusal(InputError, {"rule": "p(a) :- q(a) .", "subtraces": 3})
 
