@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy import int64, uint64
 
 from msoc.kernels.jit import Ints, Longs, inlined, view
 
 _Result = TypeVar("_Result")
 _MULTIPLIER = 0x1E3779B97F4A7C15
 _LOW_63_BITS = 2**63 - 1
-_ODD = (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x369DEA0F31A53F85)
+_ODD = (0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35)
 
 
 class Full(Exception):
@@ -34,9 +35,15 @@ def empty_slots(entries: int) -> Ints:
 
 
 @inlined
+def wrapped_product(first: int, second: int) -> int:
+    """Its low 63 bits, in both tiers. LLVM assumes that a product of signed numbers never overflows."""
+    return int64(uint64(first) * uint64(second) & uint64(_LOW_63_BITS))  # type: ignore[return-value]
+
+
+@inlined
 def mix(state: int, value: int) -> int:
     """The next state of a hash. All its bits are good, and it is not negative."""
-    product = (state ^ value) * _MULTIPLIER & _LOW_63_BITS  # the same whether or not integers wrap around
+    product = wrapped_product(state ^ value, _MULTIPLIER)
     return product ^ (product >> 32)
 
 
@@ -127,7 +134,7 @@ def new_triples(rows: int) -> Triples:
 def intern_triple(triples: Triples, first: int, second: int, third: int) -> int:
     slots, cells = triples.slots, triples.cells
     mask = len(slots) - 1
-    slot = (first * _ODD[0] ^ second * _ODD[1] ^ third * _ODD[2]) >> 32 & mask
+    slot = wrapped_product(first * _ODD[0] ^ second * _ODD[1] ^ third * _ODD[2], _MULTIPLIER) >> 32 & mask
     while slots[slot]:
         number: int = slots[slot] - 1
         if cells[number, 0] == first and cells[number, 1] == second and cells[number, 2] == third:

@@ -5,7 +5,7 @@ Both tiers run the same source and must give the same result, so a kernel keeps 
 - It never allocates: Python hands it every array, alone or in named tuples. It returns numbers.
 - It reads and writes cells one at a time. It may take a slice or a row, but not assign to one.
 - A computed index is never negative (see `pipeline`). Tests find one with NUMBA_BOUNDSCHECK=1.
-- Its integers fit 64 bits, or are masked until they do, and what it stores fits the cell.
+- No sum or product overflows 64 bits (hashes use `interning.mix`), and what it stores fits the cell.
 - It calls other subroutines by their bare names.
 
 MSOC_KERNELS=python or MSOC_KERNELS=compiled forces one tier.

@@ -23,6 +23,7 @@ from msoc.kernels.subroutines import fingerprint
 log = logging.getLogger("msoc")
 
 _HERE = Path(__file__).parent
+FOLDER = _HERE / "__pycache__" / "machine_code"
 _SEAL_BYTES = 32
 _one_at_a_time = threading.RLock()
 _compiled = count(1)
@@ -85,7 +86,7 @@ class MachineCode:
 
     def _paths(self, key: str) -> list[Path]:
         name = f"{self._function.__name__}.{key}.kernel"
-        return [_HERE / "__pycache__" / "machine_code" / name, cache_directory() / "kernels" / name]
+        return [FOLDER / name, cache_directory() / "kernels" / name]
 
 
 def _seal(key: str, body: bytes) -> bytes:

@@ -31,6 +31,7 @@ SHAPES = {
         "finalConclusion": "[text]",
         "inferences": "[inference]",
         "proof": "step",
+        "subproof": TEXT,
         "trees": "[tree]",
         "graph": "graph",
         "program": "[rule]",

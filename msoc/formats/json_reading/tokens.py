@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.formats.json_reading.schema import Token
+from msoc.kernels.interning import wrapped_product
 from msoc.kernels.jit import Bytes, inlined, subroutine
 from msoc.kernels.symbols import word_at
 
@@ -41,7 +42,7 @@ def _marks(word: int, byte: int) -> int:
 @inlined
 def _first_marked(marks: int) -> int:
     """A mark in byte `i` shifts `_BYTE_NUMBERS` so far that its top byte is `i`."""
-    return ((marks & -marks) >> 7) * _BYTE_NUMBERS >> 56 & 7
+    return wrapped_product((marks & -marks) >> 7, _BYTE_NUMBERS) >> 56
 
 
 @inlined
