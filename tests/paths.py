@@ -73,6 +73,13 @@ def broken():
     return document.of(document.add("r(a, d)", "step", document.edge("a", "b"), document.edge("c", "d")))
 
 
+def mixed():
+    """Proofs of r(a, c), r(a, d) and r(x, z), of which the second is broken."""
+    document = Document(BUSHY)
+    bad = document.add("r(a, d)", "step", document.edge("a", "b"), document.edge("c", "d"))
+    return document.of(document.halved("abc"), bad, document.halved("xyz"))
+
+
 def save(document, path):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(document), encoding="utf-8")

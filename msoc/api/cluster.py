@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import logging
 import os
+import pickle
 import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from msoc.api.batch import make_room_for
-from msoc.api.destinations import STANDARD_STREAM, write_bytes
-from msoc.api.remote import Job, Reply, Task, transform
+from msoc.api.destinations import STANDARD_STREAM
+from msoc.api.remote import Job, Reply, identity
+from msoc.api.scheduler import connected, thread_count
 from msoc.errors import InputError, LimitError, MsocError
+from msoc.formats.json_reading.compression import too_large
 from msoc.text import cannot_read
 
-CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.01
 _COUNT_SECONDS = 2  # workers come and go
 _FILES_PER_THREAD = 2
@@ -27,96 +27,120 @@ _FILES_PER_THREAD = 2
 log = logging.getLogger("msoc")
 
 
-def run_on_cluster(
-    address: str, job: Job, paths: Sequence[str], outputs: Sequence[Path]
-) -> Iterator[tuple[str, MsocError]]:
-    """Writes each output as it arrives, and yields each path that failed, with the reason."""
-    waiting = deque(zip(paths, outputs, strict=True))
-    running: dict[Any, tuple[str, Path]] = {}
-    next_count = time.monotonic()
-    with _connected(address) as client:
-        # Dask's own ways to wait never return once the scheduler is gone.
-        while (waiting or running) and client.status == "running":
-            if time.monotonic() >= next_count:
-                room = _FILES_PER_THREAD * max(1, _threads(client))
-                next_count = time.monotonic() + _COUNT_SECONDS
-            finished = next((future for future in running if future.done()), None)
-            try:
-                if finished is not None:
-                    path, output = running.pop(finished)
-                    write_bytes(_result(finished), make_room_for(output))
-                elif waiting and len(running) < room:
-                    path, output = waiting.popleft()
-                    log.info("file %d of %d: %s", len(paths) - len(waiting), len(paths), path)
-                    running[_submit(client, Task(job, path, _content(path, job)))] = (path, output)
-                else:
-                    time.sleep(_POLL_SECONDS)
-            except MsocError as error:
-                yield path, error
-    for path, _ in [*running.values(), *waiting]:
-        yield path, InputError(f"not done: the scheduler at {address} went away")
-
-
-@contextmanager
-def _connected(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask: run `pip install ".[cluster]"` in a clone of msoc'
-        ) from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-
-    # Each failure gets a message of ours. Dask would add tracebacks.
-    dask_log = logging.getLogger("distributed.client")
-    was_disabled, dask_log.disabled = dask_log.disabled, True
-    try:
-        if not _threads(client):
+def run_on_cluster(address: str, job: Job, paths: Sequence[str]) -> Iterator[tuple[int, Reply]]:
+    """The index of each path with what became of it, as they arrive."""
+    with connected(address) as client:
+        if not thread_count(client):
             log.warning("the scheduler at %s has no workers; waiting for one", address)
-        yield client
-    finally:
-        if client.status == "running":
-            client.close()
-        dask_log.disabled = was_disabled
+        work = _Work(client, job, paths)
+        yield from work.replies()
+    for index in sorted(work.unfinished()):
+        yield index, _failure(InputError(f"not done: the scheduler at {address} went away"))
 
 
-def _threads(client: Any) -> int:
-    return client.scheduler_info().get("total_threads", 0)
+class _Work:
+    """A worker that dies takes all its files along. These suspects then run one at a time, with no others."""
+
+    def __init__(self, client: Any, job: Job, paths: Sequence[str]) -> None:
+        self._client, self._paths = client, paths
+        self._job, self._max_bytes = pickle.dumps(job), job.running["limits"].max_bytes
+        self._waiting = deque(range(len(paths)))
+        self._suspects: deque[int] = deque()
+        self._running: dict[Any, int] = {}
+        self._alone: set[int] = set()
+        self._standard_input: bytes | None = None
+
+    def unfinished(self) -> list[int]:
+        return [*self._running.values(), *self._suspects, *self._waiting]
+
+    def replies(self) -> Iterator[tuple[int, Reply]]:
+        next_count = time.monotonic()
+        # Dask's own ways to wait never return once the scheduler is gone.
+        while (self._running or self._waiting or self._suspects) and self._client.status == "running":
+            if time.monotonic() >= next_count:
+                room = _FILES_PER_THREAD * max(1, thread_count(self._client))
+                next_count = time.monotonic() + _COUNT_SECONDS
+            if finished := next((future for future in self._running if future.done()), None):
+                index = self._running.pop(finished)
+                reply = self._collect(finished, index)
+            elif self._waiting and len(self._running) < room:
+                reply = self._submit(index := self._waiting.popleft())
+            elif self._suspects and not self._running:
+                self._alone.add(index := self._suspects.popleft())
+                reply = self._submit(index)
+            else:
+                time.sleep(_POLL_SECONDS)
+                continue
+            if reply:
+                yield index, reply
+
+    def _submit(self, index: int) -> Reply | None:
+        path = self._paths[index]
+        log.info("file %d of %d: %s", index + 1, len(self._paths), path)
+        name = "<stdin>" if path == STANDARD_STREAM else path
+        try:
+            # As an argument the content stays with the scheduler. Scattered, it would die with its worker.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = self._client.submit(
+                    _task(identity(), name), self._job, self._content(path), pure=False
+                )
+        except MsocError as error:
+            return _failure(error)
+        except Exception as error:
+            return _failure(InputError(f"the cluster did not take it: {error}"))
+        self._running[future] = index
+        return None
+
+    def _collect(self, future: Any, index: int) -> Reply | None:
+        from distributed import KilledWorker
+
+        try:
+            result = future.result()
+        except KilledWorker:
+            if index not in self._alone:
+                self._suspects.append(index)
+                return None
+            return _failure(LimitError("it kills each worker that takes it; give the workers more memory"))
+        except Exception as error:
+            if future.cancelled() and index not in self._alone:  # the scheduler is going
+                self._suspects.append(index)
+                return None
+            return _failure(InputError(f"the cluster gave no result: {type(error).__name__}: {error}"))
+        finally:
+            future.release()
+        if isinstance(result, str):
+            raise InputError(
+                f"a worker has {result}, and this is msoc {identity()}; install the same everywhere"
+            )
+        return pickle.loads(result)
+
+    def _content(self, path: str) -> bytes:
+        try:
+            if path == STANDARD_STREAM:
+                self._standard_input = self._standard_input or sys.stdin.buffer.read(self._max_bytes + 1)
+                return self._standard_input
+            if os.path.getsize(path) > self._max_bytes:
+                raise too_large(path, self._max_bytes)
+            return Path(path).read_bytes()
+        except OSError as error:
+            raise cannot_read(path, error) from None
 
 
-def _content(path: str, job: Job) -> bytes:
-    try:
-        if path == STANDARD_STREAM:
-            return sys.stdin.buffer.read(job.limits.max_bytes + 1)
-        if os.path.getsize(path) > job.limits.max_bytes:
-            raise LimitError(f"{path} is larger than {job.limits.max_bytes:,} bytes (--max-bytes)")
-        return Path(path).read_bytes()
-    except OSError as error:
-        raise cannot_read(path, error) from None
+def _task(wanted: str, name: str) -> Callable[[bytes, bytes], bytes | str]:
+    """A nested function travels as code, so it runs on a worker with any msoc or none, and can say which."""
+
+    def transform(job: bytes, content: bytes) -> bytes | str:
+        try:
+            import msoc
+            from msoc.api import remote
+        except ImportError as error:
+            return f"no msoc that works ({error})"
+        found = remote.identity() if hasattr(remote, "identity") else msoc.__version__
+        return remote.transform(job, name, content) if found == wanted else f"msoc {found}"
+
+    return transform
 
 
-def _submit(client: Any, task: Task) -> Any:
-    try:
-        # As an argument the content stays with the scheduler. Scattered, it would die with its worker.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return client.submit(transform, task, pure=False)
-    except Exception as error:
-        raise InputError(f"the cluster did not take it: {error}") from None
-
-
-def _result(future: Any) -> bytes:
-    try:
-        reply: Reply = future.result()
-    except Exception as error:
-        raise InputError(f"the cluster gave no result: {type(error).__name__}: {error}") from None
-    finally:
-        future.release()
-    for note in reply.notes:
-        log.warning("%s", note)
-    if isinstance(reply.outcome, MsocError):
-        raise reply.outcome
-    return reply.outcome
+def _failure(error: MsocError) -> Reply:
+    return Reply(error, [], [])

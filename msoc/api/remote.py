@@ -2,81 +2,84 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import logging
+import pickle
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from msoc.api.inputs import read
+import msoc
+from msoc.api.batch import OUT_OF_MEMORY
 from msoc.api.results import write
 from msoc.api.run import run
-from msoc.api.specs import CompiledSpec, Engine, compile
-from msoc.errors import MsocError, Source
-from msoc.limits import Limits
+from msoc.api.specs import SpecLike, compile
+from msoc.errors import LimitError, MsocError
+from msoc.formats.reading import NamedBytes
+from msoc.proofs.model import Explanation
 from msoc.spec.core import Spec
-from msoc.spec.load import parse_spec
 
 
-class SpecText(NamedTuple):
-    """All that it takes to load a spec."""
-
-    text: Source
-    included: tuple[tuple[str, Source], ...]
-
-    @classmethod
-    def of(cls, spec: Spec) -> SpecText:
-        return cls(spec.text, tuple(spec.included.items()))
-
-
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """What to do with each file."""
 
-    specs: tuple[SpecText, ...]
-    engine: Engine
-    check: bool
-    format: str | None
-    limits: Limits
-
-
-class Task:
-    """No dataclass or tuple, which Dask would take apart in search of other tasks."""
-
-    def __init__(self, job: Job, name: str, content: bytes) -> None:
-        self.job, self.name, self.content = job, name, content
+    specs: tuple[Spec, ...]
+    running: Mapping[str, Any]
+    """The keywords of `run`."""
+    writing: Mapping[str, Any] | None
+    """The keywords of `write`. Without them the explanation itself comes back, to be joined with others."""
+    keep_going: bool
 
 
 class Reply(NamedTuple):
-    outcome: bytes | MsocError
+    outcome: bytes | Explanation | MsocError
+    left_out: list[MsocError]
     notes: list[str]
 
 
-def transform(task: Task) -> Reply:
-    job, limits, stream = task.job, task.job.limits, io.BytesIO()
+@cache
+def identity() -> str:
+    """The version, and a hash of the code, since two commits can have one version."""
+    files = sorted(Path(msoc.__file__).parent.rglob("*.py"))
+    digest = hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()
+    return f"{msoc.__version__} ({digest[:8]})"
+
+
+def transform(pickled_job: bytes, name: str, content: bytes) -> bytes:
+    """A pickled `Reply`."""
+    left_out: list[MsocError] = []
+    outcome: bytes | Explanation | MsocError
     with _warnings_of_this_thread() as notes:
         try:
-            proofs = replace(read(task.content, limits=limits), name=task.name)
-            origins = job.format == "html"
-            result = run(
-                _loaded(job), proofs, engine=job.engine, check=job.check, origins=origins, limits=limits
-            )
-            write(result, stream, job.format, limits=limits)
+            job, spec = _loaded(pickled_job)
+            keywords = {"on_error": left_out.append} if job.keep_going else {}
+            outcome = run(spec, NamedBytes(name, content), **job.running, **keywords)
+            if job.writing is not None:
+                write(outcome, stream := io.BytesIO(), **job.writing)
+                outcome = stream.getvalue()
         except MsocError as error:
-            # Subclasses may hold what does not pickle.
-            plain = MsocError(str(error))
-            plain.exit_code = error.exit_code
-            return Reply(plain, notes)
-    return Reply(stream.getvalue(), notes)
+            outcome = _plain(error)
+        except MemoryError:
+            outcome = LimitError(OUT_OF_MEMORY)
+    return pickle.dumps(Reply(outcome, list(map(_plain, left_out)), notes))
 
 
 @lru_cache(maxsize=8)
-def _loaded(job: Job) -> CompiledSpec | tuple[Spec, ...]:
-    specs = tuple(parse_spec(spec.text, dict(spec.included).__getitem__) for spec in job.specs)
-    return specs if job.engine == "reference" else compile(specs, limits=job.limits)
+def _loaded(pickled_job: bytes) -> tuple[Job, SpecLike]:
+    job = pickle.loads(pickled_job)
+    is_compiled = job.running["engine"] != "reference"
+    return job, compile(job.specs, limits=job.running["limits"]) if is_compiled else job.specs
+
+
+def _plain(error: MsocError) -> MsocError:
+    """Subclasses may hold what does not pickle."""
+    plain = MsocError(*map(str, error.diagnostics))
+    plain.exit_code = error.exit_code
+    return plain
 
 
 @contextmanager

@@ -6,23 +6,26 @@ import logging
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from msoc.api.batch import each_file, make_room_for, output_paths
-from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_writable
+from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_writable, write_bytes
 from msoc.api.results import write
 from msoc.cli.flags import limits_of
-from msoc.cli.messages import print_error
+from msoc.cli.messages import Failures
 from msoc.errors import InputError, MsocError
 from msoc.formats.names import format_for
 from msoc.limits import Limits
 
 if TYPE_CHECKING:
-    from msoc.proofs.model import Explanation
+    from msoc.proofs.model import Explanation, Proofs
+    from msoc.spec.core import Spec
+
+log = logging.getLogger("msoc")
 
 
 def format_of(out: str, chosen: str | None) -> str | None:
@@ -55,62 +58,109 @@ class Files:
     format: str | None
     jobs: int
     limits: Limits
+    keep_going: bool
+    view: Mapping[str, Any]
+    """The keywords of `write` that choose what people see."""
 
     @classmethod
     def of(cls, arguments: Namespace, *, each_its_own: bool = False) -> Files:
-        inputs, out = arguments.proofs, arguments.out or STANDARD_STREAM
+        """With `each_its_own`, a new name without an extension is a folder even for one file."""
+        inputs, out, format = arguments.proofs, arguments.out or STANDARD_STREAM, arguments.to
         require_readable_once(inputs)
         if len(inputs) == 1 and inputs[0] != STANDARD_STREAM and not os.path.exists(inputs[0]):
             raise InputError(f"cannot read {inputs[0]}: no such file or directory")
-        if not (each_its_own or _is_folder(out, len(inputs))):
+        if _is_folder(out, each_its_own or len(inputs) > 1):
+            outputs = output_paths(inputs, Path(out), format)
+        else:
             require_writable(out)
-            return cls(inputs, out, (), format_of(out, arguments.to), arguments.jobs, limits_of(arguments))
-        if is_standard_output(out) or (os.path.exists(out) and not os.path.isdir(out)):
-            raise InputError("-o must name a folder here: each file gets an output of its own")
-        outputs = output_paths(inputs, Path(out), arguments.to)
-        return cls(inputs, out, outputs, arguments.to, arguments.jobs, limits_of(arguments))
+            outputs, format = [], format_of(out, format)
+        return cls(
+            inputs, out, outputs, format, arguments.jobs, limits_of(arguments), arguments.keep_going, {}
+        )
 
-    def transform(self, work: Callable[[str], Explanation]) -> int:
-        """Writes what `work` makes of each input, and gives the exit code."""
-        parts: list[Explanation] = []
+    @property
+    def writing(self) -> dict[str, Any]:
+        return {"format": self.format, "limits": self.limits, **self.view}
+
+    def transform(self, work: Callable[..., Explanation]) -> int:
+        """Writes what `work` makes of each input, and gives the exit code. `work` takes `on_error`."""
+        failures = Failures()
 
         def one(index: int) -> Explanation | None:
-            explanation = work(self.inputs[index])
+            path = self.inputs[index]
+            explanation = work(path, on_error=failures) if self.keep_going else work(path)
             if not self.outputs:
                 return explanation
-            format = self.format or explanation.input.format
-            write(explanation, make_room_for(self.outputs[index]), format, limits=self.limits)
+            writing = self.writing | {"format": self.format or explanation.input.format}
+            write(explanation, make_room_for(self.outputs[index]), **writing)
             return None
 
-        def failures() -> Iterator[tuple[str, MsocError]]:
-            for path, outcome in zip(self.inputs, each_file(one, self.inputs, self.jobs), strict=True):
-                if isinstance(outcome, MsocError):
-                    yield path, outcome
-                elif outcome is not None:
-                    parts.append(outcome)
+        return self._finish(enumerate(each_file(one, self.inputs, self.jobs)), failures)
 
-        code = self.report(failures())
+    def run_on_cluster(self, address: str, specs: tuple[Spec, ...], **running: Any) -> int:
+        """What `transform` does with `run` and these keywords."""
+        from msoc.api.cluster import run_on_cluster
+        from msoc.api.remote import Job
+
+        job = Job(specs, running, self.writing if self.outputs else None, self.keep_going)
+        failures = Failures()
+
+        def outcomes() -> Iterator[tuple[int, Explanation | MsocError | None]]:
+            for index, (outcome, left_out, notes) in run_on_cluster(address, job, self.inputs):
+                for note in notes:
+                    log.warning("%s", note)
+                for error in left_out:
+                    failures(error)
+                yield index, self._saved(outcome, index) if isinstance(outcome, bytes) else outcome
+
+        return self._finish(outcomes(), failures)
+
+    def _saved(self, content: bytes, index: int) -> MsocError | None:
+        try:
+            write_bytes(content, make_room_for(self.outputs[index]))
+        except MsocError as error:
+            return error
+        return None
+
+    def _finish(
+        self, outcomes: Iterable[tuple[int, Explanation | MsocError | None]], failures: Failures
+    ) -> int:
+        """Prints each failure as it comes, and then writes the explanations that share one output."""
+        parts, failed = {}, 0
+        for index, outcome in outcomes:
+            if isinstance(outcome, MsocError):
+                failures(outcome, self.inputs[index] if len(self.inputs) > 1 else None)
+                failed += 1
+            elif outcome is not None:
+                parts[index] = outcome
+        if 0 < failed < len(self.inputs):
+            log.warning("%d of %d files failed; the output has the others", failed, len(self.inputs))
         if parts:
             from msoc.api.joining import side_by_side
 
-            write(side_by_side(parts), self.out, self.format, limits=self.limits)
-        return code
-
-    def report(self, failures: Iterable[tuple[str, MsocError]]) -> int:
-        """Prints each failure as it comes, and gives the highest of their exit codes."""
-        codes = []
-        for path, error in failures:
-            print_error(error, path if len(self.inputs) > 1 else None)
-            codes.append(error.exit_code)
-        if 0 < len(codes) < len(self.inputs):
-            message = "%d of %d files failed; the output has the others"
-            logging.getLogger("msoc").warning(message, len(codes), len(self.inputs))
-        return max(codes, default=0)
+            write(
+                side_by_side(_sharing_programs([parts[at] for at in sorted(parts)])), self.out, **self.writing
+            )
+        return failures.exit_code
 
 
-def _is_folder(out: str, inputs: int) -> bool:
+def _sharing_programs(parts: list[Explanation]) -> list[Explanation]:
+    """Parts stay validated when joined only under one program, and each from a worker has its own copy."""
+
+    def shared(proofs: Proofs, first: Proofs) -> Proofs:
+        mine, theirs = proofs.program, first.program
+        is_copy = mine and theirs and mine is not theirs and mine.rules == theirs.rules
+        return replace(proofs, program=theirs) if is_copy else proofs
+
+    return [
+        replace(part, input=shared(part.input, parts[0].input), output=shared(part.output, parts[0].output))
+        for part in parts
+    ]
+
+
+def _is_folder(out: str, several: bool) -> bool:
     if is_standard_output(out):
         return False
     if os.path.exists(out):
         return os.path.isdir(out)
-    return out.endswith(("/", os.sep)) or (inputs > 1 and not Path(out).suffix)
+    return out.endswith(("/", os.sep)) or (several and not Path(out).suffix)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
@@ -26,6 +26,13 @@ _READERS = {
 }
 
 
+class NamedBytes(NamedTuple):
+    """The content of a file that lies elsewhere."""
+
+    name: str
+    content: bytes
+
+
 def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Program | None = None) -> Proofs:
     """The proofs in a file (`-` is standard input), its bytes or parsed JSON, or traces from nemo-python.
 
@@ -39,9 +46,10 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Progra
     if isinstance(source, dict) and not source.keys().isdisjoint(_READERS):
         source = _serialised(source)
     if isinstance(source, bytes | bytearray | memoryview):
-        data = bytes(source)
-        chunks = chunks_of_bytes(data, _IN_MEMORY, limits.max_bytes)
-        return _read(scan_document(chunks, _IN_MEMORY, len(data)))
+        source = NamedBytes(_IN_MEMORY, bytes(source))
+    if isinstance(source, NamedBytes):
+        chunks = chunks_of_bytes(source.content, source.name, limits.max_bytes)
+        return _read(scan_document(chunks, source.name, len(source.content)))
 
     from msoc.formats.nemo.live import read_traces
 

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from itertools import permutations
 from random import Random
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ def _intern(rows, triples, row):
     return intern_row(rows, row), intern_triple(triples, row[0], row[1], row[2]), mix(row[0] << 32, row[1])
 
 
-@pytest.mark.parametrize(("first", "second"), permutations(TIERS))
+@pytest.mark.parametrize(("first", "second"), [TIERS, TIERS[::-1]])
 def test_one_tier_finds_what_the_other_has_stored(use, first, second):
     random = Random(0)
     texts = list({"".join(random.choices("aé\x7f€", k=random.randrange(20))): 0 for _ in range(300)})
