@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
-from itertools import chain
+from heapq import merge
+from itertools import chain, islice
 from typing import NamedTuple
 
 from msoc.automata.automaton import TooLarge
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom, Comparison
+from msoc.fixpoints import reachable
 from msoc.limits import Limits
 from msoc.spec.core import Spec
+from msoc.verification.builtins import constraints_of
 from msoc.verification.emptiness.grammar import Skeleton
 from msoc.verification.emptiness.search import Search
-from msoc.verification.emptiness.witnesses import Witness
+from msoc.verification.emptiness.witnesses import Variety
 from msoc.verification.samples.enumeration import one_with_each_rule
 from msoc.verification.samples.examples import Example
 from msoc.verification.samples.trial import Failure, Skipped, Trial
@@ -26,8 +32,11 @@ from msoc.verification.sentences.output_formulas import Family
 from msoc.verification.sentences.wrong_facts import Facts
 from msoc.verification.sentences.wrong_shape import shape_obligations
 
-_VARIETY = 4
+_VARIETY = Variety(4)
 _MOST_TRIALS = 40
+_MOST_REPEATS = 128
+_MOST_REPEATED_RULES = 6
+_MOST_NODES_TRIED = 5_000
 _PATIENCE = 4
 """False alarms correct the guesses rule by rule. After this many examples, all rules are studied at once."""
 
@@ -45,6 +54,8 @@ class Doubt(NamedTuple):
     obstacle: Obstacle
     least_size: int
     """No smaller proof makes the spec go wrong this way."""
+    alarm: Attempt | None = None
+    """The most exact attempt that has witnesses."""
 
 
 class Prover:
@@ -56,7 +67,7 @@ class Prover:
         self._learner = Learner(spec, limits)
         self._guesses = self._learner.guesses()
         self._studied: set[Skeleton] = set()
-        self._has_failed: dict[Witness, bool] = {}
+        self._has_failed: dict[Skeleton, bool] = {}
 
     def doubts(self) -> list[Doubt]:
         obligations = chain(
@@ -96,9 +107,9 @@ class Prover:
                 continue
             if not witnesses:
                 return None
-            obstacle, least_size, last = Obstacle.FALSE_ALARM, max(least_size, witnesses[0].size), attempt
+            obstacle, least_size, last = Obstacle.FALSE_ALARM, max(least_size, len(witnesses[0])), attempt
             if learning:
-                self._study(witness.skeleton for witness in witnesses)
+                self._study(witnesses)
             if learning and self._has_learnt():
                 return Doubt(obligation, obstacle, least_size)
             if self._fails_on(witnesses[0]) or any(it.size <= least_size for it in self.failures):
@@ -106,17 +117,40 @@ class Prover:
                 # The verdict is settled. A second attempt may still clear this line of the report cheaply.
                 if number or any(it.property is obligation.property for it in self.failures):
                     break
-        if obstacle is Obstacle.FAILURE:
-            return Doubt(obligation, obstacle, least_size)
         # The comparisons of a larger proof may be easier to satisfy.
-        with suppress(TooLarge):
-            if last and any(map(self._fails_on, self._witnesses(last, _VARIETY)[:_MOST_TRIALS])):
-                obstacle = Obstacle.FAILURE
-        return Doubt(obligation, obstacle, least_size)
+        if last and obstacle is not Obstacle.FAILURE:
+            others = islice(self._more_witnesses([last], [_VARIETY]), _MOST_TRIALS)
+            obstacle = Obstacle.FAILURE if any(map(self._fails_on, others)) else obstacle
+        return Doubt(obligation, obstacle, least_size, last)
 
-    def _witnesses(self, attempt: Attempt, variety: int = 1) -> list[Witness]:
-        found = (witness for violation in attempt() for witness in self._search.witnesses(violation, variety))
-        return sorted(found, key=lambda witness: witness.size)
+    def try_deep_proofs(self, doubts: Sequence[Doubt], max_size: int | None) -> None:
+        """A counter may pass its bound only after many steps. So each recursive rule is repeated."""
+        source = self._spec.source
+        if not constraints_of(source) and not constraints_of(self._spec.target):
+            return
+        logging.getLogger("msoc").info("trying ever deeper proofs")
+        kinds = _recursive_rules(source)
+        kinds.sort(key=lambda at: -sum(isinstance(it, Comparison) for it in source.rules[at].body))
+        varieties = [Variety(_MOST_REPEATS, kind) for kind in kinds[:_MOST_REPEATED_RULES]]
+        nodes = 0
+        for witness in self._more_witnesses([it.alarm for it in doubts if it.alarm], varieties):
+            nodes += len(witness) * (witness not in self._has_failed)
+            if nodes > _MOST_NODES_TRIED or (max_size is not None and len(witness) > max_size):
+                return
+            if self._fails_on(witness):
+                return
+
+    def _witnesses(self, attempt: Attempt) -> list[Skeleton]:
+        return sorted((it for violation in attempt() for it in self._search.witnesses(violation)), key=len)
+
+    def _more_witnesses(
+        self, attempts: Sequence[Attempt], varieties: Sequence[Variety]
+    ) -> Iterator[Skeleton]:
+        """Small ones first, for as long as no limit is passed."""
+        with suppress(TooLarge):
+            violations = (violation for attempt in attempts for violation in attempt())
+            found = (self._search.more_witnesses(it, variety) for it in violations for variety in varieties)
+            yield from merge(*chain.from_iterable(found), key=len)
 
     def _study(self, skeletons: Iterable[Skeleton]) -> None:
         for skeleton in skeletons:
@@ -129,11 +163,23 @@ class Prover:
     def _has_learnt(self) -> bool:
         return self._learner.guesses() != self._guesses
 
-    def _fails_on(self, witness: Witness) -> bool:
+    def _fails_on(self, witness: Skeleton) -> bool:
         if witness not in self._has_failed:
             self._has_failed[witness] = False
             with suppress(Skipped):
-                if failure := self._trial.run(witness.skeleton, witness):
+                if failure := self._trial.run(witness):
                     self.failures.append(failure)
                     self._has_failed[witness] = True
         return self._has_failed[witness]
+
+
+def _recursive_rules(program: Program) -> list[int]:
+    calls = [[it.predicate for it in rule.body if isinstance(it, Atom)] for rule in program.rules]
+    uses: defaultdict[str, list[str]] = defaultdict(list)
+    for rule, called in zip(program.rules, calls, strict=True):
+        uses[rule.head.predicate] += called
+    return [
+        at
+        for at, rule in enumerate(program.rules)
+        if rule.head.predicate in reachable(calls[at], uses.__getitem__)
+    ]

@@ -27,6 +27,8 @@ def verify(spec: Spec, *, limits: Limits = DEFAULT_LIMITS, max_size: int | None 
     families, trial = families_of(spec), Trial(spec, search.grammar, limits)
     prover = Prover(spec, families, search, trial, limits)
     doubts, failures, searched = prover.doubts(), prover.failures, Searched()
+    if doubts and not failures:
+        prover.try_deep_proofs(doubts, max_size)
 
     least_failing = min((failure.size for failure in failures), default=None)
     if any(least_failing is None or doubt.least_size < least_failing for doubt in doubts):

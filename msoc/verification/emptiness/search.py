@@ -17,9 +17,9 @@ from msoc.spec.core import Formula, Spec, Var
 from msoc.spec.variables import free_variables
 from msoc.verification.builtins import is_equality
 from msoc.verification.emptiness.entailment import Claim, Value, Watcher
-from msoc.verification.emptiness.grammar import Grammar
+from msoc.verification.emptiness.grammar import Grammar, Skeleton
 from msoc.verification.emptiness.intersection import Intersector, Test
-from msoc.verification.emptiness.witnesses import Witness, smallest
+from msoc.verification.emptiness.witnesses import SMALLEST, Variety, smallest
 from msoc.verification.logic import FALSE, TRUE, all_of, no
 
 _SMALL = 20
@@ -56,7 +56,7 @@ class Search:
         self._intersector = Intersector(self.grammar, limits.max_states)
         self._translated: dict[Formula, _Groups | None] = {}
         self._possible: dict[tuple[_Groups, tuple[Var, ...]], bool] = {}
-        self._found: dict[tuple[_Groups, tuple[Var, ...], Claim | None, int], list[Witness]] = {}
+        self._found: dict[tuple[_Groups, tuple[Var, ...], Claim | None], list[Skeleton]] = {}
 
     def is_possible(self, *conditions: Formula) -> bool:
         condition = all_of(*conditions)
@@ -67,34 +67,39 @@ class Search:
             )
         return self._possible[key]
 
-    def witnesses(self, violation: Violation, variety: int = 1) -> Iterator[Witness]:
-        """For each combination of cases that some proof has, the smallest such proofs."""
+    def witnesses(self, violation: Violation) -> Iterator[Skeleton]:
+        """For each combination of cases that some proof has, a smallest such proof."""
+        for condition, claim in self._combinations(violation):
+            key = self._groups(condition), _variables(condition, claim), claim
+            if key not in self._found:
+                self._found[key] = list(islice(self._trees(condition, claim, SMALLEST), 1))
+            yield from self._found[key]
+
+    def more_witnesses(self, violation: Violation, variety: Variety) -> list[Iterator[Skeleton]]:
+        """For each combination of cases, such proofs from the smallest up, made as they are asked for."""
+        return [self._trees(condition, claim, variety) for condition, claim in self._combinations(violation)]
+
+    def _combinations(self, violation: Violation) -> Iterator[tuple[Formula, Claim | None]]:
         pending = [(Case(violation.condition), violation.choices)]
         while pending:
             (condition, values), choices = pending.pop()
             if not choices:
-                yield from self._smallest(condition, _claim(violation.form, values), variety)
+                claim = _claim(violation.form, values)
+                if claim and is_equality(claim.form):
+                    condition = all_of(condition, no(self._is_one_element(*claim.arguments)))
+                if self.is_possible(condition):
+                    yield condition, claim
             elif len(choices[0]) < 2 or self.is_possible(condition):
                 for case in reversed(choices[0]):
                     pending.append(
                         (Case(all_of(condition, case.condition), values + case.values), choices[1:])
                     )
 
-    def _smallest(self, condition: Formula, claim: Claim | None, variety: int) -> list[Witness]:
-        if claim and is_equality(claim.form):
-            condition = all_of(condition, no(self._is_one_element(*claim.arguments)))
-        if not self.is_possible(condition):
-            return []
-        claimed = (value for value in (claim.arguments if claim else ()) if isinstance(value, Var))
-        groups = self._groups(condition)
-        variables = tuple(dict.fromkeys([*free_variables(condition), *claimed]))
-        key = (groups, variables, claim, variety)
-        if key not in self._found:
-            marked = self._intersector.intersect(groups, variables)
-            watcher = Watcher(self._spec, self.grammar, claim, variables) if claim else None
-            found = smallest(self.grammar, marked, watcher, variety, self._max_states)
-            self._found[key] = list(islice(found, variety**2))
-        return self._found[key]
+    def _trees(self, condition: Formula, claim: Claim | None, variety: Variety) -> Iterator[Skeleton]:
+        variables = _variables(condition, claim)
+        marked = self._intersector.intersect(self._groups(condition), variables)
+        watcher = Watcher(self._spec, self.grammar, claim, variables) if claim else None
+        yield from smallest(self.grammar, marked, watcher, variety, self._max_states)
 
     def _is_one_element(self, first: Value, second: Value) -> Formula:
         if isinstance(first, Var):
@@ -145,6 +150,11 @@ class Search:
                 relation = self._translator.algebra.disjoin([united.pop(), relation])
             united.append(relation)
         return united
+
+
+def _variables(condition: Formula, claim: Claim | None) -> tuple[Var, ...]:
+    claimed = (value for value in (claim.arguments if claim else ()) if isinstance(value, Var))
+    return tuple(dict.fromkeys([*free_variables(condition), *claimed]))
 
 
 def _claim(form: Literal | None, values: tuple[Value | None, ...]) -> Claim | None:

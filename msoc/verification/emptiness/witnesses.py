@@ -3,73 +3,70 @@
 from __future__ import annotations
 
 import heapq
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from msoc.automata.automaton import TooLarge
-from msoc.datalog.terms import Constant
+from msoc.encoding.alphabet import Label
 from msoc.fixpoints import until_stable
-from msoc.spec.core import Var
-from msoc.verification.emptiness.entailment import Claim, Sight, Watcher
+from msoc.verification.emptiness.entailment import Sight, Watcher
 from msoc.verification.emptiness.grammar import EMPTY, LEFT, RESULT, RIGHT, Grammar, Letter, Skeleton
 from msoc.verification.emptiness.intersection import Marked
 
 _MOST_TREES_PER_STATE = 400
 _MOST_NODES = 100_000
+_DEAR = 1_000
 
 
-class Occurrence(NamedTuple):
-    """An argument of a node in a skeleton. Both count from 0."""
+class Variety(NamedTuple):
+    """Which trees are wanted."""
 
-    node: int
-    position: int
+    count: int = 1
+    """How many to keep for each nonterminal."""
+    repeated: int | None = None
+    """A rule. If one is given, the trees are ever larger, and grow by steps of this rule where they can."""
 
 
-@dataclass(frozen=True, eq=False)
-class Witness:
-    skeleton: Skeleton
-    claim: Claim | None
-    """What does not follow from the leaves."""
-    places: dict[Var, Occurrence | Constant]
-    """Where to find the value of each variable of the claim."""
-
-    @property
-    def size(self) -> int:
-        return len(self.skeleton)
+SMALLEST = Variety()
 
 
 class _Tree(NamedTuple):
-    size: int
+    cost: int
     serial: int
     """Settles ties, so that the heap compares no further."""
     nonterminal: int
     sight: Sight
-    top: tuple[Letter, int, _Tree, _Tree] | None
-    """The letter and the marks of its top vertex, and the two trees below that."""
+    top: tuple[Letter, _Tree, _Tree] | None
+    """The letter of its top vertex, and the two trees below that."""
 
 
 def smallest(
-    grammar: Grammar, marked: Marked, watcher: Watcher | None, variety: int, max_states: int
-) -> Iterator[Witness]:
-    """By rising size, with up to `variety` trees for each nonterminal. Raises `TooLarge`."""
+    grammar: Grammar, marked: Marked, watcher: Watcher | None, variety: Variety, max_states: int
+) -> Iterator[Skeleton]:
+    """By rising cost, which is the number of nodes unless a rule is repeated. Raises `TooLarge`."""
     starts, uses = set(marked.starts.tolist()), _uses(marked)
-    is_node, serials = grammar.is_node.tolist(), count(1)
+    costs, serials = [_cost(grammar, letter.label, variety.repeated) for letter in grammar.letters], count(1)
     settled: defaultdict[int, list[_Tree]] = defaultdict(list)
-    times: Counter[tuple[int, Sight]] = Counter()
+    rivals: defaultdict[tuple[int, tuple[int, ...]], list[_Tree]] = defaultdict(list)
+
+    def is_wanted(nonterminal: int, sight: Sight, cost: int) -> bool:
+        """A cheaper tree with only some of these leaves does all that this one can (an antichain)."""
+        better = [it.cost for it in rivals[nonterminal, sight.wanted] if it.sight.leaves <= sight.leaves]
+        return len(better) < variety.count and (variety.repeated is None or cost not in better)
+
     heap = [_Tree(0, 0, EMPTY, watcher.start if watcher else Sight(()), None)]
     while heap:
         tree = heapq.heappop(heap)
-        if times[tree.nonterminal, tree.sight] == variety:
+        if not is_wanted(tree.nonterminal, tree.sight, tree.cost):
             continue
-        times[tree.nonterminal, tree.sight] += 1
+        rivals[tree.nonterminal, tree.sight.wanted].append(tree)
         settled[tree.nonterminal].append(tree)
         if tree.nonterminal in starts and not (watcher and watcher.follows(tree.sight)):
-            yield _witness(grammar, tree, marked.variables, watcher.claim if watcher else None)
+            yield _skeleton(tree)
         for result, number, left, right, marks in uses[tree.nonterminal]:
             letter = grammar.letters[number]
             pairs = [(tree, other) for other in settled[right] if left == tree.nonterminal]
@@ -80,9 +77,16 @@ def smallest(
                 if (serial := next(serials)) > max_states * _MOST_TREES_PER_STATE:
                     raise TooLarge
                 sight = watcher.step(letter, marks, below.sight, later.sight) if watcher else tree.sight
-                if sight is not None and times[result, sight] < variety:
-                    size = below.size + later.size + is_node[number]
-                    heapq.heappush(heap, _Tree(size, serial, result, sight, (letter, marks, below, later)))
+                cost = below.cost + later.cost + costs[number]
+                if sight is not None and is_wanted(result, sight, cost):
+                    heapq.heappush(heap, _Tree(cost, serial, result, sight, (letter, below, later)))
+
+
+def _cost(grammar: Grammar, label: Label, repeated: int | None) -> int:
+    if label.is_constant:
+        return 0
+    is_another_step = repeated not in (None, label.kind) and label.kind < len(grammar.alphabet.program.rules)
+    return _DEAR if is_another_step else 1
 
 
 def _uses(marked: Marked) -> defaultdict[int, list[list[int]]]:
@@ -99,27 +103,14 @@ def _uses(marked: Marked) -> defaultdict[int, list[list[int]]]:
     return uses
 
 
-def _witness(grammar: Grammar, tree: _Tree, variables: tuple[Var, ...], claim: Claim | None) -> Witness:
-    if tree.size > _MOST_NODES:
-        raise TooLarge
-    skeleton: list[int] = []
-    places: dict[Var, Occurrence | Constant] = {}
-    # Each tree comes with the slots of the variables that were placed on constants earlier in its list.
-    pending: list[tuple[_Tree, dict[Var, int]]] = [(tree, {})]
+def _skeleton(tree: _Tree) -> Skeleton:
+    kinds, pending = [], [tree]
     while pending:
-        tree, slots = pending.pop()
-        if tree.top is None:
-            continue
-        letter, marks, below, later = tree.top
-        if letter.label.is_constant:
-            here = [variable for at, variable in enumerate(variables) if marks >> at & 1]
-            if constant := grammar.constant_at.get(letter.values[0]):
-                places.update(dict.fromkeys(here, constant))
-            slots = slots | dict.fromkeys(here, letter.values[0])
-        else:
-            for variable, slot in slots.items():
-                if slot in letter.values:
-                    places[variable] = Occurrence(len(skeleton), letter.values.index(slot))
-            skeleton.append(letter.label.kind)
-        pending += [(later, slots), (below, {})]
-    return Witness(tuple(skeleton), claim, places)
+        if top := pending.pop().top:
+            letter, below, later = top
+            if not letter.label.is_constant:
+                kinds.append(letter.label.kind)
+            pending += [later, below]
+        if len(kinds) > _MOST_NODES:
+            raise TooLarge
+    return tuple(kinds)

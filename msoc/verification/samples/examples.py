@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from string import ascii_lowercase
 
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.datalog.values import quote
 from msoc.encoding.alphabet import Alphabet
+from msoc.limits import Limits
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.spec.core import Spec
@@ -18,8 +19,8 @@ from msoc.union_find import UnionFind
 from msoc.validation.validate import validate
 from msoc.verification.builtins import is_equality
 from msoc.verification.emptiness.grammar import Skeleton
-from msoc.verification.emptiness.witnesses import Occurrence, Witness
 from msoc.verification.samples.valuation import Constraint, satisfy
+from msoc.verification.sentences.filling import Filling
 
 _NAME = "the counterexample"
 
@@ -50,34 +51,36 @@ class Example:
         """With a new constant for each variable. Its comparisons need not be true."""
         return self._proofs(self._preferred_values())
 
-    def concrete(self, witness: Witness | None = None) -> Proofs | None:
-        """A valid proof, if values are found. They make the witness's claim false where they can."""
-        preferred, dialect = self._preferred_values(), self._program.dialect
+    def concrete(self) -> Proofs | None:
+        """A valid proof, if values are found."""
+        return self._satisfying([])
+
+    def awkward(self, limits: Limits) -> Iterator[Proofs]:
+        """Valid proofs whose values make a comparison of the output false. Raises `LimitError`."""
+        filling = Filling(self._spec, self.general(), limits)
+        variable_named = {name: variable for variable, name in self._preferred_values().items()}
+        defined = [Constraint(instance(it, variable_named), True) for it in filling.definitions]
+        for instances in filling.demands.values():
+            for demand in dict.fromkeys([instances[-1], instances[0]]):  # the highest step, and the lowest
+                broken = Constraint(instance(demand, variable_named), False)
+                if proof := self._satisfying([*defined, broken]):
+                    yield proof
+
+    def _satisfying(self, further: Sequence[Constraint]) -> Proofs | None:
         needed = [
             Constraint(it, True) for it in self._facts if isinstance(it, Comparison) and not is_equality(it)
         ]
-        values = None
-        if witness and (claim := self._claim(witness)):
-            values = satisfy([*needed, Constraint(claim, False)], preferred, dialect)
-        if values is None:
-            values = satisfy(needed, preferred, dialect)
+        terms = (term for constraint in further for term in constraint.comparison.arguments)
+        preferred = self._preferred_values()
+        preferred |= {it: Constant("0") for it in terms if isinstance(it, Variable) and it not in preferred}
+        values = satisfy([*needed, *further], preferred, self._program.dialect)
         return None if values is None else validate(self._proofs(values), self._program)
-
-    def _claim(self, witness: Witness) -> Comparison | None:
-        if not witness.claim:
-            return None
-        places = (it if isinstance(it, Constant) else witness.places[it] for it in witness.claim.arguments)
-        terms = (
-            self._facts[it.node].arguments[it.position] if isinstance(it, Occurrence) else it for it in places
-        )
-        claim = fill(witness.claim.form, tuple(terms))
-        return claim if isinstance(claim, Comparison) else None
 
     def _preferred_values(self) -> dict[Variable, Constant]:
         """`a`, `b`, … in the order of the leaves. None is a constant of the spec."""
         source, target = self._program, self._spec.target
         stated = (term for fact in (*source.facts, *target.facts) for term in fact.arguments)
-        taken = {*source.constants, *target.constants, *stated}
+        taken = {*source.constants, *target.constants, *self._spec.new_constants, *stated}
         names = (it for it in _names(source.dialect) if it not in taken)
         numbers = (it for number in count(1) if (it := Constant(str(number))) not in taken)
         numeric = {term for fact in self._facts for term in _numeric_arguments(fact, source)}

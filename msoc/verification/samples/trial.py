@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 from msoc.compiler.cache import compile_spec
@@ -15,8 +15,8 @@ from msoc.reference.transform import transform
 from msoc.runtime.evaluator import Evaluator
 from msoc.spec.core import Spec
 from msoc.spec.faults import SpecFault
+from msoc.verification.builtins import constraints_of
 from msoc.verification.emptiness.grammar import Grammar, Skeleton
-from msoc.verification.emptiness.witnesses import Witness
 from msoc.verification.samples.enumeration import Enumeration
 from msoc.verification.samples.examples import Example
 from msoc.verification.sentences.obligations import PROPERTY_OF, Property
@@ -24,6 +24,8 @@ from msoc.verification.sentences.obligations import PROPERTY_OF, Property
 DEFAULT_SIZE = 30
 DEFAULT_PROOFS = 1_000
 """Unless a size is asked for, the search stops before the size at which there are more proofs than this."""
+_PROOFS_ONCE_REFUTED = 100
+"""The same, where it only looks for a smaller counterexample."""
 _MOST_SKIPPED = 20
 """It also stops once it has skipped more than this, since to find no values takes longest."""
 
@@ -52,30 +54,40 @@ class Trial:
     def __init__(self, spec: Spec, grammar: Grammar, limits: Limits) -> None:
         self._spec, self._grammar, self._limits = spec, grammar, limits
 
-    def run(self, skeleton: Skeleton, witness: Witness | None = None) -> Failure | None:
-        """Raises `Skipped`."""
-        proof = Example(self._spec, self._grammar.alphabet, skeleton).concrete(witness)
-        if proof is None:
+    def run(self, skeleton: Skeleton) -> Failure | None:
+        """With the most general values, and then with those that may break it. Raises `Skipped`."""
+        example = Example(self._spec, self._grammar.alphabet, skeleton)
+        if (proof := example.concrete()) is None:
             raise Skipped
+        awkward = example.awkward(self._limits) if constraints_of(self._spec.target) else ()
+        try:
+            return next(
+                filter(None, (self._failure(it, len(skeleton)) for it in chain([proof], awkward))), None
+            )
+        except LimitError:
+            raise Skipped from None
+
+    def _failure(self, proof: Proofs, size: int) -> Failure | None:
         try:
             if self._evaluator:
                 self._evaluator.transform(proof, limits=self._limits)
             else:
                 transform(self._spec, proof, self._limits)
         except SpecFault as error:
-            return Failure(proof, len(skeleton), PROPERTY_OF[error.fault], error)
+            return Failure(proof, size, PROPERTY_OF[error.fault], error)
         except LimitError:
-            raise Skipped from None
+            raise
         except InputError as error:  # The output uses a rule that no proof may use.
-            return Failure(proof, len(skeleton), Property.INSTANCES, error)
+            return Failure(proof, size, Property.INSTANCES, error)
         return None
 
     def search(self, max_size: int | None, below: int | None) -> tuple[Searched, Failure | None]:
         """Try every proof, by rising size. Those of `below` nodes or more are of no interest."""
         enumeration, done = Enumeration(self._grammar), Searched()
+        most = DEFAULT_PROOFS if below is None else _PROOFS_ONCE_REFUTED
         for size in count(1):
             expected = done.proofs + done.skipped + enumeration.count(size)
-            is_quick = size <= DEFAULT_SIZE and expected <= DEFAULT_PROOFS and done.skipped <= _MOST_SKIPPED
+            is_quick = size <= DEFAULT_SIZE and expected <= most and done.skipped <= _MOST_SKIPPED
             if size == below or not (is_quick if max_size is None else size <= max_size):
                 break
             if enumeration.count(size) > DEFAULT_PROOFS:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise, permutations, product
 from typing import NamedTuple
 
@@ -13,11 +14,16 @@ from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Call, Comparison, Constant, Term, Variable, substitute_in, terms_in
 from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
 from msoc.fixpoints import reachable
+from msoc.verification.samples.inequalities import Inequalities, integer_of, within
 
 _TRIES_PER_VARIABLE = 40
 _MOST_OPERANDS = 4
+_MOST_GUESSED = 6
+"""Where no integers fit, fractions and strings are tried for up to this many connected variables."""
 _STRINGS = tuple(Constant(quote(text)) for text in ("a", "b", "c", "A", "ab", "abc", ""))
 _ODD_VALUES = (*map(Constant, ("0", "-1", "10", "100")), *_STRINGS[:2])
+
+_Candidates = Callable[[Variable, Counter[Constant]], Iterator[Constant]]
 
 
 class Constraint(NamedTuple):
@@ -48,22 +54,28 @@ class _Solver:
         """Variables that no chain of constraints connects are settled one group after the other."""
         if not all(map(self._allows, self._constraints)):
             return False
-        for variable in self._preferred:
-            if variable not in self.values:
-                group = reachable([variable], self._neighbours)
-                orders = dict.fromkeys([tuple(group), tuple(sorted(group, key=self._is_computed))])
-                if not any(
-                    self._backtrack(order, stock) for stock, order in product(self._stocks(group), orders)
-                ):
-                    return False
-        return True
+        unsettled = (variable for variable in self._preferred if variable not in self.values)
+        return all(self._settle(reachable([variable], self._neighbours)) for variable in unsettled)
+
+    def _settle(self, group: list[Variable]) -> bool:
+        """By the ranges that linear comparisons leave, or else by trying values that often work."""
+        linear = Inequalities(dict.fromkeys(constraint for it in group for constraint in self._on[it]))
+        if linear:
+            order = linear.order(
+                group, is_late={it for it in group if self._needs_evaluation(it)}.__contains__
+            )
+            if not linear.is_contradictory and self._backtrack(order, partial(self._in_range, linear)):
+                return True
+            if linear.is_contradictory and len(group) > _MOST_GUESSED:
+                return False
+        orders = dict.fromkeys([tuple(group), tuple(sorted(group, key=self._is_computed))])
+        attempts = product(self._stocks(group), orders)
+        return any(self._backtrack(order, partial(self._likely, stock)) for stock, order in attempts)
 
     def _stocks(self, group: list[Variable]) -> Iterator[Sequence[Constant]]:
         """Values to start from, the most readable first."""
         bounds = sorted({0, *_numbers([term for it in group for term in self._terms_near(it)])})
-        # Chains of `<` need room on one side or the other.
-        for start in (1, int(bounds[-1]) + len(group) + 1, int(bounds[0]) - len(group) - 1):
-            yield [constant_of(number) for number in range(start, start + 3)]
+        yield [constant_of(number) for number in (1, 2, 3)]
         yield _STRINGS
         gaps = pairwise([bounds[0] - 1, *bounds, bounds[-1] + 1])
         yield [constant_of((low + high) / 2) for low, high in gaps]
@@ -74,9 +86,13 @@ class _Solver:
             for it, _ in self._on[variable]
         )
 
-    def _backtrack(self, group: Sequence[Variable], stock: Sequence[Constant]) -> bool:
+    def _needs_evaluation(self, variable: Variable) -> bool:
+        """It is the value of a term that is not linear, so its operands must have their values first."""
+        return any(it.comparison.left == variable and not Inequalities([it]) for it in self._on[variable])
+
+    def _backtrack(self, group: Sequence[Variable], candidates: _Candidates) -> bool:
         used = Counter(self.values.values())
-        choices = [self._candidates(group[0], stock, used)]
+        choices = [candidates(group[0], used)]
         for _ in range(_TRIES_PER_VARIABLE * (len(group) + 5)):
             variable = group[len(choices) - 1]
             if variable in self.values:
@@ -91,13 +107,24 @@ class _Solver:
             if all(map(self._allows, self._on[variable])):
                 if len(choices) == len(group):
                     return True
-                choices.append(self._candidates(group[len(choices)], stock, used))
+                choices.append(candidates(group[len(choices)], used))
         for variable in group:
             self.values.pop(variable, None)
         return False
 
-    def _candidates(
-        self, variable: Variable, stock: Sequence[Constant], used: Counter[Constant]
+    def _in_range(
+        self, linear: Inequalities, variable: Variable, used: Counter[Constant]
+    ) -> Iterator[Constant]:
+        earlier = {
+            it: number for it, value in self.values.items() if (number := integer_of(value)) is not None
+        }
+        found = sorted(
+            map(constant_of, within(*linear.range_of(variable, earlier))), key=lambda it: used[it] > 0
+        )
+        return iter(dict.fromkeys([*self._computed(variable), *found]))
+
+    def _likely(
+        self, stock: Sequence[Constant], variable: Variable, used: Counter[Constant]
     ) -> Iterator[Constant]:
         if not self._on[variable]:
             return iter([self._preferred[variable]])

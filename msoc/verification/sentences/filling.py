@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 from msoc.datalog.builtins import evaluate
 from msoc.datalog.program import Rule
-from msoc.datalog.terms import Call, Comparison, Constant, Expression, Literal, Term, substitute_in, terms_in
+from msoc.datalog.terms import (
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    substitute_in,
+    terms_in,
+)
 from msoc.datalog.values import Undefined, Unknown
 from msoc.fixpoints import reachable
 from msoc.limits import Limits
@@ -19,6 +30,7 @@ from msoc.reference.graph import Vertex, interpret, root_of
 from msoc.reference.structure import structure_of
 from msoc.spec.core import Spec
 from msoc.spec.faults import SpecFault
+from msoc.verification.builtins import is_equality
 from msoc.verification.sentences.bindings import HEAD, Binding, Source, bindings_of
 
 
@@ -29,11 +41,16 @@ class Filling:
         budget = Budget(limits.max_steps, example.name)
         structure = structure_of(example, 0, spec.source, limits, budget)
         self.root = structure.nodes[0]
-        self.constants = {*spec.source.constants, *spec.target.constants}
+        self.constants = {*spec.source.constants, *spec.target.constants, *spec.new_constants}
         """Those of the rules, and what was computed from them."""
         self.values: dict[Vertex, dict[int, Term]] = {}
         """For each node that counts, its arguments by position."""
+        self.definitions: list[Comparison] = []
+        """The values that only the output computes. Each gets a variable."""
+        self.demands: defaultdict[Comparison, list[Comparison]] = defaultdict(list)
+        """For each comparison in a target rule, its instances that are no leaves of the input."""
         self._target = spec.target
+        self._leaves = {node.fact for node in structure.nodes if not node.rule}
         self._results = dict(_computations(node.fact for node in structure.nodes))
         with suppress(SpecFault, CycleError):
             top = root_of(spec, interpret(spec, Model(structure, limits, budget)), self.root)
@@ -58,8 +75,14 @@ class Filling:
         for call, term in computations * len(computations):  # often enough for any chain of them
             if all(bindings[it] in known for it in terms_in(call)):
                 ground = substitute_in(call, lambda it: known[bindings[it]])
-                if value := self._result(ground, nearby):
-                    known.setdefault(bindings[term], value)
+                if bindings[term] not in known:
+                    known[bindings[term]] = self._result(ground, nearby)
+        for literal in rule.body:
+            if isinstance(literal, Comparison) and all(bindings[it] in known for it in literal.arguments):
+                fact = literal.substitute(lambda it: known[bindings[it]])
+                is_given = any(it in self._leaves or it in self.definitions for it in (fact, fact.mirrored()))
+                if not is_given and not is_equality(literal):
+                    self.demands[literal].append(fact)
         return known
 
     def _offer(self, vertex: Vertex, source: Source) -> Term | None:
@@ -71,15 +94,17 @@ class Filling:
         child = vertex.children.get(source.child)
         return self.values[child[1]].get(source.position) if child else None
 
-    def _result(self, call: Expression, nearby: Mapping[Expression, Term]) -> Term | None:
-        """What a leaf of the input calls it, or else its value if it is made of constants."""
+    def _result(self, call: Expression, nearby: Mapping[Expression, Term]) -> Term:
+        """What a leaf of the input calls it, or its value if it is made of constants, or a new variable."""
         if named := nearby.get(call) or self._results.get(call):
             return named
         if self.constants.issuperset(terms_in(call)):
             with suppress(Undefined, Unknown):
                 self.constants.add(value := evaluate(call, self._target.dialect))
                 return value
-        return None
+        self._results[call] = variable = Variable(f"computed {len(self.definitions)}")
+        self.definitions.append(Comparison("=", variable, call))
+        return variable
 
 
 def _children(vertex: Vertex) -> list[Vertex]:
