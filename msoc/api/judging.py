@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from msoc.api.inputs import ProofLike, read_under
 from msoc.api.specs import SpecLike, load_specs, only_spec
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
@@ -14,7 +15,12 @@ if TYPE_CHECKING:
 
 
 def check(
-    spec: SpecLike, input: ProofLike, output: ProofLike, *, limits: Limits = DEFAULT_LIMITS
+    spec: SpecLike,
+    input: ProofLike,
+    output: ProofLike,
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+    options: EngineOptions = NO_OPTIONS,
 ) -> Comparison:
     """Raise `Rejected` unless `output` is valid for `input`, and is what the reference evaluator gives.
 
@@ -28,13 +34,21 @@ def check(
     return check(loaded, before, after, limits)
 
 
-def verify(spec: SpecLike, *, max_size: int | None = None, limits: Limits = DEFAULT_LIMITS) -> Verdict:
+def verify(
+    spec: SpecLike,
+    *,
+    max_size: int | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    options: EngineOptions = NO_OPTIONS,
+) -> Verdict:
     """Prove the spec right on every proof, or find a smallest one that it fails on.
 
-    What cannot be proved is searched, on proofs of up to `max_size` nodes.
+    What cannot be proved is searched, on proofs of up to `max_size` nodes. The specs of a folder are verified
+    in turn, up to the first that is refuted.
     """
-    loaded = only_spec(load_specs(spec), "`verify` takes")
+    loaded = load_specs(spec)
 
+    from msoc.verification.verdict import combined
     from msoc.verification.verify import verify
 
-    return verify(loaded, limits=limits, max_size=max_size)
+    return combined(verify(each, limits=limits, max_size=max_size) for each in loaded)

@@ -7,14 +7,20 @@ from pathlib import Path
 
 from msoc.api.destinations import writing_to
 from msoc.api.inputs import PathName, ProgramLike, load_program
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
 
 
 def rewrite(
-    program: ProgramLike, steps: str | Iterable[str], *, output: str | Iterable[str], directory: PathName
+    program: ProgramLike,
+    steps: str | Iterable[str],
+    *,
+    output: str | Iterable[str],
+    directory: PathName,
+    options: EngineOptions = NO_OPTIONS,
 ) -> Program:
     """Apply the steps, and write `program.rls` and the specs that undo them into `directory`."""
-    loaded = load_program(program)
+    loaded = load_program(program, options=options)
 
     from msoc.rewriting.steps import rewrite
 

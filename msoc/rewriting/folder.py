@@ -11,6 +11,7 @@ import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.errors import Diagnostic, InputError
 from msoc.files import atomic_write
 from msoc.spec.core import Spec
@@ -20,7 +21,7 @@ MANIFEST = "rewrite.json"
 _MARK = "msoc-rewrite"
 
 
-def load_specs(directory: Path) -> list[Spec]:
+def load_specs(directory: Path, *, options: EngineOptions = NO_OPTIONS) -> list[Spec]:
     """In the order in which to apply them."""
     manifest = _read_manifest(directory)
     if manifest is None:
@@ -29,7 +30,7 @@ def load_specs(directory: Path) -> list[Spec]:
         )
     if not manifest["specs"]:
         raise InputError(f"`msoc rewrite` did not finish writing {directory}; run it again")
-    return [load_spec(directory / name) for name in manifest["specs"]]
+    return [load_spec(directory / name, options=options) for name in manifest["specs"]]
 
 
 def write_folder(directory: Path, files: Mapping[str, str], specs: Sequence[str]) -> None:

@@ -8,6 +8,7 @@ from enum import Enum
 from functools import cached_property
 from typing import TypeAlias
 
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Constant
 from msoc.errors import Source, Span
@@ -230,7 +231,9 @@ class Spec:
     components: tuple[Component, ...]
     text: Source
     included: Mapping[str, Source]
-    """The program files, by their paths as written. With `text` they determine the spec."""
+    """The program files, by their paths as written. With `text` and `options` they determine the spec."""
+    options: EngineOptions = NO_OPTIONS
+    """Those with which both programs were read."""
 
     @cached_property
     def new_constants(self) -> tuple[Constant, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from msoc.datalog.load import parse_program
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Dialect, Program
 from msoc.errors import Diagnostic, InputError, Source, Span
 from msoc.spec.components import Components
@@ -22,19 +23,21 @@ from msoc.text import read_source, refuse_json
 Reader = Callable[[str], Source]
 
 
-def load_spec(path: str | os.PathLike[str]) -> Spec:
+def load_spec(path: str | os.PathLike[str], *, options: EngineOptions = NO_OPTIONS) -> Spec:
     if Path(path).suffix in (".rls", ".dl"):
         note = "`msoc explain ORIGINAL PROOF` takes a program, and needs no spec"
         raise InputError(Diagnostic(f"{path} is a program, but a spec (.mso) was expected", notes=(note,)))
-    return parse_spec(read_source(path))
+    return parse_spec(read_source(path), options=options)
 
 
-def parse_spec(text: Source, read: Reader | None = None) -> Spec:
+def parse_spec(text: Source, read: Reader | None = None, *, options: EngineOptions = NO_OPTIONS) -> Spec:
     """`read` gets the path of a program as it is written. By default that is relative to `text.name`."""
     refuse_json(text, "a spec")
     problems = Problems()
     statements = parse_statements(text, problems)
-    loader = _ProgramLoader(read or (lambda path: read_source(Path(text.name).parent / path)), problems)
+    loader = _ProgramLoader(
+        read or (lambda path: read_source(Path(text.name).parent / path)), options, problems
+    )
     programs = loader.load_all(statements)
     if not problems:
         for role in sorted({"source", "target"} - programs.keys()):
@@ -48,7 +51,7 @@ def parse_spec(text: Source, read: Reader | None = None) -> Spec:
     components = Components(source, target, lowering, problems).lower(statements.components)
     problems.raise_any()
     accepted = outputs or source.program.derived
-    return Spec(source.program, target.program, accepted, components, text, loader.files)
+    return Spec(source.program, target.program, accepted, components, text, loader.files, options)
 
 
 def parse_query(spec: Spec, text: str) -> Query:
@@ -71,9 +74,10 @@ def parse_query(spec: Spec, text: str) -> Query:
 
 
 class _ProgramLoader:
-    def __init__(self, read: Reader, problems: Problems) -> None:
+    def __init__(self, read: Reader, options: EngineOptions, problems: Problems) -> None:
         self.files: dict[str, Source] = {}
         self._read = read
+        self._options = options
         self._problems = problems
 
     def load_all(self, statements: Statements) -> dict[str, Program]:
@@ -90,8 +94,12 @@ class _ProgramLoader:
     def _load(self, statement: ProgramStatement) -> Program:
         content = statement.content
         if isinstance(content, Span):
-            return parse_program(content.source, Dialect.NEMO, start=content.start, end=content.end)
+            return parse_program(
+                content.source, Dialect.NEMO, start=content.start, end=content.end, options=self._options
+            )
         path = unquoted(content.text)
         if path not in self.files:
             self.files[path] = self._read(path)
-        return parse_program(self.files[path], Dialect.SOUFFLE if path.endswith(".dl") else None)
+        return parse_program(
+            self.files[path], Dialect.SOUFFLE if path.endswith(".dl") else None, options=self._options
+        )

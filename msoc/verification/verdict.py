@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from textwrap import indent
 
@@ -11,6 +11,7 @@ from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic
 from msoc.formats import text
 from msoc.proofs.model import Proofs
+from msoc.proofs.sizes import unfolded_sizes
 from msoc.spec.core import Spec
 from msoc.spec.sorts import count_of
 from msoc.verification.builtins import constraints_of, is_equality
@@ -23,7 +24,7 @@ _MARGIN = 10
 _PROVISO = "* on the proofs where the lines above it hold"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
     """Whether a spec is right on every proof. `str()` gives the report."""
 
@@ -31,10 +32,27 @@ class Verdict:
     """0 if the spec is proved, 1 if it is refuted, 3 if something is left open."""
     counterexample: Proofs | None
     """A valid proof under the source program on which the spec fails."""
-    _report: str = field(repr=False)
+    _report: str
 
     def __str__(self) -> str:
         return self._report
+
+    def __repr__(self) -> str:
+        if self.counterexample is None:
+            return f"<Verdict: {'neither proved nor refuted' if self.exit_code else 'proved'}>"
+        size = unfolded_sizes(self.counterexample)[self.counterexample.roots[0]]
+        return f"<Verdict: refuted, counterexample of {count_of(int(size), 'node')}>"
+
+
+def combined(verdicts: Iterable[Verdict]) -> Verdict:
+    """On specs that apply in turn. Those after the first that is refuted are not asked for."""
+    exit_code, reports = 0, []
+    for verdict in verdicts:
+        reports.append(str(verdict))
+        if verdict.counterexample is not None:
+            return Verdict(verdict.exit_code, verdict.counterexample, "\n\n".join(reports))
+        exit_code = max(exit_code, verdict.exit_code)
+    return Verdict(exit_code, None, "\n\n".join(reports))
 
 
 @dataclass(frozen=True)
@@ -85,7 +103,7 @@ class Findings:
         if size:
             yield f"What is open was only searched, on proofs of up to {count_of(size, 'node')} (--max-size)."
         if proofs:
-            how = "" if self._do_rules_tell_all() else ", with one choice of values for each"
+            how = "" if self._do_rules_tell_all() else ", with a few choices of values for each"
             yield f"The spec is right on {count_of(proofs, 'proof')}{how}. That says nothing of others."
         if skipped:
             why = "a limit was passed, or no values were found that make the comparisons true"

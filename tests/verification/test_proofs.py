@@ -206,7 +206,7 @@ def test_a_comparison_that_follows_only_by_arithmetic_stays_open():
     assert statuses(verdict)[Property.LEAVES] == "open"
     assert "not shown: ?x < 7 of rule `last`" in str(verdict)
     assert "only searched, on proofs of up to 9 nodes" in str(verdict)
-    assert "right on 3 proofs, with one choice of values" in str(verdict)
+    assert "right on 3 proofs, with a few choices of values" in str(verdict)
 
 
 def test_a_fault_that_needs_contradictory_comparisons_stays_open():
@@ -244,12 +244,6 @@ def test_a_component_without_nodes():
     )
     assert "component `idle` never has a node" in str(verdict)
     assert str(verdict).count("warning") == 1
-
-
-def test_an_imported_predicate_that_is_derived_too():
-    source = '@import r :- csv{resource = "r.csv"} . ' + CHAIN
-    assert "`r` is both imported and derived" in str(assert_proved(between(source, CHAIN)))
-    assert "warning" not in str(assert_proved(between(source + "r(z) .", CHAIN)))
 
 
 def test_a_program_without_proofs():

@@ -128,10 +128,11 @@ def test_a_cycle_of_two_steps():
     assert_refuted(between(CHAIN, CHAIN, components), Fault.CYCLE, 6)
 
 
-def test_a_derived_predicate_has_leaves_only_where_facts_are_stated():
+def test_a_derived_predicate_has_leaves_only_where_facts_are_stated_or_imported():
     drops_leaves = COPY.replace("main(x) {", "main(x) if rule(x) or not pred[r](x) {")
     assert verify(between(CHAIN, CHAIN, drops_leaves)).exit_code == 0
-    assert_refuted(between(CHAIN + "r(z) .", CHAIN, drops_leaves), Fault.MISSING_CHILD, 3)
+    for given in ("r(z) .", '@import r :- csv{resource = "r.csv"} .'):
+        assert_refuted(between(CHAIN + given, CHAIN, drops_leaves), Fault.MISSING_CHILD, 3)
 
 
 @pytest.mark.parametrize(

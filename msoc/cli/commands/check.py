@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from msoc.api.judging import check
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.files import require_readable_once
 from msoc.cli.help import Help
 from msoc.cli.printing import print_lines
@@ -25,11 +26,13 @@ def declare(command: ArgumentParser) -> None:
     command.add_argument("input", metavar="INPUT", help="proofs under the spec's source program")
     command.add_argument("output", metavar="OUTPUT", help="what they are claimed to become")
     flags.add_limits(command)
+    add_engine_options(command)
 
 
 def execute(arguments: Namespace) -> int:
     require_readable_once([arguments.input, arguments.output])
+    limits, options = flags.limits_of(arguments), options_of(arguments)
     print_lines(
-        [str(check(arguments.spec, arguments.input, arguments.output, limits=flags.limits_of(arguments)))]
+        [str(check(arguments.spec, arguments.input, arguments.output, limits=limits, options=options))]
     )
     return 0

@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from msoc.api.rewrite import rewrite
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.help import Help
 from msoc.cli.printing import counted
 
@@ -42,10 +43,17 @@ def declare(command: ArgumentParser) -> None:
         help="a predicate whose facts must stay the same; repeat it for several",
     )
     flags.add_out(command, "DIR", "the folder for program.rls and the specs", required=True)
+    add_engine_options(command)
 
 
 def execute(arguments: Namespace) -> int:
-    program = rewrite(arguments.program, arguments.steps, output=arguments.output, directory=arguments.out)
+    program = rewrite(
+        arguments.program,
+        arguments.steps,
+        output=arguments.output,
+        directory=arguments.out,
+        options=options_of(arguments),
+    )
     rules = counted(len(program.rules), "rule")
     log.warning("wrote program.rls (%s); `msoc run %s PROOF` takes its proofs back", rules, arguments.out)
     return 0

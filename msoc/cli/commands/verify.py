@@ -7,8 +7,8 @@ from argparse import ArgumentParser, Namespace
 from msoc.api.destinations import require_writable
 from msoc.api.judging import verify
 from msoc.api.results import write
-from msoc.api.specs import load_specs
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.files import format_of
 from msoc.cli.help import Help
 from msoc.cli.printing import print_lines
@@ -35,20 +35,19 @@ def declare(command: ArgumentParser) -> None:
         help="search what cannot be proved on proofs up to this size",
     )
     flags.add_limits(command)
+    add_engine_options(command)
 
 
 def execute(arguments: Namespace) -> int:
-    loaded = load_specs(arguments.spec)
     if arguments.counterexample:
         require_writable(arguments.counterexample)
-    code = 0
-    for spec in loaded:
-        verdict = verify(spec, max_size=arguments.max_size, limits=flags.limits_of(arguments))
-        print_lines([str(verdict).rstrip("\n")])
-        if verdict.counterexample is not None:
-            if arguments.counterexample:
-                format = format_of(arguments.counterexample, arguments.to)
-                write(verdict.counterexample, arguments.counterexample, format)
-            return verdict.exit_code
-        code = max(code, verdict.exit_code)
-    return code
+    limits, options = flags.limits_of(arguments), options_of(arguments)
+    verdict = verify(arguments.spec, max_size=arguments.max_size, limits=limits, options=options)
+    print_lines([str(verdict).rstrip("\n")])
+    if verdict.counterexample is not None and arguments.counterexample:
+        write(
+            verdict.counterexample,
+            arguments.counterexample,
+            format_of(arguments.counterexample, arguments.to),
+        )
+    return verdict.exit_code

@@ -83,9 +83,9 @@ class Grammar:
         self.is_node = np.array([not letter.label.is_constant for letter in letters], np.bool_)
 
     def _add_leaves(self) -> None:
-        stated = {fact.predicate for fact in self._program.facts}
+        given = self._program.imported | {fact.predicate for fact in self._program.facts}
         for form, kind in self.alphabet.leaf_kind.items():
-            if not isinstance(form, Atom) or form.predicate not in self._program.derived - stated:
+            if not isinstance(form, Atom) or form.predicate not in self._program.derived - given:
                 pattern = tuple(range(1, len(form.arguments) + 1))
                 self._add(_Type(form, pattern, (1, 1) if is_equality(form) else pattern), kind, ())
 

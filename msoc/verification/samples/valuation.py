@@ -59,8 +59,9 @@ class _Solver:
 
     def _settle(self, group: list[Variable]) -> bool:
         """By the ranges that linear comparisons leave, or else by trying values that often work."""
-        linear = Inequalities(dict.fromkeys(constraint for it in group for constraint in self._on[it]))
-        if linear:
+        constraints = dict.fromkeys(constraint for it in group for constraint in self._on[it])
+        is_about_numbers = any(it.operator not in ("=", "!=") or it.functions for it, _ in constraints)
+        if is_about_numbers and (linear := Inequalities(constraints)):
             order = linear.order(
                 group, is_late={it for it in group if self._needs_evaluation(it)}.__contains__
             )

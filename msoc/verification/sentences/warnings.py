@@ -14,11 +14,10 @@ from msoc.verification.sentences.output_formulas import VALUE, Family
 
 
 def warnings_about(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
-    source = spec.source
-    for predicate in sorted(source.imported & source.derived - {fact.predicate for fact in source.facts}):
-        yield Diagnostic(
-            f"`{predicate}` is both imported and derived; proofs that have it at a leaf are not considered"
-        )
+    for rule in spec.source.rules:
+        if rule.unsupported:
+            message = f"rule `{rule.name}` has {rule.unsupported}; proofs that use it are not considered"
+            yield Diagnostic(message, rule.span)
     yield from _idle_parts(families, search)
 
 
