@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from msoc.api.destinations import open_output
 from msoc.api.inputs import PathName, ProofLike, read, require_one_of
 from msoc.errors import MsocError
+from msoc.formats.drawing.view import WHOLE, View
 from msoc.formats.names import FORMATS, JSON_FORMATS, format_for
 from msoc.limits import DEFAULT_LIMITS, Limits
 
@@ -24,35 +26,51 @@ def write(
     destination: PathName | BinaryIO,
     format: str | None = None,
     *,
+    hide: str | Iterable[str] = (),
+    depth: int | None = None,
+    bindings: bool = False,
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Write proofs to a file, whole or not at all, or to a binary stream.
 
     Without `format`, the file's extension decides, and JSON keeps the format that was read. As `html`, an
     `Explanation` shows its input and output side by side.
+
+    In `text`, `dot` and `html`, `hide` names predicates and rules whose subproofs are left out, `depth` is
+    where to stop, and `bindings` adds each step's variables. With one of these, the default is `text`.
     """
     from msoc.formats.writing import write_proofs
     from msoc.proofs.model import Explanation
 
+    view = View.of(hide, depth, bindings)
     proofs = read(proof, limits=limits)
     explanation = proof if isinstance(proof, Explanation) else None
     if format is None and isinstance(destination, str | PathLike):
         format = format_for(destination)
-    format = format or (explanation.input if explanation else proofs).format
+    format = format or ((explanation.input if explanation else proofs).format if view == WHOLE else "text")
     require_one_of("format", format, FORMATS)
+    view.require_shown_by(format)
     proofs = _under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
     with (
         open_output(destination)
         if isinstance(destination, str | PathLike)
         else nullcontext(destination) as stream
     ):
-        write_proofs(proofs, stream, format, explanation=explanation, limits=limits)
+        write_proofs(proofs, stream, format, explanation=explanation, view=view, limits=limits)
 
 
-def show(proof: ProofLike, format: str = "text", *, limits: Limits = DEFAULT_LIMITS) -> str:
+def show(
+    proof: ProofLike,
+    format: str = "text",
+    *,
+    hide: str | Iterable[str] = (),
+    depth: int | None = None,
+    bindings: bool = False,
+    limits: Limits = DEFAULT_LIMITS,
+) -> str:
     """What `write` would write."""
     stream = io.BytesIO()
-    write(proof, stream, format, limits=limits)
+    write(proof, stream, format, hide=hide, depth=depth, bindings=bindings, limits=limits)
     return stream.getvalue().decode()
 
 

@@ -5,16 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from msoc.formats.drawing.printable import Drawing, write_lines
-from msoc.proofs.merge import merge
-from msoc.proofs.model import NO_RULE, Proofs
+from msoc.formats.drawing.drawing import Drawing, drawing_of
+from msoc.formats.drawing.outline import Kind
+from msoc.formats.drawing.printable import write_lines
+from msoc.formats.drawing.rules import listing
+from msoc.formats.drawing.view import WHOLE, View
+from msoc.proofs.model import Explanation, Proofs
 
-_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n", "\r": "\\l"})
+_FLUSH_LEFT = "\r"  # ends a line that is not centred
 _LONGEST_STRING = 2000  # Graphviz refuses a string of 16 kB, but joins shorter ones
+_STYLES = {
+    Kind.STEP: [],
+    Kind.DATABASE: ["style=solid"],
+    Kind.CHECKED: ["style=dashed"],
+    Kind.TRUSTED: ['style="dashed,filled"', 'fillcolor="#fdeccb"'],
+    Kind.MATCH: ["style=dotted"],
+}
 
 
-def write(proofs: Proofs, stream: BinaryIO) -> None:
-    write_lines(_lines(Drawing(merge(proofs)[0])), stream)
+def write(
+    proofs: Proofs, stream: BinaryIO, explanation: Explanation | None = None, view: View = WHOLE
+) -> None:
+    write_lines(_lines(drawing_of(proofs, explanation, view)), stream)
 
 
 def _lines(drawing: Drawing) -> Iterator[str]:
@@ -22,18 +35,20 @@ def _lines(drawing: Drawing) -> Iterator[str]:
     yield "  rankdir=BT;"
     yield "  ordering=in;"
     yield '  node [shape=box, style="rounded,filled", fillcolor="#e8effc", fontname="Helvetica"];'
+    if footer := [
+        line + _FLUSH_LEFT for line in (drawing.left_out(), *listing(drawing.rules.values())) if line
+    ]:
+        yield f"  label={_quoted(_FLUSH_LEFT + ''.join(footer))};"
+        yield '  labeljust=l; fontname="Courier"; fontsize=11;'
     roots = set(drawing.roots)
-    for node, fact in enumerate(drawing.facts):
-        rule = drawing.rule_label(node)
-        attributes = ["label=" + _quoted(f"{fact}\n[{rule}]" if rule else fact)]
-        if drawing.is_builtin(node):
-            attributes.append("style=dashed")
-        elif drawing.rule[node] == NO_RULE:
-            attributes.append("style=solid")
+    for node in drawing.shown:
+        remark = drawing.remark(node)
+        lines = [drawing.fact(node), drawing.label(node), *drawing.captions(node), remark and f"({remark})"]
+        attributes = ["label=" + _quoted("\n".join(filter(None, lines))), *_STYLES[drawing.kind(node)]]
         if node in roots:
             attributes.append("penwidth=2")
         yield f"  n{node} [{', '.join(attributes)}];"
-        for child in drawing.children[node]:
+        for child in drawing.children(node):
             yield f"  n{child} -> n{node};"
     yield "}"
 

@@ -5,86 +5,120 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from pathlib import PurePath
 from typing import Any, BinaryIO
 
-from msoc.datalog.terms import Atom
-from msoc.formats.drawing.printable import Drawing, printable
+from msoc.datalog.program import Dialect
+from msoc.datalog.terms import Constant
+from msoc.formats.drawing.drawing import Drawing
+from msoc.formats.drawing.opened import ranges_of
+from msoc.formats.drawing.outline import Kind
+from msoc.formats.drawing.printable import printable
+from msoc.formats.drawing.rules import listing
+from msoc.formats.drawing.spelling import NemoSpelling
+from msoc.formats.drawing.view import WHOLE, View
 from msoc.proofs.model import Explanation, Proofs
 from msoc.templating import render
 
 _METHODS = {"spec": "by a spec", "homomorphism": "by a homomorphism", "rederive": "by re-derivation"}
-
-# A string is matched too, so that nothing inside it is taken for an IRI. A predicate's IRI has no brackets.
-_STRING_OR_IRI = re.compile(r'"(?:[^"\\]|\\.)*"|<([^<>\s]*)>|(?<![^\s~!])([A-Za-z][\w+.-]*:[^<>\s(]*)(?=\()')
-_LOCAL_NAME = re.compile(r"[\w.%-]+")
 _LONG_IRI = re.compile(r"<.{24,}([#/][^#/]+)>")
+_KIND_NUMBERS = {kind: number for number, kind in enumerate(Kind)}
 
 
-def write(proofs: Proofs, stream: BinaryIO, explanation: Explanation | None = None) -> None:
-    sides = [explanation.input, proofs] if explanation else [proofs]
-    prefixes = {name: iri for side in sides if side.program for name, iri in side.program.prefixes.items()}
-    drawings = list(map(Drawing, sides))
-    shorten = _Shortener(prefixes, {text for drawing in drawings for text in drawing.constants})
-    origins = explanation.origins if explanation else None
+def write(
+    proofs: Proofs, stream: BinaryIO, explanation: Explanation | None = None, view: View = WHOLE
+) -> None:
+    result = Drawing(proofs, view, ranges_of(explanation))
+    result.warn_of_unknown_names()
+    method = explanation and _METHODS.get(explanation.method)
+    drawings = [Drawing(explanation.input, view), result] if explanation and method else [result]
+    numbers = [{node: number for number, node in enumerate(drawing.shown)} for drawing in drawings]
+    origins = None
+    if method and explanation and explanation.origins is not None:
+        before, after = numbers
+        pairs = ((after.get(step), before.get(origin)) for step, origin in explanation.origins.tolist())
+        origins = [node for pair in pairs if None not in pair for node in pair]
+    shortest = _Shortest(drawings)
     data = {
-        "sides": [_side(drawing, shorten) for drawing in drawings],
-        "origins": None if origins is None else origins.ravel().tolist(),
+        "sides": [_side(*side, shortest) for side in zip(drawings, numbers, strict=True)],
+        "kinds": list(Kind),
+        "origins": origins,
     }
     page = render(
         "viewer/page.html.j2",
-        name=printable(PurePath(sides[0].name).name),
-        method=_METHODS[explanation.method] if explanation else None,
+        name=printable(PurePath(drawings[0].proofs.name).name),
+        method=method,
+        bindings=view.bindings,
+        left_out=result.left_out(),
+        rules="\n".join(listing(result.rules.values())),
         # Without a `<`, nothing in the data can end the script element that holds it.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     )
     stream.write(page.encode())
 
 
-def _side(drawing: Drawing, shorten: _Shortener) -> dict[str, Any]:
-    proofs = drawing.proofs
+def _side(drawing: Drawing, number: dict[int, int], shortest: _Shortest) -> dict[str, Any]:
+    """Only what is shown goes into the page, numbered anew."""
+    nodes = drawing.shown
+    symbols: dict[int, int] = {}
+
+    def values(rows: Iterable[list[int]]) -> dict[str, list[int]]:
+        return _flat([[symbols.setdefault(value, len(symbols)) for value in row] for row in rows])
+
+    args, bindings = values(drawing.args[node] for node in nodes), values(map(drawing.binding, nodes))
+    forms = {drawing.form[node] for node in nodes}
+    is_nemo = drawing.program.dialect is Dialect.NEMO
     full, short = (
         {
-            "constants": list(map(spell, drawing.constants)),
-            "forms": [list(map(spell, pieces)) for pieces in drawing.forms],
-            "rules": list(map(spell, drawing.rule_texts)),
+            "constants": [printable(spelling.constant(drawing.symbols[symbol])) for symbol in symbols],
+            "forms": {form: drawing.pieces(form, spelling) for form in forms},
         }
-        for spell in (str, shorten)
+        for spelling in ((NemoSpelling({}), shortest) if is_nemo else (drawing.spelling, drawing.spelling))
     )
     return {
         "full": full,
         "short": None if short == full else short,
-        "ruleNames": drawing.rule_names,
-        "isAtom": [isinstance(form, Atom) for form in proofs.forms],
-        "form": proofs.form.tolist(),
-        "rule": drawing.rule,
-        "argStart": proofs.arg_start.tolist(),
-        "args": proofs.args.tolist(),
-        "childStart": proofs.child_start.tolist(),
-        "children": proofs.children.tolist(),
-        "roots": drawing.roots,
+        "rules": {
+            index: {
+                "name": rule.name,
+                "place": rule.place,
+                "text": "\n".join(rule.lines),
+                "variables": list(map(drawing.variable, drawing.variables.get(index, ()))),
+            }
+            for index, rule in drawing.rules.items()
+        },
+        "kindOf": [_KIND_NUMBERS[drawing.kind(node)] for node in nodes],
+        "form": [drawing.form[node] for node in nodes],
+        "rule": [drawing.rule[node] for node in nodes],
+        "args": args,
+        "bindings": bindings,
+        "children": _flat([[number[child] for child in drawing.children(node)] for node in nodes]),
+        "sentences": {number[node]: text for node in nodes if (text := drawing.sentence(node))},
+        "remarks": {number[node]: text for node in nodes if (text := drawing.remark(node))},
+        "roots": [number[root] for root in drawing.roots],
     }
 
 
-class _Shortener:
-    """Replaces the IRIs in a text by prefixed names, with the longest prefix that fits.
+def _flat(rows: Sequence[list[int]]) -> dict[str, list[int]]:
+    return {"start": list(accumulate(map(len, rows), initial=0)), "items": [it for row in rows for it in row]}
+
+
+class _Shortest(NemoSpelling):
+    """With the prefixes of both programs.
 
     A long constant that no prefix fits is cut to its last segment, if that tells it from all others.
     """
 
-    def __init__(self, prefixes: Mapping[str, str], constants: Set[str]) -> None:
-        self._prefixes = sorted(prefixes.items(), key=lambda prefix: -len(prefix[1]))
-        tails = {text: found[1] for text in constants if (found := _LONG_IRI.fullmatch(text))}
+    def __init__(self, drawings: Sequence[Drawing]) -> None:
+        prefixes = {name: iri for drawing in drawings for name, iri in drawing.program.prefixes.items()}
+        super().__init__(prefixes, drawings[-1].program.base)
+        texts = {symbol.text for drawing in drawings for symbol in drawing.symbols}
+        tails = {text: found[1] for text in texts if (found := _LONG_IRI.fullmatch(text))}
         owners = Counter(tails.values())
         self._cut = {text: f"…{tail}" for text, tail in tails.items() if owners[tail] == 1}
 
-    def __call__(self, text: str) -> str:
-        return _STRING_OR_IRI.sub(self._shortened, text)
-
-    def _shortened(self, found: re.Match[str]) -> str:
-        iri = found[1] or found[2] or ""
-        for name, start in self._prefixes:
-            if start and iri.startswith(start) and _LOCAL_NAME.fullmatch(iri, len(start)):
-                return f"{name}:{iri[len(start) :]}"
-        return self._cut.get(found[0], found[0])
+    def constant(self, constant: Constant) -> str:
+        text = super().constant(constant)
+        return self._cut.get(text, text)

@@ -10,7 +10,9 @@ from msoc.errors import Diagnostic, InputError
 CERTIFYING_FORMATS = ("tree", "graph", "ograph")
 JSON_FORMATS = ("msoc", "nemo", "souffle", *CERTIFYING_FORMATS)
 """The formats that are read as well as written."""
-FORMATS = (*JSON_FORMATS, "text", "dot", "graphml", "html")
+DRAWN_FORMATS = ("text", "dot", "html")
+"""The formats for people, which can leave parts of a proof out."""
+FORMATS = (*JSON_FORMATS, "text", "dot", "graphml", "html", "leaves")
 
 _BY_EXTENSION = {name: name for name in FORMATS} | {"txt": "text", "gv": "dot", "htm": "html"}
 _PICTURES = ("svg", "png", "pdf", "jpg", "jpeg")

@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import BinaryIO
 
+from msoc.formats.drawing.view import WHOLE, View
+from msoc.formats.names import DRAWN_FORMATS
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Explanation, Proofs
 
@@ -25,10 +27,15 @@ def write_proofs(
     format: str,
     *,
     explanation: Explanation | None = None,
+    view: View = WHOLE,
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
-    """Only `html` shows the explanation. A writer refuses proofs before it writes anything."""
+    """Only the drawn formats use the explanation and the view. A writer refuses proofs before it writes anything."""
     module, function = _WRITERS.get(format, (format, "write"))
     write = getattr(import_module(f"msoc.formats.{module}"), function)
-    extras = {"html": [explanation], "souffle": [limits], "tree": [limits]}
-    write(proofs, stream, *extras.get(format, []))
+    if format in DRAWN_FORMATS:
+        write(proofs, stream, explanation, view)
+    elif format in ("souffle", "tree"):
+        write(proofs, stream, limits)
+    else:
+        write(proofs, stream)

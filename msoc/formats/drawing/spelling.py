@@ -1,0 +1,77 @@
+"""Facts as the author of a program would write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from msoc.datalog.notation import NEMO_NAME, NemoProgram, NemoTrace, SouffleFact
+from msoc.datalog.program import Dialect, Program
+from msoc.datalog.signatures import RECORD
+from msoc.datalog.terms import Call, Constant, Expression
+from msoc.datalog.values import NIL, XSD, Iri, Typed, known_value
+
+_LOCAL_NAME = re.compile(r"\w(?:\w|%[0-9A-Fa-f]{2})*")
+# The parts of a Soufflé value. A symbol is matched too, so that nothing inside it is taken for another part.
+_PART = re.compile(
+    rf'"([^"]*)"\^\^<{re.escape(XSD)}double>|"(?:[^"\\]|\\.)*+"|<(record #\d+)>|({re.escape(NIL.text)})'
+)
+
+
+def spelling_of(program: Program) -> NemoTrace:
+    if program.dialect is Dialect.SOUFFLE:
+        return SouffleSpelling()
+    return NemoSpelling(program.prefixes, program.base)
+
+
+class NemoSpelling(NemoProgram):
+    """An IRI is relative to the base if it can be, and otherwise has the longest prefix that fits."""
+
+    def __init__(self, prefixes: Mapping[str, str], base: str = "") -> None:
+        self._prefixes = sorted(prefixes.items(), key=lambda prefix: -len(prefix[1]))
+        self._base = base
+
+    def predicate(self, name: str) -> str:
+        return self._shortened(name) or super().predicate(name)
+
+    def constant(self, constant: Constant) -> str:
+        match known_value(constant):
+            case Iri(content) if short := self._shortened(content):
+                return short
+            case Typed(content, datatype) if short := self._shortened(datatype):
+                return f"{self._string(content)}^^{short}"
+        return super().constant(constant)
+
+    def _shortened(self, iri: str) -> str | None:
+        if self._base and iri.startswith(self._base) and NEMO_NAME.fullmatch(iri, len(self._base)):
+            return iri[len(self._base) :]
+        for name, start in self._prefixes:
+            if start and iri.startswith(start) and _LOCAL_NAME.fullmatch(iri, len(start)):
+                return f"{name}:{iri[len(start) :]}"
+        # Without brackets, this name would be relative to the base.
+        return f"<{iri}>" if self._base and NEMO_NAME.fullmatch(iri) else None
+
+
+class SouffleSpelling(SouffleFact):
+    """Unlike Soufflé's proofs, its programs escape quotes and give floats all their digits."""
+
+    def constant(self, constant: Constant) -> str:
+        return _PART.sub(self._part, constant.text)
+
+    def call(self, call: Call) -> str:
+        if call.function == RECORD:
+            return f"[{self.listed(call.operands)}]"
+        if call.function in self._infix and len(call.operands) == 2:
+            return f" {self._infix[call.function].strip()} ".join(map(self._bracketed, call.operands))
+        return super().call(call)
+
+    def _bracketed(self, operand: Expression) -> str:
+        text = self.expression(operand)
+        return f"({text})" if isinstance(operand, Call) and operand.function in self._infix else text
+
+    @staticmethod
+    def _part(found: re.Match[str]) -> str:
+        numeral, unknown_record, nil = found.groups()
+        if numeral:
+            return numeral + ".0" * numeral.lstrip("-").isdigit()
+        return unknown_record or ("nil" if nil else found[0])
