@@ -50,7 +50,7 @@ def write(
     format = format or ((explanation.input if explanation else proofs).format if view == WHOLE else "text")
     require_one_of("format", format, FORMATS)
     view.require_shown_by(format)
-    proofs = _under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
+    proofs = under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
     with (
         open_output(destination)
         if isinstance(destination, str | PathLike)
@@ -74,7 +74,7 @@ def show(
     return stream.getvalue().decode()
 
 
-def _under_own_rules(proofs: Proofs, *, may_be_invalid: bool) -> Proofs:
+def under_own_rules(proofs: Proofs, *, may_be_invalid: bool) -> Proofs:
     """Bound to the rules that their file lists, which puts the built-in leaves in place."""
     from msoc.validation.validate import cited_program, validate
 
@@ -119,5 +119,5 @@ class Node:
 
 def roots(proof: ProofLike) -> list[Node]:
     """The root of each proof, in order."""
-    proofs = _under_own_rules(read(proof), may_be_invalid=True)
+    proofs = under_own_rules(read(proof), may_be_invalid=True)
     return [Node(proofs, root) for root in proofs.roots.tolist()]

@@ -20,7 +20,7 @@ _STYLES = {
     Kind.DATABASE: ["style=solid"],
     Kind.CHECKED: ["style=dashed"],
     Kind.TRUSTED: ['style="dashed,filled"', 'fillcolor="#fdeccb"'],
-    Kind.MATCH: ["style=dotted"],
+    Kind.RANGED: ["style=dotted"],
 }
 
 

@@ -30,7 +30,7 @@ def write_proofs(
     view: View = WHOLE,
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
-    """Only the drawn formats use the explanation and the view. A writer refuses proofs before it writes anything."""
+    """Only drawn formats use the explanation and the view. A writer refuses before it writes anything."""
     module, function = _WRITERS.get(format, (format, "write"))
     write = getattr(import_module(f"msoc.formats.{module}"), function)
     if format in DRAWN_FORMATS:

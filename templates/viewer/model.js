@@ -1,7 +1,12 @@
+/** Row `index` of a table whose rows lie end to end. */
+function rowOf({ start, items }, index) {
+  return items.slice(start[index], start[index + 1]);
+}
+
 /** One side's proofs: a DAG in arrays, with children before parents. */
 class Proofs {
-  constructor(arrays) {
-    Object.assign(this, arrays);
+  constructor(arrays, kinds) {
+    Object.assign(this, arrays, { kinds });
     this.count = this.form.length;
     this.shorten(true);
   }
@@ -11,29 +16,32 @@ class Proofs {
   }
 
   childrenOf(node) {
-    return this.children.slice(this.childStart[node], this.childStart[node + 1]);
+    return rowOf(this.children, node);
   }
 
   fact(node, texts = this.texts) {
-    const pieces = texts.forms[this.form[node]];
-    let text = pieces[0];
-    for (let i = 1; i < pieces.length; i++) {
-      text += texts.constants[this.args[this.argStart[node] + i - 1]] + pieces[i];
-    }
-    return text;
+    const [first, ...pieces] = texts.forms[this.form[node]];
+    const values = rowOf(this.args, node);
+    return first + pieces.map((piece, at) => texts.constants[values[at]] + piece).join("");
+  }
+
+  predicate(node) {
+    return this.texts.forms[this.form[node]][0].replace(/\(\)?$/, "");
   }
 
   kind(node) {
-    if (this.rule[node] >= 0) return "step";
-    return this.isAtom[this.form[node]] ? "database" : "builtin";
+    return this.kinds[this.kindOf[node]];
   }
 
-  ruleName(node) {
-    return this.ruleNames[this.rule[node]] ?? "";
+  ruleOf(node) {
+    return this.rules[this.rule[node]] ?? { name: "", place: "", text: "", variables: [] };
   }
 
-  ruleText(node) {
-    return this.texts.rules[this.rule[node]] ?? "";
+  bindingsOf(node) {
+    const { variables } = this.ruleOf(node);
+    return rowOf(this.bindings, node)
+      .map((value, at) => `${variables[at]} = ${this.texts.constants[value]}`)
+      .join(", ");
   }
 
   /** Marks the nodes that match, and those that have a match in their subproof. Case and spaces do not count. */
@@ -43,14 +51,14 @@ class Proofs {
     this.matches = new Uint8Array(this.count);
     this.holdsMatch = new Uint8Array(this.count);
     if (!wanted) return;
-    this.searchable ??= this.form.map((_, node) =>
-      plain([this.fact(node, this.full), this.short ? this.fact(node, this.short) : "", this.ruleName(node)].join("\n")),
-    );
+    this.searchable ??= this.form.map((_, node) => {
+      const { name, place } = this.ruleOf(node);
+      const facts = [this.fact(node, this.full), this.short && this.fact(node, this.short)];
+      return plain([...facts, name, place, this.sentences[node]].join("\n"));
+    });
     for (let node = 0; node < this.count; node++) {
       this.holdsMatch[node] = this.matches[node] = this.searchable[node].includes(wanted);
-      for (let at = this.childStart[node]; at < this.childStart[node + 1]; at++) {
-        this.holdsMatch[node] |= this.holdsMatch[this.children[at]];
-      }
+      for (const child of this.childrenOf(node)) this.holdsMatch[node] |= this.holdsMatch[child];
     }
   }
 }
@@ -88,6 +96,12 @@ class Outline {
 
   foldFrom(depth) {
     this.folded = new Uint8Array(this.node.length).map((_, row) => this.depth[row] >= depth);
+    this.listVisible();
+  }
+
+  /** Folds or unfolds every row whose node passes the test. */
+  foldWhere(test, folded) {
+    this.node.forEach((node, row) => test(node) && (this.folded[row] = folded));
     this.listVisible();
   }
 

@@ -1,10 +1,11 @@
 const LISTED_PROOFS = 1000;
 const LISTED_PARTNERS = 12;
+const TITLES = { step: "Fact", database: "Database", checked: "Checked", trusted: "Trusted", ranged: "Ranged over" };
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const panes = [...document.querySelectorAll(".pane")].map(
-  (section, side) => new Pane(section, new Proofs(data.sides[side]), `side${side}`, point),
+  (section, side) => new Pane(section, new Proofs(data.sides[side], data.kinds), `side${side}`, point),
 );
 const result = panes.at(-1);
 const proofCount = result.proofs.roots.length;
@@ -30,7 +31,7 @@ function partnersOf(pane, row) {
 
 /** `row` is null when the mouse leaves, and then the cursor counts again. */
 function point(pane, row, firmly) {
-  if (firmly) active = pane;
+  if (firmly) offerHiding((active = pane));
   const returning = row === null;
   if (returning) [pane, row] = [active, active.cursor];
   const related = partnersOf(pane, row);
@@ -42,13 +43,18 @@ function point(pane, row, firmly) {
 function describe(pane, row, related) {
   const { proofs } = pane;
   const node = pane.outline.node[row];
-  const entries = [[{ step: "Fact", database: "Database", builtin: "Built-in" }[proofs.kind(node)], proofs.fact(node)]];
-  const rule = [proofs.ruleName(node), proofs.ruleText(node)].filter(Boolean).join(": ");
-  if (rule) entries.push(["Rule", rule]);
+  const { name, place, text } = proofs.ruleOf(node);
+  const entries = [
+    [TITLES[proofs.kind(node)], proofs.fact(node)],
+    ["Note", proofs.remarks[node]],
+    ["Says", proofs.sentences[node]],
+    ["Values", proofs.bindingsOf(node)],
+    [place || "Rule", place ? text : [name, text].filter(Boolean).join(": ")],
+  ].filter(([, content]) => content);
   if (related.length) {
     const links = related.slice(0, LISTED_PARTNERS).map((partner) => link(otherThan(pane), partner));
     const rest = related.length - links.length;
-    entries.push([pane === result ? "Came from" : "Went into", ...links, rest ? `and ${rest} more` : ""]);
+    entries.splice(1, 0, [pane === result ? "Came from" : "Went into", ...links, rest ? `and ${rest} more` : ""]);
   }
   byId("details").replaceChildren(
     ...entries.flatMap(([title, ...content]) => {
@@ -57,6 +63,13 @@ function describe(pane, row, related) {
       return [element("dt", "", title), description];
     }),
   );
+}
+
+function offerHiding(pane) {
+  const node = pane.outline.node[pane.cursor];
+  byId("hide").disabled = pane.proofs.kind(node) !== "step";
+  byId("hide").textContent = pane.isHidden(node) ? "Unhide" : "Hide";
+  byId("hide").title = `Fold or unfold the proofs of all facts of ${pane.proofs.predicate(node)} (h)`;
 }
 
 function link(pane, node) {
@@ -150,6 +163,8 @@ const KEYS = {
   "[": () => openProof(proof - 1),
   "]": () => openProof(proof + 1),
   o: crossOver,
+  b: () => byId("show-bindings").click(),
+  r: () => byId("rules")?.showModal(),
   "?": () => byId("keys").showModal(),
 };
 
@@ -179,12 +194,18 @@ byId("full-iris").addEventListener("change", (event) => {
   listProofs();
   point(active, null, false);
 });
+byId("hide").addEventListener("click", () => {
+  active.scroller.focus();
+  active.toggleHiding(active.cursor);
+});
+byId("show-rules")?.addEventListener("click", KEYS.r);
 byId("show-keys").addEventListener("click", KEYS["?"]);
 
 byId("picker").hidden = proofCount < 2;
 byId("proof-number").max = proofCount - 1;
 byId("proof-count").textContent = `of 0–${(proofCount - 1).toLocaleString("en")}`;
 byId("spelling").hidden = !panes.some((pane) => pane.proofs.short);
+byId("wording").hidden = !panes.some((pane) => Object.keys(pane.proofs.sentences).length);
 if (proofCount) {
   openProof(0);
   result.scroller.focus();

@@ -15,6 +15,7 @@ function counted(count, noun, plural = `${noun}s`) {
 class Pane {
   constructor(section, proofs, name, onPoint) {
     Object.assign(this, { section, proofs, name, onPoint });
+    this.hiddenForms = new Set();
     this.scroller = section.querySelector(".scroller");
     this.spacer = section.querySelector(".spacer");
     this.rows = section.querySelector(".rows");
@@ -29,6 +30,7 @@ class Pane {
 
   open(proof) {
     this.outline = new Outline(this.proofs, this.proofs.roots[proof]);
+    this.outline.foldWhere((node) => this.isHidden(node), true);
     this.cursor = 0;
     this.hovered = null;
     this.lit = new Set();
@@ -103,7 +105,21 @@ class Pane {
     this.select(outline.shownAt(row) ?? row);
   }
 
+  isHidden(node) {
+    return this.hiddenForms.has(this.proofs.form[node]);
+  }
+
+  /** Folds every fact with this row's predicate, in the other proofs too; or unfolds them again. */
+  toggleHiding(row) {
+    const form = this.proofs.form[this.outline.node[row]];
+    const hide = !this.hiddenForms.delete(form);
+    if (hide) this.hiddenForms.add(form);
+    this.outline.foldWhere((node) => this.proofs.form[node] === form, hide);
+    this.select(this.outline.standIn(row));
+  }
+
   foldFrom(depth) {
+    this.hiddenForms.clear();
     this.outline.foldFrom(depth);
     this.select(this.outline.standIn(this.cursor));
   }
@@ -144,6 +160,7 @@ class Pane {
       ArrowLeft: () => (isOpen ? this.toggle(cursor) : this.select(Math.max(0, outline.parent[cursor]))),
       Enter: () => this.toggle(cursor),
       " ": () => this.toggle(cursor),
+      h: () => this.toggleHiding(cursor),
       "-": () => this.foldFrom(1),
       "+": () => this.foldFrom(Infinity),
     }[event.key];
@@ -189,10 +206,19 @@ class Pane {
     line.setAttribute("aria-level", outline.depth[row] + 1);
     line.setAttribute("aria-selected", row === this.cursor);
     line.append(...margins, element("span", "handle"), element("span", "fact", proofs.fact(node)));
-    if (proofs.ruleName(node)) line.append(element("span", "rule", proofs.ruleName(node)));
+    const { name, place } = proofs.ruleOf(node);
+    const parts = {
+      rule: name,
+      place,
+      remark: proofs.remarks[node],
+      sentence: proofs.sentences[node],
+      bindings: proofs.bindingsOf(node),
+    };
+    for (const [part, text] of Object.entries(parts)) if (text) line.append(element("span", part, text));
     if (outline.hasChildren(row)) {
       line.setAttribute("aria-expanded", !outline.folded[row]);
-      if (outline.folded[row]) line.append(element("span", "aside", counted(outline.size[row] - 1, "row")));
+      const rows = counted(outline.size[row] - 1, "row") + (this.isHidden(node) ? " hidden" : "");
+      if (outline.folded[row]) line.append(element("span", "aside", rows));
     } else if (outline.shownAt(row) !== null) {
       line.classList.add("repeat");
       line.append(element("span", "aside", "shown above"));

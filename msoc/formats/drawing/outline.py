@@ -24,7 +24,7 @@ class Kind(StrEnum):
     DATABASE = "database"
     CHECKED = "checked"
     TRUSTED = "trusted"
-    MATCH = "match"
+    RANGED = "ranged"
     """Facts that an opened aggregate ranged over."""
 
 
@@ -69,7 +69,7 @@ class Outline:
         if node in self.opened:
             return Kind.CHECKED if self.opened[node].is_checked else Kind.TRUSTED
         if node >= self.proofs.node_count:
-            return Kind.MATCH
+            return Kind.RANGED
         if isinstance(self.forms[self.form[node]][0], Atom):
             return Kind.DATABASE
         is_checked = self.proofs.program and not is_trusted(self.literal(node), self.program.dialect)

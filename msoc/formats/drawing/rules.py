@@ -78,7 +78,7 @@ def written_variables(rule: Rule) -> list[Variable]:
 
 
 def _places(spans: set[Span]) -> dict[Span, str]:
-    """A file's folder is given only if another file has its name, and a column only if a line has two rules."""
+    """With a folder only if two files have one name, and with a column only if a line has two rules."""
     files, columns, lines = defaultdict(set), defaultdict(set), {span: span.line for span in spans}
     for span, line in lines.items():
         files[PurePath(span.source.name).name].add(span.source.name)
