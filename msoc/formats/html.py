@@ -72,7 +72,7 @@ def _side(drawing: Drawing, number: dict[int, int], shortest: _Shortest) -> dict
     is_nemo = drawing.program.dialect is Dialect.NEMO
     full, short = (
         {
-            "constants": [printable(spelling.constant(drawing.symbols[symbol])) for symbol in symbols],
+            "constants": [printable(spelling.expression(drawing.symbols[symbol])) for symbol in symbols],
             "forms": {form: drawing.pieces(form, spelling) for form in forms},
         }
         for spelling in ((NemoSpelling({}), shortest) if is_nemo else (drawing.spelling, drawing.spelling))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import PurePath
 
 from msoc.errors import Diagnostic, InputError
@@ -20,7 +21,7 @@ _PICTURES = ("svg", "png", "pdf", "jpg", "jpeg")
 
 def format_for(path: str | os.PathLike[str]) -> str | None:
     """The format that a file's name asks for: `a.dot`, `a.tree.json.gz`. Plain `.json` asks for none."""
-    name = PurePath(path).name.lower().removesuffix(".gz")
+    name = re.sub(r"\.(gz|xz|bz2)$", "", PurePath(path).name.lower())
     extension = PurePath(name.removesuffix(".json")).suffix[1:]
     if extension in _PICTURES and not name.endswith(".json"):
         note = f"Graphviz draws one: msoc … --to dot | dot -T{extension} > {os.fspath(path)}"

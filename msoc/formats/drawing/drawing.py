@@ -122,7 +122,7 @@ class _Spelt(dict[int, str]):
         self._symbols, self._spelling = symbols, spelling
 
     def __missing__(self, symbol: int) -> str:
-        return self.setdefault(symbol, printable(self._spelling.constant(self._symbols[symbol])))
+        return self.setdefault(symbol, printable(self._spelling.expression(self._symbols[symbol])))
 
 
 def _ranged_over(found: Range, *, is_listed: bool) -> str:

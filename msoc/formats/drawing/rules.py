@@ -9,7 +9,7 @@ from pathlib import PurePath
 from textwrap import dedent
 from typing import NamedTuple
 
-from msoc.datalog.lowering import operands_of, variables_in
+from msoc.datalog.literals import operands_of, variables_in
 from msoc.datalog.printing import show_rule
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.terms import Variable

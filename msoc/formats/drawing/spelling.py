@@ -7,15 +7,11 @@ from collections.abc import Mapping
 
 from msoc.datalog.notation import NEMO_NAME, NemoProgram, NemoTrace, SouffleFact
 from msoc.datalog.program import Dialect, Program
-from msoc.datalog.signatures import RECORD
+from msoc.datalog.records import is_unknown_record
 from msoc.datalog.terms import Call, Constant, Expression
-from msoc.datalog.values import NIL, XSD, Iri, Typed, known_value
+from msoc.datalog.values import Iri, Text, Typed, digits, known_value
 
 _LOCAL_NAME = re.compile(r"\w(?:\w|%[0-9A-Fa-f]{2})*")
-# The parts of a Soufflé value. A symbol is matched too, so that nothing inside it is taken for another part.
-_PART = re.compile(
-    rf'"([^"]*)"\^\^<{re.escape(XSD)}double>|"(?:[^"\\]|\\.)*+"|<(record #\d+)>|({re.escape(NIL.text)})'
-)
 
 
 def spelling_of(program: Program) -> NemoTrace:
@@ -53,14 +49,18 @@ class NemoSpelling(NemoProgram):
 
 
 class SouffleSpelling(SouffleFact):
-    """Unlike Soufflé's proofs, its programs escape quotes and give floats all their digits."""
+    """Unlike Soufflé's proofs, its programs escape quotes, and give a float the digits that it has."""
 
     def constant(self, constant: Constant) -> str:
-        return _PART.sub(self._part, constant.text)
+        match value := known_value(constant):
+            case Text():
+                return constant.text
+            case float():
+                numeral = digits(value)
+                return numeral + ".0" * numeral.lstrip("-").isdigit()
+        return constant.text[1:-1] if is_unknown_record(constant) else super().constant(constant)
 
     def call(self, call: Call) -> str:
-        if call.function == RECORD:
-            return f"[{self.listed(call.operands)}]"
         if call.function in self._infix and len(call.operands) == 2:
             return f" {self._infix[call.function].strip()} ".join(map(self._bracketed, call.operands))
         return super().call(call)
@@ -68,10 +68,3 @@ class SouffleSpelling(SouffleFact):
     def _bracketed(self, operand: Expression) -> str:
         text = self.expression(operand)
         return f"({text})" if isinstance(operand, Call) and operand.function in self._infix else text
-
-    @staticmethod
-    def _part(found: re.Match[str]) -> str:
-        numeral, unknown_record, nil = found.groups()
-        if numeral:
-            return numeral + ".0" * numeral.lstrip("-").isdigit()
-        return unknown_record or ("nil" if nil else found[0])

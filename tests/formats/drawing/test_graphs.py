@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -28,18 +29,18 @@ def test_graphml_has_nemos_axioms_and_rules_and_no_builtins():
     rule = "s(?x) :- n(?x), ?x < 5 ."
     document = paths.Document({"small": rule})
     nodes, edges = graphml(document.of(document.add("s(3)", "small", document.add("n(3)"))))
-    assert nodes == [("DLRule", rule), ("axiom", "n(3)"), ("axiom", "s(3)")]
-    assert edges == [("n(3)", rule), (rule, "s(3)")]
+    assert nodes == [("DLRule", rule), ("axiom", "n(3)."), ("axiom", "s(3).")]
+    assert edges == [("n(3).", rule), (rule, "s(3).")]
 
 
 def test_graphml_has_one_derivation_of_each_fact():
     nodes, _ = graphml(paths.doubling(70))
-    assert nodes == [("DLRule", paths.BASE), ("axiom", "e(a, a)"), ("axiom", "r(a, a)")]
+    assert nodes == [("DLRule", paths.BASE), ("axiom", "e(a, a)."), ("axiom", "r(a, a).")]
 
 
 def test_text_stays_text_in_graphml():
     nodes, _ = graphml(paths.linear([AWKWARD, '"\x01"']))
-    assert ("axiom", f'e({AWKWARD}, "\\u0001")') in nodes
+    assert ("axiom", f'e({AWKWARD}, "\\u0001").') in nodes
 
 
 def test_dot_has_a_box_for_each_subproof_and_an_arrow_for_each_premise():
@@ -49,10 +50,10 @@ def test_dot_has_a_box_for_each_subproof_and_an_arrow_for_each_premise():
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is absent")
-@pytest.mark.parametrize("constant", [AWKWARD, f'"{"ü" * 9000}"'], ids=["markup", "long"])
-def test_graphviz_draws_text_as_it_is(constant):
+@pytest.mark.parametrize("content", [r"</b>]]> &amp; \N \l -> } <b>", "ü" * 9000], ids=["markup", "long"])
+def test_graphviz_draws_text_as_it_is(content):
     document = paths.Document({})
-    dot = msoc.show(document.of(document.add(f"e({constant})")), "dot")
+    dot = msoc.show(document.of(document.add(f"e({json.dumps(content, ensure_ascii=False)})")), "dot")
     svg = subprocess.run(["dot", "-Tsvg"], input=dot.encode(), capture_output=True, check=True).stdout
     texts = ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")
-    assert [text.text for text in texts] == [f"e({constant})"]
+    assert [text.text for text in texts] == [f'e("{content}")']

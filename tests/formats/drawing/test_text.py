@@ -1,8 +1,12 @@
 import re
 
 import msoc
-from msoc.formats.text import MAX_DEPTH
+from msoc.formats.text import MAX_INDENT
 from tests import paths
+
+
+def trees(proof, **view):
+    return msoc.show(proof, **view).partition("\nRules used:")[0]
 
 
 def test_a_tree_with_rule_names():
@@ -13,11 +17,15 @@ def test_a_tree_with_rule_names():
         "│  │  └─ e(a, b)\n"
         "│  └─ e(b, c)\n"
         "└─ e(c, d)\n"
+        "\n"
+        "Rules used:\n"
+        f"  [base]  {paths.BASE}\n"
+        f"  [step]  {paths.LINEAR['step']}\n"
     )
 
 
 def test_equal_subproofs_are_printed_once_across_proofs():
-    assert msoc.show(paths.bushy("aaa", "aa")) == (
+    assert trees(paths.bushy("aaa", "aa")) == (
         "% proof 0\n"
         "r(a, a)  [step]\n"
         "├─ r(a, a)  [base]  #1\n"
@@ -30,14 +38,14 @@ def test_equal_subproofs_are_printed_once_across_proofs():
 
 
 def test_a_deep_chain_stays_narrow_and_loses_nothing():
-    lines = msoc.show(paths.linear(paths.stops(5000))).splitlines()
-    assert max(map(len, lines)) < 3 * MAX_DEPTH + 45
+    lines = trees(paths.linear(paths.stops(5000))).splitlines()
+    assert max(map(len, lines)) < 3 * MAX_INDENT + 45
     assert sum("[step]" in line for line in lines) == 4999
     assert sum("─ e(" in line for line in lines) == 5000
 
 
 def test_every_reference_points_the_way_to_its_label():
-    lines = msoc.show(paths.doubling(80)).splitlines()
+    lines = trees(paths.doubling(80)).splitlines()
     labels = {found[1]: at for at, line in enumerate(lines) if (found := re.search(r"\]  #(\d+)$", line))}
     references = [
         (at, *found) for at, line in enumerate(lines) for found in re.findall(r"#(\d+) (\w+)", line)
@@ -50,14 +58,14 @@ def test_every_reference_points_the_way_to_its_label():
 
 def test_builtin_leaves_are_put_in_place():
     document = paths.Document({"small": "s(?x) :- n(?x), ?x < 5, ~no(?x) ."})
-    text = msoc.show(document.of(document.add("s(3)", "small", document.add("n(3)"))))
-    assert text == "s(3)  [small]\n├─ n(3)\n├─ 3 < 5\n└─ ~no(3)\n"
+    text = trees(document.of(document.add("s(3)", "small", document.add("n(3)"))))
+    assert text == "s(3)  [small]\n├─ n(3)\n├─ 3 < 5\n└─ ~no(3)  (trusted)\n"
 
 
 def test_rules_without_a_name_are_spelt_out():
     document = paths.Document({"1": paths.BASE, "2": paths.LINEAR["step"]})
     text = msoc.show(document.of(document.add("r(a, b)", "1", document.add("e(a, b)"))))
-    assert text == f"r(a, b)  [1]\n└─ e(a, b)\n\n% [1] {paths.BASE}\n"
+    assert text == f"r(a, b)  [1]\n└─ e(a, b)\n\nRules used:\n  [1]  {paths.BASE}\n"
 
 
 def test_control_codes_do_not_reach_the_terminal():

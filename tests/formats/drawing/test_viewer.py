@@ -123,7 +123,7 @@ def test_iris_are_shortened_by_the_programs_prefixes(view):
     page = view(msoc.validate(msoc.Source("p.rls", program), proof))
     assert facts(page)[0] == 'ex:q(deep:a, "<http://x.org/b>")'
     page.check("#full-iris")
-    assert facts(page)[0] == f"http://x.org/q({values})"
+    assert facts(page)[0] == f"<http://x.org/q>({values})"
 
 
 def test_a_long_iri_without_a_prefix_is_cut_unless_that_is_ambiguous(view):
