@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from msoc.cli.main import main
+from tests.text_trees import without_places
 
 REPOSITORY = Path(__file__).parent.parent
 README = (REPOSITORY / "README.md").read_text(encoding="utf-8")
@@ -23,7 +24,7 @@ def test_the_commands_run_and_the_first_prints_the_picture(monkeypatch, capfd):
         printed.append(capfd.readouterr().out)
     heading, _, *rows = README.split("```text\n")[1].split("```")[0].splitlines()
     assert len(printed) == 3
-    assert printed[0].splitlines() == [row[heading.index("what msoc") :] for row in rows]
+    assert without_places(printed[0]).splitlines() == [row[heading.index("what msoc") :] for row in rows]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

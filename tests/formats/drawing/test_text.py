@@ -3,10 +3,7 @@ import re
 import msoc
 from msoc.formats.text import MAX_INDENT
 from tests import paths
-
-
-def trees(proof, **view):
-    return msoc.show(proof, **view).partition("\nRules used:")[0]
+from tests.text_trees import tree
 
 
 def test_a_tree_with_rule_names():
@@ -25,7 +22,7 @@ def test_a_tree_with_rule_names():
 
 
 def test_equal_subproofs_are_printed_once_across_proofs():
-    assert trees(paths.bushy("aaa", "aa")) == (
+    assert tree(paths.bushy("aaa", "aa")) == (
         "% proof 0\n"
         "r(a, a)  [step]\n"
         "├─ r(a, a)  [base]  #1\n"
@@ -38,14 +35,14 @@ def test_equal_subproofs_are_printed_once_across_proofs():
 
 
 def test_a_deep_chain_stays_narrow_and_loses_nothing():
-    lines = trees(paths.linear(paths.stops(5000))).splitlines()
+    lines = tree(paths.linear(paths.stops(5000))).splitlines()
     assert max(map(len, lines)) < 3 * MAX_INDENT + 45
     assert sum("[step]" in line for line in lines) == 4999
     assert sum("─ e(" in line for line in lines) == 5000
 
 
 def test_every_reference_points_the_way_to_its_label():
-    lines = trees(paths.doubling(80)).splitlines()
+    lines = tree(paths.doubling(80)).splitlines()
     labels = {found[1]: at for at, line in enumerate(lines) if (found := re.search(r"\]  #(\d+)$", line))}
     references = [
         (at, *found) for at, line in enumerate(lines) for found in re.findall(r"#(\d+) (\w+)", line)
@@ -58,7 +55,7 @@ def test_every_reference_points_the_way_to_its_label():
 
 def test_builtin_leaves_are_put_in_place():
     document = paths.Document({"small": "s(?x) :- n(?x), ?x < 5, ~no(?x) ."})
-    text = trees(document.of(document.add("s(3)", "small", document.add("n(3)"))))
+    text = tree(document.of(document.add("s(3)", "small", document.add("n(3)"))))
     assert text == "s(3)  [small]\n├─ n(3)\n├─ 3 < 5\n└─ ~no(3)  (trusted)\n"
 
 
