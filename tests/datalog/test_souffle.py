@@ -55,8 +55,7 @@ def test_a_program_with_one_of_everything():
         'price("b", 0.100000)',
         "g.edge(1, 2)",
     ]
-    unsupported = {rule.head.predicate: rule.unsupported for rule in program.rules if rule.unsupported}
-    assert unsupported == {"total": "an aggregate", "pair": "a record", "g.path": "a component"}
+    assert not any(rule.unsupported for rule in program.rules)
     assert program.column_types["price"] == ("symbol", "float")
     assert (program.imported, program.outputs) == ({"road"}, {"near", "far"})
 
@@ -122,7 +121,7 @@ def test_includes_macros_and_conditions(tmp_path):
         "#pragma once\n#define FACT(name, n) \\\n  name##s(#name, n).\nonce(1).\n"
     )
     (tmp_path / "main.dl").write_text("""#include "lib.dl"
-        .include "lib.dl"
+        #include "lib.dl"
         #define N 2 // two
         /*
         #define N 3
@@ -154,9 +153,9 @@ def test_includes_macros_and_conditions(tmp_path):
         ("p(x) :- e(y).", "1:3", "`x` is unsafe"),
         ('p("a\\q").', "1:3", "no escape `\\q`"),
         (".decl p(x: number)\np(1, 2).", "2:1", "has 2 arguments here, but 1"),
-        (".comp Graph {} .init g = Grap", "1:16", "did you mean `Graph`"),
+        (".comp Graph {} .init g = Grap", "1:26", "did you mean `Graph`"),
         ('\n#include "absent.dl"', "2:1", "no such file"),
-        ("#if 1 + 1\n#endif", "1:1", "cannot evaluate"),
+        ("#if 1 +\n#endif", "1:1", "expected a number"),
         ("#endif", "1:1", "has no `#if`"),
     ],
 )

@@ -1,73 +1,50 @@
-"""Soufflé's types, as far as they decide what a numeral means: `1` in a float column is `1.0`."""
+"""Soufflé's floats: singles or doubles by the word size, of which a proof shows six decimals."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
+import math
+import struct
+from typing import Any
 
-from msoc.datalog.program import WrittenAtom, WrittenRule
-from msoc.datalog.souffle.functions import as_printed
-from msoc.datalog.terms import Builtin, Call, Comparison, Constant, Expression, Variable
-from msoc.datalog.values import Unknown, constant_of, value_of
+from msoc.datalog.values import Single
 
-_PRIMITIVE = ("symbol", "number", "unsigned", "float", "record")
-_KEEPING_TYPE = frozenset(("+", "-", "*", "/", "POW", "INVERTSIGN", "MIN", "MAX"))
+_HIDDEN = 0.499_999e-6
+"""How much the digits after the sixth decimal may add or take away."""
+_LAYOUTS = {32: ("<f", "<I"), 64: ("<d", "<Q")}
 
 
-def primitive_type(name: str, parents: Mapping[str, str]) -> str:
-    """`symbol` for a type that is not declared, such as the parameter of a component."""
-    seen = set()
-    while name not in _PRIMITIVE and name not in seen:
-        seen.add(name)
-        name = parents.get(name.rpartition(".")[2], "symbol")
-    return name if name in _PRIMITIVE else "symbol"
+def rounded(number: float, bits: int) -> float:
+    """The nearest float of this word size."""
+    try:
+        return float(Single(number) if bits == 32 else number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
 
 
-def with_floats(rule: WrittenRule, columns: Mapping[str, tuple[str, ...]]) -> WrittenRule:
-    """The rule, with a float for each numeral that stands among floats."""
-
-    floats = {
-        operand
-        for atom in (*rule.heads, *rule.body)
-        if not isinstance(atom, Comparison)
-        for operand, kind in zip(atom.operands, columns.get(atom.predicate, ()), strict=False)
-        if kind == "float" and isinstance(operand, Variable)
-    }
-
-    def is_float(expression: Expression) -> bool:
-        if isinstance(expression, Call):
-            inherits = expression.function in _KEEPING_TYPE and any(map(is_float, expression.operands))
-            return inherits or expression.function == "souffle_to_float"
-        return expression in floats or type(_number(expression)) is float
-
-    def operands(predicate: str, written: tuple[Expression, ...]) -> tuple[Expression, ...]:
-        chosen = {index for index, kind in enumerate(columns.get(predicate, ())) if kind == "float"}
-        return tuple(_as_float(p) if index in chosen or is_float(p) else p for index, p in enumerate(written))
-
-    def typed(literal: WrittenAtom | Builtin) -> WrittenAtom | Builtin:
-        if not isinstance(literal, Comparison):
-            return replace(literal, operands=operands(literal.predicate, literal.operands))
-        if is_float(literal.left) or is_float(literal.right):
-            return Comparison(literal.operator, _as_float(literal.left), _as_float(literal.right))
-        return literal
-
-    heads = tuple(WrittenAtom(head.predicate, operands(head.predicate, head.operands)) for head in rule.heads)
-    return WrittenRule(heads, tuple(map(typed, rule.body)), rule.unsupported)
+def as_printed(number: float, bits: int = 64) -> float:
+    """A float has the identity of the six decimals that proofs show of it."""
+    return float(f"{rounded(number, bits):f}")
 
 
-def _number(expression: Expression) -> float | None:
-    with suppress(Unknown):
-        if isinstance(expression, Constant) and isinstance(value := value_of(expression), int | float):
-            return value
-    return None
+def true_range(number: float, bits: int) -> tuple[float, float]:
+    """The least and the greatest float that this may stand for. One with more decimals is exact."""
+    slack = _HIDDEN if float(f"{number:f}") == number else 0.0
+    return rounded(number - slack, bits), rounded(number + slack, bits)
 
 
-def _as_float(expression: Expression, *, operand: bool = False) -> Expression:
-    """An operand keeps all its digits; any other float is what a proof would show of it."""
-    if isinstance(expression, Call) and expression.function in _KEEPING_TYPE:
-        return Call(expression.function, tuple(_as_float(part, operand=True) for part in expression.operands))
-    with suppress(OverflowError):
-        if (number := _number(expression)) is not None:
-            return constant_of(float(number) if operand else as_printed(number))
-    return expression
+def word_of(number: float, bits: int) -> int:
+    """The bits of a float, as an unsigned number."""
+    as_float, as_word = _LAYOUTS[bits]
+    return int(struct.unpack(as_word, struct.pack(as_float, number))[0])
+
+
+def from_word(word: int, bits: int) -> float:
+    as_float, as_word = _LAYOUTS[bits]
+    return float(struct.unpack(as_float, struct.pack(as_word, word % 2**bits))[0])
+
+
+def with_floats(rule: Any, columns: Any) -> Any:
+    """The former name of `inference.typed`."""
+    from msoc.datalog.souffle.inference import typed
+
+    return typed(rule, columns)

@@ -1,185 +1,189 @@
-"""Soufflé's functors and constraints. Integers wrap around, and symbols are strings of bytes."""
+"""Evaluates Soufflé's ground terms and constraints.
+
+A call carries its type and word size where a program's declarations gave them. A rule that only a proof lists
+has neither. Its operands then tell what they can, and a constraint holds if it does under some reading of the
+rest.
+"""
 
 from __future__ import annotations
 
 import math
-import operator
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
-from msoc.datalog.arithmetic import ORDERS, divide, remainder, wrap
-from msoc.datalog.regexes import matches
-from msoc.datalog.terms import TRUE, Call, Comparison, Constant, Expression, Term, terms_in
-from msoc.datalog.values import LONG, MAX_COMPUTED_LENGTH, Single, Text, Undefined, Unknown, Value, value_of
+from msoc.datalog.arithmetic import ORDERS
+from msoc.datalog.souffle.floats import as_printed, rounded, true_range
+from msoc.datalog.souffle.functors import KEEPING_TYPE, RANGE, SIGNATURES, apply
+from msoc.datalog.terms import TRUE, Call, Comparison, Constant, Expression, terms_in
+from msoc.datalog.values import Text, Undefined, Unknown, Value, value_of
 
-_SIGNED = range(-(2**31), 2**31)
-_WORDS = (_SIGNED, range(2**32), LONG, range(2**64))
-_NUMERAL = re.compile(r"\s*([+-]?(?:0x[0-9A-Fa-f]+|0b[01]+|[0-9]+))")
-_FLOAT_NOISE = 1e-3
-"""How far apart two floats may be and still stem from one, given that proofs show six decimals."""
-
-
-def as_printed(number: float) -> float:
-    """A float has the identity of the six decimals that proofs show of it."""
-    return float(f"{Single(number):f}")
+_MAX_RANGE_STEPS = 100_000
+_MONOTONE = frozenset(("+", "-", "*", "/", "POW", "INVERTSIGN", "MIN", "MAX"))
+_CONVERSIONS = frozenset(("souffle_to_number", "souffle_to_unsigned", "souffle_to_float"))
 
 
 def holds(comparison: Comparison) -> bool:
-    word = _word_for(comparison.arguments)
-    for generator, other in ((comparison.left, comparison.right), (comparison.right, comparison.left)):
-        match generator:
-            case Call("souffle_range", bounds) if comparison.operator == "=":
-                return _in_range(*(_evaluate(part, word) for part in (other, *bounds)))
-    left, right = _evaluate(comparison.left, word), _evaluate(comparison.right, word)
-    compare = ORDERS[comparison.operator]
-    if isinstance(left, bytes) != isinstance(right, bytes):
-        return comparison.operator == "!="
-    if not (isinstance(left, float) or isinstance(right, float)):
-        return compare(left, right)
-    if compare(left := _shown(left), right := _shown(right)):
-        return True
-    computed = isinstance(comparison.left, Call) or isinstance(comparison.right, Call)
-    if computed and math.isclose(left, right, rel_tol=_FLOAT_NOISE, abs_tol=_FLOAT_NOISE):
+    is_open = False
+    for reading in _readings((comparison.left, comparison.right)):
+        try:
+            if reading.holds(comparison):
+                return True
+        except Undefined:
+            continue
+        except Unknown:
+            is_open = True
+    if is_open:
         raise Unknown
     return False
 
 
 def evaluate(expression: Expression) -> Value:
-    result = _evaluate(expression, _word_for(terms_in(expression)))
-    if not isinstance(result, bytes):
-        return _shown(result) if isinstance(result, float) else result
-    try:
-        return Text(result.decode())
-    except UnicodeDecodeError:
-        raise Unknown from None
-
-
-def _shown(number: float) -> float:
-    try:
-        return as_printed(number)
-    except OverflowError:
-        raise Unknown from None
-
-
-def _word_for(terms: Iterable[Term]) -> range:
-    """Proofs name no types. Integers are signed and have 32 bits, unless one of them shows otherwise."""
-    values = [value_of(term) for term in terms if isinstance(term, Constant)]
-    integers = [value for value in values if type(value) is int]
-    return next((word for word in _WORDS if all(number in word for number in integers)), LONG)
-
-
-def _evaluate(expression: Expression, word: range) -> Any:
-    if isinstance(expression, Constant):
-        value = value_of(expression)
-        if isinstance(value, Text):
-            return value.content.encode(errors="surrogatepass")
-        if isinstance(value, int | float):
-            return value
-    if expression == TRUE:
-        return True
-    if not isinstance(expression, Call):
-        raise Unknown
-    operands = [_evaluate(operand, word) for operand in expression.operands]
-    try:
-        return _apply(expression.function, operands, word)
-    except ZeroDivisionError:
-        raise (Unknown if any(isinstance(operand, float) for operand in operands) else Undefined) from None
-    except (TypeError, ValueError, OverflowError):  # ill-typed, or beyond what C++ defines
-        raise Unknown from None
-
-
-def _apply(function: str, operands: list[Any], word: range) -> Any:
-    on_symbols = bool(operands) and isinstance(operands[0], bytes)
-    if function in _SHIFTS and not on_symbols:
-        size = word.stop - word.start
-        result = _SHIFTS[function](*operands[:1], size, *(n % (size.bit_length() - 1) for n in operands[1:]))
-    elif chosen := (_ON_SYMBOLS if on_symbols else _ON_NUMBERS).get(function):
-        if not on_symbols and any(isinstance(operand, bytes) for operand in operands):
-            raise Unknown
-        result = chosen(*operands)
-    else:
-        raise Unknown
-    if isinstance(result, float):
-        if not math.isfinite(result):
-            raise Unknown
-        return Single(result)
-    if isinstance(result, bytes) and len(result) > MAX_COMPUTED_LENGTH:
-        raise Unknown
-    if function == "POW" and result not in word:
-        raise Unknown
-    if function == "souffle_to_unsigned":
-        return result % (word.stop - word.start)
-    return wrap(result, word) if type(result) is int else result
-
-
-def _power(base: float, exponent: float) -> float:
-    result = math.pow(base, exponent)
-    return int(result) if isinstance(base, int) and isinstance(exponent, int) else result
-
-
-def _in_range(number: Any, *bounds: Any) -> bool:
-    if len(bounds) not in (2, 3) or not all(type(value) is int for value in (number, *bounds)):
-        raise Unknown
-    start, stop, step = (*bounds, 1 if bounds[0] <= bounds[1] else -1)[:3]
-    return number in range(start, stop, step) if step else number == start != stop
-
-
-def _substring(symbol: bytes, start: int, length: int) -> bytes:
-    return b"" if start < 0 else symbol[start : start + length if length >= 0 else None]
-
-
-def _number_in(symbol: bytes) -> int:
-    if not (numeral := _NUMERAL.match(symbol.decode())):
+    if not (reading := next(_readings((expression,)), None)):
         raise Undefined
-    return int(numeral[1], 0 if "x" in numeral[1] or numeral[1].lstrip("+-").startswith("0b") else 10)
+    result = reading.value(expression, None)
+    if isinstance(result, bytes):
+        return Text(result.decode(errors="surrogateescape"))
+    return as_printed(result, reading.bits) if isinstance(result, float) else result
 
 
-def _matches(pattern: bytes, symbol: bytes) -> bool:
-    return matches(pattern.decode("ascii"), symbol.decode("ascii"), whole=True)
+def _calls(expressions: Sequence[Expression]) -> Iterator[Call]:
+    for expression in expressions:
+        if isinstance(expression, Call):
+            yield expression
+            yield from _calls(expression.operands)
 
 
-_SHIFTS: dict[str, Callable[..., int]] = {
-    "BITSHL": lambda number, size, distance: number << distance,
-    "BITSHR": lambda number, size, distance: number >> distance,
-    "BITSHRU": lambda number, size, distance: number % size >> distance,
-}
-_ON_NUMBERS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": divide,
-    "REM": remainder,
-    "POW": _power,
-    "INVERTSIGN": operator.neg,
-    "MIN": min,
-    "MAX": max,
-    "BITAND": operator.and_,
-    "BITOR": operator.or_,
-    "BITXOR": operator.xor,
-    "souffle_bnot": operator.invert,
-    "souffle_lnot": lambda number: int(not number),
-    "souffle_land": lambda a, b: int(bool(a) and bool(b)),
-    "souffle_lor": lambda a, b: int(bool(a) or bool(b)),
-    "souffle_lxor": lambda a, b: int(bool(a) != bool(b)),
-    "souffle_to_number": math.trunc,
-    "souffle_to_unsigned": math.trunc,
-    "souffle_to_float": float,
-    "souffle_to_string": lambda number: (b"%f" if isinstance(number, float) else b"%d") % number,
-}
-_ON_SYMBOLS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "CONCAT": lambda *symbols: b"".join(symbols),
-    "STRLEN": len,
-    "MIN": lambda *symbols: min(symbols),
-    "MAX": lambda *symbols: max(symbols),
-    "souffle_substr": _substring,
-    "souffle_contains": lambda part, symbol: part in symbol,
-    "souffle_not_contains": lambda part, symbol: part not in symbol,
-    "souffle_match": _matches,
-    "souffle_not_match": lambda pattern, symbol: not _matches(pattern, symbol),
-    "souffle_to_number": _number_in,
-    "souffle_to_unsigned": _number_in,
-    "souffle_to_float": float,
-    "souffle_to_string": bytes,
-}
+def _readings(expressions: Sequence[Expression]) -> Iterator[_Reading]:
+    """The likeliest first. There is none if a number does not fit in the word."""
+    calls = list(_calls(expressions))
+    sizes = [call.word.bits for call in calls if call.word.bits][:1] or ([64, 32] if calls else [64])
+    is_untyped = any(call.word.kind is None and call.function in KEEPING_TYPE for call in calls)
+    values = [value_of(term) for part in expressions for term in terms_in(part) if isinstance(term, Constant)]
+    for kind, bits in product(("number", "unsigned") if is_untyped else ("number",), sizes):
+        if all(-(2 ** (bits - 1)) <= value < 2**bits for value in values if type(value) is int):
+            yield _Reading(kind, bits)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    integer_kind: str
+    """The type of the integers about which nothing tells."""
+    bits: int
+
+    def holds(self, comparison: Comparison) -> bool:
+        sides = comparison.left, comparison.right
+        kind = self.evident_kind(sides)
+        for generator, other in (sides, sides[::-1]):
+            if comparison.operator == "=" and isinstance(generator, Call) and generator.function == RANGE:
+                return self.in_range(*(self.value(part, kind) for part in (other, *generator.operands)))
+        left, right = (self.value(side, kind) for side in sides)
+        if isinstance(left, bytes) != isinstance(right, bytes):
+            return comparison.operator == "!="
+        if comparison.operator == "=" and isinstance(left, float):
+            left, right = as_printed(left, self.bits), as_printed(right, self.bits)
+            if math.isnan(left) and math.isnan(right):  # the equality that gives a computed term its variable
+                return True
+        if ORDERS[comparison.operator](left, right):
+            return True
+        if _may_hold(comparison.operator, *self.bounds(sides[0], kind), *self.bounds(sides[1], kind)):
+            raise Unknown
+        return False
+
+    def evident_kind(self, expressions: Sequence[Expression]) -> str | None:
+        """The primitive type that these share, if their declarations or their values show it."""
+        kinds = [self._evident_kind(expression) for expression in expressions]
+        return "float" if "float" in kinds else next(filter(None, kinds), None)
+
+    def _evident_kind(self, expression: Expression) -> str | None:
+        match expression:
+            case Call(function, operands) if function in KEEPING_TYPE:
+                return expression.word.kind or self.evident_kind(operands)
+            case Call(function) if function in SIGNATURES:
+                return SIGNATURES[function][1]
+            case Constant() if isinstance(value := value_of(expression), int | float):
+                if isinstance(value, float):
+                    return "float"
+                if not 0 <= value < 2 ** (self.bits - 1):
+                    return "number" if value < 0 else "unsigned"
+        return None
+
+    def value(self, expression: Expression, kind: str | None) -> Any:
+        """`kind` is the type that the surrounding term gives it, if any."""
+        if isinstance(expression, Constant):
+            return self._constant(expression, kind)
+        if expression == TRUE:
+            return True
+        if not isinstance(expression, Call):
+            raise Unknown
+        own, of_operands = self._kinds(expression, kind)
+        operands = [self.value(operand, of_operands) for operand in expression.operands]
+        return apply(expression.function, operands, own, self.bits)
+
+    def _kinds(self, call: Call, given: str | None) -> tuple[str, str | None]:
+        """The type of the result, and that of the operands where it is the same."""
+        if call.function not in KEEPING_TYPE:
+            return self._evident_kind(call) or "number", None
+        kind = call.word.kind or given or self.evident_kind(call.operands) or self.integer_kind
+        return kind, kind
+
+    def _constant(self, constant: Constant, kind: str | None) -> Any:
+        value = value_of(constant)
+        if isinstance(value, Text):
+            try:
+                return value.content.encode(errors="surrogateescape")
+            except UnicodeEncodeError:
+                raise Unknown from None
+        if not isinstance(value, int | float):
+            raise Unknown
+        return rounded(value, self.bits) if kind == "float" or isinstance(value, float) else value
+
+    def bounds(self, expression: Expression, kind: str | None) -> tuple[Any, Any]:
+        """The least and the greatest value that the digits which a proof hides of its floats allow."""
+        if isinstance(expression, Constant) and isinstance(number := value_of(expression), float):
+            return true_range(number, self.bits)
+        if not isinstance(expression, Call) or not expression.operands:
+            return (self.value(expression, kind),) * 2
+        function, (own, of_operands) = expression.function, self._kinds(expression, kind)
+        ranges = [self.bounds(operand, of_operands) for operand in expression.operands]
+        if not any(low < high for low, high in ranges):
+            return (apply(function, [low for low, _ in ranges], own, self.bits),) * 2
+        if not _is_monotone(function, own, ranges):
+            raise Unknown
+        corners = zip(*ranges, strict=True) if function in ("MIN", "MAX") else product(*ranges)
+        results = [apply(function, corner, own, self.bits) for corner in corners]
+        return min(results), max(results)
+
+    def in_range(self, number: Any, *bounds: Any) -> bool:
+        if len(bounds) not in (2, 3) or any(isinstance(value, bytes) for value in (number, *bounds)):
+            raise Unknown
+        start, stop, step = (*bounds, 1 if bounds[0] <= bounds[1] else -1)[:3]
+        if not step:
+            return bool(number == start != stop)
+        if not isinstance(number, float):
+            return number in range(start, stop, step)
+        for _ in range(_MAX_RANGE_STEPS):
+            if (stop - start) * step > 0 and as_printed(start, self.bits) == as_printed(number, self.bits):
+                return True
+            start = rounded(start + step, self.bits)
+            if (number - start) / step < -1:
+                break
+        raise Unknown  # hidden digits of the step add up
+
+
+def _is_monotone(function: str, kind: str, ranges: list[tuple[Any, Any]]) -> bool:
+    """Whether the function has its extremes where its operands have theirs."""
+    if function not in _CONVERSIONS and (function not in _MONOTONE or kind == "unsigned"):
+        return False
+    if len(ranges) > 2:
+        return function in ("MIN", "MAX")
+    if function == "/":
+        return not ranges[1][0] <= 0 <= ranges[1][1]
+    return function != "POW" or ranges[0][0] > 0
+
+
+def _may_hold(operator: str, left_low: Any, left_high: Any, right_low: Any, right_high: Any) -> bool:
+    if operator == "=":
+        return bool(left_low <= right_high and right_low <= left_high)
+    return ORDERS[operator](left_low, right_high) or ORDERS[operator](left_high, right_low)

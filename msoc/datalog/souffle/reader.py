@@ -1,232 +1,181 @@
-"""Reads a Soufflé program."""
+"""Reads a Soufflé program: preprocesses it, parses it, instantiates its components and types its rules."""
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
-from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
+from lark import Tree
+
+from msoc.datalog.binding import unsafe_variables
+from msoc.datalog.literals import operands_of, parts_in
+from msoc.datalog.lowering import lower
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
+from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.plain_facts import PlainFacts
-from msoc.datalog.printing import PROGRAM_NOTATION
-from msoc.datalog.program import Dialect, Directive, Program, WrittenAtom, WrittenRule
+from msoc.datalog.program import Dialect, Directive, Program, WrittenRule
+from msoc.datalog.signatures import SOUFFLE_CAST
 from msoc.datalog.souffle import syntax
-from msoc.datalog.souffle.floats import primitive_type, with_floats
-from msoc.datalog.souffle.functions import as_printed
-from msoc.datalog.souffle.preprocessor import Preprocessor
-from msoc.datalog.souffle.terms import TermReader, symbol_content
-from msoc.datalog.statements import Assembly, refuse
-from msoc.datalog.terms import Constant, Variable, Wildcard
-from msoc.datalog.values import Text, constant_of
-from msoc.errors import Diagnostic, LimitError, Source, Span, suggestion
-from msoc.limits import MAX_NESTING
-
-_MAX_INSTANTIATED = 200_000
-_NEMO_FORMATS = {"symbol": "string", "number": "int", "unsigned": "int", "float": "double", "record": "any"}
-
-
-@dataclass(frozen=True)
-class _Statement:
-    source: Source
-    node: Node
-    instance: str = ""
-    """`g.` for a statement of the component that `.init g` instantiates."""
-    overridden: frozenset[str] = frozenset()
-    """The relations whose rules and facts in this statement do not count."""
-
-    @property
-    def kind(self) -> str:
-        return kind_of(self.node)
-
-    @property
-    def span(self) -> Span:
-        return span_of(self.source, self.node)
+from msoc.datalog.souffle.components import Context, instantiated
+from msoc.datalog.souffle.declarations import Declarations
+from msoc.datalog.souffle.declaring import declarations_in
+from msoc.datalog.souffle.floats import as_printed
+from msoc.datalog.souffle.inference import typed
+from msoc.datalog.souffle.preprocessor.files import preprocess
+from msoc.datalog.souffle.preprocessor.places import Preprocessed
+from msoc.datalog.souffle.terms import TermReader, path_of
+from msoc.datalog.souffle.transfers import directives_of, settings_of
+from msoc.datalog.statements import Assembly
+from msoc.datalog.terms import Aggregate, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
+from msoc.datalog.values import constant_of
+from msoc.errors import LimitError, Source, Span
 
 
-def read_program(source: Source, start: int, end: int | None) -> Program:
+def read_program(source: Source, start: int, end: int | None, options: EngineOptions = NO_OPTIONS) -> Program:
     if start or end is not None:  # what lies outside is blanked, so that lines and columns stay
         source = Source(source.name, re.sub(r"[^\n]", " ", source.text[:start]) + source.text[start:end])
-    return _ProgramReader().read(list(_Expansion().of_file(source)))
+    text = preprocess(source, options)
+    with text.placing_errors():
+        statements = instantiated(text.source, syntax.PROGRAM.parse(text.source))
+        return _ProgramReader(text, declarations_in(statements, text), options.word_size).read(statements)
 
 
-class _Expansion:
-    """Puts included files and instances of components in their place."""
+class ProgramTerms(TermReader):
+    """Reads terms in which names mean what a program declares."""
 
-    def __init__(self) -> None:
-        self.preprocessor = Preprocessor()
-        self.components: dict[str, _Statement] = {}
-        self.instantiated = 0
+    def __init__(self, source: Source, declarations: Declarations, context: Context) -> None:
+        super().__init__(source, lambda name: context.full_name(path_of(name), declarations.relations))
+        self.declarations, self.context = declarations, context
 
-    def of_file(self, source: Source) -> Iterator[_Statement]:
-        source = self.preprocessor.process(source)
-        return self.instantiate(self.statements(source, syntax.PROGRAM.parse(source)), {}, 0)
+    def type_name(self, name: str) -> str:
+        return self.context.full_type(name, self.declarations.types)
 
-    def statements(self, source: Source, block: Node) -> list[_Statement]:
-        found = []
-        for node in block.children:
-            if kind_of(node) != "include":
-                found.append(_Statement(source, node))
-            elif included := self.preprocessor.included_file(node.children[0], source):
-                found += self.statements(included, syntax.PROGRAM.parse(included))
-            else:
-                refuse("an include needs a line of its own and the name of a file", span_of(source, node))
-        self.components.update({s.node.children[0].children[0]: s for s in found if s.kind == "component"})
-        return found
+    def constant(self, token: Node, sign: int = 1) -> Expression:
+        constant = super().constant(token, sign)
+        return Call(f"{SOUFFLE_CAST}unsigned", (constant,)) if token.endswith("u") else constant
 
-    def instantiate(
-        self, block: list[_Statement], given: Mapping[str, str], depth: int
-    ) -> Iterator[_Statement]:
-        for statement in block:
-            if statement.kind == "instance":
-                name, template = statement.node.children
-                yield from self.members(statement, template, f"{statement.instance}{name}.", given, depth + 1)
-            else:
-                yield statement
-
-    def members(
-        self, user: _Statement, template: Node, instance: str, given: Mapping[str, str], depth: int
-    ) -> Iterator[_Statement]:
-        """The statements of a component and of its bases. `given` has the arguments of the enclosing one."""
-        if depth > MAX_NESTING:
-            raise too_deep(user.span)
-        word, parameters = template.children
-        name, *arguments = (given.get(word, word) for word in (word, *items(parameters)))
-        if not (component := self.components.get(name)):
-            refuse(f"there is no component `{name}`", user.span, *suggestion(name, self.components))
-        head, bases, body = component.node.children
-        given = {**given, **dict(zip(items(head.children[1]), arguments, strict=False))}
-        own = [replace(statement, instance=instance) for statement in self.statements(component.source, body)]
-        self.instantiated += 1 + len(own)
-        if self.instantiated > _MAX_INSTANTIATED:
-            raise LimitError(Diagnostic("the instances of components make this program too large", user.span))
-        overridden = {instance + s.node.children[0] for s in own if s.kind == "override"}
-        for base in bases.children:
-            for inherited in self.members(component, base, instance, given, depth + 1):
-                yield replace(inherited, overridden=inherited.overridden | overridden)
-        yield from self.instantiate(own, given, depth)
+    def variable(self, name: Node) -> Expression:
+        """`__INCL__` is a symbol that lists the places of the includes, which only Soufflé can spell."""
+        return Call("@__INCL__", ()) if name == "__INCL__" else super().variable(name)
 
 
 class _ProgramReader:
-    def __init__(self) -> None:
+    def __init__(self, text: Preprocessed, declarations: Declarations, bits: int | None) -> None:
+        self.text, self.declarations, self.bits = text, declarations, bits
         self.assembly = Assembly(Dialect.SOUFFLE)
-        self.parents: dict[str, str] = {}
-        self.columns: dict[str, tuple[str, ...]] = {}
-        self.qualified: dict[str, dict[str, Span]] = defaultdict(dict)
-        """For each qualifier, the relations that have it."""
         self.directives: list[Directive] = []
+        self.primitives = {
+            relation: tuple(declarations.primitive(name) or "symbol" for name in types)
+            for relation, types in declarations.columns.items()
+        }
 
-    def read(self, statements: list[_Statement]) -> Program:
-        for step in (self.define_type, self.declare, self.add):
-            for statement in statements:
-                with self.assembly.statement():
-                    step(statement)
-        for relation, span in self.qualified["eqrel"].items():
+    def read(self, statements: Sequence[tuple[Node, Context]]) -> Program:
+        for name, relation in self.declarations.relations.items():
+            self.assembly.check_arity(name, len(relation.columns), relation.span)
+            for qualifier in sorted(relation.qualifiers):
+                self.directives += directives_of(qualifier, name, self.primitives[name], {})
+        for node, context in statements:
             with self.assembly.statement():
-                self.add_equivalence(relation, span)
-        rules, facts = self.assembly.finish()
+                self.add(node, context)
+        for name, relation in self.declarations.relations.items():
+            if "eqrel" in relation.qualifiers:
+                with self.assembly.statement():
+                    self.add_equivalence(name, relation.span)
         return Program(
-            rules, facts, Dialect.SOUFFLE, directives=tuple(self.directives), column_types=self.columns
+            *self.assembly.finish(),
+            Dialect.SOUFFLE,
+            directives=tuple(self.directives),
+            column_types=self.primitives,
+            declarations=self.declarations,
         )
 
-    def define_type(self, statement: _Statement) -> None:
-        match shape_of(statement.node):
-            case "subtype", name, parent, *_:
-                self.parents[str(name)] = str(parent)
-            case "record_type" | "symbol_type" | "number_type" as kind, name, *_:
-                self.parents[str(name)] = kind.removesuffix("_type")
+    def place(self, node: Node) -> Span:
+        return self.text.place(span_of(self.text.source, node))
 
-    def declare(self, statement: _Statement) -> None:
-        if statement.kind != "declaration":
-            return
-        names, columns, qualifiers = statement.node.children
-        types = tuple(primitive_type(column.children[1], self.parents) for column in items(columns))
-        for relation in (statement.instance + name for name in names.children):
-            self.assembly.check_arity(relation, len(types), statement.span)
-            self.columns[relation] = types
-            for qualifier in (word for word in qualifiers.children if kind_of(word) == "QUALIFIER"):
-                self.qualified[qualifier][relation] = statement.span
-                self.add_transfer(qualifier, relation, {})
-
-    def full_name(self, name: str, instance: str) -> str:
-        """The innermost instance that declares the relation has it."""
-        while instance and instance + name not in self.columns:
-            instance = instance[: instance.rfind(".", 0, -1) + 1]
-        return instance + name
-
-    def add(self, statement: _Statement) -> None:
-        terms = TermReader(statement.source, lambda name: self.full_name(name, statement.instance))
-        match shape_of(statement.node):
+    def add(self, node: Node, context: Context) -> None:
+        terms = ProgramTerms(self.text.source, self.declarations, context)
+        match shape_of(node):
             case ("PLAIN_FACTS",):
-                self.add_plain_facts(statement)
+                self.add_plain_facts(span_of(self.text.source, node), terms)
+            case "fact", atom if any(atom.find_data("aggregate")):
+                self.add_rule([atom], None, self.place(node), terms)
             case "fact", atom:
-                self.add_fact(terms.atom(atom), statement)
+                self.add_fact(terms.atom(atom), self.place(node), context)
             case "rule", heads, body, *_:
-                rules = [with_floats(rule, self.columns) for rule in terms.rules(heads, body)]
-                if statement.instance:
-                    kept = (rule for rule in rules if rule.heads[0].predicate not in statement.overridden)
-                    rules = [replace(rule, unsupported="a component") for rule in kept]
-                # An inlined relation gets the values of its variables from where it is used.
-                inlined = any(rule.heads[0].predicate in self.qualified["inline"] for rule in rules)
-                self.assembly.add_rule(rules, statement.span, must_be_safe=not inlined)
+                self.add_rule(heads.children, body, self.place(node), terms)
             case "transfer", kind, paths, *settings:
-                values = {key: _setting(value) for key, value in (setting.children for setting in settings)}
-                for path in paths.children:
-                    self.add_transfer(kind[1:], terms.qualify(path), values)
+                for relation in map(terms.qualify, paths.children):
+                    columns = self.primitives.get(relation, ())
+                    self.directives += directives_of(kind[1:], relation, columns, settings_of(settings))
 
-    def add_plain_facts(self, statement: _Statement) -> None:
-        reader = PlainFacts(
-            self.assembly, lambda name: self.full_name(name, statement.instance), _plain_constant
+    def add_rule(self, heads: list[Node], body: Node | None, span: Span, terms: ProgramTerms) -> None:
+        try:
+            rules = [self.typed(rule) for rule in terms.rules(Tree("heads", heads), body)]
+        except LimitError:
+            rules = _outlines(heads, body, terms)
+        rules = [rule for rule in rules if rule.heads[0].predicate not in terms.context.overridden]
+        # An inlined relation gets the values of its variables from where it is used.
+        is_inlined = any(self.declarations.has(rule.heads[0].predicate, "inline") for rule in rules)
+        self.assembly.add_rule(
+            rules if is_inlined else list(map(_grounded, rules)), span, must_be_safe=not is_inlined
         )
-        for fact in reader.read(statement.span):
-            if statement.overridden or "float" in self.columns.get(fact.predicate, ()):
-                self.add_fact(WrittenAtom(fact.predicate, fact.arguments), statement)
+
+    def typed(self, rule: WrittenRule) -> WrittenRule:
+        return typed(rule, self.declarations.columns, self.declarations, self.bits, default="number")
+
+    def add_plain_facts(self, run: Span, terms: ProgramTerms) -> None:
+        for fact in PlainFacts(self.assembly, terms.qualify, _plain_constant).read(run):
+            if terms.context.overridden or "float" in self.primitives.get(fact.predicate, ()):
+                self.add_fact(WrittenAtom(fact.predicate, fact.arguments), run, terms.context)
             else:
                 self.assembly.facts.append(fact)
 
-    def add_fact(self, atom: WrittenAtom, statement: _Statement) -> None:
-        if atom.predicate not in statement.overridden:
-            (typed,) = with_floats(WrittenRule((atom,), ()), self.columns).heads
-            self.assembly.add_fact(typed, statement.span)
+    def add_fact(self, atom: WrittenAtom, span: Span, context: Context) -> None:
+        if atom.predicate not in context.overridden:
+            self.assembly.add_fact(self.typed(WrittenRule((atom,), ())).heads[0], span)
 
     def add_equivalence(self, relation: str, span: Span) -> None:
         """The rules that Soufflé's proofs cite for an `eqrel`."""
         x, y, z = map(Variable, "xyz")
-        for law, *pairs in (
-            ("transitive", (x, z), (x, y), (y, z)),
-            ("symmetric", (x, y), (y, x)),
-            ("reflexive", (x, x), (x, Wildcard())),
-        ):
+        laws: dict[str, list[tuple[Expression, Expression]]] = {
+            "transitive": [(x, z), (x, y), (y, z)],
+            "symmetric": [(x, y), (y, x)],
+            "reflexive": [(x, x), (x, Wildcard())],
+        }
+        for law, pairs in laws.items():
             conclusion, *premises = (WrittenAtom(relation, pair) for pair in pairs)
             self.assembly.add_rule([WrittenRule((conclusion,), tuple(premises))], span, f"{relation}_{law}")
 
-    def add_transfer(self, kind: str, relation: str, settings: Mapping[str, str]) -> None:
-        """Notes `.input` and `.output` as the directives with which Nemo would do the same."""
-        name = PROGRAM_NOTATION.predicate(relation)
-        if kind == "input":
-            file, delimiter = (
-                PROGRAM_NOTATION.constant(constant_of(Text(settings.get(key, default))))
-                for key, default in (("filename", f"{relation}.facts"), ("delimiter", "\t"))
-            )
-            reader = f"dsv{{delimiter = {delimiter}, " if "delimiter" in settings else "tsv{"
-            formats = ", ".join(_NEMO_FORMATS[column] for column in self.columns.get(relation, ()))
-            options = [f"resource = {file}", *[f"format = ({formats},)"] * bool(formats)]
-            options += ["ignore_headers = true"] * (settings.get("headers") == "true")
-            self.directives.append(
-                Directive("import", relation, f"@import {name} :- {reader}{', '.join(options)}}} .")
-            )
-        elif kind in ("output", "printsize"):
-            self.directives.append(Directive("output", relation, f"@output {name} ."))
+
+def _grounded(rule: WrittenRule) -> WrittenRule:
+    """Soufflé finds values through casts and aggregates in more ways than msoc. Such a rule is no error."""
+    parts = parts_in(
+        part for it in rule.body for part in operands_of(it) if isinstance(part, Call | Aggregate)
+    )
+    if not rule.unsupported and any(map(_is_cast_or_aggregate, parts)) and unsafe_variables(lower(rule)[0]):
+        return replace(rule, unsupported="a variable whose value msoc cannot find")
+    return rule
+
+
+def _is_cast_or_aggregate(part: Expression) -> bool:
+    return isinstance(part, Aggregate) or (isinstance(part, Call) and part.function.startswith(SOUFFLE_CAST))
+
+
+def _outlines(heads: list[Node], body: Node | None, terms: TermReader) -> list[WrittenRule]:
+    """For a rule past the limits: unusable rules that still tell which relations depend on which."""
+
+    def outline(atom: Node) -> WrittenAtom:
+        name, operands = atom.children
+        return WrittenAtom(terms.qualify(name), (Wildcard(),) * len(items(operands)))
+
+    parts = body.iter_subtrees_topdown() if body else ()
+    premises = dict.fromkeys(outline(it) for it in parts if kind_of(it) == "atom")
+    feature = "more branches or deeper nesting than the limits allow"
+    return [WrittenRule((outline(head),), tuple(premises), feature) for head in heads]
 
 
 def _plain_constant(part: re.Match[str]) -> Constant:
     if part.lastgroup == "STRING":
         return Constant(part[0])
     return constant_of(as_printed(float(part[0])) if "." in part[0] else int(part[0]))
-
-
-def _setting(value: str) -> str:
-    try:
-        return symbol_content(value) if value.startswith('"') else str(value)
-    except ValueError:
-        return value[1:-1]

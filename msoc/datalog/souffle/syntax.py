@@ -8,7 +8,7 @@ from msoc.datalog.parsing import Grammar, Slip
 from msoc.errors import suggestion
 
 _DIRECTIVES = ".decl .type .input .output .printsize .limitsize .comp .init .functor"
-_RARE_DIRECTIVES = ".pragma .plan .override .include .lattice .number_type .symbol_type choice-domain"
+_RARE_DIRECTIVES = ".pragma .plan .override .lattice .number_type .symbol_type choice-domain"
 _OPERATORS = "COMPARISON LOR LXOR LAND BOR BXOR BAND SHIFT PLUS MULTIPLICATIVE POWER + ^ ** && || ^^"
 _RARE_TERMS = "NIL COUNTER BRANCH FUNCTOR AGGREGATE USER_AGGREGATE CAST NOT - $ [ IRI NEMO_LITERAL"
 _RARE_OTHERS = "PLAIN_FACTS TEST TRUTH STATEFUL RELATION_AS_FUNCTOR"

@@ -8,16 +8,30 @@ from dataclasses import replace
 from typing import NoReturn, TypeAlias
 
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
-from msoc.datalog.program import WrittenAtom, WrittenRule
-from msoc.datalog.signatures import SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS, TUPLE
+from msoc.datalog.program import WrittenRule
+from msoc.datalog.signatures import RECORD, SOUFFLE_CAST, SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS, TUPLE
 from msoc.datalog.statements import refuse
-from msoc.datalog.terms import TRUE, Builtin, Call, Comparison, Expression, Negation, Variable, Wildcard
-from msoc.datalog.values import Text, Value, constant_of, floating
+from msoc.datalog.terms import (
+    TRUE,
+    Aggregate,
+    Builtin,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Negation,
+    Variable,
+    Wildcard,
+    WrittenAtom,
+)
+from msoc.datalog.values import NIL, Text, Value, constant_of, floating
 from msoc.errors import Diagnostic, LimitError, Source
 from msoc.limits import MAX_NESTING
 
 MAX_BRANCHES = 1000
 """How many rules the heads and disjunctions of one statement may stand for."""
+
+DATA_TYPE = "an algebraic data type"
 
 Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
 
@@ -26,11 +40,12 @@ _SYMBOLS = {
     **{"land": "&&", "lor": "||", "lxor": "^^", "bnot": "~", "lnot": "!"},
 }
 _OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
+_FALSE = Comparison("!=", Constant("0"), Constant("0"))
 _ESCAPES = dict(zip("\"'\\abfnrtv", "\"'\\\a\b\f\n\r\t\v", strict=True))
 
 
 class TermReader:
-    """For a program."""
+    """For a program. Its rules have no types yet, and a cast still names its declared type."""
 
     def __init__(self, source: Source, qualify: Callable[[str], str] = str) -> None:
         self.source = source
@@ -47,7 +62,7 @@ class TermReader:
         atoms = [self.atom(head) for head in heads.children]
         branches = self.branches(body) if body else [()]
         if len(atoms) * len(branches) > MAX_BRANCHES:
-            raise self._too_many(heads)
+            raise self._too_many(heads.children[0])
         return [WrittenRule((atom,), branch, self.unsupported) for atom in atoms for branch in branches]
 
     def branches(self, node: Node, depth: int = 0) -> list[Body]:
@@ -65,10 +80,12 @@ class TermReader:
             case "truth", word:
                 return [()] if word == "true" else []
             case "comparison", left, operator, right:
-                return [(Comparison(str(operator), self.expression(left), self.expression(right)),)]
+                return [(Comparison(str(operator), *self._operands([left, right], depth - 1)),)]
             case "test", name, terms:
-                return [(Comparison("=", Call(SOUFFLE_TESTS[name], self._operands(items(terms), 0)), TRUE),)]
-        return [(self.atom(node),)]
+                return [
+                    (Comparison("=", Call(SOUFFLE_TESTS[name], self._operands(items(terms), depth)), TRUE),)
+                ]
+        return [(self.atom(node, depth),)]
 
     def _all(self, parts: Iterable[list[Body]], node: Node) -> list[Body]:
         branches: list[Body] = [()]
@@ -101,9 +118,9 @@ class TermReader:
         message = f"this stands for more than {MAX_BRANCHES:,} rules, which is the limit"
         return LimitError(Diagnostic(message, span_of(self.source, node)))
 
-    def atom(self, node: Node) -> WrittenAtom:
+    def atom(self, node: Node, depth: int = 0) -> WrittenAtom:
         name, terms = node.children
-        return WrittenAtom(self.qualify(name), tuple(map(self.expression, items(terms))))
+        return WrittenAtom(self.qualify(name), self._operands(items(terms), depth - 1))
 
     def expression(self, node: Node, depth: int = 0) -> Expression:
         if depth > MAX_NESTING:
@@ -114,7 +131,7 @@ class TermReader:
             case ("COUNTER",):
                 return Call(SOUFFLE_PREFIX["autoinc"], ())
             case "prefix", "-", operand if kind_of(operand) == "NUMBER":
-                return self._constant(operand, sign=-1)
+                return self.constant(operand, sign=-1)
             case "prefix", operator, operand:
                 return Call(SOUFFLE_PREFIX[self.symbol(operator)], self._operands([operand], depth))
             case "infix", left, operator, right:
@@ -123,31 +140,43 @@ class TermReader:
                 operands = self._operands([*first, *items(terms)], depth)
                 unknown = self.functor(name) if kind == "call" else f"#{name}"
                 return Call(SOUFFLE_PREFIX.get(name, unknown), operands)
-            case "cast", _, operand, _:
-                return self.expression(operand, depth + 1)
-            case "aggregate", name, *_:
-                self.unsupported = self.unsupported or "an aggregate"
-                return Call(f"#{name.lstrip('@')}", (constant_of(Text(span_of(self.source, node).text)),))
-            case "record" | "NIL", *parts:
-                self.unsupported = self.unsupported or "a record"
-                branch = [constant_of(Text(name[1:])) for name in parts[:-1]]
-                return Call(TUPLE, (*branch, *self._operands(items(parts[-1] if parts else None), depth)))
-        return self._constant(node)
+            case "cast", _, operand, name:
+                return Call(SOUFFLE_CAST + self.type_name(name), self._operands([operand], depth))
+            case "aggregate", name, *targets, scope:
+                function = name.removeprefix("@") if name.startswith("@@") else str(name)
+                listed = [it for part in filter(None, targets) for it in _listed(part)]
+                return Aggregate(function, self._operands(listed, depth), self._scope(scope, depth))
+            case ("NIL",):
+                return NIL
+            case "record", terms:
+                return Call(RECORD, self._operands(items(terms), depth))
+            case "branch", name, terms:
+                self.unsupported = DATA_TYPE
+                return Call(
+                    TUPLE, (constant_of(Text(path_of(name[1:]))), *self._operands(items(terms), depth))
+                )
+        return self.constant(node)
+
+    def _scope(self, node: Node | None, depth: int) -> Body:
+        branches = self.branches(node, depth + 1) if node else [()]
+        if len(branches) > 1:
+            self.refuse("the body of an aggregate cannot have a disjunction", node)
+        return branches[0] if branches else (_FALSE,)
 
     def _operands(self, nodes: list[Node], depth: int) -> tuple[Expression, ...]:
         return tuple([self.expression(node, depth + 1) for node in nodes])
 
-    def _constant(self, token: Node, sign: int = 1) -> Expression:
+    def constant(self, token: Node, sign: int = 1) -> Expression:
         try:
             return constant_of(sign * number_value(token) if token.type == "NUMBER" else self.value(token))
         except ValueError as error:
             self.refuse(str(error), token)
 
     def variable(self, name: Node) -> Expression:
-        if name in ("__FILE__", "__LINE__"):
-            span = span_of(self.source, name)
-            return constant_of(span.line if name == "__LINE__" else Text(span.source.name))
         return Variable(str(name))
+
+    def type_name(self, name: str) -> str:
+        return path_of(name)
 
     def functor(self, name: str) -> str:
         return str(name)
@@ -158,6 +187,15 @@ class TermReader:
 
     def value(self, token: Node) -> Value:
         return Text(symbol_content(token))
+
+
+def _listed(node: Node) -> list[Node]:
+    return items(node) if kind_of(node) == "terms" else [node]
+
+
+def path_of(name: str) -> str:
+    """Blanks may stand around the dots of a qualified name, as they do after some macros."""
+    return "".join(name.split())
 
 
 def symbol_content(quoted: str) -> str:
@@ -176,7 +214,7 @@ def number_value(numeral: str) -> int | float:
     if len(numeral) > 70:
         raise ValueError("this number is too large")
     if "." in numeral:  # an IPv4 address
-        return int.from_bytes(bytes(map(int, numeral.split("."))))
+        return int.from_bytes(bytes(map(int, numeral.split("."))), signed=True)
     number = int(numeral.rstrip("u"), 0 if numeral.startswith(("0x", "0b")) else 10)
     if number >= 2**64:
         raise ValueError("this number is too large")
