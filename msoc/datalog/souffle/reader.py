@@ -98,7 +98,7 @@ class _ProgramReader:
         match shape_of(node):
             case ("PLAIN_FACTS",):
                 self.add_plain_facts(span_of(self.text.source, node), terms)
-            case "fact", atom if any(atom.find_data("aggregate")):
+            case "fact", atom if _is_rule(atom):
                 self.add_rule([atom], None, self.place(node), terms)
             case "fact", atom:
                 self.add_fact(terms.atom(atom), self.place(node), context)
@@ -146,6 +146,14 @@ class _ProgramReader:
         for law, pairs in laws.items():
             conclusion, *premises = (WrittenAtom(relation, pair) for pair in pairs)
             self.assembly.add_rule([WrittenRule((conclusion,), tuple(premises))], span, f"{relation}_{law}")
+
+
+def _is_rule(fact: Node) -> bool:
+    """Soufflé takes a fact with a range or an aggregate for a rule."""
+    return any(
+        it.data == "aggregate" or (it.data == "call" and it.children[0] == "range")
+        for it in fact.iter_subtrees()
+    )
 
 
 def _grounded(rule: WrittenRule) -> WrittenRule:

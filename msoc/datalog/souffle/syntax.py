@@ -48,5 +48,5 @@ def _resume(text: str, position: int) -> int | None:
     return following.end() if following else None
 
 
-PROGRAM = Grammar(("souffle",), ("start",), _WORDS, _advise, _resume)
+PROGRAM = Grammar(("souffle",), ("start", "goal"), _WORDS, _advise, _resume)
 TRACE = Grammar(("souffle", "souffle_trace"), ("cited", "leaf", "value"), _WORDS)
