@@ -8,7 +8,7 @@ from msoc.datalog.load import parse_atom
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison
-from msoc.errors import Diagnostic, InputError, Rejected, suggestion
+from msoc.errors import Diagnostic, InputError, suggestion
 from msoc.rewriting.rules import mentioned_predicates
 
 _LISTED_NAMES = 20
@@ -22,11 +22,6 @@ def rules_named(program: Program, name: str) -> list[Rule]:
             dict.fromkeys(name for rule in program.rules for name in (rule.group, rule.name) if name)
         )
         raise _unknown(f"there is no rule `{name}`", name, known, "the rules at this point are")
-    for rule in rules:
-        if rule.unsupported:
-            raise Rejected(
-                Diagnostic(f"rule `{rule.name}` has {rule.unsupported}, so it must stay as it is", rule.span)
-            )
     return rules
 
 

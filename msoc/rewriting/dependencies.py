@@ -1,25 +1,44 @@
-"""Which predicates depend on which, and which a step must leave as they are."""
+"""Which predicates depend on which, and what a step must leave as it is."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Comparison, Negation
+from msoc.datalog.literals import is_assumed, predicates_in
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Negation
 from msoc.fixpoints import reachable
+
+EXISTENTIAL, AGGREGATE = "an existential variable", "an aggregate"
+
+
+def special_rules(program: Program) -> dict[str, str]:
+    """The rules that do more than derive their head from each match of their body, each with its feature.
+
+    The heads of such a rule belong together, since they share its nulls. So they all count.
+    """
+    features = {
+        rule.group or rule.name: rule.unsupported or (EXISTENTIAL if rule.existentials else AGGREGATE)
+        for rule in program.rules
+        if rule.unsupported or rule.is_replayed
+    }
+    return {rule.name: it for rule in program.rules if (it := features.get(rule.group or rule.name))}
+
+
+def used_by(rule: Rule) -> list[str]:
+    return [predicate for literal in rule.body for predicate in predicates_in(literal)]
 
 
 class Dependencies:
     def __init__(self, program: Program) -> None:
         self._uses: defaultdict[str, set[str]] = defaultdict(set)
-        # A rule with an unsupported feature is printed as written, so its heads stay or go together.
+        special = special_rules(program)
         heads: defaultdict[str, set[str]] = defaultdict(set)
         for rule in program.rules:
-            used = (literal.predicate for literal in rule.body if not isinstance(literal, Comparison))
-            self._uses[rule.head.predicate].update(used)
-            if rule.unsupported:
+            self._uses[rule.head.predicate].update(used_by(rule))
+            if rule.name in special:
                 heads[rule.group or rule.name].add(rule.head.predicate)
         for together in heads.values():
             for predicate in together:
@@ -38,15 +57,16 @@ def pruned(program: Program, outputs: Collection[str]) -> Program:
 
 def protected(program: Program, outputs: Iterable[str]) -> dict[str, str]:
     """The predicates that must keep their name, their arity and all their facts, each with the reason."""
-    reasons = dict.fromkeys(outputs, "is an output")
+    reasons, special = dict.fromkeys(outputs, "is an output"), special_rules(program)
     for rule in program.rules:
-        for literal in (rule.head, *rule.body):
-            if isinstance(literal, Negation):
-                reasons.setdefault(literal.predicate, f"is negated in rule `{rule.name}`")
-            elif rule.unsupported and not isinstance(literal, Comparison):
-                reasons.setdefault(
-                    literal.predicate, f"is in rule `{rule.name}`, which has {rule.unsupported}"
-                )
+        for literal in filter(is_assumed, rule.body):
+            how = "negated" if isinstance(literal, Negation) else "negated or aggregated"
+            for predicate in predicates_in(literal):
+                reasons.setdefault(predicate, f"is {how} in rule `{rule.name}`")
+        if feature := special.get(rule.name):
+            # A null is invented only where the head has no match yet, so the head's facts matter too.
+            for predicate in used_by(rule) + [rule.head.predicate] * (feature != AGGREGATE):
+                reasons.setdefault(predicate, f"is in rule `{rule.name}`, which has {feature}")
     return reasons
 
 
@@ -55,11 +75,10 @@ def database_predicates(program: Program) -> set[str]:
     return {fact.predicate for fact in program.facts} | program.imported
 
 
-def negated_in_cycle(program: Program) -> str | None:
-    """A predicate that depends on its own negation, if the program is not stratified."""
-    needed_by = Dependencies(program).needed_by
+def unstratified(program: Program) -> Iterator[str]:
+    """The predicates that are negated or aggregated in a rule that they depend on."""
+    needed_by, special = Dependencies(program).needed_by, special_rules(program)
     for rule in program.rules:
         for literal in rule.body:
-            if isinstance(literal, Negation) and rule.head.predicate in needed_by([literal.predicate]):
-                return literal.predicate
-    return None
+            if is_assumed(literal) or special.get(rule.name) == AGGREGATE:
+                yield from (it for it in predicates_in(literal) if rule.head.predicate in needed_by([it]))

@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from msoc.datalog.lowering import unsafe_variables
+from msoc.datalog.binding import unsafe_variables
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Literal
+from msoc.datalog.terms import Atom, Call, Comparison, Literal
 from msoc.errors import Rejected
 from msoc.rewriting.change import Change
 from msoc.rewriting.fold import Folding
@@ -46,6 +47,11 @@ def _rest(rule: Rule, positions: Sequence[int]) -> dict[int, Literal]:
 
 
 def _require_safe(moved: tuple[Literal, ...]) -> None:
+    for literal in moved:
+        if isinstance(aggregate_of(literal), Call):
+            raise Rejected(
+                f"`{show_literal(literal)}` ranges over the whole body, so it must stay in its rule"
+            )
     unsafe = unsafe_variables(Rule("", Atom("", ()), moved))
     computed = [each.left for each in moved if isinstance(each, Comparison) and each.operator == "="]
     if unsafe:

@@ -12,12 +12,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from msoc.datalog.builtins import holds
+from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change, Variant, closed_up
-from msoc.rewriting.dependencies import database_predicates, protected, pruned
+from msoc.rewriting.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.rewriting.rules import atoms, variables, with_replacements
 
 Filters: TypeAlias = defaultdict[str, list[Comparison]]
@@ -25,10 +26,14 @@ Filters: TypeAlias = defaultdict[str, list[Comparison]]
 
 def push_filters(program: Program, outputs: Collection[str]) -> Change:
     relevant = pruned(program, outputs)
-    filters = _filters(relevant, relevant.derived.difference(protected(relevant, outputs)))
-    unchecked = database_predicates(program)
+    special = special_rules(program)
+    changeable = {rule.head.predicate for rule in relevant.rules if rule.name not in special}
+    filters = _filters(relevant, changeable.difference(protected(relevant, outputs)))
+    unchecked = database_predicates(program) | {
+        it.head.predicate for it in program.rules if it.name in special
+    }
     variants = []
-    for rule in relevant.rules:
+    for rule in (rule for rule in relevant.rules if rule.name not in special):
         derived = (atom for atom in atoms(rule.body) if atom.predicate not in unchecked)
         checked_below = _either_way(comparison for atom in derived for comparison in _on(atom, filters))
         kept = {old: literal for old, literal in enumerate(rule.body, 1) if literal not in checked_below}
@@ -72,7 +77,7 @@ def _demanded(rule: Rule, filters: Filters) -> list[Comparison]:
 
 
 def _comparisons(rule: Rule) -> list[Comparison]:
-    return [literal for literal in rule.body if isinstance(literal, Comparison)]
+    return [literal for literal in rule.body if isinstance(literal, Comparison) and not is_assumed(literal)]
 
 
 def _either_way(comparisons: Iterable[Comparison]) -> set[Comparison]:

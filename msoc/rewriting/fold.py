@@ -17,7 +17,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import negated_in_cycle
+from msoc.rewriting.dependencies import special_rules, unstratified
 from msoc.rewriting.rules import Names, with_replacements
 from msoc.rewriting.unfold import resolvent, sources
 
@@ -51,7 +51,8 @@ class Folding:
 
 
 def fold(program: Program, rules: Sequence[Rule], predicate: str) -> Change:
-    others = (rule for rule in program.rules if rule not in rules and not rule.unsupported)
+    special = special_rules(program)
+    others = (rule for rule in program.rules if rule not in rules and rule.name not in special)
     search = _Search([rule for rule in others if rule.head.predicate == predicate])
     refusal = None
     for folded, foldings in search.solutions(rules):
@@ -84,9 +85,9 @@ def _replaced(program: Program, folded: Rule, foldings: Sequence[Folding]) -> Ch
     if others:
         folded = replace(folded, name=Names.for_rules(program).fresh("_or_".join(names)), group=None)
     rewritten = with_replacements(program, {first: [folded]} | {name: [] for name in others})
-    if negated := negated_in_cycle(rewritten):
+    if negated := next(unstratified(rewritten), None):
         raise Rejected(
-            f"with `{show_rule(folded)}`, the predicate `{negated}` would depend on its own negation"
+            f"with `{show_rule(folded)}`, `{negated}` would depend on its own negation or aggregate"
         )
     return Change(rewritten, "fold", {"folded": folded, "foldings": foldings})
 

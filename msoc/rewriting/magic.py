@@ -7,8 +7,9 @@ under its own name, so stated and imported facts need no rules to carry them ove
 
 from __future__ import annotations
 
+import logging
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,9 +17,9 @@ from msoc.datalog.matching import unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.errors import Diagnostic, Rejected
-from msoc.fixpoints import until_stable
+from msoc.fixpoints import reachable, until_stable
 from msoc.rewriting.change import Change, Variant, shifted
-from msoc.rewriting.dependencies import Dependencies, protected, pruned
+from msoc.rewriting.dependencies import Dependencies, protected, pruned, special_rules, unstratified
 from msoc.rewriting.rules import Names, atoms, identifier, rule_instance, variables, with_replacements
 
 
@@ -46,92 +47,104 @@ class Call(NamedTuple):
     before: tuple[Literal, ...]
 
 
-def magic(program: Program, outputs: Collection[str], goal: Atom) -> Change:
-    rule_names, predicate_names = Names.for_rules(program), Names.for_predicates(program)
-    program = pruned(program, outputs)
-    demands = _demands(program, goal, _directed_predicates(program, outputs, goal))
-    guards = {
-        demand: predicate_names.fresh(f"magic_{identifier(demand.predicate)}_{demand.pattern}")
-        for demand in demands
-        if "b" in demand.pattern
-    }
-    variants = list(_guarded_rules(program, guards, rule_names))
-    replacements = defaultdict(list)
-    for variant in variants:
-        replacements[variant.original.name].append(variant.rule)
-
-    derivations = dict.fromkeys(_guard_derivations(program, goal, demands, guards))
-    rules = [Rule(rule_names.fresh(head.predicate), head, body) for head, body in derivations if body]
-    seeds = [head for head, body in derivations if not body]
-    program = with_replacements(program, replacements)
-    program = replace(program, rules=(*rules, *program.rules), facts=(*program.facts, *seeds))
-    return Change(program, "magic", {"variants": variants, "guards": list(guards.values())})
-
-
-def _guarded_rules(program: Program, guards: Mapping[Demand, str], names: Names) -> Iterator[Variant]:
-    copies = Counter(demand.predicate for demand in guards)
-    for demand, rule in _demanded_rules(program, guards):
-        guarded = replace(rule, body=(demand.guard(guards[demand], rule.head), *rule.body))
-        if copies[demand.predicate] > 1:
-            guarded = replace(guarded, name=names.fresh(f"{rule.name}_{demand.pattern}"), group=None)
-        yield Variant(guarded, rule, shifted(len(rule.body), by=1))
+def magic(program: Program, outputs: Collection[str], goals: Sequence[Atom]) -> Change:
+    """Of an output that has goals, only the facts that match one must stay."""
+    asked = dict.fromkeys(goal.predicate for goal in goals)
+    for predicate in asked:
+        if predicate not in outputs:
+            note = f"give a goal for one of them, or `--output {predicate}`"
+            raise Rejected(Diagnostic(f"`{predicate}` is not among the outputs", notes=(note,)))
+    relevant = pruned(program, outputs)
+    whole = protected(relevant, (output for output in outputs if output not in asked))
+    needed_by = Dependencies(relevant).needed_by
+    # Guards would change the order in which facts come, and with it the nulls that a rule invents.
+    before_nulls = needed_by(rule.head.predicate for rule in relevant.rules if rule.existentials)
+    change = _Guarding(relevant, goals, whole, before_nulls).change(program)
+    if any(unstratified(change.program)):  # A guard below a negation depends on a rule above it.
+        change = _Guarding(relevant, goals, whole, needed_by(whole)).change(program)
+    for predicate in asked:
+        if predicate in whole:
+            logging.getLogger("msoc").warning(
+                "`%s` %s, so it is derived in full", predicate, whole[predicate]
+            )
+    return change
 
 
-def _guard_derivations(
-    program: Program, goal: Atom, demands: Iterable[Demand], guards: Mapping[Demand, str]
-) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:
-    """The head and body of each rule for a guard. Where no atom comes before a call, its guard is a fact."""
-    if (first := Demand.of(goal, ())) in guards:
-        yield first.guard(guards[first], goal), ()
-    for demand, rule in _demanded_rules(program, demands):
-        for call in _calls(rule, demand):
-            if call.demand in guards:
-                head = call.demand.guard(guards[call.demand], call.atom)
-                asked = [demand.guard(guards[demand], call.head)] if demand in guards else []
-                if head not in (body := (*asked, *call.before)):
-                    yield head, body if atoms(body) else ()
+class _Guarding:
+    def __init__(
+        self, program: Program, goals: Sequence[Atom], whole: Collection[str], untouched: Collection[str]
+    ) -> None:
+        """All facts of the `whole` predicates are asked for. The rules of the `untouched` get no guards."""
+        self._program, self._goals = program, goals
+        special = special_rules(program)
+        self._rules: dict[str, list[Rule]] = {}
+        """Those that may be guarded."""
+        for rule in program.rules:
+            if rule.name not in special and rule.head.predicate not in untouched:
+                self._rules.setdefault(rule.head.predicate, []).append(rule)
+        self._demands = self._all_demands(whole)
 
+    def change(self, before: Program) -> Change:
+        """`before` still has the rules that no output needs. Their names are not given anew."""
+        rule_names, predicate_names = Names.for_rules(before), Names.for_predicates(before)
+        guards = {
+            demand: predicate_names.fresh(f"magic_{identifier(demand.predicate)}_{demand.pattern}")
+            for demand in self._demands
+            if "b" in demand.pattern
+        }
+        variants = list(self._guarded_rules(guards, rule_names))
+        replacements = defaultdict(list)
+        for variant in variants:
+            replacements[variant.original.name].append(variant.rule)
 
-def _directed_predicates(program: Program, outputs: Collection[str], goal: Atom) -> frozenset[str]:
-    """Those that need not be derived in full. A guard under a negation would also break the strata."""
-    if goal.predicate not in outputs:
-        note = f"give a goal for one of them, or `--output {goal.predicate}`"
-        raise Rejected(Diagnostic(f"`{goal.predicate}` is not among the outputs", notes=(note,)))
-    dependencies = Dependencies(program)
-    reasons = protected(program, (output for output in outputs if output != goal.predicate))
-    for predicate, reason in reasons.items():
-        if goal.predicate in dependencies.needed_by([predicate]):
-            raise Rejected(f"all facts of `{goal.predicate}` are needed, since `{predicate}` {reason}")
-    return program.derived - dependencies.needed_by(reasons)
+        derivations = dict.fromkeys(self._guard_derivations(guards))
+        rules = [Rule(rule_names.fresh(head.predicate), head, body) for head, body in derivations if body]
+        seeds = [head for head, body in derivations if not body]
+        program = with_replacements(self._program, replacements)
+        program = replace(program, rules=(*rules, *program.rules), facts=(*program.facts, *seeds))
+        return Change(program, "magic", {"variants": variants, "guards": list(guards.values())})
 
+    def _all_demands(self, whole: Iterable[str]) -> list[Demand]:
+        """All that the goals lead to. A predicate asked for with nothing bound has no other demand."""
+        unbound = dict.fromkeys(it for it in whole if it in self._rules)
 
-def _demands(program: Program, goal: Atom, directed: Collection[str]) -> list[Demand]:
-    """All that the goal leads to. A predicate that is asked for with nothing bound has no other demand."""
-    unbound: set[str] = set()
+        def settled(demands: Iterable[Demand]) -> Iterator[Demand]:
+            for predicate, pattern in demands:
+                if predicate in self._rules:
+                    if "b" not in pattern:
+                        unbound[predicate] = None
+                    yield Demand(predicate, "f" * len(pattern) if predicate in unbound else pattern)
 
-    def settled(demand: Demand) -> Demand:
-        predicate, pattern = demand
-        if "b" not in pattern:
-            unbound.add(predicate)
-        return Demand(predicate, "f" * len(pattern)) if predicate in unbound else demand
+        def called(demand: Demand) -> Iterator[Demand]:
+            rules = self._rules[demand.predicate]
+            return settled(call.demand for rule in rules for call in _calls(rule, demand))
 
-    for _ in until_stable(lambda: len(unbound)):
-        demands = [settled(Demand.of(goal, ()))]
-        for demand, rule in _demanded_rules(program, demands):
-            for call in _calls(rule, demand):
-                if call.atom.predicate in directed and (found := settled(call.demand)) not in demands:
-                    demands.append(found)
-    return demands
+        first = [Demand.of(it, ()) for it in (*self._goals, *(self._rules[it][0].head for it in unbound))]
+        for _ in until_stable(lambda: len(unbound)):
+            demands = reachable(settled(first), called)
+        return demands
 
+    def _guarded_rules(self, guards: Mapping[Demand, str], names: Names) -> Iterator[Variant]:
+        copies = Counter(demand.predicate for demand in guards)
+        for demand, guard in guards.items():
+            for rule in self._rules[demand.predicate]:
+                guarded = replace(rule, body=(demand.guard(guard, rule.head), *rule.body))
+                if copies[demand.predicate] > 1:
+                    guarded = replace(guarded, name=names.fresh(f"{rule.name}_{demand.pattern}"), group=None)
+                yield Variant(guarded, rule, shifted(len(rule.body), by=1))
 
-def _demanded_rules(program: Program, demands: Iterable[Demand]) -> Iterator[tuple[Demand, Rule]]:
-    """Also for the demands that are added on the way."""
-    return (
-        (demand, rule)
-        for demand in demands
-        for rule in program.rules
-        if rule.head.predicate == demand.predicate
-    )
+    def _guard_derivations(self, guards: Mapping[Demand, str]) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:
+        """The head and body of each rule for a guard. Where no atom comes before a call, it is a fact."""
+        for goal in self._goals:
+            if (first := Demand.of(goal, ())) in guards:
+                yield first.guard(guards[first], goal), ()
+        for demand in self._demands:
+            for call in (it for rule in self._rules[demand.predicate] for it in _calls(rule, demand)):
+                if call.demand in guards:
+                    head = call.demand.guard(guards[call.demand], call.atom)
+                    asked = [demand.guard(guards[demand], call.head)] if demand in guards else []
+                    if head not in (body := (*asked, *call.before)):
+                        yield head, body if atoms(body) else ()
 
 
 def _calls(rule: Rule, demand: Demand) -> Iterator[Call]:

@@ -6,13 +6,13 @@ import logging
 from collections.abc import Collection
 from dataclasses import replace
 
-from msoc.datalog.lowering import assignments
+from msoc.datalog.binding import assignments
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
 from msoc.rewriting.change import Change, Variant, closed_up
-from msoc.rewriting.dependencies import protected, pruned
+from msoc.rewriting.dependencies import protected, pruned, special_rules
 from msoc.rewriting.rules import (
     Names,
     atoms,
@@ -30,11 +30,12 @@ def fit(program: Program, outputs: Collection[str]) -> Change | None:
     # A spec can only pad those predicates whose facts need not be the same before and after.
     defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
     padded = with_placeholders(program, defined.difference(protected(program, outputs)))
+    special = special_rules(program)
     always = Atom(Names.for_predicates(program).fresh("always"), (PLACEHOLDER,))
 
     variants = []
     for rule, padded_rule in zip(program.rules, padded.rules, strict=True):
-        if not rule.unsupported:
+        if rule.name not in special:
             fitted, kept = _without_copies(padded_rule)
             if not atoms(fitted.body):
                 fitted = replace(fitted, body=(*fitted.body, always))
@@ -80,11 +81,12 @@ def as_file(program: Program, outputs: Collection[str]) -> Program:
         hint = ", and its import must give that" if name in program.imported else ""
         _log.warning("Nemo has no nullary atoms, so `%s()` is written `%s(yes)`%s", name, name, hint)
     # A trace does not say which head fired, unless each has a rule and a name of its own.
-    rules = tuple(rule if rule.unsupported else replace(rule, written=None) for rule in program.rules)
+    special = special_rules(program)
+    rules = tuple(rule if rule.name in special else replace(rule, written=None) for rule in program.rules)
     # Only the outputs are still what they were, and Nemo cannot tell the arity of an unused import.
     wanted = {
         "parameter": {""},
-        "import": mentioned_predicates(program),
+        "import": mentioned_predicates(program).union(outputs),
         "export": outputs,
         "output": outputs,
     }

@@ -10,7 +10,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import database_predicates, protected, pruned
+from msoc.rewriting.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.rewriting.rules import Names, atoms, identifier, with_atoms
 
 
@@ -18,7 +18,9 @@ def project(program: Program, outputs: Collection[str]) -> Change:
     names, rule_names = Names.for_predicates(program), Names.for_rules(program)
     program = pruned(program, outputs)
     arities = {rule.head.predicate: len(rule.head.arguments) for rule in program.rules}
-    kept = _kept_positions(program, arities, protected(program, outputs))
+    special = special_rules(program)
+    as_written = (rule.head.predicate for rule in program.rules if rule.name in special)
+    kept = _kept_positions(program, arities, {*protected(program, outputs), *as_written})
     reduced = {
         predicate: names.fresh(f"{predicate}_{'_'.join(str(index + 1) for index in indices) or 'exists'}")
         for predicate, indices in kept.items()

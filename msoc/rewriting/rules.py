@@ -6,9 +6,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, count
 
+from msoc.datalog.literals import predicates_in
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
+from msoc.datalog.terms import Atom, Literal, Term, Variable
 
 
 class Names:
@@ -40,7 +41,7 @@ def identifier(name: str) -> str:
 
 def mentioned_predicates(program: Program) -> set[str]:
     literals = (*program.literals, *program.facts)
-    return {literal.predicate for literal in literals if not isinstance(literal, Comparison)}
+    return {predicate for literal in literals for predicate in predicates_in(literal)}
 
 
 def atoms(literals: Iterable[Literal]) -> list[Atom]:
@@ -55,7 +56,7 @@ def variables(*literals: Literal) -> list[Variable]:
 
 def rule_instance(rule: Rule, binding: Mapping[Variable, Term]) -> Rule:
     body = tuple(instance(literal, binding) for literal in rule.body)
-    return replace(rule, head=instance(rule.head, binding), body=body)
+    return replace(rule, head=instance(rule.head, binding), body=body, display=None)
 
 
 def with_atoms(rule: Rule, change: Callable[[Atom], Atom]) -> Rule:

@@ -25,6 +25,7 @@ def render_spec(
         target=show_string(target),
         outputs=outputs,
         has_other_rules=not set(before.rules).isdisjoint(pruned(change.program, outputs).rules),
+        inventing=[rule for rule in pruned(change.program, outputs).rules if rule.existentials],
         rules={rule.name: rule for rule in change.program.rules},
         comment=show_comment,
         predicates=lambda predicates: ", ".join(map(show_predicate, predicates)),

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msoc.datalog.printing import show_program
 from msoc.datalog.program import Dialect, Program
+from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, InputError, MsocError, Source, suggestion
 from msoc.rewriting import arguments
 from msoc.rewriting.change import Change
@@ -22,6 +23,7 @@ from msoc.rewriting.nemo import as_file, fit
 from msoc.rewriting.permute import permute
 from msoc.rewriting.project import project
 from msoc.rewriting.souffle import as_nemo
+from msoc.rewriting.special import with_special_rules_rejoined
 from msoc.rewriting.specs import render_spec
 from msoc.rewriting.unfold import unfold
 from msoc.spec.core import Spec
@@ -42,15 +44,17 @@ PROGRAM_FILE = "program.rls"
 
 @dataclass(frozen=True)
 class Rewriting:
+    original: Program
     program: Program
     files: Mapping[str, str]
     """By name, the text of the program before and after each step, and of each step's spec."""
 
     @cached_property
     def specs(self) -> list[Spec]:
-        """In the order in which to apply them."""
+        """In the order in which to apply them. The last leads to `original` itself, places included."""
         sources = {name: Source(name, text) for name, text in self.files.items()}
-        return [parse_spec(sources[name], sources.__getitem__) for name in self._spec_files]
+        *earlier, last = (parse_spec(sources[name], sources.__getitem__) for name in self._spec_files)
+        return [*earlier, replace(last, target=self.original)]
 
     def write(self, directory: Path) -> None:
         write_folder(directory, self.files, self._spec_files)
@@ -82,11 +86,24 @@ def rewrite(program: Program, steps: Sequence[str], outputs: Sequence[str]) -> R
             change = Change(program, "unchanged")
         changes.append((step, change))
         program = change.program
-    if fitted := fit(program, outputs):
-        changes.append(("the fitting to Nemo", fitted))
-        program = fitted.program
-    program = as_file(program, outputs)
-    return Rewriting(program, _files(original, changes, program, outputs))
+    return _finished(original, changes, outputs)
+
+
+def rewrite_for_goals(program: Program, goals: Sequence[Atom]) -> Rewriting:
+    """Magic sets for several goals at once, in a Nemo program. The result exports nothing."""
+    outputs = list(dict.fromkeys(goal.predicate for goal in goals))
+    inputs = tuple(line for line in program.directives if line.kind not in ("export", "output"))
+    return _finished(
+        program, [("magic sets", magic(replace(program, directives=inputs), outputs, goals))], outputs
+    )
+
+
+def _finished(original: Program, changes: list[tuple[str, Change]], outputs: Sequence[str]) -> Rewriting:
+    if fitted := fit(changes[-1][1].program, outputs):
+        changes = [*changes, ("the fitting to Nemo", fitted)]
+    program = as_file(changes[-1][1].program, outputs)
+    derived = [output for output in outputs if output in original.derived]
+    return Rewriting(original, program, _files(original, changes, program, derived))
 
 
 def apply_step(step: str, program: Program, outputs: Sequence[str]) -> Change:
@@ -95,24 +112,29 @@ def apply_step(step: str, program: Program, outputs: Sequence[str]) -> Change:
     match name:
         case "permute" if colon:
             rules = arguments.rules_named(program, rule)
-            return permute(program, rules, arguments.order_of(rules, last))
+            change = permute(program, rules, arguments.order_of(rules, last))
         case "unfold" if colon and "," not in last:
             rules = arguments.rules_named(program, rule)
-            return unfold(program, rules, *arguments.positions_in(rules, last))
+            change = unfold(program, rules, *arguments.positions_in(rules, last))
         case "fold" if colon:
-            return fold(program, *arguments.rules_and_predicate(program, rest))
+            rules, predicate = arguments.rules_and_predicate(program, rest)
+            change = fold(program, rules, predicate)
         case "extract" if colon:
             rules = arguments.rules_named(program, rule)
-            return extract(program, rules, arguments.positions_in(rules, last))
+            change = extract(program, rules, arguments.positions_in(rules, last))
         case "filters" if not rest:
             return push_filters(program, outputs)
         case "project" if not rest:
             return project(program, outputs)
         case "magic" if rest:
-            return magic(program, outputs, arguments.goal(program, rest))
-    if name in USAGE:
-        raise InputError(f"this step is written `{USAGE[name]}`")
-    raise InputError(Diagnostic("there is no such step", notes=(*suggestion(name, USAGE), _all_steps())))
+            return magic(program, outputs, [arguments.goal(program, rest)])
+        case _ if name in USAGE:
+            raise InputError(f"this step is written `{USAGE[name]}`")
+        case _:
+            raise InputError(
+                Diagnostic("there is no such step", notes=(*suggestion(name, USAGE), _all_steps()))
+            )
+    return replace(change, program=with_special_rules_rejoined(name, rules, program, change.program))
 
 
 def _all_steps() -> str:

@@ -11,6 +11,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change, Variant, shifted
+from msoc.rewriting.dependencies import special_rules
 from msoc.rewriting.rules import Names, renamed_apart, rule_instance, variables, with_replacements
 
 MAX_FACTS = 100
@@ -81,13 +82,12 @@ def sources(program: Program, atom: Atom) -> tuple[list[Rule], list[Atom]]:
         message = f"facts for `{shown}` are also imported, and no rule body stands for them"
         raise Rejected(Diagnostic(message, notes=(_SEPARATE,)))
     rules = [rule for rule in program.rules if rule.head.predicate == atom.predicate]
+    rules = [rule for rule in rules if unify(atom, renamed_apart(rule, variables(atom)).head) is not None]
+    special = special_rules(program)
     for rule in rules:
-        if rule.unsupported:
-            raise Rejected(f"`{shown}` is derived by rule `{rule.name}`, which has {rule.unsupported}")
-    return (
-        [rule for rule in rules if unify(atom, renamed_apart(rule, variables(atom)).head) is not None],
-        [fact for fact in dict.fromkeys(program.facts) if unify(atom, fact) is not None],
-    )
+        if rule.name in special:
+            raise Rejected(f"`{shown}` is derived by rule `{rule.name}`, which has {special[rule.name]}")
+    return rules, [fact for fact in dict.fromkeys(program.facts) if unify(atom, fact) is not None]
 
 
 def resolvent(rule: Rule, position: int, definition: Rule) -> Rule | None:

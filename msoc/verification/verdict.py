@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from textwrap import indent
 
 from msoc.datalog.terms import Atom
@@ -36,6 +37,9 @@ class Verdict:
 
     def __str__(self) -> str:
         return self._report
+
+    def _repr_html_(self) -> str:
+        return import_module("msoc.api.notebook").draw(self)
 
     def __repr__(self) -> str:
         if self.counterexample is None:

@@ -12,6 +12,7 @@ from msoc.datalog.terms import Atom, Constant
 INPUTS = {"f": 1, "e": 2, "g": 2}
 STRATA = (("p", "q"), ("r", "s"))
 DERIVED = [name for stratum in STRATA for name in stratum]
+SPECIAL = {"total": 2, "some": 2, "rest": 1}
 OPERATORS = ("=", "=", "!=", "<", ">=")
 VALUES = ("0", "1", "2")
 VARIABLES = ("?x", "?y", "?z", "?w")
@@ -36,8 +37,9 @@ def _comparisons(terms):
 
 
 @st.composite
-def program_texts(draw):
-    arities = INPUTS | {name: draw(one_of([1, 2, 2, 2, 0, 3])) for name in DERIVED}
+def program_texts(draw, special=False):
+    """A `special` one has an aggregate and a null between its strata. Nemo loads it as it is."""
+    arities = INPUTS | {name: draw(one_of([1, 2, 2, 2, 0 + special, 3])) for name in DERIVED} | SPECIAL
     rules, lower = [], [*INPUTS]
     for stratum in STRATA:
         # Each predicate's first rule is a base case, so that most of them have facts.
@@ -49,13 +51,33 @@ def program_texts(draw):
         )
         rules += draw(st.lists(further, max_size=3))
         lower = [*INPUTS, *stratum, *stratum]
+        if special and stratum == STRATA[0]:
+            rules += draw(_special_rules(arities, lower))
+            lower += [*SPECIAL] * 2
     lines = [rule if draw(once_in(3)) else f"rule{at}: {rule}" for at, rule in enumerate(rules)]
     lines.append(draw(_queries(arities)))
-    for name in ("", "given: "):
+    for name in ("",) if special else ("", "given: "):
         if draw(once_in(3)):
             predicate = draw(one_of(DERIVED))
             lines.append(f"{name}{_show(predicate, draw(_terms(arities[predicate], VALUES)))} .")
     return "\n".join(lines) + "\n"
+
+
+@st.composite
+def _special_rules(draw, arities, usable):
+    def body():
+        first, second = draw(one_of([it for it in usable if arities[it] > 1])), draw(one_of(usable))
+        others = draw(_terms(arities[second], VARIABLES))
+        return f"{_show(first, VARIABLES[: arities[first]])}, {_show(second, others)}"
+
+    aggregate = draw(one_of(["#count(?y)", "#max(?y)", "#min(?y)", "#sum(?y)", "#count(?y) + 1"]))
+    negated = draw(one_of([it for it in usable if arities[it] == 2]))
+    return [
+        f"total(?x, {aggregate}) :- {body()} .",
+        f"some(?x, !v){draw(one_of(['', ', null(!v)']))} :- {body()} .",
+        f"rest(?x) :- f(?x), ~{negated}(?x, ?m), ?m > {draw(one_of(VALUES))} .",
+        *draw(st.lists(_rules(arities, ["total"], usable, usable), max_size=1)),
+    ]
 
 
 @st.composite

@@ -2,10 +2,11 @@
 
 import pytest
 
+from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import same_rule
-from msoc.datalog.printing import show_rule
+from msoc.datalog.printing import show_literal, show_rule
 from msoc.errors import InputError, LimitError, Rejected
-from msoc.rewriting.steps import rewrite
+from msoc.rewriting.steps import rewrite, rewrite_for_goals
 from tests.rewriting.engines import parse
 
 CLOSURE = """
@@ -21,6 +22,7 @@ by_road: out(?y) :- out(?x), street(?x, ?y) .
 by_rail: out(?b) :- stop(?b, ?line), out(?a), stop(?a, ?line) .
 """
 COUNT = "count: n(#count(?y)) :- r(?x, ?y) ."
+NULLS = "new: n(?x, !v), m(?x) :- r(?x, ?y), f(?y) ."
 
 REWRITTEN = {
     "permute lists the old positions in their new order": (
@@ -129,6 +131,51 @@ REWRITTEN = {
         "magic:out(a)",
         CLOSURE + "magic_out_b(a) .  last: out(?x) :- magic_out_b(?x), r(?x, ?y), ~r(?y, ?x) .",
     ),
+    "magic passes constants on below a negation": (
+        CLOSURE + "near: p(?y) :- r(a, ?y) .  last: out(?x) :- f(?x), ~p(?x) .",
+        "magic:out(?x)",
+        """magic_r_bf(a) .  base: r(?x, ?y) :- magic_r_bf(?x), e(?x, ?y) .
+           step: r(?x, ?y) :- magic_r_bf(?x), r(?x, ?z), e(?z, ?y) .
+           near: p(?y) :- r(a, ?y) .  last: out(?x) :- f(?x), ~p(?x) .""",
+    ),
+    "magic does not where the guard would depend on that negation": (
+        CLOSURE
+        + "near: p(?y) :- r(a, ?y) .  q: q(?x) :- f(?x), ~p(?x) .  last: out(?y) :- q(?x), r(?x, ?y) .",
+        "magic:out(?x)",
+        CLOSURE
+        + "near: p(?y) :- r(a, ?y) .  q: q(?x) :- f(?x), ~p(?x) .  last: out(?y) :- q(?x), r(?x, ?y) .",
+    ),
+    "magic leaves an aggregate alone, and guards the other rules": (
+        CLOSURE + "count: out(?x, #count(?y)) :- r(?x, ?y) .  none: out(?x, 0) :- f(?x) .",
+        "magic:out(a,?n)",
+        CLOSURE
+        + """magic_out_bf(a) .  count: out(?x, #count(?y)) :- r(?x, ?y) .
+           none: out(?x, 0) :- magic_out_bf(?x), f(?x) .""",
+    ),
+    "magic leaves alone all that comes before a null": (
+        CLOSURE + NULLS + "last: out(?x) :- m(?x) .",
+        "magic:out(a)",
+        CLOSURE + NULLS + "magic_out_b(a) .  last: out(?x) :- magic_out_b(?x), m(?x) .",
+    ),
+    "the heads that share a null stay together": (
+        "new: out(?x, !v), m(!v) :- e(?x, ?y), f(?y), g(?x) .",
+        "permute:new:3,2,1 extract:new:2,3",
+        """helper_new: helper_new(?x) :- f(?y), e(?x, ?y) .
+           new: out(?x, !v), m(!v) :- helper_new(?x), g(?x) .""",
+    ),
+    "part of an aggregate's body moves to a helper": (
+        "k: out(?x, #sum(?n, ?y)) :- e(?x, ?y), g(?y, ?n, ?z), f(?z) .",
+        "extract:k:2,3",
+        """helper_k: helper_k(?y, ?n) :- g(?y, ?n, ?z), f(?z) .
+           k: out(?x, #sum(?n, ?y)) :- helper_k(?y, ?n), e(?x, ?y) .""",
+    ),
+    "filters still checks what an aggregate gives, and moves no negation": (
+        """k: p(#max(?x)) :- e(?x) .  j: p(?x) :- f(?x) .
+           last: out(?x) :- p(?x), ?x > 1, ~g(?x, ?y), ?y > 2 .""",
+        "filters",
+        """k: p(#max(?x)) :- e(?x) .  j: p(?x) :- f(?x), ?x > 1 .
+           last: out(?x) :- p(?x), ?x > 1, ~g(?x, ?y), ?y > 2 .""",
+    ),
     "magic does not count down for ever": (
         "k: out(?n) :- ?m = ?n - 1, out(?m), e(?n) .",
         "magic:out(3)",
@@ -157,6 +204,9 @@ def test_the_rewritten_rules(text, steps, expected):
         ("filters", "out(?y) :- r(?x, ?y), ?x = a .  out(?y) :- r(?x, ?y), ?x = b ."),
         ("filters", "out(?y) :- r(?x, ?y), ?x = a, ~r(?y, ?y) ."),
         ("filters", "out(?y) :- r(?x, ?y), ?x = a, n(?y) ." + COUNT),
+        ("filters", "out(?y) :- r(?x, ?y), ?x = a, ~r(?y, ?z), ?z > 1 ."),
+        ("filters", "out(?x) :- n(?x, ?y), ?x = a .  n(?x, ?y) :- e(?x, ?y) ." + NULLS),
+        ("project", "out(?x) :- n(?x, ?y) ." + NULLS),
         ("project", "out(?y) :- r(a, ?y) ."),
         ("project", "out(?y) :- r(?x, ?y), f(?x) ."),
         ("project", "out(?y) :- r(?x, ?y), ?x != b ."),
@@ -182,7 +232,12 @@ OUT = "k: out(?y) :- r(?x, ?y), ?x != ?y, ~f(?y) ."
         (CLOSURE + OUT, "unfold:base:1", r"no rule derives `e\(\?x, \?y\)`"),
         (CLOSURE + OUT + '@import r :- csv{resource = "r.csv"} .', "unfold:k:1", "also imported"),
         (CLOSURE + COUNT + "k: out(?x) :- n(?x) .", "unfold:k:1", "`count`, which has an aggregate"),
-        (CLOSURE + COUNT + OUT, "permute:count:1", "`count` has an aggregate"),
+        (CLOSURE + COUNT + OUT, "unfold:count:1", "`count` has an aggregate"),
+        (CLOSURE + COUNT + OUT, "permute:count:2,1", "must stay together, with their terms"),
+        (CLOSURE + COUNT + OUT, "extract:count:1,2", "ranges over the whole body"),
+        (CLOSURE + NULLS + OUT, "permute:new.1:2,1", "its heads must stay together"),
+        (CLOSURE + NULLS + OUT, "unfold:new:1", "`new.1` has an existential variable"),
+        (CLOSURE + NULLS + "k: out(?x) :- m(?x) .", "unfold:k:1", "`new.2`, which has an existential"),
         (CLOSURE + OUT, "extract:k:3", r"`~f\(\?y\)` needs a value for \?y"),
         ("k: out(?z) :- e(?x), ?z = ?x + 1 .", "extract:k:2", r"needs a value for \?x"),
         (LINKS + TRIPS, "fold:by_road:link", "could derive more: rule `rail`"),
@@ -210,9 +265,26 @@ def test_a_step_that_would_change_the_output_is_refused(text, step, reason):
     assert f"{step}: " in str(refusal.value)
 
 
-def test_magic_is_refused_where_another_output_needs_all_facts():
-    with pytest.raises(Rejected, match="all facts of `r` are needed, since `out` is an output"):
-        rewrite(parse(CLOSURE + OUT), ["magic:r(a, ?y)"], ["r", "out"])
+def test_magic_derives_a_goal_in_full_where_another_output_needs_that(caplog):
+    program = parse(CLOSURE + OUT)
+    assert rewrite(program, ["magic:r(a, ?y)"], ["r", "out"]).program.rules == program.rules
+    assert "changes nothing" in caplog.text
+    rewrite(parse(CLOSURE + COUNT), ["magic:r(a, ?y)"], ["r", "n"])
+    assert "`r` is in rule `count`, which has an aggregate, so it is derived in full" in caplog.text
+
+
+def test_magic_sets_for_several_goals():
+    program = parse(CLOSURE + OUT + '@export r :- csv{} .  @import g :- csv{resource = "g.csv"} .')
+    goals = [parse_atom(goal, program) for goal in ("r(a, ?y)", "r(b, ?y)", "r(?x, c)", "g(a)")]
+    rewriting = rewrite_for_goals(program, goals)
+    assert list(map(show_literal, rewriting.program.facts)) == [
+        "magic_r_bf(a)",
+        "magic_r_bf(b)",
+        "magic_r_fb(c)",
+    ]
+    assert [line.kind for line in rewriting.program.directives] == ["import"]
+    assert rewriting.specs[-1].target is program
+    assert not rewrite_for_goals(program, goals[-1:]).specs[0].source.rules
 
 
 @pytest.mark.parametrize(
