@@ -1,33 +1,44 @@
-"""What one would write by hand for bushy_to_linear.mso: `script.py INPUT OUTPUT`. It checks nothing."""
+"""What an expert would write for bushy_to_linear.mso: `script.py INPUT OUTPUT`. It checks nothing."""
 
-import json
+import gc
 import sys
+
+import msgspec
 
 BASE = "r(?x, ?y) :- e(?x, ?y) ."
 STEP = "r(?x, ?y) :- r(?x, ?z), e(?z, ?y) ."
 
 
+class Inference(msgspec.Struct, gc=False):
+    rule: str
+    conclusion: str
+    premises: tuple[str, ...]
+
+
+class Trace(msgspec.Struct, rename="camel"):
+    final_conclusion: list[str]
+    inferences: list[Inference]
+
+
 def main(source: str, destination: str) -> None:
-    with open(source) as file:
-        trace = json.load(file)
-    premises = {inference["conclusion"]: inference["premises"] for inference in trace["inferences"]}
+    gc.disable()
+    with open(source, "rb") as file:
+        trace = msgspec.json.decode(file.read(), type=Trace)
+    premises = {inference.conclusion: inference.premises for inference in trace.inferences}
     inferences = []
-    for goal in trace["finalConclusion"]:
+    for goal in trace.final_conclusion:
         start, previous, pending = goal[2 : goal.index(",")], None, [goal]
         while pending:
             fact = pending.pop()
-            if premises[fact]:
-                pending += reversed(premises[fact])
+            if own := premises[fact]:
+                pending += own[::-1]
                 continue
             path = f"r({start}{fact[fact.index(',') :]}"
-            inferences.append({"rule": "Asserted", "conclusion": fact, "premises": []})
-            if previous:
-                inferences.append({"rule": STEP, "conclusion": path, "premises": [previous, fact]})
-            else:
-                inferences.append({"rule": BASE, "conclusion": path, "premises": [fact]})
+            inferences.append(Inference("Asserted", fact, ()))
+            inferences.append(Inference(STEP, path, (previous, fact)) if previous else Inference(BASE, path, (fact,)))
             previous = path
-    with open(destination, "w") as file:
-        file.write(json.dumps({"finalConclusion": trace["finalConclusion"], "inferences": inferences}))
+    with open(destination, "wb") as file:
+        file.write(msgspec.json.encode(Trace(trace.final_conclusion, inferences)))
 
 
 if __name__ == "__main__":
