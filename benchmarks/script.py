@@ -35,7 +35,9 @@ def main(source: str, destination: str) -> None:
                 continue
             path = f"r({start}{fact[fact.index(',') :]}"
             inferences.append(Inference("Asserted", fact, ()))
-            inferences.append(Inference(STEP, path, (previous, fact)) if previous else Inference(BASE, path, (fact,)))
+            inferences.append(
+                Inference(STEP, path, (previous, fact)) if previous else Inference(BASE, path, (fact,))
+            )
             previous = path
     with open(destination, "wb") as file:
         file.write(msgspec.json.encode(Trace(trace.final_conclusion, inferences)))

@@ -17,8 +17,10 @@ from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_w
 from msoc.api.results import write
 from msoc.cli.flags import limits_of
 from msoc.cli.messages import Failures
+from msoc.cli.view_flags import view_of
 from msoc.errors import InputError, MsocError
 from msoc.formats.names import format_for
+from msoc.kernels.threads import allowing_threads
 from msoc.limits import Limits
 
 if TYPE_CHECKING:
@@ -67,15 +69,19 @@ class Files:
         """With `each_its_own`, a new name without an extension is a folder even for one file."""
         inputs, out, format = arguments.proofs, arguments.out or STANDARD_STREAM, arguments.to
         require_readable_once(inputs)
+        view = view_of(arguments)
         if len(inputs) == 1 and inputs[0] != STANDARD_STREAM and not os.path.exists(inputs[0]):
             raise InputError(f"cannot read {inputs[0]}: no such file or directory")
         if _is_folder(out, each_its_own or len(inputs) > 1):
+            format = format or (
+                "text" if view["hide"] or view["depth"] is not None or view["bindings"] else None
+            )
             outputs = output_paths(inputs, Path(out), format)
         else:
             require_writable(out)
             outputs, format = [], format_of(out, format)
         return cls(
-            inputs, out, outputs, format, arguments.jobs, limits_of(arguments), arguments.keep_going, {}
+            inputs, out, outputs, format, arguments.jobs, limits_of(arguments), arguments.keep_going, view
         )
 
     @property
@@ -88,14 +94,16 @@ class Files:
 
         def one(index: int) -> Explanation | None:
             path = self.inputs[index]
-            explanation = work(path, on_error=failures) if self.keep_going else work(path)
-            if not self.outputs:
-                return explanation
-            writing = self.writing | {"format": self.format or explanation.input.format}
-            write(explanation, make_room_for(self.outputs[index]), **writing)
+            with allowing_threads(max(1, self.jobs // len(self.inputs))):
+                explanation = work(path, on_error=failures) if self.keep_going else work(path)
+                if not self.outputs:
+                    return explanation
+                writing = self.writing | {"format": self.format or explanation.input.format}
+                write(explanation, make_room_for(self.outputs[index]), **writing)
             return None
 
-        return self._finish(enumerate(each_file(one, self.inputs, self.jobs)), failures)
+        with allowing_threads(self.jobs):
+            return self._finish(enumerate(each_file(one, self.inputs, self.jobs)), failures)
 
     def run_on_cluster(self, address: str, specs: tuple[Spec, ...], **running: Any) -> int:
         """What `transform` does with `run` and these keywords."""

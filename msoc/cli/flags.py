@@ -8,6 +8,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 
 from msoc.cli import help
+from msoc.cli.view_flags import add_view_flags
 from msoc.formats.names import FORMATS
 from msoc.limits import LARGEST_LIMIT, Limits
 
@@ -22,6 +23,7 @@ def add_proofs(command: ArgumentParser) -> None:
     add_out(command, "OUT", "a file for all proofs, or a folder for a file each (default: standard output)")
     add_format(command)
     add_keep_going(command)
+    add_view_flags(command)
     command.add_argument(
         "-j", "--jobs", metavar="N", type=count, default=_cores(), help="threads (default: %(default)s)"
     )

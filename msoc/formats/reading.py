@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
-from msoc.formats.json_reading.document import Document, scan_document
+from msoc.formats.json_reading.document import Document
+from msoc.formats.json_reading.scanning import scan_document
 from msoc.formats.json_reading.source import chunks_of_bytes, chunks_of_file, size_of_file
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Proofs

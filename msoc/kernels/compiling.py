@@ -17,6 +17,7 @@ from llvmlite import binding as llvm
 
 from msoc.kernels.calling import ObjectCode, target_machine
 from msoc.kernels.entry import entry_module
+from msoc.kernels.intrinsics import twin_of
 from msoc.kernels.signatures import Array, Group, Signature
 from msoc.kernels.subroutines import Inlining, converted
 
@@ -58,6 +59,8 @@ def dispatcher(function: Callable[..., Any]) -> Any:
 
 
 def _public(function: Callable[..., Any], inlining: Inlining) -> Any:
+    if inlining is Inlining.PRIMITIVE:
+        return twin_of(function)
     compiled = numba.njit(nogil=True, error_model="numpy", **_OPTIONS[inlining])(function)
     if function.__name__ not in function.__code__.co_names:  # numba cannot cache recursion
         with suppress(RuntimeError):  # no folder for the cache
@@ -68,6 +71,8 @@ def _public(function: Callable[..., Any], inlining: Inlining) -> Any:
 def _bare(function: Callable[..., Any], inlining: Inlining) -> Any:
     from msoc.kernels.pipeline import bare_dispatcher
 
+    if inlining is Inlining.PRIMITIVE:
+        return twin_of(function)
     return bare_dispatcher(function, **_OPTIONS[inlining])
 
 

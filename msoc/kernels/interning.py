@@ -6,13 +6,12 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy import int64, uint64
 
 from msoc.kernels.jit import Ints, Longs, inlined, view
+from msoc.kernels.primitives import wrapped_product
 
 _Result = TypeVar("_Result")
 _MULTIPLIER = 0x1E3779B97F4A7C15
-_LOW_63_BITS = 2**63 - 1
 _ODD = (0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35)
 
 
@@ -32,12 +31,6 @@ def with_room(attempt: Callable[[int], _Result], room: int) -> _Result:
 def empty_slots(entries: int) -> Ints:
     """Slots for open addressing: a power of two of zeros, at most half of which these entries take."""
     return np.zeros(1 << (2 * entries + 1).bit_length(), np.int32)
-
-
-@inlined
-def wrapped_product(first: int, second: int) -> int:
-    """Its low 63 bits, in both tiers. LLVM assumes that a product of signed numbers never overflows."""
-    return int64(uint64(first) * uint64(second) & uint64(_LOW_63_BITS))  # type: ignore[return-value]
 
 
 @inlined

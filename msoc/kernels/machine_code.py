@@ -60,9 +60,7 @@ class MachineCode:
 
     def _compile(self, arguments: tuple[Any, ...]) -> None:
         log.warning("this work is large, so msoc compiles machine code for it; that is needed only once")
-        log.info(
-            "compiling kernel %d: %s.%s", next(_compiled), self._function.__module__, self._function.__name__
-        )
+        log.info("compiling kernel %d, in %s", next(_compiled), self._function.__module__)
         from msoc.kernels import compiling
 
         key = self._key(arguments)
@@ -95,5 +93,8 @@ def _seal(key: str, body: bytes) -> bytes:
 
 @cache
 def _toolchain() -> bytes:
-    sources = [(_HERE / f"{name}.py").read_bytes() for name in ("calling", "compiling", "entry", "pipeline")]
+    sources = [
+        (_HERE / f"{name}.py").read_bytes()
+        for name in ("calling", "compiling", "entry", "intrinsics", "pipeline")
+    ]
     return repr((sources, processor(), sys.version, os.environ.get("NUMBA_BOUNDSCHECK"))).encode()

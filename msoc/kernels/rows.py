@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from msoc.kernels.jit import Flags, Ints, kernel
-from msoc.kernels.texts import distinct
+from msoc.kernels.interning import Triples, empty_slots, intern_triple, mix, new_triples, with_room
+from msoc.kernels.jit import Flags, Ints, inlined, kernel
+from msoc.kernels.primitives import prefetch
+from msoc.kernels.symbols import AHEAD
 
 
 def starts(lengths: Ints | Flags) -> Ints:
@@ -47,22 +49,61 @@ def where(flags: Flags) -> Ints:
 
 def first_equal(start: Ints, items: Ints, *labels: Ints) -> Ints:
     """For each row, the first one with the same items and the same labels."""
-    labelled_start = start + len(labels) * np.arange(len(start))
-    labelled = np.empty(labelled_start[-1], np.int32)
-    is_item = np.ones(len(labelled), np.bool_)
-    for offset, label in enumerate(labels):
-        labelled[labelled_start[:-1] + offset] = label
-        is_item[labelled_start[:-1] + offset] = False
-    labelled[is_item] = items
-    _, numbers = distinct(labelled.view(np.uint8), labelled_start * labelled.itemsize)
-    return first_places(numbers)[numbers]
+    first = np.empty(len(start) - 1, np.int32)
+    columns = np.array(labels, np.int32).reshape(len(labels), len(first))
+    _first_equal(start, items, columns, empty_slots(len(first)), first)
+    return first
+
+
+@kernel
+def _first_equal(start: Ints, items: Ints, labels: Ints, slots: Ints, first: Ints) -> None:
+    """A hash table of the rows where they lie. Each cell of `first` holds its row's hash to begin with."""
+    mask = len(slots) - 1
+    for row in range(len(first)):
+        state = 1
+        for column in range(len(labels)):
+            state = mix(state, labels[column, row])
+        for place in range(start[row], start[row + 1]):
+            state = mix(state, items[place])
+        first[row] = mix(state, 0) & 0x7FFFFFFF
+    for row in range(len(first)):
+        prefetch(slots, first[min(row + AHEAD, len(first) - 1)] & mask)
+        slot, mark = first[row] & mask, first[row] & ~mask  # a slot has the mark, and a row's number plus one
+        while slots[slot] and not (
+            slots[slot] & ~mask == mark and _are_equal(start, items, labels, (slots[slot] & mask) - 1, row)
+        ):
+            slot = (slot + 1) & mask
+        if not slots[slot]:
+            slots[slot] = mark | (row + 1)
+        first[row] = (slots[slot] & mask) - 1
+
+
+@inlined
+def _are_equal(start: Ints, items: Ints, labels: Ints, one: int, other: int) -> bool:
+    length = start[one + 1] - start[one]
+    same = length == start[other + 1] - start[other]
+    for column in range(len(labels)):
+        same = same and labels[column, one] == labels[column, other]
+    for offset in range(length):
+        same = same and items[start[one] + offset] == items[start[other] + offset]
+    return same
 
 
 def distinct_pairs(left: Ints, right: Ints) -> tuple[list[list[int]], Ints]:
     """The distinct pairs, and which of them stands at each place."""
-    pairs = np.column_stack([left, right])
-    table, numbers = distinct(pairs.ravel().view(np.uint8), np.arange(len(pairs) + 1) * 2 * pairs.itemsize)
-    return table.text.view(np.int32).reshape(-1, 2).tolist(), numbers
+
+    def attempt(room: int) -> tuple[list[list[int]], Ints]:
+        pairs, numbers = new_triples(room), np.empty(len(left), np.int32)
+        _number_pairs(left, right, pairs, numbers)
+        return pairs.cells[: pairs.size[0], :2].tolist(), numbers
+
+    return with_room(attempt, 256)
+
+
+@kernel
+def _number_pairs(left: Ints, right: Ints, pairs: Triples, numbers: Ints) -> None:
+    for place in range(len(numbers)):
+        numbers[place] = intern_triple(pairs, left[place], right[place], 0)
 
 
 def first_places(numbers: Ints) -> Ints:

@@ -18,6 +18,7 @@ class Inlining(Enum):
     FREE = auto()
     BY_LLVM = auto()
     BY_NUMBA = auto()
+    PRIMITIVE = auto()
 
 
 INLINING: dict[Callable[..., Any], Inlining] = {}
@@ -26,6 +27,10 @@ INLINING: dict[Callable[..., Any], Inlining] = {}
 def mark(function: _Function, inlining: Inlining) -> _Function:
     INLINING[function] = inlining
     return function
+
+
+def primitive(function: _Function) -> _Function:
+    return mark(function, Inlining.PRIMITIVE)
 
 
 def callees(function: Callable[..., Any]) -> dict[str, Callable[..., Any]]:

@@ -10,7 +10,9 @@ import numpy as np
 
 from msoc.kernels.interning import Full, empty_slots, mix
 from msoc.kernels.jit import Bytes, Ints, Longs, inlined, kernel, subroutine
+from msoc.kernels.primitives import copy_bytes, prefetch, same_bytes, word_at
 
+AHEAD = 12
 _FIRST_SLOTS = 1024
 
 
@@ -37,16 +39,7 @@ def new_texts(count: int, length: int) -> TextTable:
 
 
 @inlined
-def word_at(data: Bytes, at: int) -> int:
-    """Eight bytes. LLVM makes this one load."""
-    word = 0
-    for offset in range(8):
-        word = word << 8 | data[at + 7 - offset]
-    return word
-
-
-@inlined
-def _hash(data: Bytes, begin: int, end: int) -> int:
+def hash_of(data: Bytes, begin: int, end: int) -> int:
     state = end - begin
     while begin + 8 <= end:
         state = mix(state, word_at(data, begin))
@@ -62,14 +55,8 @@ def _hash(data: Bytes, begin: int, end: int) -> int:
 
 @inlined
 def _holds(table: TextTable, number: int, data: Bytes, begin: int, end: int) -> bool:
-    stored = table.start[number]
-    if table.start[number + 1] - stored != end - begin:
-        return False
-    while begin + 8 <= end and word_at(data, begin) == word_at(table.text, stored):
-        begin, stored = begin + 8, stored + 8
-    while begin < end and data[begin] == table.text[stored]:
-        begin, stored = begin + 1, stored + 1
-    return begin == end
+    stored, length = table.start[number], end - begin
+    return table.start[number + 1] - stored == length and same_bytes(table.text, stored, data, begin, length)
 
 
 @inlined
@@ -84,54 +71,83 @@ def _look_up(table: TextTable, hashed: int, data: Bytes, begin: int, end: int) -
     return -1
 
 
-@subroutine
-def _place(table: TextTable, first: int) -> None:
-    """Give a slot to each text from `first` on."""
+@inlined
+def _place(table: TextTable, number: int) -> None:
     mask = table.mask[0]
-    if 2 * table.size[0] > mask:
-        for slot in range(mask + 1):
-            table.slots[slot] = 0
-        mask = table.mask[0] = min(4 * (mask + 1), len(table.slots)) - 1
-        first = 0
-    for number in range(first, table.size[0]):
-        slot = table.hashes[number] & mask
-        while table.slots[slot]:
-            slot = (slot + 1) & mask
-        table.slots[slot] = (table.hashes[number] & ~mask) | (number + 1)
+    slot = table.hashes[number] & mask
+    while table.slots[slot]:
+        slot = (slot + 1) & mask
+    table.slots[slot] = (table.hashes[number] & ~mask) | (number + 1)
+
+
+@subroutine
+def _spread_out(table: TextTable) -> None:
+    """Place all texts anew, in four times the slots."""
+    for slot in range(table.mask[0] + 1):
+        table.slots[slot] = 0
+    table.mask[0] = min(4 * (table.mask[0] + 1), len(table.slots)) - 1
+    for number in range(table.size[0]):
+        expect(table, table.hashes[min(number + AHEAD, table.size[0] - 1)])
+        _place(table, number)
+
+
+@inlined
+def expect(table: TextTable, hashed: int) -> None:
+    """A text with this hash comes in about AHEAD look-ups. A large table's slots are seldom in the cache."""
+    prefetch(table.slots, hashed & table.mask[0])
 
 
 @inlined
 def find_text(table: TextTable, data: Bytes, begin: int, end: int) -> int:
     """The number of `data[begin:end]`, or -1."""
-    return _look_up(table, _hash(data, begin, end), data, begin, end)
+    return _look_up(table, hash_of(data, begin, end), data, begin, end)
 
 
 @inlined
 def intern_text(table: TextTable, data: Bytes, begin: int, end: int) -> int:
     """The number of `data[begin:end]`, which is the next one if the text is new."""
-    hashed = _hash(data, begin, end)
+    return intern_hashed(table, hash_of(data, begin, end), data, begin, end)
+
+
+@inlined
+def intern_hashed(table: TextTable, hashed: int, data: Bytes, begin: int, end: int) -> int:
     number = _look_up(table, hashed, data, begin, end)
     if number < 0:
         number = table.size[0]
         stored = table.start[number]
         if number == len(table.hashes) or stored + end - begin > len(table.text):
             raise Full
-        for offset in range(end - begin):
-            table.text[stored + offset] = data[begin + offset]
+        copy_bytes(table.text, stored, data, begin, end - begin)
         table.start[number + 1] = stored + end - begin
         table.hashes[number] = hashed
         table.size[0] = number + 1
-        _place(table, number)
+        if 2 * table.size[0] > table.mask[0]:
+            _spread_out(table)
+        else:
+            _place(table, number)
     return number
 
 
 @kernel
 def _number_all(table: TextTable, text: Bytes, start: Longs, add: bool, numbers: Ints) -> None:
+    for index in range(len(numbers)):  # each cell holds its text's hash until it gets the number
+        numbers[index] = hash_of(text, start[index], start[index + 1])
     for index in range(len(numbers)):
+        expect(table, numbers[min(index + AHEAD, len(numbers) - 1)])
         if add:
-            numbers[index] = intern_text(table, text, start[index], start[index + 1])
+            numbers[index] = intern_hashed(table, numbers[index], text, start[index], start[index + 1])
         else:
-            numbers[index] = find_text(table, text, start[index], start[index + 1])
+            numbers[index] = _look_up(table, numbers[index], text, start[index], start[index + 1])
+
+
+@kernel
+def intern_from(table: TextTable, other: TextTable, chosen: Ints, numbers: Ints) -> None:
+    """Add the chosen texts of another table, and note their numbers in this one."""
+    for index in range(len(chosen)):
+        expect(table, other.hashes[chosen[min(index + AHEAD, len(chosen) - 1)]])
+        number = chosen[index]
+        begin, end = other.start[number], other.start[number + 1]
+        numbers[index] = intern_hashed(table, other.hashes[number], other.text, begin, end)
 
 
 def number_texts(table: TextTable, text: Bytes, start: Longs, *, add: bool) -> Ints:
@@ -157,7 +173,7 @@ class Symbols:
 
     def __init__(self, table: TextTable) -> None:
         """Take over a table that a kernel has filled. It must not change any more."""
-        self._table = table
+        self.table = table
         self.start: Longs = table.start[: table.size[0] + 1]
         self.text: Bytes = table.text[: self.start[-1]]
 
@@ -175,8 +191,11 @@ class Symbols:
         longest = max(parts, key=len)
         if all(longest.starts_with(part) for part in parts):
             return longest, [np.arange(len(longest), dtype=np.int32)] * len(parts)
-        table = new_texts(sum(map(len, parts)), sum(len(part.text) for part in parts))
-        numbers = [number_texts(table, part.text, part.start, add=True) for part in parts]
+        first, *others = parts
+        table = first.table_with_room(sum(map(len, others)), sum(len(part.text) for part in others))
+        numbers = [np.arange(len(part), dtype=np.int32) for part in parts]
+        for part, own in zip(others, numbers[1:], strict=True):
+            intern_from(table, part.table, own, own)
         return Symbols(table), numbers
 
     def __len__(self) -> int:
@@ -196,20 +215,28 @@ class Symbols:
 
     def find(self, texts: Iterable[str]) -> Ints:
         """The number of each text, or -1."""
-        return number_texts(self._table, *_packed(texts), add=False)
+        return number_texts(self.table, *_packed(texts), add=False)
 
     def extended(self, texts: Iterable[str]) -> tuple[Symbols, Ints]:
         """These symbols followed by the new texts, and the number of each text."""
         if not texts:
             return self, np.empty(0, np.int32)
         text, start = _packed(texts)
-        numbers = number_texts(self._table, text, start, add=False)
+        numbers = number_texts(self.table, text, start, add=False)
         missing = np.count_nonzero(numbers < 0)
         if not missing:
             return self, numbers
         table = self.table_with_room(int(missing), len(text))
         numbers = number_texts(table, text, start, add=True)
         return Symbols(table), numbers
+
+    def chosen(self, numbers: Ints) -> Symbols:
+        """The symbols with these numbers, in this order."""
+        if len(numbers) == len(self) and (numbers[1:] > numbers[:-1]).all():
+            return self
+        table = new_texts(len(numbers), len(self.text))
+        intern_from(table, self.table, numbers, np.empty_like(numbers))
+        return Symbols(table)
 
     def starts_with(self, other: Symbols) -> bool:
         """Whether every constant of `other` has the same number here."""
@@ -220,7 +247,7 @@ class Symbols:
 
     def table_with_room(self, more_texts: int, more_bytes: int) -> TextTable:
         """A copy of the table, to which a kernel may add."""
-        old, size = self._table, len(self)
+        old, size = self.table, len(self)
         used = int(old.mask[0]) + 1
         table = new_texts(max(size + more_texts, used // 2 - 1), len(self.text) + more_bytes)
         table.slots[:used], table.mask[0] = old.slots[:used], old.mask[0]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msoc.kernels.jit import Bytes, Ints, Longs, kernel
-from msoc.kernels.symbols import Symbols, TextTable, intern_text, new_texts, number_texts
+from msoc.kernels.jit import Bytes, Ints, Longs
+from msoc.kernels.symbols import Symbols, TextTable, new_texts, number_texts
 
 _TEXTS_PER_SEARCH = 1 << 16
 
@@ -27,20 +27,6 @@ def distinct(text: Bytes, start: Longs) -> tuple[Symbols, Ints]:
     table = new_texts(len(start) - 1, len(text))
     numbers = number_texts(table, text, start, add=True)
     return Symbols(table), numbers
-
-
-def chosen(symbols: Symbols, numbers: Ints) -> Symbols:
-    """The symbols with these numbers, in this order."""
-    length = int((symbols.start[numbers + 1] - symbols.start[numbers]).sum())
-    table = new_texts(len(numbers), length)
-    _intern_chosen(table, symbols.text, symbols.start, numbers)
-    return Symbols(table)
-
-
-@kernel
-def _intern_chosen(table: TextTable, text: Bytes, start: Longs, numbers: Ints) -> None:
-    for number in numbers:
-        intern_text(table, text, start[number], start[number + 1])
 
 
 def mismatches(symbols: Symbols, pattern: bytes) -> Iterator[int]:

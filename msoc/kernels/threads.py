@@ -4,11 +4,51 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from contextvars import ContextVar
+from typing import Any, TypeAlias, TypeVar
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+_Item = TypeVar("_Item")
+
+_jobs = ContextVar("jobs", default=1)
+_ITEMS_AHEAD = 4
+
+
+@contextmanager
+def allowing_threads(jobs: int) -> Iterator[None]:
+    """Reading and writing may use so many threads meanwhile."""
+    token = _jobs.set(jobs)
+    try:
+        yield
+    finally:
+        _jobs.reset(token)
+
+
+def allowed_threads() -> int:
+    return _jobs.get()
+
+
+def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The same items. If there are many and a thread is allowed, it makes the next while these are used."""
+    for count, item in enumerate(items, 1):
+        yield item
+        if count == _ITEMS_AHEAD and allowed_threads() > 1:
+            yield from _on_another_thread(items)
+            return
+
+
+def _on_another_thread(items: Iterator[_Item]) -> Iterator[_Item]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    thread = ThreadPoolExecutor(1)
+    try:
+        pending = deque(thread.submit(next, items, None) for _ in range(_ITEMS_AHEAD))
+        while (following := pending.popleft().result()) is not None:
+            pending.append(thread.submit(next, items, None))
+            yield following
+    finally:
+        thread.shutdown(wait=False, cancel_futures=True)  # it may be waiting for standard input
 
 
 @contextmanager
@@ -17,6 +57,7 @@ def threads(jobs: int) -> Iterator[Mapper]:
     if jobs == 1:
         yield map
         return
+    from concurrent.futures import Future, ThreadPoolExecutor
 
     def each(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         pending: deque[Future[Any]] = deque()

@@ -21,7 +21,6 @@ def call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 def _with_plain_tables(copy: Callable[..., Any], _: Inlining) -> Callable[..., Any]:
     names = copy.__globals__
     names |= {name: _plain(value) for name, value in names.items() if isinstance(value, np.ndarray)}
-    names |= {name: int for name, value in names.items() if value is np.int64 or value is np.uint64}
     return copy
 
 

@@ -11,6 +11,7 @@ import msoc
 from msoc.formats.names import JSON_FORMATS
 from tests import paths
 from tests.paths import TO_LINEAR
+from tests.text_trees import tree
 
 MANUAL = (paths.SPECS.parent / "docs" / "api.md").read_text(encoding="utf-8")
 
@@ -40,8 +41,8 @@ def test_every_kind_of_input_gives_the_same_result(tmp_path):
     path = paths.save(document, tmp_path / "proof.json")
     specs = [str(TO_LINEAR), msoc.Source("a.mso", TO_LINEAR.read_text()), msoc.compile(TO_LINEAR)]
     proofs = [document, json.dumps(document).encode(), path, str(path), msoc.read(path)]
-    results = {msoc.show(msoc.run(spec, proof)) for spec in specs for proof in proofs}
-    assert results == {msoc.show(paths.linear("abcd"))}
+    results = {tree(msoc.run(spec, proof)) for spec in specs for proof in proofs}
+    assert results == {tree(paths.linear("abcd"))}
 
 
 def test_a_result_is_an_input_again():
@@ -50,7 +51,7 @@ def test_a_result_is_an_input_again():
     assert msoc.check(TO_LINEAR, linear.input, linear).compared
     bushy = msoc.explain(msoc.Source("bushy.rls", paths.program_text(paths.BUSHY)), linear)
     assert bushy.method == "homomorphism"
-    assert msoc.show(bushy) == msoc.show(linear.input)
+    assert tree(bushy) == tree(linear.input)
 
 
 def test_a_trace_straight_from_nemo():
@@ -60,7 +61,7 @@ def test_a_trace_straight_from_nemo():
     )
     engine.reason()
     result = msoc.run(TO_LINEAR, engine.trace("r(a, d)"))
-    assert msoc.show(result) == msoc.show(paths.linear("abcd"))
+    assert tree(result) == tree(paths.linear("abcd"))
 
 
 def test_nodes_of_a_shared_subproof_are_equal():

@@ -12,6 +12,7 @@ from msoc.cli import help
 from msoc.cli.commands import NAMES
 from tests import paths
 from tests.paths import TO_LINEAR
+from tests.text_trees import tree, without_places
 
 LINEAR_TEXT = """\
 r(a, d)  [step]
@@ -75,7 +76,8 @@ def test_a_wrong_call_exits_with_2(cli, words, message):
 
 @pytest.mark.parametrize("flags", [[], ["--engine", "reference"], ["--no-check"], ["--jobs", "3"]])
 def test_run(cli, flags):
-    assert cli("run", TO_LINEAR, *flags, "proof.json", "--to", "text", "-q") == (0, LINEAR_TEXT, "")
+    code, out, err = cli("run", TO_LINEAR, *flags, "proof.json", "--to", "text", "-q")
+    assert (code, without_places(out), err) == (0, LINEAR_TEXT, "")
 
 
 def test_run_reads_standard_input(cli, monkeypatch):
@@ -95,7 +97,7 @@ def test_compile_reports_each_clause_and_writes_a_module(cli):
     code, out, _ = cli("compile", TO_LINEAR, "-o", "evaluator.py")
     assert code == 0
     assert sum("child" in line and "states" in line for line in out.splitlines()) == 2
-    assert msoc.show(runpy.run_path("evaluator.py")["run"]("proof.json")) == LINEAR_TEXT
+    assert tree(runpy.run_path("evaluator.py")["run"]("proof.json")) == LINEAR_TEXT
 
 
 def test_check(cli):
@@ -157,7 +159,7 @@ def test_query(cli, engine):
 
 def test_explain_says_which_method_it_used(cli):
     code, out, err = cli("explain", "linear.rls", "proof.json", "--to", "text")
-    assert (code, out) == (0, LINEAR_TEXT)
+    assert (code, without_places(out)) == (0, LINEAR_TEXT)
     assert "re-derivation" in err
     assert cli("explain", "linear.rls", "proof.json", "--method", "homomorphism").code == 1
     paths.save(paths.linear("abcd"), Path("linear.json"))
@@ -188,7 +190,10 @@ def test_run_applies_the_specs_of_a_rewrite_folder_in_turn(cli):
     document = paths.Document({"p": "p(?x) :- b(?x), c(?x), a(?x) ."})
     proof = document.of(document.add("p(1)", "p", *(document.add(f"{name}(1)") for name in "bca")))
     paths.save(proof, Path("p.json"))
-    assert cli("run", "out", "p.json", "--to", "text").out == "p(1)  [p]\n├─ a(1)\n├─ b(1)\n└─ c(1)\n"
+    assert (
+        without_places(cli("run", "out", "p.json", "--to", "text").out)
+        == "p(1)  [p]\n├─ a(1)\n├─ b(1)\n└─ c(1)\n"
+    )
 
     result = msoc.run("out", proof, origins=True)
     assert len(result.origins) == 4
@@ -208,7 +213,7 @@ def test_show_takes_rules_from_a_program(cli):
     document = paths.linear("abcd")
     del document["rules"]
     paths.save(document, Path("bare.json"))
-    assert cli("show", "bare.json", "--to", "text").out == LINEAR_TEXT
+    assert without_places(cli("show", "bare.json", "--to", "text").out) == LINEAR_TEXT
     trace = json.loads(cli("show", "bare.json", "--program", "linear.rls", "--to", "nemo").out)
     assert paths.BASE in {inference["rule"] for inference in trace["inferences"]}
     assert cli("show", "bare.json", "--program", "bushy.rls").code == 1

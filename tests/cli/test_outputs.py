@@ -74,7 +74,7 @@ def test_origins_follow_their_files_into_one_page(cli, inputs):
     )
 
     def last_argument(side, node):
-        return side["full"]["constants"][side["args"][side["argStart"][node + 1] - 1]]
+        return side["full"]["constants"][side["args"]["items"][side["args"]["start"][node + 1] - 1]]
 
     before, after = data["sides"]
     pairs = list(zip(data["origins"][::2], data["origins"][1::2], strict=True))

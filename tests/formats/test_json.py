@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, LimitError
-from msoc.formats.json_reading import document, source
+from msoc.formats.json_reading import scanning, source
 from msoc.formats.names import format_for
 from msoc.formats.reading import read_proofs
 from msoc.limits import Limits
@@ -40,8 +40,8 @@ def test_encoding_and_compression_make_no_difference(encoding, zipped):
 def test_a_chunk_may_end_anywhere(monkeypatch, size, ascii):
     text = json.dumps(json.loads(ROUTES) | {"note": [True, None, -1.5e3, "😀"]}, ensure_ascii=ascii)
     expected = contents(read(ROUTES))
-    monkeypatch.setattr(source, "_CHUNK", size)
-    monkeypatch.setattr(document, "_TOKENS_PER_CALL", 3)
+    monkeypatch.setattr(source, "CHUNK", size)
+    monkeypatch.setattr(scanning, "_TOKENS_PER_CALL", 3)
     assert contents(read(text)) == expected
     assert "<proof>:3:4:" in refusal(InputError, '{"msoc": 1,\n"nodes": [\n   }')
 
@@ -124,7 +124,7 @@ def test_a_gzip_bomb_is_refused_in_little_memory():
 
 def test_endless_strings_and_pointless_nesting_are_refused(monkeypatch):
     assert "nest more than 10,000 deep" in refusal(LimitError, '{"msoc": 1, "x": ' + "[" * 100_000)
-    monkeypatch.setattr(document, "MAX_STRING_BYTES", 1_000_000)
+    monkeypatch.setattr(scanning, "MAX_STRING_BYTES", 1_000_000)
     assert "longer than 1,000,000 bytes" in refusal(LimitError, '{"msoc": 1, "x": "' + "a" * 2_000_000)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,12 +17,14 @@ from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.kernels.symbols import Symbols, new_texts
 from msoc.kernels.texts import mismatches, with_room_for
+from msoc.kernels.threads import allowed_threads, threads
 
 DROPPED = -1
 """The form of a fact that its format tells nothing useful about."""
 _UNREAD = -2
 
 _BYTES_PER_CALL = 1 << 18
+_FACTS_PER_THREAD = 100_000
 _QUOTED_LENGTH = 200
 
 
@@ -116,10 +118,28 @@ def respell(constants: Symbols, canonical: bytes, parse: Callable[[str], Constan
 
 
 def _split(table: Symbols, texts: Ints, has_escapes: bool) -> tuple[Symbols, Ints, Symbols, Ints, Ints]:
+    """The skeletons and each text's, then the constants and each text's row of them."""
+    jobs = min(allowed_threads(), 1 + len(texts) // _FACTS_PER_THREAD)
+    if jobs == 1:
+        return _split_alone(table, texts, has_escapes)
+    with threads(jobs) as each:
+        parts = each(lambda part: _split_alone(table, part, has_escapes), np.array_split(texts, jobs))
+        skeletons, skeleton, constants, arg_start, args = zip(*parts, strict=True)
+    lengths = np.concatenate(list(map(np.diff, arg_start)))
+    all_constants, all_args = _united(constants, args)
+    return *_united(skeletons, skeleton), all_constants, rows.starts(lengths), all_args
+
+
+def _united(tables: Sequence[Symbols], numbers: Sequence[Ints]) -> tuple[Symbols, Ints]:
+    united, renumbering = Symbols.union(tables)
+    return united, np.concatenate([new[old] for new, old in zip(renumbering, numbers, strict=True)])
+
+
+def _split_alone(table: Symbols, texts: Ints, has_escapes: bool) -> tuple[Symbols, Ints, Symbols, Ints, Ints]:
     """In parts, so that the room set aside for the worst case stays small."""
     offset = np.concatenate([[0], np.cumsum(np.diff(table.start)[texts])])
     cuts = np.searchsorted(offset, np.arange(_BYTES_PER_CALL, offset[-1], _BYTES_PER_CALL)).tolist()
-    skeletons, constants = new_texts(0, 0), new_texts(0, 0)
+    skeletons, constants = new_texts(0, 0), new_texts(len(texts), int(offset[-1]))
     skeleton, arg_start = np.empty(len(texts), np.int32), np.zeros(len(texts) + 1, np.int32)
     args = []
     for first, last in pairwise([0, *cuts, len(texts)]):

@@ -10,7 +10,6 @@ from msoc.errors import InputError, InvalidProof
 from msoc.formats.dag_building.facts import Facts
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints, kernel
-from msoc.kernels.texts import chosen
 from msoc.proofs.model import Citation, Proofs
 
 _UNSEEN, _OPEN = -1, -2
@@ -85,7 +84,7 @@ def assemble(steps: Steps, roots: Ints, facts: Facts, citations: list[Citation],
     used_symbols, args = rows.renumber(args, len(facts.symbols))
     used_forms, form = rows.renumber(facts.form[steps.fact], len(facts.forms))
     return Proofs(
-        symbols=chosen(facts.symbols, used_symbols),
+        symbols=facts.symbols.chosen(used_symbols),
         forms=tuple(facts.forms[used] for used in used_forms),
         citations=tuple(citations),
         form=form,

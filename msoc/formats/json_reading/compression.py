@@ -10,7 +10,7 @@ from typing import IO, cast
 
 from msoc.errors import InputError, LimitError
 
-CHUNK = 1 << 18
+CHUNK = 1 << 19
 # A stream that grows this much, to this size, is measured before any more of it is kept.
 _SUSPICIOUS_RATIO = 50
 _SUSPICIOUS_SIZE = 1 << 22

@@ -1,6 +1,7 @@
 """The JSON scanner: a pushdown automaton that stops at the end of a chunk and goes on with the next.
 
-It checks the syntax, emits one event for each value that the schema asks for, and interns the texts.
+It checks the syntax, and emits one event for each value that the schema asks for. It only finds and hashes
+texts. `columns` numbers them, which can happen on another thread while the next chunk is scanned.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from msoc.formats.json_reading.schema import ENTER, OTHER_KEY, PLACES, SKIP, SKIPPED, Token
 from msoc.formats.json_reading.tokens import BAD, index_value, string_end, unescape, word_end, word_token
 from msoc.kernels.jit import Bytes, Ints, Longs, kernel
-from msoc.kernels.symbols import TextTable, intern_text
+from msoc.kernels.symbols import TextTable, find_text, hash_of
 
 MAX_SKIPPED_DEPTH = 10_000
 """How deep JSON may nest inside a value that is no part of a proof. Proofs themselves nest without bound."""
@@ -45,6 +46,7 @@ class Scanner(NamedTuple):
     contents: Ints
     cursor: Longs
     frames: Ints
+    known_keys: TextTable
     objects: Ints
     """How many objects of each shape have begun. They are numbered in that order."""
 
@@ -56,16 +58,21 @@ class Events(NamedTuple):
     owner: Ints
     value: Ints
 
-    def part(self, begin: int, end: int) -> Events:
-        return Events(self.column[begin:end], self.owner[begin:end], self.value[begin:end])
+
+class Spans(NamedTuple):
+    """The value of event `event[i]` is the text `chunk[begin[i]:end[i]]`. Its cell holds the hash."""
+
+    event: Ints
+    begin: Ints
+    end: Ints
 
 
 @kernel
-def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tuple[int, int]:
-    """Read as many tokens as `events` has room for. Returns a `Stop` and the number of events."""
+def scan(chunk: Bytes, scanner: Scanner, events: Events, spans: Spans) -> tuple[int, int, int]:
+    """Read as many tokens as `events` has room for. Returns a `Stop` and the numbers of events and spans."""
     cursor, frames = scanner.cursor, scanner.frames
     at, depth, expected = cursor[AT], cursor[DEPTH], cursor[EXPECTED]
-    stop, count = Stop.PAUSED, 0
+    stop, count, texts = Stop.PAUSED, 0, 0
     for _ in range(len(events.column)):
         while at < len(chunk) and chunk[at] <= _SPACE:
             if chunk[at] == _NEWLINE:
@@ -120,7 +127,12 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
             if last == BAD:
                 stop = Stop.BAD_ESCAPE
                 break
-            value = intern_text(texts, chunk, at + 1, last)
+            if token == Token.KEY:
+                known = find_text(scanner.known_keys, chunk, at + 1, last)
+                frames[depth, CURRENT_KEY] = OTHER_KEY if known < 0 else known
+            if action >= 0 and scanner.contents[action] != PLACES:
+                spans.event[texts], spans.begin[texts], spans.end[texts] = count, at + 1, last
+                texts, value = texts + 1, hash_of(chunk, at + 1, last)
         elif token == Token.INDEX:
             value = index_value(chunk, at, end)
 
@@ -136,7 +148,6 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
             count += 1
 
         if token == Token.KEY:
-            frames[depth, CURRENT_KEY] = min(value, OTHER_KEY)
             expected = COLON
         elif token == Token.OBJECT or token == Token.LIST:
             if action == ENTER:
@@ -153,5 +164,7 @@ def scan(chunk: Bytes, scanner: Scanner, texts: TextTable, events: Events) -> tu
         else:
             expected = COMMA if depth else VALUE
         at = end
+        if at < len(chunk) and chunk[at] == (_COLON if expected == COLON else _COMMA) and expected >= COLON:
+            at, expected = at + 1, VALUE if in_list or expected == COLON else KEY  # saves a round
     cursor[AT], cursor[DEPTH], cursor[EXPECTED] = at, depth, expected
-    return stop.value, count
+    return stop.value, count, texts

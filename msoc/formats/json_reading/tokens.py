@@ -5,19 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.formats.json_reading.schema import Token
-from msoc.kernels.interning import wrapped_product
 from msoc.kernels.jit import Bytes, inlined, subroutine
-from msoc.kernels.symbols import word_at
+from msoc.kernels.primitives import find_any
 
 BAD = -1
 
 _QUOTE, _BACKSLASH, _NEWLINE, _ZERO, _NINE, _MINUS, _U = b'"\\\n09-u'
 _NULL, _TRUE, _FALSE = (int.from_bytes(word) for word in (b"null", b"true", b"false"))
 _INDEX_DIGITS = 9
-# Strings are searched seven bytes at a time, which leaves the sign of a word alone.
-_ONES = 0x01010101010101
-_HIGH_BITS = 0x80 * _ONES
-_BYTE_NUMBERS = 0x0001020304050607
 
 
 def _table(keys: bytes, values: bytes) -> np.ndarray:
@@ -33,36 +28,16 @@ _IN_WORD = _IN_NUMBER | np.array([bytes([byte]).isalpha() for byte in range(256)
 
 
 @inlined
-def _marks(word: int, byte: int) -> int:
-    """The high bit of the word's first byte that equals `byte`, and perhaps of later ones."""
-    difference = (word ^ _ONES * byte) & 0xFF * _ONES
-    return (difference - _ONES) & ~difference & _HIGH_BITS  # only a zero byte starts a borrow
-
-
-@inlined
-def _first_marked(marks: int) -> int:
-    """A mark in byte `i` shifts `_BYTE_NUMBERS` so far that its top byte is `i`."""
-    return wrapped_product((marks & -marks) >> 7, _BYTE_NUMBERS) >> 56
-
-
-@inlined
 def string_end(chunk: Bytes, at: int) -> tuple[int, bool]:
     """The place after the closing quote (BAD if the line ends first), and whether there are escapes."""
-    while at + 8 <= len(chunk):
-        word = word_at(chunk, at)
-        marks = _marks(word, _QUOTE) | _marks(word, _BACKSLASH) | _marks(word, _NEWLINE)
-        if marks:
-            at += _first_marked(marks)
-            break
-        at += 7
     escaped = False
-    while at < len(chunk) and chunk[at] != _QUOTE:
+    while True:
+        at = find_any(chunk, at, len(chunk), _QUOTE, _BACKSLASH, _NEWLINE)
+        if at == len(chunk) or chunk[at] == _QUOTE:
+            return at + 1, escaped
         if chunk[at] == _NEWLINE:
             return BAD, escaped
-        if chunk[at] == _BACKSLASH:
-            at, escaped = at + 1, True
-        at += 1
-    return at + 1, escaped
+        at, escaped = at + 2, True
 
 
 @subroutine

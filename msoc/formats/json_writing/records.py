@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import BinaryIO, NamedTuple
 
@@ -13,10 +13,13 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Constant, Literal, fill
 from msoc.kernels.jit import Bytes, Ints, Longs, inlined, kernel, subroutine
+from msoc.kernels.primitives import copy_bytes
 from msoc.kernels.symbols import Symbols
+from msoc.kernels.threads import ahead
 from msoc.proofs.model import Proofs
 
-BUFFER_BYTES = 1 << 18
+BUFFER_BYTES = 1 << 16
+_LARGE_BUFFER_BYTES = 1 << 20
 LEFT_OUT = -1
 
 _ZERO = ord("0")
@@ -121,12 +124,17 @@ class RecordWriter:
     def write(self, nodes: Ints, frames: Sequence[Frame], children: Children, between: str) -> None:
         """`frames` has one frame for leaves and then one for each rule, or just one for all nodes."""
         pieces = pack([between, self._comma, *(piece for frame in frames for piece in frame)])
-        buffer, done = np.empty(BUFFER_BYTES, np.uint8), 0
+        for block in ahead(self._blocks(nodes, pieces, children)):
+            self._stream.write(block.data)
+
+    def _blocks(self, nodes: Ints, pieces: Texts, children: Children) -> Iterator[Bytes]:
+        room, done = BUFFER_BYTES, 0
         while done < len(nodes):
+            buffer = np.empty(room, np.uint8)
             reached, length = _print(self._facts, self._graph, pieces, int(children), nodes, done, buffer)
-            self._stream.write(buffer[:length].data)
-            if reached == done:
-                buffer = np.empty(4 * len(buffer), np.uint8)
+            yield buffer[:length]
+            if reached == done or room < _LARGE_BUFFER_BYTES:
+                room *= 4
             done = reached
 
 
@@ -172,12 +180,11 @@ def put(buffer: Bytes, at: int, texts: Texts, number: int) -> int:
     begin = texts.start[number]
     length = texts.start[number + 1] - begin
     if at + length <= len(buffer):
-        for offset in range(length):
-            buffer[at + offset] = texts.text[begin + offset]
+        copy_bytes(buffer, at, texts.text, begin, length)
     return at + length
 
 
-@subroutine
+@inlined
 def put_fact(buffer: Bytes, at: int, facts: FactPrinter, node: int) -> int:
     piece = facts.first_piece[facts.form[node]]
     at = put(buffer, at, facts.pieces, piece)

@@ -67,7 +67,7 @@ def write_trees(
     forest = _Forest(proofs.rule, proofs.child_start, proofs.children, proofs.roots)
     path, next_edge = np.empty((2, proofs.node_count), np.int32)
     walk = _Walk(path, next_edge, np.zeros(2, np.int64))
-    buffer = np.empty(BUFFER_BYTES, np.uint8)
+    buffer = np.empty(4 * BUFFER_BYTES, np.uint8)
     while walk.cursor[_DEPTH] or walk.cursor[_TREE] < len(proofs):
         length = _print(facts, forest, pieces, walk, buffer)
         stream.write(buffer[:length].data)
