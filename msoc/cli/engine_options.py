@@ -20,7 +20,7 @@ def add_engine_options(command: ArgumentParser) -> None:
     group.add_argument(
         "-M",
         "--macro",
-        metavar="'NAME[=VALUE] …'",
+        metavar="'NAME[=VALUE] ...'",
         action="append",
         default=[],
         help="define macros for Soufflé's preprocessor",

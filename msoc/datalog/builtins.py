@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 
 from msoc.datalog import signatures
 from msoc.datalog.binding import assignments
@@ -123,15 +124,26 @@ def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
 
 def solve(rule: Rule, binding: Mapping[Variable, Constant], dialect: Dialect) -> dict[Variable, Constant]:
     """The binding, with the values that the rule's equalities determine. Undefined ones stay unbound."""
-    solved = dict(binding)
     # An opaque constant is the last resort: another equality may give the real value.
-    for compute in (evaluate, evaluate_or_spell):
-        before = -1
-        while before < len(solved) and not all(variable in solved for variable in rule.variables):
-            before = len(solved)
-            for variable, expression in assignments(rule.body, solved):
-                ground = substitute_in(expression, lambda term: solved.get(term, term))  # type: ignore[arg-type]
-                if variable not in solved and not variables_in([ground]):
-                    with suppress(Undefined, Unknown):
-                        solved[variable] = compute(ground, dialect)
+    return _solve(rule, solve_exactly(rule, binding, dialect), partial(evaluate_or_spell, dialect=dialect))
+
+
+def solve_exactly(
+    rule: Rule, binding: Mapping[Variable, Constant], dialect: Dialect
+) -> dict[Variable, Constant]:
+    """Like `solve`, but a value that msoc cannot compute stays unbound too."""
+    return _solve(rule, dict(binding), partial(evaluate, dialect=dialect))
+
+
+def _solve(
+    rule: Rule, solved: dict[Variable, Constant], compute: Callable[[Expression], Constant]
+) -> dict[Variable, Constant]:
+    before = -1
+    while before < len(solved) and not all(variable in solved for variable in rule.variables):
+        before = len(solved)
+        for variable, expression in assignments(rule.body, solved):
+            ground = substitute_in(expression, lambda term: solved.get(term, term))  # type: ignore[arg-type]
+            if variable not in solved and not variables_in([ground]):
+                with suppress(Undefined, Unknown):
+                    solved[variable] = compute(ground)
     return solved

@@ -28,7 +28,7 @@ from msoc.errors import InputError, Source, Span
 from msoc.text import read_source, refuse_json
 
 _TRACES = {Dialect.NEMO: nemo_trace, Dialect.SOUFFLE: souffle_trace}
-_DECLARATION = re.compile(r"^[ \t]*+\.(?:decl|type|comp)[ \t]", re.MULTILINE)
+_DECLARATION = re.compile(r'^[ \t]*+(?:\.(?:decl|type|comp)[ \t]|[#.]include[ \t]*+["<])', re.MULTILINE)
 
 
 def load_program(path: str | os.PathLike[str], *, options: EngineOptions = NO_OPTIONS) -> Program:
@@ -48,7 +48,7 @@ def parse_program(
     """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
     refuse_json(source, "a program")
     if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
-        return with_word_size(souffle_reader.read_program(source, start, end), options.word_size)
+        return with_word_size(souffle_reader.read_program(source, start, end, options), options.word_size)
     return nemo_reader.read_program(source, start, end, options.parameters)
 
 

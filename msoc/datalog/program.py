@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 from msoc.datalog.terms import (
     Atom,
@@ -21,6 +21,9 @@ from msoc.datalog.terms import (
 )
 from msoc.datalog.terms import WrittenAtom as WrittenAtom
 from msoc.errors import Span
+
+if TYPE_CHECKING:
+    from msoc.datalog.souffle.declarations import Declarations
 
 
 class Dialect(Enum):
@@ -117,8 +120,8 @@ class Program:
     directives: tuple[Directive, ...] = ()
     column_types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each relation that Soufflé declares: `symbol`, `number`, `unsigned`, `float` or `record`."""
-    declarations: Any = None
-    """What else a Soufflé program declares: its `Declarations`."""
+    declarations: Declarations | None = None
+    """What else a Soufflé program declares."""
     word_size: int | None = None
     """The bits of Soufflé's numbers, where the user has given them."""
 

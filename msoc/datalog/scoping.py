@@ -102,15 +102,19 @@ class _Scopes:
         body = [*map(self._literal, self._written.body), *self._hoisted]
         aggregates = {at: it for at, it in enumerate(body) if _is_lowered(it)}
         plain = [literal for at, literal in enumerate(body) if at not in aggregates]
-        values = variables_in(operands_of(it)[0] for it in aggregates.values())
         outside = _variables((*heads, *plain))
         for at, literal in aggregates.items():
             value, aggregate = cast(tuple[Term, Aggregate], operands_of(literal))
-            bound, inside = bound_variables(plain, values), set(variables_in([aggregate]))
+            # What has its value from this aggregate cannot be shared with it: `e = max x : { p(e), x = e }`.
+            others = variables_in(operands_of(it)[0] for place, it in aggregates.items() if place != at)
+            bound, inside = bound_variables(plain, others), set(variables_in([aggregate]))
             shared = (inside & bound) - set(variables_in(aggregate.targets))
-            witnesses = (inside & outside) - bound
-            if witnesses and aggregate.function in ("min", "max"):
+            witnesses = (inside & outside) - bound_variables(plain, [*others, *variables_in([value])])
+            if _may_bind(aggregate, witnesses):
                 match = list(self._best_match(aggregate, value, shared | witnesses))
+                body, plain = body + match, plain + match
+            elif nested := [it for it in parts_in(aggregate.operands) if _may_bind(it, witnesses)]:
+                match = [Comparison("=", next(self._fresh), it) for it in nested]
                 body, plain = body + match, plain + match
             else:
                 shared |= witnesses
@@ -148,6 +152,11 @@ class _Scopes:
             yield literal.substitute(lambda term: renaming.get(term, term))
         if target not in renaming:
             yield Comparison("=", value, substitute_in(target, lambda term: renaming.get(term, term)))
+
+
+def _may_bind(part: Expression, witnesses: set[Variable]) -> bool:
+    is_extremum = isinstance(part, Aggregate) and part.function in ("min", "max")
+    return is_extremum and not witnesses.isdisjoint(variables_in([part]))
 
 
 def _is_lowered(literal: WrittenAtom | Builtin) -> bool:

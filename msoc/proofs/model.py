@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 from msoc.datalog.program import Dialect, Program, Rule
@@ -22,8 +23,18 @@ class Citation:
     """The rule's text in the file, parsed: one reading for each head."""
 
 
+class _Presentable:
+    """Drawing lies in a higher package, which is loaded only when a prompt or a notebook asks."""
+
+    def __repr__(self) -> str:
+        return str(import_module("msoc.api.notebook").summary(self))
+
+    def _repr_html_(self) -> str:
+        return str(import_module("msoc.api.notebook").draw(self))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Proofs:
+class Proofs(_Presentable):
     """Proofs that share their nodes. Children come before parents, and nothing changes the arrays.
 
     Node `v` holds the fact `forms[form[v]]` with the values `args[arg_start[v]:arg_start[v + 1]]`. Its
@@ -55,9 +66,6 @@ class Proofs:
     def __len__(self) -> int:
         return len(self.roots)
 
-    def __repr__(self) -> str:
-        return f"<Proofs: roots={len(self)}, nodes={self.node_count}>"
-
     def replaced(self, **fields: Any) -> Proofs:
         """Like `dataclasses.replace`, which would take a tenth of the time of a small run."""
         changed = object.__new__(Proofs)
@@ -79,13 +87,13 @@ class Proofs:
         return fill(self.forms[self.form[node]], values)
 
 
-@dataclass(frozen=True, eq=False)
-class Explanation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(_Presentable):
     """Proofs before and after a transformation. Proof `i` of the output explains proof `i` of the input."""
 
     input: Proofs
     output: Proofs
     method: str
-    """`spec`, `homomorphism` or `rederive`."""
+    """`spec`, `homomorphism`, `rederive`, or `engine` where the engine's proof needed no change."""
     origins: Ints | None = field(default=None, repr=False)
     """Where asked for: rows (output node, an input node that it came from)."""

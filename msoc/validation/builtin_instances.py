@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.datalog.builtins import evaluate, solve
-from msoc.datalog.lowering import assignments
+from msoc.datalog.binding import assignments
+from msoc.datalog.builtins import evaluate, solve_exactly
+from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.records import is_record
 from msoc.datalog.terms import Call, Comparison, Constant, Expression, Term, Variable
 from msoc.datalog.values import Undefined, Unknown, value_of
 from msoc.kernels.jit import Flags, Ints
 from msoc.validation.bulk_comparisons import Truth, distinct_instances, integers, is_integer, truths
+from msoc.validation.completion import completed
 from msoc.validation.step_matching import UNBOUND, StepMatcher
 
 
@@ -48,7 +51,7 @@ class BuiltinChecker:
         doubtful = [
             it
             for it in matches.used.nonzero()[0].tolist()
-            if matcher.tables.has_builtins[candidates[it].rule]
+            if matcher.tables.has_conditions[candidates[it].rule]
         ]
         if not doubtful:
             return True
@@ -68,7 +71,7 @@ class BuiltinChecker:
         return all_kept
 
     def _instances(self, candidate: int, nodes: Ints) -> Instances:
-        rule = self._matcher.program.rules[self._matcher.readings.candidates[candidate].rule]
+        rule = self._matcher.rule(self._matcher.readings.candidates[candidate].rule)
         values: dict[Term, Ints] = dict(
             zip(rule.variables, self._matcher.bindings(candidate, nodes), strict=True)
         )
@@ -82,13 +85,20 @@ class BuiltinChecker:
             self._solve_at_once(group)
             self._solve_one_by_one(group)
             group = group.where(_is_complete(group))
+        for variable in group.rule.existentials:
+            group = group.where(self._is_new_null(group, variable))
         for literal in group.rule.body:
             if isinstance(literal, Comparison):
                 truth = truths(literal, group.values, len(group.nodes), self.symbols, self._dialect)
-                if (truth == Truth.TRUSTED).any():
+                if (truth == Truth.TRUSTED).any() and not is_assumed(literal):
                     self._note_trust(group, literal, int(np.argmax(truth == Truth.TRUSTED)))
                 group = group.where(truth != Truth.FALSE)
         return group
+
+    def _is_new_null(self, group: Instances, variable: Variable) -> Flags:
+        values = group.values[variable]
+        is_null = np.array([self.symbols[value].startswith("_:") for value in values], np.bool_)
+        return is_null & (sum(group.values[other] == values for other in group.rule.variables) == 1)
 
     def _solve_at_once(self, group: Instances) -> None:
         rule, nodes, values = group
@@ -109,11 +119,17 @@ class BuiltinChecker:
         if not len(rest):
             return
         rows, which = distinct_instances([group.values[it][rest] for it in rule.variables], len(rest))
-        solutions = [solve(rule, self._binding(rule, row), self._dialect) for row in rows]
+        solutions = [solve_exactly(rule, self._binding(rule, row), self._dialect) for row in rows]
+        # Steps with the same facts may differ in a leaf, so each one that is still open gets its own row.
+        is_open = np.array([len(solution) < len(rule.variables) for solution in solutions])
+        for at in np.flatnonzero(is_open[which]).tolist():
+            leaves = self._matcher.builtin_leaves(group.nodes[rest[at]])
+            solutions.append(completed(rule, solutions[which[at]], leaves, self._dialect))
+            which[at] = len(solutions) - 1
         for variable in rule.variables:
             if UNBOUND in group.values[variable]:
                 solved = [at for at, solution in enumerate(solutions) if variable in solution]
-                column = np.full(len(rows), UNBOUND, np.int32)
+                column = np.full(len(solutions), UNBOUND, np.int32)
                 self.symbols, column[solved] = self.symbols.extended(
                     solutions[at][variable].text for at in solved
                 )
@@ -125,6 +141,8 @@ class BuiltinChecker:
 
     def _note_trust(self, group: Instances, comparison: Comparison, instance: int) -> None:
         ground = comparison.substitute(lambda term: Constant(self.symbols[group.values[term][instance]]))
+        if any(map(is_record, (ground.left, ground.right))):
+            return  # the leaf shows which record is unknown
         functions = [
             it for side in (ground.left, ground.right) for it in _unknown_functions(side, self._dialect)
         ]

@@ -48,7 +48,7 @@ def _builtins(group: Instances) -> list[Builtin]:
 def _leaves(instances: Sequence[Instances], forms: dict[Literal, int], node_count: int) -> _Leaves:
     """Adds the forms that are new."""
     blocks, start, used = [np.empty(0, np.int32)], np.empty(node_count, np.int64), 0
-    for group in instances:
+    for group in filter(_builtins, instances):
         columns = []
         for builtin in _builtins(group):
             columns.append(

@@ -92,7 +92,10 @@ def integers(
         operation = _ARITHMETIC[expression.function]
         # In floats an overflow is large rather than wrapped, and a division by zero is not finite.
         fits = np.abs(operation(left.astype(np.float64), right.astype(np.float64))) < _BOUNDS[dialect]
-        return np.where(fits & is_integer(left) & is_integer(right), operation(left, right), _OTHER)
+        result = operation(left, right)
+        if dialect is Dialect.SOUFFLE and expression.word.kind != "number":
+            fits &= (result >= 0) & (expression.word.kind != "float")  # an unsigned one would wrap
+        return np.where(fits & is_integer(left) & is_integer(right), result, _OTHER)
 
 
 def is_integer(numbers: Longs) -> Flags:

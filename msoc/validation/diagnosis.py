@@ -5,17 +5,20 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
+from unicodedata import normalize
 
-from msoc.datalog.builtins import holds, solve
+from msoc.datalog.builtins import holds
 from msoc.datalog.lowering import variables_in, with_parameters
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
+from msoc.datalog.values import Null, known_value
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, suggestion
 from msoc.proofs.dag import ABSENT, first_proof_with
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 from msoc.validation.citations import OMITTED, Candidate
+from msoc.validation.completion import completed
 from msoc.validation.rule_tables import BY_PREDICATE
 from msoc.validation.step_matching import StepMatcher
 
@@ -32,12 +35,12 @@ def invalid_node(
     proofs: Proofs, node: int, reason: str, *notes: str, proof: int | None = None
 ) -> InvalidNode:
     proof = first_proof_with(proofs, node) if proof is None else proof
-    error = InvalidNode(Diagnostic(f"{_place(proofs, proof)}: {reason}", notes=notes))
+    error = InvalidNode(Diagnostic(f"{place_of(proofs, proof)}: {reason}", notes=notes))
     error.node, error.proof, error.reason = node, proof, reason
     return error
 
 
-def _place(proofs: Proofs, proof: int) -> str:
+def place_of(proofs: Proofs, proof: int) -> str:
     conclusion = show_literal(proofs.fact(proofs.roots[proof]), proofs.dialect)
     return f"{proofs.name}: proof {proof}, for {conclusion}"
 
@@ -88,7 +91,7 @@ class _Misfit:
             return self._unsupported(unsupported[0], f"rule `{unsupported[0].name}`")
         _, reason, rule = max(map(self._failure, candidates), key=lambda failure: failure.progress)
         notes = [f"rule `{rule.name}`: {self._show_rule(rule)}", *self._given_premises()]
-        if others := list(dict.fromkeys(f"`{other.name}`" for other in rules if other is not rule)):
+        if others := list(dict.fromkeys(f"`{other.name}`" for other in rules if other.name != rule.name)):
             notes.append(f"other rules that do not fit either: {_abridged(others)}")
         if not self._matcher.steps.is_bound:
             readings = self._proofs.citations[self._proofs.rule[self._node]].readings
@@ -99,7 +102,7 @@ class _Misfit:
         return self._invalid(f"{self._shown} does not follow by rule `{rule.name}`: {reason}", *notes)
 
     def _failure(self, candidate: Candidate) -> _Failure:
-        rule = self._program.rules[candidate.rule]
+        rule = self._matcher.rule(candidate.rule)
         if (binding := match(rule.head, self._fact)) is None:
             return _Failure(0, f"its head is {self._show(rule.head)}", rule)
         if candidate.premise_count != len(self._premises):
@@ -126,7 +129,13 @@ class _Misfit:
         return _Failure(2 + self._program.max_body, next(self._false_builtins(rule, binding)), rule)
 
     def _false_builtins(self, rule: Rule, binding: dict[Variable, Constant]) -> Iterator[str]:
-        binding = solve(rule, binding, self._program.dialect)
+        for variable in rule.existentials:
+            if not isinstance(known_value(value := binding[variable]), Null):
+                yield f"`{variable.name}` must be a null, such as _:1, but is {value.text}"
+            if list(binding.values()).count(value) > 1:
+                yield f"`{variable.name}` must be a new null, but another variable is {value.text} too"
+        leaves = self._matcher.builtin_leaves(self._node)
+        binding = completed(rule, binding, leaves, self._program.dialect)
         instances = {literal: instance(literal, binding) for literal in rule.body}
         for literal, ground in instances.items():
             is_test = isinstance(ground, Comparison) and not variables_in(ground.arguments)
@@ -141,9 +150,8 @@ class _Misfit:
         rules = self._program.rules
         if not citation.readings:
             names = suggestion(citation.name or "", self._program.rule_index)
-            notes = names if rules else ("there are no rules at all: the file may not list its own",)
             return self._invalid(
-                f"{self._shown} cites the rule `{citation.name}`, which the program lacks", *notes
+                f"{self._shown} cites the rule `{citation.name}`, which the program lacks", *names
             )
         cited = next(
             (it for it in citation.readings if match(it.head, self._fact) is not None), citation.readings[0]
@@ -156,13 +164,18 @@ class _Misfit:
         texts = {self._show_rule(rule): rule for rule in similar}
         nearest = difflib.get_close_matches(text, texts, 1, cutoff=0)
         notes = tuple(f"the nearest is `{texts[it].name}`: {it}" for it in nearest)
+        if any(normalize("NFC", it) == normalize("NFC", text) for it in nearest):
+            notes += ("they differ only in Unicode normalisation: one has a letter and its accent apart",)
         return self._invalid(f"{self._shown} cites a rule that the program lacks: {text}", *notes)
 
     def _unsupported(self, rule: Rule, called: str) -> InputError:
-        place = _place(self._proofs, first_proof_with(self._proofs, self._node))
+        place = place_of(self._proofs, first_proof_with(self._proofs, self._node))
         reason = f"{self._shown} uses {called}, which has {rule.unsupported}; msoc cannot check such a step"
         written = " ".join(rule.span.text.split()) if rule.span else self._show_rule(rule)
-        return InputError(Diagnostic(f"{place}: {reason}", notes=(f"the rule: {written}",)))
+        notes = [f"the rule{f' at {rule.span}' if rule.span else ''}: {written}"]
+        if unset := [it.name for it in rule.variables if it.name.startswith("$")]:
+            notes.append(f"give its value as Nemo got it: --param {unset[0][1:]}=VALUE")
+        return InputError(Diagnostic(f"{place}: {reason}", notes=tuple(notes)))
 
     def _given_premises(self) -> Iterator[str]:
         facts = ["(none)" if it == ABSENT else self._show(self._proofs.fact(it)) for it in self._premises]

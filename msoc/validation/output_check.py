@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from threading import Lock
 from typing import NamedTuple, cast
 
 import numpy as np
 
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Comparison, Negation
 from msoc.errors import InvalidProof
-from msoc.kernels.jit import Ints, kernel
+from msoc.kernels.jit import Flags, Ints, kernel
 from msoc.proofs.build import ProofBuilder
-from msoc.proofs.dag import Dag, dag_of, first_proof_with, put_fact_of, visit
+from msoc.proofs.dag import Dag, dag_of, first_proof_with, nodes_below, put_fact_of, visit
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag
 from msoc.validation.builtin_instances import grouped
 from msoc.validation.bulk_comparisons import Truth, truths
 from msoc.validation.diagnosis import InvalidNode, invalid_node
+from msoc.validation.replayed_steps import check_replayed_steps
 
 _UNKNOWN = -1
 """The number of a fact that the input lacks."""
@@ -30,8 +32,9 @@ _NO_LEAF = -2
 def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None:
     """Raise `InvalidProof` unless each validated output has its input's fact and only its input's leaves.
 
-    A fact that the output's program states and a comparison that is true need not come from the input. With
-    `pooled`, a leaf may come from any proof of the input, which must then be validated too.
+    A fact that the output's program states and a comparison that is true need not come from the input, and a
+    negation or an aggregate may follow from the input's. With `pooled`, a leaf may come from any proof of the
+    input, which must then be validated too.
     """
     if len(output) != len(input):
         raise InvalidProof(f"{output.name} holds {len(output)} proofs, but {input.name} holds {len(input)}")
@@ -44,13 +47,43 @@ def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None
     needs[true] = _NO_LEAF
     if output.program is not None and (stated := _stated_facts(output.program)):
         needs[stated.find(*stated.translated(output)) >= 0] = _NO_LEAF
-    if not pooled and (len(input) > 1 or input.program is None):
-        last_supplier = np.zeros(leaves.count, np.int32)
-        proof, node = _first_foreign_leaf(_side(input, leaves.numbers), _side(output, needs), last_supplier)
-        if node >= 0:
-            raise _foreign_leaf(output, node, proof)
-    elif len(foreign := (needs == _UNKNOWN).nonzero()[0]):  # validation left only what the roots reach
-        raise _foreign_leaf(output, int(foreign[0]), first_proof_with(output, foreign[0]))
+    is_separate = not pooled and (len(input) > 1 or input.program is None)
+
+    def first_foreign_leaf() -> tuple[int, int]:
+        if is_separate:
+            last_supplier = np.zeros(leaves.count, np.int32)
+            return _first_foreign_leaf(_side(input, leaves.numbers), _side(output, needs), last_supplier)
+        foreign = (needs == _UNKNOWN).nonzero()[0]  # validation left only what the roots reach
+        return (first_proof_with(output, foreign[0]), int(foreign[0])) if len(foreign) else (-1, -1)
+
+    proof, node = first_foreign_leaf()
+    if node >= 0 and output.program and not isinstance(output.fact(node), Atom):
+        is_assumed = np.array([not isinstance(it, Atom) for it in output.forms])[output.form] & (
+            needs != _NO_LEAF
+        )
+        _check_assumptions(output, input, is_assumed, pooled)
+        needs[is_assumed] = _NO_LEAF
+        proof, node = first_foreign_leaf()
+    if node >= 0:
+        raise _foreign_leaf(output, node, proof)
+    check_replayed_steps(output, input)
+
+
+def _check_assumptions(output: Proofs, input: Proofs, is_assumed: Flags, pooled: bool) -> None:
+    """The slow way, for outputs with a built-in leaf that the input does not have letter for letter."""
+    from msoc.validation.assumptions import Assumptions
+
+    assert output.program
+    assumptions, input_fact, output_fact = Assumptions(output.program), cache(input.fact), cache(output.fact)
+    for part in [slice(None)] if pooled else [slice(at, at + 1) for at in range(len(input))]:
+        nodes = nodes_below(output, output.roots[part])[0]
+        if assumed := nodes[is_assumed[nodes]].tolist():
+            given = assumptions.given(map(input_fact, nodes_below(input, input.roots[part])[0].tolist()))
+            for node in assumed:
+                if not given.implies(output_fact(node)):
+                    raise _foreign_leaf(
+                        output, node, first_proof_with(output, node) if pooled else part.start
+                    )
 
 
 def _other_root(output: Proofs, input: Proofs, proof: int) -> InvalidNode:
@@ -66,13 +99,15 @@ def _foreign_leaf(output: Proofs, node: int, proof: int) -> InvalidNode:
         reason = f"the leaf {shown} is neither a leaf of the input proof nor a fact that the program states"
     elif isinstance(fact, Negation):
         reason = f"the negated atom {shown} is not a leaf of the input proof"
+    elif aggregate_of(fact):
+        reason = f"the aggregate {shown} is not a leaf of the input proof"
     else:
         reason = f"the comparison {shown} cannot be evaluated, and is not a leaf of the input proof"
     return invalid_node(output, node, reason, proof=proof)
 
 
 def _comparisons(proofs: Proofs) -> tuple[bool, Ints]:
-    """Whether any comparison has to be trusted, and the leaves with those that are true."""
+    """Whether any comparison has to be trusted, and the leaves with those that validation found true."""
     dialect = proofs.program.dialect if proofs.program else proofs.dialect
     is_comparison = [isinstance(form, Comparison) for form in proofs.forms]
     if not any(is_comparison):
@@ -82,7 +117,7 @@ def _comparisons(proofs: Proofs) -> tuple[bool, Ints]:
     for number, nodes in grouped(leaves, proofs.form):
         form, start = cast(Comparison, proofs.forms[number]), proofs.arg_start[nodes]
         values = {variable: proofs.args[start + at] for at, variable in enumerate(form.arguments)}
-        true.append(nodes[truths(form, values, len(nodes), proofs.symbols, dialect) == Truth.TRUE])
+        true.append(nodes[truths(form, values, len(nodes), proofs.symbols, dialect) != Truth.TRUSTED])
     return sum(map(len, true)) < len(leaves), np.concatenate(true)
 
 

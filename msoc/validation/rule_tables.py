@@ -52,7 +52,11 @@ class ProgramTables:
         self.citations = tuple(Citation(rule.name, (rule,)) for rule in program.rules)
         self.constants = Symbols.of(constant.text for constant in program.constants)
         self.max_variables = max((len(rule.variables) for rule in program.rules), default=0)
-        self.has_builtins = [not all(isinstance(it, Atom) for it in rule.body) for rule in program.rules]
+        self.has_conditions = [
+            bool(rule.existentials) or not all(isinstance(it, Atom) for it in rule.body)
+            for rule in program.rules
+        ]
+        """For each rule: whether a step needs more than to match."""
         self.forms: dict[Literal, int] = {}
         self.patterns = self._patterns()
 

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Literal
+from msoc.datalog.words import rule_with_bits
 from msoc.kernels.jit import Flags, Ints, inlined, kernel
 from msoc.proofs.dag import ABSENT, Dag, dag_of
 from msoc.proofs.model import NO_RULE, Proofs
@@ -60,8 +61,9 @@ class Matches(NamedTuple):
 
 
 class StepMatcher:
-    def __init__(self, proofs: Proofs, program: Program) -> None:
-        self.proofs, self.program = proofs, program
+    def __init__(self, proofs: Proofs, program: Program, bits: int | None = None) -> None:
+        """`bits` is the word size to assume, where the program leaves it open."""
+        self.proofs, self.program, self._bits = proofs, program, bits
         self.tables = tables = tables_of(program)
         is_bound = proofs.program is program
         self.readings = (
@@ -94,6 +96,15 @@ class StepMatcher:
         """Give each step its first untried candidate that fits. Return the first node that has none."""
         misfit = _match(self.steps, self.proofs.roots, self.matches)
         return misfit if misfit < self.proofs.node_count else None
+
+    def rule(self, number: int) -> Rule:
+        rule = self.program.rules[number]
+        return rule_with_bits(rule, self._bits) if self._bits else rule
+
+    def builtin_leaves(self, node: int) -> list[Literal]:
+        """Those that the file gives this step."""
+        children = (child for child in self.proofs.children_of(node).tolist() if child != ABSENT)
+        return [self.proofs.fact(it) for it in children if self.steps.is_builtin[self.proofs.form[it]]]
 
     def bindings(self, candidate: int, nodes: Ints) -> Ints:
         """For each variable of the rule, a row with its value in each of these steps, or `UNBOUND`."""

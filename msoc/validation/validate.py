@@ -7,13 +7,18 @@ from itertools import chain, count
 
 import numpy as np
 
+from msoc.datalog.lowering import with_parameters
+from msoc.datalog.nemo.reader import given_parameters
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program, Rule, named
+from msoc.datalog.words import with_word_size, word_sizes
 from msoc.kernels.jit import Ints
 from msoc.proofs.dag import ABSENT
 from msoc.proofs.model import Proofs
+from msoc.validation.axioms import with_hidden_steps
 from msoc.validation.builtin_instances import BuiltinChecker
 from msoc.validation.builtin_leaves import with_leaves
-from msoc.validation.diagnosis import misfit_error
+from msoc.validation.diagnosis import InvalidNode, misfit_error
 from msoc.validation.step_matching import StepMatcher
 
 
@@ -31,11 +36,48 @@ def validate(proofs: Proofs, program: Program) -> Proofs:
 def validate_with_map(proofs: Proofs, program: Program) -> tuple[Proofs, Ints]:
     """Also each old node's new number, or -1. Nodes keep their numbers unless some are added or dropped."""
     validated, renumbered = _validated(proofs, program)
-    return validated, np.arange(proofs.node_count, dtype=np.int32) if renumbered is None else renumbered
+    return validated, _or_identity(renumbered, proofs)
+
+
+def with_derived_leaves(proofs: Proofs) -> tuple[Proofs, Ints]:
+    """Validated proofs, with steps for the leaves that an engine shows as given although a rule derived them.
+
+    Also each old node's new number. `validate` does this itself for proofs that are not yet bound.
+    """
+    derived, renumbered = _with_derived_leaves(proofs, None)
+    return derived, _or_identity(renumbered, proofs)
+
+
+def _or_identity(renumbered: Ints | None, proofs: Proofs) -> Ints:
+    return np.arange(proofs.node_count, dtype=np.int32) if renumbered is None else renumbered
 
 
 def _validated(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
-    matcher = StepMatcher(proofs, program)
+    valid, renumbered = _for_either_word_size(proofs, program)
+    return (valid, renumbered) if proofs.program is program else _with_derived_leaves(valid, renumbered)
+
+
+def _with_derived_leaves(valid: Proofs, renumbered: Ints | None) -> tuple[Proofs, Ints | None]:
+    if not (found := with_hidden_steps(valid)):
+        return valid, renumbered
+    assert valid.program
+    derived, last = _for_either_word_size(found[0], valid.program)
+    moved = found[1] if last is None else last[found[1]]
+    return derived, moved if renumbered is None else np.append(moved, np.int32(ABSENT))[renumbered]
+
+
+def _for_either_word_size(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
+    errors = []
+    for bits in word_sizes(program):
+        try:
+            return _matched(StepMatcher(proofs, program, bits))
+        except InvalidNode as error:
+            errors.append(error)
+    raise max(errors, key=lambda error: error.node)
+
+
+def _matched(matcher: StepMatcher) -> tuple[Proofs, Ints | None]:
+    proofs, program = matcher.proofs, matcher.program
     builtins = BuiltinChecker(matcher)
     misfit = matcher.match()
     while not builtins.check_new_matches():
@@ -69,7 +111,7 @@ def _warn_of_trust(functions: dict[str, Rule]) -> None:
         logging.getLogger("msoc").warning(message, function, rule.name)
 
 
-def cited_program(proofs: Proofs) -> Program:
+def cited_program(proofs: Proofs, options: EngineOptions = NO_OPTIONS) -> Program:
     """The rules and facts that the file itself lists. A rule without a name gets its position as one."""
     if proofs.program is not None:
         return proofs.program
@@ -86,4 +128,7 @@ def cited_program(proofs: Proofs) -> Program:
                 break
         taken |= names
         rules += members
-    return Program(tuple(rules), proofs.stated or (), proofs.dialect)
+    parameters = given_parameters(options.parameters)
+    with_values = tuple(with_parameters(rule, parameters) for rule in rules)
+    program = Program(with_values, proofs.stated or (), proofs.dialect, parameters=parameters)
+    return with_word_size(program, options.word_size)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from msoc.datalog.builtins import holds, solve
 from msoc.datalog.load import parse_fact
-from msoc.datalog.matching import match
+from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Variable
@@ -45,10 +45,6 @@ def random_rule(random):
     return f"{heads} :- {', '.join(body)} ." if body else f"{heads} ."
 
 
-def instance(literal, binding):
-    return literal.substitute(lambda term: binding.get(term, term))
-
-
 def random_tree(random, program, fact, depth):
     """Steps are instances of their rules, but their comparisons may be false, and a few are damaged."""
     rules = [rule for rule in program.rules if match(rule.head, fact) is not None]
@@ -69,14 +65,21 @@ def random_tree(random, program, fact, depth):
 def checked(tree, program):
     """The validated tree, or None."""
     if tree.rule is None:
-        return tree
+        return as_given(tree.fact, program)
     premises = [checked(child, program) for child in tree.children if child.fact != "19 = 20"]
     if None in premises:
         return None
     for rule in program.rules:
         if tree.rule.name in (None, rule.name, rule.group) and (found := applied(rule, tree.fact, premises)):
             return found
-    return Tree(tree.fact) if tree.rule == Citation() and not premises else None
+    return as_given(tree.fact, program) if tree.rule == Citation() and not premises else None
+
+
+def as_given(fact, program):
+    """A leaf is a step where a named fact states it, or else a rule derives it from true comparisons."""
+    rules = [rule for rule in program.rules if all(isinstance(it, Comparison) for it in rule.body)]
+    steps = (applied(rule, fact, []) for rule in sorted(rules, key=lambda rule: bool(rule.body)))
+    return next(filter(None, steps), Tree(fact))
 
 
 def applied(rule, fact, premises):

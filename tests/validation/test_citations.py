@@ -48,9 +48,9 @@ def test_a_rule_whose_comparison_is_false_does_not_fit():
     assert [tree.rule for tree in trees_of(validate(proofs, PROGRAM))] == ["2", "1", "2"]
 
 
-def test_only_a_node_that_cites_nothing_can_turn_out_a_leaf_or_a_named_fact():
+def test_a_node_that_cites_nothing_can_turn_out_a_leaf_or_a_named_fact():
     proofs = proofs_of(Tree("q(s)", Citation()), Tree("q(t)", Citation()), Tree("q(s)"))
-    assert trees_of(validate(proofs, PROGRAM)) == [Tree("q(s)", "seed"), Tree("q(t)"), Tree("q(s)")]
+    assert trees_of(validate(proofs, PROGRAM)) == [Tree("q(s)", "seed"), Tree("q(t)"), Tree("q(s)", "seed")]
     with pytest.raises(InvalidProof, match=r"its head is q\(s\)"):
         validate(proofs_of(Tree("q(t)", "seed")), PROGRAM)
 

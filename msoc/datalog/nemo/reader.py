@@ -30,8 +30,13 @@ _OLD_SOURCE = re.compile(
 def read_program(source: Source, start: int, end: int | None, parameters: Mapping[str, str]) -> Program:
     statements: list[Node] = syntax.PROGRAM.parse(source, "start", start, end).children
     reader = _ProgramReader(source, whole_file=end is None)
-    reader.terms.given = {f"${name}": _given_value(name, text) for name, text in parameters.items()}
+    reader.terms.given = given_parameters(parameters)
     return reader.read(statements)
+
+
+def given_parameters(parameters: Mapping[str, str]) -> dict[str, Expression]:
+    """Those of a command line, by their names with `$`."""
+    return {f"${name.removeprefix('$')}": _given_value(name, str(text)) for name, text in parameters.items()}
 
 
 def _given_value(name: str, text: str) -> Expression:

@@ -1,0 +1,190 @@
+"""Steps that an engine shows as given facts.
+
+Engines load a named fact as data. Soufflé prints what a rule without positive atoms derives as an axiom, and
+Nemo may merge a rule over one imported atom into the import. Each such leaf becomes a step again.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.datalog.builtins import is_trusted, solve_exactly
+from msoc.datalog.literals import is_assumed, variables_in
+from msoc.datalog.matching import instance, match
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import Atom, Literal
+from msoc.errors import Diagnostic, InputError
+from msoc.kernels import rows
+from msoc.kernels.jit import Ints
+from msoc.proofs.batch import concatenate
+from msoc.proofs.build import ProofBuilder
+from msoc.proofs.dag import first_proof_with
+from msoc.proofs.model import NO_RULE, Proofs
+from msoc.validation.citations import atoms_of
+from msoc.validation.completion import completed, is_refuted, with_inverses
+from msoc.validation.diagnosis import place_of
+
+
+class _Step(NamedTuple):
+    rule: int
+    leaves: tuple[Literal, ...]
+    """One for each position of the body. A column that the head drops is still a variable."""
+
+
+class _Hidden:
+    """The rules of a program whose steps an engine may hide, by the predicate of their head."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.rules: dict[str, list[int]] = defaultdict(list)
+        for number, rule in enumerate(program.rules):
+            if (
+                not rule.unsupported
+                and not rule.is_replayed
+                and (not atoms_of(rule) or self._may_merge(rule))
+            ):
+                self.rules[rule.head.predicate].append(number)
+
+    def _may_merge(self, rule: Rule) -> bool:
+        atom, *others = atoms_of(rule)
+        return (
+            self.program.dialect is Dialect.NEMO
+            and atom.predicate in self.program.imported
+            and atom.predicate not in self.program.outputs
+            and atom.predicate != rule.head.predicate
+            and not others
+            and not any(map(is_assumed, rule.body))
+        )
+
+    @cached_property
+    def stated(self) -> frozenset[Atom]:
+        return frozenset(fact for fact in self.program.facts if fact.predicate in self.rules)
+
+    def steps_to(self, fact: Atom) -> list[_Step]:
+        """The steps that may have derived this fact."""
+        steps, dialect = [], self.program.dialect
+        for number in self.rules[fact.predicate]:
+            rule = self.program.rules[number]
+            if (binding := match(rule.head, fact)) is None:
+                continue
+            if atoms_of(rule):
+                binding = with_inverses(rule, solve_exactly(rule, binding, dialect), dialect)
+            elif len(binding := completed(rule, binding, (), dialect)) < len(rule.variables):
+                continue
+            if not is_refuted(rule, binding, dialect):
+                steps.append(_Step(number, tuple(instance(literal, binding) for literal in rule.body)))
+        return steps
+
+
+@lru_cache(maxsize=32)
+def _hidden(program: Program) -> _Hidden:
+    return _Hidden(program)
+
+
+def with_hidden_steps(proofs: Proofs) -> tuple[Proofs, Ints] | None:
+    """Validated proofs with such leaves as steps, and each old node's new number. None if there are none.
+
+    The result is bound, but has to be validated again. Raises `InputError` for a fact of an engine's proof
+    that is surely derived, but not known how.
+    """
+    assert proofs.program
+    hidden = _hidden(proofs.program)
+    if not hidden.rules:
+        return None
+    is_suspect = np.array([isinstance(it, Atom) and it.predicate in hidden.rules for it in proofs.forms])
+    leaves = np.flatnonzero(is_suspect[proofs.form] & (proofs.rule == NO_RULE)).tolist()
+    chooser = _Chooser(proofs, hidden)
+    steps = {node: step for node in leaves if (step := chooser.step_at(node))}
+    return _with_steps(proofs, steps) if steps else None
+
+
+class _Chooser:
+    def __init__(self, proofs: Proofs, hidden: _Hidden) -> None:
+        self._proofs, self._hidden, self._program = proofs, hidden, hidden.program
+        self._doubted: set[str] = set()
+
+    def step_at(self, node: int) -> _Step | None:
+        proofs, program = self._proofs, self._program
+        fact = proofs.fact(node)
+        assert isinstance(fact, Atom)
+        steps = self._hidden.steps_to(fact)
+        if named := [step for step in steps if not step.leaves]:
+            return named[0]
+        if not steps or fact in self._hidden.stated:
+            return None
+        if certain := [step for step in steps if not any(map(self._is_doubtful, step.leaves))]:
+            return None if fact.predicate in program.imported else certain[0]
+        if program.dialect is Dialect.NEMO and proofs.format != "souffle":  # Nemo shows the others as steps
+            steps = [step for step in steps if atoms_of(program.rules[step.rule])]
+        if steps and fact.predicate in program.imported:
+            self._doubt(fact, steps[0])
+        elif len({step.leaves for step in steps}) == 1 and _is_ground(steps[0]):
+            return steps[0]
+        elif steps and proofs.format in ("nemo", "souffle"):
+            raise self._lost(node, steps)
+        return None
+
+    def _is_doubtful(self, leaf: Literal) -> bool:
+        is_open = isinstance(leaf, Atom) or bool(variables_in(leaf.arguments))
+        return is_open or is_trusted(leaf, self._program.dialect)
+
+    def _doubt(self, fact: Atom, step: _Step) -> None:
+        if fact.predicate not in self._doubted:
+            self._doubted.add(fact.predicate)
+            logging.getLogger("msoc").warning(
+                "%s: %s is shown as given, but the engine would show it so too if rule `%s` derived it",
+                self._proofs.name,
+                show_literal(fact, self._program.dialect),
+                self._program.rules[step.rule].name,
+            )
+
+    def _lost(self, node: int, steps: list[_Step]) -> InputError:
+        proofs, dialect = self._proofs, self._program.dialect
+        rules = [self._program.rules[step.rule] for step in steps]
+        names = " or ".join(f"`{rule.name}`" for rule in rules[:5])
+        lost = "which" if len(rules) > 1 else f"the values of {show_literal(_premise(steps[0]), dialect)}"
+        message = (
+            f"{place_of(proofs, first_proof_with(proofs, node))}: the engine shows "
+            f"{show_literal(proofs.fact(node), dialect)} as given, but rule {names} derived it, "
+            f"and the proof does not say {lost}"
+        )
+        imports = dict.fromkeys(atom.predicate for rule in rules for atom in atoms_of(rule))
+        advice = (
+            f"Nemo merged the rule into an import; `@output {', '.join(imports)} .` makes it keep the step"
+        )
+        return InputError(Diagnostic(message, rules[0].span, (advice,) if imports else ()))
+
+
+def _is_ground(step: _Step) -> bool:
+    return not any(variables_in(leaf.arguments) for leaf in step.leaves)
+
+
+def _premise(step: _Step) -> Literal:
+    return next(leaf for leaf in step.leaves if isinstance(leaf, Atom))
+
+
+def _with_steps(proofs: Proofs, steps: dict[int, _Step]) -> tuple[Proofs, Ints]:
+    """The new leaves come before all other nodes."""
+    builder = ProofBuilder()
+    leaves = [leaf for step in steps.values() for leaf in step.leaves]
+    numbers = {leaf: builder.leaf(leaf) for leaf in dict.fromkeys(leaves)}
+    added = builder.build([], program=proofs.program)
+    whole = concatenate([replace(proofs, **{key: getattr(added, key) for key in _DAG_FIELDS}), proofs])
+    nodes = np.fromiter(steps, np.int32) + len(numbers)
+    rule, sizes = whole.rule.copy(), np.diff(whole.child_start)
+    rule[nodes] = [step.rule for step in steps.values()]
+    sizes[nodes] = [len(step.leaves) for step in steps.values()]
+    places = np.repeat(whole.child_start[nodes], sizes[nodes])
+    children = np.insert(whole.children, places, np.array([numbers[leaf] for leaf in leaves], np.int32))
+    renumbered = np.arange(len(numbers), whole.node_count, dtype=np.int32)
+    return whole.replaced(rule=rule, child_start=rows.starts(sizes), children=children), renumbered
+
+
+_DAG_FIELDS = ("symbols", "forms", "form", "rule", "arg_start", "args", "child_start", "children", "roots")

@@ -1,0 +1,115 @@
+"""Steps whose premises do not justify them: those that invent a null, and those of Nemo's aggregates.
+
+An output may have such a step only where its input has one too.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.datalog.isomorphism import embeddings
+from msoc.datalog.literals import variables_in
+from msoc.datalog.matching import match, rule_key
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Constant, Literal, Term
+from msoc.proofs.model import Proofs
+from msoc.validation.citations import atoms_of
+from msoc.validation.diagnosis import invalid_node
+
+
+class _Step(NamedTuple):
+    node: int
+    fact: Literal
+    rule: Rule
+
+    @property
+    def nulls(self) -> list[Term]:
+        pairs = zip(self.rule.head.arguments, self.fact.arguments, strict=True)
+        return [value for term, value in pairs if term in self.rule.existentials]
+
+
+@lru_cache(maxsize=32)
+def _has_replayed(program: Program) -> bool:
+    return any(rule.is_replayed for rule in program.rules)
+
+
+def check_replayed_steps(output: Proofs, input: Proofs) -> None:
+    """The output must be validated."""
+    program = output.program
+    if not program or not _has_replayed(program):
+        return
+    inventing, aggregating = defaultdict(list), defaultdict(list)
+    for step in _replayed_steps(input):
+        aggregating[step.fact.arguments].append(step)
+        for null in step.nulls:
+            inventing[null].append(step)
+    doubted: dict[str, None] = {}
+    for step in _replayed_steps(output):
+        name, shown = step.rule.name, show_literal(step.fact)
+        for null in step.nulls:
+            if not any(_invents_alike(step, given, program) for given in inventing[null]):
+                assert isinstance(null, Constant)
+                reason = f"rule `{name}` invents {null.text} in {shown}, but not in the input proof"
+                raise invalid_node(output, step.node, reason)
+        if not step.nulls:
+            verdicts = {_aggregates_alike(step.rule, it.rule) for it in aggregating[step.fact.arguments]}
+            if verdicts <= {False}:
+                reason = (
+                    f"the input proof does not derive {shown} by an aggregate over the body of rule `{name}`"
+                )
+                raise invalid_node(output, step.node, reason)
+            if True not in verdicts:
+                doubted[name] = None
+    for name in doubted:
+        message = "the input has the aggregate of rule `%s` over other predicates, which are taken to agree"
+        logging.getLogger("msoc").warning(message, name)
+
+
+def _replayed_steps(proofs: Proofs) -> Iterator[_Step]:
+    cited = [[it for it in citation.readings if it.is_replayed] for citation in proofs.citations]
+    for node in np.flatnonzero(np.array([*map(bool, cited), False])[proofs.rule]).tolist():
+        fact = proofs.fact(node)
+        for rule in cited[proofs.rule[node]]:
+            # The predicate at a root may have been given its name in the original.
+            if match(Atom("", rule.head.arguments), Atom("", fact.arguments)) is not None:
+                yield _Step(node, fact, rule)
+
+
+def _invents_alike(step: _Step, given: _Step, program: Program) -> bool:
+    """Whether both steps are by one rule, which may have been rewritten, and say the same of the null."""
+    ours, theirs = (sorted(map(repr, it.fact.arguments)) for it in (step, given))
+    if len(ours) == len(theirs) and ours != theirs:
+        return False
+    if twins := _rules_like(given.rule, program):
+        return step.rule in twins
+    if given.rule.head.predicate in program.derived:
+        return step.rule.head.predicate == given.rule.head.predicate
+    return ours == theirs
+
+
+@lru_cache(maxsize=256)
+def _rules_like(rule: Rule, program: Program) -> list[Rule]:
+    """The existential rules that have its text or else, unless that is just a position, its name."""
+    existential = [it for it in program.rules if it.existentials]
+    same_text = [it for it in existential if rule_key(it) == rule_key(rule)]
+    return same_text or [it for it in existential if it.name == rule.name and not it.name[0].isdigit()]
+
+
+@lru_cache(maxsize=256)
+def _aggregates_alike(rule: Rule, given: Rule) -> bool | None:
+    """Whether a group has the same matches under both. None if that depends on what other rules derive."""
+    ours, theirs = ((Atom("", it.head.arguments), *dict.fromkeys(it.body)) for it in (rule, given))
+    for places in embeddings(ours, theirs):
+        # What speaks only of the group, such as a magic guard, keeps all of its matches or none.
+        others = (literal for place, literal in enumerate(theirs) if place not in places)
+        if all(set(variables_in(it.arguments)) <= set(given.head.arguments) for it in others):
+            return True
+    own, other = ({atom.predicate for atom in atoms_of(it)} for it in (rule, given))
+    return False if given.existentials or own <= other or other <= own else None
