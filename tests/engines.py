@@ -10,6 +10,26 @@ from msoc.compiler.cache import compile_spec
 from msoc.limits import DEFAULT_LIMITS
 from msoc.reference import query as reference_query
 from msoc.reference.transform import transform
+from msoc.spec.faults import Fault
+
+STAGES = (
+    {Fault.TWO_RULES, Fault.TWO_CHILDREN, Fault.TWO_ARGUMENTS},
+    {Fault.NO_ROOT},
+    {Fault.TWO_ROOTS},
+    {Fault.EXTRA_CHILD, Fault.MISSING_CHILD, Fault.LEAF_KINDS, Fault.CYCLE},
+    {
+        Fault.MISSING_ARGUMENT,
+        Fault.NOT_AN_INSTANCE,
+        Fault.FALSE_COMPARISON,
+        Fault.FOREIGN_LEAF,
+        Fault.WRONG_ROOT,
+    },
+)
+
+
+def stage_of(error):
+    """The faults of which an engine may report any, where it could report this one."""
+    return next(stage for stage in STAGES if error.fault in stage)
 
 
 class Engine(NamedTuple):

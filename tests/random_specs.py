@@ -13,6 +13,14 @@ from tests.random_formulas import FormulaWriter
 # For each node x, each of these holds for just one y.
 PARTNERS = ("x = y", "root(y)", "child(x, y) or root(x) and x = y", "child[1](y, x) or leaf(x) and x = y")
 
+# Each of these pairs some nodes u with a node v, and no node twice.
+SWAPS = (
+    "child[1](v, u) and leaf(v)",
+    "exists p. child[1](u, p) and child[2](v, p)",
+    "exists p, q. child[2](u, p) and child[1](q, p) and child[1](v, q)",
+    "root(u) and leaf(v) and v < u and not exists p. left(p, v)",
+)
+
 
 @dataclass
 class Clause:
@@ -33,11 +41,25 @@ class Component:
         return f"component {self.name}({', '.join(self.variables)}) if {self.domain} {{\n{clauses}}}\n"
 
 
+def _swapped(component):
+    """The same output, with each node built on its partner. Children and arguments then lie above it too."""
+
+    def moved(formula, variables):
+        for variable in sorted({*variables} - {"d"}):
+            formula = f"exists n. At(n, {variable}) and exists {variable}. {variable} = n and ({formula})"
+        return formula
+
+    own = component.variables
+    clauses = [replace(it, condition=moved(it.condition, own + it.new)) for it in component.clauses]
+    return replace(component, domain=moved(component.domain, own), clauses=clauses)
+
+
 class SpecWriter:
-    def __init__(self, rng, source, dimension):
+    def __init__(self, rng, source, dimension, swap=None):
         self.rng = rng
         self.source = source
         self.dimension = dimension
+        self.swap = swap
         self.formulas = FormulaWriter(rng, source)
         self.orders = {}
         for rule in source.rules:
@@ -54,6 +76,11 @@ class SpecWriter:
         components = self._right_components()
         for _ in range(mistakes):
             self._spoil(self.rng.choice([components[0], *components]), components)
+        if self.swap:
+            macros += f"def Swap(u, v) := {self.swap};\n"
+            macros += "def Pair(u, v) := Swap(u, v) or Swap(v, u);\n"
+            macros += "def At(u, v) := Pair(u, v) or u = v and not exists w. Pair(u, w);\n"
+            components = map(_swapped, components)
         return macros + "".join(map(str, components))
 
     def _right_components(self):
@@ -98,6 +125,8 @@ class SpecWriter:
     def _arguments(self):
         """All, some or none. The rest are filled in."""
         choices = [("1", ""), ("*", ""), ("*", ""), ("*", "leaf(x) and "), ("2", "rule(x) and ")]
+        if self.swap:  # a leaf would copy the arguments of its partner
+            return [Clause("arg * = d", "leaf(x) and arg[*](x, d)", ("d",))]
         index, guard = self.rng.choice(choices)
         return [Clause(f"arg {index} = d", f"{guard}arg[{index}](x, d)", ("d",))] * (self.rng.random() < 0.7)
 

@@ -13,25 +13,11 @@ from msoc.compiler.translate import Translator
 from msoc.errors import LimitError
 from msoc.runtime.answers import circuit
 from msoc.runtime.answers import passes as answers
-from msoc.spec.faults import Fault, SpecFault
+from msoc.spec.faults import SpecFault
 from msoc.spec.load import parse_query
 from tests import strategies
-from tests.engines import AUTOMATA, REFERENCE
+from tests.engines import AUTOMATA, REFERENCE, STAGES, stage_of
 from tests.outlines import outline
-
-STAGES = (
-    {Fault.TWO_RULES, Fault.TWO_CHILDREN, Fault.TWO_ARGUMENTS},
-    {Fault.NO_ROOT},
-    {Fault.TWO_ROOTS},
-    {Fault.EXTRA_CHILD, Fault.MISSING_CHILD, Fault.LEAF_KINDS, Fault.CYCLE},
-    {
-        Fault.MISSING_ARGUMENT,
-        Fault.NOT_AN_INSTANCE,
-        Fault.FALSE_COMPARISON,
-        Fault.FOREIGN_LEAF,
-        Fault.WRONG_ROOT,
-    },
-)
 
 
 def outcome(engine, spec, proofs):
@@ -39,7 +25,7 @@ def outcome(engine, spec, proofs):
     try:
         output = engine.transform(spec, proofs)
     except SpecFault as error:
-        return next(stage for stage in STAGES if error.fault in stage)
+        return stage_of(error)
     return outline(output), output.node_count
 
 

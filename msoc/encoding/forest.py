@@ -1,10 +1,10 @@
-"""Unfolded proofs, as the binary trees of `alphabet`."""
+"""Proofs as the binary trees of `alphabet`."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from msoc.proofs.model import Proofs
 
 
 class Trees(NamedTuple):
-    """Binary trees, one after another in preorder. The number after the last vertex is the empty tree."""
+    """Binary trees. The number after the last vertex is the empty tree."""
 
     label: Ints
     left: Ints
@@ -26,18 +26,29 @@ class Trees(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
+class SharedForest:
+    """Each node of the DAG has its list once, so a vertex stands for many. Successors still come later."""
+
     proofs: Proofs
     numbers: Ints
     """The proof that each tree unfolds."""
     trees: Trees
     letters: Letters
-    nodes: int
-    """How many of the vertices are nodes."""
 
     @property
     def size(self) -> int:
         return len(self.trees.label)
+
+    def is_constant(self, vertices: Any) -> Any:
+        return self.letters.places[self.trees.label[vertices] >> self.letters.kind_width, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Forest(SharedForest):
+    """Nothing is shared, and the trees stand one after another in preorder."""
+
+    nodes: int
+    """How many of the vertices are nodes."""
 
     def proof_of(self, vertex: int) -> int:
         return int(self.numbers[np.searchsorted(self.trees.start, vertex, "right") - 1])
@@ -57,7 +68,7 @@ class Forest:
     @cached_property
     def _ancestry(self) -> tuple[list[int], list[int]]:
         parent, index = [-1] * (self.size + 1), [0] * (self.size + 1)
-        is_constant = self.letters.places[self.trees.label >> self.letters.kind_width, 0].tolist()
+        is_constant = self.is_constant(slice(None)).tolist()
         successors = zip(self.trees.left.tolist(), self.trees.right.tolist(), strict=True)
         for vertex, (left, right) in enumerate(successors):
             index[vertex] += not is_constant[vertex]

@@ -12,7 +12,7 @@ import numpy as np
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Constant
 from msoc.encoding.alphabet import Alphabet
-from msoc.encoding.forest import Forest, Trees
+from msoc.encoding.forest import Forest, SharedForest, Trees
 from msoc.encoding.shape_table import (
     CHILD,
     OF_PROGRAM,
@@ -27,6 +27,7 @@ from msoc.errors import Diagnostic, LimitError
 from msoc.kernels.interning import intern_row, is_row, with_room
 from msoc.kernels.jit import Ints, inlined, kernel
 from msoc.limits import Limits
+from msoc.proofs.dag import require_room
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.sizes import unfolded_sizes
 
@@ -85,8 +86,7 @@ class Encoder:
         )
         with self._lock:
             table = with_room(lambda room: self._find_shapes(dag, room), self._table.room)
-        _refuse_large(proofs, dag.below[proofs.node_count :], limits)
-        return Unfolding(proofs.replaced(symbols=symbols), dag, table.arrays, table.letters)
+        return Unfolding(proofs.replaced(symbols=symbols), limits, dag, table.arrays, table.letters)
 
     def _find_shapes(self, dag: _Dag, room: int) -> ShapeTable:
         if room > self._table.room:
@@ -98,32 +98,43 @@ class Encoder:
         return table
 
 
-def _refuse_large(proofs: Proofs, tops: Ints, limits: Limits) -> None:
-    too_large = (tops[:, _NODES] > min(limits.max_nodes, _TOO_MANY)) | (tops[:, _VERTICES] == _TOO_MANY)
-    if np.count_nonzero(too_large):
-        number = int(too_large.argmax())
-        root = proofs.roots[number]
-        size = float(unfolded_sizes(proofs)[root])
-        count = f"{size:,.0f}" if size < 2**53 else f"about {size:.2g}" if size < np.inf else "over 1e+308"
-        message = f"{proofs.name}: the proof of {show_literal(proofs.fact(root))} unfolds to {count} nodes"
-        note = f"the limit is {limits.max_nodes:,}; --max-nodes changes it"
-        raise UnfoldingTooLarge(
-            Diagnostic(message, notes=(note if size > limits.max_nodes else "msoc cannot number that many",))
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class Unfolding:
     """A batch that is measured and ready to unfold."""
 
     proofs: Proofs
     """Its symbols include the program's constants, and those that `measure` was asked to add."""
+    limits: Limits
     _dag: _Dag
     _shapes: ShapeArrays
     _letters: Letters
 
+    def vertices(self, numbers: Ints) -> int:
+        """Of these proofs' trees together. It is too low where `too_large` finds one."""
+        return int(self._dag.below[self.proofs.node_count + numbers, _VERTICES].sum(dtype=np.int64))
+
+    def too_large(self, numbers: Ints) -> UnfoldingTooLarge | None:
+        """The error for the first of these proofs that may not be unfolded."""
+        proofs, most = self.proofs, self.limits.max_nodes
+        tops = self._dag.below[proofs.node_count + numbers]
+        too_large = (tops[:, _NODES] > min(most, _TOO_MANY)) | (tops[:, _VERTICES] == _TOO_MANY)
+        if not np.count_nonzero(too_large):
+            return None
+        root = proofs.roots[numbers[too_large.argmax()]]
+        size = float(unfolded_sizes(proofs)[root])
+        count = f"{size:,.0f}" if size < 2**53 else f"about {size:.2g}" if size < np.inf else "over 1e+308"
+        message = f"{proofs.name}: the proof of {show_literal(proofs.fact(root))} unfolds to {count} nodes"
+        note = (
+            f"the limit is {most:,}; --max-nodes changes it"
+            if size > most
+            else "msoc cannot number that many"
+        )
+        return UnfoldingTooLarge(Diagnostic(message, notes=(note,)))
+
     def parts(self, numbers: Ints) -> Iterator[Ints]:
         """These proofs in runs that start within `PART_SIZE` vertices of each other."""
+        if error := self.too_large(numbers):
+            raise error
         if len(numbers) == 1:
             yield numbers
             return
@@ -142,6 +153,18 @@ class Unfolding:
         trees = Trees(label, left, right, item, np.empty(len(numbers) + 1, np.int32))
         _unfold(self._dag, self._shapes, self._letters.kind_width, numbers, trees)
         return Forest(self.proofs, numbers, trees, self._letters, nodes)
+
+    def shared(self, numbers: Ints) -> SharedForest:
+        """Takes time linear in the whole DAG."""
+        dag, count = self._dag, self.proofs.node_count
+        lengths = np.diff(self._shapes.start)[dag.below[:, _SHAPE]]
+        size = int(lengths[:count].sum(dtype=np.int64) + lengths[count + numbers].sum(dtype=np.int64))
+        require_room(self.proofs.name, size + 1)
+        label, left, right, item = np.empty((4, size), np.int32)
+        trees = Trees(label, left, right, item, np.empty(len(numbers) + 1, np.int32))
+        first = size - lengths[:count].cumsum(dtype=np.int32)
+        _share(dag, self._shapes, self._letters.kind_width, numbers, first, trees)
+        return SharedForest(self.proofs, numbers, trees, self._letters)
 
 
 @inlined
@@ -199,10 +222,47 @@ def _unfold(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, tree
     trees.start[len(numbers)] = empty
 
 
+@kernel
+def _share(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, first: Ints, trees: Trees) -> None:
+    """The topmost lists come first. That of each node starts at `first[node]`."""
+    empty, vertex = len(trees.label), 0
+    for index in range(len(numbers) + len(dag.form)):
+        if index < len(numbers):
+            number, trees.start[index] = numbers[index], vertex
+            node, children = len(dag.form) + number, dag.roots[number : number + 1]
+        else:
+            node = len(numbers) + len(dag.form) - 1 - index
+            children = dag.children[dag.child_start[node] : dag.child_start[node + 1]]
+        vertex, entry = _place_constants(dag, shapes, kind_width, trees, node, children, vertex)
+        for position, child in enumerate(children):
+            trees.item[vertex] = child
+            trees.label[vertex] = shapes.entries[entry + position, PLACE] << kind_width | _kind(dag, child)
+            trees.left[vertex] = first[child] if dag.below[child, _VERTICES] else empty
+            trees.right[vertex] = vertex + 1 if position + 1 < len(children) else empty
+            vertex += 1
+    trees.start[len(numbers)] = empty
+
+
 @inlined
 def _place_list(
     dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, children: Ints, vertex: int
 ) -> None:
+    empty = len(trees.label)
+    vertex, entry = _place_constants(dag, shapes, kind_width, trees, node, children, vertex)
+    for index, child in enumerate(children):
+        below = dag.below[child, _VERTICES]
+        trees.item[vertex] = child
+        trees.label[vertex] = shapes.entries[entry + index, PLACE] << kind_width | _kind(dag, child)
+        trees.left[vertex] = vertex + 1 if below else empty
+        trees.right[vertex] = vertex + 1 + below if index + 1 < len(children) else empty
+        vertex += 1 + below
+
+
+@inlined
+def _place_constants(
+    dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, children: Ints, vertex: int
+) -> tuple[int, int]:
+    """Begin the node's list. Return the vertex and the shape's entry for its first child."""
     empty, shape = len(trees.label), dag.below[node, _SHAPE]
     entry = shapes.start[shape]
     for _ in range(shapes.constants[shape]):
@@ -214,10 +274,4 @@ def _place_list(
         trees.label[vertex] = shapes.entries[entry, PLACE] << kind_width
         trees.left[vertex], trees.right[vertex] = empty, vertex + 1
         vertex, entry = vertex + 1, entry + 1
-    for index, child in enumerate(children):
-        below = dag.below[child, _VERTICES]
-        trees.item[vertex] = child
-        trees.label[vertex] = shapes.entries[entry + index, PLACE] << kind_width | _kind(dag, child)
-        trees.left[vertex] = vertex + 1 if below else empty
-        trees.right[vertex] = vertex + 1 + below if index + 1 < len(children) else empty
-        vertex += 1 + below
+    return vertex, entry

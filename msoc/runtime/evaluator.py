@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +21,10 @@ from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.batch import select
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
 from msoc.runtime.interpreter import Interpreter, TooManyTuples
+from msoc.runtime.output.assembly import Target
+from msoc.runtime.output.graph import Layout
 from msoc.runtime.output.joining import Piece, join
+from msoc.runtime.output.unchecked import Draft
 from msoc.runtime.tables import Tables
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
@@ -26,14 +32,22 @@ from msoc.validation.diagnosis import InvalidNode
 from msoc.validation.output_check import check_output
 from msoc.validation.validate import validate_with_map
 
+if TYPE_CHECKING:
+    from msoc.runtime.shared.interpreter import SharedInterpreter
+
 _WORTH_REPORTING = 8
+
+# A vertex costs several times more on the DAG than on a tree. So proofs that may be unfolded stay shared only
+# where the trees have this many vertices for each edge of the DAG.
+_SLOWER_WHEN_SHARED, _WORTH_SHARING = 4, 12
 
 
 class Evaluator:
     def __init__(self, spec: Spec, tables: Tables) -> None:
         self.spec, self.tables = spec, tables
         self._encoder = Encoder(Alphabet(spec.source))
-        self._interpreter = Interpreter(spec, tables)
+        self._target = Target(Layout(spec))
+        self._interpreter = Interpreter(self._target, tables)
         # The last entry is for NO_RULE: a database fact is always accepted.
         self._is_refused = np.array(
             [*(rule.head.predicate not in spec.outputs for rule in spec.source.rules), False]
@@ -64,7 +78,7 @@ class Evaluator:
             raise faults.not_an_output(
                 self.spec, proofs.name, proof, show_literal(proofs.fact(proofs.roots[proof]))
             )
-        unfolding = self._encoder.measure(proofs, limits, self.spec.target.constants)
+        unfolding = self._encoder.measure(proofs, limits, self._target.layout.constants)
         derived = (root_rules != NO_RULE).nonzero()[0].astype(np.int32)
         pieces = self._pieces(unfolding, derived, limits, jobs, origins)
         if len(derived) < len(proofs) or not len(derived):
@@ -82,6 +96,9 @@ class Evaluator:
     def _pieces(
         self, unfolding: Unfolding, numbers: Ints, limits: Limits, jobs: int, origins: bool
     ) -> Iterator[Piece]:
+        if draft := self._shared_draft(unfolding, numbers):
+            yield Piece(draft.completed(), numbers, draft.origins() if origins else None).merged()
+            return
         parts = list(unfolding.parts(numbers))
 
         def pieces_of(part: Ints, each: Mapper = map) -> list[Piece]:
@@ -102,6 +119,29 @@ class Evaluator:
                     )
                 yield from pieces
 
+    def _shared_draft(self, unfolding: Unfolding, numbers: Ints) -> Draft | None:
+        """The output from the DAG itself, if the spec allows that and the proofs share enough."""
+        if self._target.layout.dimension > 1 or not len(numbers):
+            return None
+        vertices, edges = unfolding.vertices(numbers), len(unfolding.proofs.children) + len(numbers)
+        if unfolding.too_large(numbers):
+            most_unfolded = unfolding.limits.max_nodes * len(numbers)
+        elif vertices > _WORTH_SHARING * edges:
+            most_unfolded = int(vertices / _SLOWER_WHEN_SHARED)
+        else:
+            return None
+        from msoc.runtime.shared.variants import MustUnfold
+
+        with suppress(MustUnfold):
+            return self._shared_interpreter.draft(unfolding.shared(numbers), most_unfolded)
+        return None
+
+    @cached_property
+    def _shared_interpreter(self) -> SharedInterpreter:
+        from msoc.runtime.shared.interpreter import SharedInterpreter
+
+        return SharedInterpreter(self._target, self.tables.searches)
+
     def _database_facts(self, proofs: Proofs, origins: bool) -> Piece:
         """A proof that is just a database fact is its own output."""
         numbers = np.flatnonzero(proofs.rule[proofs.roots] == NO_RULE).astype(np.int32)
@@ -114,7 +154,10 @@ class Evaluator:
     def _explain_failure(self, unfolding: Unfolding, proof: int, limits: Limits) -> None:
         """Do one proof again, unmerged, where each node can be traced to its clauses."""
         given = select(unfolding.proofs, [proof])
-        draft = self._interpreter.draft(unfolding.forest(np.array([proof], np.int32)), limits)
+        numbers = np.array([proof], np.int32)
+        draft = self._shared_draft(unfolding, numbers) or self._interpreter.draft(
+            unfolding.forest(*unfolding.parts(numbers)), limits
+        )
         try:
             output, renumbered = validate_with_map(draft.completed(), self.spec.target)
         except InvalidNode as error:

@@ -9,16 +9,14 @@ from msoc.errors import Diagnostic, LimitError, Span
 from msoc.kernels.jit import Ints
 from msoc.kernels.threads import Mapper
 from msoc.limits import Limits
-from msoc.proofs.dag import new_dag, with_dag
 from msoc.runtime.answers.circuit import TAG
 from msoc.runtime.answers.passes import Finder
-from msoc.runtime.output import assembly
-from msoc.runtime.output.blame import Blame
-from msoc.runtime.output.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Layout, new_graph, record
-from msoc.runtime.output.unchecked import Draft
+from msoc.runtime.output.assembly import Target
+from msoc.runtime.output.blame import TreeBlame, no_root
+from msoc.runtime.output.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Values, new_graph, record
+from msoc.runtime.output.unchecked import Draft, assembled
 from msoc.runtime.tables import Tables
 from msoc.spec import faults
-from msoc.spec.core import Spec
 
 _MOST_TUPLES = 2**29
 _WORTH_THREADS = 50_000
@@ -37,37 +35,19 @@ def too_many_tuples(
 
 
 class Interpreter:
-    def __init__(self, spec: Spec, tables: Tables) -> None:
-        self._spec, self._searches = spec, tables.searches
+    def __init__(self, target: Target, tables: Tables) -> None:
+        self._target, self._layout, self._searches = target, target.layout, tables.searches
+        self._spec = target.layout.spec
         self._finders = [Finder(search.machine) for search in tables.searches]
         self._domains = [Finder(machine) for machine in tables.domains]
-        self._layout = Layout(spec)
-        self._target = assembly.Target(self._layout)
-        self._actions = [self._layout.actions(search) for search in tables.searches]
-        self._has_root_clauses = bool(faults.root_clauses(spec))
+        self._actions = [self._layout.action_rows(search) for search in tables.searches]
+        self._has_root_clauses = bool(faults.root_clauses(self._spec))
 
     def draft(self, forest: Forest, limits: Limits, each: Mapper = map) -> Draft:
-        """Raises for a fault in the output's shape. Whether its facts fit is left to validation."""
-        blame = self._graph(
-            forest, self._count_tuples(forest, limits), each if forest.size > _WORTH_THREADS else map
-        )
-        cells, proofs, target = blame.cells, forest.proofs, self._spec.target
-        symbols, constants = proofs.symbols.extended([value.text for value in target.constants])
-        values = assembly.Values(forest.trees.item, proofs.arg_start, proofs.args, constants)
-        goals = self._target.goal_form[proofs.rule[proofs.roots[forest.numbers]]]
-        walk = assembly.new_walk(self._roots(blame), goals, len(cells))
-        dag = new_dag(len(cells), len(cells) * self._target.max_arity, len(cells) * target.max_body)
-        fault, count, depth = assembly.assemble(cells, self._target.rules, values, walk, dag)
-        if fault != assembly.DONE:
-            raise blame.misshapen(fault, walk.path[: depth + 1], walk.order[:count])
-        fields = {
-            "symbols": symbols,
-            "forms": self._target.forms,
-            "program": target,
-            "dialect": target.dialect,
-        }
-        output = with_dag(proofs, dag, count, roots=walk.number[walk.roots], stated=None, **fields)
-        return Draft(output, walk.order[:count], blame)
+        tuples = self._count_tuples(forest, limits)
+        values = self._layout.values(forest.proofs, forest.trees.item)
+        blame = self._graph(forest, values, tuples, each if forest.size > _WORTH_THREADS else map)
+        return assembled(self._target, blame, self._roots(blame), values)
 
     def _count_tuples(self, forest: Forest, limits: Limits) -> list[int]:
         """A bound on each domain. Where the number of nodes is a good one, it saves running the automaton."""
@@ -86,20 +66,21 @@ class Interpreter:
             )
         return [int(count) for count in counts]
 
-    def _graph(self, forest: Forest, tuples: list[int], each: Mapper) -> Blame:
+    def _graph(self, forest: Forest, values: Values, tuples: list[int], each: Mapper) -> TreeBlame:
         graph, answers = new_graph(self._layout, forest.size, tuples), []
         results = each(lambda finder: finder.answers(forest), self._finders)
         for search, actions, found in zip(self._searches, self._actions, results, strict=True):
             answers.append((search, found))
             for rows in found.blocks():
-                conflict, node, value = record(graph, actions, rows)
+                conflict, node, value = record(graph, actions, values, rows)
                 if conflict != UNSET:
                     component, number = search.clauses[rows[conflict, TAG]]
                     clause = self._spec.components[component].clauses[number]
-                    raise Blame(self._layout, forest, graph.cells, answers).conflict(node, clause, value)
-        return Blame(self._layout, forest, graph.cells[: graph.size[0]], answers)
+                    blame = TreeBlame(self._layout, forest, graph.cells, values.item, answers)
+                    raise blame.conflict(node, clause, value)
+        return TreeBlame(self._layout, forest, graph.cells[: graph.size[0]], values.item, answers)
 
-    def _roots(self, blame: Blame) -> Ints:
+    def _roots(self, blame: TreeBlame) -> Ints:
         cells, forest = blame.cells, blame.forest
         if self._has_root_clauses:
             roots = (cells[:, ROOT] != UNSET).nonzero()[0]
@@ -112,6 +93,6 @@ class Interpreter:
         if len(wrong):
             tree = wrong[0] - 1
             if before[tree + 1] == tree:
-                raise blame.no_root(int(forest.numbers[tree]))
+                raise no_root(self._spec, forest.proofs, int(forest.numbers[tree]))
             raise blame.two_roots(roots[tree], roots[tree + 1])
         return roots.astype(np.int32)

@@ -34,9 +34,7 @@ def declare(command: ArgumentParser) -> None:
         action="store_false",
         help="do not compare the output's roots and leaves with the input's",
     )
-    command.add_argument(
-        "--scheduler", metavar="ADDRESS", help="spread the files over this Dask cluster; needs -o DIR"
-    )
+    command.add_argument("--scheduler", metavar="ADDRESS", help="spread the files over this Dask cluster")
     flags.add_limits(command)
 
 
@@ -44,22 +42,14 @@ def execute(arguments: Namespace) -> int:
     loaded = load_specs(arguments.spec)
     files = Files.of(arguments, each_its_own=arguments.scheduler is not None)
     limits = files.limits
-    if arguments.scheduler is not None:
-        from msoc.api.cluster import run_on_cluster
-        from msoc.api.remote import Job, SpecText
-
-        job = Job(tuple(map(SpecText.of, loaded)), arguments.engine, arguments.check, files.format, limits)
-        return files.report(run_on_cluster(arguments.scheduler, job, files.inputs, files.outputs))
-
+    # A cluster's workers compile for themselves, but a spec's errors are told here, and once.
     spec = loaded if arguments.engine == "reference" else compile(loaded, limits=limits)
-    return files.transform(
-        partial(
-            run,
-            spec,
-            engine=arguments.engine,
-            check=arguments.check,
-            origins=files.format == "html",
-            jobs=max(1, arguments.jobs // len(files.inputs)),
-            limits=limits,
-        )
-    )
+    running = {
+        "engine": arguments.engine,
+        "check": arguments.check,
+        "origins": files.format == "html",
+        "limits": limits,
+    }
+    if arguments.scheduler is not None:
+        return files.run_on_cluster(arguments.scheduler, loaded, **running)
+    return files.transform(partial(run, spec, jobs=max(1, arguments.jobs // len(files.inputs)), **running))

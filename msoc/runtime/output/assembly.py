@@ -12,7 +12,7 @@ from msoc.datalog.terms import Atom, Constant, Term, form_of
 from msoc.kernels.jit import Flags, Ints, inlined, kernel
 from msoc.proofs.dag import ABSENT, Dag
 from msoc.proofs.model import NO_RULE
-from msoc.runtime.output.graph import RULE, TUPLE, UNSET, Layout
+from msoc.runtime.output.graph import RULE, TUPLE, UNSET, Layout, Values, stored
 
 DONE, EXTRA_CHILD, MISSING_CHILD, LEAF_KINDS, CYCLE = range(5)
 UNKNOWN = -1
@@ -41,6 +41,7 @@ class Rules(NamedTuple):
 
 class Target:
     def __init__(self, layout: Layout) -> None:
+        self.layout = layout
         source, target = layout.spec.source, layout.spec.target
         literals = (*target.literals, *(rule.head for rule in source.rules))
         self.forms = tuple(dict.fromkeys(map(form_of, literals)))
@@ -73,17 +74,6 @@ def _source(rule: Rule, term: Term, constants: Sequence[Constant]) -> tuple[int,
         if isinstance(literal, Atom) and term in literal.arguments:
             return child, literal.arguments.index(term)
     return _COMPUTED, 0
-
-
-class Values(NamedTuple):
-    """Where arguments come from."""
-
-    item: Ints
-    """Of each vertex of the input."""
-    arg_start: Ints
-    args: Ints
-    constants: Ints
-    """The symbols of the target program's constants."""
 
 
 class Walk(NamedTuple):
@@ -165,7 +155,7 @@ def _put_arguments(cells: Ints, rules: Rules, values: Values, node: int, output:
     for position in range(arity):
         cell, value = rules.first_arg + position, UNKNOWN
         if cell < cells.shape[1] and cells[node, cell] != UNSET:
-            value = values.item[cells[node, cell]]
+            value = values.item[cells[node, cell]] if cells[node, cell] >= 0 else stored(cells[node, cell])
         elif rule == UNSET:
             value = _argument(values.arg_start, values.args, values.item[cells[node, TUPLE]], position)
         elif rules.sources[rule, position, 0] == _CONSTANT:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,46 +13,54 @@ from numpy.typing import NDArray
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import form_of
-from msoc.encoding.forest import Forest
+from msoc.encoding.forest import Forest, SharedForest
 from msoc.kernels.jit import Ints
+from msoc.proofs.model import Proofs
 from msoc.runtime.answers.circuit import TAG, Answers
 from msoc.runtime.output import assembly
-from msoc.runtime.output.graph import COMPONENT, ROOT, RULE, TUPLE, UNSET, Layout
+from msoc.runtime.output.graph import COMPONENT, ROOT, RULE, TUPLE, UNSET, Layout, stored
 from msoc.runtime.tables import Search
 from msoc.spec import faults
-from msoc.spec.core import ArgClause, ChildClause, Clause
+from msoc.spec.core import ArgClause, ChildClause, Clause, Spec
 from msoc.spec.faults import InputNode, OutputNode, SpecFault
 
 
+def input_node(proofs: Proofs, node: int, path: str) -> InputNode:
+    return InputNode(path, show_literal(proofs.fact(node)))
+
+
+def conflict(node: OutputNode, first: tuple[Any, Any], second: tuple[Any, Any]) -> SpecFault:
+    """Two clauses for one cell, each with the child or the value that it gives."""
+    if isinstance(second[0], ChildClause):
+        return faults.two_children(node, first, second)
+    if isinstance(second[0], ArgClause):
+        return faults.two_arguments(node, first, second)
+    return faults.two_rules(node, first[0], second[0])
+
+
+def no_root(spec: Spec, proofs: Proofs, proof: int) -> SpecFault:
+    return faults.no_root(spec, input_node(proofs, proofs.roots[proof], "/")).in_proof(proofs.name, proof)
+
+
 @dataclass(frozen=True, eq=False)
-class Blame:
+class Blame(ABC):
     """Each method takes nodes of the graph, and returns the fault to raise."""
 
     layout: Layout
-    forest: Forest
+    forest: SharedForest
     cells: Ints
-    answers: Sequence[tuple[Search, Answers]]
+    items: Ints
+    """The node of the input's DAG at each vertex that a tuple can hold."""
 
-    def conflict(self, node: int, second: Clause, value: int) -> SpecFault:
-        """`second` gives another value to a cell that is set."""
-        cell = self.layout.cell(second)
-        first, old = self._giver(node, cell), self.cells[node, cell]
-        if isinstance(second, ChildClause):
-            children = (first, self._describe(old)), (second, self._describe(value))
-            return self._at(node, faults.two_children, *children)
-        if isinstance(second, ArgClause):
-            values = (first, self.forest.value(old)), (second, self.forest.value(value))
-            return self._at(node, faults.two_arguments, *values)
-        return self._at(node, faults.two_rules, first, second)
+    @abstractmethod
+    def _describe(self, node: int) -> OutputNode: ...
 
-    def no_root(self, proof: int) -> SpecFault:
-        proofs = self.forest.proofs
-        root = InputNode("/", show_literal(proofs.fact(proofs.roots[proof])))
-        return faults.no_root(self.layout.spec, root).in_proof(proofs.name, proof)
+    @abstractmethod
+    def _proof_of(self, node: int) -> int: ...
 
-    def two_roots(self, *nodes: int) -> SpecFault:
-        first, second = ((self._root_clause(node), self._describe(node)) for node in nodes)
-        return self._placed(nodes[0], faults.two_roots(first, second))
+    @abstractmethod
+    def _giver(self, node: int, cell: int) -> Any:
+        """The clause that set this cell, if any. The cell tells its class."""
 
     def misshapen(self, fault: int, path: Ints, order: Ints) -> SpecFault:
         """`path` is the walk's, down to the fault."""
@@ -60,24 +69,22 @@ class Blame:
             return self._at(node, faults.missing_child, self._giver(node, RULE), self._rule(node), index)
         child, clause = self._child(node, index)
         if fault == assembly.EXTRA_CHILD:
-            return self._at(node, faults.extra_child, self._rule(node), clause, self._describe(child))
+            return self._at(
+                node, faults.extra_child, self._rule(node), clause, self._describe_child(node, index)
+            )
         if fault == assembly.CYCLE:
             members = path[np.argmax(path[:, 0] == child) :, 0][:10]
             return self._placed(node, faults.cycle(clause, [self._describe(member) for member in members]))
-        requests = {
-            form_of(rule.body[index - 1]): (parent, index, rule.body[index - 1])
-            for parent, index in self._uses(child, np.append(order, path[:, 0]))
-            if (rule := self._rule(parent)) and index <= len(rule.body)
-        }
-        first, second, *_ = ((self._child(p, i)[1], show_literal(asked)) for p, i, asked in requests.values())
-        return self._at(child, faults.leaf_kinds, first, second)
+        uses = self._uses(child, np.append(order, path[:, 0]))
+        first, second, *_ = {form_of(asked): use for use in uses if (asked := self._asked(*use))}.values()
+        return self._leaf_kinds(first, second)
 
     def missing_argument(self, node: int, index: int) -> SpecFault:
         return self._at(node, faults.missing_argument, index, self._giver(node, RULE))
 
     def wrong_child(self, node: int, index: int, expected: str, found: str) -> SpecFault:
-        child, clause = self._child(node, index)
-        details = {"expected": expected, "found": found, "culprit": clause, "child": self._describe(child)}
+        clause, child = self._child(node, index)[1], self._describe_child(node, index)
+        details = {"expected": expected, "found": found, "culprit": clause, "child": child}
         return self._at(node, faults.not_an_instance, self._giver(node, RULE), self._rule(node), **details)
 
     def wrong_argument(self, node: int, index: int, expected: str, found: str) -> SpecFault:
@@ -105,18 +112,19 @@ class Blame:
         return self._placed(node, fault(self._describe(node), *details, **named))
 
     def _placed(self, node: int, fault: SpecFault) -> SpecFault:
-        return fault.in_proof(self.forest.proofs.name, self.forest.proof_of(self.cells[node, TUPLE]))
+        return fault.in_proof(self.forest.proofs.name, self._proof_of(node))
 
-    def _describe(self, node: int) -> OutputNode:
-        forest = self.forest
-        inputs = (
-            InputNode(forest.path(vertex), show_literal(forest.proofs.fact(forest.trees.item[vertex])))
-            for vertex in self._tuple(node)
-        )
-        return OutputNode(self.layout.spec.components[self.cells[node, COMPONENT]], tuple(inputs))
+    def _describe_child(self, node: int, index: int) -> OutputNode:
+        return self._describe(self._child(node, index)[0])
 
-    def _tuple(self, node: int) -> Ints:
-        return self.cells[node, TUPLE : TUPLE + self.layout.dimensions[self.cells[node, COMPONENT]]]
+    def _leaf_kinds(self, first: tuple[int, int], second: tuple[int, int]) -> SpecFault:
+        """Two parents, each with the index at which it has the leaf, ask for different kinds."""
+        one, other = ((self._child(*use)[1], show_literal(self._asked(*use))) for use in (first, second))
+        return self._placed(first[0], faults.leaf_kinds(self._describe_child(*first), one, other))
+
+    def _asked(self, node: int, index: int) -> Any:
+        rule = self._rule(node)
+        return rule.body[index - 1] if rule and index <= len(rule.body) else None
 
     def _rule(self, node: int) -> Rule | None:
         rule = self.cells[node, RULE]
@@ -136,8 +144,41 @@ class Blame:
     def _root_clause(self, node: int) -> Any:
         return self._giver(node, ROOT) or self._giver(node, RULE)
 
+
+@dataclass(frozen=True, eq=False)
+class TreeBlame(Blame):
+    """For a graph that `record` filled with these answers."""
+
+    forest: Forest
+    answers: Sequence[tuple[Search, Answers]]
+
+    def conflict(self, node: int, second: Clause, value: int) -> SpecFault:
+        """`second` gives another value to a cell that is set."""
+        cell = self.layout.cell(second)
+        given = (self._giver(node, cell), self.cells[node, cell]), (second, value)
+        return self._at(node, conflict, *((clause, self._shown(clause, value)) for clause, value in given))
+
+    def two_roots(self, *nodes: int) -> SpecFault:
+        first, second = ((self._root_clause(node), self._describe(node)) for node in nodes)
+        return self._placed(nodes[0], faults.two_roots(first, second))
+
+    def _shown(self, clause: Clause, value: int) -> OutputNode | str | None:
+        if isinstance(clause, ArgClause):
+            return self.forest.value(value) if value >= 0 else self.forest.proofs.symbols[stored(value)]
+        return self._describe(value) if isinstance(clause, ChildClause) else None
+
+    def _describe(self, node: int) -> OutputNode:
+        forest = self.forest
+        inputs = (input_node(forest.proofs, self.items[at], forest.path(at)) for at in self._tuple(node))
+        return OutputNode(self.layout.spec.components[self.cells[node, COMPONENT]], tuple(inputs))
+
+    def _proof_of(self, node: int) -> int:
+        return self.forest.proof_of(self.cells[node, TUPLE])
+
+    def _tuple(self, node: int) -> Ints:
+        return self.cells[node, TUPLE : TUPLE + self.layout.dimensions[self.cells[node, COMPONENT]]]
+
     def _giver(self, node: int, cell: int) -> Any:
-        """The clause whose answer first set this cell, if any. The cell tells its class."""
         owner, vertices = self.cells[node, COMPONENT], self._tuple(node)
         clauses = self.layout.spec.components[owner].clauses
         for search, answers in self.answers:

@@ -9,22 +9,53 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msoc.datalog.terms import Constant
 from msoc.kernels.interning import empty_slots, mix
 from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.proofs.model import Proofs
 from msoc.runtime.answers.circuit import TAG
 from msoc.runtime.tables import Search, answer_variables
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 
 UNSET = -1
 
-# The cells of a node. After these come its tuple of vertices, its children, and its arguments' vertices.
+# The cells of a node. After these come its tuple of vertices, its children, and its arguments. An argument
+# is the vertex of a constant, or `stored(symbol)`.
 COMPONENT, RULE, ROOT, HAS_PARENT, TUPLE = range(5)
 
-# An action says what an answer means: which cell of which component it sets, and to what.
+# What an answer gives a cell: a FIXED number, the NODE of a component, or an argument. That is a CONSTANT of
+# the spec, the constant OF_VERTEX, or the ARGUMENT at some position of an input node.
+FIXED, NODE, CONSTANT, OF_VERTEX, ARGUMENT = range(5)
+
+# An `Action` as a row.
 _OWNER, _CELL, _SOURCE, _VALUE, _COLUMNS = range(5)
-_FIXED, _VERTEX, _NODE = range(3)
 
 _NEIGHBOURS = 15
+
+
+class Action(NamedTuple):
+    """What the answers of a clause mean."""
+
+    clause: Clause
+    owner: int
+    """The clause's component."""
+    cell: int
+    source: int
+    value: int
+    """The fixed number, the component, the constant or the position."""
+    columns: tuple[int, ...]
+    """Those of an answer that hold the child's tuple, or the vertex that gives the argument."""
+
+
+class Values(NamedTuple):
+    """Where arguments come from."""
+
+    item: Ints
+    """Of each vertex of the input."""
+    arg_start: Ints
+    args: Ints
+    constants: Ints
+    """The symbols of `Layout.constants`."""
 
 
 class Layout:
@@ -32,6 +63,7 @@ class Layout:
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
+        self.constants = (*spec.target.constants, *spec.new_constants)
         clauses = [clause for component in spec.components for clause in component.clauses]
         self.dimensions = np.array([len(component.variables) for component in spec.components], np.int32)
         self.dimension = int(self.dimensions.max(initial=1))
@@ -49,26 +81,49 @@ class Layout:
             return self.first_arg + clause.index - 1
         return RULE if isinstance(clause, RuleClause) else ROOT
 
-    def actions(self, search: Search) -> Ints:
-        """A row for each tag."""
-        actions = np.zeros((max(search.clauses) + 1, _COLUMNS + self.dimension), np.int32)
-        for tag, (owner, number) in search.clauses.items():
-            component = self.spec.components[owner]
-            clause = component.clauses[number]
-            column = {variable: at for at, variable in enumerate(answer_variables(component, clause), 1)}
-            meaning = [_FIXED, 0]
-            if isinstance(clause, ChildClause):
-                meaning = [
-                    _NODE,
-                    self._component_number[clause.component],
-                    *map(column.__getitem__, clause.arguments),
-                ]
-            elif isinstance(clause, ArgClause):
-                meaning = [_VERTEX, column[clause.value]]
-            elif isinstance(clause, RuleClause):
-                meaning = [_FIXED, self.spec.target.rule_index[clause.rule]]
-            actions[tag, : _SOURCE + len(meaning)] = owner, self.cell(clause), *meaning
-        return actions
+    def values(self, proofs: Proofs, item: Ints) -> Values:
+        """The symbols of `proofs` must include the constants."""
+        constants = proofs.symbols.extended([value.text for value in self.constants])[1]
+        return Values(item, proofs.arg_start, proofs.args, constants)
+
+    def actions(self, search: Search) -> dict[int, Action]:
+        """For each tag."""
+        return {tag: self._action(*where, search.positions.get(tag)) for tag, where in search.clauses.items()}
+
+    def action_rows(self, search: Search) -> Ints:
+        rows = np.zeros((max(search.clauses) + 1, _COLUMNS + self.dimension), np.int32)
+        for tag, (_, *fields, columns) in self.actions(search).items():
+            rows[tag, : _COLUMNS + len(columns)] = *fields, *columns
+        return rows
+
+    def _action(self, owner: int, number: int, position: int | None) -> Action:
+        component = self.spec.components[owner]
+        clause = component.clauses[number]
+        if isinstance(clause, ChildClause):
+            meaning = NODE, self._component_number[clause.component]
+        elif not isinstance(clause, ArgClause):
+            meaning = FIXED, self.spec.target.rule_index[clause.rule] if isinstance(clause, RuleClause) else 0
+        elif isinstance(clause.value, Constant):
+            meaning = CONSTANT, self.constants.index(clause.value)
+        else:
+            meaning = (ARGUMENT, position - 1) if position else (OF_VERTEX, 0)
+        variables = answer_variables(component, clause)
+        columns = tuple(TAG + 1 + variables.index(variable) for variable in clause.named)
+        return Action(clause, owner, self.cell(clause), *meaning, columns)
+
+
+@inlined
+def stored(symbol: int) -> int:
+    """Turns a symbol into a cell below UNSET, and back."""
+    return UNSET - 1 - symbol
+
+
+@inlined
+def given_argument(values: Values, source: int, value: int, item: int) -> int:
+    """The cell for an argument that an action takes from the vertex with this item."""
+    if source == ARGUMENT:
+        return stored(values.args[values.arg_start[item] + value])
+    return stored(values.constants[value] if source == CONSTANT else item)
 
 
 class Graph(NamedTuple):
@@ -97,15 +152,19 @@ def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
 
 
 @kernel
-def record(graph: Graph, actions: Ints, answers: Ints) -> tuple[int, int, int]:
+def record(graph: Graph, actions: Ints, values: Values, answers: Ints) -> tuple[int, int, int]:
     """Set the cells. At the first that has another value, return the answer, its node and its value."""
     for number in range(len(answers)):
         answer = answers[number]
         action = actions[answer[TAG]]
         node, value = _node(graph, action[_OWNER], answer, graph.in_order), action[_VALUE]
-        if action[_SOURCE] == _VERTEX:
-            value = answer[value]
-        elif action[_SOURCE] == _NODE:
+        if action[_SOURCE] == OF_VERTEX:  # two constants with one value are still two elements
+            value = answer[action[_COLUMNS]]
+        elif action[_SOURCE] == ARGUMENT:
+            value = given_argument(values, ARGUMENT, value, values.item[answer[action[_COLUMNS]]])
+        elif action[_SOURCE] == CONSTANT:
+            value = given_argument(values, CONSTANT, value, 0)
+        elif action[_SOURCE] == NODE:
             value = _node(graph, value, answer, action[_COLUMNS:])
             graph.cells[value, HAS_PARENT] = 0
         if graph.cells[node, action[_CELL]] != UNSET and graph.cells[node, action[_CELL]] != value:

@@ -14,11 +14,11 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable, fill
 from msoc.kernels.jit import Ints
-from msoc.proofs.dag import ABSENT
+from msoc.proofs.dag import ABSENT, new_dag, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.runtime.output.assembly import UNKNOWN
+from msoc.runtime.output.assembly import DONE, UNKNOWN, Target, assemble, new_walk
 from msoc.runtime.output.blame import Blame
-from msoc.runtime.output.graph import TUPLE, UNSET
+from msoc.runtime.output.graph import TUPLE, UNSET, Values
 from msoc.spec.faults import SpecFault
 
 
@@ -35,7 +35,7 @@ class Draft:
         """Rows (output node, node of the input's DAG)."""
         tuples = self.blame.cells[self.order, TUPLE : self.blame.layout.first_child]
         nodes, positions = np.nonzero(tuples != UNSET)
-        inputs = self.blame.forest.trees.item[tuples[nodes, positions]]
+        inputs = self.blame.items[tuples[nodes, positions]]
         return np.column_stack([nodes.astype(np.int32), inputs])
 
     def completed(self) -> Proofs:
@@ -99,6 +99,18 @@ class Draft:
                 if needed != value:
                     raise self.blame.wrong_argument(self.order[node], index, needed.text, value.text)
         return dict(builtins.solve(rule, binding, self.blame.layout.spec.target.dialect).items())
+
+
+def assembled(target: Target, blame: Blame, roots: Ints, values: Values) -> Draft:
+    """What the roots reach. Raises for a fault in its shape. Whether its facts fit is left to validation."""
+    cells, proofs, program = blame.cells, blame.forest.proofs, blame.layout.spec.target
+    walk = new_walk(roots, target.goal_form[proofs.rule[proofs.roots[blame.forest.numbers]]], len(cells))
+    dag = new_dag(len(cells), len(cells) * target.max_arity, len(cells) * program.max_body)
+    fault, count, depth = assemble(cells, target.rules, values, walk, dag)
+    if fault != DONE:
+        raise blame.misshapen(fault, walk.path[: depth + 1], walk.order[:count])
+    fields = {"forms": target.forms, "program": program, "dialect": program.dialect, "stated": None}
+    return Draft(with_dag(proofs, dag, count, roots=walk.number[roots], **fields), walk.order[:count], blame)
 
 
 def _instance(literal: Literal, binding: Mapping[Any, Constant]) -> Literal:

@@ -1,0 +1,1 @@
+"""Specs of dimension 1 on a DAG, without unfolding it."""

@@ -1,0 +1,71 @@
+"""Applies a compiled spec of dimension 1 to proofs as they are shared."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from msoc.encoding.forest import SharedForest
+from msoc.kernels.interning import Full
+from msoc.runtime.output.assembly import Target
+from msoc.runtime.output.graph import ARGUMENT, OF_VERTEX, Values
+from msoc.runtime.output.unchecked import Draft, assembled
+from msoc.runtime.shared.blame import SharedBlame, Tree
+from msoc.runtime.shared.grammar import HAS_CONFLICT, Grammar, GrammarTables
+from msoc.runtime.shared.variants import PRODUCTION, ROOTS_BELOW, VERTEX, MustUnfold, Variants, variants_of
+from msoc.runtime.shared.walk import CLIMBS, NODES, OCCURRENCES, VARIANT, Walk, new_walk, walk_from_roots
+from msoc.runtime.tables import Search
+
+# A spec that looks far above may visit each vertex of the DAG this often before msoc gives up on sharing.
+_MOST_VISITS, _SPARE_VISITS = 256, 1 << 14
+
+
+class SharedInterpreter:
+    def __init__(self, target: Target, searches: Sequence[Search]) -> None:
+        self._target, self._layout, self._searches = target, target.layout, searches
+        actions = (action for search in searches for action in self._layout.actions(search).values())
+        self._needs_items = any(action.source in (OF_VERTEX, ARGUMENT) for action in actions)
+        self._idle: list[Grammar] = []
+        """A thread takes one out while it uses it."""
+
+    def draft(self, forest: SharedForest, most_unfolded: int) -> Draft:
+        """Raises `MustUnfold` where the spec needs more than `most_unfolded` vertices of the trees."""
+        grammar = self._grammar(forest)
+        most = min(_MOST_VISITS * forest.size + _SPARE_VISITS, 2**28)
+        variants = variants_of(forest.trees, grammar, self._needs_items, most)
+        tree, rows = Tree(self._layout, forest, variants, grammar.productions), variants.rows
+        tables = grammar.tables
+        self._idle.append(grammar)
+        if len(faulty := tables.productions[rows[:, PRODUCTION], HAS_CONFLICT].nonzero()[0]):
+            raise tree.conflict(faulty[0])
+        if len(faulty := (rows[variants.tops, ROOTS_BELOW] != 1).nonzero()[0]):
+            raise tree.wrong_roots(faulty[0])
+        values = self._layout.values(forest.proofs, forest.trees.item)
+        walk = self._walk(tables, variants, values, min(most, most_unfolded))
+        occurrences = walk.occurrences[: walk.counts[OCCURRENCES]]
+        items = forest.trees.item[rows[:, VERTEX]][occurrences[:, VARIANT]]
+        cells = walk.cells[: walk.counts[NODES]]
+        blame = SharedBlame(self._layout, forest, cells, items, tree, occurrences)
+        return assembled(self._target, blame, walk.roots, values._replace(item=items))
+
+    def _walk(self, tables: GrammarTables, variants: Variants, values: Values, most: int) -> Walk:
+        """A walk that never climbs is linear in the variants, so only one that does is held to `most`."""
+        room = 2 * len(variants.rows) + 16
+        while True:
+            walk = new_walk(room, self._layout.width, len(variants.tops))
+            try:
+                walk_from_roots(tables, variants, values, walk)
+            except Full:
+                if walk.counts[CLIMBS] and room > most:
+                    raise MustUnfold from None
+                room *= 4
+            else:
+                if walk.counts[CLIMBS] and walk.counts[OCCURRENCES] > most:
+                    raise MustUnfold
+                return walk
+
+    def _grammar(self, forest: SharedForest) -> Grammar:
+        with suppress(IndexError):
+            if (grammar := self._idle.pop()).letters is forest.letters:
+                return grammar
+        return Grammar(self._layout, self._searches, forest.letters)
