@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from msoc.api.inputs import PathName
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.errors import InputError, Source
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.spec.core import Spec
@@ -29,7 +30,10 @@ class CompiledSpec:
 
     @property
     def sizes(self) -> list[tuple[str, str, int]]:
-        """For each clause: its place, its label, and the number of states of its automaton."""
+        """For each clause: its place, its label, and the number of states of its automaton.
+
+        The number is 0 for an automaton on demand, whose states are made when a proof visits them.
+        """
         sizes = (size for evaluator in self._evaluators for size in evaluator.sizes)
         return [(str(span or ""), label, states) for label, span, states in sizes]
 
@@ -44,7 +48,7 @@ class CompiledSpec:
 SpecLike: TypeAlias = PathName | Source | CompiledSpec | Spec | tuple[Spec, ...]
 
 
-def load_specs(spec: SpecLike) -> tuple[Spec, ...]:
+def load_specs(spec: SpecLike, *, options: EngineOptions = NO_OPTIONS) -> tuple[Spec, ...]:
     """The specs to apply in turn: one, unless `spec` is a folder."""
     if isinstance(spec, CompiledSpec):
         return tuple(evaluator.spec for evaluator in spec._evaluators)
@@ -56,19 +60,21 @@ def load_specs(spec: SpecLike) -> tuple[Spec, ...]:
     from msoc.spec.load import load_spec, parse_spec
 
     if isinstance(spec, Source):
-        return (parse_spec(normalised(spec)),)
+        return (parse_spec(normalised(spec), options=options),)
     if os.path.isdir(spec):
         from msoc.rewriting import folder
 
-        return tuple(folder.load_specs(Path(spec)))
-    return (load_spec(Path(spec)),)
+        return tuple(folder.load_specs(Path(spec), options=options))
+    return (load_spec(Path(spec), options=options),)
 
 
-def compile(spec: SpecLike, *, limits: Limits = DEFAULT_LIMITS) -> CompiledSpec:
+def compile(
+    spec: SpecLike, *, options: EngineOptions = NO_OPTIONS, limits: Limits = DEFAULT_LIMITS
+) -> CompiledSpec:
     """Build the automata of a spec, or take them from the cache."""
     if isinstance(spec, CompiledSpec):
         return spec
-    specs = load_specs(spec)
+    specs = load_specs(spec, options=options)
 
     from msoc.compiler.cache import compile_spec
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msoc.kernels.interning import Full, with_room
-from msoc.kernels.jit import Flags, Ints, inlined, python_of
+from msoc.kernels.jit import Flags, Ints, inlined
 
 INITIAL = 0
 """The state of the empty tree."""
@@ -65,7 +65,18 @@ class Automaton:
         return Automaton(self.transitions, nodes, self.accepting, self.sinks)
 
     def diagram(self, left: int, right: int) -> int:
-        return int(self.transitions[python_of(pair_index)(left, right)])
+        return int(self.transitions[pair_index(left, right)])
+
+    def after_prefixes(self, bits: int) -> Ints:
+        """For each value of the first bits of a letter, a row with what is left of each distinct diagram."""
+        rests = np.array([sorted(set(self.transitions.tolist()))], np.int32)
+        for bit in range(bits):
+            reads = rests >= 0
+            reads[reads] = self.nodes[rests[reads], BIT] == bit
+            low, high = rests.copy(), rests.copy()
+            low[reads], high[reads] = self.nodes[rests[reads], LOW], self.nodes[rests[reads], HIGH]
+            rests = np.stack([low, high], axis=1).reshape(2 * len(rests), -1)
+        return rests
 
     def step(self, left: int, right: int, letter: Callable[[int], bool]) -> int:
         """The state at a vertex whose letter has the bits for which `letter` holds."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from msoc.automata.automaton import Automaton, TooLarge, pair_at
 from msoc.automata.minimise import minimise
-from msoc.kernels.jit import python_of
 
 DEAD = "dead"
 """The state that rejects for good. The transition function is never asked about it."""
@@ -25,6 +24,9 @@ class Field(NamedTuple):
     @property
     def end(self) -> int:
         return self.first + self.width
+
+    def value_in(self, bits: Sequence[int]) -> int:
+        return sum(bit << shift for shift, bit in enumerate(reversed(bits[self.first : self.end])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +51,12 @@ def define(
     """The minimal automaton that starts in `initial` and goes where `transition(left, right)` decides."""
     builder = _Builder()
     builder.translate(initial)
-    names, pair = builder.names, python_of(pair_at)
-    transitions = []
+    names, transitions = builder.names, []
     for latest, _ in enumerate(names):
         if len(names) > max_states:
             raise TooLarge
         for offset in range(2 * latest + 1):
-            left, right = (names[state] for state in pair(latest, offset))
+            left, right = (names[state] for state in pair_at(latest, offset))
             transitions.append(builder.translate(DEAD if DEAD in (left, right) else transition(left, right)))
     nodes = np.array(builder.nodes, np.int32).reshape(-1, 3)
     accepting = np.array([name != DEAD and accepts(name) for name in names])

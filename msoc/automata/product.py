@@ -6,6 +6,7 @@ from walking one diagram of each automaton in step, remembering each pair of dia
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -43,6 +44,11 @@ def intersection(
     first: Automaton, second: Automaton, max_states: int, max_nodes: int | None = None
 ) -> Automaton:
     return _product(first, second, np.logical_and, (first.dead, second.dead), max_states, max_nodes)
+
+
+def filtered(automaton: Automaton, test: Automaton) -> Automaton:
+    """The intersection with an automaton of one live state, which cannot grow too large."""
+    return intersection(automaton, test, automaton.states + 1, sys.maxsize)
 
 
 def difference(first: Automaton, second: Automaton, max_states: int) -> Automaton:

@@ -11,8 +11,9 @@ from enum import Enum
 from functools import cache
 from typing import Any, NamedTuple
 
-from msoc.automata.automaton import Automaton
+from msoc.automata.automaton import Automaton, TooLarge
 from msoc.automata.define import DEAD, Decision, Field, Switch, define
+from msoc.compiler.normalise import BlurredArg
 from msoc.datalog.terms import Atom
 from msoc.encoding.alphabet import Alphabet
 from msoc.spec import core
@@ -70,7 +71,7 @@ class Atoms:
                 return self._elements(self._child(index), tracks, Sort.NODE, Sort.NODE)
             case core.Arg(index):
                 assert index is not None, "any argument is a union of automata"
-                return self._elements(self._argument(index), tracks, Sort.NODE, Sort.CONSTANT)
+                return self._argument(atom, index, tracks)
             case core.Below(strict=strict):
                 return self._elements(_below(strict), tracks, Sort.NODE, Sort.NODE)
             case core.LeftOf():
@@ -85,10 +86,10 @@ class Atoms:
                 fits = Switch(first, {0: outside, 1: Switch(second, {1: _ALIVE})})
                 return self.everywhere(self._of_sort(left.sort, fits, _ALIVE))
 
-    def chosen_argument(self, tracks: Sequence[int]) -> Automaton:
+    def chosen_argument(self, atom: core.Arg, tracks: Sequence[int]) -> Automaton:
         """`arg(x, d)` on the first two tracks. The next ones spell the index at x."""
         index = Field(self.track(2).first, self.alphabet.arity.bit_length())
-        return self._elements(self._argument(index), tracks, Sort.NODE, Sort.CONSTANT)
+        return self._argument(atom, index, tracks)
 
     def track(self, number: int) -> Field:
         return Field(self.alphabet.bits + number)
@@ -104,6 +105,11 @@ class Atoms:
     def node_among(self, field: Field, values: Collection[int], tracks: Sequence[int] = (0,)) -> Automaton:
         return self.element(Sort.NODE, _among(field, values), tracks[0])
 
+    def first_among(self, kinds: Collection[int]) -> Automaton:
+        """Whatever the first track marks has one of these kinds."""
+        elsewhere = Switch(self.track(0), {0: _ALIVE})
+        return self.everywhere(Switch(self.alphabet.kind, dict.fromkeys(kinds, _ALIVE), elsewhere))
+
     def _child(self, index: int | None) -> _Step:
         def step(child: _Side | None, parent: _Side | None, _: Hashable) -> Decision:
             if parent or child is _BELOW:
@@ -118,14 +124,20 @@ class Atoms:
 
         return step
 
-    def _argument(self, index: int | Field) -> _Step:
+    def _argument(self, atom: core.Arg, index: int | Field, tracks: Sequence[int]) -> Automaton:
         """Remembers the slot of the argument while climbing, until it meets that slot's constant."""
-        alphabet = self.alphabet
+        alphabet, remembered = self.alphabet, {slot: slot for slot in self.alphabet.slots}
+        if isinstance(atom, BlurredArg):
+            others = [slot for value, slot in alphabet.constant_slot.items() if value not in atom.named]
+            remembered |= dict.fromkeys(others, others[0])
+        if len(set(remembered.values())) > self._max_states:
+            raise TooLarge
 
+        @cache
         def follow(position: int) -> Decision:
             if position > alphabet.arity:
                 return DEAD
-            return Switch(alphabet.links[position - 1], {slot: slot for slot in alphabet.slots})
+            return Switch(alphabet.links[position - 1], remembered)
 
         if isinstance(index, Field):
             first_slot: Decision = Switch(index, {at: follow(at) for at in range(1, alphabet.arity + 1)})
@@ -141,7 +153,7 @@ class Atoms:
                 return self._of_sort(Sort.CONSTANT, Switch(alphabet.links[0], {slot: DEAD}, slot), slot)
             return follow(slot) if slot in alphabet.local_slots else slot
 
-        return step
+        return self._elements(step, tracks, Sort.NODE, Sort.CONSTANT)
 
     def _of_sort(self, sort: Sort, then: Decision, otherwise: Decision = DEAD) -> Decision:
         return Switch(self.alphabet.is_constant, {int(sort is Sort.CONSTANT): then}, otherwise)

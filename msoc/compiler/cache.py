@@ -16,7 +16,7 @@ def compile_spec(spec: Spec, limits: Limits = DEFAULT_LIMITS) -> Evaluator:
     key = f"{key_of(spec)}-{limits.max_states}"
     path = cache_directory() / "automata" / key
     with suppress(OSError):
-        if tables := unpack(path.read_bytes(), key):
+        if tables := unpack(path.read_bytes(), key, spec.text):
             return Evaluator(spec, tables)
 
     from msoc.compiler.clauses import build_tables

@@ -4,49 +4,67 @@ from __future__ import annotations
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 from msoc.automata import product
-from msoc.automata.automaton import Automaton, TooLarge
-from msoc.automata.define import Field, Switch
+from msoc.automata.automaton import Automaton
+from msoc.automata.on_demand.join import Join
+from msoc.compiler.atoms import Atoms
+from msoc.compiler.planning import Planner
+from msoc.compiler.questions import Question, Questions
+from msoc.compiler.searches import Family, Member, search_on_demand, whole_searches
 from msoc.compiler.translate import Translator, scope_of
 from msoc.encoding.alphabet import Alphabet
 from msoc.limits import Limits
-from msoc.runtime.answers.machine import machine_of
-from msoc.runtime.tables import Search, Tables, answer_variables
-from msoc.spec.core import ChildClause, Clause, Component, Equal, Spec, Var
-
-# Clauses share an automaton while it is this small, or hardly larger than the larger of theirs.
-_FEW_STATES, _FEW_NODES = 64, 10_000
-_SLACK = 8
-
-
-class _Clauses(NamedTuple):
-    automaton: Automaton
-    tags: list[int]
+from msoc.runtime.tables import ON_DEMAND, Tables, answer_variables
+from msoc.spec.core import ChildClause, Clause, Component, Spec
 
 
 def build_tables(spec: Spec, limits: Limits) -> Tables:
-    translator = Translator(Alphabet(spec.source), limits)
-    components = {component.name: component for component in spec.components}
-    domains, states = [], []
-    by_width: defaultdict[int, dict[tuple[int, int], Automaton]] = defaultdict(dict)
+    planner = Planner(Alphabet(spec.source), limits)
+    domains = tuple(planner.machine(component.domain, component.variables) for component in spec.components)
+    families, searches, states = [], [], {}
+    alike = _alike_but_for_rules(spec, planner)
+    for done, (question, members) in enumerate(alike.items()):
+        logging.getLogger("msoc").info("building automata: %d of %d are done", done, len(alike))
+        plan = planner.plan(question.rest, question.variables)
+        if isinstance(plan, Join):
+            searches.append(search_on_demand(plan, members, limits.max_states))
+            states |= {member.clause: ON_DEMAND for member in members}
+        else:
+            families.append(Family(plan, len(question.variables), question.position, members))
+            states |= _sizes(planner.algebra.atoms, plan, members)
+    sizes = tuple(
+        tuple(states[owner, number] for number in range(len(component.clauses)))
+        for owner, component in enumerate(spec.components)
+    )
+    return Tables((*whole_searches(planner.algebra.atoms, families), *searches), domains, sizes)
+
+
+def _alike_but_for_rules(spec: Spec, planner: Planner) -> dict[Question, list[Member]]:
+    questions, alike = Questions(spec, planner), defaultdict(list)
     for owner, component in enumerate(spec.components):
-        logging.getLogger("msoc").info("building the automata of component %s", component.name)
-        domain = translator.automaton(component.domain, component.variables)
-        domains.append(machine_of(domain, translator.alphabet.bits, len(component.variables)))
-        automata = [
-            clause_automaton(translator, component, clause, components) for clause in component.clauses
-        ]
-        states.append(tuple(automaton.states for automaton in automata))
-        for number, (clause, automaton) in enumerate(zip(component.clauses, automata, strict=True)):
-            if not automaton.is_empty:
-                by_width[len(answer_variables(component, clause))][owner, number] = automaton
-    if 1 in by_width and 2 in by_width:
-        by_width[2] = _as_pairs(translator, by_width.pop(1)) | by_width[2]
-    searches = [s for width, alike in by_width.items() for s in _searches(translator, width, alike)]
-    return Tables(tuple(searches), tuple(domains), tuple(states))
+        for number, question in enumerate(questions.of(component)):
+            rules = question.rules
+            kinds = None if rules is None else sorted(spec.source.rule_index[name] for name in rules)
+            alike[question._replace(rules=None)].append(Member((owner, number), kinds))
+    return alike
+
+
+def _sizes(
+    atoms: Atoms, shared: Automaton, members: Sequence[Member]
+) -> Iterator[tuple[tuple[int, int], int]]:
+    """The states of each member's own automaton. Kinds that `shared` treats alike give the same number."""
+    known: dict[frozenset[bytes], int] = {}
+    rests = shared.after_prefixes(atoms.alphabet.kind.end)  # A node's label starts with 0, then its kind.
+    for clause, kinds in members:
+        if kinds is None:
+            yield clause, shared.states
+            continue
+        key = frozenset(rests[kind].tobytes() for kind in kinds)
+        if key not in known:
+            known[key] = product.filtered(shared, atoms.first_among(kinds)).states
+        yield clause, known[key]
 
 
 def clause_automaton(
@@ -62,55 +80,3 @@ def clause_automaton(
         }
         parts.append(translator.relation(child.domain, child_scope))
     return translator.conjunction(parts, list(scope.values()), clause.span)
-
-
-def _as_pairs(
-    translator: Translator, automata: dict[tuple[int, int], Automaton]
-) -> dict[tuple[int, int], Automaton]:
-    """Each answer x becomes (x, x), so that these clauses can share a run with those on two variables."""
-    pair = Var("x"), Var("y")
-    same = translator.automaton(Equal(*pair), pair)
-    return {
-        clause: product.intersection(automaton, same, automaton.states + 1)
-        for clause, automaton in automata.items()
-    }
-
-
-def _searches(
-    translator: Translator, variables: int, automata: dict[tuple[int, int], Automaton]
-) -> Iterator[Search]:
-    """A run costs about the same whatever the automaton, so unite the clauses, told apart by tags."""
-    clauses, bits = list(automata), translator.alphabet.bits
-    tag = Field(bits + variables, (len(clauses) - 1).bit_length())
-    open_groups = [
-        _Clauses(_tagged(translator, a, tag, number), [number]) for number, a in enumerate(automata.values())
-    ]
-    closed = []
-    while len(open_groups) > 1:
-        pairs = list(zip(open_groups[::2], open_groups[1::2], strict=False))
-        open_groups = open_groups[2 * len(pairs) :]
-        for first, second in pairs:
-            if united := _unite(first, second):
-                open_groups.append(united)
-            else:
-                smaller, larger = sorted((first, second), key=lambda group: group.automaton.states)
-                open_groups.append(smaller)
-                closed.append(larger)
-    for automaton, tags in (*open_groups, *closed):
-        machine = machine_of(automaton, bits, variables, tag.width)
-        yield Search(machine, {number: clauses[number] for number in sorted(tags)})
-
-
-def _tagged(translator: Translator, automaton: Automaton, tag: Field, value: int) -> Automaton:
-    atoms = translator.algebra.atoms
-    has_tag = atoms.everywhere(Switch(atoms.track(0), {1: Switch(tag, {value: "fits"})}, "fits"))
-    return product.intersection(automaton, has_tag, automaton.states + 1)
-
-
-def _unite(first: _Clauses, second: _Clauses) -> _Clauses | None:
-    allowed = max(first.automaton.states, second.automaton.states, _FEW_STATES) + _SLACK
-    try:
-        union = product.union(first.automaton, second.automaton, 3 * allowed, _FEW_NODES)
-    except TooLarge:
-        return None
-    return _Clauses(union, first.tags + second.tags) if union.states <= allowed else None

@@ -8,22 +8,21 @@ from __future__ import annotations
 
 import base64
 import binascii
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from msoc.compiler.cache import compile_spec
 from msoc.compiler.storage import key_of, pack, unpack
+from msoc.datalog.options import EngineOptions
 from msoc.errors import InputError, Source
-from msoc.limits import Limits
 from msoc.runtime.evaluator import Evaluator
 from msoc.spec.load import parse_spec
 
 FORMAT = 1
 
 _LINE = 96
-_ONCE_COMPILED = Limits(max_states=30_000)
-"""The spec passed its author's limit, which may have been higher than the default."""
 
 
 def render_module(evaluator: Evaluator) -> str:
@@ -34,6 +33,7 @@ def render_module(evaluator: Evaluator) -> str:
     return render(
         "evaluator.py.j2",
         format=FORMAT,
+        options=[(name, _literal(value)) for name, value in _given(spec.options).items()],
         name=_literal(Path(spec.text.name).name),
         text=_lines(spec.text.text),
         programs=[(_literal(path), _lines(source.text)) for path, source in spec.included.items()],
@@ -42,20 +42,33 @@ def render_module(evaluator: Evaluator) -> str:
     )
 
 
-def restore(format: int, name: str, text: str, programs: Mapping[str, str], tables: str) -> Evaluator:
+def restore(
+    format: int, name: str, text: str, programs: Mapping[str, str], tables: str, options: EngineOptions
+) -> Evaluator:
     if format > FORMAT:
         raise InputError(f"the evaluator of {name} has format {format}, so it needs a newer release of msoc")
-    spec = parse_spec(Source(name, text), lambda path: Source(path, programs[path]))
+    spec = parse_spec(Source(name, text), lambda path: Source(path, programs[path]), options=options)
     with suppress(binascii.Error):
-        if stored := unpack(base64.b64decode(tables), key_of(spec)):
+        if stored := unpack(base64.b64decode(tables), key_of(spec), spec.text):
             return Evaluator(spec, stored)
-    return compile_spec(spec, _ONCE_COMPILED)
+    return compile_spec(spec)
+
+
+def _given(options: EngineOptions) -> dict[str, object]:
+    """Those that are set, as plain values."""
+    plain = {
+        "parameters": dict(options.parameters),
+        "macros": dict(options.macros),
+        "include": [os.path.abspath(folder) for folder in options.include],
+        "word_size": options.word_size,
+    }
+    return {name: value for name, value in plain.items() if value}
 
 
 def _lines(text: str) -> list[str]:
     return [_literal(line) for line in text.splitlines(keepends=True) or [""]]
 
 
-def _literal(text: str) -> str:
+def _literal(text: object) -> str:
     """Users' text enters a module only through here."""
     return ascii(text)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from msoc.datalog.terms import Constant
 from msoc.spec import core
 from msoc.spec.core import Formula, Sort, Var
 
@@ -17,6 +18,15 @@ class Normal:
     """What the user wrote. In a plain `Normal` this is an atom or the use of a macro."""
     free: frozenset[Var]
     negated: bool
+
+    @property
+    def operands(self) -> tuple[Normal, ...]:
+        match self:
+            case Conjunction(parts=parts):
+                return parts
+            case Equivalence(left=left, right=right):
+                return left, right
+        return (self.body,) if isinstance(self, Projection) else ()
 
     def __invert__(self) -> Normal:
         return replace(self, negated=not self.negated)
@@ -37,6 +47,13 @@ class Equivalence(Normal):
 class Projection(Normal):
     variables: tuple[Var, ...]
     body: Normal
+
+
+@dataclass(frozen=True)
+class BlurredArg(core.Arg):
+    """An `arg` that takes all the constants of the program for one, except for those that are named."""
+
+    named: frozenset[Constant] = frozenset()
 
 
 def normalise(formula: Formula) -> Normal:
@@ -98,7 +115,40 @@ def _project(variables: tuple[Var, ...], body: Normal, origin: Formula) -> Norma
         return ~_conjoin([~_quantify(variables, case, origin) for case in cases], origin)
     # There is always a node and a set, but a proof may have no constant.
     needed = tuple(v for v in variables if v in body.free or (v.sort is Sort.CONSTANT and not v.is_set))
+    for variable in needed:
+        body = _blurred(body, variable) if variable.sort is Sort.CONSTANT else body
     return Projection(origin, body.free.difference(needed), False, needed, body) if needed else body
+
+
+def _blurred(body: Normal, constant: Var) -> Normal:
+    """Where the body cannot tell which unnamed constant of the program this is, its `arg`s need not remember.
+
+    That is so if a test rules them all out, or if one `arg` finds the constant and only tests look at it.
+    """
+    users = [part for part in conjuncts(body) if constant in part.free]
+    finders = [part for part in users if type(part) is Normal and type(part.origin) is core.Arg]
+    tests = [_named_in(part, constant) for part in users if part not in finders]
+    rules_out = any(
+        type(it) is Normal and type(it.origin) is core.IsConstant and not it.negated for it in users
+    )
+    if not finders or not (rules_out or (len(finders) == 1 and not finders[0].negated and None not in tests)):
+        return body
+    named = frozenset().union(*filter(None, tests))
+    parts = (
+        replace(part, origin=BlurredArg(**vars(part.origin), named=named)) if part in finders else part
+        for part in conjuncts(body)
+    )
+    return _conjoin(parts, body.origin)
+
+
+def _named_in(formula: Normal, constant: Var) -> frozenset[Constant] | None:
+    """The values that the formula tests this variable for, or `None` if it may use it in another way."""
+    if constant not in formula.free:
+        return frozenset()
+    if isinstance(formula, Conjunction):
+        parts = [_named_in(part, constant) for part in formula.parts]
+        return None if None in parts else frozenset().union(*filter(None, parts))
+    return formula.origin.values if isinstance(formula.origin, core.IsConstant) else None
 
 
 def _cases(body: Normal, origin: Formula) -> list[Normal]:

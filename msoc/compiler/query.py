@@ -2,54 +2,64 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Iterator
+
 import numpy as np
 
-from msoc.compiler.translate import Translator
+from msoc.compiler.planning import Planner
 from msoc.encoding.alphabet import Alphabet
 from msoc.encoding.forest import Forest
 from msoc.encoding.unfolding import Encoder
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.runtime.answers.machine import machine_of
+from msoc.runtime.answers.circuit import Answers
+from msoc.runtime.answers.machine import LazyMachine, Machine, TooManyStates
 from msoc.runtime.answers.passes import Finder
-from msoc.runtime.interpreter import too_many_tuples
+from msoc.runtime.interpreter import TooManyTuples, too_many_tuples
+from msoc.runtime.listing import listed
 from msoc.spec.answers import Answer
-from msoc.spec.core import And, IsRoot, Query, Sort, Spec, Var
+from msoc.spec.core import And, IsRoot, Query, Spec, Var
 
 _ROOT = Var("the root")
 
 
 def answers(spec: Spec, proofs: Proofs, query: Query, limits: Limits = DEFAULT_LIMITS) -> list[Answer]:
-    """`proofs` are validated against the source program."""
+    return list(stream(spec, proofs, query, limits))
+
+
+def stream(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator[Answer]:
+    """In order, each part of the batch as soon as it is done. `proofs` are validated against the source."""
     lone_facts = proofs.roots[proofs.rule[proofs.roots] == NO_RULE]
-    alphabet = Alphabet(spec.source, [proofs.forms[form] for form in np.unique(proofs.form[lone_facts])])
+    alphabet = Alphabet(spec.source, [proofs.forms[form] for form in set(proofs.form[lone_facts].tolist())])
     unfolding = Encoder(alphabet).measure(proofs, limits)
-    # A sentence has no variable to place, so it is given one.
-    variables = query.variables or (_ROOT,)
-    formula = (
-        query.formula if query.variables else And((query.formula, IsRoot(_ROOT)), span=query.formula.span)
-    )
-    automaton = Translator(alphabet, limits).automaton(formula, variables)
-    finder = Finder(machine_of(automaton, alphabet.bits, len(variables)))
-
-    found: list[Answer] = []
-    parts = list(unfolding.parts(np.arange(len(proofs), dtype=np.int32)))
-    while parts and not automaton.is_empty:
-        forest = unfolding.forest(parts.pop())
-        circuit = finder.answers(forest)
-        if circuit.count <= limits.max_tuples:
-            for block in circuit.blocks():
-                found += (_answer(forest, query, row) for row in block[:, 1:].tolist())
-        elif len(forest.numbers) > 1:
-            parts += np.array_split(forest.numbers, 2)
+    finder = Finder(machine_for(query, alphabet, limits))
+    parts = list(unfolding.parts(np.arange(len(proofs), dtype=np.int32)))[::-1]
+    while parts:
+        part = parts.pop()
+        logging.getLogger("msoc").info("answered on %d of %d proofs", part[0], len(proofs))
+        forest = unfolding.forest(part)
+        try:
+            found = _within_limits(finder, forest, query, limits)
+        except (TooManyTuples, TooManyStates):
+            if len(part) == 1:
+                raise
+            # The limits are for one proof.
+            parts += np.array_split(part, 2)[::-1]
         else:
-            raise too_many_tuples("the query", circuit.count, forest, limits, query.formula.span)
-    return sorted(found, key=lambda answer: (answer.proof, *answer.values.values()))
+            yield from listed(forest, query.variables, found)
 
 
-def _answer(forest: Forest, query: Query, vertices: list[int]) -> Answer:
-    values = {
-        variable.name: forest.path(vertex) if variable.sort is Sort.NODE else forest.value(vertex)
-        for variable, vertex in zip(query.variables, vertices, strict=False)
-    }
-    return Answer(forest.proof_of(vertices[0]), values)
+def machine_for(query: Query, alphabet: Alphabet, limits: Limits) -> Machine | LazyMachine:
+    planner = Planner(alphabet, limits)
+    if query.variables:
+        return planner.machine(query.formula, query.variables)
+    # A sentence has no variable to place, so it is given one.
+    return planner.machine(And((query.formula, IsRoot(_ROOT)), span=query.formula.span), [_ROOT])
+
+
+def _within_limits(finder: Finder, forest: Forest, query: Query, limits: Limits) -> Answers:
+    found = finder.answers(forest)
+    if found.count > limits.max_tuples:
+        raise too_many_tuples("the query", found.count, forest, limits, query.formula.span)
+    return found

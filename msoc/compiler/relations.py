@@ -9,9 +9,10 @@ from typing import NamedTuple
 from msoc.automata import product, projection
 from msoc.automata.automaton import Automaton, TooLarge
 from msoc.compiler.atoms import Atoms
+from msoc.compiler.normalise import BlurredArg
 from msoc.compiler.pruning import Pruner
 from msoc.encoding.alphabet import Alphabet
-from msoc.spec.core import Sort
+from msoc.spec.core import Arg, Sort
 
 _Operation = Callable[[Automaton, Automaton, int], Automaton]
 
@@ -41,10 +42,10 @@ class Relation(NamedTuple):
 class Algebra:
     """Each operation is carried out once, whatever the variables are called. Any may raise `TooLarge`."""
 
-    def __init__(self, alphabet: Alphabet, max_states: int) -> None:
+    def __init__(self, alphabet: Alphabet, max_states: int, prunes: bool) -> None:
         self.atoms = Atoms(alphabet, max_states)
         self._alphabet, self._max_states = alphabet, max_states
-        self._pruner = Pruner(self.atoms, max_states)
+        self._pruner = Pruner(self.atoms, max_states) if prunes else None
         self._results: dict[object, Automaton | None] = {}
 
     def conjoin(self, relations: Iterable[Relation]) -> Relation:
@@ -97,10 +98,11 @@ class Algebra:
                 wide = self._combine(product.intersection, wide, self._anywhere(track))
         return wide._replace(negated=relation.negated)
 
-    def chosen_argument(self, node: Track, constant: Track, index: Sequence[Track]) -> Relation:
+    def chosen_argument(self, atom: Arg, node: Track, constant: Track, index: Sequence[Track]) -> Relation:
         """`arg(x, d)`, where the sets `index`, of higher levels, spell at x which argument it is."""
         tracks = (0, 1) if node < constant else (1, 0)
-        automaton = self._once(("argument", tracks), lambda: self.atoms.chosen_argument(tracks))
+        named = atom.named if isinstance(atom, BlurredArg) else None
+        automaton = self._once((Arg, named, tracks), lambda: self.atoms.chosen_argument(atom, tracks))
         return Relation(automaton, (*sorted([node, constant]), *index), follows_links=True)
 
     def _all_placings(self, tracks: Iterable[Track]) -> Relation:
@@ -138,7 +140,7 @@ class Algebra:
     def _apply(
         self, operation: Callable[..., Automaton], operands: list[Automaton], prune: bool
     ) -> Automaton:
-        if prune:
+        if prune and self._pruner:
             return self._pruner.apply(operation, operands)
         return operation(*operands, max_states=self._max_states)
 

@@ -20,9 +20,12 @@ from msoc.compiler.normalise import (
 from msoc.compiler.relations import Algebra, Relation, Track
 from msoc.encoding.alphabet import Alphabet
 from msoc.errors import Diagnostic, LimitError, Span
-from msoc.limits import Limits
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.runtime.answers.machine import TooManyStates, too_many_states
 from msoc.spec import core
 from msoc.spec.core import Formula, Macro, Sort, Var
+
+_WHOLE_STATES_BY_DEFAULT = 3_000
 
 Scope = Mapping[Var, Track]
 _Guards = tuple[Relation, ...] | None
@@ -32,17 +35,14 @@ They can keep its automaton small, but then it is no longer shared. So the first
 """
 
 
-class TooManyStates(LimitError):
-    """The automaton of a subformula passed `Limits.max_states`."""
-
-
 class Translator:
     """Translates formulas about one program. Equal subformulas are translated once, up to renaming."""
 
-    def __init__(self, alphabet: Alphabet, limits: Limits) -> None:
+    def __init__(self, alphabet: Alphabet, limits: Limits, *, thorough: bool = True) -> None:
+        """Unless it is `thorough`, it gives up at the limit without trying pruning or guards."""
         self.alphabet = alphabet
-        self.algebra = Algebra(alphabet, limits.max_states)
-        self._max_states = limits.max_states
+        self.algebra = Algebra(alphabet, max_whole_states(limits), prunes=thorough)
+        self._max_states, self._thorough = max_whole_states(limits), thorough
         self._relations: dict[object, Relation] = {}
 
     def automaton(self, formula: Formula, variables: Sequence[Var]) -> Automaton:
@@ -56,15 +56,18 @@ class Translator:
 
     def relation(self, formula: Formula, scope: Scope) -> Relation:
         try:
-            normal = normalise(formula)
-            try:
-                return self._translate(normal, scope, None)
-            except TooManyStates as error:
-                with suppress(TooManyStates):
-                    return self._translate(normal, scope, ())
-                raise error from None
+            return self.translate(normalise(formula), scope)
         except RecursionError:
-            raise LimitError(Diagnostic("this formula nests too many quantifiers", formula.span)) from None
+            raise nested_too_deeply(formula) from None
+
+    def translate(self, formula: Normal, scope: Scope) -> Relation:
+        try:
+            return self._translate(formula, scope, None)
+        except TooManyStates as error:
+            if self._thorough:
+                with suppress(TooManyStates):
+                    return self._translate(formula, scope, ())
+            raise error from None
 
     def _translate(self, formula: Normal, scope: Scope, guards: _Guards) -> Relation:
         with self._blaming(formula.origin.span):
@@ -91,14 +94,16 @@ class Translator:
 
     def _project(self, formula: Projection, scope: Scope, guards: _Guards) -> Relation:
         """The index of an `arg(x, d)` is quantified too, so that the body follows one argument, not all."""
-        inner = scope_of(formula.variables, 1 + max((track.level for track in scope.values()), default=0))
+        inner = inner_scope(formula.variables, scope)
         scope, bound = {**scope, **inner}, list(inner.values())
         parts, chosen = [], []
         for part in conjuncts(formula.body):
             if isinstance(atom := part.origin, core.Arg) and atom.index is None and not part.negated:
                 levels = range(bound[-1].level + 1, bound[-1].level + 1 + self.alphabet.arity.bit_length())
                 index = [Track(level, Sort.NODE, is_set=True) for level in levels]
-                chosen.append(self.algebra.chosen_argument(scope[atom.node], scope[atom.constant], index))
+                chosen.append(
+                    self.algebra.chosen_argument(atom, scope[atom.node], scope[atom.constant], index)
+                )
                 bound += index
             else:
                 parts.append(part)
@@ -144,17 +149,27 @@ class Translator:
         try:
             yield
         except TooLarge:
-            message = f"the automaton of this formula is too large: the limit is {self._max_states:,} states"
-            note = (
-                "fewer free variables or alternating quantifiers would help; --max-states changes the limit"
-            )
-            raise TooManyStates(Diagnostic(message, span, (note,))) from None
+            raise too_many_states(span, self._max_states) from None
+
+
+def max_whole_states(limits: Limits) -> int:
+    """The default limit is meant for states on demand. Whole automata take room quadratic in their states."""
+    return _WHOLE_STATES_BY_DEFAULT if limits.max_states == DEFAULT_LIMITS.max_states else limits.max_states
 
 
 def scope_of(variables: Sequence[Var], first_level: int = 0) -> dict[Var, Track]:
     """A track for each distinct variable, in order."""
     distinct = enumerate(dict.fromkeys(variables), first_level)
     return {variable: Track(level, variable.sort, variable.is_set) for level, variable in distinct}
+
+
+def inner_scope(variables: Sequence[Var], outer: Scope) -> dict[Var, Track]:
+    """Tracks for quantified variables, after all those that are in use."""
+    return scope_of(variables, 1 + max((track.level for track in outer.values()), default=0))
+
+
+def nested_too_deeply(formula: Formula) -> LimitError:
+    return LimitError(Diagnostic("this formula nests too many quantifiers", formula.span))
 
 
 def _without_variables(atom: core.Atomic) -> tuple[object, ...]:

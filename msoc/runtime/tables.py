@@ -6,14 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from msoc.runtime.answers.machine import Machine
-from msoc.spec.core import ArgClause, ChildClause, Clause, Component, Var
+from msoc.runtime.answers.machine import LazyMachine, Machine
+from msoc.spec.core import Clause, Component, Var
+
+ON_DEMAND = 0
+"""In place of the size of an automaton whose states are made when an input visits them."""
 
 
 class Search(NamedTuple):
     """One automaton that answers several clauses."""
 
-    machine: Machine
+    machine: Machine | LazyMachine
     clauses: dict[int, tuple[int, int]]
     """For each tag: the number of a component, and of a clause in it."""
     positions: Mapping[int, int] = {}
@@ -24,17 +27,12 @@ class Search(NamedTuple):
 @dataclass(frozen=True)
 class Tables:
     searches: tuple[Search, ...]
-    domains: tuple[Machine, ...]
+    domains: tuple[Machine | LazyMachine, ...]
     """Of each component. Clauses are conjoined with their domains, so these serve only to count tuples."""
     states: tuple[tuple[int, ...], ...]
-    """For each component, the size of each clause's own automaton."""
+    """For each component, the size of each clause's own automaton, or `ON_DEMAND`."""
 
 
 def answer_variables(component: Component, clause: Clause) -> tuple[Var, ...]:
     """The variables of a clause, in the order of its tracks."""
-    others: tuple[Var, ...] = ()
-    if isinstance(clause, ChildClause):
-        others = clause.arguments
-    elif isinstance(clause, ArgClause):
-        others = (clause.value,)
-    return tuple(dict.fromkeys((*component.variables, *others)))
+    return tuple(dict.fromkeys((*component.variables, *clause.named)))

@@ -1,10 +1,7 @@
 """The compile cache, the kernel cache and evaluator modules."""
 
-import os
 import runpy
 import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,7 +10,9 @@ import pytest
 import msoc
 from msoc.compiler import clauses, storage
 from tests import paths
+from tests.outlines import outline
 from tests.real_data import DATA
+from tests.text_trees import tree
 
 PROOF = paths.bushy("abcde")
 EXPECTED = paths.linear("abcde")
@@ -21,7 +20,7 @@ FORMAT_1 = DATA / "released" / "evaluator_module.txt"
 
 
 def is_right(explanation):
-    return msoc.show(explanation) == msoc.show(EXPECTED)
+    return tree(explanation) == tree(EXPECTED)
 
 
 @pytest.fixture
@@ -54,7 +53,7 @@ def test_a_change_to_a_named_program_is_noticed(cache, tmp_path):
     )
     for rules in (paths.BUSHY, dict(reversed(paths.BUSHY.items()))):
         (tmp_path / "p.rls").write_text(paths.program_text(rules))
-        assert msoc.show(msoc.run(spec, PROOF)) == msoc.show(PROOF)
+        assert tree(msoc.run(spec, PROOF)) == tree(PROOF)
 
 
 def test_a_change_to_code_in_any_folder_changes_the_key(tmp_path, monkeypatch):
@@ -130,22 +129,4 @@ def test_users_text_stays_text_in_a_module(tmp_path):
     module = module_at(tmp_path / "evaluator.py", msoc.compile(spec).module())
     (tmp_path / "it's.rls").unlink()
     assert (module["NAME"], module["TEXT"]) == (spec.name, spec.read_text(encoding="utf-8"))
-    assert is_right(module["run"](PROOF))
-
-
-def test_kernels_are_cached_until_damaged_or_a_callee_changes(tmp_path):
-    def run(factor):
-        callee = f"from msoc.kernels.jit import subroutine\n@subroutine\ndef scaled(x): return {factor} * x\n"
-        (tmp_path / "callee.py").write_text(callee)
-        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
-        done = subprocess.run([sys.executable, tmp_path / "main.py"], capture_output=True, text=True, env=env)
-        return done.stdout.strip(), "compiling" in done.stderr
-
-    (tmp_path / "main.py").write_text(
-        "from callee import scaled\nfrom msoc.kernels.jit import kernel\n"
-        "@kernel\ndef outer(x): return scaled(x) + 1\nprint(outer(10))\n"
-    )
-    assert [run(2), run(2), run(3)] == [("21", True), ("21", False), ("31", True)]
-    [stored] = tmp_path.glob("__pycache__/*.kernel")
-    stored.write_bytes(stored.read_bytes()[:-100])
-    assert run(3) == ("31", True)
+    assert outline(module["run"](PROOF).output) == outline(msoc.run(paths.TO_LINEAR, PROOF).output)

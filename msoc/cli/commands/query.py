@@ -7,8 +7,9 @@ import logging
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from msoc.api.query import query
+from msoc.api.query import stream_answers
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.help import Help
 from msoc.cli.printing import print_lines
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 
 log = logging.getLogger("msoc")
+
+_CHARACTERS_AT_ONCE = 1 << 15
 
 HELP = Help(
     "list the answers to a formula on a proof",
@@ -35,19 +38,31 @@ def declare(command: ArgumentParser) -> None:
     command.add_argument("formula", metavar="FORMULA", help="a formula with free element variables")
     command.add_argument("--json", action="store_true", help="print each answer as a line of JSON")
     flags.add_engine(command)
+    add_engine_options(command)
     flags.add_limits(command)
 
 
 def execute(arguments: Namespace) -> int:
-    answers = query(
+    answers = stream_answers(
         arguments.spec,
         arguments.proof,
         arguments.formula,
-        engine=arguments.engine,
-        limits=flags.limits_of(arguments),
+        arguments.engine,
+        options_of(arguments),
+        flags.limits_of(arguments),
     )
-    print_lines(map(_answer_as_json if arguments.json else _answer_as_text, answers))
-    if not answers:
+    spell, count, lines, characters = _answer_as_json if arguments.json else _answer_as_text, 0, [], 0
+    try:
+        for count, answer in enumerate(answers, 1):
+            lines.append(spell(answer))
+            characters += len(lines[-1])
+            if characters > _CHARACTERS_AT_ONCE:
+                full, lines, characters = lines, [], 0
+                print_lines(full)
+                log.info("printed %s answers, up to proof %d", f"{count:,}", answer.proof)
+    finally:
+        print_lines(lines)
+    if not count:
         log.warning("no answers")
     return 0
 
