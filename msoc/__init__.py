@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from msoc.api.run import run
     from msoc.api.specs import CompiledSpec, compile
     from msoc.api.validate import validate
+    from msoc.datalog.options import EngineOptions
     from msoc.datalog.program import Program
     from msoc.errors import FaultySpec, InputError, InvalidProof, LimitError, MsocError, Rejected, Source
     from msoc.limits import Limits
@@ -25,13 +26,13 @@ if TYPE_CHECKING:
     from msoc.spec.answers import Answer
     from msoc.verification.verify import Verdict
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
-    "Answer", "Comparison", "CompiledSpec", "Explanation", "FaultySpec", "InputError", "InvalidProof",
-    "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source", "Verdict",
-    "check", "compile", "derive", "explain", "load_program", "query", "read", "rewrite", "roots", "run",
-    "show", "validate", "verify", "write",
+    "Answer", "Comparison", "CompiledSpec", "EngineOptions", "Explanation", "FaultySpec", "InputError",
+    "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source",
+    "Verdict", "check", "compile", "derive", "explain", "load_program", "query", "read", "rewrite", "roots",
+    "run", "show", "validate", "verify", "write",
 ]  # fmt: skip
 
 _HOMES = {
@@ -45,6 +46,7 @@ _HOMES = {
     "api.run": ("run",),
     "api.specs": ("CompiledSpec", "compile"),
     "api.validate": ("validate",),
+    "datalog.options": ("EngineOptions",),
     "datalog.program": ("Program",),
     "errors": ("FaultySpec", "InputError", "InvalidProof", "LimitError", "MsocError", "Rejected", "Source"),
     "limits": ("Limits",),

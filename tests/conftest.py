@@ -12,6 +12,16 @@ settings.register_profile(
 settings.load_profile("msoc")
 
 
+# The folders whose tests run kernels on many kinds of input.
+KERNEL_TESTS = {"automata", "explaining", "formats", "kernels", "proofs", "runtime", "validation"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if KERNEL_TESTS & set(item.path.relative_to(REPOSITORY).parts):
+            item.add_marker("kernels")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_compile_cache(tmp_path_factory):
     os.environ["MSOC_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))

@@ -6,8 +6,11 @@ from typing import BinaryIO
 
 import numpy as np
 
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.printing import show_rule
-from msoc.datalog.program import Dialect
+from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.signatures import RECORD
+from msoc.datalog.terms import Comparison
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.dag_building.facts import quote, read_facts
 from msoc.formats.dag_building.nemo_syntax import NEMO_SPELLING, read_rule
@@ -15,12 +18,13 @@ from msoc.formats.dag_building.ordering import Steps, assemble, check_indices, c
 from msoc.formats.json_reading.document import ABSENT, Document
 from msoc.formats.json_reading.schema import ANY_KEY
 from msoc.formats.json_writing.records import Children, Frame, RecordWriter, fact_printer, quoted
-from msoc.formats.json_writing.rules import bound, can_bind, citations_of
+from msoc.formats.json_writing.rules import bound, can_bind, citations_of, used_citations
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
-VERSION = 1
+VERSION = 2
+"""Version 2 is version 1 with aggregates, records and existential rules. Only proofs with them get it."""
 
 
 def read(document: Document) -> Proofs:
@@ -39,8 +43,10 @@ def read(document: Document) -> Proofs:
 
 def _check_version(document: Document) -> None:
     version = document.required("document", "msoc")[0]
-    if version != VERSION:
-        message = f"{document.name} is in version {version} of the msoc format; this release reads {VERSION}"
+    if not 1 <= version <= VERSION:
+        message = (
+            f"{document.name} is in version {version} of the msoc format; this release reads 1 to {VERSION}"
+        )
         raise InputError(Diagnostic(message, notes=("upgrade msoc-datalog",) if version > VERSION else ()))
 
 
@@ -81,10 +87,11 @@ def write(proofs: Proofs, stream: BinaryIO) -> None:
         proofs, _ = bound(proofs, "msoc")
     citations = citations_of(proofs)
     dialect = proofs.program.dialect if proofs.program else proofs.dialect
-    stream.write(f'{{"msoc": {VERSION},\n'.encode())
+    version = _version_for(proofs, citations)
+    stream.write(f'{{"msoc": {version},\n'.encode())
     if dialect is not Dialect.NEMO:
         stream.write(f' "dialect": "{dialect.value}",\n'.encode())
-    stream.write(f' "rules": {{{_rule_table(proofs, citations)}}},\n "nodes": [\n'.encode())
+    stream.write(f' "rules": {{{_rule_table(proofs, citations, version)}}},\n "nodes": [\n'.encode())
 
     frames = [Frame('  {"fact": ', "", "}")]
     for citation in citations:
@@ -97,13 +104,27 @@ def write(proofs: Proofs, stream: BinaryIO) -> None:
     stream.write(f'\n ],\n "roots": {proofs.roots.tolist()}}}\n'.encode())
 
 
-def _rule_table(proofs: Proofs, citations: list[Citation]) -> str:
-    """A program's rule with an unsupported feature is left out: no valid proof uses it."""
+def _version_for(proofs: Proofs, citations: list[Citation]) -> int:
+    has_record = (proofs.symbols.text[proofs.symbols.start[:-1]] == ord("["))[proofs.args].any()
+    used = (rule for index in used_citations(proofs) for rule in citations[index].readings)
+    return 2 if has_record or any(map(_needs_version_2, used)) else 1
+
+
+def _needs_version_2(rule: Rule) -> bool:
+    return bool(rule.existentials) or any(
+        aggregate_of(literal) or (isinstance(literal, Comparison) and RECORD in literal.functions)
+        for literal in rule.body
+    )
+
+
+def _rule_table(proofs: Proofs, citations: list[Citation], version: int) -> str:
+    """A program's rule that this version cannot hold is left out: no step uses it."""
     entries = []
     for citation in citations:
         rules = citation.readings
-        if citation.name is not None and rules and not (proofs.program and rules[0].unsupported):
-            entries.append(
-                f"\n  {quoted(citation.name)}: {quoted(show_rule(rules[0], alone=len(rules) == 1))}"
-            )
+        if citation.name is None or not rules:
+            continue
+        if proofs.program and (rules[0].unsupported or (version == 1 and _needs_version_2(rules[0]))):
+            continue
+        entries.append(f"\n  {quoted(citation.name)}: {quoted(show_rule(rules[0], alone=len(rules) == 1))}")
     return ",".join(entries) + "\n " * bool(entries)

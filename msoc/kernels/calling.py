@@ -6,6 +6,7 @@ import ctypes
 import pickle
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -42,6 +43,8 @@ def processor() -> tuple[str, str, str]:
 
 
 def target_machine() -> Any:
+    with suppress(RuntimeError):  # which newer versions raise to say that they need no such call
+        llvm.initialize()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = processor()

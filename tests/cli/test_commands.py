@@ -55,7 +55,6 @@ def test_every_limit_is_explained_and_documented():
         (["run", "absent.mso", "proof.json"], "cannot read absent.mso"),
         (["run", TO_LINEAR, "-", "-"], "only once"),
         (["run", TO_LINEAR, "proof.json", "--max-bytes", "10"], "--max-bytes"),
-        (["run", TO_LINEAR, "proof.json", "--scheduler", "unused"], "folder"),
         (["show", "proof.json", "--to", "tree", "--max-nodes", "3"], "--max-nodes"),
         (["run", "proof.json", TO_LINEAR], "holds JSON, but a spec was expected"),
         (["explain", "proof.json", "linear.rls"], "holds JSON, but a program was expected"),

@@ -10,12 +10,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import msoc
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, LimitError
 from msoc.formats.json_reading import scanning, source
+from msoc.formats.json_writing import records
 from msoc.formats.names import format_for
 from msoc.formats.reading import read_proofs
+from msoc.kernels.threads import allowing_threads
 from msoc.limits import Limits
+from tests import paths
 from tests.formats.support import SAMPLES, contents, facts, leaves, path_trace, read, refusal, trees, written
 
 ROUTES = (SAMPLES / "routes.v1.json").read_text(encoding="utf-8")
@@ -145,3 +149,16 @@ def test_endless_strings_and_pointless_nesting_are_refused(monkeypatch):
 )
 def test_extensions(path, format):
     assert format_for(path) == format
+
+
+def test_threads_change_no_byte(monkeypatch):
+    data = msoc.show(paths.bushy(*map(paths.stops, range(1, 30))), "nemo").encode()
+    monkeypatch.setattr(source, "CHUNK", 100)
+    monkeypatch.setattr("msoc.formats.dag_building.facts._FACTS_PER_THREAD", 5)
+    monkeypatch.setattr(records, "BUFFER_BYTES", 50)
+    monkeypatch.setattr(records, "_LARGE_BUFFER_BYTES", 50)
+    alone = msoc.show(data, "msoc")
+    with allowing_threads(3):
+        assert msoc.show(data, "msoc") == alone
+        with pytest.raises(InputError, match="cut short"):
+            read(data[:-50])

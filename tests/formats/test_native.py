@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+import msoc
 from msoc.datalog.load import load_program
 from msoc.errors import InputError, InvalidProof
 from msoc.validation.validate import cited_program, validate
@@ -57,7 +58,7 @@ def test_a_step_need_not_name_its_rule():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ({"msoc": 2, "nodes": "in a new layout"}, "version 2 of the msoc format"),
+        ({"msoc": 3, "nodes": "in a new layout"}, "version 3 of the msoc format"),
         ({"msoc": "1"}, ":1:10: `msoc` must be a whole number"),
         (file([{"fact": "p(a)"}], []), "no conclusion"),
         (file([{"fact": "p(a)"}], [1]), "the index 1, but there are only 1 nodes"),
@@ -94,3 +95,20 @@ def test_what_another_format_knows_of_its_rules_is_kept():
     answer = {"proof": step, "rules": [{"rule-number": "(R1)", "rule": "p(x) :- f(x)."}]}
     ours = json.loads(written(read(answer), "msoc"))
     assert (ours["rules"], ours["nodes"][1]["rule"]) == ({"p.1": "p(?x) :- f(?x) ."}, "p.2")
+
+
+@pytest.mark.parametrize(
+    ("rule", "fact", "version"),
+    [
+        ("p(?x) :- e(?x) .", "p(1)", 1),
+        ("p(#count(?x)) :- e(?x) .", "p(1)", 2),
+        ("p(!y) :- e(?x) .", "p(_:1)", 2),
+    ],
+)
+def test_only_a_proof_that_needs_version_2_gets_it(rule, fact, version):
+    program = msoc.Source("p.rls", f"used: {rule} unused: q(#sum(?x)) :- e(?x) .")
+    nodes = [{"fact": "e(1)"}, {"fact": fact, "rule": "used", "children": [0]}]
+    written = msoc.show(msoc.validate(program, {"msoc": 1, "nodes": nodes, "roots": [1]}), "msoc")
+    assert json.loads(written)["msoc"] == version
+    assert ("unused" in json.loads(written)["rules"]) == (version == 2)
+    assert msoc.show(msoc.validate(None, written.encode()), "msoc") == written

@@ -11,6 +11,7 @@ import pytest
 
 from msoc.kernels.interning import Full, intern_row, intern_triple, mix, new_rows, new_triples
 from msoc.kernels.jit import Kernel, kernel
+from msoc.kernels.primitives import copy_bytes, find_any, same_bytes, word_at
 from msoc.kernels.symbols import Symbols
 
 TIERS = ("python", "compiled")
@@ -106,3 +107,29 @@ def test_an_unknown_numba_is_used_through_its_public_api(script, tmp_path):
     unknown = "from msoc.kernels import compiling; compiling.KNOWN_VERSIONS.clear()"
     assert script(tier="compiled", preamble=unknown)[0] == 21
     assert not list(tmp_path.glob("code/*"))
+
+
+def test_an_index_out_of_bounds_is_found_on_request(tmp_path):
+    main = "from msoc.kernels.jit import kernel, np; kernel(lambda cells, at: cells[at])(np.ones(2), -1)"
+    env = {**os.environ, "MSOC_KERNELS": "compiled", "NUMBA_BOUNDSCHECK": "1"}
+    done = subprocess.run([sys.executable, "-c", main], capture_output=True, text=True, env=env)
+    assert "IndexError" in done.stderr
+
+
+@kernel
+def _bytewise(data, copy, at, end):
+    copy_bytes(copy, 1, data, at, end - at)
+    return find_any(data, at, end, 0, 200, 93), word_at(data, at), same_bytes(data, at, data, at + 1, 1)
+
+
+@pytest.mark.parametrize("tier", TIERS)
+def test_primitives_at_every_offset_and_length(use, tier):
+    use(tier)
+    data = np.random.default_rng(0).integers(90, 210, 200, np.uint8)
+    for at in range(0, 140, 3):
+        for end in range(at, at + 50):
+            copy, part = np.zeros(52, np.uint8), data[at:end].tolist()
+            first = at + next((offset for offset, byte in enumerate(part) if byte in (200, 93)), len(part))
+            word = data[at : at + 8].view("<i8")[0]
+            assert _bytewise(data, copy, at, end) == (first, word, data[at] == data[at + 1])
+            assert copy.tolist() == [0, *part, *[0] * (51 - len(part))]
