@@ -21,7 +21,7 @@ from msoc.kernels.intrinsics import twin_of
 from msoc.kernels.signatures import Array, Group, Signature
 from msoc.kernels.subroutines import Inlining, converted
 
-KNOWN_VERSIONS = {(0, 68)}
+KNOWN_VERSIONS = {(0, minor) for minor in range(60, 69)}
 
 _OPTIONS: dict[Inlining, dict[str, Any]] = {
     Inlining.FREE: {},
@@ -30,9 +30,14 @@ _OPTIONS: dict[Inlining, dict[str, Any]] = {
 }
 
 
+def knows_numba() -> bool:
+    has_known_layout = sys.maxsize > 2**62 and sys.byteorder == "little"
+    return numba.version_info.short in KNOWN_VERSIONS and has_known_layout
+
+
 def object_code(function: Callable[..., Any], signature: Signature, name: str) -> ObjectCode | None:
     """None if only numba itself can call this kernel."""
-    if numba.version_info.short not in KNOWN_VERSIONS or numba.config.DISABLE_JIT or sys.maxsize < 2**62:
+    if not knows_numba():
         return None
     compiler, arguments = converted(function, _bare), tuple(_numba_type(signature))
     compiler.compile(arguments)

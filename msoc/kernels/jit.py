@@ -63,8 +63,12 @@ def python_of(function: _Function) -> _Function:
     return function
 
 
+def _forced_tier() -> str:
+    return "python" if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else os.environ.get("MSOC_KERNELS", "")
+
+
 class Kernel:
-    tier: ClassVar[str] = os.environ.get("MSOC_KERNELS", "")
+    tier: ClassVar[str] = _forced_tier()
     """`python` or `compiled`. Anything else chooses by the work."""
     _all_seconds: ClassVar[float] = 0.0
 

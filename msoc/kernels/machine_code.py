@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -53,30 +54,34 @@ class MachineCode:
             with suppress(OSError), _one_at_a_time:
                 stored = path.read_bytes()
                 if stored[:_SEAL_BYTES] == _seal(key, stored[_SEAL_BYTES:]):
-                    entry = link(ObjectCode(*marshal.loads(stored[_SEAL_BYTES:])))
-                    self._variants.append((entry, tuple(classes_in(arguments))))
-                    return True
+                    fields = marshal.loads(stored[_SEAL_BYTES:])
+                    if fields or not import_module("msoc.kernels.compiling").knows_numba():
+                        self._add(ObjectCode(*fields) if fields else None, arguments)
+                        return True
         return False
 
     def _compile(self, arguments: tuple[Any, ...]) -> None:
         log.warning("this work is large, so msoc compiles machine code for it; that is needed only once")
         log.info("compiling kernel %d, in %s", next(_compiled), self._function.__module__)
-        from msoc.kernels import compiling
+        from msoc.kernels.compiling import object_code
 
         key = self._key(arguments)
-        compiled = compiling.object_code(self._function, signature_of(arguments), f"entry_{key}")
-        if compiled is None:
-            dispatcher = compiling.dispatcher(self._function)
-            self._variants.append((lambda arguments, _: dispatcher(*arguments), ()))
-            return
-        self._variants.append((link(compiled), tuple(classes_in(arguments))))
-        body = marshal.dumps(tuple(compiled))
+        compiled = object_code(self._function, signature_of(arguments), f"entry_{key}")
+        self._add(compiled, arguments)
+        body = marshal.dumps(tuple(compiled or ()))  # no fields say that numba's own cache has the code
         for path in self._paths(key):
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with atomic_write(path) as stream:
                     stream.write(_seal(key, body) + body)
                 return
+
+    def _add(self, compiled: ObjectCode | None, arguments: tuple[Any, ...]) -> None:
+        if compiled:
+            self._variants.append((link(compiled), tuple(classes_in(arguments))))
+        else:
+            dispatcher = import_module("msoc.kernels.compiling").dispatcher(self._function)
+            self._variants.append((lambda arguments, _: dispatcher(*arguments), ()))
 
     def _key(self, arguments: tuple[Any, ...]) -> str:
         signature = repr(signature_of(arguments)).encode()

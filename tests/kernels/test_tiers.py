@@ -105,8 +105,9 @@ def test_machine_code_is_made_again_when_a_callee_changes_or_its_file_is_damaged
 
 def test_an_unknown_numba_is_used_through_its_public_api(script, tmp_path):
     unknown = "from msoc.kernels import compiling; compiling.KNOWN_VERSIONS.clear()"
-    assert script(tier="compiled", preamble=unknown)[0] == 21
-    assert not list(tmp_path.glob("code/*"))
+    assert script(tier="compiled", preamble=unknown)[:2] == (21, True)
+    assert script(tier="compiled", preamble=unknown)[:2] == (21, False)
+    assert list(tmp_path.glob("__pycache__/main.outer*.nbc"))
 
 
 def test_an_index_out_of_bounds_is_found_on_request(tmp_path):
