@@ -59,10 +59,6 @@ def view(function: _Function) -> _Function:
     return mark(function, Inlining.BY_NUMBA)
 
 
-def python_of(function: _Function) -> _Function:
-    return function
-
-
 def _forced_tier() -> str:
     return "python" if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else os.environ.get("MSOC_KERNELS", "")
 
