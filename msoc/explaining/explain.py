@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
-from functools import partial
 
 import numpy as np
 
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Comparison
+from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, InputError, InvalidProof, Rejected, suggestion
-from msoc.explaining.homomorphism.apply import apply_homomorphism, atoms_at
-from msoc.explaining.homomorphism.model import NoHomomorphism, by_names, with_homomorphism
+from msoc.explaining.homomorphism.image import image_of
+from msoc.explaining.homomorphism.model import NoHomomorphism
 from msoc.explaining.listed_rules import listed_program
 from msoc.explaining.names import arities, likely_images
 from msoc.explaining.origins import by_facts, renumbered
@@ -47,7 +45,7 @@ def explain(
 
     if plain.program and method != "rederive":
         try:
-            image, sources = _image(plain, plain.program, original, outputs)
+            image, sources = image_of(plain, original, outputs)
             output, new_number = _checked(image, original, wanted)
             rows = renumbered(sources, new_number) if origins else None
             return Explanation(given, output, "homomorphism", rows)
@@ -92,21 +90,6 @@ def _outputs(proofs: Proofs, original: Program) -> dict[str, str]:
 
 def _root_steps(proofs: Proofs) -> Ints:
     return proofs.roots[proofs.rule[proofs.roots] != NO_RULE]
-
-
-def _image(
-    proofs: Proofs, source: Program, original: Program, outputs: Mapping[str, str]
-) -> tuple[Proofs, Ints]:
-    def leaves(predicate: str) -> Iterator[Atom]:
-        has_it = np.array(
-            [not isinstance(form, Comparison) and form.predicate == predicate for form in proofs.forms]
-        )
-        return atoms_at(proofs, has_it[proofs.form] & (proofs.rule == NO_RULE))
-
-    uses = np.bincount(proofs.rule + 1, minlength=len(source.rules) + 1)[1:]
-    rules = [rule for rule, count in zip(source.rules, uses, strict=True) if count]
-    use = partial(apply_homomorphism, proofs=proofs)
-    return with_homomorphism(use, by_names(source, original), outputs=outputs, rules=rules, leaves=leaves)
 
 
 def _checked(output: Proofs, original: Program, wanted: Proofs) -> tuple[Proofs, Ints]:
