@@ -72,6 +72,16 @@ def check_replayed_steps(output: Proofs, input: Proofs) -> None:
         logging.getLogger("msoc").warning(message, name)
 
 
+def may_repeat(rule: Rule, given: Rule, program: Program) -> bool:
+    """Whether an output step of `rule` passes wherever the input has one of `given` with its arguments."""
+    if not given.is_replayed or len(rule.head.arguments) != len(given.head.arguments):
+        return False
+    if not rule.existentials:
+        return _aggregates_alike(rule, given) is not False
+    ours, theirs = (_Step(0, given.head, it) for it in (rule, given))
+    return set(ours.nulls) <= set(theirs.nulls) and _invents_alike(ours, theirs, program)
+
+
 def _replayed_steps(proofs: Proofs) -> Iterator[_Step]:
     cited = [[it for it in citation.readings if it.is_replayed] for citation in proofs.citations]
     for node in np.flatnonzero(np.array([*map(bool, cited), False])[proofs.rule]).tolist():
