@@ -25,7 +25,7 @@ class Column(NamedTuple):
 class Relation:
     columns: tuple[Column, ...]
     qualifiers: frozenset[str]
-    """Such as `inline`, `eqrel` and `choice-domain`."""
+    """Such as `inline` and `eqrel`; also `choice-domain`, `lattice` and `subsumption` where it has those."""
     span: Span
 
 
@@ -40,6 +40,10 @@ class Declarations:
     """The algebraic ones."""
     functors: dict[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
     """By their names, with `@`: the types of the operands, and that of the result."""
+    stateful: set[str] = field(default_factory=set)
+    """The functors that are declared so."""
+    inputs: dict[str, list[dict[str, str]]] = field(default_factory=dict)
+    """For each relation that is read, the settings of each `.input`, with escapes resolved."""
     text: Preprocessed | None = None
     """The whole program, from which `excerpt` takes parts."""
 

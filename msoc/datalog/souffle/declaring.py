@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.souffle.components import Context
 from msoc.datalog.souffle.declarations import Column, Declarations, Relation
 from msoc.datalog.souffle.preprocessor.places import Preprocessed
+from msoc.datalog.souffle.terms import path_of
+from msoc.datalog.souffle.transfers import settings_of
 
 _TYPES = ("subtype", "record_type", "data_type", "symbol_type", "number_type")
 
@@ -28,9 +31,10 @@ def declarations_in(statements: Sequence[tuple[Node, Context]], text: Preprocess
                 )
             case "data_type", name, *_:
                 declared.data_types.add(context.instance + name)
-            case "functor", name, listed, result, *_:
+            case "functor", name, listed, result, *stateful:
                 operands = tuple(context.full_type(it.children[-1], types) for it in items(listed))
                 declared.functors[f"@{name}"] = operands, context.full_type(result, types)
+                declared.stateful.update(f"@{name}" for _ in stateful)
             case "declaration", names, listed, qualifiers:
                 words = {
                     "choice-domain" if kind_of(it) == "choice" else str(it) for it in qualifiers.children
@@ -39,7 +43,25 @@ def declarations_in(statements: Sequence[tuple[Node, Context]], text: Preprocess
                 place = text.place(span_of(text.source, node))
                 relation = Relation(_columns(listed, context, types), frozenset(words), place)
                 declared.relations.update({context.instance + name: relation for name in names.children})
+    _add_uses(declared, statements)
     return declared
+
+
+def _add_uses(declared: Declarations, statements: Sequence[tuple[Node, Context]]) -> None:
+    """What other statements than its declaration say about a relation."""
+    relations = declared.relations
+    declared.inputs.update({name: [{}] for name in relations if declared.has(name, "input")})
+    for node, context in statements:
+        match shape_of(node):
+            case "transfer", ".input", paths, *settings:
+                for name in (context.full_name(path_of(path), relations) for path in paths.children):
+                    declared.inputs.setdefault(name, []).append(settings_of(settings))
+            case "subsumption", atom, *_:
+                name = context.full_name(path_of(atom.children[0]), relations)
+                if name in relations and name not in context.overridden:
+                    relations[name] = replace(
+                        relations[name], qualifiers=relations[name].qualifiers | {"subsumption"}
+                    )
 
 
 def _columns(listed: Node | None, context: Context, types: set[str]) -> tuple[Column, ...]:

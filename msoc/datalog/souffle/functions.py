@@ -16,6 +16,7 @@ from typing import Any
 from msoc.datalog.arithmetic import ORDERS
 from msoc.datalog.souffle.floats import as_printed, rounded, true_range
 from msoc.datalog.souffle.functors import KEEPING_TYPE, RANGE, SIGNATURES, apply
+from msoc.datalog.souffle.stray_bytes import decoded, encoded
 from msoc.datalog.terms import TRUE, Call, Comparison, Constant, Expression, terms_in
 from msoc.datalog.values import Text, Undefined, Unknown, Value, value_of
 
@@ -44,7 +45,7 @@ def evaluate(expression: Expression) -> Value:
         raise Undefined
     result = reading.value(expression, None)
     if isinstance(result, bytes):
-        return Text(result.decode(errors="surrogateescape"))
+        return Text(decoded(result))
     return as_printed(result, reading.bits) if isinstance(result, float) else result
 
 
@@ -132,7 +133,7 @@ class _Reading:
         value = value_of(constant)
         if isinstance(value, Text):
             try:
-                return value.content.encode(errors="surrogateescape")
+                return encoded(value.content)
             except UnicodeEncodeError:
                 raise Unknown from None
         if not isinstance(value, int | float):

@@ -58,6 +58,8 @@ def apply(function: str, operands: Sequence[Any], kind: str, bits: int) -> Any:
 def _apply(function: str, operands: Sequence[Any], kind: str, bits: int) -> Any:
     if function in _NEEDING_THE_WORD:
         return _NEEDING_THE_WORD[function](kind, bits, *operands)
+    if function in ("/", "REM") and kind == "number" and list(operands) == [-(2 ** (bits - 1)), -1]:
+        raise Undefined  # the processor traps
     if operands and isinstance(operands[0], bytes):
         table = _ON_SYMBOLS
     elif len(set(map(type, operands))) == 1:

@@ -51,8 +51,18 @@ def typed(
     An operator about which nothing tells gets the `default` type.
     """
     literals = (*rule.heads, *rule.body)
-    if not any(_needs_type(operand) for literal in literals for operand in operands_of(literal)):
+    open_operands = [part for literal in literals for part in operands_of(literal) if _needs_type(part)]
+    if not open_operands:
         return rule
+    if all(type(_number(operand)) is int for operand in open_operands):  # these change only among floats
+        types = {
+            name
+            for it in literals
+            if not isinstance(it, Comparison)
+            for name in columns.get(it.predicate, ())
+        }
+        if all(declarations.primitive(name or "") != "float" for name in types):
+            return rule
     scope = _Inference(columns, declarations, bits, default).solved(literals)
     return replace(
         rule, heads=tuple(map(scope.literal, rule.heads)), body=tuple(map(scope.literal, rule.body))
@@ -118,9 +128,10 @@ class _Inference:
 
     def solved(self, literals: Sequence[WrittenAtom | Builtin]) -> _Scope:
         scope = _Scope(self, literals)
+        scope.spread()
         for self.trusts_casts in (False, True):
-            self.has_learnt = not all(scope.types.values()) or not self.trusts_casts
-            while self.has_learnt:
+            self.has_learnt = True
+            while self.has_learnt and not scope.is_complete():
                 self.has_learnt = False
                 scope.spread()
         return scope
@@ -148,6 +159,9 @@ class _Scope:
             outer = {variable: home for variable, home in self.homes.items() if variable not in own}
             self.aggregates[id(aggregate)] = _Scope(self.inference, aggregate.body, outer)
         return self.aggregates[id(aggregate)]
+
+    def is_complete(self) -> bool:
+        return all(self.types.values()) and all(inner.is_complete() for inner in self.aggregates.values())
 
     def spread(self) -> None:
         for literal in self.literals:

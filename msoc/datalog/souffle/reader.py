@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 
 from lark import Tree
 
@@ -31,14 +34,28 @@ from msoc.datalog.terms import Aggregate, Call, Constant, Expression, Variable, 
 from msoc.datalog.values import constant_of
 from msoc.errors import LimitError, Source, Span
 
+_PLAIN_OPERAND = re.compile(r'"[^"]*"|[-\w?]+')
+
 
 def read_program(source: Source, start: int, end: int | None, options: EngineOptions = NO_OPTIONS) -> Program:
     if start or end is not None:  # what lies outside is blanked, so that lines and columns stay
         source = Source(source.name, re.sub(r"[^\n]", " ", source.text[:start]) + source.text[start:end])
     text = preprocess(source, options)
-    with text.placing_errors():
+    with text.placing_errors(), _without_collecting():
         statements = instantiated(text.source, syntax.PROGRAM.parse(text.source))
         return _ProgramReader(text, declarations_in(statements, text), options.word_size).read(statements)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Reading makes many objects and no garbage. Looking for some would take a quarter of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class ProgramTerms(TermReader):
@@ -47,6 +64,12 @@ class ProgramTerms(TermReader):
     def __init__(self, source: Source, declarations: Declarations, context: Context) -> None:
         super().__init__(source, lambda name: context.full_name(path_of(name), declarations.relations))
         self.declarations, self.context = declarations, context
+
+    def atom(self, node: Node, depth: int = 0) -> WrittenAtom:
+        name, operands = node.children
+        if not isinstance(operands, str):
+            return super().atom(node, depth)
+        return WrittenAtom(self.qualify(name), tuple(map(_plain_operand, _PLAIN_OPERAND.findall(operands))))
 
     def type_name(self, name: str) -> str:
         return self.context.full_type(name, self.declarations.types)
@@ -175,12 +198,22 @@ def _outlines(heads: list[Node], body: Node | None, terms: TermReader) -> list[W
 
     def outline(atom: Node) -> WrittenAtom:
         name, operands = atom.children
-        return WrittenAtom(terms.qualify(name), (Wildcard(),) * len(items(operands)))
+        listed = _PLAIN_OPERAND.findall(operands) if isinstance(operands, str) else items(operands)
+        return WrittenAtom(terms.qualify(name), (Wildcard(),) * len(listed))
 
     parts = body.iter_subtrees_topdown() if body else ()
     premises = dict.fromkeys(outline(it) for it in parts if kind_of(it) == "atom")
     feature = "more branches or deeper nesting than the limits allow"
     return [WrittenRule((outline(head),), tuple(premises), feature) for head in heads]
+
+
+@lru_cache(maxsize=4096)
+def _plain_operand(text: str) -> Expression:
+    if text[0] == '"':
+        return Constant(text)
+    if text.lstrip("-").isdecimal():
+        return constant_of(int(text))
+    return Wildcard() if text == "_" else Variable(text)
 
 
 def _plain_constant(part: re.Match[str]) -> Constant:

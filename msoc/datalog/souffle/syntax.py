@@ -11,7 +11,7 @@ _DIRECTIVES = ".decl .type .input .output .printsize .limitsize .comp .init .fun
 _RARE_DIRECTIVES = ".pragma .plan .override .lattice .number_type .symbol_type choice-domain"
 _OPERATORS = "COMPARISON LOR LXOR LAND BOR BXOR BAND SHIFT PLUS MULTIPLICATIVE POWER + ^ ** && || ^^"
 _RARE_TERMS = "NIL COUNTER BRANCH FUNCTOR AGGREGATE USER_AGGREGATE CAST NOT - $ [ IRI NEMO_LITERAL"
-_RARE_OTHERS = "PLAIN_FACTS TEST TRUTH STATEFUL RELATION_AS_FUNCTOR"
+_RARE_OTHERS = "PLAIN_FACTS PLAIN_OPERANDS TEST TRUTH STATEFUL RELATION_AS_FUNCTOR"
 _WORDS = {
     **dict.fromkeys(_OPERATORS.split(), "an operator"),
     **dict.fromkeys((*_DIRECTIVES.split(), "TRANSFER"), "a directive"),
@@ -48,5 +48,5 @@ def _resume(text: str, position: int) -> int | None:
     return following.end() if following else None
 
 
-PROGRAM = Grammar(("souffle",), ("start", "goal"), _WORDS, _advise, _resume)
+PROGRAM = Grammar(("souffle", "souffle_shortcuts"), ("start", "goal"), _WORDS, _advise, _resume)
 TRACE = Grammar(("souffle", "souffle_trace"), ("cited", "leaf", "value"), _WORDS)
