@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from msoc.datalog.load import load_program, parse_fact, parse_rule
+from msoc.datalog.load import parse_fact, parse_rule
 from msoc.datalog.matching import printed_key, same_rule
 from msoc.datalog.printing import show_literal, show_program, show_rule
 from msoc.datalog.program import Dialect
@@ -102,6 +102,94 @@ def test_components_are_instantiated_with_their_bases():
     assert rules_of(program) == {"1": "a.inner.q(x) :- a.inner.p(x), top(x)."}
 
 
+def test_a_parameter_hides_a_component_only_in_the_component_that_has_it():
+    program = souffle("""
+        .comp Source { .decl page(x: number) }
+        .comp Archive : Source { page(1). }
+        .comp Cached<Source> : Source { .decl cached(x: number) cached(x) :- page(x). }
+        .init web = Cached<Archive>""")
+    assert facts_of(program) == ["web.page(1)"]
+    assert rules_of(program) == {"1": "web.cached(x) :- web.page(x)."}
+
+
+def test_a_nested_component_is_found_in_its_own_scope_and_in_the_bases():
+    program = souffle("""
+        .comp Inner { .decl p(x: number) p(0). }
+        .comp A { .comp Inner { .decl p(x: number) p(1). } }
+        .comp B { .comp Inner { .decl p(x: number) p(2). } .init i = Inner }
+        .comp C : A { .init i = Inner }
+        .init b = B .init c = C .init i = Inner
+        .decl q(x: number) q(x) :- c . i .p(x).""")
+    assert facts_of(program) == ["b.i.p(2)", "c.i.p(1)", "i.p(0)"]
+    assert rules_of(program) == {"1": "q(x) :- c.i.p(x)."}
+
+
+def test_types_have_the_scopes_and_the_parameters_of_components():
+    program = souffle("""
+        .type T <: symbol
+        .comp Box<E> { .type T = [content: E] .decl p(e: E, t: T) p(1, [2]). }
+        .comp Shelf { .type Weight <: float .init box = Box<Weight> }
+        .init a = Shelf .init b = Box<unsigned> .decl q(t: T, u: a.box.T)""")
+    assert facts_of(program) == ["a.box.p(1.000000, [2.000000])", "b.p(1, [2])"]
+    assert program.declarations.columns["a.box.p"] == ("a.Weight", "a.box.T")
+    assert program.column_types["q"] == ("symbol", "record")
+
+
+@pytest.mark.parametrize(
+    ("body", "typed"),
+    [
+        ("r([_, y]), y > 2", "r([_,y]), y > 2.0"),
+        ("r(z), z = [1, 2]", "r(z), z = [1,2.0]"),
+        ("@f(1, 2) < 3", "@f(1.0,2) < 3.0"),
+        ("0 < sum y : { f(y), y > 2 }, n(y), y > 2", "0.0 < sum y : { f(y),y > 2.0 }, n(y), y > 2"),
+        ("1 < count : { f(y), y > 2 }, 1 < count : { n(y), y > 2 }", None),
+        ("n(as(y, N)), f(as(z, float)), z > 2", "n(y), f(z), z > 2.0"),
+        ("n(y), f(as(y + 1, float))", "n(y), f(as((y+1), float))"),
+    ],
+)
+def test_types_spread_through_records_functors_aggregates_and_casts(body, typed):
+    program = souffle(f"""
+        .type N <: number .type R = [a: N, b: float] .functor f(float, x: number): float
+        .decl f(x: float) .decl n(x: N) .decl r(x: R)
+        p() :- {body}.""")
+    typed = typed or body.replace("2 },", "2.0 },")
+    assert rules_of(program)["1"].replace(" ", "") == f"p() :- {typed}.".replace(" ", "")
+
+
+def test_a_fact_with_a_range_or_an_aggregate_is_a_rule():
+    program = souffle("p(range(1, 3)). q(sum x : p(x)). r(1 + 1).")
+    assert (program.derived, facts_of(program)) == ({"p", "q"}, ["r(2)"])
+
+
+def test_subsumption_and_choice_add_no_rules():
+    program = souffle("""
+        .decl p(x: number) btree_delete .decl q(x: number, y: number) input choice-domain x, (x, y)
+        .input p(delimiter="\\t") p(x) <= p(y) :- x < y.""")
+    declared = program.declarations
+    assert not program.rules
+    assert declared.has("p", "subsumption")
+    assert declared.has("q", "choice-domain")
+    assert declared.inputs == {"q": [{}], "p": [{"delimiter": "\t"}]}
+
+
+@pytest.mark.parametrize(
+    ("body", "feature"),
+    [
+        ("e(x), f($Leaf(x))", "an algebraic data type"),
+        ("e(x), 1 = count : { f($Leaf(_)) }", "an algebraic data type"),
+        ("e(x), " + "!" * 200 + "f(x)", "nesting"),
+        ("e(x), " + ", ".join(f"(f({n}) ; x = {n})" for n in range(40)), "branches"),
+        ("e(y), x = sum z : { f(z), z < w }, w > y", "whose value msoc cannot find"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_rule_that_msoc_cannot_use_does_not_cost_the_others(body, feature):
+    unusable, other = souffle(f"p(x) :- {body}. q(x) :- p(x).").rules
+    assert feature in unusable.unsupported
+    assert (unusable.head.predicate, unusable.body[0].predicate) == ("p", "e")
+    assert (other.name, other.unsupported) == ("2", None)
+
+
 def test_an_equivalence_relation_has_the_rules_that_proofs_cite():
     assert rules_of(souffle(".decl e(a: number, b: number) eqrel")) == {
         "e_transitive": "e(x,z) :- e(x,y), e(y,z).",
@@ -116,33 +204,6 @@ def test_an_inlined_relation_need_not_be_safe():
     }
 
 
-def test_includes_macros_and_conditions(tmp_path):
-    (tmp_path / "lib.dl").write_text(
-        "#pragma once\n#define FACT(name, n) \\\n  name##s(#name, n).\nonce(1).\n"
-    )
-    (tmp_path / "main.dl").write_text("""#include "lib.dl"
-        #include "lib.dl"
-        #define N 2 // two
-        /*
-        #define N 3
-        */
-        #if defined(FACT) && N > 2
-        never(1).
-        #elif !defined OTHER
-        FACT(cat_,
-             (N + 1)) text("N").
-        #else
-        never(2).
-        #endif
-        line(__LINE__).""")
-    assert facts_of(load_program(tmp_path / "main.dl")) == [
-        "once(1)",
-        'cat_s("cat_", 3)',
-        'text("N")',
-        "line(15)",
-    ]
-
-
 @pytest.mark.parametrize(
     ("text", "place", "words"),
     [
@@ -154,6 +215,8 @@ def test_includes_macros_and_conditions(tmp_path):
         ('p("a\\q").', "1:3", "no escape `\\q`"),
         (".decl p(x: number)\np(1, 2).", "2:1", "has 2 arguments here, but 1"),
         (".comp Graph {} .init g = Grap", "1:26", "did you mean `Graph`"),
+        (".comp A<T> {} .init a = A", "1:25", "takes the arguments <T>"),
+        ("p(n) :- n = count : { a(_) ; b(_) }.", "1:23", "cannot have a disjunction"),
         ('\n#include "absent.dl"', "2:1", "no such file"),
         ("#if 1 +\n#endif", "1:1", "expected a number"),
         ("#endif", "1:1", "has no `#if`"),

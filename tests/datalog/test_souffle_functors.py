@@ -5,9 +5,15 @@ import subprocess
 
 import pytest
 
+from msoc.datalog.builtins import holds, solve
+from msoc.datalog.load import parse_program, parse_rule
+from msoc.datalog.matching import instance, match
+from msoc.datalog.options import EngineOptions
+from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.souffle.goals import read_value
 from msoc.datalog.souffle.stray_bytes import decoded
+from msoc.errors import Source
 from tests.datalog.souffle_expressions import predictions, random_program
 
 SOUFFLE = Dialect.SOUFFLE
@@ -81,7 +87,7 @@ def test_recorded_values(kind, term, at_32, at_64):
         ("5 - 9 > 1000", None),
         ("x = 5 - 9, x > u", "1"),
         ("f / 0 > 1000000", "1"),
-        ("0.0 / 0 < f", None),
+        ("f / 0 < f", "?"),
         ("f + 0.5 = range(30, 31, 0.25)", "1"),
         ("n = range(0, -5)", "1"),
         ('match("gr..n", s)', "1"),
@@ -99,7 +105,7 @@ def test_recorded_values(kind, term, at_32, at_64):
     ],
 )
 def test_constraints_follow_the_types_and_doubt_hidden_digits(constraint, expected):
-    assert derived(GIVEN, f".decl p(x: number) p(1) :- given(n, u, f, s), {constraint}.") == expected
+    assert derived(GIVEN, f".decl p(x: number) p(1) :- given(n, u, f, s), {constraint}.", 64) == expected
 
 
 @pytest.mark.parametrize(

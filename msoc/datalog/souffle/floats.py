@@ -6,7 +6,7 @@ import math
 import struct
 from typing import Any
 
-from msoc.datalog.values import Single
+from msoc.datalog.values import Single, digits
 
 _HIDDEN = 0.499_999e-6
 """How much the digits after the sixth decimal may add or take away."""
@@ -24,6 +24,12 @@ def rounded(number: float, bits: int) -> float:
 def as_printed(number: float, bits: int = 64) -> float:
     """A float has the identity of the six decimals that proofs show of it."""
     return float(f"{rounded(number, bits):f}")
+
+
+def shortest(number: float, bits: int) -> float:
+    """With the fewest digits that name the same float of this word size."""
+    nearest = rounded(number, bits)
+    return float(digits(Single(nearest))) if bits == 32 and math.isfinite(nearest) else nearest
 
 
 def true_range(number: float, bits: int) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from msoc.datalog.signatures import RECORD
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.components import Context
 from msoc.datalog.souffle.declarations import Declarations
-from msoc.datalog.souffle.floats import as_printed
+from msoc.datalog.souffle.floats import as_printed, shortest
 from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.reader import ProgramTerms
 from msoc.datalog.statements import refuse
@@ -27,7 +27,10 @@ _FIELD = re.compile(r'(?:, )?(\[|\]|"(?:\\"|[^"])*"(?=, |\])|[^,\]]+)')
 
 
 def parse_goal(text: str, program: Program) -> WrittenAtom:
-    """A fact whose operands are constants, variables, `_`, or records that hold variables or `_`."""
+    """A fact whose operands are constants, variables, `_`, or records that hold variables or `_`.
+
+    A float keeps its digits, as with `read_value(exact=True)`.
+    """
     source = Source("fact", text.strip().removesuffix(".").rstrip())
     whole = Span(source, 0, len(source.text))
     declared: Declarations = program.declarations
@@ -41,30 +44,40 @@ def parse_goal(text: str, program: Program) -> WrittenAtom:
         refuse(f"the arguments of `{atom.predicate}` are ({columns})", whole)
     if terms.unsupported:
         refuse(f"proofs cannot hold {terms.unsupported}", whole)
-    rule = typed(WrittenRule((atom,), ()), declared.columns, declared, program.word_size, default="number")
-    places = zip(rule.heads[0].operands, declared.columns[atom.predicate], strict=True)
-    return WrittenAtom(atom.predicate, tuple(_pattern(*place, declared, whole) for place in places))
+    places = zip(atom.operands, declared.columns[atom.predicate], strict=True)
+    return WrittenAtom(atom.predicate, tuple(_pattern(*place, program, whole) for place in places))
 
 
-def _pattern(operand: Expression, type_name: str, declared: Declarations, span: Span) -> Expression:
+def _pattern(operand: Expression, type_name: str, program: Program, span: Span) -> Expression:
     if isinstance(operand, Variable | Wildcard):
         return operand
-    fields = declared.fields(type_name)
-    if isinstance(operand, Call) and operand.function == RECORD:
-        if fields is None or len(fields) != len(operand.operands):
-            refuse(
-                f"a record with {len(operand.operands)} fields is no value of the type `{type_name}`", span
-            )
-        parts = [_pattern(*place, declared, span) for place in zip(operand.operands, fields, strict=True)]
-        values = [part for part in parts if isinstance(part, Constant)]
-        return record_of(values) if len(values) == len(parts) else Call(RECORD, tuple(parts))
+    if not (isinstance(operand, Call) and operand.function == RECORD):
+        return _value(operand, type_name, program, span)
+    fields = program.declarations.fields(type_name)
+    if fields is None or len(fields) != len(operand.operands):
+        refuse(f"a record with {len(operand.operands)} fields is no value of the type `{type_name}`", span)
+    parts = [_pattern(*place, program, span) for place in zip(operand.operands, fields, strict=True)]
+    values = [part for part in parts if isinstance(part, Constant)]
+    return record_of(values) if len(values) == len(parts) else Call(RECORD, tuple(parts))
+
+
+def _value(operand: Expression, type_name: str, program: Program, span: Span) -> Constant:
+    primitive = program.declarations.primitive(type_name) or "symbol"
+    if (
+        primitive == "float"
+        and isinstance(operand, Constant)
+        and isinstance(number := known_value(operand), int | float)
+    ):
+        return constant_of(shortest(number, program.word_size or 64))
     if not all(isinstance(part, Call | Constant) for part in parts_in([operand])):
         refuse("a computed argument cannot have variables", span)
+    fact = WrittenRule((WrittenAtom("", (operand,)),), ())
+    fact = typed(fact, {"": [type_name]}, program.declarations, program.word_size, default="number")
     try:
-        value = evaluate_or_spell(operand, Dialect.SOUFFLE)
+        value = evaluate_or_spell(fact.heads[0].operands[0], Dialect.SOUFFLE)
     except Undefined:
         refuse("an argument has no value", span)
-    if not _fits(value, declared.primitive(type_name) or "symbol"):
+    if not _fits(value, primitive):
         refuse(f"`{_plain(value) or value.text}` is no value of the type `{type_name}`", span)
     return value
 
@@ -123,7 +136,7 @@ def read_value(field: str, type_name: str, program: Program, *, exact: bool = Fa
             case "number" | "unsigned":
                 return constant_of(int(text))
             case "float":
-                return constant_of(float(text) if exact else as_printed(float(text), program.word_size or 64))
+                return constant_of((shortest if exact else as_printed)(float(text), program.word_size or 64))
             case "record" if text == "nil":
                 return NIL
             case "record":

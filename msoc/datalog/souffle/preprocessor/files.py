@@ -60,6 +60,7 @@ def preprocess(source: Source, options: EngineOptions) -> Preprocessed:
         flag = Source("-M", f"{name}={value}")
         run.macros.define(f"{name} {value}", Span(flag, 0, len(flag.text)))
     if any(mark in source.text for mark in ("#", ".include", ".once", "\\\n", *run.macros.defined)):
+        run.macros.file_name = os.path.abspath(source.name)
         _File(run, source, Path(source.name)).read()
     else:  # as in a large file of facts
         run.pieces.append(Piece(source.text, Span(source, 0, len(source.text)), True))
@@ -97,7 +98,9 @@ class _Run:
             raise LimitError(Diagnostic("there are too many includes; does a file include itself?", span))
         short = os.path.normpath(path)  # `link/..` may be another folder than `.`
         shown = short if os.path.realpath(short) == os.path.realpath(path) else str(path)
+        parent_name, self.macros.file_name = self.macros.file_name, name[1:-1]
         _File(self, Source(shown, text), path, parent.depth + 1, is_raw).read()
+        self.macros.file_name = parent_name
         self.pieces.append(Piece("\n", span, False))
 
 

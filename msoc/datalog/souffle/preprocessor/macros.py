@@ -26,6 +26,7 @@ TOKEN = re.compile(
 )
 PLACE_MACROS = ("__FILE__", "__LINE__")
 
+_MAX_USES = 200_000
 _MAX_TOKENS = 3_000_000
 _DEFINITION = re.compile(r"\s*+([A-Za-z_]\w*+)(?:\(([^)]*+)\)|(?!\())(.*)", re.DOTALL)
 _PARAMETER = re.compile(r"\s*+([A-Za-z_]\w*+)?\s*+(\.\.\.)?\s*+")
@@ -77,8 +78,10 @@ def quoted(text: str) -> str:
 class Macros:
     def __init__(self) -> None:
         self.defined = dict.fromkeys((*PLACE_MACROS, "__COUNTER__"), _Macro(()))
+        self.file_name = ""
+        """As mcpp has it, which Soufflé prefers to GCC: in the words of the `#include`."""
         self._counter = count()
-        self._tokens = self._characters = 0
+        self._uses = self._tokens = self._characters = 0
 
     def define(self, definition: str, span: Span) -> None:
         """From what follows `#define`."""
@@ -111,6 +114,7 @@ class Macros:
                 arguments, closing = _arguments(name, macro, _taken(ahead, following), use)
                 made_by &= closing.made_by
             made_by |= {name}
+            self._uses += 1
             if len(made_by) > MAX_NESTING:
                 raise too_deep(use)
             replacement = self._special(name, use) or self._filled(macro.body, arguments, use, depth)
@@ -119,7 +123,7 @@ class Macros:
 
     def _special(self, name: str, use: Span) -> list[Token]:
         if name == "__FILE__":
-            return [Token(quoted(use.source.name))]
+            return [Token(quoted(self.file_name))]
         if name in ("__LINE__", "__COUNTER__"):
             return [Token(str(use.line if name == "__LINE__" else next(self._counter)))]
         return []
@@ -156,7 +160,7 @@ class Macros:
     def _count(self, tokens: list[Token], use: Span) -> None:
         self._tokens += 1 + len(tokens)
         self._characters += sum([len(text) for text, _ in tokens])
-        if self._tokens > _MAX_TOKENS or self._characters > MAX_SOURCE_BYTES:
+        if self._uses > _MAX_USES or self._tokens > _MAX_TOKENS or self._characters > MAX_SOURCE_BYTES:
             raise LimitError(Diagnostic("macros make this program too large", use))
 
 
