@@ -259,12 +259,12 @@ def test_only_the_rules_that_a_proof_needs_must_have_templates():
         (LINEAR, magic("m", "r_bf") + "bad: r_bf(?y, ?x) :- e(?x, ?y) .", "rule `bad` has no template"),
         (LINEAR, "other: r(?x, ?y) :- f(?x, ?y) .", "was found to stand for `f`"),
         (LINEAR, "r(?x, ?y) :- e_bf(?x, ?y) .", "which the original does not state"),
-        (LINEAR, "r_bf(a, b) .  r(?x, ?y) :- r_bf(?x, ?y) .", r"r_bf\(a, b\) would stand for r\(a, b\)"),
+        (LINEAR, "r_bf(a, b) .  r(?x, ?y) :- r_bf(?x, ?y) .", r"fact r_bf\(a, b\) has no template"),
         (LINEAR, "s(?x) :- e(?x, ?y) .", "derives no predicate of the original"),
         ("p(?x) :- n(?x), ?x < 5 .", "loose: p(?x) :- n(?x), ?x < 6 .", "rule `loose` has no template"),
         ("p(?x) :- n(?x), ~k(?x) .", "bare: p(?x) :- n(?x) .", "rule `bare` has no template"),
         ("n(0) .  n(?x + 1) :- n(?x) .", "any: n(?x) :- k(?x) .", "as far as a bounded search can tell"),
-        ("p(?x) :- n(?x) .", "sum: p(#sum(?x)) :- n(?x) .", "it has an aggregate"),
+        ("p(?x) :- n(?x) .", "sum: p(#sum(?x)) :- n(?x) .", "rule `sum` has no template"),
     ],
 )
 def test_derive_says_what_has_no_template(original, rewritten, message):

@@ -1,1 +1,9 @@
-"""Homomorphisms: each rewritten rule stands for a fixed derivation under the original rules."""
+"""Homomorphisms: each rewritten predicate has a view, and each rewritten step stands for fixed derivations.
+
+views, frozen   what a predicate means in the original's terms, and a rule's body read in those terms
+search          does a view follow from such a body? Its derivations are the templates
+inference       the cases of each predicate's view, from the leaves up
+learning        what to add to a view where something does not follow, as `examples` suggest
+simplify        the same result with the fewest cases and literals
+apply           the image of a proof
+"""

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom
-from msoc.explaining.homomorphism.apply import apply_homomorphism, atoms_at
-from msoc.explaining.homomorphism.model import by_names, with_homomorphism
+from msoc.datalog.terms import Atom, Literal
+from msoc.explaining.homomorphism.apply import apply_homomorphism
+from msoc.explaining.homomorphism.cases import Production
+from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
+from msoc.explaining.homomorphism.stated import with_named_facts
+from msoc.explaining.names import arities
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE, Proofs
+
+_MOST_NAMED = 10_000
+"""Each named leaf costs a search."""
 
 
 def image_of(proofs: Proofs, original: Program, outputs: Mapping[str, str]) -> tuple[Proofs, Ints]:
@@ -20,13 +26,50 @@ def image_of(proofs: Proofs, original: Program, outputs: Mapping[str, str]) -> t
 
     The proofs are validated. `outputs` has the original predicate for each one that a root step proves.
     """
+    try:
+        return _image(proofs, original, outputs)
+    except NoHomomorphism:
+        if not (named := _with_named_leaves(proofs, original)):
+            raise
+    return _image(named, original, outputs)
 
-    def leaves(predicate: str) -> Iterator[Atom]:
-        has_it = np.array([isinstance(form, Atom) and form.predicate == predicate for form in proofs.forms])
-        return atoms_at(proofs, has_it[proofs.form] & (proofs.rule == NO_RULE))
 
+def _image(proofs: Proofs, original: Program, outputs: Mapping[str, str]) -> tuple[Proofs, Ints]:
     assert proofs.program
-    uses = np.bincount(proofs.rule + 1, minlength=len(proofs.program.rules) + 1)[1:]
-    rules = [rule for rule, count in zip(proofs.program.rules, uses, strict=True) if count]
-    use, likely = partial(apply_homomorphism, proofs=proofs), by_names(proofs.program, original)
-    return with_homomorphism(use, likely, outputs=outputs, rules=rules, leaves=leaves)
+    is_leaf = proofs.rule == NO_RULE
+    rules = tuple(np.flatnonzero(np.bincount(proofs.rule[~is_leaf])).tolist())
+    leaves = tuple(proofs.forms[form] for form in np.flatnonzero(np.bincount(proofs.form[is_leaf])))
+    homomorphism = _homomorphism(proofs.program, original, rules, leaves, tuple(outputs.items()))
+    return apply_homomorphism(homomorphism, proofs)
+
+
+@lru_cache(maxsize=16)
+def _homomorphism(
+    source: Program,
+    original: Program,
+    rules: tuple[int, ...],
+    leaves: tuple[Literal, ...],
+    outputs: tuple[tuple[str, str], ...],
+) -> Homomorphism:
+    """Only what occurs in the proofs needs a template."""
+    productions = [Production.leaf(it.predicate, len(it.arguments)) for it in leaves if isinstance(it, Atom)]
+    productions += [Production(source.rules[number], number) for number in rules]
+    return find_homomorphism(source, original, productions, dict(outputs))
+
+
+def _with_named_leaves(proofs: Proofs, original: Program) -> Proofs | None:
+    """The proofs with a step in place of each leaf that the original has no predicate for, such as a seed."""
+    known = arities(original)
+    is_foreign = [
+        isinstance(it, Atom) and known.get(it.predicate) != len(it.arguments) for it in proofs.forms
+    ]
+    is_chosen = (proofs.rule == NO_RULE) & np.array(is_foreign, np.bool_)[proofs.form]
+    is_chosen[proofs.roots] = False
+    nodes = np.flatnonzero(is_chosen)
+    if not proofs.program or not 0 < len(nodes) <= _MOST_NAMED:
+        return None
+    facts = [fact for node in nodes.tolist() if isinstance(fact := proofs.fact(node), Atom)]
+    numbers = {fact: number for number, fact in enumerate(dict.fromkeys(facts), len(proofs.program.rules))}
+    rule = proofs.rule.copy()
+    rule[nodes] = [numbers[fact] for fact in facts]
+    return proofs.replaced(rule=rule, program=with_named_facts(proofs.program, facts))

@@ -1,105 +1,119 @@
-"""A homomorphism: an image for each predicate that matters, and a template for each rule that does."""
+"""The homomorphism between two programs, or the steps that stand in its way."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import TypeVar
 
-from msoc.datalog.printing import show_literal, show_rule
-from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom
-from msoc.errors import Diagnostic, Rejected
-from msoc.explaining.homomorphism.images import search_images
-from msoc.explaining.homomorphism.search import Outcome, find_template
+from msoc.datalog.program import Program
+from msoc.errors import Rejected
+from msoc.explaining.homomorphism.cases import Production, Step, Transition
+from msoc.explaining.homomorphism.inference import Inference
+from msoc.explaining.homomorphism.prover import Prover
+from msoc.explaining.homomorphism.simplify import LostTemplate, Simplifier
 from msoc.explaining.homomorphism.target import Target
-from msoc.explaining.homomorphism.template import FrozenRule, Template, freeze
+from msoc.explaining.homomorphism.views import View, atom_view
 from msoc.explaining.names import arities, likely_images
-
-_Result = TypeVar("_Result")
+from msoc.fixpoints import reachable
 
 
 class NoHomomorphism(Rejected):
     """A rule or a fact of the rewritten program has no counterpart under the original."""
 
 
+@dataclass(frozen=True)
 class Homomorphism:
-    """Templates are looked for on demand, because a rule that nothing needs may well have none."""
+    source: Program
+    target: Program
+    transitions: Sequence[Transition]
+    """For each step that can occur below an output. Empty if the search gave up."""
+    failures: Sequence[Step]
+    """Steps without a template. They, and those that need them, lead to a case that `has_failed`."""
+    hints: Mapping[str, View]
+    prover: Prover
 
-    def __init__(self, source: Program, target: Target, images: Mapping[str, str]) -> None:
-        self.source = source
-        self.target = target
-        self.images = images
-        self._candidates = {predicate: (image,) for predicate, image in images.items()}
-        self._outcomes: dict[int, Outcome] = {}
 
-    def template(self, index: int) -> Template | None:
-        if index not in self._outcomes:
-            rule = self.source.rules[index]
-            has_image = rule.head.predicate in self.images and not rule.unsupported
-            self._outcomes[index] = (
-                find_template(self._frozen(rule), self.target) if has_image else Outcome(None)
-            )
-        return self._outcomes[index].template
+def find_homomorphism(
+    source: Program,
+    target: Program,
+    productions: Sequence[Production],
+    outputs: Mapping[str, str],
+    views: Mapping[str, View] | None = None,
+) -> Homomorphism:
+    """For proofs made of these productions, whose roots are `outputs`, each with its name in the target.
 
-    def refusal(self, index: int) -> Diagnostic:
-        """Why this rule has no template."""
-        rule, dialect = self.source.rules[index], self.source.dialect
-        notes = []
-        atoms = [literal for literal in (rule.head, *rule.body) if isinstance(literal, Atom)]
-        if rule.unsupported:
-            notes.append(f"it has {rule.unsupported}")
-        elif rule.head.predicate in self.images:
-            frozen = self._frozen(rule)
-            body = ", ".join(show_literal(premise.fact, dialect) for premise in frozen.premises)
-            how = f"from {body}" if body else "without premises"
-            notes.append(f"the original rules do not derive {show_literal(frozen.head, dialect)} {how}")
-            if self._outcomes[index].was_cut_short:
-                notes[-1] += ", as far as a bounded search can tell"
-        strangers = dict.fromkeys(atom.predicate for atom in atoms if atom.predicate not in self.images)
-        if strangers:
-            names = ", ".join(f"`{name}`" for name in strangers)
-            notes.append(f"no predicate of the original was found to stand for {names}")
-        if rule.span:
-            return Diagnostic(f"rule `{rule.name}` has no template", rule.span, tuple(notes))
-        # A proof file lists only some of the rules, so their numbers would mislead.
-        which = "this rule" if rule.name.replace(".", "").isdigit() else f"rule `{rule.name}`"
-        return Diagnostic(
-            f"{which} has no template: {show_rule(rule, dialect, alone=True)}", notes=tuple(notes)
-        )
+    The `views` are tried first, and for other predicates those that their names suggest.
+    """
+    by_head = defaultdict(list)
+    for production in productions:
+        by_head[production.predicate].append(production)
+    needed = reachable(
+        outputs, lambda name: (it.predicate for way in by_head[name] for it in way.atoms.values())
+    )
+    needed_set = set(needed)
+    productions = [production for production in productions if production.predicate in needed_set]
 
-    def check_leaf(self, leaf: Atom) -> None:
-        """A database fact keeps its predicate, unless the original states it under the new one."""
-        image = Atom(self.images[leaf.predicate], leaf.arguments)
-        if image != leaf and not self.target.states(image):
-            shown = [show_literal(fact, self.source.dialect) for fact in (leaf, image)]
-            raise NoHomomorphism(
-                f"the fact {shown[0]} would stand for {shown[1]}, which the original does not state"
-            )
+    arity = {name: arities(source).get(name, 0) for name in needed}
+    arity |= {production.predicate: len(production.rule.head.arguments) for production in productions}
+    images = likely_images(arity, arities(target))
+    hints = {name: atom_view(image, arity[name]) for name, image in images.items()} | dict(views or {})
+    hints |= {name: atom_view(image, arity[name]) for name, image in outputs.items()}
 
-    def _frozen(self, rule: Rule) -> FrozenRule:
-        return freeze(rule, self.images[rule.head.predicate], self._candidates)
+    prover = Prover(_indexed(target), source.dialect)
+    for is_exact in (False, True):
+        inference = Inference(productions, hints, outputs, prover, is_exact=is_exact)
+        inference.run()
+        for predicate in _unseeded(needed, by_head, inference):
+            if images.get(predicate, predicate) == predicate:
+                inference.add([Production.leaf(predicate, arity[predicate])])
+                inference.run()
+        failures = inference.failures or ([inference.gave_up] if inference.gave_up else [])
+        if not (failures and inference.has_unfit_witness):
+            break
+
+    transitions: list[Transition] = []
+    if not inference.gave_up:
+        try:
+            simplifier = Simplifier(inference.results, hints, outputs, prover)
+            if not failures:
+                simplifier.simplify()
+            transitions = simplifier.transitions()
+        except LostTemplate as lost:
+            failures = [*lost.args]
+    return Homomorphism(source, target, transitions, failures, hints, prover)
 
 
 @lru_cache(maxsize=8)
-def by_names(source: Program, target: Program) -> Homomorphism:
-    """The homomorphism that the names of the predicates suggest, if it is one."""
-    return Homomorphism(source, Target(target), likely_images(arities(source), arities(target)))
+def _indexed(program: Program) -> Target:
+    return Target(program)
 
 
-def with_homomorphism(
-    use: Callable[[Homomorphism], _Result],
-    likely: Homomorphism,
-    *,
-    outputs: Mapping[str, str],
-    rules: Sequence[Rule],
-    leaves: Callable[[str], Iterable[Atom]],
-) -> _Result:
-    """Use the likely homomorphism. If it lacks something, search for one for these rules and leaves."""
-    try:
-        return use(likely)
-    except NoHomomorphism:
-        images = search_images(rules, leaves, likely.target, outputs)
-        if images is None:
-            raise
-    return use(Homomorphism(likely.source, likely.target, images))
+def _unseeded(
+    predicates: Sequence[str], by_head: Mapping[str, list[Production]], inference: Inference
+) -> Iterator[str]:
+    """Recursive predicates that nothing starts, such as a guard whose seeds will come with the database.
+
+    From a predicate without a case, follow the atoms that lack one until they lead in a circle.
+    """
+    empty: set[str] = set()
+
+    def lacking(production: Production) -> list[str]:
+        return [atom.predicate for atom in production.atoms.values() if not inference.cases[atom.predicate]]
+
+    for start in predicates:
+        path = {start: None}
+        while path and not inference.gave_up:
+            last = next(reversed(path))
+            ways = [names for names in map(lacking, by_head[last]) if names and empty.isdisjoint(names)]
+            if inference.cases[last]:
+                path.popitem()
+            elif last in empty or not ways:
+                empty.add(path.popitem()[0])
+            elif (following := min(ways, key=len)[0]) not in path:
+                path[following] = None
+            else:
+                yield following
+                if not inference.cases[following]:
+                    empty.add(following)

@@ -1,197 +1,220 @@
-"""The test for uniform containment (Sagiv): derive a rule's frozen head from its frozen body."""
+"""The test for uniform containment (Sagiv): derive a view from a frozen body, under the original rules."""
 
 from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
 from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
-from msoc.explaining.comparisons import evaluated, is_computable, unknowns
-from msoc.explaining.homomorphism.target import FactIndex, Question, Target
-from msoc.explaining.homomorphism.template import FrozenRule, Template
+from msoc.datalog.terms import Atom, Literal, Term, Variable
+from msoc.explaining.comparisons import unknowns
+from msoc.explaining.homomorphism.builtin_leaves import BuiltinLeaves
+from msoc.explaining.homomorphism.frozen import Frozen
+from msoc.explaining.homomorphism.target import FactIndex, Question, Target, marks_of
+from msoc.explaining.homomorphism.template import Template
+from msoc.explaining.homomorphism.views import View, parameters
 
-MAX_EFFORT = 100_000
-"""How many matches one search may try."""
-MAX_COMPUTED = 100
-"""How many values one search may compute. Without a bound, arithmetic could go on for ever."""
-_MAX_TEXT = 100_000
+STEP = 64
+"""What a step costs. Premises cost less, so the fewest steps win, and then the cheapest premises."""
 
 _Binding: TypeAlias = dict[Variable, Any]
 """From a target rule's variables to frozen ones and constants. The two kinds of variable may share names."""
 
 
-class Outcome(NamedTuple):
-    template: Template | None
-    effort: int = 0
-    was_cut_short: bool = False
-
-
-def find_template(frozen: FrozenRule, target: Target) -> Outcome:
-    """A smallest template. But a rule that the target has too, in whatever order, stays that rule."""
-    for premise in frozen.premises:
-        if premise.fact == frozen.head:
-            return Outcome(premise)
-    search = _Search(frozen, target)
-    template = search.same_rule() or search.smallest()
-    return Outcome(template, search.effort, search.effort > MAX_EFFORT or len(search.computed) > MAX_COMPUTED)
-
-
 class _Item(NamedTuple):
-    """A target rule, matched in part."""
+    """A target rule, or the view that is wanted, matched in part."""
 
-    number: int
+    number: int | None
     rule: Rule
+    order: tuple[int, ...]
+    """The positions of the body, in the order of matching."""
     binding: _Binding
-    children: dict[int, Template]
-    size: int
+    children: tuple[Template, ...] = ()
+    cost: int = STEP
+    context: int = 0
+    """What had been spent on the way to asking for this rule's head."""
+
+    @property
+    def next_literal(self) -> Literal | None:
+        done = len(self.children)
+        return self.rule.body[self.order[done]] if done < len(self.order) else None
 
     def step(self) -> Template:
-        children = tuple(self.children[position] for position in range(len(self.rule.body)))
-        return Template(instance(self.rule.head, self.binding), self.number, children)
-
-    def open_positions(self) -> list[int]:
-        return [position for position in range(len(self.rule.body)) if position not in self.children]
-
-    def next_position(self) -> int | None:
-        """Atoms come first, so that no computed value leads to a question: those might never end."""
-
-        def cost(position: int) -> tuple[int, int]:
-            literal = self.rule.body[position]
-            missing = len(unknowns(literal, self.binding))
-            if isinstance(literal, Atom):
-                return 1 if 0 < missing == len(literal.arguments) else 0, missing
-            return 2 if is_computable(literal, self.binding) else 3, missing
-
-        return min(self.open_positions(), key=cost, default=None)
+        children = dict(zip(self.order, self.children, strict=True))
+        in_order = tuple(children[position] for position in range(len(children)))
+        return Template(instance(self.rule.head, self.binding), self.number, in_order)
 
     def future(self) -> object:
         """All that decides what can come of this item."""
-        rest = [(position, self.rule.body[position]) for position in self.open_positions()]
-        values = tuple((position, _values(literal, self.binding)) for position, literal in rest)
-        return self.number, _values(self.rule.head, self.binding), values
+        rest = self.order[len(self.children) :]
+        literals = (self.rule.head, *(self.rule.body[position] for position in rest))
+        return self.number, rest, tuple(_values(literal, self.binding) for literal in literals)
 
 
-class _Search:
-    """Earley deduction, with the smallest item first (Knuth's generalisation of Dijkstra's algorithm)."""
+class _FarRules(NamedTuple):
+    """In place of the items of rules that need a derived fact, since a predicate may have thousands."""
 
-    def __init__(self, frozen: FrozenRule, target: Target) -> None:
-        self.frozen = frozen
-        self.target = target
+    question: Question
+    context: int
+
+
+class Search:
+    """Earley deduction, with the cheapest item first (Knuth's generalisation of Dijkstra's algorithm).
+
+    An item's priority includes its context, so a long chain of rules is followed only as far as needed.
+    """
+
+    def __init__(self, frozen: Frozen, target: Target, most_effort: int) -> None:
         self.effort = 0
-        self.computed: set[Term] = set()
-        self.atoms = [premise for premise in frozen.premises if isinstance(premise.fact, Atom)]
-        self.builtins = [premise for premise in frozen.premises if not isinstance(premise.fact, Atom)]
-        self.builtins += [
-            Template(it.fact.mirrored()) for it in self.builtins if isinstance(it.fact, Comparison)
-        ]
-        self.facts = FactIndex()
-        self.best: dict[Literal, tuple[Template, int]] = {}
-        self.waiting: dict[Question, list[tuple[_Item, int]]] = defaultdict(list)
-        self.agenda: list[tuple[int, int, _Item]] = []
-        self.arrival = count()
+        """How many matches were tried."""
+        self._frozen, self._target, self._most_effort = frozen, target, most_effort
+        self._atoms = {it: it.fact for it in frozen.premises if isinstance(it.fact, Atom)}
+        self._marks = {mark for atom in self._atoms.values() for mark in marks_of(atom)}
+        self._builtins = BuiltinLeaves(frozen.premises, target.program)
+        self._facts = FactIndex()
+        self._best: dict[Literal, tuple[Template, int]] = {}
+        self._waiting: dict[Question, list[_Item]] = defaultdict(list)
+        self._agenda: list[tuple[int, int, _Item | _FarRules]] = []
+        self._arrival = count()
 
-    def same_rule(self) -> Template | None:
-        """One step that uses each atom among the premises once."""
-        starts = self._starts(Question(self.frozen.head.predicate, self.frozen.head.arguments))
-        stack = [
-            it for it in starts if sum(isinstance(part, Atom) for part in it.rule.body) == len(self.atoms)
-        ]
-        stack = sorted(stack, key=lambda item: item.rule.name != self.frozen.name)[::-1]
-        while stack and self.effort <= MAX_EFFORT // 2:
-            item = stack.pop()
-            position = item.next_position()
-            if position is None:
-                return item.step()
-            literal = item.rule.body[position]
-            unused = [premise for premise in self.atoms if premise not in item.children.values()]
-            leaves = unused if isinstance(literal, Atom) else self._builtin_leaves(literal, item.binding)
-            stack += [longer for leaf in reversed(leaves) for longer in self._extend(item, position, leaf, 1)]
-        return None
+    @property
+    def was_cut_short(self) -> bool:
+        return self.effort > self._most_effort or self._builtins.are_exhausted
 
-    def smallest(self) -> Template | None:
-        goal = self.frozen.head
-        if self.target.states(goal):
-            return Template(goal)
-        for premise in self.atoms:
-            self._learn(premise, 1)
-        self._schedule(self._starts(Question(goal.predicate, goal.arguments)))
+    def templates(self, view: View) -> tuple[Template, ...] | None:
+        """One for each literal, the cheapest. But a rule that the target has too stays that rule."""
+        head = self._frozen.head
+        binding: _Binding = dict(zip(parameters(len(head)), head, strict=True))
+        atoms = [literal for literal in view.literals if isinstance(literal, Atom)]
+        if not all(it.predicate in self._marks or self._target.supplies(it.predicate) for it in atoms):
+            return None
+        if atoms and (same := self._same_rule(Question(atoms[0].predicate, _values(atoms[0], binding)))):
+            if len(view.literals) == 1 and match(atoms[0], same.fact, binding) is not None:
+                return (same,)
+            self._learn(same, 0)
+        for premise in sorted(self._atoms, key=self._frozen.premises.__getitem__):
+            self._learn(premise, self._frozen.premises[premise])
+
+        goal = Rule("", Atom("", ()), view.literals)
+        self._schedule([_Item(None, goal, self._target.order_of(goal.body, binding), binding)])
         seen = set()
-        while self.agenda and self.effort <= MAX_EFFORT and goal not in self.best:
-            item = heapq.heappop(self.agenda)[-1]
-            if (future := item.future()) not in seen:
+        while self._agenda and self.effort <= self._most_effort:
+            item = heapq.heappop(self._agenda)[-1]
+            if isinstance(item, _FarRules):
+                far = self._target.far_rules(item.question.predicate)[: self._most_effort - self.effort + 1]
+                self._schedule(self._starts(far, *item))
+            elif item.number is None and item.next_literal is None:
+                return item.step().children
+            elif (future := item.future()) not in seen:
                 seen.add(future)
                 self._advance(item)
-        return self.best[goal][0] if goal in self.best else None
+        return None
+
+    def step_from(self, number: int, atoms: Mapping[int, Template]) -> Template | None:
+        """A step of this rule with these children for the atoms of its body."""
+        head = self._target.program.rules[number].head
+        starts = self._starts([number], Question(head.predicate, (None,) * len(head.arguments)))
+        return self._one_step(list(starts), lambda item: [atoms[item.order[len(item.children)]]])
+
+    def _same_rule(self, question: Question) -> Template | None:
+        """A premise that answers the question, or else one step that uses each atom among them once."""
+        for premise, atom in self._atoms.items():
+            if atom == Atom(*question):  # type: ignore[arg-type]
+                return premise if self._frozen.premises[premise] == 1 else None
+        rules = self._target.program.rules
+        numbers = [
+            number
+            for number in self._target.near_rules(question.predicate, self._marks)
+            if sum(isinstance(part, Atom) for part in rules[number].body) == len(self._atoms)
+        ]
+        numbers.sort(key=lambda number: rules[number].name != self._frozen.name)
+        starts = list(self._starts(numbers, question))
+        return self._one_step(starts, lambda item: [it for it in self._atoms if it not in item.children])
+
+    def _one_step(self, starts: list[_Item], atoms: Callable[[_Item], list[Template]]) -> Template | None:
+        stack = starts[::-1]
+        while stack and self.effort <= self._most_effort // 2:
+            item = stack.pop()
+            if (literal := item.next_literal) is None:
+                if not unknowns(item.rule.head, item.binding):
+                    return item.step()
+                continue
+            if isinstance(literal, Atom):
+                leaves = [it for it in atoms(item) if self._atoms[it].predicate == literal.predicate]
+            else:
+                leaves = self._builtins.candidates(literal, item.binding)
+            stack += [longer for leaf in reversed(leaves) for longer in self._extend(item, leaf, 0)]
+        return None
 
     def _advance(self, item: _Item) -> None:
-        position = item.next_position()
-        if position is None:
+        literal = item.next_literal
+        if literal is None:
             if not unknowns(item.rule.head, item.binding):
-                self._learn(item.step(), item.size)
+                self._learn(item.step(), item.cost)
             return
-        literal = item.rule.body[position]
         if isinstance(literal, Atom):
-            question = Question(literal.predicate, _values(literal, item.binding))
-            if question not in self.waiting:
-                self._schedule(self._starts(question))
-            self.waiting[question].append((item, position))
-            children = [self.best[fact] for fact in self.facts.answers(question)]
-            children += [(Template(fact), 1) for fact in self.target.facts.answers(question)]
+            children = self._ask(Question(literal.predicate, _values(literal, item.binding)), item)
         else:
-            children = [(leaf, 1) for leaf in self._builtin_leaves(literal, item.binding)]
-        for child, size in children:
-            self._schedule(self._extend(item, position, child, size))
+            leaves = self._builtins.candidates(literal, item.binding)
+            children = [(leaf, self._builtins.cost(leaf)) for leaf in leaves]
+        for child, cost in children:
+            self._schedule(self._extend(item, child, cost))
 
-    def _learn(self, node: Template, size: int) -> None:
-        if isinstance(node.fact, Atom) and node.fact not in self.best:
-            self.best[node.fact] = node, size
-            self.facts.add(node.fact)
-            for question in self.facts.questions(node.fact):
-                for item, position in self.waiting.get(question, ()):
-                    self._schedule(self._extend(item, position, node, size))
+    def _ask(self, question: Question, item: _Item) -> list[tuple[Template, int]]:
+        """The answers so far. The item gets later ones as they come."""
+        answers = [self._best[fact] for fact in self._facts.answers(question)]
+        answers += [(Template(fact), 2) for fact in self._target.facts.answers(question)]
+        if question.predicate in self._target.program.derived and (not answers or None in question.values):
+            if question not in self._waiting:
+                context = item.context + item.cost
+                near = self._target.near_rules(question.predicate, self._marks)
+                self._schedule(self._starts(near, question, context))
+                later = _FarRules(question, context)
+                heapq.heappush(self._agenda, (context + 2 * STEP, next(self._arrival), later))
+            self._waiting[question].append(item)
+        return answers
+
+    def _learn(self, node: Template, cost: int) -> None:
+        if isinstance(node.fact, Atom) and node.fact not in self._best:
+            self._best[node.fact] = node, cost
+            self._facts.add(node.fact)
+            for question in self._facts.questions(node.fact):
+                for item in self._waiting.get(question, ()):
+                    self._schedule(self._extend(item, node, cost))
 
     def _schedule(self, items: Iterable[_Item]) -> None:
         for item in items:
-            heapq.heappush(self.agenda, (item.size, next(self.arrival), item))
+            heapq.heappush(self._agenda, (item.context + item.cost, next(self._arrival), item))
 
-    def _starts(self, question: Question) -> Iterator[_Item]:
-        for number in self.target.rules[question.predicate]:
+    def _starts(self, numbers: Sequence[int], question: Question, context: int = 0) -> Iterator[_Item]:
+        for number in numbers:
             self.effort += 1
-            rule = self.target.program.rules[number]
-            if (binding := question.binding(rule.head)) is not None:
-                yield _Item(number, rule, binding, {}, 1)
+            rule = self._target.program.rules[number]
+            binding: _Binding | None = question.binding(rule.head)
+            if binding is None:
+                continue
+            for start in self._replays(rule, binding) if rule.is_replayed else [binding]:
+                yield _Item(number, rule, self._target.order(number, start), start, context=context)
 
-    def _extend(self, item: _Item, position: int, child: Template, size: int) -> Iterator[_Item]:
-        """The item with this child at this position, if it fits."""
+    def _replays(self, rule: Rule, binding: _Binding) -> Iterator[_Binding]:
+        """Such a rule may only repeat a rewritten step, with its nulls in the same places."""
+        for head in self._frozen.replays:
+            bound: _Binding | None = match(rule.head, Atom(rule.head.predicate, head.arguments), binding)
+            if bound is not None and all(
+                isinstance(bound[it], Variable) and bound[it].is_existential for it in rule.existentials
+            ):
+                yield bound
+
+    def _extend(self, item: _Item, child: Template, cost: int) -> Iterator[_Item]:
+        """The item with this child at its next position, if it fits."""
         self.effort += 1
-        if (binding := match(item.rule.body[position], child.fact, item.binding)) is not None:
-            yield _Item(item.number, item.rule, binding, item.children | {position: child}, item.size + size)
-
-    def _builtin_leaves(self, literal: Literal, binding: _Binding) -> list[Template]:
-        """The built-in premises, and an instance of this literal that is true by itself."""
-        if not isinstance(literal, Comparison) or not is_computable(literal, binding):
-            return self.builtins
-        values = {value for value in _values(literal, binding) if value is not None}
-        match literal, list(values):
-            case Comparison("=", Variable() | Constant(), Variable() | Constant()), [value]:
-                return [*self.builtins, Template(Comparison("=", value, value))]
-        if len(self.computed) > MAX_COMPUTED or not all(map(_is_small_constant, values)):
-            return self.builtins
-        ground, is_true = evaluated(instance(literal, binding), self.target.program.dialect)
-        if not is_true:
-            return self.builtins
-        self.computed.update(set(ground.arguments) - values)
-        return [*self.builtins, Template(ground)]
-
-
-def _is_small_constant(term: Term) -> bool:
-    """A string can double in length with each step, so the number of values is no bound on their size."""
-    return isinstance(term, Constant) and len(term.text) <= _MAX_TEXT
+        literal = item.rule.body[item.order[len(item.children)]]
+        if (binding := match(literal, child.fact, item.binding)) is not None:
+            yield _Item(*item[:3], binding, (*item.children, child), item.cost + cost, item.context)
 
 
 def _values(literal: Literal, binding: _Binding) -> tuple[Term | None, ...]:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence, Set
+from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.matching import match
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Constant, Term, Variable
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
+from msoc.explaining.comparisons import is_computable, unknowns
+
+Mark: TypeAlias = str | Constant
+"""A predicate or a constant."""
 
 
 class Question(NamedTuple):
@@ -57,30 +61,73 @@ def _masked(fact: Atom, pattern: tuple[bool, ...]) -> Question:
 
 
 class Target:
+    """Each rule is filed under the rarest thing that its body needs: a predicate or a constant."""
+
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.rules: dict[str, list[int]] = defaultdict(list)
-        """The usable rules for each predicate."""
-        self._needs: list[tuple[str, set[str]]] = []
-        for index, rule in enumerate(program.rules):
-            if not rule.unsupported:
-                self.rules[rule.head.predicate].append(index)
-                needed = {literal.predicate for literal in rule.body if isinstance(literal, Atom)}
-                self._needs.append((rule.head.predicate, needed))
-        self._stated = {fact.predicate for fact in program.facts}
         self.facts = FactIndex()
         for fact in program.facts:
             self.facts.add(fact)
+        self._stated = {fact.predicate for fact in program.facts}
+        self._filed: dict[str, dict[Mark | None, list[int]]] = defaultdict(lambda: defaultdict(list))
+        self._under_derived: dict[str, list[int]] = defaultdict(list)
+        self._orders: dict[tuple[int, frozenset[Variable]], tuple[int, ...]] = {}
+
+        needs = {at: self._needs(rule) for at, rule in enumerate(program.rules) if not rule.unsupported}
+        uses = Counter(mark for marks in needs.values() for mark in marks)
+        for number, marks in needs.items():
+            head, mark = program.rules[number].head.predicate, min(marks, key=uses.__getitem__, default=None)
+            self._filed[head][mark].append(number)
+            if mark and marks[mark] in program.derived:
+                self._under_derived[head].append(number)
+
+    def _needs(self, rule: Rule) -> dict[Mark, str]:
+        """Each with the predicate of its atom."""
+        atoms = (it for it in rule.body if isinstance(it, Atom) and it.predicate not in self._stated)
+        return {mark: atom.predicate for atom in atoms for mark in marks_of(atom)}
+
+    def near_rules(self, predicate: str, marks: Set[Mark]) -> list[int]:
+        """The rules for the predicate, without those that cannot apply to facts with only these marks."""
+        filed = self._filed.get(predicate, {})
+        present = [it for it in filed if it in marks] if len(filed) < len(marks) else marks
+        return sorted(number for mark in (None, *present) for number in filed.get(mark, ()))
+
+    def far_rules(self, predicate: str) -> list[int]:
+        """All other rules that could apply once more facts are derived, and perhaps some near ones."""
+        return self._under_derived.get(predicate, [])
 
     def states(self, fact: Atom) -> bool:
         return bool(self.facts.answers(Question(fact.predicate, fact.arguments)))
 
-    def derivable(self, predicates: Iterable[str]) -> set[str]:
-        """The predicates that could have a fact if these had, whatever the arguments."""
-        found, size = {*predicates, *self._stated}, -1
-        while size < len(found):
-            size = len(found)
-            for head, needed in self._needs:
-                if needed <= found:
-                    found.add(head)
-        return found
+    def supplies(self, predicate: str) -> bool:
+        """Whether the program itself can give facts of this predicate."""
+        return predicate in self.program.derived or predicate in self._stated
+
+    def order(self, number: int, bound: Iterable[Variable]) -> tuple[int, ...]:
+        key = number, frozenset(bound)
+        if key not in self._orders:
+            self._orders[key] = self.order_of(self.program.rules[number].body, key[1])
+        return self._orders[key]
+
+    def order_of(self, body: Sequence[Literal], bound: Iterable[Variable]) -> tuple[int, ...]:
+        """In which order to match a body. Atoms come first, so that no computed value leads to a question."""
+        known: set[Term] = set(bound)
+
+        def cost(position: int) -> tuple[int, bool, int]:
+            literal = body[position]
+            missing = len(unknowns(literal, known))
+            if isinstance(literal, Atom):
+                is_loose = 0 < missing == len(literal.arguments)
+                return int(is_loose), literal.predicate in self.program.derived, missing
+            return 2 if is_computable(literal, known) else 3, False, missing
+
+        order, remaining = [], list(range(len(body)))
+        while remaining:
+            order.append(min(remaining, key=cost) if len(remaining) > 1 else remaining[0])
+            remaining.remove(order[-1])
+            known.update(body[order[-1]].arguments)
+        return tuple(order)
+
+
+def marks_of(atom: Atom) -> list[Mark]:
+    return [atom.predicate, *(term for term in atom.arguments if isinstance(term, Constant))]

@@ -1,0 +1,1 @@
+"""What `derive` writes: the spec of a homomorphism, or a database on which two programs differ."""

@@ -1,0 +1,200 @@
+"""A homomorphism as the components of a spec with k = 1.
+
+An input step gives `main` the first node that its templates make, and `part1`, `part2`, … the others. Steps
+whose templates agree on something share that clause.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple
+
+from msoc.datalog.printing import PROGRAM_NOTATION
+from msoc.datalog.terms import Atom, Constant, Term, Variable
+from msoc.explaining.deriving.conditions import Conditions, has_rule
+from msoc.explaining.deriving.formulas import TRUE, Formula, Macros, both, either, exists, negated
+from msoc.explaining.deriving.lookups import MAIN, Lookups
+from msoc.explaining.homomorphism.cases import Production, Step, Transition
+from msoc.explaining.homomorphism.model import Homomorphism
+from msoc.explaining.homomorphism.template import Template, nodes_of, occurrence
+from msoc.spec.printing import show_name
+
+_KINDS = ("rule", "child", "arg", "root")
+
+
+class Clause(NamedTuple):
+    subject: str
+    condition: Formula = TRUE
+
+
+class Component(NamedTuple):
+    name: str
+    domain: Formula
+    clauses: list[Clause]
+
+
+class Layout:
+    def __init__(self, homomorphism: Homomorphism, outputs: Collection[str]) -> None:
+        self._homomorphism, self._outputs = homomorphism, outputs
+        self.macros = Macros()
+        self._conditions = Conditions(homomorphism.source, homomorphism.transitions, self.macros)
+        self._names = {it.step: _component_names(it) for it in homomorphism.transitions}
+        self._lookups = Lookups(self._conditions, self._names, self.macros)
+
+        self._mains: dict[Production, list[tuple[Step, Template]]] = defaultdict(list)
+        for step, names in self._names.items():
+            if names:
+                self._mains[step.production].append((step, next(iter(names))))
+        self._keep_name = self._all_that(self._keeps_name)
+        self._keep_children = self._all_that(self._keeps_children)
+        self._keep_arguments = self._all_that(self._keeps_arguments)
+        self.components = self._components()
+        self._lookups.define_macros()
+        self._conditions.define_cases()
+
+    def _all_that(self, test: Callable[[Step, Template], bool]) -> set[Production]:
+        """The productions whose nodes in `main` are all of a kind, which one clause with a `*` serves."""
+        return {production for production, mains in self._mains.items() if all(test(*it) for it in mains)}
+
+    def _keeps_name(self, step: Step, node: Template) -> bool:
+        return (
+            node.rule is not None
+            and self._homomorphism.target.rules[node.rule].name == step.production.rule.name
+        )
+
+    def _keeps_children(self, step: Step, node: Template) -> bool:
+        return len(node.children) == len(step.production.rule.body) and all(
+            child.premise
+            and child.premise.position == position
+            and self._lookups.is_child_itself(step, child.premise)
+            for position, child in enumerate(node.children)
+        )
+
+    def _keeps_arguments(self, step: Step, node: Template) -> bool:
+        frozen = self._homomorphism.prover.freeze(step.production, step.views)
+        return frozen is not None and node.fact.arguments == frozen.head
+
+    def _components(self) -> list[Component]:
+        members: dict[str, list[Step]] = {MAIN: []}
+        sharers: dict[str, dict[Clause, list[Step]]] = defaultdict(lambda: defaultdict(list))
+        for step, names in self._names.items():
+            for node, name in names.items():
+                members.setdefault(name, []).append(step)
+                for clause in self._clauses(step, node):
+                    sharers[name][clause].append(step)
+
+        roots, components = self._roots(), []
+        for name, steps in members.items():
+            clauses = list(self._starred()) if name == MAIN else []
+            for (subject, condition), some in sharers[name].items():
+                is_for_all = name != MAIN and len(some) == len(steps)
+                clauses.append(
+                    Clause(subject, both(TRUE if is_for_all else self._conditions.takes(some), condition))
+                )
+            clauses += [Clause("root", condition) for condition in roots[name]]
+            domain = self._main_domain() if name == MAIN else self._conditions.takes(steps)
+            components.append(Component(name, domain, sorted(clauses, key=_order)))
+        return components
+
+    def _main_domain(self) -> Formula:
+        """It includes every leaf."""
+        kept = {production.number for production in self._mains}
+        dropped = [
+            rule.name for number, rule in enumerate(self._homomorphism.source.rules) if number not in kept
+        ]
+        return negated(has_rule(dropped)) if dropped else TRUE
+
+    def _starred(self) -> Iterator[Clause]:
+        rules = sorted((it for it in self._mains if it.number is not None), key=lambda it: it.number or 0)
+
+        def only(chosen: set[Production], among: list[Production], *, may_name: bool = True) -> Formula:
+            inside, outside = (
+                [it.rule.name for it in among if (it in chosen) is side] for side in (True, False)
+            )
+            if may_name and 0 < len(inside) <= len(outside):
+                return has_rule(inside)
+            return negated(has_rule(outside)) if outside else TRUE
+
+        if self._keep_name:
+            shared = [it for it in rules if it.rule.name in self._homomorphism.target.rule_index]
+            yield Clause("rule *", both("rule[*](x)", only(self._keep_name, shared, may_name=False)))
+        if any(it.rule.body for it in self._keep_children):
+            yield Clause(f"child * = {MAIN}(c)", both(only(self._keep_children, rules), "child[*](c, x)"))
+        if not self._keep_arguments.isdisjoint(rules):
+            yield Clause("arg * = d", both(only(self._keep_arguments, rules), "arg[*](x, d)"))
+
+    def _clauses(self, step: Step, node: Template) -> Iterator[Clause]:
+        """What the spec must say of this node, beyond the clauses of `main` that have a `*`."""
+        names, production = self._names[step], step.production
+        is_main = names[node] == MAIN
+        if node.rule is not None and not (is_main and production in self._keep_name):
+            yield Clause(f"rule {show_name(self._homomorphism.target.rules[node.rule].name)}")
+        if not (is_main and production in self._keep_children):
+            for index, child in enumerate(node.children, 1):
+                if child.premise:
+                    for component, condition in self._lookups.premise(step, child.premise):
+                        yield Clause(f"child {index} = {component}(c)", condition)
+                elif child in names:
+                    yield Clause(f"child {index} = {names[child]}(x)")
+        is_own_leaf = production.number is None and node.fact == production.rule.head
+        if not is_own_leaf and not (
+            is_main and production in self._keep_arguments and production.number is not None
+        ):
+            for index, term in self._open_arguments(node):
+                yield from _argument(production, index, term)
+
+    def _open_arguments(self, node: Template) -> Iterator[tuple[int, Term]]:
+        """The arguments that no atom below the node supplies: those of a stated fact, and computed ones."""
+        arguments = list(enumerate(node.fact.arguments, 1))
+        if node.rule is None:
+            yield from arguments
+            return
+        rule = self._homomorphism.target.rules[node.rule]
+        supplied = {term for literal in rule.body if isinstance(literal, Atom) for term in literal.arguments}
+        for argument, written in zip(arguments, rule.head.arguments, strict=True):
+            if isinstance(written, Variable) and written not in supplied:
+                yield argument
+
+    def _roots(self) -> dict[str, list[Formula]]:
+        """For each component, when its node `x` is the root."""
+        cases = [case for case in self._conditions.members if case.predicate in self._outputs]
+        found = [(case, *way) for case in cases for way in self._lookups.root(case)]
+        moved = {case: None for case, component, formula in found if formula or component != MAIN}
+        roots: dict[str, list[Formula]] = defaultdict(list)
+        if not found or len(moved) < len(cases):
+            roots[MAIN].append(
+                both("root(x)", negated(either(self._conditions.is_in(it, "x") for it in moved)))
+            )
+        for case, component, formula in found:
+            if case in moved:
+                where = both("root(x)", self._conditions.is_in(case, "x")) if formula is None else None
+                is_alone = len(cases) == 1
+                which = TRUE if is_alone else self._conditions.is_in(case, "r")
+                roots[component].append(where or exists("r", "root(r)", which, formula or TRUE))
+        return roots
+
+
+def _component_names(transition: Transition) -> dict[Template, str]:
+    """Built-in leaves that are no premise need no component: they are filled in."""
+    nodes = dict.fromkeys([*transition.templates, *reversed(nodes_of(transition.templates))])
+    made = [node for node in nodes if node.premise is None and isinstance(node.fact, Atom)]
+    return {node: f"part{number}" if number else MAIN for number, node in enumerate(made)}
+
+
+def _argument(production: Production, index: int, term: Term) -> Iterator[Clause]:
+    """Nothing for a hidden variable, which is filled in from the built-in that gives it its value."""
+    if isinstance(term, Constant):
+        yield Clause(f"arg {index} = const[{PROGRAM_NOTATION.constant(term)}]")
+    elif found := occurrence(production.rule, term):
+        child, at = found
+        own, below = Formula(f"arg[{at + 1}](x, d)"), f"arg[{at + 1}](c, d)"
+        yield Clause(
+            f"arg {index} = d", own if child is None else exists("c", f"child[{child + 1}](c, x)", below)
+        )
+
+
+def _order(clause: Clause) -> tuple[int, int]:
+    """Rules come first, then children and arguments by index."""
+    kind, label, *_ = *clause.subject.split(), ""
+    return _KINDS.index(kind), int(label) if kind != "rule" and label.isdigit() else 0

@@ -1,0 +1,48 @@
+"""The two programs, as a spec names or holds them."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from msoc.datalog.load import load_program
+from msoc.datalog.options import EngineOptions
+from msoc.datalog.portability import may_differ_in_nemo
+from msoc.datalog.printing import PROGRAM_NOTATION, show_program
+from msoc.datalog.program import Dialect, Program
+from msoc.errors import InputError
+from msoc.spec.printing import show_string
+
+
+def embedded(source: Program, target: Program, directory: Path, options: EngineOptions) -> list[str]:
+    """What follows `source` and `target`. A block computes as Nemo does, and a `.dl` file as Soufflé does."""
+    if may_differ_in_nemo(source) or may_differ_in_nemo(target):
+        files = [file for program in (source, target) if (file := _souffle_file(program, options))]
+        if len(files) == 2:
+            paths = (os.path.relpath(file.resolve(), directory.resolve()) for file in files)
+            return [f"{show_string(Path(path).as_posix())};" for path in paths]
+        logging.getLogger("msoc").warning("the spec computes as Nemo does, which Soufflé may not")
+    return [f"{{\n{_block(program)}\n}}" for program in (source, target)]
+
+
+def _souffle_file(program: Program, options: EngineOptions) -> Path | None:
+    """A rule may stand in an included file, or in a text that was never saved."""
+    spans = [rule.span for rule in program.rules if rule.span and program.dialect is Dialect.SOUFFLE]
+    for path in map(Path, dict.fromkeys(span.source.name for span in spans)):
+        with suppress(InputError):
+            if path.is_file() and load_program(path, options=options).rules == program.rules:
+                return path
+    return None
+
+
+def _block(program: Program) -> str:
+    parameters = tuple(directive for directive in program.directives if directive.kind == "parameter")
+    text = show_program(replace(program, directives=parameters)).rstrip("\n")
+    constants = [*program.constants, *(term for fact in program.facts for term in fact.arguments)]
+    spellings = [*program.rule_index, *map(PROGRAM_NOTATION.expression, constants)]
+    # Indenting would change a string that spans lines.
+    return text if any("\n" in spelling for spelling in spellings) else re.sub(r"(?m)^(?=.)", "  ", text)

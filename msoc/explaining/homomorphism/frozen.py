@@ -1,0 +1,108 @@
+"""A rule's body in the original's terms: each atom gives way to its view, and variables count as values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from msoc.datalog.literals import is_assumed
+from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable
+from msoc.explaining.comparisons import evaluated, is_computable, unknowns
+from msoc.explaining.homomorphism.template import Premise, Template
+from msoc.explaining.homomorphism.views import View, is_plain_equality
+from msoc.fixpoints import until_stable
+from msoc.union_find import UnionFind
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """What templates may start from."""
+
+    name: str
+    head: tuple[Term, ...]
+    premises: Mapping[Template, int]
+    """Each with what it costs to use it."""
+    replays: tuple[Atom, ...] = ()
+    """Heads of steps that invent a null or aggregate. Only these may be derived by such a rule again."""
+    atoms: tuple[tuple[Term, ...], ...] = ()
+    """The arguments of the body's atoms."""
+
+
+def freeze(rule: Rule, views: Sequence[View], dialect: Dialect) -> Frozen | None:
+    """The rule with a view for each atom of its body. `None` if no step can have such children."""
+    given: dict[Premise, Literal] = {}
+    patterns: list[Literal] = []
+    remaining = iter(views)
+    for position, literal in enumerate(rule.body):
+        if not isinstance(literal, Atom):
+            given[Premise(position, 0)] = literal
+            continue
+        for slot, part in enumerate(next(remaining).at(literal.arguments, position + 1)):
+            if is_plain_equality(part):
+                patterns.append(part)
+            else:
+                given[Premise(position, slot)] = part
+
+    head, atoms = rule.head, [literal for literal in rule.body if isinstance(literal, Atom)]
+    if comparisons := [it for it in (*given.values(), *patterns) if isinstance(it, Comparison)]:
+        equal = _Equalities(rule, dialect)
+        if not equal.assume(comparisons):
+            return None
+        given = {premise: literal.substitute(equal.find) for premise, literal in given.items()}
+        head, *atoms = (atom.substitute(equal.find) for atom in (head, *atoms))
+    premises = {Template(fact, premise=premise): 1 for premise, fact in given.items()}
+    replays = (head,) if rule.is_replayed else ()
+    return Frozen(rule.name, head.arguments, premises, replays, tuple(atom.arguments for atom in atoms))
+
+
+def is_false(literal: Literal, dialect: Dialect) -> bool:
+    """Whether this is a comparison that no values make true, as far as is plain to see."""
+    if not isinstance(literal, Comparison):
+        return False
+    if unknowns(literal, ()):
+        return literal.operator in ("!=", "<", ">") and literal.left == literal.right
+    return evaluated(literal, dialect)[1] is False
+
+
+class _Equalities(UnionFind[Term]):
+    """One term for all that are equal: a constant if there is one, or else a variable of the rule."""
+
+    def __init__(self, rule: Rule, dialect: Dialect) -> None:
+        super().__init__()
+        self._own, self._dialect = rule.variables, dialect
+        self._joins = 0
+
+    def assume(self, comparisons: Iterable[Comparison]) -> bool:
+        """False if they cannot all hold."""
+        for _ in until_stable(lambda: self._joins):
+            values: dict[Expression, Term] = {}
+            for written in comparisons:
+                comparison = written.substitute(self.find)
+                if is_false(comparison, self._dialect):
+                    return False
+                if comparison.operator == "=" and not is_assumed(comparison):
+                    self._equate(comparison, values)
+        return True
+
+    def _equate(self, equality: Comparison, values: dict[Expression, Term]) -> None:
+        """`values` has a term for each computed one seen so far."""
+        for side, other in ((equality.left, equality.right), (equality.right, equality.left)):
+            if not isinstance(side, Variable | Constant):
+                continue
+            if isinstance(other, Variable | Constant):
+                self._unite(side, other)
+                return
+            self._unite(values.setdefault(other, side), side)
+            if unknowns(equality, ()) == [side] and is_computable(equality, ()):
+                ground, is_true = evaluated(equality, self._dialect)
+                if is_true:
+                    self._unite(ground.arguments[equality.arguments.index(side)], side)
+
+    def _unite(self, *terms: Term) -> None:
+        kept, dropped = sorted(
+            map(self.find, terms), key=lambda it: (isinstance(it, Variable), it not in self._own)
+        )
+        if kept != dropped and isinstance(dropped, Variable):
+            self.join(kept, dropped)
+            self._joins += 1

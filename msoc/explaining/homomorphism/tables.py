@@ -1,0 +1,147 @@
+"""A homomorphism as arrays, for the kernels of `apply`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from msoc.datalog.terms import Atom, Constant, Literal, Term, form_of
+from msoc.explaining.homomorphism.cases import Case, Production, Transition
+from msoc.explaining.homomorphism.model import Homomorphism
+from msoc.explaining.homomorphism.template import Template, nodes_of, occurrence
+from msoc.explaining.output_nodes import ints, starts
+from msoc.kernels.jit import Ints
+from msoc.proofs.model import NO_RULE
+
+AS_IT_IS = -1
+"""In place of a transition: a built-in leaf, or a node on which no output depends."""
+NO_PREMISE = -1
+OWN, CONSTANT, PART = -1, -2, -3
+"""In place of the child that holds an argument: the step itself, the constants, or a part of the template."""
+
+
+class Choices(NamedTuple):
+    """Decision trees that find a node's transition. Each test looks at the case of one child.
+
+    A choice below `len(case)` is a transition, and choice `len(case) + t` is test `t`.
+    """
+
+    of_rule: Ints
+    of_leaf: Ints
+    """By form."""
+    position: Ints
+    branch_start: Ints
+    branches: Ints
+    case: Ints
+    """That of each transition, numbered within its predicate."""
+
+
+class Templates(NamedTuple):
+    """The nodes, or parts, of transition `t`'s templates are `start[t]` to `start[t + 1]`, children first."""
+
+    start: Ints
+    root_start: Ints
+    roots: Ints
+    """The part for each literal of the transition's view."""
+    position: Ints
+    """Of the child that supplies the part, or `NO_PREMISE`."""
+    slot: Ints
+    form: Ints
+    rule: Ints
+    arg_start: Ints
+    holder: Ints
+    """Which child of the step has the argument, or `OWN`, `CONSTANT` or `PART`."""
+    part: Ints
+    argument: Ints
+    """Which of the holder's arguments it is, or which constant."""
+    child_start: Ints
+    children: Ints
+
+
+def choices_of(homomorphism: Homomorphism, forms: Sequence[Literal]) -> Choices:
+    transitions = homomorphism.transitions
+    cases: dict[str, set[Case]] = defaultdict(set)
+    members: dict[Production, list[int]] = defaultdict(list)
+    for number, (step, case, _) in enumerate(transitions):
+        cases[case.predicate].add(case)
+        members[step.production].append(number)
+
+    tests: list[tuple[list[int], int]] = []
+
+    def choice(numbers: list[int]) -> int:
+        """Among transitions of one production."""
+        if len(numbers) < 2:
+            return numbers[0] if numbers else AS_IT_IS
+        columns = zip(*(transitions[number].step.children for number in numbers), strict=True)
+        tests.append((numbers, next(index for index, column in enumerate(columns) if len(set(column)) > 1)))
+        return len(transitions) + len(tests) - 1
+
+    first = {production: choice(numbers) for production, numbers in members.items()}
+    positions, branches = [], []
+    for numbers, index in tests:  # grows on the way
+        position, atom = list(transitions[numbers[0]].step.production.atoms.items())[index]
+        groups: list[list[int]] = [[] for _ in cases[atom.predicate]]
+        for number in numbers:
+            groups[transitions[number].step.children[index].number - 1].append(number)
+        positions.append(position)
+        branches.append([choice(group) for group in groups])
+
+    of_rule = {production.number: it for production, it in first.items()}
+    of_leaf = {
+        form_of(production.rule.head): it for production, it in first.items() if production.number is None
+    }
+    return Choices(
+        of_rule=ints([of_rule.get(number, AS_IT_IS) for number in range(len(homomorphism.source.rules))]),
+        of_leaf=ints([of_leaf.get(form, AS_IT_IS) if isinstance(form, Atom) else AS_IT_IS for form in forms]),
+        position=ints(positions),
+        branch_start=starts([len(row) for row in branches]),
+        branches=ints([it for row in branches for it in row]),
+        case=ints([case.number - 1 for _, case, _ in transitions]),
+    )
+
+
+def templates_of(
+    transitions: Sequence[Transition], forms: dict[Literal, int], constants: dict[str, int]
+) -> Templates:
+    """The templates' forms and constants are added to these numberings."""
+    # Premises come first, since any other part may take a hidden variable from them.
+    parts = [sorted(nodes_of(it.templates), key=lambda node: node.premise is None) for it in transitions]
+    nodes = [node for own in parts for node in own]
+    places, children, roots = [], [], []
+
+    def place(transition: Transition, number: dict[Template, int], term: Term) -> tuple[int, int, int]:
+        if isinstance(term, Constant):
+            return CONSTANT, 0, constants.setdefault(term.text, len(constants))
+        if found := occurrence(transition.step.production.rule, term):
+            return OWN if found[0] is None else found[0], 0, found[1]
+        holder = next(node for node in number if term in node.fact.arguments)
+        return PART, number[holder], holder.fact.arguments.index(term)
+
+    first = 0
+    for transition, own in zip(transitions, parts, strict=True):
+        number = {node: index for index, node in enumerate(own, first)}
+        first += len(own)
+        roots += [number[root] for root in transition.templates]
+        for node in own:
+            places.append(
+                [] if node.premise else [place(transition, number, it) for it in node.fact.arguments]
+            )
+            children.append([] if node.rule is None else [number[child] for child in node.children])
+
+    holder, part, argument = (ints([it[column] for row in places for it in row]) for column in range(3))
+    return Templates(
+        start=starts([len(own) for own in parts]),
+        root_start=starts([len(transition.templates) for transition in transitions]),
+        roots=ints(roots),
+        position=ints([node.premise.position if node.premise else NO_PREMISE for node in nodes]),
+        slot=ints([node.premise.slot if node.premise else 0 for node in nodes]),
+        form=ints([forms.setdefault(form_of(node.fact), len(forms)) for node in nodes]),
+        rule=ints([NO_RULE if node.rule is None else node.rule for node in nodes]),
+        arg_start=starts([len(row) for row in places]),
+        holder=holder,
+        part=part,
+        argument=argument,
+        child_start=starts([len(row) for row in children]),
+        children=ints([child for row in children for child in row]),
+    )
