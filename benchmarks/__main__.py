@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md. Exits with 1 if a target is missed."""
+"""Prints the tables of docs/performance.md. Exits with 1 if a target is missed."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ import logging
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import engines, growth, mona, pipeline, start_up, throughput
-from benchmarks.measuring import HEADER, REPOSITORY, Setting
+from benchmarks import engines, galen, growth, mona, pipeline, start_up, throughput
+from benchmarks.measuring import HEADER, Row, Setting
+from msoc.api.precompile import precompile
+from msoc.kernels.jit import Kernel
 
 BENCHMARKS = {
     "files": throughput.files,
@@ -23,7 +26,6 @@ BENCHMARKS = {
     "batch": growth.large_batch,
     "mona": mona.automata,
     "start-up": start_up.small_proof,
-    "first-run": start_up.first_run,
 }
 NEED_GALEN = ("galen", "pipeline", "batch")
 
@@ -33,26 +35,34 @@ def main() -> int:
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; default: all"
     )
-    parser.add_argument("--galen", type=Path, default=REPOSITORY.parent / "shared/data/galen", metavar="DIR")
+    parser.add_argument("--nemo-examples", type=Path, metavar="DIR", help="a checkout, for the Galen rows")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the growth curves")
     options = parser.parse_args()
     if unknown := set(options.names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     logging.getLogger("msoc").setLevel(logging.ERROR)
 
+    Kernel.tier = "compiled"  # whole commands choose their own tier, as they do for users
+    precompile()
+
     print(HEADER)
-    missed = False
-    for name in options.names or BENCHMARKS:
-        if name in NEED_GALEN and not options.galen.is_dir():
-            print(f"skipped {name}: {options.galen} is absent", file=sys.stderr)
-        elif name == "mona" and not shutil.which("mona"):
-            print("skipped mona: it is not installed", file=sys.stderr)
-        else:
-            with tempfile.TemporaryDirectory() as scratch:
-                for row in BENCHMARKS[name](Setting(Path(scratch), options.galen, options.plot)):
-                    print(row, flush=True)
-                    missed |= not row.holds
-    return int(missed)
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [row for name in options.names or BENCHMARKS for row in _run(name, Path(scratch), options)]
+    return int(not all(row.holds for row in rows))
+
+
+def _run(name: str, scratch: Path, options: argparse.Namespace) -> Iterator[Row]:
+    if name in NEED_GALEN and not options.nemo_examples:
+        print(f"skipped {name}: it needs --nemo-examples", file=sys.stderr)
+    elif name == "mona" and not shutil.which("mona"):
+        print("skipped mona: it is not installed", file=sys.stderr)
+    else:
+        if name in NEED_GALEN and not (scratch / "galen").exists():
+            galen.prepare(options.nemo_examples, scratch / "galen")
+        with tempfile.TemporaryDirectory(dir=scratch) as own:
+            for row in BENCHMARKS[name](Setting(Path(own), scratch / "galen", options.plot)):
+                print(row, flush=True)
+                yield row
 
 
 if __name__ == "__main__":

@@ -1,9 +1,16 @@
-"""Beside engines that derive the fact again from the proof's leaves."""
+"""Beside engines that derive the fact again from the proof's leaves.
+
+Each comparison is made twice. *In memory*, both sides have read their input before the clock starts. *From
+text*, both start from the text of their input, and Nemo and msoc end with JSON.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import clingo
 import nmo_python
@@ -15,60 +22,89 @@ from benchmarks.measuring import SPECS, Row, Setting, require, seconds
 LINEAR = "r(?x, ?y) :- e(?x, ?y) . r(?x, ?y) :- r(?x, ?z), e(?z, ?y) ."
 
 
+class Times(NamedTuple):
+    in_memory: float
+    from_text: float
+
+
 def path_beside_clingo(setting: Setting) -> Iterator[Row]:
     edges = 1000
-    text = (
-        "".join(f"e({at},{at + 1})." for at in range(edges)) + "r(0,Y) :- e(0,Y). r(0,Y) :- r(0,Z), e(Z,Y)."
-    )
+    text = "".join(f"e({at},{at + 1})." for at in range(edges))
+    text += "r(0,Y) :- e(0,Y). r(0,Y) :- r(0,Z), e(Z,Y)."
 
-    def ground() -> None:
+    def ground() -> Times:
+        start = time.perf_counter()
         control = clingo.Control()
         control.add(text)
+        parsed = time.perf_counter()
         control.ground([("base", [])])
+        end = time.perf_counter()
         require(control.symbolic_atoms[clingo.parse_term(f"r(0,{edges})")], "clingo derives the goal")
+        return Times(end - parsed, end - start)
 
-    spec, proof = msoc.compile(SPECS / "bushy_to_linear.mso"), msoc.read(workloads.paths(edges))
+    spec, trace = msoc.compile(SPECS / "bushy_to_linear.mso"), workloads.paths(edges)
+    proof, theirs = msoc.read(trace), _best(ground, 300)
     ours = seconds(lambda: msoc.run(spec, proof), 500)
-    yield Row(
-        "1,000 edges, in memory", "clingo grounding, goal-directed", ours, seconds(ground, 500), faster=5
-    )
+    yield Row("a path of 1,000 edges, in memory", "clingo grounding", ours, theirs.in_memory, faster=2)
+    ours = seconds(lambda: msoc.run(spec, trace), 300)
+    yield Row("the same, from text", "clingo parsing and grounding", ours, theirs.from_text, faster=1)
 
 
 def path_beside_nemo(setting: Setting) -> Iterator[Row]:
     edges = 500
     text = "".join(f"e({at}, {at + 1}) .\n" for at in range(edges)) + LINEAR.replace("?x", "0")
-    theirs = seconds(lambda: _trace(text, f"r(0, {edges})"), 3)
-    spec, proof = msoc.compile(SPECS / "bushy_to_linear.mso"), msoc.read(workloads.paths(edges))
+    traces: list[Any] = []
+    sys.setrecursionlimit(10 * edges)  # for `json` on Nemo's nested trace
+    theirs = _best(lambda: _nemo([(text, [f"r(0, {edges})"])], traces), 3)
+    require(msoc.read(traces[0]).node_count == 2 * edges, "Nemo's proof has two nodes an edge")
     linear = msoc.load_program(msoc.Source("linear", LINEAR))
-    results = msoc.run(spec, proof).output, msoc.explain(linear, proof, method="rederive").output
-    sizes = {each.node_count for each in (*results, msoc.read(_trace(text, f"r(0, {edges})")))}
-    require(sizes == {2 * edges}, "all three proofs have two nodes an edge")
-    peer = "Nemo deriving and tracing, goal-directed"
-    yield Row("500 edges, in memory", peer, seconds(lambda: msoc.run(spec, proof), 50), theirs, faster=500)
-    rederiving = seconds(lambda: msoc.explain(linear, proof, method="rederive"), 20)
-    yield Row("the same by re-derivation", "the same", rederiving, theirs, faster=10)
+    spec = msoc.compile(SPECS / "bushy_to_linear.mso")
+    yield from _rows("a path of 500 edges", spec, linear, workloads.paths(edges), theirs)
 
 
 def galen(setting: Setting) -> Iterator[Row]:
-    spec = msoc.compile(setting.galen / "el_folded.mso")
-    proofs = msoc.read(setting.galen / "el_folded.trace.json.gz")
+    """Nemo gets the better of two ways: an engine for each proof, or one for the leaves of all."""
+    trace = msoc.show(setting.galen / "el_folded.trace.json.gz", "nemo").encode()
     original, rules = msoc.load_program(setting.galen / "el.rls"), (setting.galen / "el.rls").read_text()
-    tasks = [(rules + " .\n".join(_leaves(root)) + " .", root.fact) for root in msoc.roots(proofs)]
-    traces: list[Any] = []
-    theirs = seconds(lambda: traces.extend(_trace(*task) for task in tasks), 1)
-    require(len(msoc.validate(original, traces)) == len(proofs), "Nemo's proofs are valid")
-    ours = seconds(lambda: msoc.run(spec, proofs), 20)
-    yield Row("300 Galen proofs, in memory", "Nemo deriving and tracing each", ours, theirs, faster=300)
-    rederiving = seconds(lambda: msoc.explain(original, proofs, method="rederive"))
-    yield Row("the same by re-derivation", "the same", rederiving, theirs, faster=10)
+    leaves = [(_leaves(root), root.fact) for root in msoc.roots(trace)]
+    together = [(sorted({leaf for own, _ in leaves for leaf in own}), [goal for _, goal in leaves])]
+    times = []
+    for way in ([(own, [goal]) for own, goal in leaves], together):
+        traces: list[Any] = []
+        times.append(_nemo([(rules + " .\n".join(own) + " .", goals) for own, goals in way], traces))
+        require(len(msoc.validate(original, traces)) == len(leaves), "Nemo's proofs are valid")
+    spec = msoc.compile(setting.galen / "el_folded.mso")
+    yield from _rows("300 Galen proofs", spec, original, trace, Times(*map(min, *times)))
 
 
-def _trace(program: str, goal: str) -> Any:
-    engine = nmo_python.NemoEngine(nmo_python.load_string(program))
-    engine.reason()
-    trace = engine.trace(goal)
-    require(trace is not None, f"Nemo derives {goal}")
-    return trace
+def _rows(
+    work: str, spec: msoc.CompiledSpec, target: msoc.Program, trace: bytes, nemo: Times
+) -> Iterator[Row]:
+    proofs = msoc.read(trace)
+    ours = seconds(lambda: msoc.run(spec, proofs), 30)
+    yield Row(f"{work}, in memory", "Nemo reasoning and tracing", ours, nemo.in_memory, faster=100)
+    ours = seconds(lambda: msoc.explain(target, proofs, method="rederive"), 20)
+    yield Row("the same by re-derivation", "the same", ours, nemo.in_memory, faster=10)
+    ours = seconds(lambda: msoc.show(msoc.run(spec, trace), "nemo"), 20)
+    yield Row("the same by the spec, from text", "Nemo from text", ours, nemo.from_text, faster=20)
+
+
+def _nemo(tasks: Sequence[tuple[str, list[str]]], traces: list[Any]) -> Times:
+    """Each task is a program and its goals."""
+    in_memory, start = 0.0, time.perf_counter()
+    for program, goals in tasks:
+        engine = nmo_python.NemoEngine(nmo_python.load_string(program))
+        parsed = time.perf_counter()
+        engine.reason()
+        own = [engine.trace(goal) for goal in goals]
+        in_memory += time.perf_counter() - parsed
+        json.dumps([trace.dict() for trace in own], default=str)
+        traces += own
+    return Times(in_memory, time.perf_counter() - start)
+
+
+def _best(work: Callable[[], Times], repeats: int) -> Times:
+    return Times(*map(min, zip(*(work() for _ in range(repeats)), strict=True)))
 
 
 def _leaves(root: msoc.Node) -> list[str]:

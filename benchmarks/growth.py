@@ -51,15 +51,15 @@ def large_batch(setting: Setting) -> Iterator[Row]:
     trace = json.loads(gzip.decompress((setting.galen / "el_folded.trace.json.gz").read_bytes()))
     source, output = setting.scratch / "batch.json", setting.scratch / "batch.out.json"
     command = [*MSOC, "run", setting.galen / "el_folded.mso", source, "-o", output, "--jobs"]
-    _write_copies(trace, 67, source)
-    small = process([*command, 2], repeats=2)
-    _write_copies(trace, 667, source)
-    large, alone = (process([*command, jobs], repeats=2) for jobs in (2, 1))
-    require(len(msoc.validate(setting.galen / "el.rls", output)) == 667 * 300, "every proof comes out valid")
-    work = f"200,100 Galen proofs in one file ({source.stat().st_size / 1e6:,.0f} MB), file to file"
-    yield Row(work, "20,100", large.seconds, small.seconds, at_most=13)
-    yield Row("the same, peak memory", "20,100", large.memory, small.memory, at_most=13, unit="B")
-    yield Row("the same, `--jobs 2`", "`--jobs 1`", large.seconds, alone.seconds)
+    _write_copies(trace, 20, source)
+    small = process([*command, 2], output=output)
+    _write_copies(trace, 200, source)
+    large, alone = (process([*command, jobs], 5, output=output) for jobs in (2, 1))
+    require(len(msoc.validate(setting.galen / "el.rls", output)) == 200 * 300, "every proof comes out valid")
+    work = f"60,000 Galen proofs in one file ({source.stat().st_size / 1e6:,.0f} MB), file to file"
+    yield Row(work, "6,000", large.seconds, small.seconds, at_most=13)
+    yield Row("the same, peak memory", "6,000", large.memory, small.memory, at_most=13, unit="B")
+    yield Row("the same, `--jobs 2`", "`--jobs 1`", large.seconds, alone.seconds, faster=1.5)
 
 
 def _write_copies(trace: dict[str, object], copies: int, path: Path) -> None:

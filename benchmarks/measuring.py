@@ -106,11 +106,19 @@ class Cost(NamedTuple):
     memory: float
 
 
-def process(command: Sequence[object], repeats: int = 3, env: Mapping[str, str] | None = None) -> Cost:
-    """The least wall time and the least peak resident memory of several runs."""
+def process(
+    command: Sequence[object],
+    repeats: int = 3,
+    env: Mapping[str, str] | None = None,
+    output: Path | None = None,
+) -> Cost:
+    """The least wall time and the least peak resident memory of several runs, each making `output` anew."""
     launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
-    runs = [subprocess.run(launch, capture_output=True, text=True, env=env) for _ in range(repeats)]
-    for run in runs:
-        require(run.returncode == 0, f"{command} failed: {run.stderr}")
+    runs = []
+    for _ in range(repeats):
+        if output:
+            output.unlink(missing_ok=True)
+        runs.append(subprocess.run(launch, capture_output=True, text=True, env=env))
+        require(runs[-1].returncode == 0, f"{command} failed: {runs[-1].stderr}")
     times, peaks = zip(*(map(float, run.stdout.split()) for run in runs), strict=True)
     return Cost(min(times), min(peaks))

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import random
 import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-import nmo_python
-
 import msoc
+from benchmarks.galen import OUTPUT, PROOFS, engine_for, facts_of, sample
 from benchmarks.measuring import Row, Setting, require
 
 STEPS = ("extract:join:3,4", "extract:close:3,4,5")
-OUTPUT = "mainSubClassOf"
-TABLES = ("isMainClass", "isSubClass", "conj", "exists", "subClassOf", "subProp", "subPropChain")
-PROOFS = 300
 
 _Result = TypeVar("_Result")
 
@@ -23,15 +18,11 @@ _Result = TypeVar("_Result")
 def galen(setting: Setting) -> Iterator[Row]:
     original, folder = setting.galen / "el.rls", setting.scratch / "rewritten"
     msoc.rewrite(original, STEPS, output=OUTPUT, directory=folder)
-    specs, program = msoc.compile(folder), (folder / "program.rls").read_text(encoding="utf-8")
-    for table in TABLES:
-        program += f'@import {table} :- csv{{resource = "{setting.galen.resolve() / table}.csv.gz"}} .\n'
-
-    engine = nmo_python.NemoEngine(nmo_python.load_string(program))
+    specs, engine = msoc.compile(folder), engine_for(folder / "program.rls", setting.galen)
     _, reasoning = _timed(engine.reason)
-    facts = sorted(f"{OUTPUT}({', '.join(row)})" for row in engine.result(OUTPUT))
-    sample = random.Random(0).sample(facts, PROOFS)
-    traces, tracing = _timed(lambda: [engine.trace(fact) for fact in sample])
+    facts = facts_of(engine)
+    goals = sample(facts)
+    traces, tracing = _timed(lambda: [engine.trace(fact) for fact in goals])
 
     msoc.run(specs, traces[0])  # loads the kernels
     proofs, reading = _timed(lambda: msoc.read(traces))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import compileall
 import os
 import shutil
 import sys
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
 from benchmarks import workloads
 from benchmarks.measuring import MSOC, REPOSITORY, SPECS, Row, Setting, process
@@ -16,32 +16,29 @@ PEER = '`python -c "import numba"`'
 
 
 def small_proof(setting: Setting) -> Iterator[Row]:
-    def run(spec: Path, cache: str, repeats: int = 1) -> float:
-        env = {**os.environ, "MSOC_CACHE_DIR": str(setting.scratch / cache)}
-        command = [*MSOC, "run", spec, spec.with_suffix(".json"), "-o", setting.scratch / "small.json"]
-        return process(command, repeats, env).seconds
+    """In a copy of the package that has bytecode, as after `pip install`, and no machine code."""
+    copy = setting.scratch / "installed"
+    for folder in ("msoc", "grammar", "templates"):
+        shutil.copytree(REPOSITORY / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(copy / "msoc", quiet=1)
 
-    small, large = SPECS / "bushy_to_linear.mso", setting.scratch / "many_rules.mso"
+    def call(words: Sequence[object], cache: str, repeats: int = 1) -> float:
+        env = {name: value for name, value in os.environ.items() if name != "MSOC_KERNELS"}
+        env |= {"MSOC_CACHE_DIR": str(copy / cache), "PYTHONPATH": str(copy), "PYTHONSAFEPATH": "1"}
+        return process([*MSOC, *words, "-o", copy / "out.json"], repeats, env).seconds
+
+    small, large, magic = SPECS / "bushy_to_linear.mso", copy / "many.mso", REPOSITORY / "examples/magic"
     text, proof = workloads.many_rules(200)
     large.write_text(text)
     large.with_suffix(".json").write_bytes(proof)
-    numba = process([sys.executable, "-c", "import numba"], REPEATS).seconds
-    yield Row("a small proof, cached spec", PEER, run(small, "warm", REPEATS + 1), numba, at_most=3)
-    for work, spec, target in (("a new spec", small, 10), ("a new spec over 200 rules", large, 20)):
-        ours = min(run(spec, f"empty {work} {attempt}") for attempt in range(REPEATS))
-        yield Row(f"the same, {work}", "the same", ours, numba, at_most=target)
-
-
-def first_run(setting: Setting) -> Iterator[Row]:
-    """In a copy of the package that has no compiled kernels."""
-    copy = setting.scratch / "fresh"
-    for folder in ("msoc", "grammar", "templates"):
-        shutil.copytree(REPOSITORY / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    env = {
-        **os.environ,
-        "MSOC_CACHE_DIR": str(copy / "cache"),
-        "PYTHONPATH": str(copy),
-        "PYTHONSAFEPATH": "1",
+    commands = {
+        "`run` of a small proof": ["run", small, small.with_suffix(".json")],
+        "`explain` of a small proof": ["explain", magic / "trips.rls", magic / "proof.json"],
+        "`run` of a spec over 200 rules": ["run", large, large.with_suffix(".json")],
     }
-    command = [*MSOC, "run", SPECS / "counter.mso", SPECS / "counter.json", "-o", copy / "out.json"]
-    yield Row("the first run after installing", "a minute", process(command, 1, env).seconds, 60, at_most=1)
+    numba = process([sys.executable, "-c", "import numba"], REPEATS).seconds
+    for number, (work, words) in enumerate(commands.items()):
+        first = min(call(words, f"{number} {attempt}") for attempt in range(3))
+        yield Row(f"the first {work}, with no cache", PEER, first, numba, at_most=6)
+        again = call(words, f"{number} 0", REPEATS)
+        yield Row("the same again", "the same", again, numba, at_most=None if large in words else 1.2)

@@ -22,12 +22,14 @@ SPEC = SPECS / "bushy_to_linear.mso"
 def files(setting: Setting) -> Iterator[Row]:
     source, ours, theirs = (setting.scratch / f"{name}.json" for name in ("path", "ours", "theirs"))
     source.write_bytes(workloads.paths(EDGES))
-    script = process([sys.executable, Path(__file__).with_name("script.py"), source, theirs])
-    command = process([*MSOC, "run", SPEC, source, "-o", ours])
+    script = process(
+        [sys.executable, Path(__file__).with_name("script.py"), source, theirs], 5, output=theirs
+    )
+    command = process([*MSOC, "run", SPEC, source, "-o", ours], 5, output=ours)
     target = load_spec(SPEC).target
     require(same_proofs(msoc.validate(target, ours), msoc.validate(target, theirs)), "the outputs are equal")
     work = f"`bushy_to_linear.mso`, 1M nodes ({source.stat().st_size / 1e6:.0f} MB), file to file"
-    yield Row(work, "a script for this one job", command.seconds, script.seconds, at_most=1)
+    yield Row(work, "a tuned script for this one job", command.seconds, script.seconds, at_most=0.4)
     yield Row("the same, peak memory", "that script", command.memory, script.memory, at_most=1, unit="B")
 
 
@@ -41,7 +43,7 @@ def memory(setting: Setting) -> Iterator[Row]:
     states = np.zeros(proof.node_count + 1, np.int32)
     floor = seconds(lambda: _look_up(table, proof.rule, left, right, states), 20)
     ours = seconds(lambda: msoc.run(spec, proof), 15)
-    yield Row("the same, in memory", "one table look-up a node", ours, floor, at_most=200)
+    yield Row("the same, in memory", "one table look-up a node", ours, floor, at_most=45)
 
 
 @numba.njit
