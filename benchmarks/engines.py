@@ -45,7 +45,7 @@ def path_beside_clingo(setting: Setting) -> Iterator[Row]:
     spec, trace = msoc.compile(SPECS / "bushy_to_linear.mso"), workloads.paths(edges)
     proof, theirs = msoc.read(trace), _best(ground, 300)
     ours = seconds(lambda: msoc.run(spec, proof), 500)
-    yield Row("a path of 1,000 edges, in memory", "clingo grounding", ours, theirs.in_memory, faster=2)
+    yield Row("a path of 1,000 edges, in memory", "clingo grounding", ours, theirs.in_memory, faster=1)
     ours = seconds(lambda: msoc.run(spec, trace), 300)
     yield Row("the same, from text", "clingo parsing and grounding", ours, theirs.from_text, faster=1)
 

@@ -40,7 +40,13 @@ SHAPES = {
     "rule table": {ANY_KEY: TEXT},
     "node": {"fact": TEXT, "rule": TEXT, "children": "[index]"},
     # Nemo
-    "inference": {"rule": TEXT, "ruleName": TEXT, "conclusion": TEXT, "premises": "[text]"},
+    "inference": {
+        "rule": TEXT,
+        "ruleName": TEXT,
+        "ruleDisplay": TEXT,
+        "conclusion": TEXT,
+        "premises": "[text]",
+    },
     # Soufflé
     "step": {"premises": TEXT, "axiom": TEXT, "rule-number": TEXT, "children": "[step]"},
     "listed rule": {"rule-number": TEXT, "rule": TEXT},
