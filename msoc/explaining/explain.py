@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
 
 import numpy as np
 
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom
-from msoc.errors import Diagnostic, InputError, InvalidProof, Rejected, suggestion
+from msoc.datalog.terms import Atom, form_of
+from msoc.errors import Diagnostic, InputError, MsocError, Rejected, suggestion
 from msoc.explaining.homomorphism.image import image_of
-from msoc.explaining.homomorphism.model import NoHomomorphism
-from msoc.explaining.listed_rules import listed_program
+from msoc.explaining.listed_rules import under_listed_rules
 from msoc.explaining.names import arities, likely_images
 from msoc.explaining.origins import by_facts, renumbered
 from msoc.explaining.rederivation.rederive import rederive
 from msoc.formats.nemo.placeholders import without_placeholders
+from msoc.formats.souffle.axioms import derived_leaves, require_given
 from msoc.formats.souffle.plain import without_labels
 from msoc.kernels.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
@@ -23,7 +25,7 @@ from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
 from msoc.proofs.renaming import with_renamed_facts
 from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate, validate_with_map
+from msoc.validation.validate import validate, validate_with_map, with_derived_leaves
 
 _log = logging.getLogger("msoc")
 
@@ -38,7 +40,7 @@ def explain(
     origins: bool = False,
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
-    given = _validated(proofs, rewritten or listed_program(proofs, original), method)
+    given = _validated(proofs, original, rewritten, method)
     plain = without_placeholders(without_labels(given, original), original)
     outputs = _outputs(plain, original)
     wanted = with_renamed_facts(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
@@ -47,21 +49,25 @@ def explain(
         try:
             image, sources = image_of(plain, original, outputs)
             output, new_number = _checked(image, original, wanted)
+            require_given(output, original, rewritten)
             rows = renumbered(sources, new_number) if origins else None
             return Explanation(given, output, "homomorphism", rows)
-        except (NoHomomorphism, InvalidProof) as error:
+        except MsocError as error:
             if method:
                 raise
             reason = error.diagnostics[0]
             place = f"{reason.span}: " if reason.span else ""
             _log.warning("%s: no homomorphism: %s%s", given.name, place, reason.message)
-    output, _ = _checked(rederive(original, wanted, limits), original, wanted)
+    derivation = rederive(original, wanted, limits, derived_leaves(wanted, original, rewritten))
+    output, _ = _checked(derivation, original, wanted)
     return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
 
 
-def _validated(proofs: Proofs, program: Program | None, method: str | None) -> Proofs:
-    if program:
-        return validate(proofs, program)
+def _validated(proofs: Proofs, original: Program, rewritten: Program | None, method: str | None) -> Proofs:
+    if valid := validate(proofs, rewritten) if rewritten else under_listed_rules(proofs, original):
+        return valid
+    if not len(proofs):
+        return proofs
     if method == "homomorphism":
         raise InputError(f"{proofs.name} lists no rules, and a homomorphism needs them: give --rewritten")
     _log.warning(
@@ -70,7 +76,7 @@ def _validated(proofs: Proofs, program: Program | None, method: str | None) -> P
     return proofs
 
 
-def _outputs(proofs: Proofs, original: Program) -> dict[str, str]:
+def _outputs(proofs: Proofs, original: Program) -> Mapping[str, str]:
     """The original predicate for each one that is proved."""
     forms = [proofs.forms[form] for form in np.unique(proofs.form[_root_steps(proofs)])]
     proved = {form.predicate: len(form.arguments) for form in forms if isinstance(form, Atom)}
@@ -93,7 +99,16 @@ def _root_steps(proofs: Proofs) -> Ints:
 
 
 def _checked(output: Proofs, original: Program, wanted: Proofs) -> tuple[Proofs, Ints]:
-    merged, new_number = merge(output)
-    valid, final_number = validate_with_map(merged, original)
+    """The finished output, and each node's number in it, or -1."""
+    merged, first = merge(output)
+    valid, second = validate_with_map(merged, original)
     check_output(valid, wanted)
-    return valid, np.where(new_number < 0, new_number, final_number[new_number])
+    whole, third = with_derived_leaves(valid)
+    # Equal aggregates may name their own variables differently.
+    as_written = (
+        {form: form for form in map(form_of, filter(aggregate_of, original.literals))}
+        if any(map(aggregate_of, whole.forms))
+        else {}
+    )
+    whole = whole.replaced(forms=tuple(as_written.get(form, form) for form in whole.forms))
+    return whole, np.append(third, -1)[np.append(second, -1)[first]]

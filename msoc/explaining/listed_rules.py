@@ -2,32 +2,72 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 from msoc.datalog.lowering import with_parameters
-from msoc.datalog.matching import printed_key, rule_key
-from msoc.datalog.program import Program, Rule
-from msoc.formats.souffle.plain import with_types
+from msoc.datalog.matching import printed_key
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.souffle.labels import unlabelled
+from msoc.datalog.terms import Atom
+from msoc.datalog.words import with_word_size
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.validation.validate import cited_program
+from msoc.validation.validate import cited_program, validate
 
 
-def listed_program(proofs: Proofs, original: Program) -> Program | None:
-    """`None` if the proofs have steps, but no rules for them."""
+def under_listed_rules(proofs: Proofs, original: Program) -> Proofs | None:
+    """The proofs, validated. `None` if they have steps, but no rules for them."""
     if proofs.program:
-        return proofs.program
+        return validate(proofs, proofs.program)
     listed = cited_program(proofs)
     if not listed.rules and (proofs.rule != NO_RULE).any():
         return None
+    listed = replace(listed, parameters=original.parameters)
     rules = [with_parameters(rule, original.parameters) for rule in listed.rules]
-    if any("float" in kinds for kinds in original.column_types.values()):
-        rules = [with_types(rule, original) for rule in rules]
-    return replace(listed, rules=_with_brackets(rules, original), parameters=original.parameters)
+    if listed.dialect is Dialect.SOUFFLE:
+        return validate(proofs, _with_database(replace(listed, rules=tuple(rules)), original))
+    return validate(proofs, replace(listed, rules=tuple(_as_in_original(rules, original))))
 
 
-def _with_brackets(rules: list[Rule], original: Program) -> tuple[Rule, ...]:
-    """Nemo prints `a - (b - c)` as `a - b - c`, so a rule that prints as an original one is that one."""
-    exact = set(map(rule_key, original.rules))
-    alike = {printed_key(rule): rule for rule in original.rules}
-    meant = (rule if rule_key(rule) in exact else alike.get(printed_key(rule), rule) for rule in rules)
-    return tuple(replace(it, name=rule.name, group=rule.group) for it, rule in zip(meant, rules, strict=True))
+def _with_database(listed: Program, original: Program) -> Program:
+    """Soufflé shows a stated fact, an input and what a rule without positive atoms derives all as axioms."""
+    names = defaultdict(set)
+    for rule in listed.rules:
+        if not any(isinstance(literal, Atom) for literal in rule.body):
+            names[unlabelled(rule.head.predicate)].add(rule.head.predicate)
+    facts = (
+        Atom(name, it.arguments) for it in original.facts if names for name in names.get(it.predicate, ())
+    )
+    listed = replace(
+        listed,
+        facts=(*listed.facts, *facts),
+        directives=tuple(it for it in original.directives if it.predicate in names),
+    )
+    return with_word_size(listed, original.word_size)
+
+
+def _as_in_original(rules: list[Rule], original: Program) -> Iterator[Rule]:
+    """Nemo prints `a - (b - c)` as `a - b - c`, so a rule stands for all original ones that print as it does.
+
+    They bring their places along, and their names where those are free.
+    """
+    alike = defaultdict(list)
+    for rule in original.rules:
+        alike[printed_key(rule)].append(rule)
+    meant = [alike.get(printed_key(rule), []) for rule in rules]
+    taken = {
+        name
+        for rule, found in zip(rules, meant, strict=True)
+        if not found
+        for name in (rule.name, rule.group)
+    }
+    seen = set()
+    for listed, found in zip(rules, meant, strict=True):
+        if not found:
+            yield listed
+        for rule in found:
+            if rule.name not in seen:
+                seen.add(rule.name)
+                is_taken = rule.name in taken or (rule.group and rule.group in taken)
+                yield replace(rule, name=f"{rule.name}_original", group=None) if is_taken else rule

@@ -6,20 +6,18 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
+from msoc.datalog.literals import atoms_in, operands_of
+from msoc.datalog.literals import rename_predicates as renamed  # noqa: F401
 from msoc.datalog.program import Program
 from msoc.datalog.souffle.labels import unlabelled
-from msoc.datalog.terms import Atom, Comparison
-from msoc.proofs.renaming import renamed as renamed
 
 
 @lru_cache(maxsize=16)
 def arities(program: Program) -> Mapping[str, int]:
     """The number of arguments of each predicate, in order of first occurrence."""
-    return {
-        literal.predicate: len(literal.arguments if isinstance(literal, Atom) else literal.operands)
-        for literal in (*program.literals, *program.facts)
-        if not isinstance(literal, Comparison)
-    }
+    atoms = (atom for literal in (*program.literals, *program.facts) for atom in atoms_in(literal))
+    declared = {relation: len(columns) for relation, columns in program.column_types.items()}
+    return {atom.predicate: len(operands_of(atom)) for atom in atoms} | declared
 
 
 def likely_images(predicates: Mapping[str, int], original: Mapping[str, int]) -> dict[str, str]:

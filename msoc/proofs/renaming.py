@@ -7,22 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from msoc.datalog.terms import Comparison, Literal
+from msoc.datalog.literals import rename_predicates
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import Proofs
-
-
-def renamed(literal: Literal, rename: Callable[[str], str]) -> Literal:
-    if isinstance(literal, Comparison):
-        return literal
-    return replace(literal, predicate=rename(literal.predicate))
 
 
 def with_renamed_facts(
     proofs: Proofs, rename: Callable[[str], str], only: Ints | slice = slice(None)
 ) -> Proofs:
     """The same nodes and rules, with new predicates at these nodes."""
-    new_forms = tuple(renamed(form, rename) for form in proofs.forms)
+    new_forms = tuple(rename_predicates(form, rename) for form in proofs.forms)
     if new_forms == proofs.forms:
         return proofs
     numbers = {form: number for number, form in enumerate(dict.fromkeys(proofs.forms + new_forms))}

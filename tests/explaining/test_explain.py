@@ -215,5 +215,5 @@ def test_the_original_has_the_types_that_souffle_does_not_print():
             "rules": [{"rule-number": "(R1)", "rule": "p.{f}((x/2)) :- @magic.p.{f}(), n(x), x > 1."}],
         }
     )
-    output = explain(original, proofs, method="homomorphism").output
+    output = msoc.explain(original, proofs, method="homomorphism").output
     assert show_literal(output.fact(output.roots[0]), Dialect.SOUFFLE) == "p(1.500000)"

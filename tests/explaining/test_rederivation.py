@@ -88,13 +88,13 @@ def test_a_fact_that_does_not_follow_shows_the_rewriting_unsound():
 @pytest.mark.parametrize(
     ("original", "doubt"),
     [
-        ("p(?x) :- n(?x), ~k(?x) .", "there is negation"),
+        ("p(?x) :- n(?x), ~k(?x) .", r"the negation ~k\(1\) might help"),
         ("count: p(#count(?x)) :- n(?x) .", "rule `count` has an aggregate"),
         ("p(?x) :- n(?x), ?x = myFunction(?x) .", "cannot evaluate"),
     ],
 )
 def test_what_leaves_the_question_open_is_named(original, doubt):
-    with pytest.raises(Rejected, match=f"may still be sound: .*{doubt}") as refusal:
+    with pytest.raises(InputError, match=rf"cannot tell whether p\(1\) follows.*\n.*{doubt}") as refusal:
         explain(program(original), traced(program("p(?x) :- n(?x) ."), "n(1) .", "p(1)"))
     assert "unsound" not in str(refusal.value)
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 from msoc.api.explain import explain
 from msoc.api.inputs import load_program
+from msoc.api.keep_going import OnError
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.files import Files
 from msoc.cli.help import Help
 
@@ -38,15 +40,17 @@ def declare(command: ArgumentParser) -> None:
         "--rewritten", metavar="PROGRAM", help="the program that ran (default: the rules in the proof file)"
     )
     command.add_argument("--method", choices=("homomorphism", "rederive"), help="force one way")
+    add_engine_options(command)
     flags.add_limits(command)
 
 
 def execute(arguments: Namespace) -> int:
-    original = load_program(arguments.original)
-    rewritten = None if arguments.rewritten is None else load_program(arguments.rewritten)
+    options = options_of(arguments)
+    original = load_program(arguments.original, options=options)
+    rewritten = None if arguments.rewritten is None else load_program(arguments.rewritten, options=options)
     files = Files.of(arguments)
 
-    def explain_file(path: str) -> Explanation:
+    def explain_file(path: str, on_error: OnError = None) -> Explanation:
         explanation = explain(
             original,
             path,
@@ -54,6 +58,7 @@ def execute(arguments: Namespace) -> int:
             method=arguments.method,
             origins=files.format == "html",
             limits=files.limits,
+            on_error=on_error,
         )
         log.warning("%s: %s", explanation.input.name, _HOW[explanation.method])
         return explanation

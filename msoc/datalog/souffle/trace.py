@@ -7,15 +7,17 @@ import re
 from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.parsing import Node
 from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.records import unknown_record
 from msoc.datalog.signatures import NEMO_FUNCTOR, SOUFFLE_PREFIX
 from msoc.datalog.souffle import syntax
-from msoc.datalog.souffle.floats import with_floats
+from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.terms import Body, TermReader
 from msoc.datalog.terms import Builtin, Constant, Expression, Negation
 from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
 from msoc.errors import Source
 
 _ATOM = re.compile(r"\s*+(!?)(<[^>]*+>|[^\s(\"]++)\s*+\((.*)\)\s*", re.DOTALL)
+_RECORD = re.compile(r"record #([0-9]{1,20})")
 _BARE = r'(?:<[^>]*+>|record #[0-9]++|[^\s",()]++)'
 # A symbol is printed without escapes, so it ends at the first quote after which the arguments can go on.
 _ARGUMENT = re.compile(
@@ -53,8 +55,12 @@ def _unbracketed(name: str) -> str:
 
 
 def read_rule(source: Source) -> list[WrittenRule]:
+    return [typed(rule, {}) for rule in read_untyped_rule(source)]
+
+
+def read_untyped_rule(source: Source) -> list[WrittenRule]:
     tree: Node = syntax.TRACE.parse(source, "cited")
-    return [with_floats(rule, {}) for rule in _RuleReader(source).rules(*tree.children[:2])]
+    return _RuleReader(source).rules(*tree.children[:2])
 
 
 def read_literal(source: Source) -> WrittenAtom | Builtin:
@@ -83,6 +89,8 @@ def read_term(source: Source) -> Expression:
     text = source.text.strip()
     if len(text) > 1 and text[0] == text[-1] == '"':
         return constant_of(Text(text[1:-1]))
-    if text.startswith("record #"):
-        return constant_of(Iri(text))
+    if record := _RECORD.fullmatch(text):
+        return unknown_record(int(record[1]))
+    if text in ("inf", "-inf", "nan", "-nan"):
+        return constant_of(float(text))
     return nemo_trace.read_term(source)

@@ -12,14 +12,13 @@ from msoc.explaining.output_nodes import ARGS, CHILDREN, NODES, Nodes, add_arg, 
 from msoc.explaining.rederivation.evaluation import add_draft, evaluate
 from msoc.explaining.rederivation.plan import Tables
 from msoc.explaining.rederivation.search import (
-    DERIVED,
     ENTRIES,
     FACT,
     GOAL_LENGTH,
     GOAL_ROW,
     ITEM,
     LIST,
-    MAX_DERIVED,
+    MAX_WORK,
     MOVE,
     NEXT,
     NONE,
@@ -30,6 +29,7 @@ from msoc.explaining.rederivation.search import (
     STATED_ENTRIES,
     STATED_QUESTIONS,
     STATED_ROWS,
+    WORK,
     Search,
 )  # fmt: skip
 from msoc.kernels.interning import keep_rows, row_at
@@ -45,8 +45,8 @@ _WANTED = -2
 class Input(NamedTuple):
     dag: Dag
     roots: Ints
-    fact_tags: Ints
-    """For each form: the tag that a leaf gets, or `NONE` if it is of no use."""
+    leaf_tags: Ints
+    """For each node: the tag of its fact, or `NONE` at a step and at a leaf that is of no use."""
     goal_tags: Ints
     """For each form: the tag of the item that asks for a root."""
     stamps: Ints
@@ -72,7 +72,7 @@ def derive_all(search: Search, tables: Tables, given: Input, facts: Ints, made: 
             _begin(search, tables, given, counters[PROOF])
         evaluate(search, tables)
         if counters[GOAL_ROW] == NONE:
-            return STUCK if counters[DERIVED] <= counters[MAX_DERIVED] else PAST_LIMIT
+            return STUCK if counters[WORK] <= counters[MAX_WORK] else PAST_LIMIT
         if not _write_derivation(search, tables, made):
             return OUT_OF_NODES
         roots[counters[PROOF]] = search.node[counters[GOAL_ROW]]
@@ -100,9 +100,8 @@ def _begin(search: Search, tables: Tables, given: Input, proof: int) -> None:
         search.goal[1 + at] = values[at]
     search.counters[GOAL_LENGTH] = 1 + len(values)
     for node in given.reached[: visit(dag, root, proof + 1, given.stamps, given.reached, 0)]:
-        tag = given.fact_tags[dag.form[node]]
-        if dag.rule[node] == NO_RULE and tag != NONE:
-            _add_leaf(search, tag, dag.args[dag.arg_start[node] : dag.arg_start[node + 1]])
+        if given.leaf_tags[node] != NONE:
+            _add_leaf(search, given.leaf_tags[node], dag.args[dag.arg_start[node] : dag.arg_start[node + 1]])
 
 
 @subroutine
@@ -146,8 +145,10 @@ def _write_step(search: Search, tables: Tables, fact: int, made: Nodes) -> None:
         row = origin[row, ITEM]
     row, first_child = fact, made.size[CHILDREN]
     while origin[row, ITEM] != NONE:
-        made.dag.children[first_child + tables.position[origin[row, MOVE]]] = search.node[origin[row, FACT]]
-        made.size[CHILDREN] += 1
+        position = tables.position[origin[row, MOVE]]
+        if position != NONE:
+            made.dag.children[first_child + position] = search.node[origin[row, FACT]]
+            made.size[CHILDREN] += 1
         row = origin[row, ITEM]
     _close(search, tables, fact, made)
 
@@ -168,4 +169,4 @@ def _forget_proof(search: Search) -> None:
     keep_rows(search.rows, counters[STATED_ROWS])
     keep_rows(search.questions, counters[STATED_QUESTIONS])
     counters[ENTRIES], counters[GOAL_ROW] = counters[STATED_ENTRIES], NONE
-    counters[STACKED] = counters[REQUESTS] = counters[DERIVED] = counters[GOAL_LENGTH] = 0
+    counters[STACKED] = counters[REQUESTS] = counters[WORK] = counters[GOAL_LENGTH] = 0

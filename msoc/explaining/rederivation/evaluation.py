@@ -22,28 +22,29 @@ queue would find all paths.
 
 from __future__ import annotations
 
-from msoc.explaining.rederivation.plan import COMPUTABLE_TAG, CONSTANT, FACT_TAG, FIRST, Tables
+from msoc.explaining.rederivation.plan import BUILTIN_TAG, CONSTANT, FACT_TAG, FIRST, Tables
 from msoc.explaining.rederivation.search import (
     ANSWERS,
     ASKERS,
-    DERIVED,
     ENTRIES,
     FACT,
     GOAL_LENGTH,
     GOAL_ROW,
     ITEM,
     LIST,
-    MAX_DERIVED,
+    MAX_WORK,
     MOVE,
+    NEW_ROW_WORK,
     NEXT,
     NONE,
     QUESTION,
     REQUESTS,
     ROW,
     STACKED,
+    WORK,
     Search,
 )
-from msoc.kernels.interning import intern_row, is_row, row_at
+from msoc.kernels.interning import Full, intern_row, is_row, row_at
 from msoc.kernels.jit import Ints, inlined, subroutine
 
 
@@ -51,7 +52,7 @@ from msoc.kernels.jit import Ints, inlined, subroutine
 def evaluate(search: Search, tables: Tables) -> None:
     """Handle rows until the stack is empty, the goal is made, or the limit is passed."""
     counters = search.counters
-    while counters[STACKED] and counters[GOAL_ROW] == NONE and counters[DERIVED] <= counters[MAX_DERIVED]:
+    while counters[STACKED] and counters[GOAL_ROW] == NONE and counters[WORK] <= counters[MAX_WORK]:
         counters[STACKED] -= 1
         row = search.stack[counters[STACKED]]
         if tables.kind[row_at(search.rows, row)[0]] == FACT_TAG:
@@ -88,7 +89,7 @@ def _handle_item(search: Search, tables: Tables, item: int) -> None:
 def _ask(search: Search, tables: Tables, question: int) -> None:
     """A question has a move to the start of each rule that may answer it. Built-ins are left to Python."""
     asked = row_at(search.questions, question)
-    if tables.kind[asked[0]] == COMPUTABLE_TAG and search.latest[question, ANSWERS] == NONE:
+    if tables.kind[asked[0]] == BUILTIN_TAG and search.latest[question, ANSWERS] == NONE:
         search.requests[search.counters[REQUESTS]] = question
         search.counters[REQUESTS] += 1
     for move in range(tables.move_start[asked[0]], tables.move_start[asked[0] + 1]):
@@ -115,6 +116,8 @@ def _enlist(search: Search, tables: Tables, move: int, row: int, side: int) -> i
     if question == known:
         search.latest[question, ANSWERS] = search.latest[question, ASKERS] = NONE
     entries, entry = search.entries, search.counters[ENTRIES]
+    if entry == len(entries):
+        raise Full
     entries[entry, ROW], entries[entry, NEXT] = row, search.latest[question, side]
     entries[entry, QUESTION], entries[entry, LIST] = question, side
     search.latest[question, side] = entry
@@ -155,7 +158,7 @@ def add_draft(search: Search, length: int, move: int, item: int, fact: int) -> N
         search.node[row] = NONE
         search.stack[counters[STACKED]] = row
         counters[STACKED] += 1
-        if move != NONE:
-            counters[DERIVED] += 1
+    if move != NONE:
+        counters[WORK] += NEW_ROW_WORK if row == known else 1
     if is_row(search.rows, row, search.goal[: counters[GOAL_LENGTH]]):
         counters[GOAL_ROW] = row

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from msoc.datalog.binding import bound_variables
+from msoc.datalog.literals import operands_of, parts_in, variables_in
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, form_of
-from msoc.explaining.comparisons import is_computable, unknowns
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Literal, Term, Variable, Word, form_of
+from msoc.explaining.comparisons import unknowns
 from msoc.explaining.output_nodes import ints, starts
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE
@@ -20,8 +22,15 @@ from msoc.proofs.model import NO_RULE
 MAX_PATTERNS = 16
 """Ways to ask about one predicate. A wide one has exponentially many; further ones give fewer arguments."""
 
-FACT_TAG, QUESTION_TAG, COMPUTABLE_TAG, ITEM_TAG = range(4)
-"""The kinds of tag. A question about a comparison is computable if evaluation can answer it."""
+FACT_TAG, QUESTION_TAG, BUILTIN_TAG, ITEM_TAG = range(4)
+"""The kinds of tag. Python answers the questions about built-ins and permits."""
+
+PERMIT = "permit "
+"""With a rule's index, the predicate of a hidden premise that has the arguments of its head.
+
+A rule that invents a null or has one of Nemo's aggregates can only repeat steps of the input. Each of those
+gives a permit.
+"""
 
 FIRST, SECOND, CONSTANT = range(3)
 _Operand: TypeAlias = tuple[int, int]
@@ -40,7 +49,7 @@ class Tables(NamedTuple):
     """For each move: the tag of the row that it makes."""
     rule: Ints
     position: Ints
-    """The place in the rule's body of the fact that the move takes in."""
+    """The place in the rule's body of the fact that the move takes in, or -1 for a permit."""
     check_start: Ints
     checks: Ints
     """Pairs of operands that must be equal."""
@@ -53,6 +62,20 @@ class Pattern(NamedTuple):
 
     form: Literal
     given: tuple[int, ...]
+    fact: int
+    """The tag of its answers."""
+
+
+class _Form(NamedTuple):
+    """Comparisons that are spelt alike differ if one is signed and the other unsigned, say."""
+
+    literal: Literal
+    words: tuple[Word, ...]
+
+
+def _form(literal: Literal) -> _Form:
+    parts = parts_in(operands_of(literal)) if isinstance(literal, Comparison) else ()
+    return _Form(form_of(literal), tuple(part.word for part in parts if isinstance(part, Call)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +84,10 @@ class Plan:
     constants: tuple[str, ...]
     stated: Ints
     """The program's facts as rows, each after its length, with `~k` for constant `k`."""
-    facts: Mapping[Literal, int]
-    """The tag of each form that matters to the goals, in the order in which `Tables.form` numbers them."""
+    forms: tuple[Literal, ...]
+    """Those that matter to the goals, as `Tables.form` numbers them."""
+    leaves: Mapping[Literal, int]
+    """The tag for a leaf of each of these forms, unless it has several."""
     patterns: Mapping[int, Pattern]
     goals: Mapping[Literal, int]
     """The tag of the item that asks for a fact of this form."""
@@ -73,11 +98,7 @@ class Plan:
     def width(self) -> int:
         """The length of the longest row, with its tag."""
         longest_made = int(np.diff(self.tables.value_start).max(initial=0))
-        return 1 + max([longest_made, *(len(form.arguments) for form in self.facts)])
-
-    @cached_property
-    def questions_per_fact(self) -> int:
-        return int(np.diff(self.tables.move_start)[self.tables.kind == FACT_TAG].max(initial=1))
+        return 1 + max([longest_made, *(len(form.arguments) for form in self.forms)])
 
 
 @lru_cache(maxsize=16)
@@ -94,6 +115,13 @@ class _Move:
     position: int = -1
 
 
+def _is_computable(literal: Literal, known: set[Variable]) -> bool:
+    """Whether this is a comparison that gives values to all its other variables."""
+    return isinstance(literal, Comparison) and bound_variables([literal], known).issuperset(
+        variables_in(literal.arguments)
+    )
+
+
 class _Planner:
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -104,12 +132,12 @@ class _Planner:
         self.kinds: list[int] = []
         self.moves: list[list[_Move]] = []
         self.constants: dict[str, int] = {}
-        self.facts: dict[Literal, int] = {}
-        self.questions: dict[Literal, dict[tuple[int, ...], int]] = defaultdict(dict)
+        self.facts: dict[_Form, int] = {}
+        self.questions: dict[_Form, dict[tuple[int, ...], int]] = defaultdict(dict)
         self.unplanned: list[tuple[int, Pattern]] = []
 
     def plan(self, goals: Sequence[Literal]) -> Plan:
-        goal_tags = {form: self._goal(form) for form in goals}
+        goal_tags = {form: self._goal(_form(form)) for form in goals}
         patterns = {}
         while self.unplanned:
             tag, pattern = self.unplanned.pop(0)
@@ -117,19 +145,20 @@ class _Planner:
             # The rule that starts last is tried first.
             for index in sorted(self.rules[pattern.form], key=self._derived_atoms)[::-1]:
                 self._plan_rule(tag, pattern, index)
-        rules = sorted(index for form in self.facts for index in self.rules[form])
+        rules = sorted(index for form in self.facts for index in self.rules[form.literal])
         used = tuple(self.program.rules[index] for index in rules)
         stated = []
         for fact in self.program.facts:
-            if (tag := self.facts.get(form_of(fact), -1)) >= 0:
+            if (tag := self.facts.get(_Form(form_of(fact), ()), -1)) >= 0:
                 stated += [1 + len(fact.arguments), tag, *(~self._constant(it) for it in fact.arguments)]
-        return Plan(
-            self._tables(), tuple(self.constants), ints(stated), self.facts, patterns, goal_tags, used
-        )
+        forms = Counter(form.literal for form in self.facts)
+        leaves = {form.literal: tag for form, tag in self.facts.items() if forms[form.literal] == 1}
+        tables, constants = self._tables(list(forms)), tuple(self.constants)
+        return Plan(tables, constants, ints(stated), tuple(forms), leaves, patterns, goal_tags, used)
 
-    def _goal(self, form: Literal) -> int:
+    def _goal(self, form: _Form) -> int:
         """An item that only asks: its way onward leads back to the fact that answers it."""
-        question, given = self._question(form, tuple(range(len(form.arguments))))
+        question, given = self._question(form, tuple(range(len(form.literal.arguments))))
         values = [(FIRST, 1 + position) for position in given]
         tag = self._new_tag(ITEM_TAG)
         self.moves[tag] = [_Move(question, values), _Move(self._fact(form), values)]
@@ -137,6 +166,9 @@ class _Planner:
 
     def _plan_rule(self, question: int, pattern: Pattern, index: int) -> None:
         rule = self.program.rules[index]
+        written = len(rule.body)
+        if rule.is_replayed:
+            rule = replace(rule, body=(*rule.body, Atom(f"{PERMIT}{index}", rule.head.arguments)))
         asked = [rule.head.arguments[position] for position in pattern.given]
         in_body = [term for literal in rule.body for term in literal.arguments]
         if rule.unsupported or unknowns(rule.head, asked + in_body):
@@ -152,9 +184,10 @@ class _Planner:
             operands = {variable: (FIRST, cell) for cell, variable in enumerate(live, 1)}
             literal = rule.body[upcoming]
             self.moves[item].append(self._asking(literal, operands))
-            owner, checks, position = item, self._unify(literal.arguments, operands), upcoming
+            owner, checks = item, self._unify(literal.arguments, operands)
+            position = upcoming if upcoming < written else -1
         head = self._operands(rule.head.arguments, operands)
-        self.moves[owner].append(_Move(self._fact(pattern.form), head, checks, index, position))
+        self.moves[owner].append(_Move(pattern.fact, head, checks, index, position))
 
     def _order(self, rule: Rule, asked: set[Variable]) -> list[int]:
         """A greedy join order: tests as soon as they can run, then atoms that are tied to what is known."""
@@ -170,9 +203,9 @@ class _Planner:
                 is_cheap = runs_once and not is_derived and missing == 1
                 return 1, 0 < missing == len(literal.arguments) and not is_cheap, is_derived, missing
             # A value computed from a question alone could lead to ever new questions.
-            if not missing or is_computable(literal, matched):
+            if not missing or _is_computable(literal, matched):
                 return (0,)
-            return 2, not is_computable(literal, known)
+            return 2, not _is_computable(literal, known)
 
         order, remaining = [], list(range(len(rule.body)))
         while remaining:
@@ -185,21 +218,21 @@ class _Planner:
     def _asking(self, literal: Literal, operands: Mapping[Variable, _Operand]) -> _Move:
         terms = literal.arguments
         known = tuple(at for at, term in enumerate(terms) if isinstance(term, Constant) or term in operands)
-        question, given = self._question(form_of(literal), known)
+        question, given = self._question(_form(literal), known)
         return _Move(question, self._operands([terms[at] for at in given], operands))
 
-    def _question(self, form: Literal, given: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+    def _question(self, form: _Form, given: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
         """The tag for asking with these arguments, or with fewer, and which those are."""
         questions = self.questions[form]
-        if len(questions) >= MAX_PATTERNS and self.rules[form]:
+        if len(questions) >= MAX_PATTERNS and self.rules[form.literal]:
             given = max(
                 (other for other in questions if set(other) <= set(given)), key=len, default=given[:1]
             )
         if given not in questions:
-            can_compute = is_computable(form, [form.arguments[at] for at in given])
-            tag = questions[given] = self._new_tag(COMPUTABLE_TAG if can_compute else QUESTION_TAG)
+            is_stored = isinstance(form.literal, Atom) and not form.literal.predicate.startswith(PERMIT)
+            tag = questions[given] = self._new_tag(QUESTION_TAG if is_stored else BUILTIN_TAG)
             self.moves[self._fact(form)].append(_Move(tag, [(FIRST, 1 + at) for at in given]))
-            self.unplanned.append((tag, Pattern(form, given)))
+            self.unplanned.append((tag, Pattern(form.literal, given, self._fact(form))))
         return questions[given], given
 
     def _unify(self, terms: Sequence[Term], operands: dict[Variable, _Operand]) -> list[_Operand]:
@@ -223,7 +256,7 @@ class _Planner:
         body = self.program.rules[index].body
         return sum(isinstance(part, Atom) and part.predicate in self.program.derived for part in body)
 
-    def _fact(self, form: Literal) -> int:
+    def _fact(self, form: _Form) -> int:
         if form not in self.facts:
             self.facts[form] = self._new_tag(FACT_TAG)
         return self.facts[form]
@@ -233,9 +266,10 @@ class _Planner:
         self.moves.append([])
         return len(self.kinds) - 1
 
-    def _tables(self) -> Tables:
+    def _tables(self, forms: Sequence[Literal]) -> Tables:
         moves = [move for own in self.moves for move in own]
-        form = {tag: number for number, tag in enumerate(self.facts.values())}
+        number = {literal: at for at, literal in enumerate(forms)}
+        form = {tag: number[it.literal] for it, tag in self.facts.items()}
         return Tables(
             kind=ints(self.kinds),
             form=ints([form.get(tag, -1) for tag in range(len(self.kinds))]),

@@ -2,54 +2,88 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Comparison, Negation
-from msoc.errors import Diagnostic, LimitError, Rejected
-from msoc.explaining.names import arities
+from msoc.datalog.terms import Comparison
+from msoc.datalog.words import with_word_size, word_sizes
+from msoc.errors import Diagnostic, LimitError, MsocError
 from msoc.explaining.output_nodes import as_proofs, ints, new_nodes, refilled
 from msoc.explaining.rederivation.batch import DONE, OUT_OF_NODES, PAST_LIMIT, Input, derive_all
-from msoc.explaining.rederivation.computed_values import Oracle
-from msoc.explaining.rederivation.plan import COMPUTABLE_TAG, plan_for
+from msoc.explaining.rederivation.oracle import Oracle, PastLimit
+from msoc.explaining.rederivation.plan import plan_for
 from msoc.explaining.rederivation.search import NONE, PROOF, REQUESTS, STATED_ROWS, Search, new_search
-from msoc.kernels.interning import with_room
+from msoc.explaining.rederivation.verdict import does_not_follow, place_of
+from msoc.kernels.interning import Full
 from msoc.kernels.jit import Ints
-from msoc.limits import Limits
-from msoc.proofs.dag import dag_of, nodes_below
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.dag import dag_of
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Proofs
 
-_FIRST_ROOM = 1 << 14
+_FIRST_ROOM = 1 << 10
+_GROWTH = 8
 
 
-def rederive(program: Program, proofs: Proofs, limits: Limits) -> Proofs:
-    """Proofs of the same facts under the program. Raises `Rejected` for a fact that does not follow."""
-    return _Rederivation(program, proofs, limits).run()
+def rederive(program: Program, proofs: Proofs, limits: Limits, withheld: Sequence[int] = ()) -> Proofs:
+    """Proofs of the same facts under the program, from all leaves but the withheld ones.
+
+    Raises `Rejected` for a fact that does not follow, and `InputError` where that cannot be known.
+    """
+    failures = []
+    for bits in word_sizes(program):
+        attempt = _Rederivation(program, bits, proofs, limits, withheld)
+        try:
+            return attempt.run()
+        except MsocError as error:
+            failures.append((attempt.proof, error.exit_code, error))
+            if isinstance(error, LimitError) or not attempt.oracle.has_evaluated:
+                break
+    raise max(failures, key=lambda failure: failure[:2])[2]
 
 
 class _Rederivation:
-    def __init__(self, program: Program, proofs: Proofs, limits: Limits) -> None:
-        self.program, self.proofs, self.limits = program, proofs, limits
-        self.plan = plan_for(
-            program, tuple(proofs.forms[form] for form in np.unique(proofs.form[proofs.roots]))
-        )
+    def __init__(
+        self, program: Program, bits: int | None, proofs: Proofs, limits: Limits, withheld: Sequence[int]
+    ) -> None:
+        self.program, self.proofs, self.limits, self.withheld = program, proofs, limits, withheld
+        goals = tuple(proofs.forms[form] for form in np.unique(proofs.form[proofs.roots]))
+        self.plan = plan_for(with_word_size(program, bits), goals)
         symbols, self.constants = proofs.symbols.extended(self.plan.constants)
-        self.oracle = Oracle(self.plan, symbols, program.dialect)
+        self.oracle = Oracle(self.plan, symbols, program, proofs, limits.max_facts)
         self.made = new_nodes(*(64 + 2 * len(array) for array in (proofs.form, proofs.args, proofs.children)))
         self.roots = np.empty(len(proofs), np.int32)
         self.proof = 0
 
     def run(self) -> Proofs:
-        with_room(self._derive_rest, _FIRST_ROOM + 8 * self.proofs.node_count // max(len(self.proofs), 1))
-        return self._finished()
+        """When the tables are full, the proof at hand starts again in larger ones."""
+        for room in self._rooms():
+            try:
+                self._derive_rest(room)
+                return self._finished()
+            except Full:
+                self.oracle.begin(self.proof)
+            except PastLimit:
+                break
+        raise self._past_limit()
+
+    def _rooms(self) -> list[int]:
+        """The last holds what the limit allows. The others are much smaller, so trying them costs little."""
+        given = self.proofs.node_count + len(self.program.facts)
+        likely = (
+            _FIRST_ROOM + 4 * len(self.program.facts) + 8 * self.proofs.node_count // max(len(self.proofs), 1)
+        )
+        rooms = [min(max(self.limits.max_facts, DEFAULT_LIMITS.max_facts) + 2 * given, 2**30)]
+        while rooms[-1] // _GROWTH >= likely:
+            rooms.append(rooms[-1] // _GROWTH)
+        return rooms[::-1]
 
     def _finished(self) -> Proofs:
         roots, symbols = self.roots[: self.proof], self.oracle.symbols
-        return as_proofs(self.made, roots, symbols, self.plan.facts, self.program, like=self.proofs)
+        return as_proofs(self.made, roots, symbols, self.plan.forms, self.program, like=self.proofs)
 
     def _derive_rest(self, room: int) -> None:
         search = new_search(room, self.plan, self.constants, self.limits.max_facts)
@@ -59,19 +93,25 @@ class _Rederivation:
         facts[facts < 0] = self.constants[~facts[facts < 0]]
         while (status := self._resume(search, given, facts)) != DONE:
             if status == PAST_LIMIT:
-                raise self._past_limit()
+                raise PastLimit
             if status == OUT_OF_NODES:
                 self._make_room(search)
                 facts = ints([])
-            elif not len(facts := self._answers(search)):
-                raise self._does_not_follow()
+            elif not len(
+                facts := ints([cell for it in _requests(search) for cell in self.oracle.answer(it)])
+            ):
+                questions = self.oracle.open_questions
+                raise does_not_follow(
+                    self.program, self.proofs, self.proof, self.plan.rules, questions, self.withheld
+                )
 
     def _resume(self, search: Search, given: Input, facts: Ints) -> int:
         try:
             return derive_all(search, self.plan.tables, given, facts, self.made, self.roots)
         finally:  # finished proofs stay finished when the tables are full
             if self.proof < search.counters[PROOF]:
-                self.proof, self.oracle.cost = int(search.counters[PROOF]), 0
+                self.proof = int(search.counters[PROOF])
+                self.oracle.begin(self.proof)
 
     def _make_room(self, search: Search) -> None:
         """Proofs that share a DAG share most of their output too, so merging often frees enough."""
@@ -81,81 +121,35 @@ class _Rederivation:
         self.made = refilled(self.made, merged, 1 if 4 * merged.node_count < finished.node_count else 2)
         search.node[: search.counters[STATED_ROWS]] = NONE  # the nodes have new numbers
 
-    def _answers(self, search: Search) -> Ints:
-        """The true comparisons that the search is waiting for."""
-        cells: list[int] = []
-        for question in _take_requests(search):
-            cells += self.oracle.answer(question)
-            if self.oracle.cost > self.limits.max_facts:
-                raise self._past_limit()
-        return ints(cells)
-
     def _input(self) -> Input:
-        proofs = self.proofs
+        proofs, plan = self.proofs, self.plan
         # Only validation rebuilds and checks comparisons. Without it they are as the engine garbled them.
-        usable = [
-            form if proofs.program or not isinstance(form, Comparison) else None for form in proofs.forms
+        tags = [
+            plan.leaves.get(form, NONE) if proofs.program or not isinstance(form, Comparison) else NONE
+            for form in proofs.forms
         ]
+        leaf_tags = np.where(proofs.rule == NO_RULE, ints(tags)[proofs.form], np.int32(NONE))
+        leaf_tags[list(self.withheld)] = NONE
         return Input(
             dag=dag_of(proofs),
             roots=proofs.roots,
-            fact_tags=ints([self.plan.facts.get(form, NONE) if form else NONE for form in usable]),
-            goal_tags=ints([self.plan.goals.get(form, NONE) for form in proofs.forms]),
+            leaf_tags=leaf_tags,
+            goal_tags=ints([plan.goals.get(form, NONE) for form in proofs.forms]),
             stamps=np.zeros(proofs.node_count, np.int32),
             reached=np.empty(proofs.node_count, np.int32),
         )
 
     def _past_limit(self) -> LimitError:
-        message = f"re-deriving {self._goal()} takes more than {self.limits.max_facts:,} facts"
+        goal = show_literal(self.proofs.fact(self.proofs.roots[self.proof]), self.program.dialect)
+        message = f"re-deriving {goal} takes more than {self.limits.max_facts:,} facts"
         notes = ["raise the limit with --max-facts"]
-        if self.oracle.computed:
+        if self.oracle.values.computed:
             notes.insert(0, "the original rules keep computing new values, and may never stop")
-        return LimitError(Diagnostic(f"{self._place()}: {message}", notes=tuple(notes)))
-
-    def _does_not_follow(self) -> Rejected:
-        message = f"{self._goal()} does not follow from the proof's leaves under the original rules"
-        verdict = "the rewriting is unsound: from these leaves it derives what the original does not"
-        verdict = f"so {verdict}" if self.proofs.program else f"so the proof is invalid, or {verdict}"
-        doubts = list(dict.fromkeys(self._doubts()))
-        notes = [f"the rewriting may still be sound: {doubt}" for doubt in doubts] or [verdict]
-        return Rejected(Diagnostic(f"{self._place()}: {message}", notes=(*notes, *self._foreign_leaves())))
-
-    def _doubts(self) -> Iterator[str]:
-        """Why a failure to derive the fact says nothing about the rewriting."""
-        for rule in self.plan.rules:
-            if rule.unsupported:
-                yield f"rule `{rule.name}` has {rule.unsupported}, and was left out"
-        leaves = [self.proofs.forms[form] for form in self._leaf_forms()]
-        if any(isinstance(form, Negation) for form in (*self.plan.facts, *leaves)):
-            yield "there is negation, and a negated atom holds only where the proof has it as a leaf"
-        for tag, (form, _) in self.plan.patterns.items():
-            is_open = self.plan.tables.kind[tag] != COMPUTABLE_TAG or tag in self.oracle.undecided
-            if isinstance(form, Comparison) and is_open:
-                yield "a built-in that msoc cannot evaluate holds only where the proof has it as a leaf"
-
-    def _foreign_leaves(self) -> Iterator[str]:
-        known = arities(self.program)
-        leaves = (self.proofs.forms[form] for form in self._leaf_forms())
-        foreign = [
-            it for it in leaves if isinstance(it, Atom) and known.get(it.predicate) != len(it.arguments)
-        ]
-        if foreign:
-            names = ", ".join(f"`{form.predicate}/{len(form.arguments)}`" for form in foreign)
-            yield f"the proof has leaves of {names}, which the original does not mention"
-
-    def _leaf_forms(self) -> list[int]:
-        nodes, _ = nodes_below(self.proofs, self.proofs.roots[self.proof : self.proof + 1])
-        return np.unique(self.proofs.form[nodes[self.proofs.rule[nodes] == NO_RULE]]).tolist()
-
-    def _goal(self) -> str:
-        return show_literal(self.proofs.fact(self.proofs.roots[self.proof]), self.program.dialect)
-
-    def _place(self) -> str:
-        return f"{self.proofs.name}: proof {self.proof}" if len(self.proofs) > 1 else self.proofs.name
+        return LimitError(Diagnostic(f"{place_of(self.proofs, self.proof)}: {message}", notes=tuple(notes)))
 
 
-def _take_requests(search: Search) -> Iterator[tuple[int, ...]]:
+def _requests(search: Search) -> Iterator[tuple[int, ...]]:
     start, items = search.questions.start, search.questions.items
     count, search.counters[REQUESTS] = search.counters[REQUESTS], 0
-    for row in search.requests[:count].tolist():
-        yield tuple(items[start[row] : start[row + 1]].tolist())
+    for question in search.requests[:count].tolist():
+        yield tuple(items[start[question] : start[question + 1]].tolist())

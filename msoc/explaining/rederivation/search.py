@@ -12,6 +12,9 @@ from msoc.kernels.jit import Ints, Longs
 
 NONE = -1
 
+NEW_ROW_WORK = 8
+"""What a new row adds to `WORK`. One that is made again adds 1, so that the limit bounds the time too."""
+
 MOVE, ITEM, FACT = range(3)
 """The columns of `Search.origin`."""
 ANSWERS, ASKERS = range(2)
@@ -21,7 +24,7 @@ ROW, NEXT, QUESTION, LIST = range(4)
 
 STACKED, ENTRIES, REQUESTS = range(3)
 """Counters: how much of `stack`, `entries` and `requests` is in use."""
-PROOF, GOAL_LENGTH, GOAL_ROW, DERIVED, MAX_DERIVED = range(3, 8)
+PROOF, GOAL_LENGTH, GOAL_ROW, WORK, MAX_WORK = range(3, 8)
 """Counters: the proof at hand, its `goal` (of length 0 until it is begun), and the work done on it."""
 STATED_ROWS, STATED_QUESTIONS, STATED_ENTRIES = range(8, 11)
 """Counters: the sizes of the tables with the program's own facts alone, from which each proof starts."""
@@ -49,18 +52,18 @@ class Search(NamedTuple):
     counters: Longs
 
 
-def new_search(room: int, plan: Plan, constants: Ints, max_derived: int) -> Search:
-    """Room for this many rows, and as many questions."""
+def new_search(room: int, plan: Plan, constants: Ints, max_facts: int) -> Search:
+    """Room for this many rows and as many questions, if they are of a usual width: at most 150 bytes each."""
     counters = np.zeros(STATED_ENTRIES + 1, np.int64)
-    counters[GOAL_ROW], counters[MAX_DERIVED] = NONE, min(max_derived, 2**31)
+    counters[GOAL_ROW], counters[MAX_WORK] = NONE, NEW_ROW_WORK * min(max_facts, 2**31)
     return Search(
-        rows=new_rows(room, room * plan.width),
+        rows=new_rows(room, room * min(plan.width, 8)),
         origin=np.empty((room, 3), np.int32),
         node=np.empty(room, np.int32),
         stack=np.empty(room, np.int32),
-        questions=new_rows(room, room * plan.width),
+        questions=new_rows(room, room * min(plan.width, 3)),
         latest=np.empty((room, 2), np.int32),
-        entries=np.empty((room * plan.questions_per_fact, 4), np.int32),
+        entries=np.empty((room * 3 // 2, 4), np.int32),
         requests=np.empty(room, np.int32),
         constants=constants,
         draft=np.empty(plan.width, np.int32),

@@ -1,1 +1,1 @@
-"""What `souffle -t explain` writes after `format json`."""
+"""What `souffle -t explain` writes: its JSON, its text trees, and whole sessions at its prompt."""

@@ -5,21 +5,54 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from msoc.datalog.literals import predicates_in, rename_predicates
 from msoc.datalog.lowering import as_written, lower
-from msoc.datalog.program import Program, Rule
-from msoc.datalog.souffle.floats import with_floats
+from msoc.datalog.program import Program
+from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
+from msoc.datalog.souffle.inference import Columns, inferred_columns, typed
 from msoc.datalog.souffle.labels import unlabelled
-from msoc.datalog.terms import Atom, Comparison
+from msoc.formats.souffle.generators import with_generator_leaves
+from msoc.formats.souffle.helpers import with_whole_aggregates, with_whole_rules
+from msoc.formats.souffle.records import with_records
 from msoc.proofs.model import Proofs
-from msoc.proofs.renaming import renamed, with_renamed_facts
+from msoc.proofs.renaming import with_renamed_facts
 
 
-def with_types(rule: Rule, original: Program) -> Rule:
-    """Soufflé lists `1` where a declaration makes that `1.0`."""
-    atoms = (literal for literal in (rule.head, *rule.body) if not isinstance(literal, Comparison))
-    columns = {it.predicate: original.column_types.get(unlabelled(it.predicate), ()) for it in atoms}
-    written, own = as_written(rule)
-    return replace(lower(with_floats(written, columns))[own], name=rule.name, group=rule.group)
+def in_plain_terms(proofs: Proofs, program: Program | None, *, are_typed: bool = False) -> Proofs:
+    """Unvalidated proofs with typed rules, whole records and the leaves of aggregates.
+
+    With a program, the rules also lose the helpers that Soufflé split off. Proofs that were made plain
+    without one may come again with one.
+    """
+    declarations: Declarations = (program and program.declarations) or NO_DECLARATIONS
+    bits = program.word_size if program else None
+    columns: Columns = declarations.columns
+    if not are_typed:
+        proofs, columns = _with_typed_rules(proofs, program, declarations)
+    if program:
+        proofs = with_whole_rules(proofs, _predicates(program))
+    proofs = with_records(proofs, program)
+    primitive = {name: [declarations.primitive(it or "") for it in types] for name, types in columns.items()}
+    return with_generator_leaves(proofs, primitive, bits or 64)
+
+
+def _with_typed_rules(
+    proofs: Proofs, program: Program | None, declarations: Declarations
+) -> tuple[Proofs, Columns]:
+    """Soufflé lists `1` where a declaration makes that `1.0`, and one `/` for three kinds of division."""
+    listed = {at: it.readings[0] for at, it in enumerate(proofs.citations) if len(it.readings) == 1}
+    before = [as_written(rule)[0] for rule in listed.values()]
+    names = {name for rule in listed.values() for it in (rule.head, *rule.body) for name in predicates_in(it)}
+    columns: Columns = {
+        name: found for name in names if (found := declarations.columns.get(unlabelled(name)))
+    }
+    columns = inferred_columns(before, columns, declarations)
+    after = with_whole_aggregates(before, _predicates(program)) if program else before
+    citations = list(proofs.citations)
+    for (at, rule), old, new in zip(listed.items(), before, after, strict=True):
+        if (new := typed(new, columns, declarations, program and program.word_size)) is not old:
+            citations[at] = replace(citations[at], readings=(replace(lower(new)[0], name=rule.name),))
+    return proofs.replaced(citations=tuple(citations)), columns
 
 
 def without_labels(proofs: Proofs, original: Program) -> Proofs:
@@ -30,15 +63,8 @@ def without_labels(proofs: Proofs, original: Program) -> Proofs:
 
 @lru_cache(maxsize=8)
 def _without_labels(program: Program, original: Program) -> Program:
-    rename = partial(_own_name, original)
-    rules = tuple(
-        replace(
-            rule,
-            head=Atom(rename(rule.head.predicate), rule.head.arguments),
-            body=tuple(renamed(literal, rename) for literal in rule.body),
-        )
-        for rule in program.rules
-    )
+    rename = partial(rename_predicates, rename=partial(_own_name, original))
+    rules = tuple(replace(it, head=rename(it.head), body=tuple(map(rename, it.body))) for it in program.rules)
     return program if rules == program.rules else replace(program, rules=rules)
 
 
@@ -48,5 +74,6 @@ def _own_name(original: Program, predicate: str) -> str:
 
 
 @lru_cache(maxsize=8)
-def _predicates(program: Program) -> set[str]:
-    return {it.predicate for it in (*program.literals, *program.facts) if not isinstance(it, Comparison)}
+def _predicates(program: Program) -> frozenset[str]:
+    mentioned = (name for literal in program.literals for name in predicates_in(literal))
+    return frozenset((*mentioned, *(fact.predicate for fact in program.facts), *program.column_types))

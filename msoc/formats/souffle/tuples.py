@@ -9,11 +9,15 @@ from typing import TypeAlias
 
 from msoc.datalog.load import parse_constant, parse_fact
 from msoc.datalog.program import Dialect
-from msoc.datalog.terms import Atom, Constant
+from msoc.datalog.terms import Atom, Constant, Literal
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.dag_building.facts import Spelling
 from msoc.formats.dag_building.nemo_syntax import INTEGER, PLAIN_STRING
 
+CUT = "subproof "
+"""The start of the predicate of a leaf at which `setdepth` cut a proof."""
+
+_CUT = re.compile(rf"{CUT}([^(]*)\(([0-9]{{1,9}})\)")
 _BUILTIN = re.compile(r"\s*(?:!|(?:not_)?(?:match|contains)\s*\(|-?\d+\s*[!<=>])")
 _ATOM = re.compile(r'\s*+(<[^>]*+>|[^\s("]++)\s*+\((.*)\)\s*', re.DOTALL)
 _NO_SYMBOL = re.compile(r'<[^>]*>|record #\d+|[^\s"]+|"[^"]*"(?:@[\w-]+|\^\^<[^>]*>)')
@@ -35,8 +39,12 @@ def _parse_constant(text: str) -> Constant:
     return parse_constant(text, Dialect.SOUFFLE)
 
 
-def _parse_fact(arities: Mapping[str, int], text: str) -> Atom | None:
-    """None for a built-in leaf: those are garbled, with table indices for symbols."""
+def _parse_fact(arities: Mapping[str, int], text: str) -> Literal | None:
+    """None for a built-in leaf, which is garbled. A negated atom stays where no rule could rebuild it."""
+    if cut := _CUT.fullmatch(text):
+        return Atom(CUT + cut[1], (Constant(str(int(cut[2]))),))
+    if not arities and text.startswith("!"):
+        return parse_fact(text, Dialect.SOUFFLE)
     if _BUILTIN.match(text):
         return None
     atom = _ATOM.fullmatch(text)

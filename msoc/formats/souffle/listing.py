@@ -1,0 +1,100 @@
+"""The rules of a proof: those that Soufflé lists, or for a text tree those of the program that fit."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from msoc.datalog.literals import atoms_in, operands_of
+from msoc.datalog.lowering import lower
+from msoc.datalog.program import Program, Rule, named
+from msoc.datalog.souffle.trace import read_untyped_rule
+from msoc.datalog.terms import Atom, Comparison, Literal, Negation
+from msoc.errors import InputError, MsocError, Source
+from msoc.formats.dag_building.facts import quote, unreadable
+from msoc.formats.json_reading.document import Document
+from msoc.formats.souffle.tuples import CUT
+from msoc.kernels import rows
+from msoc.proofs.model import Citation
+
+_RULE_NUMBER = re.compile(r"\s*\(\s*R([0-9]{1,9})\s*\)\s*")
+_ANNOTATION = re.compile(r"@!?\[.*\]\n")
+
+
+@dataclass
+class Listing:
+    """By name: `p.2` is rule `(R2)` of the relation `p`."""
+
+    citations: dict[str, Citation] = field(default_factory=dict)
+    unreadable: dict[str, InputError] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.citations or self.unreadable)
+
+    def arities(self) -> dict[str, int]:
+        rules = (rule for citation in self.citations.values() for rule in citation.readings)
+        atoms = (atom for rule in rules for literal in (rule.head, *rule.body) for atom in atoms_in(literal))
+        return {atom.predicate: len(operands_of(atom)) for atom in atoms}
+
+
+def read_listing(document: Document) -> Listing:
+    if len(document.values("document", "rules", "rule table")):
+        raise InputError(f"{document.name}: `rules` must be a list")
+    listing = Listing()
+    entries = document.required("listed rule", "rule-number"), document.required("listed rule", "rule")
+    for label, number in rows.distinct_pairs(*entries)[0]:
+        text = _ANNOTATION.sub("", document.texts[number])
+        name = rule_name(document, text.partition("(")[0].strip().strip("<>"), label)
+        if name in listing.citations or name in listing.unreadable:
+            message = f"{document.name} lists two rules as `{name}`; is it joined from several programs?"
+            raise InputError(message)
+        try:
+            listing.citations[name] = Citation(name, _untyped(text))
+        except MsocError as error:
+            listing.unreadable[name] = unreadable(document.name, "rule", text, error)
+    return listing
+
+
+@lru_cache(maxsize=4096)
+def _untyped(text: str) -> tuple[Rule, ...]:
+    return tuple(named([rule for it in read_untyped_rule(Source("rule", text)) for rule in lower(it)], "1"))
+
+
+def rule_name(document: Document, relation: str, label: int) -> str:
+    if not (number := _RULE_NUMBER.fullmatch(document.texts[label])):
+        raise InputError(f"{document.name}: {quote(document.texts[label])} is no rule number such as `(R1)`")
+    return f"{relation}.{int(number[1])}"
+
+
+def rule_of(citation: Citation) -> Rule | None:
+    return citation.readings[0] if len(citation.readings) == 1 else None
+
+
+@lru_cache(maxsize=8)
+def rule_numbers(program: Program) -> Sequence[int]:
+    """Soufflé counts each relation's clauses, facts too. A rule from its own listing keeps its number."""
+    listed = [re.fullmatch(rf"{re.escape(it.head.predicate)}\.([0-9]+)", it.name) for it in program.rules]
+    if all(listed):
+        return [int(match[1]) for match in listed if match]
+    clauses = Counter(fact.predicate for fact in program.facts)
+    numbers = []
+    for rule in program.rules:
+        clauses[rule.head.predicate] += 1
+        numbers.append(clauses[rule.head.predicate])
+    return numbers
+
+
+def likely_rule(program: Program, name: str, premises: Sequence[Literal]) -> Rule | None:
+    """The rule that has this name and premises of these relations, or else the only one with those."""
+    relation, _, number = name.rpartition(".")
+    numbered = zip(program.rules, rule_numbers(program), strict=True)
+    own = {str(at): rule for rule, at in numbered if rule.head.predicate == relation}
+    fitting = {at: rule for at, rule in own.items() if _shape(rule.body) == _shape(premises)}
+    return next(iter(fitting.values())) if len(fitting) == 1 else fitting.get(number)
+
+
+def _shape(literals: Sequence[Literal]) -> list[tuple[type[Atom | Negation], str]]:
+    return [(type(it), it.predicate.removeprefix(CUT)) for it in literals if not isinstance(it, Comparison)]

@@ -1,0 +1,148 @@
+"""Joins a proof that `setdepth` cut to the answers to `subproof` that follow it.
+
+A cut is a leaf such as `subproof p(3)`, and one label may stand in many places. Soufflé's answer does not
+repeat the label. So, unless the file has the typed command, an answer goes to the lowest open label at whose
+place its fact fits the rule. Any other answer is a proof of its own.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from msoc.datalog.matching import instance, match
+from msoc.datalog.program import Rule
+from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
+from msoc.formats.dag_building.facts import Facts
+from msoc.formats.dag_building.ordering import Steps
+from msoc.formats.souffle.tuples import CUT
+from msoc.kernels import rows
+from msoc.kernels.jit import Ints
+from msoc.proofs.model import NO_RULE
+
+
+class Label(NamedTuple):
+    number: int
+    relation: str
+
+    def __str__(self) -> str:
+        return f"{self.relation}({self.number})"
+
+
+class Joined(NamedTuple):
+    children: Ints
+    subproofs: set[int]
+    """The answers that complete others."""
+    open_labels: dict[int, Label]
+    """For each answer that stays incomplete, a label that it lacks."""
+
+
+def joined(
+    steps: Steps,
+    roots: Ints,
+    facts: Facts,
+    rules: Sequence[Rule | None],
+    typed: Mapping[int, str],
+    faulty: Container[int],
+) -> Joined:
+    """`rules` are by citation, and `typed` has the labels of the answers whose commands the file shows."""
+    is_cut = np.array([isinstance(it, Atom) and it.predicate.startswith(CUT) for it in facts.forms] + [False])
+    cuts = rows.where(is_cut[facts.form[steps.fact]])
+    if not len(cuts):
+        return Joined(steps.children, set(), {})
+    return _Joining(steps, facts, rules, cuts).run(roots, typed, faulty)
+
+
+class _Joining:
+    def __init__(self, steps: Steps, facts: Facts, rules: Sequence[Rule | None], cuts: Ints) -> None:
+        self._steps, self._facts, self._rules, self._cuts = steps, facts, rules, cuts
+        self._parent = np.full(len(steps.fact), -1, np.int32)
+        self._parent[steps.children] = rows.owners(steps.child_start)
+        self._labels = {cut: _label(self._fact(cut)) for cut in cuts.tolist()}
+        self._place: dict[Label, int] = {}
+        """The first cut with each label."""
+        self._root: dict[Label, int] = {}
+        self._open: dict[str, dict[tuple[int, ...], dict[tuple[Term, ...], list[Label]]]] = defaultdict(dict)
+        """By relation, by the positions that the rule above determines, and by their values."""
+
+    def run(self, roots: Ints, typed: Mapping[int, str], faulty: Container[int]) -> Joined:
+        named = {str(label): label for label in self._labels.values()}
+        users: dict[Label, list[int]] = defaultdict(list)
+        completes: dict[int, Label] = {}
+        cuts_of_answers = np.split(self._cuts, np.searchsorted(self._cuts, roots[1:]))
+        for answer, (root, cuts) in enumerate(zip(roots.tolist(), cuts_of_answers, strict=True)):
+            if self._steps.rule[root] != NO_RULE and answer not in faulty:
+                label = named.get(typed[answer]) if answer in typed else self._fitting(self._fact(root))
+                if label in self._place:
+                    completes[answer] = label
+                    self._root.setdefault(label, root)
+            for cut in cuts.tolist():
+                users[self._labels[cut]].append(answer)
+                self._open_label(cut)
+
+        lacking: dict[int, Label] = {}
+        pending = [(label, label) for label in sorted(users, reverse=True) if label not in self._root]
+        while pending:
+            incomplete, cause = pending.pop()
+            for answer in users[incomplete]:
+                if answer not in lacking and answer in completes:
+                    pending.append((completes[answer], cause))
+                lacking.setdefault(answer, cause)
+        target = np.arange(len(self._parent), dtype=np.int32)
+        target[self._cuts] = [self._root.get(label, cut) for cut, label in self._labels.items()]
+        return Joined(target[self._steps.children], set(completes), lacking)
+
+    def _open_label(self, cut: int) -> None:
+        label = self._labels[cut]
+        if self._place.setdefault(label, cut) == cut and self._parent[cut] >= 0:
+            terms = premise.arguments if (premise := self._premise(cut)) else ()
+            known = tuple(at for at, term in enumerate(terms) if isinstance(term, Constant))
+            by_values = self._open[label.relation].setdefault(known, {})
+            by_values.setdefault(tuple(terms[at] for at in known), []).append(label)
+
+    def _fitting(self, fact: Atom) -> Label | None:
+        found = []
+        for known, by_values in self._open[fact.predicate].items():
+            labels = by_values.get(tuple(fact.arguments[at] for at in known if at < len(fact.arguments)), [])
+            while labels and labels[0] in self._root:
+                del labels[0]
+            found += next(([label] for label in labels if self._fits(label, fact)), [])
+        return min(found, default=None)
+
+    def _fits(self, label: Label, fact: Atom) -> bool:
+        premise = self._premise(self._place[label])
+        return label not in self._root and (premise is None or match(premise, fact) is not None)
+
+    def _premise(self, cut: int) -> Atom | None:
+        """The atom at the cut's place, with the values that the step above has so far."""
+        step, start = int(self._parent[cut]), self._steps.child_start
+        rule = self._rules[self._steps.rule[step]]
+        children = [
+            it for it in self._steps.children[start[step] : start[step + 1]].tolist() if self._is_atom(it)
+        ]
+        atoms = [literal for literal in rule.body if isinstance(literal, Atom)] if rule else []
+        if rule is None or len(atoms) != len(children):
+            return None
+        binding: dict[Variable, Constant] = {}
+        for atom, node in zip((rule.head, *atoms), (step, *children), strict=True):
+            known = self._root.get(self._labels[node]) if node in self._labels else node
+            if known is not None:
+                binding = match(atom, self._fact(known), binding) or binding
+        return instance(atoms[children.index(cut)], binding)
+
+    def _is_atom(self, node: int) -> bool:
+        form = self._facts.form[self._steps.fact[node]]
+        return form >= 0 and isinstance(self._facts.forms[form], Atom)
+
+    def _fact(self, node: int) -> Atom:
+        fact = self._facts.literal(self._steps.fact[node])
+        assert isinstance(fact, Atom)
+        return fact
+
+
+def _label(cut: Literal) -> Label:
+    assert isinstance(cut, Atom) and isinstance(cut.arguments[0], Constant)
+    return Label(int(cut.arguments[0].text), cut.predicate.removeprefix(CUT))
