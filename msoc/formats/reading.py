@@ -11,7 +11,7 @@ from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.json_reading.document import Document
 from msoc.formats.json_reading.scanning import scan_document
-from msoc.formats.json_reading.source import chunks_of_bytes, chunks_of_file, size_of_file
+from msoc.formats.json_reading.source import Reading, chunks_of_bytes, chunks_of_file, size_of_file
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Proofs
 
@@ -42,15 +42,15 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Progra
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
         name = "<stdin>" if path == "-" else path
-        chunks = chunks_of_file(path, name, limits.max_bytes)
-        return _read(scan_document(chunks, name, size_of_file(path)))
+        chunks = chunks_of_file(path, name, limits.max_bytes, _reading_for)
+        return _read(scan_document(chunks, name, size_of_file(path)), program)
     if isinstance(source, dict) and not source.keys().isdisjoint(_READERS):
         source = _serialised(source)
     if isinstance(source, bytes | bytearray | memoryview):
         source = NamedBytes(_IN_MEMORY, bytes(source))
     if isinstance(source, NamedBytes):
-        chunks = chunks_of_bytes(source.content, source.name, limits.max_bytes)
-        return _read(scan_document(chunks, source.name, len(source.content)))
+        chunks = chunks_of_bytes(source.content, source.name, limits.max_bytes, _reading_for)
+        return _read(scan_document(chunks, source.name, len(source.content)), program)
 
     from msoc.formats.nemo.live import read_traces
 
@@ -66,7 +66,15 @@ def _serialised(parsed: dict[str, Any]) -> bytes:
         raise InputError(f"this dict is not JSON: {error}") from None
 
 
-def _read(document: Document) -> Proofs:
+def _reading_for(head: bytes) -> Reading | None:
+    if head.lstrip().startswith((b"{", b"[")) and not head.startswith(b'{ "proof":'):
+        return None
+    from msoc.formats.souffle import console
+
+    return console.answers_as_json if console.is_console_output(head) else None
+
+
+def _read(document: Document, program: Program | None) -> Proofs:
     keys = {document.texts[key] for key in set(document.keys("document").tolist())}
     reader = next((module for key, module in _READERS.items() if key in keys), None)
     if reader is None:
@@ -78,4 +86,5 @@ def _read(document: Document) -> Proofs:
         raise InputError(Diagnostic(f"{document.name} is in no proof format that msoc knows", notes=(note,)))
     if len(document.values("file", "*")) > 1 and reader != "souffle.reader":
         raise InputError(f"{document.name} holds several JSON objects in a row; give each a file of its own")
-    return import_module(f"msoc.formats.{reader}").read(document)
+    read = import_module(f"msoc.formats.{reader}").read
+    return read(document, program) if reader == "souffle.reader" else read(document)
