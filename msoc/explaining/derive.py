@@ -1,87 +1,132 @@
-"""Write the homomorphism between two programs as a spec."""
+"""Write the homomorphism between two programs as a spec, or say why there is none."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from msoc.datalog.matching import rule_key
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
-from msoc.datalog.program import Program
+from msoc.datalog.printing import PROGRAM_NOTATION, show_literal
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import Literal
+from msoc.errors import Diagnostic
 from msoc.explaining.deriving.comments import outlines, view_lines
 from msoc.explaining.deriving.components import Layout
 from msoc.explaining.deriving.formulas import TRUE
 from msoc.explaining.deriving.programs import embedded
-from msoc.explaining.homomorphism.cases import Production
+from msoc.explaining.deriving.whole_programs import doubtful_predicates, homomorphism_between, productions_of
+from msoc.explaining.homomorphism.examples import Example
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
-from msoc.explaining.homomorphism.stated import with_named_facts
+from msoc.explaining.homomorphism.views import view_of
 from msoc.explaining.homomorphism.wording import refusal
 from msoc.explaining.names import arities
-from msoc.spec.printing import show_comment, show_predicate
+from msoc.spec.printing import show_comment, show_predicate, show_string
 from msoc.templating import render
+
+_TITLE = "Written by msoc derive: each source step stands for fixed derivations under the target rules."
+_MOST_NODES = 500
+"""In the proof whose leaves may be a counterexample."""
 
 
 def derive_spec(
     original: Program,
     rewritten: Program,
     *,
-    outputs: Sequence[str] | None = None,
+    outputs: Sequence[str] = (),
     directory: Path = Path(),
     options: EngineOptions = NO_OPTIONS,
 ) -> str:
-    """A spec for the proofs of each predicate that the rewritten program derives and the original has too."""
-    outputs = outputs or _shared(original, rewritten)
-    if not outputs:
+    """By default for each predicate that the rewritten program derives and the original has too.
+
+    `directory` is where the spec will be, in case it has to name a program's file.
+    """
+    heads = {rule.head.predicate: len(rule.head.arguments) for rule in rewritten.rules}
+    shared = [predicate for predicate, arity in heads.items() if arities(original).get(predicate) == arity]
+    if strangers := sorted(set(outputs).difference(shared)):
+        raise NoHomomorphism(f"the original has no predicate `{strangers[0]}` with as many arguments")
+    if not (outputs := outputs or shared):
         raise NoHomomorphism(
             "the rewritten program derives no predicate of the original, so their proofs share no fact"
         )
-    homomorphism = homomorphism_of(original, rewritten, outputs)
+    homomorphism = homomorphism_between(rewritten, original, outputs)
     if homomorphism.failures:
-        raise NoHomomorphism(*dict.fromkeys(refusal(homomorphism, step) for step in homomorphism.failures))
-    return spec_text(homomorphism, outputs, embedded(homomorphism.source, original, directory, options))
-
-
-def _shared(original: Program, rewritten: Program) -> list[str]:
-    heads = {rule.head.predicate: len(rule.head.arguments) for rule in rewritten.rules}
-    return [predicate for predicate, arity in heads.items() if arities(original).get(predicate) == arity]
-
-
-def homomorphism_of(original: Program, rewritten: Program, outputs: Sequence[str]) -> Homomorphism:
-    def attempt(source: Program) -> Homomorphism:
-        productions = list(_productions(source, original))
-        return find_homomorphism(
-            source, original, productions, {predicate: predicate for predicate in outputs}
+        suspects = (
+            Example(it, homomorphism.prover, _MOST_NODES, _MOST_NODES) for it in homomorphism.failures
         )
+        verdict = _unsoundness(original, rewritten, outputs, [example.leaves() for example in suspects])
+        doubt = "no database was found on which the programs differ, so the rewriting may still be sound"
+        raise NoHomomorphism(*_refusals(homomorphism), verdict or doubt)
 
-    known, stated = arities(original), set(original.facts)
-    fixed = original.derived.union(fact.predicate for fact in stated) - original.imported
-    source = with_named_facts(
-        rewritten, (it for it in rewritten.facts if it.predicate in fixed and it not in stated)
+    notes = [_TITLE]
+    if doubtful := doubtful_predicates(homomorphism, _with_data(rewritten, original)):
+        names = ", ".join(f"`{predicate}`" for predicate in doubtful)
+        doubt = f"could not show that both programs have the same facts of {names}, negated or aggregated"
+        if verdict := _unsoundness(original, rewritten, outputs, []):
+            raise NoHomomorphism(doubt, verdict)
+        logging.getLogger("msoc").warning("%s; the spec takes that on trust", doubt)
+        notes.append(f"It takes on trust that both programs have the same facts of {', '.join(doubtful)}.")
+    return _text(homomorphism, outputs, embedded(homomorphism.source, original, directory, options), notes)
+
+
+def spec_from_views(
+    original: Program,
+    rewritten: Program,
+    outputs: Sequence[str],
+    views: Mapping[str, Rule],
+    files: tuple[str, str],
+    title: str,
+) -> str:
+    """For a rewriting that is known to be sound. `files` are those of `rewritten` and of `original`.
+
+    Each view is a rule from the original's literals to a rewritten predicate. It is tried first, and tested.
+    """
+    hints = {predicate: view_of(rule.head.arguments, rule.body) for predicate, rule in views.items()}
+    productions = list(productions_of(rewritten, original))
+    homomorphism = find_homomorphism(rewritten, original, productions, {it: it for it in outputs}, hints)
+    if homomorphism.failures:
+        raise NoHomomorphism(*_refusals(homomorphism))
+    return _text(homomorphism, outputs, [f"{show_string(file)};" for file in files], [title])
+
+
+def _refusals(homomorphism: Homomorphism) -> list[Diagnostic]:
+    """One for each rule."""
+    refusals = (refusal(homomorphism, step) for step in homomorphism.failures)
+    return list({diagnostic.message: diagnostic for diagnostic in reversed(list(refusals))}.values())[::-1]
+
+
+def _with_data(rewritten: Program, original: Program) -> Program:
+    """A proof lists the rules of the rewritten program, but not the facts that it states."""
+    is_listed = not rewritten.facts and not any(rule.span for rule in rewritten.rules)
+    return replace(rewritten, facts=original.facts) if is_listed else rewritten
+
+
+def _unsoundness(
+    original: Program, rewritten: Program, outputs: Sequence[str], suspects: list[list[Literal]]
+) -> Diagnostic | None:
+    from msoc.explaining.deriving.counterexample import find_counterexample
+
+    found = find_counterexample(original, _with_data(rewritten, original), outputs, suspects)
+    if not found:
+        return None
+    is_nemo = original.dialect is Dialect.NEMO
+    fact, *database = (
+        PROGRAM_NOTATION.literal(it) if is_nemo else show_literal(it, original.dialect)
+        for it in (found.fact, *found.database)
     )
-    homomorphism = attempt(source)
-    seeds = [fact for fact in source.facts if known.get(fact.predicate) != len(fact.arguments)]
-    return attempt(with_named_facts(source, seeds)) if homomorphism.failures and seeds else homomorphism
+    which = "this database" if database else "an empty database"
+    message = f"the rewriting is unsound: only the rewritten program derives {fact} from {which}"
+    return Diagnostic(message, notes=tuple(f"{row}{' .' if is_nemo else '.'}" for row in database))
 
 
-def _productions(source: Program, original: Program) -> Iterator[Production]:
-    given = source.imported.union(fact.predicate for fact in source.facts)
-    also_given = original.imported.union(fact.predicate for fact in original.facts)
-    for predicate, arity in arities(source).items():
-        is_shared = arities(original).get(predicate) == arity
-        if predicate in given or predicate not in source.derived or (is_shared and predicate in also_given):
-            yield Production.leaf(predicate, arity)
-    # No valid proof uses a rule with an unsupported feature, so one that the original has too can do no harm.
-    shared = {rule_key(rule) for rule in original.rules if rule.unsupported}
-    for number, rule in enumerate(source.rules):
-        if not (rule.unsupported and rule_key(rule) in shared):
-            yield Production(rule, number)
-
-
-def spec_text(homomorphism: Homomorphism, outputs: Sequence[str], programs: Sequence[str]) -> str:
+def _text(
+    homomorphism: Homomorphism, outputs: Sequence[str], programs: Sequence[str], notes: list[str]
+) -> str:
     layout = Layout(homomorphism, set(outputs))
     return render(
         "homomorphism.mso.j2",
-        views=list(view_lines(homomorphism)),
+        notes=[*notes, *view_lines(homomorphism)],
         source=programs[0],
         target=programs[1],
         outputs=[show_predicate(predicate) for predicate in outputs],

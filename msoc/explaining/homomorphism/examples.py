@@ -84,6 +84,16 @@ class Example:
         facts = [fact.substitute(self._equal.find) for node in self._nodes for fact in node.premises]
         return view_of(tuple(map(self._equal.find, self._nodes[0].head)), facts) if self._nodes else View()
 
+    def leaves(self) -> list[Literal]:
+        """Its database facts and built-ins, without what the views of the nodes say."""
+        facts = (
+            fact
+            for node in self._nodes
+            for fact in node.premises
+            if not (node.atoms and isinstance(fact, Atom))
+        )
+        return [fact.substitute(self._equal.find) for fact in facts]
+
     def _is_doubtful(self, case: Case) -> bool:
         frozen = self._prover.freeze(case.witness.production, case.witness.views)
         return bool(case.view.literals) or not frozen or any(isinstance(it, Constant) for it in frozen.head)
