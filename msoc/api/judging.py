@@ -26,7 +26,7 @@ def check(
 
     The result says whether `input` was small enough for the second question.
     """
-    loaded = only_spec(load_specs(spec), "`check` takes")
+    loaded = only_spec(load_specs(spec, options=options), "`check` takes")
 
     from msoc.reference.check import check
 
@@ -46,7 +46,7 @@ def verify(
     What cannot be proved is searched, on proofs of up to `max_size` nodes. The specs of a folder are verified
     in turn, up to the first that is refuted.
     """
-    loaded = load_specs(spec)
+    loaded = load_specs(spec, options=options)
 
     from msoc.verification.verdict import combined
     from msoc.verification.verify import verify

@@ -16,6 +16,8 @@ from msoc.reference.graph import Vertex
 from msoc.reference.structure import Node, Structure
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause
+from msoc.validation.assumptions import Assumptions
+from msoc.validation.completion import completed
 
 _Binding = dict[Variable, Constant]
 
@@ -33,6 +35,8 @@ class Steps:
         self.all: list[Step] = []
         self.origins: set[tuple[int, int]] = set()
         """Each step with each node of the input that it came from."""
+        self.replayed: dict[int, tuple[Vertex, RuleClause]] = {}
+        """The steps that invent a null or have one of Nemo's aggregates, with where they came from."""
         self._numbers: dict[Step, int] = {}
 
     def add(self, step: Step, origins: Iterable[Node] = ()) -> int:
@@ -48,6 +52,7 @@ class Assembly:
         self._target = target
         self._goal = structure.nodes[0].fact
         self._input_leaves = {node.fact for node in structure.nodes if node.rule is None}
+        self._input_facts = {node.fact for node in structure.nodes}
         self._steps = steps
         self._asked_for: dict[Vertex, tuple[ChildClause, Literal]] = {}
         self._numbers: dict[Vertex, int] = {}
@@ -56,6 +61,8 @@ class Assembly:
         for vertex in self._children_first(root):
             step = self._step(vertex, vertex.rule) if vertex.rule else self._leaf(vertex)
             self._numbers[vertex] = self._steps.add(step, vertex.nodes)
+            if vertex.rule and self._rule(vertex.rule).is_replayed:
+                self._steps.replayed.setdefault(self._numbers[vertex], (vertex, vertex.rule))
         if (fact := self._fact(root)) != self._goal:
             expected, found = show_literal(self._goal), show_literal(fact)
             raise faults.wrong_root(
@@ -112,10 +119,19 @@ class Assembly:
 
     def _step(self, vertex: Vertex, clause: RuleClause) -> Step:
         rule = self._rule(clause)
-        binding = builtins.solve(rule, self._bind(vertex, clause, rule), self._target.dialect)
+        binding, dialect = self._bind(vertex, clause, rule), self._target.dialect
+        solved = builtins.solve(rule, binding, dialect)
         for index, term in enumerate(rule.head.arguments, 1):
-            if isinstance(term, Variable) and term not in binding:
-                raise faults.missing_argument(vertex.described(), index, clause)
+            if isinstance(term, Variable):
+                if term not in solved:
+                    raise faults.missing_argument(vertex.described(), index, clause)
+                binding[term] = value = solved[term]
+                if term.is_existential and not value.text.startswith("_:") and index in vertex.arguments:
+                    culprit, node = vertex.arguments[index][0], vertex.described()
+                    raise faults.not_an_instance(
+                        node, clause, rule, expected="a null", found=value.text, culprit=culprit
+                    )
+        binding = completed(rule, binding, (), dialect)
         children = []
         for index, literal in enumerate(rule.body, 1):
             fact = _instance(literal, binding)
@@ -160,7 +176,9 @@ class Assembly:
             raise faults.false_comparison(vertex.described(), clause, show_literal(fact))
 
     def _check_leaf(self, vertex: Vertex, clause: Clause | None, fact: Literal) -> None:
-        if fact not in self._input_leaves and fact not in _stated_facts(self._target):
+        if fact in self._input_leaves or fact in _stated_facts(self._target):
+            return
+        if isinstance(fact, Atom) or not Assumptions(self._target).follows(fact, self._input_facts):
             raise faults.foreign_leaf(vertex.described(), show_literal(fact), clause)
 
     def _rule(self, clause: RuleClause) -> Rule:

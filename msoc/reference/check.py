@@ -119,7 +119,7 @@ class _Judge:
     def compare_steps(self) -> None:
         wanted = dict.fromkeys(map(self._wanted, self._expected))
         for node in range(self._output.node_count):
-            if self._output.rule[node] != NO_RULE and (found := self._found(node)) not in wanted:
+            if (found := self._found(node)).premises and found not in wanted:
                 raise self._difference("a step", found, [step for step in wanted if step.fact == found.fact])
 
     def _found(self, node: int) -> _Inference:
@@ -134,7 +134,8 @@ class _Judge:
 
     def _inference(self, fact: Literal, rule: str | None, children: list[Literal]) -> _Inference:
         premises = tuple(child for child in children if isinstance(child, Atom))
-        return _Inference(fact, self._names.get(rule), premises)
+        # On reading, a leaf becomes a step wherever a rule without atoms gives its fact.
+        return _Inference(fact, self._names.get(rule) if premises else None, premises)
 
     def _difference(self, what: str, found: _Inference, wanted: list[_Inference]) -> Rejected:
         message = f"{self._output.name} is valid, but {what} is not what the reference evaluator gives"

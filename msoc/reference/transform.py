@@ -17,6 +17,8 @@ from msoc.reference.graph import interpret, root_of
 from msoc.reference.structure import structure_of
 from msoc.spec import faults
 from msoc.spec.core import Spec
+from msoc.validation.diagnosis import InvalidNode
+from msoc.validation.replayed_steps import check_replayed_steps
 from msoc.validation.validate import validate_with_map
 
 _PROOFS_PER_REPORT = 500
@@ -39,6 +41,12 @@ def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explan
         roots.append(transform_one(spec, proofs, proof, steps, limits, budget))
     output = _builder_of(steps).build_bound(roots, spec.target, name=proofs.name, format=proofs.format)
     output, renumbered = validate_with_map(output, spec.target)
+    try:
+        check_replayed_steps(output, proofs)
+    except InvalidNode as error:
+        vertex, clause = next(it for step, it in steps.replayed.items() if renumbered[step] == error.node)
+        fault = faults.foreign_step(vertex.described(), clause, show_literal(output.fact(error.node)))
+        raise fault.in_proof(proofs.name, error.proof) from None
     origins = sorted((renumbered[step], node) for step, node in steps.origins)
     return Explanation(proofs, output, "spec", np.array(origins, np.int32).reshape(-1, 2))
 

@@ -12,6 +12,7 @@ with the predicate of the input's root:
 
 3. The shape: EXTRA_CHILD, MISSING_CHILD, LEAF_KINDS, CYCLE.
 4. The facts: MISSING_ARGUMENT, NOT_AN_INSTANCE, FALSE_COMPARISON, FOREIGN_LEAF, WRONG_ROOT.
+5. FOREIGN_STEP.
 """
 
 from __future__ import annotations
@@ -46,6 +47,7 @@ class Fault(Enum):
     FALSE_COMPARISON = "a false comparison"
     FOREIGN_LEAF = "a leaf that the input lacks"
     WRONG_ROOT = "another fact at the root"
+    FOREIGN_STEP = "a null or an aggregate that the input does not derive so"
 
 
 class SpecFault(FaultySpec):
@@ -201,6 +203,16 @@ def foreign_leaf(node: OutputNode, fact: str, clause: Clause | None = None) -> S
     notes = [f"at {node}", "expected a leaf of the input proof, or a fact that the target program states"]
     message = f"the output's leaf {fact} is not a leaf of the input"
     return _fault(Fault.FOREIGN_LEAF, message, [clause or node.component], notes)
+
+
+def foreign_step(node: OutputNode, clause: RuleClause, fact: str) -> SpecFault:
+    """The step invents a null, or has one of Nemo's aggregates."""
+    notes = [
+        f"at {node}",
+        "the premises of this rule do not justify its head, so only the input's steps may use it",
+    ]
+    message = f"the output derives {fact} by rule `{clause.rule}`, and the input does not"
+    return _fault(Fault.FOREIGN_STEP, message, [clause], notes)
 
 
 def wrong_root(node: OutputNode, *, expected: str, found: str, clause: Clause | None = None) -> SpecFault:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import TypeGuard
 
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Call, Comparison, Constant, Literal, Term, form_of
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, form_of
 
 _ARITHMETIC = frozenset(["+", "-", "*", "/", "REM", "MIN", "MAX", "ABS", "INVERTSIGN"])
 
 
 def is_plain(comparison: Comparison) -> bool:
-    return not isinstance(comparison.left, Call) and not isinstance(comparison.right, Call)
+    return isinstance(comparison.left, Term) and isinstance(comparison.right, Term)
 
 
 def is_equality(literal: Literal) -> TypeGuard[Comparison]:
@@ -24,14 +24,14 @@ def constraints_of(program: Program) -> list[Comparison]:
     return [it for it in program.literals if isinstance(it, Comparison) and not is_equality(it)]
 
 
-def is_evaluable(*programs: Program) -> bool:
-    """Whether `run` evaluates every comparison. One that it trusts must be in the input as it stands."""
-    return all(
-        program.dialect is Dialect.NEMO and function in _ARITHMETIC
-        for program in programs
-        for comparison in constraints_of(program)
-        for function in comparison.functions
-    )
+def is_computed_exactly(literal: Literal, source: Program, target: Program) -> bool:
+    """Whether `run` gives this built-in's variables the values that they have in the input, if it gives any.
+
+    Other functions may be beyond msoc, and what Soufflé computes depends on its word size.
+    """
+    if not isinstance(literal, Comparison) or literal.operator != "=" or is_plain(literal):
+        return True
+    return source.dialect is target.dialect is Dialect.NEMO and literal.functions <= _ARITHMETIC
 
 
 def carries_over(comparison: Comparison, source: Program, target: Program) -> bool:

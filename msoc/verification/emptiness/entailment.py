@@ -6,19 +6,23 @@ A watcher answers it on the way up a marked tree, in terms of `Letter.values`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice, permutations
 from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.builtins import holds
+from msoc.datalog.literals import is_assumed
 from msoc.datalog.terms import Comparison, Constant, Literal, fill, form_of
 from msoc.encoding.alphabet import NO_SLOT
 from msoc.spec.core import Spec, Var
-from msoc.verification.builtins import is_equality, is_evaluable
+from msoc.validation.assumptions import Assumptions
+from msoc.verification.builtins import is_equality
 from msoc.verification.emptiness.grammar import Grammar, Letter
 
 Value: TypeAlias = Var | Constant
 
 _MATCHED = -1
+_MOST_ORDERS = 24
 
 
 class Claim(NamedTuple):
@@ -41,14 +45,9 @@ class Watcher:
     def __init__(self, spec: Spec, grammar: Grammar, claim: Claim, variables: Sequence[Var]) -> None:
         self._grammar, self._target, self.claim = grammar, spec.target, claim
         self._is_equality = is_equality(claim.form)
-        spellings = [] if self._is_equality else [claim.form]
-        if spellings and isinstance(claim.form, Comparison) and is_evaluable(spec.source, spec.target):
-            spellings.append(claim.form.mirrored())
-        self._readings = [
-            (grammar.alphabet.leaf_kind.get(form_of(it)), list(map(it.arguments.index, claim.form.arguments)))
-            for it in spellings
-        ]
+        self._readings = [] if self._is_equality else list(_readings(claim.form, spec, grammar))
         """The kinds of leaf that can show the claim, each with the positions of the claim's arguments."""
+        self._needs_no_leaf = is_assumed(claim.form) and Assumptions(spec.target).follows(claim.form, ())
         self._marks = [1 << variables.index(it) if isinstance(it, Var) else 0 for it in claim.arguments]
         slots = grammar.alphabet.constant_slot
         self.start = Sight(
@@ -81,7 +80,9 @@ class Watcher:
         return None if (_MATCHED,) * len(wanted) in leaves else Sight(wanted, leaves)
 
     def follows(self, top: Sight) -> bool:
-        """Whether a claim that no leaf has shown is ground, and true or stated."""
+        """Whether a claim that no leaf has shown needs none, or is ground and true or stated."""
+        if self._needs_no_leaf:
+            return True
         constants = [
             argument if isinstance(argument, Constant) else self._grammar.constant_at.get(slot)
             for argument, slot in zip(self.claim.arguments, top.wanted, strict=True)
@@ -95,3 +96,20 @@ class Watcher:
 
     def _are_distinct_constants(self, first: int, second: int) -> bool:
         return first != second and first in self._grammar.constant_at and second in self._grammar.constant_at
+
+
+def _readings(form: Literal, spec: Spec, grammar: Grammar) -> Iterator[tuple[int, list[int]]]:
+    """A comparison may be mirrored, and an engine may have renamed the relations in an assumed literal."""
+    kinds, spellings = grammar.alphabet.leaf_kind, [form]
+    if is_assumed(form):
+        follows = Assumptions(spec.target).follows
+        alike = (it for it in kinds if is_assumed(it) and len(it.arguments) == len(form.arguments))
+        others = (
+            fill(it, order) for it in alike for order in islice(permutations(form.arguments), _MOST_ORDERS)
+        )
+        spellings += [other for other in others if other != form and follows(form, [other])]
+    elif isinstance(form, Comparison) and spec.source.dialect is spec.target.dialect:
+        spellings.append(form.mirrored())
+    for spelling in spellings:
+        if form_of(spelling) in kinds:
+            yield kinds[form_of(spelling)], list(map(spelling.arguments.index, form.arguments))

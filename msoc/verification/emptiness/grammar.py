@@ -43,6 +43,8 @@ class _Type(NamedTuple):
     form: Literal
     pattern: Pattern
     values: Pattern
+    may_be_named: bool = False
+    """It is a leaf, and some facts of its predicate have names. Those are steps, and never leaves."""
 
 
 class _Subproofs(NamedTuple):
@@ -69,6 +71,7 @@ class Grammar:
         self._program = spec.source
         self._lists: dict[_Subproofs, list[_List]] = defaultdict(list)
         self._kinds: dict[Literal, dict[_Type, list[int]]] = defaultdict(dict)
+        self._named_facts = {rule.head for rule in spec.source.rules if not rule.body}
         self._add_leaves()
         self._add_steps(max_states * _MOST_LISTS_PER_STATE)
 
@@ -84,10 +87,12 @@ class Grammar:
 
     def _add_leaves(self) -> None:
         given = self._program.imported | {fact.predicate for fact in self._program.facts}
+        named_forms = set(map(form_of, self._named_facts))
         for form, kind in self.alphabet.leaf_kind.items():
             if not isinstance(form, Atom) or form.predicate not in self._program.derived - given:
                 pattern = tuple(range(1, len(form.arguments) + 1))
-                self._add(_Type(form, pattern, (1, 1) if is_equality(form) else pattern), kind, ())
+                values = (1, 1) if is_equality(form) else pattern
+                self._add(_Type(form, pattern, values, form in named_forms), kind, ())
 
     def _add_steps(self, most: int) -> None:
         tried: set[tuple[int, tuple[_Type, ...]]] = set()
@@ -103,19 +108,22 @@ class Grammar:
     def _add_step(self, kind: int, children: tuple[_Type, ...]) -> None:
         shape = self.alphabet.shape(kind, [child.pattern for child in children])
         values = self.alphabet.shape(kind, [child.values for child in children])
-        if shape and values and not any(map(self._is_false, children, values.links)):
+        if shape and values and not any(map(self._is_impossible, children, values.links)):
             made = _Type(self.alphabet.forms[kind], shape.pattern, values.pattern)
             self._add(made, kind, _list_of(shape, values, children, 1))
 
-    def _is_false(self, child: _Type, slots: tuple[int, ...]) -> bool:
-        """Whether this is a comparison that no values make true, for a reason that is plain to see."""
+    def _is_impossible(self, child: _Type, slots: tuple[int, ...]) -> bool:
+        """Whether it is plain to see that this is a false comparison, or a leaf that is a named fact."""
         form = child.form
-        if not isinstance(form, Comparison):
+        if not (child.may_be_named or isinstance(form, Comparison)):
             return False
         if all(slot in self.constant_at for slot in slots):
             ground = fill(form, tuple(self.constant_at[slot] for slot in slots))
-            return isinstance(ground, Comparison) and holds(ground, self._program.dialect) is False
-        return is_plain(form) and form.operator in ("!=", "<", ">") and slots[0] == slots[1]
+            if isinstance(ground, Comparison):
+                return holds(ground, self._program.dialect) is False
+            return ground in self._named_facts
+        is_strict = isinstance(form, Comparison) and is_plain(form) and form.operator in ("!=", "<", ">")
+        return is_strict and slots[0] == slots[1]
 
     def _add(self, made: _Type, kind: int, vertices: _List) -> None:
         lists = self._lists[_Subproofs(made, kind)]

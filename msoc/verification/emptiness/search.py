@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from msoc.automata.automaton import TooLarge
-from msoc.compiler.relations import Relation
-from msoc.compiler.translate import Translator, scope_of
+from msoc.compiler.translate import max_whole_states
 from msoc.datalog.terms import Constant, Literal
-from msoc.errors import LimitError
 from msoc.limits import Limits
 from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
 from msoc.spec.variables import free_variables
 from msoc.verification.builtins import is_equality
+from msoc.verification.emptiness.charts import Charts
 from msoc.verification.emptiness.entailment import Claim, Value, Watcher
 from msoc.verification.emptiness.grammar import Grammar, Skeleton
-from msoc.verification.emptiness.intersection import Intersector, Test
 from msoc.verification.emptiness.witnesses import SMALLEST, Variety, smallest
-from msoc.verification.logic import FALSE, TRUE, all_of, no
-
-_SMALL = 20
-"""Alternatives are united into one automaton while it has no more states than this."""
-
-_Groups = tuple[tuple[Test, ...], ...]
+from msoc.verification.logic import FALSE, all_of, no
 
 
 class Case(NamedTuple):
@@ -49,28 +41,26 @@ class Search:
     """Each question may raise `TooLarge`."""
 
     def __init__(self, spec: Spec, limits: Limits) -> None:
-        self.grammar = Grammar(spec, limits.max_states)
+        self._max_states = max_whole_states(limits)
+        self.grammar = Grammar(spec, self._max_states)
         self._spec = spec
-        self._max_states = limits.max_states
-        self._translator = Translator(self.grammar.alphabet, limits)
-        self._intersector = Intersector(self.grammar, limits.max_states)
-        self._translated: dict[Formula, _Groups | None] = {}
-        self._possible: dict[tuple[_Groups, tuple[Var, ...]], bool] = {}
-        self._found: dict[tuple[_Groups, tuple[Var, ...], Claim | None], list[Skeleton]] = {}
+        self._charts = Charts(self.grammar, limits)
+        self._possible: dict[tuple[Hashable, tuple[Var, ...]], bool] = {}
+        self._found: dict[tuple[Hashable, tuple[Var, ...], Claim | None], list[Skeleton]] = {}
 
     def is_possible(self, *conditions: Formula) -> bool:
         condition = all_of(*conditions)
-        key = groups, variables = self._groups(condition), free_variables(condition)
+        key = _, variables = self._charts.key(condition), free_variables(condition)
         if key not in self._possible:
             self._possible[key] = (
-                all(groups) and len(self._intersector.intersect(groups, variables).starts) > 0
+                condition != FALSE and len(self._charts.marked(condition, variables).starts) > 0
             )
         return self._possible[key]
 
     def witnesses(self, violation: Violation) -> Iterator[Skeleton]:
         """For each combination of cases that some proof has, a smallest such proof."""
         for condition, claim in self._combinations(violation):
-            key = self._groups(condition), _variables(condition, claim), claim
+            key = self._charts.key(condition), _variables(condition, claim), claim
             if key not in self._found:
                 self._found[key] = list(islice(self._trees(condition, claim, SMALLEST), 1))
             yield from self._found[key]
@@ -97,7 +87,7 @@ class Search:
 
     def _trees(self, condition: Formula, claim: Claim | None, variety: Variety) -> Iterator[Skeleton]:
         variables = _variables(condition, claim)
-        marked = self._intersector.intersect(self._groups(condition), variables)
+        marked = self._charts.marked(condition, variables)
         watcher = Watcher(self._spec, self.grammar, claim, variables) if claim else None
         yield from smallest(self.grammar, marked, watcher, variety, self._max_states)
 
@@ -109,47 +99,6 @@ class Search:
         if isinstance(first, Var):
             return core.Equal(first, second)
         return core.IsConstant(frozenset([first]), second) if first in self._spec.source.constants else FALSE
-
-    def _groups(self, formula: Formula) -> _Groups:
-        """The formula as a conjunction of disjunctions of automata."""
-        if isinstance(formula, core.And):
-            return tuple(dict.fromkeys(group for part in formula.parts for group in self._groups(part)))
-        if formula not in self._translated:
-            try:
-                self._translated[formula] = self._translate(formula)
-            except (TooLarge, LimitError):
-                self._translated[formula] = None
-        if (groups := self._translated[formula]) is None:
-            raise TooLarge
-        return groups
-
-    def _translate(self, formula: Formula) -> _Groups:
-        if formula in (TRUE, FALSE):
-            return () if formula == TRUE else ((),)
-        variables = sorted(
-            free_variables(formula), key=lambda it: (it.is_set, it.sort is core.Sort.CONSTANT, it.name)
-        )
-
-        def test(relation: Relation) -> Test:
-            positive = self._translator.algebra.positive(relation)
-            return Test(positive.automaton, tuple(variables[track.level] for track in positive.tracks))
-
-        match formula:
-            case core.Not(core.Or(parts)):
-                return tuple((test(~relation),) for relation in self._alternatives(parts, variables))
-            case core.Or(parts):
-                return (tuple(map(test, self._alternatives(parts, variables))),)
-        return (tuple(map(test, self._alternatives([formula], variables))),)
-
-    def _alternatives(self, parts: Sequence[Formula], variables: list[Var]) -> list[Relation]:
-        """One automaton for a whole disjunction could need a state for each combination of its parts'."""
-        united: list[Relation] = []
-        for part in parts:
-            relation = self._translator.relation(part, scope_of(variables))
-            if united and max(united[-1].automaton.states, relation.automaton.states) <= _SMALL:
-                relation = self._translator.algebra.disjoin([united.pop(), relation])
-            united.append(relation)
-        return united
 
 
 def _variables(condition: Formula, claim: Claim | None) -> tuple[Var, ...]:

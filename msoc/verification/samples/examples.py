@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from string import ascii_lowercase
 
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.datalog.values import quote
 from msoc.encoding.alphabet import Alphabet
+from msoc.errors import InvalidProof
 from msoc.limits import Limits
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Proofs
@@ -45,11 +47,22 @@ class Example:
             elif is_equality(fact := facts[node]):
                 self._equate(fact, fact.mirrored())
             finished.append(node)
+        invented = (
+            self._classes.find(value)
+            for fact, rule in zip(facts, self._rules, strict=True)
+            if rule != NO_RULE
+            for value, term in zip(fact.arguments, spec.source.rules[rule].head.arguments, strict=True)
+            if isinstance(term, Variable) and term.is_existential
+        )
+        for number, value in enumerate([it for it in dict.fromkeys(invented) if isinstance(it, Variable)], 1):
+            self._classes.join(Constant(f"_:{number}"), value)
         self._facts = [fact.substitute(self._classes.find) for fact in facts]
 
     def general(self) -> Proofs:
         """With a new constant for each variable. Its comparisons need not be true."""
-        return self._proofs(self._preferred_values())
+        return self._built(self._preferred_values()).build_bound(
+            [len(self._facts) - 1], self._program, name=_NAME
+        )
 
     def concrete(self) -> Proofs | None:
         """A valid proof, if values are found."""
@@ -74,7 +87,14 @@ class Example:
         preferred = self._preferred_values()
         preferred |= {it: Constant("0") for it in terms if isinstance(it, Variable) and it not in preferred}
         values = satisfy([*needed, *further], preferred, self._program.dialect)
-        return None if values is None else validate(self._proofs(values), self._program)
+        if values is None:
+            return None
+        # Like a file, it is not bound to the program, so that a leaf that is a named fact becomes a step.
+        unbound = self._built(values).build([len(self._facts) - 1], name=_NAME, dialect=self._program.dialect)
+        try:
+            return validate(unbound, self._program)
+        except InvalidProof:  # A null would have to be a constant of the program.
+            return None
 
     def _preferred_values(self) -> dict[Variable, Constant]:
         """`a`, `b`, … in the order of the leaves. None is a constant of the spec."""
@@ -88,7 +108,7 @@ class Example:
         terms = dict.fromkeys(term for fact in (*leaves, *self._facts) for term in fact.arguments)
         return {it: next(numbers if it in numeric else names) for it in terms if isinstance(it, Variable)}
 
-    def _proofs(self, values: Mapping[Variable, Constant]) -> Proofs:
+    def _built(self, values: Mapping[Variable, Constant]) -> ProofBuilder:
         builder, last = ProofBuilder(), len(self._facts) - 1
         for node in reversed(range(len(self._facts))):
             ground, rule, children = (
@@ -100,7 +120,7 @@ class Example:
                 builder.leaf(ground)
             else:
                 builder.step(ground, self._program.rules[rule].name, (last - child for child in children))
-        return builder.build_bound([last], self._program, name=_NAME)
+        return builder
 
     def _equate(self, first: Literal, second: Literal) -> None:
         """Argument by argument. A class that has a constant goes by it."""
@@ -121,5 +141,7 @@ def _names(dialect: Dialect) -> Iterator[Constant]:
 
 
 def _numeric_arguments(fact: Literal, program: Program) -> list[Term]:
+    if aggregate := aggregate_of(fact):
+        return list(fact.arguments if aggregate.function in ("#sum", "#min", "#max") else fact.arguments[:1])
     types = program.column_types.get(fact.predicate, ()) if isinstance(fact, Atom) else ()
     return [term for term, kind in zip(fact.arguments, types, strict=False) if kind != "symbol"]

@@ -9,11 +9,14 @@ from functools import partial
 from itertools import pairwise, permutations, product
 from typing import NamedTuple
 
+from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import evaluate, holds
+from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Dialect
-from msoc.datalog.terms import Call, Comparison, Constant, Term, Variable, substitute_in, terms_in
+from msoc.datalog.terms import Comparison, Constant, Term, Variable, substitute_in, terms_in
 from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
 from msoc.fixpoints import reachable
+from msoc.verification.builtins import is_plain
 from msoc.verification.samples.inequalities import Inequalities, integer_of, within
 
 _TRIES_PER_VARIABLE = 40
@@ -69,7 +72,9 @@ class _Solver:
                 return True
             if linear.is_contradictory and len(group) > _MOST_GUESSED:
                 return False
-        orders = dict.fromkeys([tuple(group), tuple(sorted(group, key=self._is_computed))])
+        free = [it for it in group if not self._is_computed(it)]
+        computed = (variable for variable, _ in assignments((it for it, truth in constraints if truth), free))
+        orders = dict.fromkeys([tuple(group), tuple(dict.fromkeys([*free, *computed, *group]))])
         attempts = product(self._stocks(group), orders)
         return any(self._backtrack(order, partial(self._likely, stock)) for stock, order in attempts)
 
@@ -82,10 +87,8 @@ class _Solver:
         yield [constant_of((low + high) / 2) for low, high in gaps]
 
     def _is_computed(self, variable: Variable) -> bool:
-        return any(
-            it.operator == "=" and it.left == variable and isinstance(it.right, Call)
-            for it, _ in self._on[variable]
-        )
+        equalities = (it for it, _ in self._on[variable] if it.operator == "=" and not is_plain(it))
+        return any(variable in (it.left, it.right) for it in equalities)
 
     def _needs_evaluation(self, variable: Variable) -> bool:
         """It is the value of a term that is not linear, so its operands must have their values first."""
@@ -166,7 +169,7 @@ class _Solver:
     def _allows(self, constraint: Constraint) -> bool:
         ground = constraint.comparison.substitute(self._value)
         is_open = any(isinstance(term, Variable) for term in ground.arguments)
-        return is_open or holds(ground, self._dialect) is constraint.truth
+        return is_open or holds(ground, self._dialect) is (None if is_assumed(ground) else constraint.truth)
 
     def _value(self, term: Term) -> Term:
         return self.values.get(term, term) if isinstance(term, Variable) else term

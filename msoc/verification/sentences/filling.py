@@ -8,9 +8,9 @@ from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 from msoc.datalog.builtins import evaluate
+from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import (
-    Call,
     Comparison,
     Constant,
     Expression,
@@ -81,7 +81,7 @@ class Filling:
             if isinstance(literal, Comparison) and all(bindings[it] in known for it in literal.arguments):
                 fact = literal.substitute(lambda it: known[bindings[it]])
                 is_given = any(it in self._leaves or it in self.definitions for it in (fact, fact.mirrored()))
-                if not is_given and not is_equality(literal):
+                if not (is_given or is_equality(literal) or is_assumed(literal)):
                     self.demands[literal].append(fact)
         return known
 
@@ -115,5 +115,5 @@ def _computations(literals: Iterable[Literal]) -> Iterator[tuple[Expression, Ter
     for literal in literals:
         if isinstance(literal, Comparison) and literal.operator == "=":
             for call, term in ((literal.left, literal.right), (literal.right, literal.left)):
-                if isinstance(call, Call) and isinstance(term, Term):
+                if not isinstance(call, Term) and isinstance(term, Term):
                     yield call, term

@@ -38,6 +38,7 @@ PROPERTY_OF = {
     Fault.NOT_AN_INSTANCE: Property.INSTANCES,
     Fault.FALSE_COMPARISON: Property.LEAVES,
     Fault.FOREIGN_LEAF: Property.LEAVES,
+    Fault.FOREIGN_STEP: Property.LEAVES,
     Fault.WRONG_ROOT: Property.ROOT_FACT,
 }
 

@@ -13,7 +13,8 @@ from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable, form_of
 from msoc.spec import core
 from msoc.spec.core import Formula, Spec, Var
-from msoc.verification.builtins import carries_over, is_equality, is_evaluable
+from msoc.validation.replayed_steps import may_repeat
+from msoc.verification.builtins import carries_over, is_computed_exactly, is_equality
 from msoc.verification.emptiness.search import Case, Violation
 from msoc.verification.logic import all_of, any_of, element, halves, no, some
 from msoc.verification.sentences.argument_values import ArgumentValues, Column
@@ -61,6 +62,12 @@ class Facts:
             attempts: list[Attempt] = [copied, *_refined(partial(self._foreign_leaf, form))]
             yield about(family, Property.LEAVES, f"a leaf {show_literal(form)}", attempts)
         yield from self._filled_in_builtins()
+        for rule in family.rules:
+            if rule.is_replayed:
+                attempts = _refined(partial(self._not_replayed, rule))
+                yield about(
+                    family, Property.LEAVES, f"that the input has each step of {_names([rule])}", attempts
+                )
         yield about(family, Property.ROOT_FACT, "the root's fact", _refined(self._wrong_root))
 
     def _agreements(self, of_heads: bool) -> Iterator[Obligation]:
@@ -128,19 +135,23 @@ class Facts:
         yield from self._step_of((rule for rule in family.rules if rule.unsupported), counting)
 
     def _undetermined(self, counting: Precision) -> Iterator[Violation]:
-        """A variable that only its rule's equalities give a value, with no guess to check."""
-        family, x = self._family, self._x
+        """A variable that only its rule's equalities give a value, with no guess to check, or a null."""
+        family, x, programs = self._family, self._x, (self._spec.source, self._spec.target)
         for rule, bindings in self._bindings.items():
             for certain, optional in dict.fromkeys(bindings.values()):
                 if not certain:
-                    silent = map(self._gives_nothing, optional)
+                    literals = [rule.body[it.child - 1] for it in optional if it.child != HEAD]
+                    is_computed = bool(literals) and all(
+                        is_computed_exactly(it, *programs) for it in literals
+                    )
+                    silent = (self._gives_nothing(it, is_computed) for it in optional)
                     yield Violation(all_of(family.has_rule([rule])(x), *silent, family.counts(counting)(x)))
 
-    def _gives_nothing(self, source: Argument) -> Formula:
+    def _gives_nothing(self, source: Argument, is_computed: bool) -> Formula:
         if source.child != HEAD:
             return no(self._family.has_child(source.child, self._x))
-        # A guess that satisfies the equalities is the value that they compute, if they can be evaluated.
-        if is_evaluable(self._spec.source, self._spec.target):
+        # A guess that satisfies the equalities is the value that they compute.
+        if is_computed:
             return self._values.needs_tracing(Column(self._family, source.position), self._x)
         return no(self._family.has_argument(source.position, self._x))
 
@@ -164,6 +175,17 @@ class Facts:
             self._values.of_argument(it, self._x, str(it.position), Precision.NO_EDGE) for it in columns
         ]
         yield Violation(self._is_leaf(form, counting), choices, form)
+
+    def _not_replayed(self, rule: Rule, counting: Precision, tracing: Precision) -> Iterator[Violation]:
+        """A step with a null or an aggregate that does not repeat the step at its first node."""
+        family, x, own = self._family, self._x, element("own")
+        is_such_a_step = all_of(family.has_rule([rule])(x), family.counts(counting)(x))
+        alike = (it for it in self._spec.source.rules if may_repeat(rule, it, self._spec.target))
+        yield Violation(all_of(is_such_a_step, no(derived_by(alike, x[0]))))
+        for at, _ in enumerate(rule.head.arguments, 1):
+            given = Case(core.Arg(at, x[0], own), (own,))
+            values = self._values.of_argument(Column(family, at), x, "", tracing)
+            yield Violation(is_such_a_step, [[given], values], _EQUALITY)
 
     def _wrong_root(self, counting: Precision, tracing: Precision) -> Iterator[Violation]:
         family, x, goal, rules = self._family, self._x, element("goal"), self._top_rules
