@@ -18,8 +18,8 @@ MAX_SOURCE_BYTES = 50_000_000
 class Limits:
     """Past one of these, msoc raises `LimitError`. Each has a command-line flag of the same name."""
 
-    max_states: int = 3_000
-    """States of one automaton, before it is minimised."""
+    max_states: int = 1_000_000
+    """States that the input visits in the automaton of one formula."""
     max_nodes: int = 20_000_000
     """Nodes in the unfolding of one proof."""
     max_tuples: int = 20_000_000

@@ -35,6 +35,7 @@ def use_every_kernel() -> None:
         for name in ("bushy_to_linear", "counter", "filter", "folding"):
             _use_on_example(name)
         _use_on_rare_input()
+        _use_on_shared_proof()
     finally:
         log.removeFilter(_is_progress)
 
@@ -60,10 +61,29 @@ def _use_on_example(name: str) -> None:
 
 
 def _use_on_rare_input() -> None:
-    """Two inferences of one fact, in each of two proofs."""
+    """A batch that is taken apart, with two inferences of one fact."""
+    from msoc.proofs.batch import select
+
     rules = {"e(1)": "p(?x) :- e(?x), ?x < 2 .", "f(1)": "p(?x) :- f(?x) ."}
     inferences = [{"conclusion": "p(1)", "rule": rule, "premises": [leaf]} for leaf, rule in rules.items()]
     inferences += [{"conclusion": leaf} for leaf in rules]
     trace = json.dumps({"finalConclusion": ["p(1)", "p(1)"], "inferences": inferences}).encode()
     program = Source("rules", " ".join(rules.values()))
-    explain(program, validate(program, trace))
+    explain(program, select(validate(program, trace), [0]))
+
+
+def _use_on_shared_proof() -> None:
+    """One that is too large to unfold, and a formula whose automaton is too large to build."""
+    rules = "base: r(?x) :- e(?x), ?x < ?x + 1 . step: r(?x) :- r(?x), r(?x) ."
+    clauses = "rule * if rule[*](x); child * = copy(c) if child[*](c, x); arg * = d if arg[*](x, d);"
+    spec = Source("spec", f"source {{ {rules} }} target {{ {rules} }} component copy(x) {{ {clauses} }}")
+
+    def doubling(levels: int) -> dict[str, object]:
+        nodes = [{"fact": "e(1)"}, {"fact": "r(1)", "rule": "base", "children": [0]}]
+        nodes += [{"fact": "r(1)", "rule": "step", "children": [at, at]} for at in range(1, levels + 1)]
+        return {"msoc": 1, "nodes": nodes, "roots": [levels + 1, 1]}
+
+    for origins in (False, True):
+        run(spec, doubling(40), origins=origins)
+    chain = "".join(f"exists u{at + 1}. child(u{at}, u{at + 1}) and " for at in range(24))
+    query(spec, doubling(2), f"exists u0. u0 <= x and {chain} rule[base](u24)")

@@ -25,7 +25,7 @@ class Help(NamedTuple):
 
 
 LIMITS = {
-    "max_states": "states of one automaton",
+    "max_states": "states that one automaton visits",
     "max_nodes": "nodes in the unfolding of one proof",
     "max_tuples": "domain tuples or query answers on one proof",
     "max_facts": "facts re-derived for one proof",
