@@ -133,6 +133,11 @@ def value_of(constant: Constant) -> Value:
     raise Unknown
 
 
+def unsigned_zero(value: Value) -> Value:
+    """Nemo holds -0.0 and 0.0 for one value, and keeps whichever it met first."""
+    return type(value)(0) if isinstance(value, float) and not value else value
+
+
 def known_value(expression: Expression) -> Value | None:
     """None for an opaque constant, and for what is no constant."""
     try:

@@ -62,6 +62,7 @@ def concatenate(parts: Sequence[Proofs]) -> Proofs:
         roots=np.concatenate([_shifted(part.roots, offset) for part, offset in placed]),
         program=program,
         stated=_union(stated)[0] if stated else None,
+        sentences={key: it for part in parts for key, it in (part.sentences or {}).items()} or None,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
@@ -62,6 +63,8 @@ class Proofs(_Presentable):
     """The format that the file had."""
     stated: tuple[Atom, ...] | None = None
     """The database, where the file has one of its own."""
+    sentences: Mapping[Hashable, str] | None = None
+    """What Nemo displayed for a step, by its fact and the `rule_key` of its rule."""
 
     def __len__(self) -> int:
         return len(self.roots)

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 from msoc.datalog.lowering import operands_of, with_parameters
 from msoc.datalog.matching import printed_key, rule_key
 from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.signatures import PRECEDENCE
 from msoc.datalog.terms import (
     Atom,
     Call,
@@ -66,9 +67,14 @@ class RuleFinder:
 
     def by_text(self, cited: Rule, dialect: Dialect) -> list[Candidate]:
         cited = with_parameters(cited, self._program.parameters)
-        for key in (rule_key, printed_key, _loose_key):
-            if same := self._by(key).get(key(cited)):
-                return [self.as_written(rule) for rule in same]
+        same = self._by(rule_key).get(rule_key(cited), [])
+        if not same or (dialect is Dialect.NEMO and _has_arithmetic(cited)):  # Nemo drops brackets
+            alike = self._by(printed_key).get(printed_key(cited)) or self._by(_loose_key).get(
+                _loose_key(cited)
+            )
+            same = list(dict.fromkeys([*same, *(alike or ())]))
+        if same:
+            return [self.as_written(rule) for rule in same]
         if Dialect.SOUFFLE not in (dialect, self._program.dialect):
             return []
         kept, similar = _operations(cited), self._by(_predicates).get(_predicates(cited), [])
@@ -102,6 +108,10 @@ class RuleFinder:
 
 def atoms_of(rule: Rule) -> list[Atom]:
     return [literal for literal in rule.body if isinstance(literal, Atom)]
+
+
+def _has_arithmetic(rule: Rule) -> bool:
+    return any(isinstance(it, Comparison) and it.functions & PRECEDENCE.keys() for it in rule.body)
 
 
 def _candidate(number: int, rule: Rule, premises: Iterable[int]) -> Candidate:

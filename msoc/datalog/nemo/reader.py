@@ -17,7 +17,7 @@ from msoc.datalog.program import Dialect, Directive, Program
 from msoc.datalog.signatures import NEMO_FUNCTIONS, TESTS
 from msoc.datalog.statements import Assembly
 from msoc.datalog.terms import Constant, Expression, Wildcard
-from msoc.datalog.values import Text, constant_of, typed_value
+from msoc.datalog.values import Text, constant_of, typed_value, unsigned_zero
 from msoc.errors import Source, suggestion
 
 _CANONICAL = re.compile(r'-?[1-9][0-9]{0,17}|"[^"\\\r\n]*"|(?!true|false)([A-Za-z][A-Za-z0-9_]*)')
@@ -126,7 +126,9 @@ class _ProgramReader:
             return constant_of(Text(part["STRING"][1:-1], language))
         if part["datatype"] and (name := PART.match(part.string, *part.span("datatype"))):
             with self.terms.blaming(token_of(part)):
-                return constant_of(typed_value(part["STRING"][1:-1], self.terms.name(token_of(name))))
+                return constant_of(
+                    unsigned_zero(typed_value(part["STRING"][1:-1], self.terms.name(token_of(name))))
+                )
         return self.terms.constant(token_of(part))
 
     def add_rule(self, node: Node) -> None:

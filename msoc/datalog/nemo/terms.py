@@ -37,7 +37,18 @@ from msoc.datalog.terms import (
     Variable,
     Wildcard,
 )
-from msoc.datalog.values import XSD, Iri, Null, Text, Value, constant_of, number_value, typed_value, unescape
+from msoc.datalog.values import (
+    XSD,
+    Iri,
+    Null,
+    Text,
+    Value,
+    constant_of,
+    number_value,
+    typed_value,
+    unescape,
+    unsigned_zero,
+)
 from msoc.errors import Diagnostic, LimitError, Source, suggestion
 from msoc.limits import MAX_NESTING
 
@@ -141,7 +152,7 @@ class TermReader:
 
     def constant(self, node: Node) -> Constant:
         with self.blaming(node):
-            return constant_of(self.value(node))
+            return constant_of(unsigned_zero(self.value(node)))
 
     @contextmanager
     def blaming(self, literal: Node) -> Iterator[None]:

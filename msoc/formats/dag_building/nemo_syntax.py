@@ -7,8 +7,9 @@ from functools import lru_cache
 
 from msoc.datalog.load import parse_fact, parse_rule
 from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.records import respelt
 from msoc.datalog.terms import Atom, Constant, Literal
-from msoc.datalog.values import XSD, constant_of
+from msoc.datalog.values import XSD, constant_of, unsigned_zero
 from msoc.errors import InputError, MsocError
 from msoc.formats.dag_building.facts import Spelling, unreadable
 
@@ -35,7 +36,12 @@ def _parse_fact(text: str) -> Literal:
 def _parse_constant(text: str) -> Constant:
     # Computed doubles can be many, and have too many digits for `_DOUBLE`.
     if double := _LONG_DOUBLE.fullmatch(text):
-        return constant_of(float(double[1]))
+        return constant_of(unsigned_zero(float(double[1])))
+    if text.startswith("["):  # a list may be nested too deeply for the parser
+        try:
+            return Constant(respelt(text, lambda part: _parse_constant(part).text))
+        except ValueError as error:
+            raise InputError(str(error)) from None
     # On its own, `1.` would pass for a term and a full stop.
     match parse_fact(f"p({text})", Dialect.NEMO):
         case Atom(arguments=[Constant() as constant]):

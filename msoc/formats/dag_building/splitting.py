@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.jit import Bytes, Ints, Longs, inlined, kernel
+from msoc.kernels.primitives import find_any
 from msoc.kernels.symbols import TextTable, intern_text
 
 HOLE = 0xFF
 """Where a skeleton had a constant. UTF-8 never has this byte."""
 
 _QUOTE, _BACKSLASH, _LESS, _GREATER, _EQUALS, _OPEN, _SPACE = b'"\\<>=( '
+_OPEN_RECORD, _CLOSE_RECORD = b"[]"
 _SEPARATES = np.array([byte in b"(), \t\r\n" for byte in range(256)])
 _IS_SIGN = np.array([byte in b"+-*/%^<>=!~_" for byte in range(256)])
 
@@ -61,17 +63,21 @@ def split_facts(
 
 @inlined
 def _token_end(text: Bytes, at: int, end: int, has_escapes: bool) -> int:
-    """A token runs to the next separator that is not inside `"…"` or `<…>`."""
-    while at < end and not _SEPARATES[text[at]]:
+    """A token runs to the next separator that is not inside `"…"`, `<…>` or a record's `[…]`."""
+    depth = 0
+    while at < end and (depth > 0 or not _SEPARATES[text[at]]):
         byte = text[at]
         at += 1
         if byte == _QUOTE:
             while at < end and text[at] != _QUOTE:
                 at += 2 if has_escapes and text[at] == _BACKSLASH else 1
             at += 1
+        elif byte == _OPEN_RECORD:
+            depth += 1
+        elif byte == _CLOSE_RECORD:
+            depth -= 1
         elif byte == _LESS and at < end and text[at] != _SPACE and text[at] != _EQUALS:
-            while at < end and text[at] != _GREATER:
-                at += 1
+            at = find_any(text, at, end, _GREATER, _GREATER, _GREATER)
     return min(at, end)
 
 
