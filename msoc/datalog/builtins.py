@@ -26,7 +26,15 @@ from msoc.datalog.terms import (
     Variable,
     substitute_in,
 )
-from msoc.datalog.values import MAX_COMPUTED_LENGTH, Text, Undefined, Unknown, constant_of, known_value
+from msoc.datalog.values import (
+    MAX_COMPUTED_LENGTH,
+    Text,
+    Undefined,
+    Unknown,
+    constant_of,
+    known_value,
+    unsigned_zero,
+)
 
 _ENGINES = {Dialect.NEMO: nemo_functions, Dialect.SOUFFLE: souffle_functions}
 
@@ -80,7 +88,8 @@ def evaluate(expression: Expression, dialect: Dialect) -> Constant:
             return _field(evaluate(record, dialect), int(index), int(size))
     if any(map(is_aggregate, parts_in([expression]))):
         raise Unknown
-    return constant_of(_ENGINES[dialect].evaluate(expression))
+    value = _ENGINES[dialect].evaluate(expression)
+    return constant_of(unsigned_zero(value) if dialect is Dialect.NEMO else value)
 
 
 def _record(parts: list[Constant]) -> Constant:

@@ -76,7 +76,7 @@ class NemoTrace:
             case Variable(name):
                 return self.variable(name)
             case Wildcard(tie, name):
-                return self.variable(name or f"same_{tie}") if tie else "_"
+                return self.variable(name if NEMO_NAME.fullmatch(name) else f"same_{tie}") if tie else "_"
             case Aggregate():
                 return self.aggregate(expression)
             case Call(function, operands) if function == RECORD:

@@ -7,9 +7,10 @@ import operator
 import re
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 from msoc.datalog.arithmetic import ORDERS, divide, remainder, wrap
+from msoc.datalog.literals import parts_in
 from msoc.datalog.nemo.strings import STRING_FUNCTIONS
 from msoc.datalog.signatures import ARITIES, COMPARISONS
 from msoc.datalog.terms import Call, Comparison, Constant, Expression
@@ -37,9 +38,19 @@ _INTEGER = re.compile(r"[+-]?[0-9]+|0x[0-9A-Fa-f]+|0o[0-7]+|0b[01]+")
 
 
 def holds(comparison: Comparison) -> bool:
-    return (
-        _FUNCTIONS[COMPARISONS[comparison.operator]](evaluate(comparison.left), evaluate(comparison.right))
-        is True
+    sides = comparison.left, comparison.right
+    if _FUNCTIONS[COMPARISONS[comparison.operator]](*map(evaluate, sides)) is True:
+        return True
+    if any(map(_spells_zero, parts_in(sides))):
+        raise Unknown
+    return False
+
+
+def _spells_zero(part: Expression) -> bool:
+    """Nemo may have had -0.0 where a proof has 0.0, and only its text would show that."""
+    is_text = isinstance(part, Call) and part.function in ("STR", "fullStr")
+    return is_text and any(
+        isinstance(it, float) and not it for it in map(evaluate, cast(Call, part).operands)
     )
 
 
@@ -281,7 +292,7 @@ _FUNCTIONS: dict[str, _Function] = {
     "isInteger": lambda value: type(value) is int,
     "isFloat": lambda value: type(value) is Single,
     "isDouble": lambda value: type(value) is float,
-    "isNumeric": lambda value: type(value) in (int, float, Single),
+    "isNumeric": lambda value: isinstance(value, float) or (type(value) is int and value in LONG),
     "isIri": lambda value: isinstance(value, Iri),
     "isNull": lambda value: isinstance(value, Null),
     "isString": lambda value: isinstance(value, Text) and not value.language,

@@ -7,29 +7,22 @@ import unicodedata
 from collections.abc import Callable
 from urllib.parse import quote, unquote
 
-from msoc.datalog.regexes import matches
+from msoc.datalog.nemo.patterns import is_match
 from msoc.datalog.values import Text, Undefined, Unknown, Value
 
-_GRAPHEME = re.compile("\r\n|[\x00-\x1f\x7f-\x9f]|.[\u0300-\u036f]*", re.DOTALL)
-# These join their neighbours without being marks: Hangul letters, Thai and Lao vowels, flags, skin tones.
-_JOINING = re.compile(
-    "[\u1100-\u11ff\ua960-\ua97f\ud7b0-\ud7ff\u0e33\u0eb3\uff9e\uff9f\U0001f1e6-\U0001f1ff\U0001f3fb-\U0001f3ff]"
-)
 _MAX_EDIT_CELLS = 10**6
 
 
 def _graphemes(text: Text) -> list[str]:
-    """Accents are handled here; Unicode's further rules are not."""
     content = text.content
-    if not content.isascii() and (_JOINING.search(content) or any(map(_is_other_mark, set(content)))):
-        raise Unknown
-    return _GRAPHEME.findall(content)
+    if content.isascii() and "\r\n" not in content:
+        return list(content)
+    if any(unicodedata.category(character) == "Cn" for character in set(content)):
+        raise Unknown  # a character so new that Nemo's Unicode tables may differ
 
+    import regex
 
-def _is_other_mark(character: str) -> bool:
-    return (
-        unicodedata.category(character) in ("Mn", "Mc", "Me", "Cf") and not "\u0300" <= character <= "\u036f"
-    )
+    return regex.findall(r"\X", content)
 
 
 def _text(value: Value) -> Text:
@@ -124,7 +117,7 @@ STRING_FUNCTIONS: dict[str, Callable[..., Value]] = {
     "STRENDS": _binary(lambda text, part: _starts(_graphemes(text)[::-1], _graphemes(part)[::-1])),
     "STRBEFORE": _binary(lambda text, part: (_around(text, part) or _NOTHING)[0]),
     "STRAFTER": _binary(lambda text, part: (_around(text, part) or _NOTHING)[1]),
-    "REGEX": _binary(lambda text, pattern: matches(pattern.content, text.content, whole=False)),
+    "REGEX": _binary(lambda text, pattern: is_match(pattern.content, text.content)),
     "LEVENSHTEIN": _binary(_edit_distance),
     "CONCAT": _concatenate,
     "SUBSTR": _substring,

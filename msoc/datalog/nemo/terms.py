@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from lark import Token
 
+from msoc.datalog.literals import parts_in
 from msoc.datalog.lowering import UNSET_PARAMETER
 from msoc.datalog.nemo import syntax
 from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
@@ -92,7 +93,7 @@ class TermReader:
             return self.atom(node, depth)
         test = self.expression(node, depth)
         assert isinstance(test, Call)
-        if _has_wildcard(test):
+        if _has_wildcard(test) and not depth and not _is_souffles(test):
             self.refuse("`_` cannot stand in a comparison", node)
         if operator := OPERATORS.get(test.function):
             return Comparison(operator, *test.operands)
@@ -265,6 +266,13 @@ class TraceReader(TermReader):
 
 def _is_comparison(node: Node) -> bool:
     return kind_of(node) == "infix" and node.children[1] in COMPARISONS
+
+
+def _is_souffles(test: Call) -> bool:
+    """Whether it is one of Soufflé's comparisons in Nemo's syntax. There, `_ = [1]` is allowed."""
+    functions = (it.function for it in parts_in([test]) if isinstance(it, Call))
+    has_aggregate = any(isinstance(it, Aggregate) for it in parts_in([test]))
+    return has_aggregate or any(it == RECORD or it.startswith(("souffle_", "@")) for it in functions)
 
 
 def _has_wildcard(expression: Expression) -> bool:
