@@ -48,7 +48,7 @@ def pieces(source: Source) -> Iterator[Piece]:
 def _opens_block(keyword: str, head: str) -> bool:
     """A misspelt `source {` counts too, or its rules would each be reported as a broken clause."""
     words = re.sub(r"%.*", "", head).split()
-    return keyword != "component" and (len(words) == 1 or words[-1:] in (["source"], ["target"]))
+    return keyword != "component" and (len(words) == 1 or not {"source", "target"}.isdisjoint(words[-2:]))
 
 
 def _block(source: Source, start: int) -> Span:

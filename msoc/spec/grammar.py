@@ -23,6 +23,7 @@ _KEYWORDS = {
     "_NOT": ("not",),
     "SOURCE": ("source",),
     "TARGET": ("target",),
+    "SOUFFLE": ("souffle",),
     "QUANTIFIER": ("exists", "forall"),
     "TRUTH": ("true", "false"),
     "RELATION": ("in", "subset"),

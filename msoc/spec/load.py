@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from msoc.datalog.load import parse_program
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Dialect, Program
+from msoc.datalog.words import with_word_size
 from msoc.errors import Diagnostic, InputError, Source, Span
 from msoc.spec.components import Components
 from msoc.spec.core import Query, Spec
@@ -94,9 +96,14 @@ class _ProgramLoader:
     def _load(self, statement: ProgramStatement) -> Program:
         content = statement.content
         if isinstance(content, Span):
-            return parse_program(
-                content.source, Dialect.NEMO, start=content.start, end=content.end, options=self._options
+            block, options = content, self._options
+            program = parse_program(
+                block.source, Dialect.NEMO, start=block.start, end=block.end, options=options
             )
+            if not statement.is_souffle:
+                return program
+            program = replace(program, dialect=Dialect.SOUFFLE)
+            return with_word_size(program, options.word_size)
         path = unquoted(content.text)
         if path not in self.files:
             self.files[path] = self._read(path)

@@ -64,8 +64,10 @@ class _Builder:
 
     def add(self, tree: Tree[Any], block: Span | None, statements: Statements) -> None:
         match [tree.data, *tree.children]:
-            case ["program", role, *path]:
-                statements.programs.append(ProgramStatement(self._name(role), block or self._name(path[0])))
+            case ["program", role, *dialect] if block:
+                statements.programs.append(ProgramStatement(self._name(role), block, bool(dialect)))
+            case ["program", role, path]:
+                statements.programs.append(ProgramStatement(self._name(role), self._name(path)))
             case ["output", *labels]:
                 statements.outputs.extend(map(self._name, labels))
             case ["definition", name, parameters, body]:

@@ -90,6 +90,8 @@ class ProgramStatement:
     """`source` or `target`."""
     content: Name | Span
     """A quoted path, or the inside of a block."""
+    is_souffle: bool = False
+    """The block's rules compute as in Soufflé."""
 
 
 @dataclass

@@ -6,7 +6,7 @@ import msoc
 from msoc.spec.faults import Fault, SpecFault
 from tests.engines import both_engines
 from tests.outlines import assert_outline, from_outline, outline
-from tests.verification.judging import COPY, across, assert_proved, assert_refuted, between
+from tests.verification.judging import COPY, across, assert_proved, assert_refuted, between, spec_of
 
 WITH_ARGUMENTS = COPY.replace("}", "arg * = d if arg[*](x, d); }")
 SUM = "sum: total(?g, #sum(?n)) :- item(?g, ?n) ."
@@ -154,3 +154,12 @@ def test_check_takes_a_named_fact_of_the_target_for_the_leaf_that_it_was():
         "roots": [1],
     }
     assert msoc.check(spec, proof, proof).compared
+
+
+@both_engines
+def test_a_block_can_compute_as_souffle(engine):
+    rule = 'k: p(?x) :- e(?x), ?x < "b" .'  # Nemo has no order on strings
+    spec = spec_of(f"source souffle {{ {rule} }} target souffle {{ {rule} }} {COPY}")
+    assert len(engine.transform(spec, from_outline('p("a") by k\n  e("a")', spec.source))) == 1
+    spec = spec_of(f"source souffle {{ {rule} }} target {{ {rule} }} {COPY}")
+    assert fault_of(engine, spec, 'p("a") by k\n  e("a")') is Fault.FALSE_COMPARISON
