@@ -128,8 +128,8 @@ def test_types_have_the_scopes_and_the_parameters_of_components():
     program = souffle("""
         .type T <: symbol
         .comp Box<E> { .type T = [content: E] .decl p(e: E, t: T) p(1, [2]). }
-        .comp Shelf { .type Weight <: float .init box = Box<Weight> }
-        .init a = Shelf .init b = Box<unsigned> .decl q(t: T, u: a.box.T)""")
+        .comp Shelf<W> { .type W <: float .init box = Box<W> }
+        .init a = Shelf<Weight> .init b = Box<unsigned> .decl q(t: T, u: a.box.T)""")
     assert facts_of(program) == ["a.box.p(1.000000, [2.000000])", "b.p(1, [2])"]
     assert program.declarations.columns["a.box.p"] == ("a.Weight", "a.box.T")
     assert program.column_types["q"] == ("symbol", "record")

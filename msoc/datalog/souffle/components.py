@@ -33,6 +33,10 @@ class Context:
             instance = instance[: instance.rfind(".", 0, -1) + 1]
         return instance + name
 
+    def new_type(self, name: str) -> str:
+        """The full name of a type that is declared here. A parameter may supply it."""
+        return self.instance + self.arguments.get(name, name)
+
     def full_type(self, name: str, declared: Container[str]) -> str:
         name = path_of(name)
         return self.full_name(self.arguments.get(name, name), declared)

@@ -17,20 +17,20 @@ _TYPES = ("subtype", "record_type", "data_type", "symbol_type", "number_type")
 
 def declarations_in(statements: Sequence[tuple[Node, Context]], text: Preprocessed) -> Declarations:
     """A type may be used before it is declared, so the names of all types come first."""
-    types = {context.instance + node.children[0] for node, context in statements if kind_of(node) in _TYPES}
+    types = {context.new_type(node.children[0]) for node, context in statements if kind_of(node) in _TYPES}
     declared = Declarations(text=text)
     for node, context in statements:
         match shape_of(node):
             case "subtype", name, parent, *_:
-                declared.parents[context.instance + name] = context.full_type(parent, types)
+                declared.parents[context.new_type(name)] = context.full_type(parent, types)
             case "symbol_type" | "number_type" as kind, name:
-                declared.parents[context.instance + name] = kind.removesuffix("_type")
+                declared.parents[context.new_type(name)] = kind.removesuffix("_type")
             case "record_type", name, listed:
-                declared.records[context.instance + name] = tuple(
+                declared.records[context.new_type(name)] = tuple(
                     it.type for it in _columns(listed, context, types)
                 )
             case "data_type", name, *_:
-                declared.data_types.add(context.instance + name)
+                declared.data_types.add(context.new_type(name))
             case "functor", name, listed, result, *stateful:
                 operands = tuple(context.full_type(it.children[-1], types) for it in items(listed))
                 declared.functors[f"@{name}"] = operands, context.full_type(result, types)

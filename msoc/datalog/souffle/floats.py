@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import struct
-from typing import Any
 
 from msoc.datalog.values import Single, digits
 
@@ -47,10 +46,3 @@ def word_of(number: float, bits: int) -> int:
 def from_word(word: int, bits: int) -> float:
     as_float, as_word = _LAYOUTS[bits]
     return float(struct.unpack(as_float, struct.pack(as_word, word % 2**bits))[0])
-
-
-def with_floats(rule: Any, columns: Any) -> Any:
-    """The former name of `inference.typed`."""
-    from msoc.datalog.souffle.inference import typed
-
-    return typed(rule, columns)
