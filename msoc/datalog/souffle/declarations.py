@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from msoc.datalog.terms import Constant
 from msoc.errors import Span
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Declarations:
     """For a subtype, an alias or a union: a type that has the same kind of values."""
     records: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The types of the fields of each record type."""
+    numbered_records: Mapping[tuple[int, Constant], Constant] = field(default_factory=dict)
+    """Where a running Soufflé has told: by its arity and its `record #n`, a record with its fields."""
     data_types: set[str] = field(default_factory=set)
     """The algebraic ones."""
     functors: dict[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
