@@ -86,9 +86,8 @@ class Search:
                     )
 
     def _trees(self, condition: Formula, claim: Claim | None, variety: Variety) -> Iterator[Skeleton]:
-        variables = _variables(condition, claim)
-        marked = self._charts.marked(condition, variables)
-        watcher = Watcher(self._spec, self.grammar, claim, variables) if claim else None
+        marked = self._charts.marked(condition, _variables(condition, claim))
+        watcher = Watcher(self._spec, self.grammar, claim, marked.variables) if claim else None
         yield from smallest(self.grammar, marked, watcher, variety, self._max_states)
 
     def _is_one_element(self, first: Value, second: Value) -> Formula:
