@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from msoc.api.run import run
     from msoc.api.specs import CompiledSpec, compile
     from msoc.api.validate import validate
+    from msoc.api.why import why
     from msoc.datalog.options import EngineOptions
     from msoc.datalog.program import Program
     from msoc.errors import FaultySpec, InputError, InvalidProof, LimitError, MsocError, Rejected, Source
@@ -32,7 +33,7 @@ __all__ = [
     "Answer", "Comparison", "CompiledSpec", "EngineOptions", "Explanation", "FaultySpec", "InputError",
     "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source",
     "Verdict", "check", "compile", "derive", "explain", "load_program", "query", "read", "rewrite", "roots",
-    "run", "show", "validate", "verify", "write",
+    "run", "show", "validate", "verify", "why", "write",
 ]  # fmt: skip
 
 _HOMES = {
@@ -46,6 +47,7 @@ _HOMES = {
     "api.run": ("run",),
     "api.specs": ("CompiledSpec", "compile"),
     "api.validate": ("validate",),
+    "api.why": ("why",),
     "datalog.options": ("EngineOptions",),
     "datalog.program": ("Program",),
     "errors": ("FaultySpec", "InputError", "InvalidProof", "LimitError", "MsocError", "Rejected", "Source"),
