@@ -1,3 +1,16 @@
 """One module for each command: its `HELP`, `declare` for its arguments, and `execute` for its exit code."""
 
-NAMES = ("run", "compile", "check", "validate", "query", "explain", "derive", "rewrite", "verify", "show")
+NAMES = (
+    "why",
+    "run",
+    "compile",
+    "check",
+    "validate",
+    "query",
+    "explain",
+    "derive",
+    "rewrite",
+    "verify",
+    "show",
+    "examples",
+)

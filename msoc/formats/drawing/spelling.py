@@ -28,7 +28,7 @@ class NemoSpelling(NemoProgram):
         self._base = base
 
     def predicate(self, name: str) -> str:
-        return self._shortened(name) or super().predicate(name)
+        return self._shortened(name) or self._name(name, reserved=False)
 
     def constant(self, constant: Constant) -> str:
         match known_value(constant):

@@ -1,0 +1,159 @@
+"""The steps of `why`: run the engine, find the facts, and bring their proofs under the author's rules."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, NamedTuple
+
+from msoc.api.keep_going import OnError, keeping_going
+from msoc.datalog.program import Dialect, Program
+from msoc.datalog.terms import Atom
+from msoc.engines.engine import Engine, Task
+from msoc.engines.questions import Question
+from msoc.engines.rounding import rounded_fact
+from msoc.engines.table import Table
+from msoc.errors import LimitError, Rejected
+from msoc.formats.drawing.opened import OpenedExplanation
+from msoc.formats.nemo.placeholders import without_placeholders
+from msoc.limits import Limits
+from msoc.proofs.model import Explanation, Proofs
+
+if TYPE_CHECKING:
+    from msoc.engines.souffle.engine import Souffle
+    from msoc.rewriting.steps import Rewriting
+
+_log = logging.getLogger("msoc")
+_DENIALS_WITH_NEAREST = 20
+_NAME = "the engine's answer"
+
+
+class Setting(NamedTuple):
+    program: Program
+    souffle: str
+    data_folder: Path | None
+    magic: bool
+    open_aggregates: bool
+    origins: bool
+    limits: Limits
+
+
+class _Run(NamedTuple):
+    engine: Engine
+    undo: Callable[[Proofs], Explanation]
+    """From the engine's proofs to checked ones under the author's rules."""
+
+
+class Inquiry:
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._program = setting, setting.program
+
+    def answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
+        with self._running(questions, self._ranged(questions)) as (engine, undo):
+            matches = [self._matches(question, engine, limit) for question in questions]
+            held, proofs = engine.prove([fact for facts in matches for fact in facts])
+            holds = set(held)
+            denied = [it for it, facts in zip(questions, matches, strict=True) if holds.isdisjoint(facts)]
+            denials = self._denials(denied, engine)
+            if denials and not (proofs and on_error):
+                raise Rejected(*(diagnostic for denial in denials for diagnostic in denial.diagnostics))
+            assert proofs
+            result = keeping_going(partial(proofs.replaced, name=_NAME), undo, on_error)
+            if self._setting.open_aggregates:
+                from msoc.engines.aggregates import open_aggregates
+
+                result = OpenedExplanation(
+                    **vars(result), ranges=open_aggregates(result.output, engine.table)
+                )
+        if self._program.dialect is Dialect.SOUFFLE and any(fact != rounded_fact(fact) for fact in held):
+            _log.warning("Soufflé's proofs show each float rounded to six decimals")
+        for denial in denials if on_error else ():
+            on_error(denial)
+        return result
+
+    def _ranged(self, questions: Sequence[Question]) -> frozenset[str]:
+        if not self._setting.open_aggregates:
+            return frozenset()
+        from msoc.engines.aggregates import ranged_predicates
+
+        return ranged_predicates(self._program, (question.atom.predicate for question in questions))
+
+    def _matches(self, question: Question, engine: Engine, limit: int) -> list[Atom]:
+        """Whether a fact without variables holds shows when it is proved."""
+        if question.is_ground:
+            return [question.atom]
+        facts, count = question.matches(engine.table(question.atom.predicate), limit)
+        if count > limit:
+            message = "%s facts match %s; only the first %s are explained, and --limit N gives more"
+            _log.warning(message, f"{count:,}", question.text, f"{limit:,}")
+        return facts
+
+    def _denials(self, denied: Sequence[Question], engine: Engine) -> list[Rejected]:
+        first, rest = denied[:_DENIALS_WITH_NEAREST], denied[_DENIALS_WITH_NEAREST:]
+        if self._setting.magic and (near := [it for question in first for it in question.loosened()]):
+            _log.info("looking for the nearest facts, which magic sets did not derive")
+            with self._running(near, frozenset()) as (engine, _):
+                tables = [engine.table(question.atom.predicate) for question in first]
+            # Facts that are less near were not derived, so an empty table says nothing.
+            known: list[Table | None] = [table if len(table) else None for table in tables]
+        else:
+            known = [engine.table(question.atom.predicate) for question in first]
+        known += [None] * len(rest)
+        return [question.denial(self._program, table) for question, table in zip(denied, known, strict=True)]
+
+    @contextmanager
+    def _running(self, questions: Sequence[Question], tables: frozenset[str]) -> Iterator[_Run]:
+        task = Task(self._program, questions, tables, self._setting.magic)
+        launch = self._souffle if self._program.dialect is Dialect.SOUFFLE else self._nemo
+        with TemporaryDirectory(prefix="msoc-") as scratch:
+            run = launch(task, Path(scratch))
+            with closing(run.engine):
+                run.engine.start()
+                yield run
+
+    def _nemo(self, task: Task, scratch: Path) -> _Run:
+        from msoc.engines.nemo.engine import Nemo
+
+        program, undo = self._program, self._checked
+        if task.magic:
+            from msoc.rewriting.steps import rewrite_for_goals
+
+            rewriting = rewrite_for_goals(program, [question.atom for question in task.questions])
+            program, undo = rewriting.program, partial(self._by_specs, rewriting)
+        folder = self._setting.data_folder or Path.cwd()
+        return _Run(Nemo(task, program, folder, scratch, self._setting.limits), undo)
+
+    def _souffle(self, task: Task, scratch: Path) -> _Run:
+        from msoc.engines.souffle.engine import Souffle
+
+        setting = self._setting
+        engine = Souffle(task, setting.souffle, setting.data_folder, scratch, setting.limits)
+        return _Run(engine, partial(self._by_explaining, engine))
+
+    def _checked(self, proofs: Proofs) -> Explanation:
+        from msoc.validation.validate import validate
+
+        valid = validate(without_placeholders(proofs, self._program), self._program)
+        return Explanation(valid, valid, "engine")
+
+    def _by_specs(self, rewriting: Rewriting, proofs: Proofs) -> Explanation:
+        from msoc.api.explain import explain
+        from msoc.api.run import run
+
+        origins, limits = self._setting.origins, self._setting.limits
+        try:
+            return run(tuple(rewriting.specs), proofs, origins=origins, limits=limits)
+        except LimitError as error:
+            _log.info("undoing the magic sets without their spec: %s", error.diagnostics[0].message)
+            return explain(self._program, proofs, rewritten=rewriting.program, origins=origins, limits=limits)
+
+    def _by_explaining(self, engine: Souffle, proofs: Proofs) -> Explanation:
+        from msoc.api.explain import explain
+        from msoc.engines.souffle.helpers import without_helpers
+
+        result = explain(engine.program, proofs, origins=self._setting.origins, limits=self._setting.limits)
+        return without_helpers(result, self._program)

@@ -1,0 +1,1 @@
+"""Running Nemo and Soufflé, to answer questions about their facts."""

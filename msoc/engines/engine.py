@@ -1,0 +1,53 @@
+"""What `why` asks of an engine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom
+from msoc.engines.questions import Question, arities
+from msoc.engines.table import Table
+
+if TYPE_CHECKING:
+    from msoc.proofs.model import Proofs
+
+
+class Task(NamedTuple):
+    """All that an engine must know before it starts, since it runs only once."""
+
+    program: Program
+    questions: Sequence[Question]
+    tables: frozenset[str]
+    """Further predicates of which every fact is needed."""
+    magic: bool
+
+
+class Proved(NamedTuple):
+    facts: Sequence[Atom]
+    """Those that hold, in the order in which they were asked."""
+    proofs: Proofs | None
+    """One for each of them, as the engine gives it."""
+
+
+class Engine(Protocol):
+    def start(self) -> None:
+        """Evaluates the program."""
+
+    def close(self) -> None:
+        """Ends the engine's process."""
+
+    def table(self, predicate: str) -> Table:
+        """The facts of an asked or listed predicate. Magic sets may leave an asked one only its answers."""
+
+    def prove(self, facts: Sequence[Atom]) -> Proved:
+        """Each fact must fit one of the questions."""
+
+
+def unused_stem(program: Program) -> str:
+    """A start for the names of helper predicates that none of the program's has."""
+    taken, stem = arities(program), "msoc_"
+    while any(name.startswith(stem) for name in taken):
+        stem += "x"
+    return stem

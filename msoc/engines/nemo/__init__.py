@@ -1,0 +1,1 @@
+"""Nemo, through nemo-python in a child process."""

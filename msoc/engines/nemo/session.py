@@ -1,0 +1,72 @@
+"""One run of Nemo: the other end of `worker.py`."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+from msoc.datalog.load import parse_constant
+from msoc.datalog.terms import Constant
+from msoc.datalog.values import Iri, constant_of
+from msoc.engines.child import Child, EngineError, engine_error
+from msoc.errors import Diagnostic
+
+Trace = dict[str, Any]
+
+_INSTALL = "install it with msoc's extra `nemo`, or by itself: pip install nemo-python"
+
+
+class Session:
+    def __init__(self, scratch: Path) -> None:
+        worker = Path(__file__).with_name("worker.py")
+        self._child = Child("Nemo", [sys.executable, "-P", worker], scratch)
+        self._nodes: list[Trace] = []
+
+    def close(self) -> None:
+        self._child.close()
+
+    def reason(self, program: str, import_dir: Path) -> None:
+        try:
+            self._call("starting", "load", [os.path.abspath(folder) for folder in sys.path])
+        except EngineError as error:
+            message = "a Nemo program needs the package nemo-python, which cannot be loaded:"
+            raise EngineError(Diagnostic(message, notes=(*error.diagnostics[0].notes, _INSTALL))) from None
+        self._call("running the program", "reason", program, str(import_dir))
+
+    def table(self, predicate: str, export: Path) -> tuple[list[Constant], bytes]:
+        """The distinct values, and their numbers row by row, in 32 bits each."""
+        texts, cells = self._call(f"listing the facts of `{predicate}`", "table", predicate, export)
+        return list(map(_constant, texts)), cells
+
+    def limit_memory(self, extra: int) -> None:
+        self._call("tracing", "limit_memory", extra)
+
+    def trace(self, fact: str) -> Trace | None:
+        """As `NemoTrace.dict` gives it, but with equal subtraces as one object, also across calls."""
+        if (answer := self._call(f"tracing {fact}", "trace", fact)) is None:
+            return None
+        new, root = answer
+        for node in new:
+            if "subtraces" in node:
+                node["subtraces"] = [self._nodes[number] for number in node["subtraces"]]
+            self._nodes.append(node)
+        return self._nodes[root]
+
+    def _call(self, doing: str, *request: object) -> Any:
+        self._child.send(pickle.dumps(request))
+        try:
+            succeeded, result = pickle.load(self._child.answers)
+        except (EOFError, pickle.UnpicklingError):
+            raise self._child.failure(doing) from None
+        if not succeeded:
+            raise engine_error(f"Nemo failed while {doing}", result)
+        return result
+
+
+def _constant(text: str) -> Constant:
+    if text.startswith("<"):
+        return constant_of(Iri(text[1:-1]))
+    return Constant(text) if text.startswith("_:") else parse_constant(text)

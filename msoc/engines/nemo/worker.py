@@ -1,0 +1,133 @@
+"""The child process in which Nemo runs, since it can panic, fill the memory, or never end.
+
+It is run as a script, and imports nothing of msoc. It reads pickled requests `(method, *arguments)` for a
+`Worker`, and answers each with `(True, result)` or `(False, Nemo's words)`.
+"""
+
+from __future__ import annotations
+
+import csv
+import os
+import pickle
+import sys
+from array import array
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+_XSD = "http://www.w3.org/2001/XMLSchema#"
+_QUOTING = str.maketrans({"\\": "\\\\", '"': '\\"', "\r": "\\r", "\n": "\\n"})
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._nemo: Any = None
+        self._engine: Any = None
+        self._numbers: dict[object, int] = {}
+
+    def load(self, search_path: list[str]) -> None:
+        sys.path[:] = search_path
+        import nmo_python
+
+        self._nemo = nmo_python
+
+    def reason(self, program: str, folder: str) -> None:
+        os.chdir(folder)
+        self._engine = self._nemo.NemoEngine(self._nemo.load_string(program))
+        self._engine.reason()
+
+    def table(self, predicate: str, export: Path) -> tuple[list[str], bytes]:
+        """The distinct values, and their numbers row by row."""
+        numbers: dict[str, int] = {}
+        cells, floats = array("i"), []
+        for row in self._engine.result(predicate):
+            for value in row:
+                if type(value) is float:
+                    floats.append(len(cells))
+                    cells.append(0)
+                else:
+                    cells.append(
+                        numbers.setdefault(value if type(value) is str else _spelt(value), len(numbers))
+                    )
+        if floats:  # Only an export tells a float from a double.
+            self._engine.write_result(predicate, self._nemo.NemoOutputManager(str(export.parent), True))
+            csv.field_size_limit(2**31 - 1)
+            with export.open(encoding="utf-8", newline="") as stream:
+                fields = [field for row in csv.reader(stream) for field in row]
+            for cell in floats:
+                cells[cell] = numbers.setdefault(fields[cell], len(numbers))
+        return list(numbers), cells.tobytes()
+
+    def limit_memory(self, extra: int) -> None:
+        """Lets the process grow to twice its size, and by this many bytes more. Only Linux tells the size."""
+        with suppress(OSError, ValueError, ImportError):
+            import resource
+
+            pages = int(Path("/proc/self/statm").read_text().split()[0])
+            soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+            wanted = 2 * pages * resource.getpagesize() + extra
+            if soft == resource.RLIM_INFINITY or wanted < soft:
+                resource.setrlimit(resource.RLIMIT_AS, (wanted, hard))
+
+    def trace(self, fact: str) -> tuple[list[dict[str, Any]], int] | None:
+        """The nodes that no earlier answer had, children first, and the number of the root.
+
+        Nodes are numbered through all answers, and name their subtraces by number.
+        """
+        if (trace := self._engine.trace(fact)) is None:
+            return None
+        root = trace.dict()
+        new, pending = [], [(root, _key(root), False)]
+        while pending:
+            node, key, is_complete = pending.pop()
+            if key in self._numbers:
+                continue
+            if not is_complete and "fact" not in node:
+                children = [(child, _key(child), False) for child in node["subtraces"]]
+                node["subtraces"] = [key for _, key, _ in children]
+                pending += [(node, key, True), *children]
+                continue
+            if is_complete:
+                node["subtraces"] = [self._numbers[key] for key in node["subtraces"]]
+            self._numbers[key] = len(self._numbers)
+            new.append(node)
+        return new, self._numbers[_key(root)]
+
+
+def _key(node: dict[str, Any]) -> object:
+    """Nemo derives a fact once, so a rule with the same values is the same subproof."""
+    if "fact" in node:
+        return node["fact"]
+    values = node["assignment"]
+    for name, value in values.items():
+        if not isinstance(value, str | int | float):
+            values[name] = _spelt(value)
+    return node["rule"], node.get("name"), frozenset((name, repr(value)) for name, value in values.items())
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, bool):
+        return f'"{str(value).lower()}"^^<{_XSD}boolean>'
+    if isinstance(value, int):
+        return str(value)
+    text = f'"{value.value().translate(_QUOTING)}"'
+    return f"{text}@{value.language()}" if value.language() else f"{text}^^<{value.datatype()}>"
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nemo prints a line for each existential rule
+    worker = Worker()
+    with suppress(EOFError):
+        while True:
+            method, *arguments = pickle.load(sys.stdin.buffer)
+            try:
+                answer = True, getattr(worker, method)(*arguments)
+            except BaseException as error:  # a panic is no `Exception`
+                answer = False, str(error) or type(error).__name__
+            pickle.dump(answer, answers)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    serve()

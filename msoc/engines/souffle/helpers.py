@@ -1,0 +1,119 @@
+"""The relations that `why` adds to a program, so that Soufflé can explain any fact.
+
+Its `explain` command can name only natural numbers and symbols without quotes. So each answer gets a key, made
+of the machine words of its values, and the key is explained. For `path("a", _)`:
+
+    asked0(0, "a").
+    answer0(tag, x0, x1) :- asked0(tag, x0), path(x0, x1).
+    keyed0(cat("0", " ", to_string(ord(x0)), …), x0, x1) :- answer0(tag, x0, x1).
+    why(key) :- keyed0(key, x0, x1).
+
+Questions that give the same arguments of one relation share these rules, however many they are. Under magic sets
+`asked0` is what directs the evaluation. The tag keeps Soufflé from taking `answer0` for a mere copy.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.souffle.declarations import Column
+from msoc.datalog.souffle.goals import spell
+from msoc.datalog.terms import Atom, Constant, Variable
+from msoc.engines.questions import Question
+from msoc.explaining.origins import renumbered
+from msoc.proofs.merge import merge
+from msoc.proofs.model import Explanation
+
+
+@dataclass(frozen=True)
+class Helper:
+    """For the questions about one relation that give the same arguments."""
+
+    stem: str
+    number: int
+    relation: str
+    types: tuple[str, ...]
+    given: tuple[int, ...]
+    values: Sequence[tuple[Constant, ...]]
+
+    def name(self, role: str) -> str:
+        return f"{self.stem}{role}{self.number}"
+
+    @property
+    def rule(self) -> Rule:
+        tag, *variables = map(Variable, ["tag", *(f"x{at}" for at in range(len(self.types)))])
+        asked = Atom(self.name("asked"), (tag, *(variables[at] for at in self.given)))
+        head = Atom(self.name("answer"), (tag, *variables))
+        return Rule(head.predicate, head, (asked, Atom(self.relation, tuple(variables))))
+
+    @property
+    def facts(self) -> list[Atom]:
+        return [Atom(self.name("asked"), (Constant(str(self.number)), *values)) for values in self.values]
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """The types of the relations that a proof shows."""
+        given = (self.types[at] for at in self.given)
+        return {self.name("asked"): ("number", *given), self.name("answer"): ("number", *self.types)}
+
+    def lines(self) -> Iterator[str]:
+        for name, types in {**self.columns, self.name("keyed"): ("symbol", *self.types)}.items():
+            yield f".decl {name}({', '.join(f'c{at}: {it}' for at, it in enumerate(types))})"
+        for fact, values in zip(self.facts, self.values, strict=True):
+            yield f"{fact.predicate}({', '.join([str(self.number), *map(spell, values)])})."
+        answer, *body = (show_literal(it, Dialect.SOUFFLE) for it in (self.rule.head, *self.rule.body))
+        variables = "".join(f", x{at}" for at in range(len(self.types)))
+        words = "".join(f', " ", to_string(ord(x{at}))' for at in range(len(self.types)))
+        yield f"{answer} :- {', '.join(body)}."
+        yield f'{self.name("keyed")}(cat("{self.number}", ""{words}){variables}) :- {answer}.'
+        yield f"{self.stem}why(key) :- {self.name('keyed')}(key{variables})."
+
+
+def helpers_for(questions: Sequence[Question], program: Program, stem: str) -> list[Helper]:
+    groups: defaultdict[tuple[str, tuple[int, ...]], dict[tuple[Constant, ...], None]] = defaultdict(dict)
+    for question in questions:
+        given = {at: term for at, term in enumerate(question.atom.arguments) if isinstance(term, Constant)}
+        groups[question.atom.predicate, tuple(given)][tuple(given.values())] = None
+    return [
+        Helper(stem, number, relation, program.declarations.columns[relation], given, list(values))
+        for number, ((relation, given), values) in enumerate(groups.items())
+    ]
+
+
+def with_helpers(program: Program, helpers: Sequence[Helper], facts: Sequence[Atom]) -> Program:
+    """The program under which the answers are derived. The author's rules keep their numbers."""
+    declared = program.declarations
+    columns = {name: types for helper in helpers for name, types in helper.columns.items()}
+    relations = {
+        name: replace(
+            declared.relations[helper.relation],
+            columns=tuple(Column(f"c{at}", it) for at, it in enumerate(types)),
+            qualifiers=frozenset(),
+        )
+        for helper in helpers
+        for name, types in helper.columns.items()
+    }
+    return replace(
+        program,
+        rules=(*program.rules, *(helper.rule for helper in helpers)),
+        facts=(*program.facts, *facts),
+        column_types={
+            **program.column_types,
+            **{name: tuple(map(declared.primitive, it)) for name, it in columns.items()},
+        },
+        declarations=replace(declared, relations=declared.relations | relations),
+    )
+
+
+def without_helpers(explanation: Explanation, program: Program) -> Explanation:
+    """Each output proof starts at the last premise of its answer, which is the fact that was asked for."""
+    proofs = explanation.output
+    roots = proofs.children[proofs.child_start[proofs.roots + 1] - 1]
+    citations = proofs.citations[: len(program.rules)]
+    output, new_number = merge(proofs.replaced(roots=roots, program=program, citations=citations))
+    origins = None if explanation.origins is None else renumbered(explanation.origins, new_number)
+    return replace(explanation, output=output, origins=origins)
