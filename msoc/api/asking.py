@@ -71,8 +71,9 @@ class Inquiry:
                 )
         if self._program.dialect is Dialect.SOUFFLE and any(fact != rounded_fact(fact) for fact in held):
             _log.warning("Soufflé's proofs show each float rounded to six decimals")
-        for denial in denials if on_error else ():
-            on_error(denial)
+        if on_error:
+            for denial in denials:
+                on_error(denial)
         return result
 
     def _ranged(self, questions: Sequence[Question]) -> frozenset[str]:

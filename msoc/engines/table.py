@@ -123,5 +123,5 @@ def _likeness(asked: Term, found: Term) -> float:
     first, second = _number(asked), _number(found)
     if first is not None and second is not None:
         return 1.0 if first == second else 1 / (1 + abs(first - second))
-    ends = (_bare(term)[-_COMPARED_CHARACTERS:] for term in (asked, found))
-    return SequenceMatcher(None, *ends).ratio()
+    ours, theirs = (_bare(term)[-_COMPARED_CHARACTERS:] for term in (asked, found))
+    return SequenceMatcher(None, ours, theirs).ratio()

@@ -13,4 +13,5 @@ NAMES = (
     "verify",
     "show",
     "examples",
+    "precompile",
 )

@@ -90,7 +90,8 @@ class Nemo:
             return None
         table = self.table(f"{helper}_row")
         for row in table.rows_like((Variable("key"), *fact.arguments)):
-            if trace := self._session.trace(f"{helper}({table.fact(row).arguments[0].text})"):
+            key = Atom(helper, table.fact(row).arguments[:1])
+            if trace := self._session.trace(PROGRAM_NOTATION.literal(key)):
                 return trace["subtraces"][0]["subtraces"][0]
         return None
 

@@ -12,6 +12,7 @@ import pickle
 import sys
 from array import array
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,7 @@ class Worker:
 
     def load(self, search_path: list[str]) -> None:
         sys.path[:] = search_path
-        import nmo_python
-
-        self._nemo = nmo_python
+        self._nemo = import_module("nmo_python")
 
     def reason(self, program: str, folder: str) -> None:
         os.chdir(folder)

@@ -19,7 +19,7 @@ from msoc.datalog.terms import Atom
 from msoc.engines.child import EngineError
 from msoc.engines.engine import Proved, Task, unused_stem
 from msoc.engines.rounding import rounded_fact
-from msoc.engines.souffle.helpers import helpers_for, with_helpers
+from msoc.engines.souffle.helpers import declarations_of, helpers_for, with_helpers
 from msoc.engines.souffle.prompt import Prompt
 from msoc.engines.table import Table
 from msoc.errors import Diagnostic
@@ -44,7 +44,7 @@ class Souffle:
         self._with_records = sorted(name for name in inputs if "record" in program.column_types[name])
         # As an output, a relation is derived in full, and Soufflé does not optimise it away.
         whole = {*task.tables, *self._with_records, *(asked - program.derived if task.magic else asked)}
-        self._types = {name: program.declarations.columns[name] for name in sorted(whole)}
+        self._types = {name: declarations_of(program).columns[name] for name in sorted(whole)}
         self._types |= {helper.name("keyed"): ("symbol", *helper.types) for helper in self._helpers}
         self._keyed: dict[str, tuple[Table, list[str]]] = {}
         self._tables: dict[str, Table] = {}
@@ -53,8 +53,18 @@ class Souffle:
 
         source = scratch / "program.dl"
         source.write_bytes(encoded("\n".join(self._lines())))
-        flags = [*(["-F", fact_dir] if fact_dir else []), *(["-m", "*"] if task.magic else [])]
-        command = [binary, "-t", "explain", "--no-preprocessor", "-w", "-D", scratch, *flags, source]
+        flags = [*(["-F", str(fact_dir)] if fact_dir else []), *(["-m", "*"] if task.magic else [])]
+        command = [
+            binary,
+            "-t",
+            "explain",
+            "--no-preprocessor",
+            "-w",
+            "-D",
+            str(scratch),
+            *flags,
+            str(source),
+        ]
         self._prompt = Prompt(command, scratch, limits)
 
     def start(self) -> None:
@@ -117,7 +127,7 @@ class Souffle:
 
     def _parsed(self, relation: str, rows: Sequence[Sequence[str]]) -> Table:
         program = self._task.program
-        types = program.declarations.columns[relation]
+        types = declarations_of(program).columns[relation]
         readers = [partial(read_value, type_name=it, program=program, exact=True) for it in types]
         try:
             return Table.of_fields(relation, rows, readers)

@@ -1,15 +1,15 @@
 """The relations that `why` adds to a program, so that Soufflé can explain any fact.
 
-Its `explain` command can name only natural numbers and symbols without quotes. So each answer gets a key, made
-of the machine words of its values, and the key is explained. For `path("a", _)`:
+Its `explain` command can name only natural numbers and symbols without quotes. So each answer gets a key,
+made of the machine words of its values, and the key is explained. For `path("a", _)`:
 
     asked0(0, "a").
     answer0(tag, x0, x1) :- asked0(tag, x0), path(x0, x1).
-    keyed0(cat("0", " ", to_string(ord(x0)), …), x0, x1) :- answer0(tag, x0, x1).
+    keyed0(cat(to_string(tag), " ", to_string(ord(x0)), …), x0, x1) :- answer0(tag, x0, x1).
     why(key) :- keyed0(key, x0, x1).
 
-Questions that give the same arguments of one relation share these rules, however many they are. Under magic sets
-`asked0` is what directs the evaluation. The tag keeps Soufflé from taking `answer0` for a mere copy.
+Questions that give the same arguments of one relation share these rules, however many they are. Under magic
+sets `asked0` directs the evaluation. The tag keeps Soufflé from optimising `answer0` away.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.souffle.declarations import Column
+from msoc.datalog.souffle.declarations import Column, Declarations, Relation
 from msoc.datalog.souffle.goals import spell
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.engines.questions import Question
@@ -69,7 +69,7 @@ class Helper:
         variables = "".join(f", x{at}" for at in range(len(self.types)))
         words = "".join(f', " ", to_string(ord(x{at}))' for at in range(len(self.types)))
         yield f"{answer} :- {', '.join(body)}."
-        yield f'{self.name("keyed")}(cat("{self.number}", ""{words}){variables}) :- {answer}.'
+        yield f'{self.name("keyed")}(cat(to_string(tag), ""{words}){variables}) :- {answer}.'
         yield f"{self.stem}why(key) :- {self.name('keyed')}(key{variables})."
 
 
@@ -79,34 +79,32 @@ def helpers_for(questions: Sequence[Question], program: Program, stem: str) -> l
         given = {at: term for at, term in enumerate(question.atom.arguments) if isinstance(term, Constant)}
         groups[question.atom.predicate, tuple(given)][tuple(given.values())] = None
     return [
-        Helper(stem, number, relation, program.declarations.columns[relation], given, list(values))
+        Helper(stem, number, relation, declarations_of(program).columns[relation], given, list(values))
         for number, ((relation, given), values) in enumerate(groups.items())
     ]
 
 
 def with_helpers(program: Program, helpers: Sequence[Helper], facts: Sequence[Atom]) -> Program:
     """The program under which the answers are derived. The author's rules keep their numbers."""
-    declared = program.declarations
-    columns = {name: types for helper in helpers for name, types in helper.columns.items()}
-    relations = {
-        name: replace(
-            declared.relations[helper.relation],
-            columns=tuple(Column(f"c{at}", it) for at, it in enumerate(types)),
-            qualifiers=frozenset(),
-        )
-        for helper in helpers
-        for name, types in helper.columns.items()
-    }
+    declared = declarations_of(program)
+    relations, primitives = dict(declared.relations), dict(program.column_types)
+    for helper in helpers:
+        for name, types in helper.columns.items():
+            columns = tuple(Column(f"c{at}", it) for at, it in enumerate(types))
+            relations[name] = Relation(columns, frozenset(), relations[helper.relation].span)
+            primitives[name] = tuple(declared.primitive(it) or "symbol" for it in types)
     return replace(
         program,
         rules=(*program.rules, *(helper.rule for helper in helpers)),
         facts=(*program.facts, *facts),
-        column_types={
-            **program.column_types,
-            **{name: tuple(map(declared.primitive, it)) for name, it in columns.items()},
-        },
-        declarations=replace(declared, relations=declared.relations | relations),
+        column_types=primitives,
+        declarations=replace(declared, relations=relations),
     )
+
+
+def declarations_of(program: Program) -> Declarations:
+    assert program.declarations
+    return program.declarations
 
 
 def without_helpers(explanation: Explanation, program: Program) -> Explanation:

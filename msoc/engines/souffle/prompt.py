@@ -63,7 +63,7 @@ class Prompt:
         self._ask(b"format json", "running the program")
 
     def proofs(self, goals: Sequence[str], answer: str, depth: int) -> bytes:
-        """Each goal's proof from the first step down whose relation matches `answer`, and then the subproofs."""
+        """Each goal's proof from the first step whose relation matches `answer`, and then the subproofs."""
         pieces, size = [], 0
         for piece in self._pieces(
             goals, re.compile(rf'^(\t*)\{{ "premises": "{answer}\('.encode(), re.M), depth
