@@ -1,0 +1,102 @@
+"""`--open-aggregates`."""
+
+import shutil
+
+import pytest
+
+import msoc
+from msoc.datalog.terms import Constant
+from msoc.engines.aggregates import open_aggregates
+from msoc.engines.table import Table
+
+pytest.importorskip("nmo_python")
+needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="Soufflé is absent")
+
+SALES = """
+sale(north, ann, 5) . sale(north, bob, 5) . sale(north, cy, 8) . sale(south, dee, 1) . left(cy) .
+rate(north, 0.1) . rate(north, 0.2) . rate(north, 0.7) . rate(north, 3) .
+"""
+DECLARED_SALES = """
+.decl sale(region: symbol, who: symbol, n: number) .decl left(who: symbol) .decl rate(r: float)
+sale("north", "ann", 5). sale("north", "bob", 5). sale("north", "cy", 8). sale("south", "dee", 1). left("cy").
+rate(0.1). rate(0.2). rate(0.0000004).
+.decl region(r: symbol) region("north"). region("west").
+.decl total(region: symbol, n: number) .decl share(r: float)
+"""
+
+
+def opened(outcome):
+    """The remark on each aggregate."""
+    assert outcome.code == 0, outcome.err
+    return [line.rpartition("  (")[2][:-1] for line in outcome.out.splitlines() if "checked against" in line or "ranges over" in line]
+
+
+@pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
+def test_the_facts_are_listed_below_the_aggregate(why, way):
+    program = SALES + "total(?r, #sum(?n, ?who)) :- sale(?r, ?who, ?n), ~left(?who) ."
+    assert "(trusted)\n\nRules" in why("p.rls", program, "total(north, 10)", *way).out
+    assert (
+        "  (checked against 2 facts)\n   ├─ sale(north, ann, 5)\n   └─ sale(north, bob, 5)\n\nRules"
+        in why("p.rls", program, "total(north, 10)", "--open-aggregates", *way).out
+    )
+
+
+@pytest.mark.parametrize(
+    ("rule", "remark"),
+    [
+        ("total(?r, #sum(?n)) :- sale(?r, _, ?n) .", "checked against 3 facts with 2 distinct values"),
+        ("total(?r, #count(?w)) :- sale(?r, ?w, ?n), ?n < 8 .", "checked against 2 facts"),
+        ("total(?r, 1 + #max(2 * ?n)) :- sale(?r, _, ?n) .", "checked against 3 facts"),
+        ("total(?r, #min(?n)) :- sale(?r, ?w, ?n), sale(?r, ?v, ?n), ?w != ?v .", "checked against 2 matches"),
+        ("total(?r, #sum(?n)) :- rate(?r, ?n) .", "checked against 4 facts"),
+        ("total(north, #count(?r)) :- sale(?r, _, _) .", "checked against 4 facts with 2 distinct values"),
+        ("total(?r, #max(?w)) :- sale(?r, ?w, _) .", "trusted; ranges over 3 facts"),
+    ],
+)
+def test_nemos_aggregates(why, rule, remark):
+    assert opened(why("p.rls", SALES + rule, "total(north, _)", "--open-aggregates")) == [remark]
+
+
+def test_groups_with_equal_leaves_keep_their_own_facts(why):
+    program = "e(a, 1) . e(b, 1) . n(?x, #count(?y)) :- e(?x, ?y) ."
+    out = why("p.rls", program, "n(_, _)", "--open-aggregates").out
+    assert (out.count("e(a, 1)"), out.count("e(b, 1)")) == (2, 2)
+
+
+def test_the_first_twenty_are_shown_and_all_are_checked(why):
+    program = "n(1) . n(?x + 1) :- n(?x), ?x < 50 . total(#sum(?x)) :- n(?x) ."
+    outcome = why("p.rls", program, "total(1275)", "--open-aggregates")
+    assert opened(outcome) == ["checked against 50 facts, of which these are the first 20"]
+    assert "   ├─ n(19)\n   └─ n(20)\n" in outcome.out
+
+
+def test_a_wrong_value_is_refuted():
+    result = msoc.why(msoc.Source("p.rls", "n(1) . n(2) . total(#sum(?x)) :- n(?x) ."), "total(3)")
+    table = Table.of_fields("n", [["1"], ["2"], ["4"]], [Constant])
+    with pytest.raises(msoc.InvalidProof, match="its facts give the value 7"):
+        open_aggregates(result.output, lambda _: table)
+
+
+@needs_souffle
+@pytest.mark.parametrize(
+    ("body", "remarks"),
+    [
+        ("n = sum v : { sale(r, _, v) }", ["checked against 3 facts", "checked against 0 facts"]),
+        ("n = count : { sale(r, w, _), !left(w) }", ["checked against 2 facts", "checked against 0 facts"]),
+        ("n = max v * 2 : { sale(r, w, v), left(w) }", ["checked against 1 match"]),
+        (
+            "n = count : { sale(r, _, v), v > min u : { sale(_, _, u), u > 1 } }",
+            ["checked against 1 fact", "checked against 0 facts"],
+        ),
+    ],
+)
+def test_souffles_aggregates(why, body, remarks):
+    program = DECLARED_SALES + f"total(r, n) :- region(r), {body}."
+    assert opened(why("p.dl", program, "total(_, _)", "--open-aggregates")) == remarks
+
+
+@needs_souffle
+@pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
+def test_souffles_floats(why, way):
+    program = DECLARED_SALES + "share(s) :- s = mean r : { rate(r) }."
+    assert opened(why("p.dl", program, "share(_)", "--open-aggregates", *way)) == ["checked against 3 facts"]
