@@ -28,7 +28,11 @@ rate(0.1). rate(0.2). rate(0.0000004).
 def opened(outcome):
     """The remark on each aggregate."""
     assert outcome.code == 0, outcome.err
-    return [line.rpartition("  (")[2][:-1] for line in outcome.out.splitlines() if "checked against" in line or "ranges over" in line]
+    return [
+        line.rpartition("  (")[2][:-1]
+        for line in outcome.out.splitlines()
+        if "checked against" in line or "ranges over" in line
+    ]
 
 
 @pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
@@ -47,7 +51,10 @@ def test_the_facts_are_listed_below_the_aggregate(why, way):
         ("total(?r, #sum(?n)) :- sale(?r, _, ?n) .", "checked against 3 facts with 2 distinct values"),
         ("total(?r, #count(?w)) :- sale(?r, ?w, ?n), ?n < 8 .", "checked against 2 facts"),
         ("total(?r, 1 + #max(2 * ?n)) :- sale(?r, _, ?n) .", "checked against 3 facts"),
-        ("total(?r, #min(?n)) :- sale(?r, ?w, ?n), sale(?r, ?v, ?n), ?w != ?v .", "checked against 2 matches"),
+        (
+            "total(?r, #min(?n)) :- sale(?r, ?w, ?n), sale(?r, ?v, ?n), ?w != ?v .",
+            "checked against 2 matches",
+        ),
         ("total(?r, #sum(?n)) :- rate(?r, ?n) .", "checked against 4 facts"),
         ("total(north, #count(?r)) :- sale(?r, _, _) .", "checked against 4 facts with 2 distinct values"),
         ("total(?r, #max(?w)) :- sale(?r, ?w, _) .", "trusted; ranges over 3 facts"),

@@ -82,7 +82,9 @@ def test_a_proof_that_is_exponential_as_a_tree(either):
 
 
 def test_large_proofs_are_whole(ask):
-    program = ".decl f(n: number, v: number) f(0, 0). f(1, 1).\nf(n + 1, a + b) :- f(n, a), f(n - 1, b), n < 40.\n"
+    program = (
+        ".decl f(n: number, v: number) f(0, 0). f(1, 1).\nf(n + 1, a + b) :- f(n, a), f(n - 1, b), n < 40.\n"
+    )
     assert ask(program, "f(40, _)").out.count("  p.dl:2") == 39 + 1
     program = ".decl n(x: number) n(0). n(x + 1) :- n(x), x < 1200."
     assert ask(program, "n(1200)", "--to", "leaves") == (0, "n(0)\n", "")
@@ -146,7 +148,8 @@ def test_only_what_the_facts_depend_on_is_run_and_nothing_is_written(ask, folder
 
 
 @pytest.mark.parametrize(
-    ("fact", "place", "feature"), [("top(2)", "p.dl:7:1", "subsumption"), ("pick(_, _)", "p.dl:8:1", "choice-domain")]
+    ("fact", "place", "feature"),
+    [("top(2)", "p.dl:7:1", "subsumption"), ("pick(_, _)", "p.dl:8:1", "choice-domain")],
 )
 def test_a_needed_rule_that_souffle_cannot_explain_is_named(why, script, fact, place, feature):
     code, _, err = why("p.dl", PATHS + OBSTACLES, fact, "--souffle", script("false"))
@@ -165,7 +168,10 @@ def test_includes_and_macros(ask):
 
 @pytest.mark.parametrize(
     ("program", "words"),
-    [(".decl p(x: number) .input p", "p.facts"), (".decl p(x: number)\n\np(x) :- p(x), !p(x + 1).", "stratify")],
+    [
+        (".decl p(x: number) .input p", "p.facts"),
+        (".decl p(x: number)\n\np(x) :- p(x), !p(x + 1).", "stratify"),
+    ],
 )
 def test_souffles_errors_come_in_its_own_words(ask, program, words):
     code, _, err = ask(program, "p(1)")

@@ -29,8 +29,8 @@ def view(browser, tmp_path):
     page.on("pageerror", lambda error: errors.append(error))
     page.on("request", lambda request: requests.append(request.url))
 
-    def open_page(result):
-        msoc.write(result, path)
+    def open_page(result, **shape):
+        msoc.write(result, path, **shape)
         page.goto(path.as_uri())
         return page
 
@@ -151,3 +151,36 @@ def test_only_the_rows_in_view_of_100_000_nodes_are_drawn(view):
     assert page.locator("[aria-selected=true] > .fact").bounding_box()["x"] < 700
     page.locator(".scroller").evaluate("scroller => scroller.scrollTop = scroller.scrollHeight")
     page.get_by_text("e(v49999, v50000)").wait_for()
+
+
+def test_places_sentences_bindings_and_trust(view):
+    program = '\n#[display(f"{?x} is <b>free</b>")]\nq(?x) :- p(?x), ?x > 1, ~busy(?x) .'
+    document = paths.Document({})
+    proof = document.of(document.add("q(2)", "1", document.add("p(2)")))
+    page = view(msoc.validate(msoc.Source("<i>.rls", program), proof))
+    assert (page.inner_text(".place"), page.inner_text(".sentence")) == ("<i>.rls:2", "2 is <b>free</b>")
+    assert (facts(page, ".checked"), facts(page, ".trusted")) == (["2 > 1"], ["~busy(2)"])
+    assert not page.is_visible(".bindings")
+    press(page, "b")
+    assert page.locator(".bindings:visible").inner_text() == "?x = 2"
+    press(page, "r")
+    assert page.locator("#rules pre:visible").inner_text().split() == ["<i>.rls:2", *program.split()]
+
+
+def test_hiding_a_predicate_holds_in_every_proof(view):
+    document = paths.Document({"base": paths.BASE, "top": "t(?x) :- r(?x, ?y) ."})
+    steps = {x: document.add(f"r({x}, z)", "base", document.add(f"e({x}, z)")) for x in "ab"}
+    page = view(document.of(*(document.add(f"t({x})", "top", step) for x, step in steps.items())))
+    press(page, "ArrowDown", "h")
+    assert (facts(page), page.inner_text(".aside")) == (["t(a)", "r(a, z)"], "1 row hidden")
+    press(page, "]", "ArrowDown")
+    assert facts(page) == ["t(b)", "r(b, z)"]
+    page.get_by_role("button", name="Unhide").click()
+    assert facts(page) == ["t(b)", "r(b, z)", "e(b, z)"]
+
+
+def test_origins_survive_a_cut(view):
+    page = view(explained("abcde"), depth=2)
+    assert page.inner_text("#left-out").startswith("Left out by --depth 2")
+    page.locator(".pane").last.get_by_text("r(a, d)").hover()
+    assert facts(page, ".lit", side=0) == ["r(c, d)"]
