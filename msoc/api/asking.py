@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("msoc")
 _DENIALS_WITH_NEAREST = 20
-_NAME = "the engine's answer"
 
 
 class Setting(NamedTuple):
@@ -55,14 +54,13 @@ class Inquiry:
     def answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
         with self._running(questions, self._ranged(questions)) as (engine, undo):
             matches = [self._matches(question, engine, limit) for question in questions]
-            held, proofs = engine.prove([fact for facts in matches for fact in facts])
+            held, read = engine.prove([fact for facts in matches for fact in facts])
             holds = set(held)
             denied = [it for it, facts in zip(questions, matches, strict=True) if holds.isdisjoint(facts)]
             denials = self._denials(denied, engine)
-            if denials and not (proofs and on_error):
+            if denials and not (held and on_error):
                 raise Rejected(*(diagnostic for denial in denials for diagnostic in denial.diagnostics))
-            assert proofs
-            result = keeping_going(partial(proofs.replaced, name=_NAME), undo, on_error)
+            result = keeping_going(read, undo, on_error)
             if self._setting.open_aggregates:
                 from msoc.engines.aggregates import open_aggregates
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from msoc.datalog.program import Program
@@ -27,8 +27,8 @@ class Task(NamedTuple):
 class Proved(NamedTuple):
     facts: Sequence[Atom]
     """Those that hold, in the order in which they were asked."""
-    proofs: Proofs | None
-    """One for each of them, as the engine gives it."""
+    read: Callable[[], Proofs]
+    """Gives the engine's proof of each. There must be at least one."""
 
 
 class Engine(Protocol):

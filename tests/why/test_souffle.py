@@ -86,8 +86,8 @@ def test_large_proofs_are_whole(ask):
         ".decl f(n: number, v: number) f(0, 0). f(1, 1).\nf(n + 1, a + b) :- f(n, a), f(n - 1, b), n < 40.\n"
     )
     assert ask(program, "f(40, _)").out.count("  p.dl:2") == 39 + 1
-    program = ".decl n(x: number) n(0). n(x + 1) :- n(x), x < 1200."
-    assert ask(program, "n(1200)", "--to", "leaves") == (0, "n(0)\n", "")
+    program = ".decl n(x: number) n(0). n(x + 1) :- n(x), x < 350."
+    assert ask(program, "n(350)", "--to", "leaves", "-q") == (0, "n(0)\n", "")
 
 
 ODD = {

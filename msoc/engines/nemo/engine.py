@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ from msoc.rewriting.dependencies import Dependencies, pruned
 TRACE_BYTES = 2**28
 """Nemo gives a proof as a tree, which may be exponential in its facts. Past this growth, it is stopped."""
 
+_NAME = "Nemo's answer"
 _log = logging.getLogger("msoc")
 
 
@@ -79,7 +81,7 @@ class Nemo:
             if not any(len(self._rows_of(fact)) for fact in distinct if fact not in traces):
                 held = [fact for fact in facts if fact in traces]
                 pairs = [(self._padded(fact), traces[fact]) for fact in held]
-                return Proved(held, read_traces(pairs, self.program) if held else None)
+                return Proved(held, partial(read_traces, pairs, self.program, _NAME))
         return self._prove_by_instances(facts)
 
     def _trace(self, fact: Atom) -> Trace | None:
@@ -104,7 +106,7 @@ class Nemo:
         self._session = Session(self._scratch)
         self._run(instances.program)
         held = [fact for fact in facts if len(self._rows_of(fact))]
-        return Proved(held, instances.proofs(list(map(self._padded, held)), self.table) if held else None)
+        return Proved(held, partial(instances.proofs, list(map(self._padded, held)), self.table))
 
     def _run(self, program: Program) -> None:
         _log.info("running Nemo")

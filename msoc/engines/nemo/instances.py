@@ -48,11 +48,14 @@ class Instances:
         self._numbers = {predicate: number for number, predicate in enumerate(sorted(program.derived))}
         self._steps = [(rule, self._step_atom(rule, at)) for at, rule in enumerate(program.rules)]
         # A second import of its file tells which facts of a derived predicate were given.
-        self._imports = {it: self._helper("given", it) for it in sorted(program.imported & program.derived)}
-        self.arities = {step.predicate: len(step.arguments) for _, step in self._steps}
+        self._given = {it: self._given_atom(it) for it in sorted(program.imported & program.derived)}
+        listed = (*(step for _, step in self._steps), *self._given.values())
+        self.arities = {atom.predicate: len(atom.arguments) for atom in listed}
         """Of the predicates whose tables are needed."""
-        self.arities |= {copy: arities(program)[it] or 1 for it, copy in self._imports.items()}
-        companions = (parts for rule, step in self._steps for parts in self._companions(rule, step))
+        companions = [parts for rule, step in self._steps for parts in self._companions(rule, step)]
+        for predicate, given in self._given.items():
+            body = (Atom(self._helper(role, predicate), given.arguments) for role in ("needed", "import"))
+            companions.append((given, tuple(body)))
         self.program = replace(
             program,
             rules=(*program.rules, *(Rule(f"{stem}{at}", *parts) for at, parts in enumerate(companions))),
@@ -65,8 +68,8 @@ class Instances:
         stated = set(self._original.facts)
 
         def is_given(fact: Atom) -> bool:
-            copy = self._imports.get(fact.predicate)
-            is_imported = copy and len(table(copy).rows_like(fact.arguments))
+            given = self._given.get(fact.predicate)
+            is_imported = given and len(table(given.predicate).rows_like(fact.arguments))
             return fact.predicate not in self._numbers or fact in stated or bool(is_imported)
 
         steps = list(self._listed_steps(table))
@@ -100,6 +103,10 @@ class Instances:
         variables = tuple(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
         return Atom(f"{self._stem}step{number}", variables or (PLACEHOLDER,))
 
+    def _given_atom(self, predicate: str) -> Atom:
+        variables = (Variable(f"x{at}") for at in range(arities(self._original)[predicate] or 0))
+        return Atom(self._helper("given", predicate), tuple(variables))
+
     def _companions(self, rule: Rule, step: Atom) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:
         body = [self._needed(rule.head), *(it for it in rule.body if not isinstance(aggregate_of(it), Call))]
         if len(body) <= len(rule.body):  # Another rule may give this group another value.
@@ -114,7 +121,8 @@ class Instances:
 
     def _second_imports(self) -> Iterator[Directive]:
         for line in self._original.directives:
-            if line.kind == "import" and (copy := self._imports.get(line.predicate)):
+            if line.kind == "import" and line.predicate in self._given:
+                copy = self._helper("import", line.predicate)
                 yield Directive("import", copy, f"@import {copy} :- {line.text.partition(' :- ')[2]}")
 
     def _needed(self, atom: Atom) -> Atom:

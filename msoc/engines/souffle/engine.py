@@ -18,15 +18,17 @@ from msoc.datalog.souffle.stray_bytes import decoded, encoded
 from msoc.datalog.terms import Atom
 from msoc.engines.child import EngineError
 from msoc.engines.engine import Proved, Task, unused_stem
-from msoc.engines.rounding import rounded_fact
-from msoc.engines.souffle.helpers import declarations_of, helpers_for, with_helpers
+from msoc.engines.souffle.helpers import declarations_of, helpers_for, record_columns, with_helpers
 from msoc.engines.souffle.prompt import Prompt
 from msoc.engines.table import Table
 from msoc.errors import Diagnostic
-from msoc.formats.reading import read_proofs
+from msoc.formats.reading import NamedBytes, read_proofs
 from msoc.limits import Limits
+from msoc.proofs.model import Proofs
 
-_LEAVES_OF_A_PIECE = 2000
+# Not -w, under which Soufflé takes a missing input file for an empty one.
+_FLAGS = ("-t", "explain", "--no-preprocessor", "--wno=all")
+_LEAVES_OF_A_PIECE = 100
 _DEEPEST_PIECE = 100
 _READS_STANDARD_INPUT = re.compile(r'^\.input [^\n]*\bIO\s*=\s*"?stdin', re.MULTILINE)
 
@@ -39,13 +41,12 @@ class Souffle:
         _refuse_obstacles(self._excerpt)
         self._stem = unused_stem(program)
         self._helpers = helpers_for(task.questions, program, self._stem)
-        # A proof shows a record only by its number. Derived ones follow from the rules, and these from here.
-        inputs = (self._excerpt.relations & program.imported) - program.derived
-        self._with_records = sorted(name for name in inputs if "record" in program.column_types[name])
+        self._records = record_columns(program, self._excerpt.relations, self._stem)
         # As an output, a relation is derived in full, and Soufflé does not optimise it away.
-        whole = {*task.tables, *self._with_records, *(asked - program.derived if task.magic else asked)}
+        whole = {*task.tables, *(asked - program.derived if task.magic else asked)}
         self._types = {name: declarations_of(program).columns[name] for name in sorted(whole)}
         self._types |= {helper.name("keyed"): ("symbol", *helper.types) for helper in self._helpers}
+        self._types |= {column.name: column.columns for column in self._records}
         self._keyed: dict[str, tuple[Table, list[str]]] = {}
         self._tables: dict[str, Table] = {}
         self.program = program
@@ -54,17 +55,7 @@ class Souffle:
         source = scratch / "program.dl"
         source.write_bytes(encoded("\n".join(self._lines())))
         flags = [*(["-F", str(fact_dir)] if fact_dir else []), *(["-m", "*"] if task.magic else [])]
-        command = [
-            binary,
-            "-t",
-            "explain",
-            "--no-preprocessor",
-            "-w",
-            "-D",
-            str(scratch),
-            *flags,
-            str(source),
-        ]
+        command = [binary, *_FLAGS, "-D", str(scratch), *flags, str(source)]
         self._prompt = Prompt(command, scratch, limits)
 
     def start(self) -> None:
@@ -89,21 +80,21 @@ class Souffle:
             for row in table.rows_like(fact.arguments)[:1]:
                 held.append(fact)
                 goals.append(f'{self._stem}why("{keys[row]}")')
-        if not held:
-            return Proved(held, None)
-        stated = [fact for helper in self._helpers for fact in helper.facts]
-        for table in map(self.table, self._with_records):
-            stated += map(table.fact, range(len(table)))
-        self.program = with_helpers(self._task.program, self._helpers, list(map(rounded_fact, stated)))
+        return Proved(held, partial(self._proofs, goals))
+
+    def _proofs(self, goals: Sequence[str]) -> Proofs:
+        tables = (self.table(column.name) for column in self._records)
+        records = ([table.values[it] for it in row] for table in tables for row in table.cells.tolist())
+        self.program = with_helpers(self._task.program, self._helpers, records)
         answer = rf"(?:@\w+\.)*{self._stem}answer\d+(?:\.\{{[bf]*\}})?"
         text = self._prompt.proofs(goals, answer, self._depth())
-        return Proved(held, read_proofs(text, limits=self._limits, program=self.program))
+        return read_proofs(NamedBytes("Soufflé's answer", text), limits=self._limits, program=self.program)
 
     def _lines(self) -> Iterator[str]:
         yield self._excerpt.text
         yield '#line 1 "<added by msoc>"'
         yield f".decl {self._stem}why(key: symbol) .output {self._stem}why"
-        for helper in self._helpers:
+        for helper in (*self._helpers, *self._records):
             yield from helper.lines()
         for name in self._types:
             yield f'.output {name}(IO=file, filename="{self._file(name).name}", rfc4180=true)'
@@ -127,7 +118,7 @@ class Souffle:
 
     def _parsed(self, relation: str, rows: Sequence[Sequence[str]]) -> Table:
         program = self._task.program
-        types = declarations_of(program).columns[relation]
+        types = self._types.get(relation) or declarations_of(program).columns[relation]
         readers = [partial(read_value, type_name=it, program=program, exact=True) for it in types]
         try:
             return Table.of_fields(relation, rows, readers)

@@ -15,15 +15,18 @@ sets `asked0` directs the evaluation. The tag keeps Soufflé from optimising `an
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.records import parts_of, unknown_record
 from msoc.datalog.souffle.declarations import Column, Declarations, Relation
 from msoc.datalog.souffle.goals import spell
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.engines.questions import Question
+from msoc.engines.rounding import rounded, rounded_fact
 from msoc.explaining.origins import renumbered
 from msoc.proofs.merge import merge
 from msoc.proofs.model import Explanation
@@ -73,6 +76,37 @@ class Helper:
         yield f"{self.stem}why(key) :- {self.name('keyed')}(key{variables})."
 
 
+class RecordColumn(NamedTuple):
+    """A column of given facts. A proof shows only the numbers of its records, so a relation pairs the two."""
+
+    name: str
+    relation: str
+    types: tuple[str, ...]
+    column: int
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        return "number", self.types[self.column]
+
+    def lines(self) -> Iterator[str]:
+        arguments = ", ".join("r" if at == self.column else "_" for at in range(len(self.types)))
+        yield f".decl {self.name}(n: number, r: {self.types[self.column]})"
+        yield f"{self.name}(ord(r), r) :- {self.relation}({arguments})."
+
+
+def record_columns(program: Program, relations: Set[str], stem: str) -> list[RecordColumn]:
+    """The fields of all other records follow from these, by the rules."""
+    declared = declarations_of(program)
+    given = relations & (program.imported | {fact.predicate for fact in program.facts})
+    places = (
+        (relation, declared.columns[relation], column)
+        for relation in sorted(given)
+        for column, kind in enumerate(program.column_types[relation])
+        if kind == "record"
+    )
+    return [RecordColumn(f"{stem}records{number}", *place) for number, place in enumerate(places)]
+
+
 def helpers_for(questions: Sequence[Question], program: Program, stem: str) -> list[Helper]:
     groups: defaultdict[tuple[str, tuple[int, ...]], dict[tuple[Constant, ...], None]] = defaultdict(dict)
     for question in questions:
@@ -84,8 +118,13 @@ def helpers_for(questions: Sequence[Question], program: Program, stem: str) -> l
     ]
 
 
-def with_helpers(program: Program, helpers: Sequence[Helper], facts: Sequence[Atom]) -> Program:
-    """The program under which the answers are derived. The author's rules keep their numbers."""
+def with_helpers(
+    program: Program, helpers: Sequence[Helper], records: Iterable[Sequence[Constant]]
+) -> Program:
+    """The program under which the answers are derived. The author's rules keep their numbers.
+
+    `records` are the rows of the record columns.
+    """
     declared = declarations_of(program)
     relations, primitives = dict(declared.relations), dict(program.column_types)
     for helper in helpers:
@@ -93,12 +132,16 @@ def with_helpers(program: Program, helpers: Sequence[Helper], facts: Sequence[At
             columns = tuple(Column(f"c{at}", it) for at, it in enumerate(types))
             relations[name] = Relation(columns, frozenset(), relations[helper.relation].span)
             primitives[name] = tuple(declared.primitive(it) or "symbol" for it in types)
+    numbered = {
+        (len(parts_of(record) or ()), unknown_record(int(number.text))): rounded(record)
+        for number, record in records
+    }
     return replace(
         program,
         rules=(*program.rules, *(helper.rule for helper in helpers)),
-        facts=(*program.facts, *facts),
+        facts=(*program.facts, *(rounded_fact(fact) for helper in helpers for fact in helper.facts)),
         column_types=primitives,
-        declarations=replace(declared, relations=relations),
+        declarations=replace(declared, relations=relations, numbered_records=numbered),
     )
 
 

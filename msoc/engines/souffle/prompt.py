@@ -88,13 +88,13 @@ class Prompt:
             closing = b"]\n" + top[1] + b"}"  # indented like the step's first line
             tree = tree[top.start() : tree.index(closing, top.end())] + closing
             cuts |= dict.fromkeys(_CUT.findall(tree))
-            yield b'{ "proof":\n' + tree + (b"}\n" if number else _RULES + rules)
+            yield b'{ "proof":\n' + tree + (b"\n}\n" if number else _RULES + rules)
         self._ask(b"setdepth %d" % depth, "explaining")
         for cut in (pending := list(cuts)):
             tree, _ = self._tree(cut)
             pending += (new := dict.fromkeys(it for it in _CUT.findall(tree) if it not in cuts))
             cuts |= new
-            yield cut + b'\n{ "proof":\n' + tree + b"}\n"
+            yield cut + b'\n{ "proof":\n' + tree + b"\n}\n"
 
     def _tree(self, command: bytes) -> tuple[bytes, bytes]:
         """Every answer ends with the list of all rules."""
