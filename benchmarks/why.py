@@ -1,4 +1,4 @@
-"""`msoc.why` beside a script that has Nemo derive and trace the same facts, and does nothing with the traces."""
+"""`msoc.why` beside a script that only has Nemo derive and trace the same facts."""
 
 from __future__ import annotations
 

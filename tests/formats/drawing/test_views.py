@@ -69,7 +69,8 @@ def test_names_are_relative_to_the_base():
 
 
 def test_souffles_spelling():
-    program = ".type P = [s: symbol, f: float] .decl p(s: symbol, f: float) .decl q(r: P)\nq([s, f * (f + 1)]) :- p(s, f)."
+    program = ".type P = [s: symbol, f: float] .decl p(s: symbol, f: float) .decl q(r: P)\n"
+    program += "q([s, f * (f + 1)]) :- p(s, f)."
     half, product = (f'"{it}"^^<http://www.w3.org/2001/XMLSchema#double>' for it in (0.5, 0.75))
     proof = step(program, f'q(["a\\"b", {product}])', "1", f'p("a\\"b", {half})', name="p.dl")
     assert tree(proof, bindings=True).splitlines()[:3] == [
