@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from msoc.api.inputs import ProofLike, read_under, require_one_of
 from msoc.api.keep_going import OnError, keeping_going
 from msoc.api.specs import ENGINES, Engine, SpecLike, compile, load_specs
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.errors import InputError, LimitError
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.spec.core import Spec
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from msoc.runtime.evaluator import Evaluator
 
 
+_MOST_REASONS = 3
 _WITHOUT_UNFOLDING = "`msoc explain ORIGINAL PROOF` needs no spec and never unfolds a proof"
 
 
@@ -30,6 +32,7 @@ def run(
     origins: bool = False,
     jobs: int = 1,
     limits: Limits = DEFAULT_LIMITS,
+    options: EngineOptions = NO_OPTIONS,
     on_error: OnError = None,
 ) -> Explanation:
     """Validate proofs under the spec's source program, and turn them into proofs under its target.
@@ -42,13 +45,19 @@ def run(
     if jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
     stages: Sequence[Spec | Evaluator] = (
-        load_specs(spec) if engine == "reference" else compile(spec, limits=limits)._evaluators
+        load_specs(spec, options=options)
+        if engine == "reference"
+        else compile(spec, limits=limits, options=options)._evaluators
     )
-    return keeping_going(
-        lambda: read_under(_spec_of(stages[0]).source, proof, limits),
-        lambda proofs: _in_stages(stages, proofs, limits, jobs=jobs, origins=origins, check=check),
-        on_error,
-    )
+
+    from msoc.kernels.threads import allowing_threads
+
+    with allowing_threads(jobs):
+        return keeping_going(
+            lambda: read_under(_spec_of(stages[0]).source, proof, limits),
+            lambda proofs: _in_stages(stages, proofs, limits, jobs=jobs, origins=origins, check=check),
+            on_error,
+        )
 
 
 def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limits, **how: Any) -> Explanation:
@@ -70,12 +79,19 @@ def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limit
         except LimitError as error:
             if not (isinstance(error, UnfoldingTooLarge) or isinstance(stage, Spec)):
                 raise
-            hinted = (replace(each, notes=(*each.notes, _WITHOUT_UNFOLDING)) for each in error.diagnostics)
-            raise LimitError(*hinted) from None
+            hints = *_why_unfolded(stage, limits), _WITHOUT_UNFOLDING
+            raise LimitError(*(replace(it, notes=(*it.notes, *hints)) for it in error.diagnostics)) from None
         explanation = latest if explanation is None else in_turn(explanation, renumbered, latest)
         proofs = latest.output
     assert explanation is not None
     return explanation
+
+
+def _why_unfolded(stage: Spec | Evaluator, limits: Limits) -> list[str]:
+    from msoc.compiler.sharing import reasons_to_unfold
+
+    reasons = [] if isinstance(stage, Spec) else reasons_to_unfold(stage.spec, limits)
+    return [f"the spec unfolds it because of {it.span}: {it.message}" for it in reasons[:_MOST_REASONS]]
 
 
 def _spec_of(stage: Spec | Evaluator) -> Spec:

@@ -48,7 +48,9 @@ class Forest(SharedForest):
     """Nothing is shared, and the trees stand one after another in preorder."""
 
     nodes: int
-    """How many of the vertices are nodes."""
+    """At most so many of the vertices are nodes."""
+    cut_from: tuple[Trees, Ints] | None = None
+    """If subtrees that hold no answer are left out: the shared forest, and the vertex there of each here."""
 
     def proof_of(self, vertex: int) -> int:
         return int(self.numbers[np.searchsorted(self.trees.start, vertex, "right") - 1])

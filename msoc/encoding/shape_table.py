@@ -49,8 +49,8 @@ class ShapeArrays(NamedTuple):
 class ShapeTable:
     """Only ever appends, so arrays that were handed out stay right."""
 
-    def __init__(self, alphabet: Alphabet, room: int) -> None:
-        self.room = room
+    def __init__(self, alphabet: Alphabet, room: int, with_constants: bool) -> None:
+        self.room, self._with_constants = room, with_constants
         self.known = 0
         pattern, constants, start = np.zeros((3, room + 1), np.int32)
         entries = np.empty((4 * room, 3), np.int32)
@@ -83,6 +83,8 @@ class ShapeTable:
         self.known += 1
 
     def _shape(self, kind: int, children: list[Pattern]) -> Shape:
+        if not self._with_constants:
+            return Shape((), (), ((),) * len(children))
         if kind == TOP:
             return self._alphabet.top(children[0])
         if kind == len(self._alphabet.forms):  # a database fact that no rule uses, as a proof of its own

@@ -58,11 +58,14 @@ class _Dag(NamedTuple):
 
 
 class Encoder:
-    """Measures proofs of one program, and keeps the shapes that it meets for the next batch."""
+    """Measures proofs of one program, and keeps the shapes that it meets for the next batch.
 
-    def __init__(self, alphabet: Alphabet) -> None:
-        self.alphabet = alphabet
-        self._table = ShapeTable(alphabet, 256)
+    Automata that never ask about a constant do as well on trees without constants and links.
+    """
+
+    def __init__(self, alphabet: Alphabet, *, with_constants: bool = True) -> None:
+        self.alphabet, self._with_constants = alphabet, with_constants
+        self._table = ShapeTable(alphabet, 256, with_constants)
         self._lock = threading.Lock()
 
     def measure(self, proofs: Proofs, limits: Limits, more_symbols: Iterable[Constant] = ()) -> Unfolding:
@@ -90,7 +93,7 @@ class Encoder:
 
     def _find_shapes(self, dag: _Dag, room: int) -> ShapeTable:
         if room > self._table.room:
-            self._table = ShapeTable(self.alphabet, room)
+            self._table = ShapeTable(self.alphabet, room, self._with_constants)
         table, key = self._table, np.empty(self.alphabet.program.max_body + 2, np.int32)
         latest, node = np.zeros(len(self.alphabet.forms) + 2, np.int32), 0
         while (node := _measure(dag, table.arrays, table.known, key, latest, node)) < len(dag.below):
@@ -108,6 +111,11 @@ class Unfolding:
     _dag: _Dag
     _shapes: ShapeArrays
     _letters: Letters
+
+    @property
+    def edges(self) -> int:
+        """Of the DAG, with one above each root."""
+        return len(self.proofs.children) + len(self.proofs)
 
     def vertices(self, numbers: Ints) -> int:
         """Of these proofs' trees together. It is too low where `too_large` finds one."""
@@ -133,8 +141,6 @@ class Unfolding:
 
     def parts(self, numbers: Ints) -> Iterator[Ints]:
         """These proofs in runs that start within `PART_SIZE` vertices of each other."""
-        if error := self.too_large(numbers):
-            raise error
         if len(numbers) == 1:
             yield numbers
             return
@@ -147,6 +153,8 @@ class Unfolding:
             first = last
 
     def forest(self, numbers: Ints) -> Forest:
+        if error := self.too_large(numbers):
+            raise error
         tops = self._dag.below[self.proofs.node_count + numbers]
         _, vertices, nodes = tops.sum(axis=0, dtype=np.int64).tolist()
         label, left, right, item = np.empty((4, vertices), np.int32)

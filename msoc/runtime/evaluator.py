@@ -20,6 +20,7 @@ from msoc.kernels.threads import Mapper, threads
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.batch import select
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
+from msoc.runtime.answers.machine import TooManyStates
 from msoc.runtime.interpreter import Interpreter, TooManyTuples
 from msoc.runtime.output.assembly import Target
 from msoc.runtime.output.graph import Layout
@@ -80,7 +81,7 @@ class Evaluator:
             )
         unfolding = self._encoder.measure(proofs, limits, self._target.layout.constants)
         derived = (root_rules != NO_RULE).nonzero()[0].astype(np.int32)
-        pieces = self._pieces(unfolding, derived, limits, jobs, origins)
+        pieces = self._pieces(unfolding, derived, jobs, origins)
         if len(derived) < len(proofs) or not len(derived):
             pieces = chain(pieces, [self._database_facts(unfolding.proofs, origins)])
         joined = join(pieces)
@@ -89,13 +90,11 @@ class Evaluator:
             if check:
                 check_output(output, proofs)
         except InvalidNode as error:
-            self._explain_failure(unfolding, error.proof, limits)
+            self._explain_failure(unfolding, error.proof)
             raise
         return Explanation(proofs, output, "spec", joined.origins_under(renumbered))
 
-    def _pieces(
-        self, unfolding: Unfolding, numbers: Ints, limits: Limits, jobs: int, origins: bool
-    ) -> Iterator[Piece]:
+    def _pieces(self, unfolding: Unfolding, numbers: Ints, jobs: int, origins: bool) -> Iterator[Piece]:
         if draft := self._shared_draft(unfolding, numbers):
             yield Piece(draft.completed(), numbers, draft.origins() if origins else None).merged()
             return
@@ -103,8 +102,8 @@ class Evaluator:
 
         def pieces_of(part: Ints, each: Mapper = map) -> list[Piece]:
             try:
-                draft = self._interpreter.draft(unfolding.forest(part), limits, each)
-            except TooManyTuples:
+                draft = self._interpreter.draft(unfolding, part, each)
+            except (TooManyTuples, TooManyStates):  # these limits are for one proof
                 if len(part) == 1:
                     raise
                 return [piece for half in np.array_split(part, 2) for piece in pieces_of(half, each)]
@@ -123,16 +122,16 @@ class Evaluator:
         """The output from the DAG itself, if the spec allows that and the proofs share enough."""
         if self._target.layout.dimension > 1 or not len(numbers):
             return None
-        vertices, edges = unfolding.vertices(numbers), len(unfolding.proofs.children) + len(numbers)
+        vertices = unfolding.vertices(numbers)
         if unfolding.too_large(numbers):
             most_unfolded = unfolding.limits.max_nodes * len(numbers)
-        elif vertices > _WORTH_SHARING * edges:
+        elif vertices > _WORTH_SHARING * unfolding.edges:
             most_unfolded = int(vertices / _SLOWER_WHEN_SHARED)
         else:
             return None
         from msoc.runtime.shared.variants import MustUnfold
 
-        with suppress(MustUnfold):
+        with suppress(MustUnfold, TooManyStates):
             return self._shared_interpreter.draft(unfolding.shared(numbers), most_unfolded)
         return None
 
@@ -151,13 +150,11 @@ class Evaluator:
             facts, numbers, np.column_stack([facts.roots, proofs.roots[numbers]]) if origins else None
         ).merged()
 
-    def _explain_failure(self, unfolding: Unfolding, proof: int, limits: Limits) -> None:
+    def _explain_failure(self, unfolding: Unfolding, proof: int) -> None:
         """Do one proof again, unmerged, where each node can be traced to its clauses."""
         given = select(unfolding.proofs, [proof])
         numbers = np.array([proof], np.int32)
-        draft = self._shared_draft(unfolding, numbers) or self._interpreter.draft(
-            unfolding.forest(*unfolding.parts(numbers)), limits
-        )
+        draft = self._shared_draft(unfolding, numbers) or self._interpreter.draft(unfolding, numbers)
         try:
             output, renumbered = validate_with_map(draft.completed(), self.spec.target)
         except InvalidNode as error:

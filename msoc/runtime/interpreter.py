@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.encoding.forest import Forest
+from msoc.encoding.unfolding import Unfolding
 from msoc.errors import Diagnostic, LimitError, Span
 from msoc.kernels.jit import Ints
 from msoc.kernels.threads import Mapper
 from msoc.limits import Limits
 from msoc.runtime.answers.circuit import TAG
-from msoc.runtime.answers.passes import Finder
+from msoc.runtime.answers.passes import Finder, forest_for
 from msoc.runtime.output.assembly import Target
 from msoc.runtime.output.blame import TreeBlame, no_root
 from msoc.runtime.output.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Values, new_graph, record
@@ -43,8 +44,9 @@ class Interpreter:
         self._actions = [self._layout.action_rows(search) for search in tables.searches]
         self._has_root_clauses = bool(faults.root_clauses(self._spec))
 
-    def draft(self, forest: Forest, limits: Limits, each: Mapper = map) -> Draft:
-        tuples = self._count_tuples(forest, limits)
+    def draft(self, unfolding: Unfolding, numbers: Ints, each: Mapper = map) -> Draft:
+        forest = forest_for([*self._finders, *self._domains], unfolding, numbers)
+        tuples = self._count_tuples(forest, unfolding.limits)
         values = self._layout.values(forest.proofs, forest.trees.item)
         blame = self._graph(forest, values, tuples, each if forest.size > _WORTH_THREADS else map)
         return assembled(self._target, blame, self._roots(blame), values)

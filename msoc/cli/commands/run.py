@@ -8,6 +8,7 @@ from functools import partial
 from msoc.api.run import run
 from msoc.api.specs import compile, load_specs
 from msoc.cli import flags
+from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.files import Files
 from msoc.cli.help import Help
 
@@ -35,11 +36,12 @@ def declare(command: ArgumentParser) -> None:
         help="do not compare the output's roots and leaves with the input's",
     )
     command.add_argument("--scheduler", metavar="ADDRESS", help="spread the files over this Dask cluster")
+    add_engine_options(command)
     flags.add_limits(command)
 
 
 def execute(arguments: Namespace) -> int:
-    loaded = load_specs(arguments.spec)
+    loaded = load_specs(arguments.spec, options=options_of(arguments))
     files = Files.of(arguments, each_its_own=arguments.scheduler is not None)
     limits = files.limits
     # A cluster's workers compile for themselves, but a spec's errors are told here, and once.

@@ -39,7 +39,7 @@ KEPT_LEFT, KEPT_RIGHT, TAKEN, GIVEN, FIRST, COPIES, END = range(7)
 OF_LEFT, OF_RIGHT, HERE, INTO, PLUS = range(5)
 NOTHING = ~0
 
-_ACCEPTING = -1
+ACCEPTING = -1
 """In place of a kept set, at the top of a tree."""
 
 
@@ -63,12 +63,10 @@ def descend(
 ) -> tuple[int, int]:
     """Return how many vertices have work, and how much. `busy` lists them, and `step_at` gets their plans."""
     for tree in range(len(trees.start) - 1):
-        kept[trees.start[tree]] = _ACCEPTING
+        kept[trees.start[tree]] = ACCEPTING
     count = total = 0
     for vertex in range(len(trees.label)):
-        plan = intern_triple(plans.known, step_at[vertex], kept[vertex], 0)
-        if plans.known.cells[plan, VALUE] < 0:
-            _make_plan(machine, steps, plans, plan)
+        plan = plan_for(machine, steps, plans, step_at[vertex], kept[vertex])
         kept[trees.left[vertex]] = plans.rows[plan, KEPT_LEFT]
         kept[trees.right[vertex]] = plans.rows[plan, KEPT_RIGHT]
         work = plans.known.cells[plan, VALUE]
@@ -76,6 +74,14 @@ def descend(
         count += work > 0
         total += work
     return count, total
+
+
+@inlined
+def plan_for(machine: Machine, steps: Steps, plans: Plans, step: int, kept: int) -> int:
+    plan = intern_triple(plans.known, step, kept, 0)
+    if plans.known.cells[plan, VALUE] < 0:
+        _make_plan(machine, steps, plans, plan)
+    return plan
 
 
 @subroutine
@@ -157,7 +163,7 @@ def _all_variables(machine: Machine) -> int:
 
 @subroutine
 def _is_kept(machine: Machine, steps: Steps, kept: int, state: int) -> bool:
-    if kept == _ACCEPTING:
+    if kept == ACCEPTING:
         return machine.accepting[state]
     found = False
     for member in row_at(steps.sets, kept):
@@ -169,7 +175,7 @@ def _is_kept(machine: Machine, steps: Steps, kept: int, state: int) -> bool:
 def _register(machine: Machine, steps: Steps, kept: int, state: int) -> int:
     """How many partial states of the set come before this one."""
     count = 0
-    if kept != _ACCEPTING:
+    if kept != ACCEPTING:
         for member in row_at(steps.sets, kept):
             count += member < state and 0 < steps.placed[member] < _all_variables(machine)
     return count

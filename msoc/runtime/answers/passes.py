@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from msoc.encoding.forest import Forest
+from msoc.encoding.forest import Forest, Trees
 from msoc.encoding.shape_table import Letters
+from msoc.encoding.unfolding import Unfolding
 from msoc.kernels.interning import with_room
+from msoc.kernels.jit import Ints
 from msoc.runtime.answers.ascent import Ascent
 from msoc.runtime.answers.circuit import Answers, build_answers
 from msoc.runtime.answers.descent import Plans, descend, new_plans
-from msoc.runtime.answers.machine import Machine
+from msoc.runtime.answers.machine import LazyMachine, Machine
+from msoc.runtime.answers.narrowing import Copies, needed_part, split_by_kept, uncopied
+
+_Result = TypeVar("_Result")
 
 _LEAST_ROOM, _MOST_ROOM_KEPT = 1 << 11, 1 << 17
+_WORTH_NARROWING = 64
+"""Vertices of the trees for each edge of the DAG, for one automaton."""
 
 
 class _Memo(NamedTuple):
@@ -26,33 +35,65 @@ class _Memo(NamedTuple):
 class Finder:
     """Runs one automaton, and remembers the steps that it works out for the next forest."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine | LazyMachine) -> None:
         self.machine = machine
         self._idle: list[_Memo] = []
         """A thread takes one out while it uses it."""
 
     def answers(self, forest: Forest) -> Answers:
-        trees, kept = forest.trees, self._take(forest.letters)
-        sets, step_at, busy = np.empty((3, forest.size + 1), np.int32)
+        whole, source = forest.cut_from or (forest.trees, None)
 
-        def plan(room: int) -> tuple[_Memo, int, int]:
-            memo = kept if kept and kept.room == room else self._new_memo(forest.letters, room)
+        def later_passes(memo: _Memo, sets: Ints, step_at: Ints) -> Answers:
+            if source is not None:
+                sets, step_at = np.empty(forest.size + 1, np.int32), step_at[source]
+            machine, busy = memo.ascent.machine, np.empty(forest.size, np.int32)
+            count, work = descend(machine, forest.trees, memo.ascent.steps, memo.plans, sets, step_at, busy)
+            return build_answers(machine, memo.plans, busy[:count], step_at, work)
+
+        return self._after_ascent(forest.letters, whole, later_passes)
+
+    def split(self, letters: Letters, copies: Copies) -> Copies:
+        return self._after_ascent(
+            letters,
+            copies.trees,
+            lambda memo, _, step_at: split_by_kept(copies, memo.ascent, memo.plans, step_at),
+        )
+
+    def _after_ascent(
+        self, letters: Letters, trees: Trees, then: Callable[[_Memo, Ints, Ints], _Result]
+    ) -> _Result:
+        kept = self._take(letters)
+        sets, step_at = np.empty((2, len(trees.label) + 1), np.int32)
+
+        def attempt(room: int) -> _Result:
+            memo = kept if kept and kept.room == room else self._new_memo(letters, room)
             memo.ascent.run(trees.label, trees.left, trees.right, sets, step_at)
-            machine, steps = memo.ascent.machine, memo.ascent.steps
-            return memo, *descend(machine, trees, steps, memo.plans, sets, step_at, busy)
+            result = then(memo, sets, step_at)
+            if room <= _MOST_ROOM_KEPT:
+                self._idle.append(memo)
+            return result
 
-        memo, count, work = with_room(plan, kept.room if kept else _LEAST_ROOM)
-        answers = build_answers(memo.ascent.machine, memo.plans, busy[:count], step_at, work)
-        if memo.room <= _MOST_ROOM_KEPT:
-            self._idle.append(memo)
-        return answers
+        return with_room(attempt, kept.room if kept else _LEAST_ROOM)
 
     def _take(self, letters: Letters) -> _Memo | None:
-        try:
-            memo = self._idle.pop()
-        except IndexError:
-            return None
-        return memo if memo.ascent.letters is letters else None
+        with suppress(IndexError):
+            if (memo := self._idle.pop()).ascent.letters is letters:
+                return memo
+        return None
 
     def _new_memo(self, letters: Letters, room: int) -> _Memo:
         return _Memo(room, Ascent(self.machine, letters, room), new_plans(room))
+
+
+def forest_for(finders: Iterable[Finder], unfolding: Unfolding, numbers: Ints) -> Forest:
+    """These proofs unfolded or, if they share much, only as far as the answers of these finders lie."""
+    error = unfolding.too_large(numbers)
+    if not error and unfolding.vertices(numbers) <= _WORTH_NARROWING * unfolding.edges:
+        return unfolding.forest(numbers)
+    shared = unfolding.shared(numbers)
+    copies = uncopied(shared)
+    for finder in finders:
+        copies = finder.split(shared.letters, copies)
+    if narrowed := needed_part(shared, copies, unfolding.limits.max_nodes):
+        return narrowed
+    return unfolding.forest(numbers)

@@ -56,9 +56,9 @@ class SharedInterpreter:
             try:
                 walk_from_roots(tables, variants, values, walk)
             except Full:
-                if walk.counts[CLIMBS] and room > most:
+                if walk.counts[CLIMBS] and room >= most:
                     raise MustUnfold from None
-                room *= 4
+                room = min(4 * room, most) if walk.counts[CLIMBS] else 4 * room
             else:
                 if walk.counts[CLIMBS] and walk.counts[OCCURRENCES] > most:
                     raise MustUnfold
