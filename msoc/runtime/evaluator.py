@@ -172,7 +172,10 @@ class Evaluator:
                     int(output.child_start.searchsorted(np.argmax(output.children == holder), "right")) - 1
                 )
             node = draft.order[np.argmax(renumbered == holder)]
-            raise draft.blame.foreign_leaf(node, show_literal(output.fact(error.node))) from None
+            blame = (
+                draft.blame.foreign_leaf if output.rule[error.node] == NO_RULE else draft.blame.foreign_step
+            )
+            raise blame(node, show_literal(output.fact(error.node))) from None
 
 
 def _label(clause: Clause) -> str:

@@ -103,6 +103,9 @@ class Blame(ABC):
         clause = self._giver(node, RULE) or (self._child(*uses[0])[1] if uses else self._giver(node, ROOT))
         return self._at(node, faults.foreign_leaf, fact, clause)
 
+    def foreign_step(self, node: int, fact: str) -> SpecFault:
+        return self._at(node, faults.foreign_step, self._giver(node, RULE), fact)
+
     def wrong_root(self, node: int, expected: str, found: str) -> SpecFault:
         return self._at(
             node, faults.wrong_root, expected=expected, found=found, clause=self._root_clause(node)

@@ -62,6 +62,9 @@ class Draft:
         rule = self._rule(node)
         assert rule
         binding, dialect = self._binding(node, rule), self.blame.layout.spec.target.dialect
+        for index, term in enumerate(rule.head.arguments, 1):
+            if term in rule.existentials and not binding[term].text.startswith("_:"):
+                return self.blame.wrong_argument(self.order[node], index, "a null", binding[term].text)
         for literal in rule.body:
             instance = _instance(literal, binding)
             undefined = any(isinstance(term, Variable) for term in instance.arguments)
