@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from msoc.api.keep_going import OnError, keeping_going
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom
-from msoc.engines.engine import Engine, Task
+from msoc.engines.engine import Engine, Task, TreeTooLarge
 from msoc.engines.questions import Question
 from msoc.engines.rounding import rounded_fact
 from msoc.engines.table import Table
@@ -52,6 +52,15 @@ class Inquiry:
         self._setting, self._program = setting, setting.program
 
     def answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
+        try:
+            return self._answer(questions, limit, on_error)
+        except TreeTooLarge:
+            if not self._setting.magic:
+                raise
+        _log.warning("under magic sets this proof is too large, so the engine runs again without them")
+        return Inquiry(self._setting._replace(magic=False)).answer(questions, limit, on_error)
+
+    def _answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
         with self._running(questions, self._ranged(questions)) as (engine, undo):
             matches = [self._matches(question, engine, limit) for question in questions]
             held, read = engine.prove([fact for facts in matches for fact in facts])

@@ -9,9 +9,14 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
 from msoc.engines.questions import Question, arities
 from msoc.engines.table import Table
+from msoc.errors import LimitError
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Proofs
+
+
+class TreeTooLarge(LimitError):
+    """The engine can give a proof only unfolded, and it is too large for that."""
 
 
 class Task(NamedTuple):

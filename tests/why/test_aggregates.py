@@ -38,7 +38,7 @@ def opened(outcome):
 @pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
 def test_the_facts_are_listed_below_the_aggregate(why, way):
     program = SALES + "total(?r, #sum(?n, ?who)) :- sale(?r, ?who, ?n), ~left(?who) ."
-    assert "(trusted)\n\nRules" in why("p.rls", program, "total(north, 10)", *way).out
+    assert "└─ 10 = #sum(?n, ?who)  (trusted)\n\nRules" in why("p.rls", program, "total(north, 10)", *way).out
     assert (
         "  (checked against 2 facts)\n   ├─ sale(north, ann, 5)\n   └─ sale(north, bob, 5)\n\nRules"
         in why("p.rls", program, "total(north, 10)", "--open-aggregates", *way).out

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from msoc.engines.souffle import prompt
+
 HERE = Path(__file__).parent
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="Soufflé is absent")
 WAYS = pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
@@ -196,3 +198,18 @@ def test_without_souffle_the_message_says_how_to_get_it(why, monkeypatch):
 def test_input_from_the_terminal_is_refused(why, script):
     code, _, err = why("p.dl", ".decl p(x: number) .input p(IO=stdin)", "p(1)", "--souffle", script("false"))
     assert (code, "standard input" in err) == (2, True)
+
+
+def test_magic_sets_on_a_deep_proof_and_on_one_that_is_too_large(ask, monkeypatch):
+    program = PATHS + "".join(f'edge("{at}", "{at + 1}").' for at in range(40))
+    whole = ask(program, 'path("0", "40")', "--magic", "--to", "leaves")
+    assert (len(whole.out.splitlines()), "runs again" in whole.err) == (40, False)
+    monkeypatch.setattr(prompt, "_LARGEST_PIECE", 0)
+    again = ask(program, 'path("0", "40")', "--magic", "--to", "leaves")
+    assert (again.out, "runs again without them" in again.err) == (whole.out, True)
+
+
+def test_a_cut_at_a_relation_that_the_prompt_cannot_name(ask):
+    program = ".decl even, odd?(x: number) even(0). odd?(x + 1) :- even(x). even(x + 1) :- odd?(x), x < 250."
+    for fact in ("even(250)", "odd?(249)"):
+        assert ask(program, fact, "--to", "leaves").out == "even(0)\n"

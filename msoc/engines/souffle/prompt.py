@@ -2,27 +2,34 @@
 
 Soufflé prints a proof as a tree, so a shared subproof is printed for each use. A proof is therefore cut at a
 small depth. Each cut has a label, which equal subproofs share, and each label is asked for once.
+
+The prompt cannot name the relations that Soufflé itself made, such as `+disconnected0` or, under magic sets,
+nearly all. A piece that is cut at one of them is asked for again, and deeper.
 """
 
 from __future__ import annotations
 
 import logging
+import math
 import os
 import re
 import shutil
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from msoc.engines.child import Child, EngineError, engine_error
+from msoc.engines.engine import TreeTooLarge
 from msoc.errors import Diagnostic, LimitError
 from msoc.limits import Limits
 
 # Soufflé shows no prompt on a pipe. Its complaint about this command ends each answer.
 _END_COMMAND, _END = b"setdepth end\n", b"<end> is not a valid depth\n"
-_RULES = b',"rules": [\n'
+_START, _RULES = b'{ "proof":\n', b',"rules": [\n'
 _CUT = re.compile(rb'^\t*\{ "axiom": "(subproof [^"\n]*\(\d+\))"\}', re.MULTILINE)
+_NAMED_CUT = re.compile(rb"subproof [\w.-]+\(\d+\)")
+_LARGEST_PIECE = 2**23
 _HELPER_STEPS = 4
 """At most so many lie above an answer."""
 
@@ -64,45 +71,45 @@ class Prompt:
 
     def proofs(self, goals: Sequence[str], answer: str, depth: int) -> bytes:
         """Each goal's proof from the first step whose relation matches `answer`, and then the subproofs."""
-        pieces, size = [], 0
-        for piece in self._pieces(
-            goals, re.compile(rf'^(\t*)\{{ "premises": "{answer}\('.encode(), re.M), depth
-        ):
-            pieces.append(piece)
-            if (size := size + len(piece)) > self._limits.max_bytes:
-                raise LimitError(
-                    f"Soufflé's proofs have over {self._limits.max_bytes:,} bytes, the limit of --max-bytes"
-                )
-        return b"".join(pieces)
-
-    def _pieces(self, goals: Sequence[str], answer: re.Pattern[bytes], depth: int) -> Iterator[bytes]:
-        cuts: dict[bytes, None] = {}
-        self._ask(b"setdepth %d" % (depth + _HELPER_STEPS), "explaining")
+        top = re.compile(rf'^(\t*)\{{ "premises": "{answer}\('.encode(), re.MULTILINE)
+        text, cuts = bytearray(), dict[bytes, None]()
         for number, goal in enumerate(goals):
             logging.getLogger("msoc").info("explaining fact %d of %d", number + 1, len(goals))
-            tree, rules = self._tree(f"explain {goal}".encode())
-            if not (top := answer.search(tree)):
-                raise engine_error(
-                    "Soufflé derived a fact, but does not explain it", tree.decode(errors="replace")
-                )
-            closing = b"]\n" + top[1] + b"}"  # indented like the step's first line
-            tree = tree[top.start() : tree.index(closing, top.end())] + closing
+            tree, rules = self._piece(f"explain {goal}".encode(), depth + _HELPER_STEPS, top)
             cuts |= dict.fromkeys(_CUT.findall(tree))
-            yield b'{ "proof":\n' + tree + (b"\n}\n" if number else _RULES + rules)
-        self._ask(b"setdepth %d" % depth, "explaining")
+            self._append(text, _START + tree + (b"\n}\n" if number else _RULES + rules))
         for cut in (pending := list(cuts)):
-            tree, _ = self._tree(cut)
+            tree, _ = self._piece(cut, depth)
             pending += (new := dict.fromkeys(it for it in _CUT.findall(tree) if it not in cuts))
             cuts |= new
-            yield cut + b'\n{ "proof":\n' + tree + b"\n}\n"
+            self._append(text, cut + b"\n" + _START + tree + b"\n}\n")
+        return bytes(text)
 
-    def _tree(self, command: bytes) -> tuple[bytes, bytes]:
-        """Every answer ends with the list of all rules."""
-        text = self._ask(command, "explaining")
-        tree, found, rules = text.partition(b'{ "proof":\n')[2].rpartition(_RULES)
-        if not found:
-            raise engine_error("Soufflé gave no proof", text.decode(errors="replace"))
-        return tree, rules
+    def _append(self, text: bytearray, piece: bytes) -> None:
+        text += piece
+        if len(text) > (most := self._limits.max_bytes):
+            raise LimitError(f"Soufflé's proofs have over {most:,} bytes, the limit of --max-bytes")
+
+    def _piece(self, command: bytes, depth: int, top: re.Pattern[bytes] | None = None) -> tuple[bytes, bytes]:
+        """A tree that is deep enough for all its cuts to have names, and the list of rules.
+
+        Each try goes as much deeper as should make the tree about four times as large.
+        """
+        size = step = 0
+        while True:
+            text = self._ask(b"setdepth %d\n%b" % (depth, command), "explaining")
+            tree, found, rules = text.partition(_START)[2].rpartition(_RULES)
+            if not found or (top and not (tree := _subtree(tree, top))):
+                raise engine_error(
+                    "Soufflé derived a fact, but gives no proof", text.decode(errors="replace")
+                )
+            if all(map(_NAMED_CUT.fullmatch, _CUT.findall(tree))):
+                return tree, rules
+            if len(tree) > _LARGEST_PIECE:
+                raise TreeTooLarge("Soufflé gives this proof only as a tree, which is too large")
+            growth = math.log(len(tree) / size) / step if 0 < size < len(tree) else math.inf
+            size, step = len(tree), max(1, min(depth, int(math.log(4) / growth)))
+            depth += step
 
     def _ask(self, command: bytes, doing: str) -> bytes:
         self._child.send(command + b"\n" + _END_COMMAND)
@@ -112,3 +119,11 @@ class Prompt:
                 raise self._child.failure(doing)
             answer += chunk
         return bytes(answer[: -len(_END)])
+
+
+def _subtree(tree: bytes, top: re.Pattern[bytes]) -> bytes:
+    """From the first step that matches, if any."""
+    if not (step := top.search(tree)):
+        return b""
+    closing = b"]\n" + step[1] + b"}"  # indented like the step's first line
+    return tree[step.start() : tree.index(closing, step.end())] + closing

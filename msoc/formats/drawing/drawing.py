@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from msoc.datalog.builtins import sentence
+from msoc.datalog.matching import rule_key
 from msoc.datalog.notation import NemoTrace
 from msoc.datalog.terms import Constant, Variable
 from msoc.formats.drawing.opened import Range, ranges_of
@@ -43,11 +44,12 @@ class Drawing(Outline):
         return "; ".join(remarks)
 
     def sentence(self, node: int) -> str:
-        """The rule's `#[display(…)]`, filled in."""
+        """The rule's `#[display(…)]`, filled in; or else what Nemo's trace displayed for this step."""
         if self.rule[node] == NO_RULE or not self.proofs.program:
             return ""
         if (rule := self.program.rules[self.rule[node]]).display is None:
-            return ""
+            told = self.proofs.sentences
+            return printable(told.get((self.literal(node), rule_key(rule)), "")) if told else ""
         binding = {variable: self.symbols[value] for variable, value in self.values(node).items()}
         return printable(sentence(rule, binding) or "")
 
@@ -84,7 +86,7 @@ class Drawing(Outline):
             return ""
         pending, missing = list(self.cut), set[int]()
         while pending:
-            new = set(self.premises[pending.pop()]).difference(missing).difference(self.depth)
+            new = set(self.below(pending.pop())).difference(missing).difference(self.depth)
             missing |= new
             pending += new
         steps = sum(self.rule[node] != NO_RULE for node in missing)

@@ -9,8 +9,21 @@ from functools import cached_property
 from itertools import pairwise
 
 from msoc.datalog.builtins import is_trusted
+from msoc.datalog.literals import aggregate_of, is_aggregate, rebuilt, with_operands
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Constant, Literal, Variable, fill, form_of
+from msoc.datalog.terms import (
+    Atom,
+    Call,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    Wildcard,
+    fill,
+    form_of,
+    substitute_in,
+)
 from msoc.errors import suggestion
 from msoc.formats.drawing.opened import Place, Range
 from msoc.formats.drawing.rules import used_rules
@@ -29,7 +42,7 @@ class Kind(StrEnum):
 
 
 class Outline:
-    """The nodes of the proofs keep their numbers, and the matches of opened aggregates come after them.
+    """The nodes of the proofs keep their numbers, and those that are added for aggregates come after them.
 
     A node's form is a tuple of literals, since a match may have several facts. Of a subproof that the view
     leaves out, the nodes are still there, but not among the `shown`.
@@ -47,14 +60,21 @@ class Outline:
         self.args = _rows(proofs.args.tolist(), proofs.arg_start.tolist())
         self.premises = _rows(proofs.children.tolist(), proofs.child_start.tolist())
         self.opened: dict[int, Range] = {}
-        self._open(ranges)
+        self._own_children: dict[int, list[int]] = {}
+        self._added_kinds: list[Kind] = []
+        self._ties: dict[Variable, int] = {}
+        self._add_aggregates(ranges)
         self.cut: dict[int, str] = {}
         """For each node whose subproof is left out, why."""
         self.depth = self._depths()
         """The least depth of each node that is shown."""
 
     def children(self, node: int) -> list[int]:
-        return [] if node in self.cut else self.premises[node]
+        return [] if node in self.cut else self.below(node)
+
+    def below(self, node: int) -> list[int]:
+        """The children, even where they are cut off."""
+        return self._own_children.get(node) or self.premises[node]
 
     @cached_property
     def shown(self) -> list[int]:
@@ -66,10 +86,8 @@ class Outline:
     def kind(self, node: int) -> Kind:
         if self.rule[node] != NO_RULE:
             return Kind.STEP
-        if node in self.opened:
-            return Kind.CHECKED if self.opened[node].is_checked else Kind.TRUSTED
         if node >= self.proofs.node_count:
-            return Kind.RANGED
+            return self._added_kinds[node - self.proofs.node_count]
         if isinstance(self.forms[self.form[node]][0], Atom):
             return Kind.DATABASE
         is_checked = self.proofs.program and not is_trusted(self.literal(node), self.program.dialect)
@@ -100,18 +118,40 @@ class Outline:
             if isinstance(term, Variable)
         }
 
-    def _open(self, ranges: Mapping[Place, Range]) -> None:
-        """Gives each step a leaf of its own for its aggregate, with the matches as children."""
-        rules = {self.program.rule_index[place.rule] for place in ranges}
-        for step in [node for node, rule in enumerate(self.rule) if rule in rules] if rules else ():
-            name, fact = self.program.rules[self.rule[step]].name, self.literal(step)
-            for position, child in enumerate(self.premises[step]):
-                if found := ranges.get(Place(name, fact, leaf := self.literal(child))):
-                    matches = [self._add(facts, []) for facts in found.first if facts]
-                    self.premises[step][position] = own = self._add((leaf,), matches)
-                    self.opened[own] = found
+    def _add_aggregates(self, ranges: Mapping[Place, Range]) -> None:
+        """Gives a step a leaf of its own for each aggregate, with the matches as its children if it is open."""
+        rules = self.program.rules
+        aggregating = {
+            number: positions
+            for number in set(self.rule) - {NO_RULE}
+            if rules and (positions := [at for at, it in enumerate(rules[number].body) if aggregate_of(it)])
+        }
+        for step in [node for node, rule in enumerate(self.rule) if rule in aggregating]:
+            rule, fact = rules[self.rule[step]], self.literal(step)
+            children = self._own_children[step] = list(self.premises[step])
+            for position in aggregating[self.rule[step]]:
+                leaf = self.literal(children[position])
+                found = ranges.get(Place(rule.name, fact, leaf))
+                matches = [self._add(it, Kind.RANGED, []) for it in found.first if it] if found else []
+                kind = Kind.CHECKED if found and found.is_checked else Kind.TRUSTED
+                children[position] = self._add((self._as_written(leaf, rule.body[position]),), kind, matches)
+                if found:
+                    self.opened[children[position]] = found
 
-    def _add(self, literals: tuple[Literal, ...], premises: list[int]) -> int:
+    def _as_written(self, leaf: Literal, literal: Literal) -> Literal:
+        """`13 = #sum(?n)` for Nemo's `13 = #sum(4)`, whose 4 is only from the one match that it shows."""
+        if not isinstance(written := aggregate_of(literal), Call):
+            return leaf
+
+        def named(term: Term) -> Expression:
+            if isinstance(term, Constant):
+                return term
+            return Wildcard(self._ties.setdefault(term, len(self._ties) + 1), term.name)
+
+        shown = substitute_in(written, named)
+        return with_operands(leaf, lambda side: rebuilt(side, lambda it: shown if is_aggregate(it) else it))
+
+    def _add(self, literals: tuple[Literal, ...], kind: Kind, premises: list[int]) -> int:
         values = [term for literal in literals for term in literal.arguments if isinstance(term, Constant)]
         if (form := tuple(map(form_of, literals))) not in self.forms:
             self.forms.append(form)
@@ -120,6 +160,7 @@ class Outline:
         self.symbols += values
         self.rule.append(NO_RULE)
         self.premises.append(premises)
+        self._added_kinds.append(kind)
         return len(self.form) - 1
 
     def _depths(self) -> dict[int, int]:
@@ -138,7 +179,7 @@ class Outline:
             elif depth[node] == self.view.depth:
                 self.cut[node] = f"left out below depth {self.view.depth}"
             else:
-                for child in self.premises[node]:
+                for child in self.below(node):
                     if child not in depth:
                         depth[child] = depth[node] + 1
                         queue.append(child)

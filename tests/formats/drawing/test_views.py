@@ -146,3 +146,16 @@ def test_a_view_asks_for_text_and_no_other_format_ignores_it(tmp_path, capsys):
     assert main(["show", str(file), "--bindings", "--to", "graphml"]) == 2
     with pytest.raises(msoc.InputError, match="at least 0"):
         msoc.show(file, depth=-1)
+
+
+def test_a_trace_brings_its_own_sentences():
+    inference = {
+        "rule": paths.BASE,
+        "ruleDisplay": "a is next to b",
+        "conclusion": "r(a, b)",
+        "premises": ["e(a, b)"],
+    }
+    leaf = {"rule": "Asserted", "conclusion": "e(a, b)", "premises": []}
+    assert "│  “a is next to b”\n" in msoc.show(
+        {"finalConclusion": ["r(a, b)"], "inferences": [inference, leaf]}
+    )
