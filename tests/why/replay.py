@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 END = "setdepth end\n"
@@ -37,9 +38,8 @@ def record(recording, outputs, real):
 
 
 def commands():
-    for line in sys.stdin:
-        assert next(sys.stdin) == END
-        yield line.rstrip("\n")
+    while lines := list(takewhile(END.__ne__, sys.stdin)):
+        yield "".join(lines).rstrip("\n")
 
 
 if __name__ == "__main__":

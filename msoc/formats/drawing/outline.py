@@ -119,7 +119,7 @@ class Outline:
         }
 
     def _add_aggregates(self, ranges: Mapping[Place, Range]) -> None:
-        """Gives a step a leaf of its own for each aggregate, with the matches as its children if it is open."""
+        """Gives a step its own leaf for each aggregate. An open one has its matches as children."""
         rules = self.program.rules
         aggregating = {
             number: positions
