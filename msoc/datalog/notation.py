@@ -34,7 +34,7 @@ from msoc.datalog.terms import (
     Variable,
     Wildcard,
 )
-from msoc.datalog.values import NIL, Iri, Single, Text, Typed, digits, known_value
+from msoc.datalog.values import LONG, NIL, XSD, Iri, Single, Text, Typed, digits, known_value
 
 NEMO_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
@@ -135,6 +135,8 @@ class NemoProgram(NemoTrace):
                 return f"{self._string(content)}^^<{datatype}>"
             case bool():
                 return str(value).lower()
+            case int() if value not in LONG:  # bare, it would be a double
+                return f'"{value}"^^<{XSD}unsignedLong>'
             case float() if math.isfinite(value):
                 numeral = digits(value)
                 return numeral + ".0" * ("." not in numeral) + "f" * isinstance(value, Single)

@@ -52,7 +52,7 @@ def show_rule(rule: Rule, dialect: Dialect = Dialect.NEMO, *, alone: bool = Fals
     written, own = as_written(rule)
     if alone or dialect is Dialect.SOUFFLE:
         written = WrittenRule((written.heads[own],), written.body)
-    return _RULES[dialect].rule(_for_nemo(written) if dialect is Dialect.NEMO else _with_named_ties(written))
+    return _RULES[dialect].rule(_for_nemo(written) if dialect is Dialect.NEMO else with_named_ties(written))
 
 
 def show_program(program: Program) -> str:
@@ -94,7 +94,7 @@ def _statements(rules: tuple[Rule, ...]) -> Iterator[tuple[str, WrittenRule, Exp
 
 def _for_nemo(rule: WrittenRule) -> WrittenRule:
     """With new names for the variables that Nemo would not read, such as `@abdul0`."""
-    named = _with_named_ties(rule).body
+    named = with_named_ties(rule).body
     rule = replace(rule, body=tuple(chain.from_iterable(map(_with_filters_outside, rule.body, named))))
     variables = _variables(rule)
     fresh = fresh_variables("u", variables)
@@ -125,7 +125,7 @@ def _filters(literal: WrittenAtom | Builtin, atom: WrittenAtom) -> bool:
     return isinstance(literal, Comparison) and set() < local <= set(atom.operands) - {Wildcard()}
 
 
-def _with_named_ties(rule: WrittenRule) -> WrittenRule:
+def with_named_ties(rule: WrittenRule) -> WrittenRule:
     """Each literal numbers its ties from 1, but a variable's scope is the rule."""
     taken = _variables(rule)
     fresh = fresh_variables("u", taken)

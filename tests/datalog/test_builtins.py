@@ -65,9 +65,9 @@ def test_functions_agree_with_the_real_nemo(function):
         ('REGEX("abc", "^a[b-d]+$")', True),
         ('STRSTARTS("abc", "b")', False),
         ('MD5("a") = "b"', None),
-        ('STRLEN("🇩🇪") = 1', None),
-        (f'REGEX("{"a" * 50}!", "(a+)+$")', None),
-        (f'REGEX("{"a" * 50}!", "a*a*a*a*a*a*a*a*$")', None),
+        ('STRLEN("🇩🇪") = 1', True),
+        (f'REGEX("{"a" * 50}!", "(a+)+$")', False),
+        (f'REGEX("{"a" * 50}!", "a*a*a*a*a*a*a*a*$")', True),
     ],
 )
 def test_nemo_comparisons(text, verdict):

@@ -6,7 +6,7 @@ from msoc.datalog.load import parse_constant, parse_fact
 from msoc.datalog.printing import show_literal, show_program
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Constant
-from msoc.datalog.values import Iri, Single, Text, Typed, constant_of, value_of
+from msoc.datalog.values import Iri, Single, Text, Typed, constant_of, unsigned_zero, value_of
 from msoc.errors import InputError
 from tests.datalog.examples import XSD, nemo
 
@@ -38,8 +38,8 @@ texts = st.text(st.sampled_from(list('ab"\\,;()<>{}%. \n\tü世')), max_size=6)
 values = st.one_of(
     st.booleans(),
     st.integers(-(2**63), 2**63 - 1),
-    st.floats(allow_nan=False, allow_infinity=False),
-    st.floats(allow_nan=False, allow_infinity=False, width=32).map(Single),
+    st.floats(allow_nan=False, allow_infinity=False).map(unsigned_zero),
+    st.floats(allow_nan=False, allow_infinity=False, width=32).map(Single).map(unsigned_zero),
     st.builds(Text, texts),
     st.builds(Text, st.text("ab,) ", max_size=4), st.just("en")),
     st.builds(Iri, st.text('ab1-:/(), "ü', max_size=6) | st.sampled_from(["true", "max"])),

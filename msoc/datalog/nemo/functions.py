@@ -289,7 +289,7 @@ _FUNCTIONS: dict[str, _Function] = {
     "STR": lambda value: Text(_lexical(value)),
     "fullStr": lambda value: Text(_full_text(value)),
     "DATATYPE": lambda value: Iri(_datatype(value)),
-    "isInteger": lambda value: type(value) is int,
+    "isInteger": lambda value: type(value) is int and value in LONG,
     "isFloat": lambda value: type(value) is Single,
     "isDouble": lambda value: type(value) is float,
     "isNumeric": lambda value: isinstance(value, float) or (type(value) is int and value in LONG),
