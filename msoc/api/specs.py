@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Engine: TypeAlias = Literal["automata", "reference"]
 ENGINES = ("automata", "reference")
+STAGES = ("formulas", "automata")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,15 @@ def compile(
     from msoc.compiler.cache import compile_spec
 
     return CompiledSpec(tuple(compile_spec(each, limits) for each in specs))
+
+
+def stage_text(specs: tuple[Spec, ...], stage: str, limits: Limits) -> str:
+    """What the compiler makes of each spec at one of its `STAGES`."""
+    from msoc.compiler.automaton_drawing import dot_lines
+    from msoc.compiler.formula_listing import formula_lines
+
+    lines = formula_lines if stage == "formulas" else dot_lines
+    return "".join(f"{line}\n" for spec in specs for line in lines(spec, limits))
 
 
 def only_spec(specs: tuple[Spec, ...], taker: str) -> Spec:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Sequence
 from enum import Enum
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from msoc.automata.automaton import Automaton, TooLarge
@@ -90,6 +90,11 @@ class Atoms:
         """`arg(x, d)` on the first two tracks. The next ones spell the index at x."""
         index = Field(self.track(2).first, self.alphabet.arity.bit_length())
         return self._argument(atom, index, tracks)
+
+    @cached_property
+    def arities(self) -> list[int]:
+        """Of the fact at each kind of node."""
+        return [len(form.arguments) for form in self.alphabet.forms]
 
     def track(self, number: int) -> Field:
         return Field(self.alphabet.bits + number)

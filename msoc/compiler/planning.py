@@ -48,10 +48,10 @@ _Part = Relation | _Deferred
 
 
 class Planner:
-    def __init__(self, alphabet: Alphabet, limits: Limits) -> None:
+    def __init__(self, alphabet: Alphabet, limits: Limits, few_states: int = FEW_STATES) -> None:
         self.alphabet = alphabet
         self._max_states = limits.max_states
-        few = Limits(max_states=min(FEW_STATES, limits.max_states))
+        few = Limits(max_states=min(few_states, limits.max_states))
         self._translator = Translator(alphabet, few, thorough=False)
         self._thorough_translator = Translator(alphabet, limits)
         self.algebra = self._translator.algebra
@@ -67,7 +67,7 @@ class Planner:
     def plan(self, formula: Formula, variables: Sequence[Var]) -> Automaton | Join:
         """The same or, failing that, a join whose bound variables are these, the last one first."""
         if self._max_states <= FEW_STATES:
-            return self._translator.automaton(formula, variables)
+            return self._thorough_translator.automaton(formula, variables)
         scope = scope_of(variables)
         tracks = list(scope.values())
         try:

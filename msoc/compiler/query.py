@@ -22,6 +22,8 @@ from msoc.spec.answers import Answer
 from msoc.spec.core import And, IsRoot, Query, Spec, Var
 
 _ROOT = Var("the root")
+_FEW_STATES = 32
+"""Unlike a spec, a query is compiled on every call, so less is spent on building automata whole."""
 
 
 def answers(spec: Spec, proofs: Proofs, query: Query, limits: Limits = DEFAULT_LIMITS) -> list[Answer]:
@@ -51,7 +53,7 @@ def stream(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator
 
 
 def machine_for(query: Query, alphabet: Alphabet, limits: Limits) -> Machine | LazyMachine:
-    planner = Planner(alphabet, limits)
+    planner = Planner(alphabet, limits, _FEW_STATES)
     if query.variables:
         return planner.machine(query.formula, query.variables)
     # A sentence has no variable to place, so it is given one.

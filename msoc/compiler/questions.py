@@ -14,6 +14,8 @@ from msoc.runtime.tables import answer_variables
 from msoc.spec import core
 from msoc.spec.core import And, ArgClause, ChildClause, Clause, Component, Formula, Macro, Spec, Use, Var
 
+_TRUE = core.Truth(True)
+
 
 class Question(NamedTuple):
     """Many clauses differ only in `rules`, so these stand apart, and the rest is translated once."""
@@ -60,12 +62,9 @@ class Questions:
         if isinstance(clause, ChildClause):
             ends.append((clause.component, clause.arguments))
         domains = (Use(self._domains[name], arguments, span=clause.span) for name, arguments in ends)
-        parts = [
-            *_conjuncts(clause.condition),
-            *(use for use in domains if use.macro.body != core.Truth(True)),
-        ]
+        parts = [*_conjuncts(clause.condition), *(use for use in domains if use.macro.body != _TRUE)]
         test = next((it for it in parts if isinstance(it, core.HasRule) and it.node == variables[0]), None)
-        rest = And(tuple(part for part in parts if part is not test), span=clause.span)
+        rest = And(tuple(part for part in parts if part not in (test, _TRUE)), span=clause.span)
         return Question(variables, test.rules if test else None, rest)
 
     def _by_position(self, question: Question, component: Component) -> Question:

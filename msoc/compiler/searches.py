@@ -90,9 +90,8 @@ def _selection(atoms: Atoms, family: Family, width: int, tag: Field, first_tag: 
     """Tests a letter: the first variable has the tag of a member that fits, and a holder has its argument."""
     alphabet, last = atoms.alphabet, atoms.track(width - 1)
     always, by_kind = _tags_by_kind(family.members, first_tag)
-    too_short = {
-        kind for kind, form in enumerate(alphabet.forms) if len(form.arguments) < (family.position or 0)
-    }
+    arities = atoms.arities if family.position else []
+    too_short = {kind for kind, arity in enumerate(arities) if arity < (family.position or 0)}
 
     @cache
     def test(tags: tuple[int, ...], is_too_short: bool) -> Decision:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import zlib
+from base64 import b64decode, b64encode
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,9 @@ from msoc.kernels.jit import Flags, Ints
 from msoc.runtime.answers.machine import LazyMachine, Machine
 from msoc.runtime.tables import Search, Tables
 from msoc.spec.core import Spec
+
+_CELL = "<i4"
+"""A module may be written on one machine and run on another."""
 
 
 def key_of(spec: Spec) -> str:
@@ -79,7 +83,7 @@ class _Packer:
 
     def machine(self, machine: Machine | LazyMachine) -> list[Any]:
         if isinstance(machine, Machine):
-            return ["whole", _lists(machine), *machine[3:]]
+            return ["whole", _texts(machine), *machine[3:]]
         tags = machine.tag_bits, machine.tags, list(machine.tags_by_kind.items())
         return ["on demand", self._number(machine.join), machine.max_states, *tags]
 
@@ -92,7 +96,7 @@ class _Packer:
     def _plain(self, expression: Expression) -> list[Any]:
         match expression:
             case Whole(automaton, label_bits, elements):
-                return ["whole", _lists(automaton), automaton.sinks, label_bits, elements]
+                return ["whole", _texts(automaton), automaton.sinks, label_bits, elements]
             case Argument(index, links, local_slots, span):
                 return ["argument", index, links, local_slots, span and (span.start, span.end)]
         assert isinstance(expression, Join)
@@ -126,11 +130,11 @@ class _Unpacker:
         return Join(operands, free, tuple(Bound(*it) for it in bound), place and Span(self._text, *place))
 
 
-def _lists(tables: Automaton | Machine) -> list[Any]:
-    return [tables.transitions.tolist(), tables.nodes.tolist(), tables.accepting.tolist()]
+def _texts(tables: Automaton | Machine) -> list[str]:
+    arrays = tables.transitions, tables.nodes, tables.accepting
+    return [b64encode(array.astype(_CELL).tobytes()).decode() for array in arrays]
 
 
-def _arrays(
-    transitions: list[int], nodes: list[list[int]], accepting: list[bool]
-) -> tuple[Ints, Ints, Flags]:
-    return np.array(transitions, np.int32), np.array(nodes, np.int32).reshape(-1, 3), np.array(accepting)
+def _arrays(*texts: str) -> tuple[Ints, Ints, Flags]:
+    transitions, nodes, accepting = (np.frombuffer(b64decode(text), _CELL).astype(np.int32) for text in texts)
+    return transitions, nodes.reshape(-1, 3), accepting != 0

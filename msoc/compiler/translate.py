@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from math import comb
 
 from msoc.automata.automaton import Automaton, TooLarge
 from msoc.compiler.normalise import (
@@ -99,6 +100,7 @@ class Translator:
         parts, chosen = [], []
         for part in conjuncts(formula.body):
             if isinstance(atom := part.origin, core.Arg) and atom.index is None and not part.negated:
+                self._refuse_any_argument_if_hopeless()
                 levels = range(bound[-1].level + 1, bound[-1].level + 1 + self.alphabet.arity.bit_length())
                 index = [Track(level, Sort.NODE, is_set=True) for level in levels]
                 chosen.append(
@@ -137,12 +139,22 @@ class Translator:
 
     def _atom(self, atom: core.Atomic, arguments: tuple[Track, ...]) -> Relation:
         if isinstance(atom, core.Arg) and atom.index is None:
+            self._refuse_any_argument_if_hopeless()
             indices = range(1, self.alphabet.arity + 1)
             return self.algebra.disjoin(
                 self._atom(replace(atom, index=index), arguments) for index in indices
             )
         automaton = self.algebra.atoms.build(atom, [track.level for track in arguments])
         return Relation(automaton, tuple(sorted(set(arguments))), follows_links=isinstance(atom, core.Arg))
+
+    def _refuse_any_argument_if_hopeless(self) -> None:
+        """`arg(x, d)` needs a state for each set of slots. Counting their pairs is quicker than trying."""
+        if (
+            not self._thorough
+            and self.alphabet.arity > 1
+            and comb(len(self.alphabet.slots), 2) > self._max_states
+        ):
+            raise TooLarge
 
     @contextmanager
     def _blaming(self, span: Span | None) -> Iterator[None]:
