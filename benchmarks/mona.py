@@ -12,10 +12,11 @@ from pathlib import Path
 from benchmarks.measuring import SPECS, Row, Setting, require, seconds
 from msoc.automata.define import Field
 from msoc.compiler.clauses import build_tables
+from msoc.compiler.planning import Planner
+from msoc.compiler.questions import Questions
 from msoc.datalog.terms import Atom
 from msoc.encoding.alphabet import Alphabet
 from msoc.limits import DEFAULT_LIMITS
-from msoc.runtime.tables import answer_variables
 from msoc.spec import core
 from msoc.spec.core import Formula, Sort, Spec, Var
 from msoc.spec.load import load_spec
@@ -28,8 +29,12 @@ pred child(var1 c, var1 p) = ex1 first: first = p.0 & later(first, c);
 
 
 def automata(setting: Setting) -> Iterator[Row]:
-    """A clause that MONA does not finish counts for msoc alone."""
-    file = setting.scratch / "clause.mona"
+    """MONA runs once for each clause, and the time that it takes on an empty formula is taken off each run.
+
+    A clause that MONA does not finish counts for msoc alone.
+    """
+    file, empty = setting.scratch / "clause.mona", setting.scratch / "empty.mona"
+    empty.write_text("m2l-tree;\ntrue;\n")
     for path in sorted(SPECS.glob("*.mso")):
         spec, theirs = load_spec(path), []
         sizes = [size for each in build_tables(spec, DEFAULT_LIMITS).states for size in each]
@@ -37,7 +42,7 @@ def automata(setting: Setting) -> Iterator[Row]:
             file.write_text(text)
             with suppress(subprocess.TimeoutExpired):
                 require(("unsatisfiable" in _mona(file)) == (states == 1), "the same clauses can hold")
-                theirs.append(seconds(partial(_mona, file), 3))
+                theirs.append(seconds(partial(_mona, file), 9) - seconds(partial(_mona, empty), 9))
         ours = seconds(partial(build_tables, spec, DEFAULT_LIMITS))
         peer = "MONA" if len(theirs) == len(sizes) else f"MONA on the {len(theirs)} that it finishes"
         yield Row(f"the {len(sizes)} automata of `{path.name}`", peer, ours, sum(theirs), at_most=10)
@@ -54,22 +59,20 @@ class _Printer:
         self._fresh = count()
 
     def programs(self) -> Iterator[str]:
-        """One for each clause, conjoined with its domains."""
-        components = {component.name: component for component in self._spec.components}
+        """One for each clause, with the very formula that msoc's automata get."""
+        questions = Questions(self._spec, Planner(self._alphabet, DEFAULT_LIMITS))
         prelude = _PRELUDE.format(bits=", ".join(f"B{bit}" for bit in range(self._alphabet.bits)))
         for component in self._spec.components:
-            for clause in component.clauses:
-                names = {v: f"v{next(self._fresh)}" for v in answer_variables(component, clause)}
+            for question in questions.of(component):
+                names = {variable: f"v{next(self._fresh)}" for variable in question.variables}
                 parts = [self._sorted(variable, name) for variable, name in names.items()]
-                parts += [self._formula(clause.condition, names), self._formula(component.domain, names)]
-                if isinstance(clause, core.ChildClause):
-                    child = components[clause.component]
-                    pairs = zip(child.variables, clause.arguments, strict=True)
-                    parts.append(self._formula(child.domain, {own: names[given] for own, given in pairs}))
+                parts.append(self._formula(question.formula, names))
                 yield f"{prelude}var1 {', '.join(names.values())};\n{' & '.join(parts)};\n"
 
     def _formula(self, formula: Formula, names: Mapping[Var, str]) -> str:
         match formula:
+            case core.And(()):
+                return "true"
             case core.Not(body):
                 return f"~{self._formula(body, names)}"
             case core.And(parts) | core.Or(parts):
@@ -113,6 +116,8 @@ class _Printer:
                 return f"{names[upper]}.0 <= {names[lower]}" + (
                     "" if strict else f" | {names[upper]} = {names[lower]}"
                 )
+            case core.Equal(left, right) if not left.is_set:
+                return f"{names[left]} = {names[right]}"
             case core.Member(element, members):
                 return f"{names[element]} in {names[members]}"
         raise NotImplementedError(f"no shipped spec has {atom}")

@@ -27,7 +27,7 @@ def dot_lines(spec: Spec, limits: Limits) -> Iterator[str]:
     planner = Planner(Alphabet(spec.source), limits)
     questions = Questions(spec, planner)
     yield f"digraph {_quoted(spec.text.name)} {{"
-    yield "  // An edge marked (p, q) is taken at a vertex with the state p below it, and q after it in its list."
+    yield "  // (p, q) on an edge: the vertex has the state p below it, and q after it in its list."
     yield "  rankdir=LR;"
     for component in spec.components:
         for number, (clause, question) in enumerate(
