@@ -134,7 +134,7 @@ class Atoms:
         alphabet, remembered = self.alphabet, {slot: slot for slot in self.alphabet.slots}
         if isinstance(atom, BlurredArg):
             others = [slot for value, slot in alphabet.constant_slot.items() if value not in atom.named]
-            remembered |= dict.fromkeys(others, others[0])
+            remembered |= dict.fromkeys(others, min(others, default=0))
         if len(set(remembered.values())) > self._max_states:
             raise TooLarge
 

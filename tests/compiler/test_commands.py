@@ -1,0 +1,84 @@
+"""`compile --emit`, and how `query` prints."""
+
+import json
+import re
+import shutil
+import subprocess
+from itertools import islice
+
+import pytest
+
+import msoc
+from benchmarks import workloads
+from msoc.api.query import stream_answers
+from msoc.cli.main import main
+from msoc.datalog.options import NO_OPTIONS
+from msoc.encoding import unfolding
+from tests import paths
+from tests.compiler.test_on_demand import LEVELS, journeys
+
+ODD_NAMES = r"""#[name("say \"hi\" \\ <b>")] p(?x) :- q(?x, "a\"b") ."""
+
+
+def emitted(capfd, tmp_path, text, stage):
+    (tmp_path / "s.mso").write_text(text)
+    assert main(["compile", str(tmp_path / "s.mso"), "--emit", stage]) == 0
+    return capfd.readouterr().out
+
+
+def test_formulas_have_their_domains_and_their_quantifiers_pushed_in(capfd, tmp_path):
+    rules = paths.program_text(paths.BUSHY)
+    text = f"""source {{ {rules} }} target {{ {rules} }}
+    component main(x) if rule(x) {{
+      child 1 = main(c) if exists y. child[1](c, x) and y < c;
+      arg 1 = d if exists y. child[2](y, x) and arg[2](y, d);
+    }}"""
+    assert emitted(capfd, tmp_path, text, "formulas").splitlines()[1:] == [
+        "def Domain_main(x) := rule[base, step](x);",
+        "main(x): child 1 = main(c) if child[1](c, x) and (exists y. y < c) and Domain_main(x) and Domain_main(c);",
+        "main(x): arg 1 = argument 2 of d' if (exists y. child[2](y, x) and y = d') and Domain_main(x);",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ((paths.SPECS / "filter.mso").read_text(), "node: rule base, x is here"),
+        ((paths.SPECS / "projection.mso").read_text(), "constant: it is slot 1, d is here"),
+        (LEVELS.text, "(on demand)"),
+        (
+            f"source {{ {ODD_NAMES} }} target {{ {ODD_NAMES} }} component main(x) {{ rule * if rule[*](x); }}",
+            'rule say "hi" \\ <b>, x is here',
+        ),
+    ],
+    ids=["rules", "arguments", "on demand", "odd names"],
+)
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+def test_graphviz_draws_the_automata(capfd, tmp_path, text, expected):
+    graph = emitted(capfd, tmp_path, text, "automata")
+    drawn = subprocess.run(["dot", "-Tjson"], input=graph, capture_output=True, text=True, check=True).stdout
+    assert any(expected in json.loads(it) for it in re.findall(r'"text": (".*")', drawn))
+
+
+def test_the_first_answers_come_before_later_proofs_are_looked_at(monkeypatch):
+    monkeypatch.setattr(unfolding, "PART_SIZE", 10)
+    limits = msoc.Limits(max_tuples=10)
+    answers = stream_answers(LEVELS, journeys("rfrr", "r" * 50), "rule(x)", "automata", NO_OPTIONS, limits)
+    assert [answer.proof for answer in islice(answers, 5)] == [0] * 5
+    with pytest.raises(msoc.LimitError, match="on proof 1"):
+        next(answers)
+
+
+def test_a_deep_proofs_paths_are_spelt_only_when_asked_for():
+    proof = workloads.paths(20_000, "left-deep")  # All its paths together take over a gigabyte.
+    answers = stream_answers(paths.TO_LINEAR, proof, "x = x", "automata", NO_OPTIONS, msoc.Limits())
+    assert [answer.values["x"] for answer in islice(answers, 3)] == ["/", "/1", "/1/1"]
+
+
+def test_answers_sort_as_text_with_ten_children():
+    rule = f"wide: p() :- {', '.join(f'e{number}()' for number in range(11))} ."
+    spec = msoc.Source("w.mso", f"source {{ {rule} }} target {{ }}")
+    nodes = [{"fact": f"e{number}()"} for number in range(11)]
+    root = {"fact": "p()", "rule": "wide", "children": list(range(11))}
+    found = msoc.query(spec, {"msoc": 1, "nodes": [*nodes, root], "roots": [11]}, "leaf(x)")
+    assert [answer.values["x"] for answer in found] == sorted(f"/{index}" for index in range(1, 12))
