@@ -119,8 +119,8 @@ def _without_unused(trace: dict[str, Any], goals: list[str]) -> dict[str, Any]:
     return {"finalConclusion": goals, "inferences": [inferences[fact] for fact in used]}
 
 
-def points_to_proofs(number: int) -> dict[str, Any]:
-    """Random proofs under `points_to.dl`, of up to about 30 levels. Each number starts with the same ones."""
+def points_to_proofs(number: int, depth: int = 30) -> dict[str, Any]:
+    """Random proofs under `points_to.dl`, of up to about `depth` levels."""
     rng, names = random.Random(0), count()
     nodes: list[dict[str, Any]] = []
 
@@ -145,7 +145,7 @@ def points_to_proofs(number: int) -> dict[str, Any]:
         return node(fact, "3", node(f"load({variable}, {base}, {field})"), to_owner, heap)
 
     targets = (f'"o{next(names)}"' for _ in range(number))
-    roots = [node(f"leaks({it})", "5", points_to('"sent"', it, rng.randint(2, 30))) for it in targets]
+    roots = [node(f"leaks({it})", "5", points_to('"sent"', it, rng.randint(2, depth))) for it in targets]
     return {"msoc": 1, "nodes": nodes, "roots": roots}
 
 

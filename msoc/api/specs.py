@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from msoc.api.inputs import PathName
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
-from msoc.errors import InputError, Source
+from msoc.errors import Diagnostic, InputError, Source
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.spec.core import Spec
 from msoc.text import normalised
@@ -89,6 +89,13 @@ def stage_text(specs: tuple[Spec, ...], stage: str, limits: Limits) -> str:
 
     lines = formula_lines if stage == "formulas" else dot_lines
     return "".join(f"{line}\n" for spec in specs for line in lines(spec, limits))
+
+
+def reasons_to_unfold(specs: tuple[Spec, ...], limits: Limits) -> list[Diagnostic]:
+    """The clauses that can make a run unfold a shared proof into a tree."""
+    from msoc.compiler import sharing
+
+    return [reason for spec in specs for reason in sharing.reasons_to_unfold(spec, limits)]
 
 
 def only_spec(specs: tuple[Spec, ...], taker: str) -> Spec:

@@ -11,13 +11,12 @@ from msoc.automata.automaton import Automaton
 from msoc.automata.on_demand.join import Join
 from msoc.compiler.atoms import Atoms
 from msoc.compiler.planning import Planner
-from msoc.compiler.questions import Question, Questions
+from msoc.compiler.questions import Question, Questions, sees_constants
 from msoc.compiler.searches import Family, Member, search_on_demand, whole_searches
-from msoc.compiler.translate import Translator, scope_of
 from msoc.encoding.alphabet import Alphabet
 from msoc.limits import Limits
-from msoc.runtime.tables import ON_DEMAND, Tables, answer_variables
-from msoc.spec.core import ChildClause, Clause, Component, Spec
+from msoc.runtime.tables import ON_DEMAND, Tables
+from msoc.spec.core import Spec
 
 
 def build_tables(spec: Spec, limits: Limits) -> Tables:
@@ -38,7 +37,11 @@ def build_tables(spec: Spec, limits: Limits) -> Tables:
         tuple(states[owner, number] for number in range(len(component.clauses)))
         for owner, component in enumerate(spec.components)
     )
-    return Tables((*whole_searches(planner.algebra.atoms, families), *searches), domains, sizes)
+    formulas = [*(question.rest for question in alike), *(component.domain for component in spec.components)]
+    needs_constants = sees_constants(formulas, (it for question in alike for it in question.variables))
+    return Tables(
+        (*whole_searches(planner.algebra.atoms, families), *searches), domains, sizes, needs_constants
+    )
 
 
 def _alike_but_for_rules(spec: Spec, planner: Planner) -> dict[Question, list[Member]]:
@@ -65,18 +68,3 @@ def _sizes(
         if key not in known:
             known[key] = product.filtered(shared, atoms.first_among(kinds)).states
         yield clause, known[key]
-
-
-def clause_automaton(
-    translator: Translator, component: Component, clause: Clause, components: dict[str, Component]
-) -> Automaton:
-    """The clause's condition, conjoined with the domains of both its ends."""
-    scope = scope_of(answer_variables(component, clause))
-    parts = [translator.relation(clause.condition, scope), translator.relation(component.domain, scope)]
-    if isinstance(clause, ChildClause):
-        child = components[clause.component]
-        child_scope = {
-            own: scope[given] for own, given in zip(child.variables, clause.arguments, strict=True)
-        }
-        parts.append(translator.relation(child.domain, child_scope))
-    return translator.conjunction(parts, list(scope.values()), clause.span)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from msoc.compiler.planning import Planner
+from msoc.compiler.questions import sees_constants
 from msoc.encoding.alphabet import Alphabet
 from msoc.encoding.forest import Forest
 from msoc.encoding.unfolding import Encoder
@@ -15,7 +16,7 @@ from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.runtime.answers.circuit import Answers
 from msoc.runtime.answers.machine import LazyMachine, Machine, TooManyStates
-from msoc.runtime.answers.passes import Finder
+from msoc.runtime.answers.passes import Finder, forest_for
 from msoc.runtime.interpreter import TooManyTuples, too_many_tuples
 from msoc.runtime.listing import listed
 from msoc.spec.answers import Answer
@@ -34,14 +35,15 @@ def stream(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator
     """In order, each part of the batch as soon as it is done. `proofs` are validated against the source."""
     lone_facts = proofs.roots[proofs.rule[proofs.roots] == NO_RULE]
     alphabet = Alphabet(spec.source, [proofs.forms[form] for form in set(proofs.form[lone_facts].tolist())])
-    unfolding = Encoder(alphabet).measure(proofs, limits)
+    encoder = Encoder(alphabet, with_constants=sees_constants([query.formula], query.variables))
+    unfolding = encoder.measure(proofs, limits)
     finder = Finder(machine_for(query, alphabet, limits))
     parts = list(unfolding.parts(np.arange(len(proofs), dtype=np.int32)))[::-1]
     while parts:
         part = parts.pop()
         logging.getLogger("msoc").info("answered on %d of %d proofs", part[0], len(proofs))
-        forest = unfolding.forest(part)
         try:
+            forest = forest_for([finder], unfolding, part)
             found = _within_limits(finder, forest, query, limits)
         except (TooManyTuples, TooManyStates):
             if len(part) == 1:

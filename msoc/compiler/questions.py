@@ -134,3 +134,23 @@ def _gives_two(questions: Sequence[Question], own: tuple[Var, ...]) -> Formula:
     both_given = (core.Or(tuple(Use(macro, (*own, holder)) for macro in macros)) for holder in holders)
     are_one = core.Or((core.Equal(first, second), And((core.IsRoot(first), core.IsRoot(second)))))
     return core.Exists(holders, And((*both_given, core.Not(are_one))))
+
+
+def sees_constants(formulas: Iterable[Formula], variables: Iterable[Var]) -> bool:
+    """Whether any variable, free or bound, stands for a constant. If none does, trees need no constants."""
+    pending, known, variables = list(formulas), set[Macro](), list(variables)
+    for formula in pending:  # grows on the way
+        match formula:
+            case core.Not(body):
+                pending.append(body)
+            case And(parts) | core.Or(parts):
+                pending += parts
+            case core.Iff(left, right):
+                pending += left, right
+            case core.Exists(bound, body) | core.Forall(bound, body):
+                variables += bound
+                pending.append(body)
+            case Use(macro) if macro not in known:
+                known.add(macro)
+                pending.append(macro.body)
+    return any(variable.sort is core.Sort.CONSTANT for variable in variables)

@@ -49,7 +49,8 @@ def pack(tables: Tables, key: str) -> bytes:
         for machine, clauses, positions in tables.searches
     ]
     domains = [packer.machine(machine) for machine in tables.domains]
-    body = zlib.compress(json.dumps([packer.expressions, searches, domains, tables.states]).encode())
+    plain = [packer.expressions, searches, domains, tables.states, tables.sees_constants]
+    body = zlib.compress(json.dumps(plain).encode())
     return _seal(body, key) + body
 
 
@@ -58,7 +59,7 @@ def unpack(packed: bytes, key: str, text: Source) -> Tables | None:
     seal, body = packed[:32], packed[32:]
     if seal != _seal(body, key):
         return None
-    expressions, searches, domains, states = json.loads(zlib.decompress(body))
+    expressions, searches, domains, states, sees_constants = json.loads(zlib.decompress(body))
     unpacker = _Unpacker(expressions, text)
     return Tables(
         tuple(
@@ -67,6 +68,7 @@ def unpack(packed: bytes, key: str, text: Source) -> Tables | None:
         ),
         tuple(map(unpacker.machine, domains)),
         tuple(map(tuple, states)),
+        sees_constants,
     )
 
 

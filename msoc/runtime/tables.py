@@ -31,6 +31,8 @@ class Tables:
     """Of each component. Clauses are conjoined with their domains, so these serve only to count tuples."""
     states: tuple[tuple[int, ...], ...]
     """For each component, the size of each clause's own automaton, or `ON_DEMAND`."""
+    sees_constants: bool = True
+    """If not, no automaton reads a link or looks for a constant's vertex."""
 
 
 def answer_variables(component: Component, clause: Clause) -> tuple[Var, ...]:

@@ -17,7 +17,8 @@ from msoc.encoding import unfolding
 from tests import paths
 from tests.compiler.test_on_demand import LEVELS, journeys
 
-ODD_NAMES = r"""#[name("say \"hi\" \\ <b>")] p(?x) :- q(?x, "a\"b") ."""
+ODD_NAME = 'say "hi" \\ <b>&lt; there'
+ODD_RULE = f'#[name("""{ODD_NAME}""")] p(?x) :- q(?x) .'
 
 
 def emitted(capfd, tmp_path, text, stage):
@@ -35,7 +36,8 @@ def test_formulas_have_their_domains_and_their_quantifiers_pushed_in(capfd, tmp_
     }}"""
     assert emitted(capfd, tmp_path, text, "formulas").splitlines()[1:] == [
         "def Domain_main(x) := rule[base, step](x);",
-        "main(x): child 1 = main(c) if child[1](c, x) and (exists y. y < c) and Domain_main(x) and Domain_main(c);",
+        "main(x): child 1 = main(c) if child[1](c, x) and (exists y. y < c) and "
+        "Domain_main(x) and Domain_main(c);",
         "main(x): arg 1 = argument 2 of d' if (exists y. child[2](y, x) and y = d') and Domain_main(x);",
     ]
 
@@ -47,8 +49,8 @@ def test_formulas_have_their_domains_and_their_quantifiers_pushed_in(capfd, tmp_
         ((paths.SPECS / "projection.mso").read_text(), "constant: it is slot 1, d is here"),
         (LEVELS.text, "(on demand)"),
         (
-            f"source {{ {ODD_NAMES} }} target {{ {ODD_NAMES} }} component main(x) {{ rule * if rule[*](x); }}",
-            'rule say "hi" \\ <b>, x is here',
+            f"source {{ {ODD_RULE} }} target {{ {ODD_RULE} }} component main(x) {{ rule * if rule[*](x); }}",
+            f"rule {ODD_NAME}, x is here",
         ),
     ],
     ids=["rules", "arguments", "on demand", "odd names"],

@@ -32,7 +32,8 @@ def proof(first, second):
     [
         "arg * = d if arg[*](x, d);",
         "arg 2 = d if exists y. child[2](y, x) and arg[1](y, d);",
-        "arg 1 = d if leaf(x) and arg[1](x, d); arg 1 = d if exists y. rule(x) and child[1](y, x) and arg[1](y, d);",
+        "arg 1 = d if leaf(x) and arg[1](x, d);"
+        "arg 1 = d if exists y. rule(x) and child[1](y, x) and arg[1](y, d);",
         "root if root(x) and exists d. arg[1](x, d) and not const[c1](d);",
         "root if root(x) and not exists d. const[c1](d) and arg[1](x, d) and arg[2](x, d);",
     ],
@@ -59,6 +60,11 @@ def test_states_do_not_grow(clauses):
 def test_unnamed_constants_are_still_told_apart(formula, constants):
     arguments = spec(120, ""), proof(*constants), formula
     assert msoc.query(*arguments) == msoc.query(*arguments, engine="reference")
+
+
+def test_a_formula_may_name_every_constant():
+    arguments = spec(1, ""), proof(0, 0), "exists d. const[c0](d) and arg[2](x, d)"
+    assert [answer.values for answer in msoc.query(*arguments)] == [{"x": "/"}]
 
 
 def test_two_holders_of_one_element_are_no_fault_and_of_two_elements_are():

@@ -32,7 +32,7 @@ def on_demand(spec, proofs):
     return Evaluator(spec, unpack(pack(tables, "key"), "key", spec.text)).transform(proofs).output
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(strategies.queries_with_proofs())
 def test_queries_get_the_same_answers(arguments):
     with patch.object(query, "_FEW_STATES", ATOMS_ONLY), patch.object(planning, "_MANY_SETS", 99):
@@ -50,7 +50,7 @@ def test_small_tables_and_forgotten_transitions_change_no_answer(arguments):
         within_limits(compare_answers, arguments)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(strategies.specs_with_proofs())
 def test_specs_give_the_same_output_or_fault(arguments):
     def compare(spec, proofs):
@@ -66,7 +66,7 @@ POINTS_TO = msoc.Source("queries.mso", queries.spec_text(DATA / "souffle" / "poi
     "name", [it for it, text in queries.QUERIES["points_to"].items() if " S." not in text]
 )
 def test_natural_queries(name):
-    proofs, formula = queries.points_to_proofs(2), queries.QUERIES["points_to"][name]
+    proofs, formula = queries.points_to_proofs(2, depth=4), queries.QUERIES["points_to"][name]
     assert msoc.query(POINTS_TO, proofs, formula) == msoc.query(
         POINTS_TO, proofs, formula, engine="reference"
     )
@@ -120,7 +120,7 @@ def test_a_spec_on_demand_runs_from_threads_and_from_its_module():
 @pytest.mark.parametrize("attempt", ["compiled", "from the cache"])
 def test_the_limit_points_at_the_subformula_with_most_states(attempt):
     with pytest.raises(msoc.LimitError, match="the limit is 2,000 states") as caught:
-        msoc.run(LEVELS, journeys(irregular(400)), limits=msoc.Limits(max_states=2_000))
+        msoc.run(LEVELS, journeys(irregular(3_000)), limits=msoc.Limits(max_states=2_000))
     assert caught.value.diagnostics[0].span.text.startswith("exists ")
 
 

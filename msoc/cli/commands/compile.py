@@ -5,11 +5,12 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_writable, write_text
-from msoc.api.specs import STAGES, compile, load_specs, stage_text
+from msoc.api.specs import STAGES, compile, load_specs, reasons_to_unfold, stage_text
 from msoc.cli import flags
 from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.help import Help
 from msoc.cli.printing import print_lines
+from msoc.errors import Diagnostic
 
 HELP = Help(
     "build a spec's automata, and report their sizes",
@@ -50,7 +51,14 @@ def execute(arguments: Namespace) -> int:
         sizes = compiled.sizes
         width = max((len(label) for _, label, _ in sizes), default=0)
         print_lines(f"{label:{width}} {_size(states):>12}  {place}" for place, label, states in sizes)
+        print_lines(_on_sharing(reasons_to_unfold(loaded, limits)))
     return 0
+
+
+def _on_sharing(reasons: list[Diagnostic]) -> list[str]:
+    if not reasons:
+        return ["", "This spec runs on a shared proof without unfolding it."]
+    return ["", "This spec may unfold a shared proof into a tree, because of:", *map(str, reasons)]
 
 
 def _size(states: int) -> str:
