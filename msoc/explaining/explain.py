@@ -17,7 +17,7 @@ from msoc.explaining.names import arities, likely_images
 from msoc.explaining.origins import by_facts, renumbered
 from msoc.explaining.rederivation.rederive import rederive
 from msoc.formats.nemo.placeholders import without_placeholders
-from msoc.formats.souffle.axioms import derived_leaves, require_given
+from msoc.formats.souffle.axioms import derived_leaves, require_given, without_wrong_steps
 from msoc.formats.souffle.plain import without_labels
 from msoc.kernels.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
@@ -40,7 +40,7 @@ def explain(
     origins: bool = False,
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
-    given = _validated(proofs, original, rewritten, method)
+    given = _validated(without_wrong_steps(proofs), original, rewritten, method)
     plain = without_placeholders(without_labels(given, original), original)
     outputs = _outputs(plain, original)
     wanted = with_renamed_facts(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))

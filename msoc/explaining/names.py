@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from msoc.datalog.literals import atoms_in, operands_of
-from msoc.datalog.literals import rename_predicates as renamed  # noqa: F401
 from msoc.datalog.program import Program
 from msoc.datalog.souffle.labels import unlabelled
 

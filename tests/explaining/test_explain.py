@@ -178,7 +178,7 @@ def test_an_exponential_proof_is_not_unfolded(shared, method):
 def test_galen(shared):
     folder = shared / "data" / "galen"
     explanation = explain(load_program(folder / "el.rls"), read_proofs(folder / "el_folded.trace.json.gz"))
-    assert (explanation.method, len(explanation.output)) == ("rederive", 300)
+    assert (explanation.method, len(explanation.output)) == ("homomorphism", 300)
     back = explain(load_program(folder / "el_folded.rls"), explanation.output)
     assert (back.method, len(back.output)) == ("homomorphism", 300)
 

@@ -13,6 +13,7 @@ import numpy as np
 from msoc.datalog.binding import bound_variables
 from msoc.datalog.literals import operands_of, parts_in, variables_in
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.signatures import RECORD
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Literal, Term, Variable, Word, form_of
 from msoc.explaining.comparisons import unknowns
 from msoc.explaining.output_nodes import ints, starts
@@ -122,6 +123,14 @@ def _is_computable(literal: Literal, known: set[Variable]) -> bool:
     )
 
 
+def _unpacks(literal: Literal, known: set[Variable]) -> bool:
+    """Whether this takes a known record apart. That leads to smaller values, so it must end."""
+    match literal:
+        case Comparison("=", Variable() as record, Call() as fields) if fields.function == RECORD:
+            return record in known and _is_computable(literal, known)
+    return False
+
+
 class _Planner:
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -203,7 +212,7 @@ class _Planner:
                 is_cheap = runs_once and not is_derived and missing == 1
                 return 1, 0 < missing == len(literal.arguments) and not is_cheap, is_derived, missing
             # A value computed from a question alone could lead to ever new questions.
-            if not missing or _is_computable(literal, matched):
+            if not missing or _is_computable(literal, matched) or _unpacks(literal, known):
                 return (0,)
             return 2, not _is_computable(literal, known)
 
@@ -212,7 +221,10 @@ class _Planner:
             order.append(min(remaining, key=cost))
             remaining.remove(order[-1])
             literal = rule.body[order[-1]]
-            matched.update(unknowns(literal, () if isinstance(literal, Atom) else asked))
+            if _unpacks(literal, asked - matched):
+                asked = asked.union(unknowns(literal, matched))
+            else:
+                matched.update(unknowns(literal, () if isinstance(literal, Atom) else asked))
         return order
 
     def _asking(self, literal: Literal, operands: Mapping[Variable, _Operand]) -> _Move:

@@ -116,8 +116,9 @@ class _Unfolding:
 
         inner = [it.substitute(value) for it in (*helper.body, *equalities) if not _is_filler(it)]
         shown = set(variables_in(helper.heads[0].operands))
-        while inner and _only_grounds(inner[-1], inner[:-1], around, shown):
-            inner.pop()
+        for at in reversed(range(len(inner))):
+            if _only_grounds(inner[at], inner[:at] + inner[at + 1 :], around, shown):
+                del inner[at]
         return Aggregate(aggregate.function, tuple(substitute_in(it, value) for it in targets), tuple(inner))
 
 
@@ -148,20 +149,20 @@ def _is_filler(literal: WrittenAtom | Builtin) -> bool:
 
 
 def _only_grounds(
-    last: WrittenAtom | Builtin, before: Sequence[WrittenAtom | Builtin], around: Body, shown: set[Variable]
+    atom: WrittenAtom | Builtin, others: Sequence[WrittenAtom | Builtin], around: Body, shown: set[Variable]
 ) -> bool:
     """Whether Soufflé copied this atom from the rule, to give the helper a value for a shared variable."""
-    named = [(at, it) for at, it in enumerate(operands_of(last)) if not _is_unnamed(it) or it in shown]
-    if not isinstance(last, WrittenAtom) or len(named) != 1:
+    named = [(at, it) for at, it in enumerate(operands_of(atom)) if not _is_unnamed(it) or it in shown]
+    if not isinstance(atom, WrittenAtom) or len(named) != 1:
         return False
     ((place, variable),) = named
     is_needed = any(
-        variable in variables_in(operands_of(it)) for it in before
-    ) and variable not in bound_variables(before)
+        variable in variables_in(operands_of(it)) for it in others
+    ) and variable not in bound_variables(others)
     outside = (
         it
         for it in around
-        if isinstance(it, WrittenAtom) and unlabelled(it.predicate) == unlabelled(last.predicate)
+        if isinstance(it, WrittenAtom) and unlabelled(it.predicate) == unlabelled(atom.predicate)
     )
     return is_needed and any(it.operands[place : place + 1] == (variable,) for it in outside)
 

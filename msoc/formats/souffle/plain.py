@@ -11,6 +11,7 @@ from msoc.datalog.program import Program
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.inference import Columns, inferred_columns, typed
 from msoc.datalog.souffle.labels import unlabelled
+from msoc.formats.souffle.axioms import casts_its_head
 from msoc.formats.souffle.generators import with_generator_leaves
 from msoc.formats.souffle.helpers import with_whole_aggregates, with_whole_rules
 from msoc.formats.souffle.records import with_records
@@ -51,7 +52,8 @@ def _with_typed_rules(
     citations = list(proofs.citations)
     for (at, rule), old, new in zip(listed.items(), before, after, strict=True):
         if (new := typed(new, columns, declarations, program and program.word_size)) is not old:
-            citations[at] = replace(citations[at], readings=(replace(lower(new)[0], name=rule.name),))
+            lowered = replace(lower(new)[0], name=rule.name, written=old if casts_its_head(old) else new)
+            citations[at] = replace(citations[at], readings=(lowered,))
     return proofs.replaced(citations=tuple(citations)), columns
 
 
