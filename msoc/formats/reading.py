@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import json
 import os
+import re
+from collections.abc import Iterator
 from importlib import import_module
+from itertools import chain
 from typing import Any, NamedTuple
 
 from msoc.datalog.program import Program
@@ -25,6 +28,10 @@ _READERS = {
     "trees": "certifying.reader",
     "graph": "certifying.reader",
 }
+_JSON_START = re.compile(rb"\s*+[\[{]")
+_FILE_KEY = re.compile(rf'"(?:nodes|{"|".join(_READERS)})"\s*:'.encode())
+_LIVE_KEY = re.compile(rb'"(?:subtraces|fact)"\s*:')
+_NEMO_BRANCH = re.compile("^ (?:├|└)─ ".encode(), re.MULTILINE)
 
 
 class NamedBytes(NamedTuple):
@@ -43,21 +50,25 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Progra
         path = os.fsdecode(source)
         name = "<stdin>" if path == "-" else path
         chunks = chunks_of_file(path, name, limits.max_bytes, _reading_for)
-        return _read(scan_document(chunks, name, size_of_file(path)), program)
-    if isinstance(source, dict) and not source.keys().isdisjoint(_READERS):
+        return _read_chunks(chunks, name, size_of_file(path), program)
+    if _is_parsed_file(source) or (isinstance(source, list) and source and all(map(_is_parsed_file, source))):
         source = _serialised(source)
     if isinstance(source, bytes | bytearray | memoryview):
         source = NamedBytes(_IN_MEMORY, bytes(source))
     if isinstance(source, NamedBytes):
         chunks = chunks_of_bytes(source.content, source.name, limits.max_bytes, _reading_for)
-        return _read(scan_document(chunks, source.name, len(source.content)), program)
+        return _read_chunks(chunks, source.name, len(source.content), program)
 
     from msoc.formats.nemo.live import read_traces
 
     return read_traces(source, program)
 
 
-def _serialised(parsed: dict[str, Any]) -> bytes:
+def _is_parsed_file(source: Any) -> bool:
+    return isinstance(source, dict) and not source.keys().isdisjoint(_READERS)
+
+
+def _serialised(parsed: Any) -> bytes:
     try:
         return json.dumps(parsed).encode()
     except RecursionError:
@@ -74,6 +85,22 @@ def _reading_for(head: bytes) -> Reading | None:
     return console.answers_as_json if console.is_console_output(head) else None
 
 
+def _read_chunks(chunks: Iterator[bytes], name: str, size: int, program: Program | None) -> Proofs:
+    """Nemo's trees are read whole, and all else as a stream."""
+    head = next(chunks, b"")
+    chunks = chain([head], chunks)
+    is_json = _JSON_START.match(head)
+    if is_json and not _FILE_KEY.search(head) and _LIVE_KEY.search(head):
+        from msoc.formats.nemo.live import read_dumped as read_whole
+    elif not is_json and _NEMO_BRANCH.search(head):
+        from msoc.formats.nemo.text_tree import read_text as read_whole
+    else:
+        return _read(scan_document(chunks, name, size), program)
+    content = b"".join(chunks)
+    proofs = read_whole(content.decode(errors="replace"), name, program)
+    return _read(scan_document([content], name, size), program) if proofs is None else proofs
+
+
 def _read(document: Document, program: Program | None) -> Proofs:
     keys = {document.texts[key] for key in set(document.keys("document").tolist())}
     reader = next((module for key, module in _READERS.items() if key in keys), None)
@@ -84,7 +111,7 @@ def _read(document: Document, program: Program | None) -> Proofs:
             f"a proof file is a JSON object with one of the keys {', '.join(f'`{key}`' for key in _READERS)}"
         )
         raise InputError(Diagnostic(f"{document.name} is in no proof format that msoc knows", notes=(note,)))
-    if len(document.values("file", "*")) > 1 and reader != "souffle.reader":
-        raise InputError(f"{document.name} holds several JSON objects in a row; give each a file of its own")
+    if len(document.values("file", "*")) > 1 and reader not in ("souffle.reader", "nemo.trace_json"):
+        raise InputError(f"{document.name} holds several JSON objects; give each a file of its own")
     read = import_module(f"msoc.formats.{reader}").read
     return read(document, program) if reader == "souffle.reader" else read(document)

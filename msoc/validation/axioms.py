@@ -2,14 +2,19 @@
 
 Engines load a named fact as data. Soufflé prints what a rule without positive atoms derives as an axiom, and
 Nemo may merge a rule over one imported atom into the import. Each such leaf becomes a step again.
+
+The head of a merged rule usually tells the row that it came from. Where it drops a column, or where several
+rules fit, the row is looked up in the imported table.
 """
 
 from __future__ import annotations
 
 import logging
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +72,25 @@ class _Hidden:
     def stated(self) -> frozenset[Atom]:
         return frozenset(fact for fact in self.program.facts if fact.predicate in self.rules)
 
+    def imported_steps(self, number: int, facts: Collection[Literal]) -> dict[Literal, _Step]:
+        """For each of these facts, the step by this rule from the first row that gives it."""
+        from msoc.datalog.nemo.imports import imported_facts
+
+        rule, steps = self.program.rules[number], dict[Literal, _Step]()
+        (atom,) = atoms_of(rule)
+        folder = Path(rule.span.source.name).parent if rule.span else Path()
+        for row in imported_facts(self.program, atom.predicate, len(atom.arguments), folder):
+            if (binding := match(atom, row)) is None:
+                continue
+            binding = solve_exactly(rule, binding, Dialect.NEMO)
+            if (fact := instance(rule.head, binding)) in facts and fact not in steps:
+                step = _Step(number, tuple(instance(literal, binding) for literal in rule.body))
+                if _is_ground(step) and not is_refuted(rule, binding, Dialect.NEMO):
+                    steps[fact] = step
+            if len(steps) == len(facts):
+                break
+        return steps
+
     def steps_to(self, fact: Atom) -> list[_Step]:
         """The steps that may have derived this fact."""
         steps, dialect = [], self.program.dialect
@@ -101,14 +125,30 @@ def with_hidden_steps(proofs: Proofs) -> tuple[Proofs, Ints] | None:
     is_suspect = np.array([isinstance(it, Atom) and it.predicate in hidden.rules for it in proofs.forms])
     leaves = np.flatnonzero(is_suspect[proofs.form] & (proofs.rule == NO_RULE)).tolist()
     chooser = _Chooser(proofs, hidden)
-    steps = {node: step for node in leaves if (step := chooser.step_at(node))}
-    return _with_steps(proofs, steps) if steps else None
+    steps = {node: step for node in leaves if (step := chooser.step_at(node))} | chooser.looked_up()
+    return _with_steps(proofs, dict(sorted(steps.items()))) if steps else None
 
 
 class _Chooser:
     def __init__(self, proofs: Proofs, hidden: _Hidden) -> None:
         self._proofs, self._hidden, self._program = proofs, hidden, hidden.program
         self._doubted: set[str] = set()
+        self._undecided: dict[int, list[_Step]] = {}
+
+    def looked_up(self) -> dict[int, _Step]:
+        """The steps that `step_at` left open, each table read once for each of its rules."""
+        wanted: dict[int, set[Literal]] = defaultdict(set)
+        for node, steps in self._undecided.items():
+            for step in steps:
+                wanted[step.rule].add(self._proofs.fact(node))
+        found: dict[Literal, _Step] = {}
+        for number, facts in sorted(wanted.items()):
+            if atoms_of(self._program.rules[number]) and (missing := facts - found.keys()):
+                found |= self._hidden.imported_steps(number, missing)
+        for node, steps in self._undecided.items():
+            if self._proofs.fact(node) not in found:
+                raise self._lost(node, steps)
+        return {node: found[self._proofs.fact(node)] for node in self._undecided}
 
     def step_at(self, node: int) -> _Step | None:
         proofs, program = self._proofs, self._program
@@ -128,7 +168,7 @@ class _Chooser:
         elif len({step.leaves for step in steps}) == 1 and _is_ground(steps[0]):
             return steps[0]
         elif steps and proofs.format in ("nemo", "souffle"):
-            raise self._lost(node, steps)
+            self._undecided[node] = steps
         return None
 
     def _is_doubtful(self, leaf: Literal) -> bool:
@@ -156,10 +196,11 @@ class _Chooser:
             f"and the proof does not say {lost}"
         )
         imports = dict.fromkeys(atom.predicate for rule in rules for atom in atoms_of(rule))
-        advice = (
-            f"Nemo merged the rule into an import; `@output {', '.join(imports)} .` makes it keep the step"
+        notes = (
+            "Nemo merged the rule into an import, and no local CSV, TSV or DSV file has a row for it",
+            f"`@output {', '.join(imports)} .` makes Nemo keep the step",
         )
-        return InputError(Diagnostic(message, rules[0].span, (advice,) if imports else ()))
+        return InputError(Diagnostic(message, rules[0].span, notes if imports else ()))
 
 
 def _is_ground(step: _Step) -> bool:

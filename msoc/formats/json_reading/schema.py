@@ -116,6 +116,7 @@ def _tables() -> tuple[dict[Column, int], np.ndarray, np.ndarray]:
                 entry[..., int(in_list), token] = column(shape, key, kind)
                 if in_list:
                     entry[..., 0, Token.LIST] = ENTER
+    actions[FILE, :, 1, Token.LIST] = ENTER  # a list of documents is as good as documents in a row
     for shape in _WITH_KEYS:
         actions[SHAPE_NUMBER[shape], :, 0, Token.KEY] = column(shape, ANY_KEY, KEYS)
     contents = [PLACES if kind == MISFIT else SHAPE_NUMBER.get(kind, SCALARS) for _, _, kind in columns]
