@@ -38,6 +38,7 @@ class Excerpt(NamedTuple):
 
 def excerpt(program: Program, relations: Collection[str]) -> Excerpt:
     """The given relations lose the qualifier `inline`, so that they can be outputs."""
+    assert program.declarations
     outline = _Outline(program.declarations, relations)
     text = "".join(f"{part}\n" for part in outline.kept(outline.tree))
     return Excerpt(text, frozenset(outline.needed), list(dict.fromkeys(outline.obstacles())))

@@ -12,7 +12,7 @@ from msoc.datalog.records import parts_of, record_of
 from msoc.datalog.signatures import RECORD
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.components import Context
-from msoc.datalog.souffle.declarations import Declarations
+from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.floats import as_printed, shortest
 from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.reader import ProgramTerms
@@ -33,7 +33,7 @@ def parse_goal(text: str, program: Program) -> WrittenAtom:
     """
     source = Source("fact", text.strip().removesuffix(".").rstrip())
     whole = Span(source, 0, len(source.text))
-    declared: Declarations = program.declarations
+    declared = _declared(program)
     terms = ProgramTerms(source, declared, Context())
     atom = terms.atom(syntax.PROGRAM.parse(source, "goal").children[0])
     if not (relation := declared.relations.get(atom.predicate)):
@@ -48,12 +48,16 @@ def parse_goal(text: str, program: Program) -> WrittenAtom:
     return WrittenAtom(atom.predicate, tuple(_pattern(*place, program, whole) for place in places))
 
 
+def _declared(program: Program) -> Declarations:
+    return program.declarations or NO_DECLARATIONS
+
+
 def _pattern(operand: Expression, type_name: str, program: Program, span: Span) -> Expression:
     if isinstance(operand, Variable | Wildcard):
         return operand
     if not (isinstance(operand, Call) and operand.function == RECORD):
         return _value(operand, type_name, program, span)
-    fields = program.declarations.fields(type_name)
+    fields = _declared(program).fields(type_name)
     if fields is None or len(fields) != len(operand.operands):
         refuse(f"a record with {len(operand.operands)} fields is no value of the type `{type_name}`", span)
     parts = [_pattern(*place, program, span) for place in zip(operand.operands, fields, strict=True)]
@@ -62,7 +66,7 @@ def _pattern(operand: Expression, type_name: str, program: Program, span: Span) 
 
 
 def _value(operand: Expression, type_name: str, program: Program, span: Span) -> Constant:
-    primitive = program.declarations.primitive(type_name) or "symbol"
+    primitive = _declared(program).primitive(type_name) or "symbol"
     if (
         primitive == "float"
         and isinstance(operand, Constant)
@@ -72,7 +76,7 @@ def _value(operand: Expression, type_name: str, program: Program, span: Span) ->
     if not all(isinstance(part, Call | Constant) for part in parts_in([operand])):
         refuse("a computed argument cannot have variables", span)
     fact = WrittenRule((WrittenAtom("", (operand,)),), ())
-    fact = typed(fact, {"": [type_name]}, program.declarations, program.word_size, default="number")
+    fact = typed(fact, {"": [type_name]}, _declared(program), program.word_size, default="number")
     try:
         value = evaluate_or_spell(fact.heads[0].operands[0], Dialect.SOUFFLE)
     except Undefined:
@@ -129,7 +133,7 @@ def read_value(field: str, type_name: str, program: Program, *, exact: bool = Fa
 
     A float becomes what a proof shows of it, or with `exact` keeps its digits, so that `spell` names it.
     """
-    declared: Declarations = program.declarations
+    declared = _declared(program)
 
     def plain(text: str, name: str) -> Constant:
         match declared.primitive(name):
