@@ -38,10 +38,9 @@ def _rows(title: str, program: Path, text: str, predicate: str) -> Iterator[Row]
         theirs = seconds(lambda: _trace(program, asked), 1)  # noqa: B023
         work = f"`why` on {title}, {len(asked):,} fact{'s' * (len(asked) > 1)}"
         target = 1.25 if len(asked) == FACTS else None
-        yield Row(
-            work, _why(program, asked, magic=False), "Nemo deriving and tracing", theirs, at_most=target
-        )
-        yield Row("the same with `--magic`", _why(program, asked, magic=True), "the same", theirs)
+        peer = "Nemo deriving and tracing"
+        yield Row(work, peer, _why(program, asked, magic=False), theirs, at_most=target)
+        yield Row("the same with `--magic`", "the same", _why(program, asked, magic=True), theirs)
 
 
 def _why(program: Path, facts: Sequence[str], *, magic: bool) -> float:

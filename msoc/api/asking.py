@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple
 
+from msoc.api.explain import explain
 from msoc.api.keep_going import OnError, keeping_going
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom
@@ -17,7 +18,7 @@ from msoc.engines.engine import Engine, Task, TreeTooLarge
 from msoc.engines.questions import Question
 from msoc.engines.rounding import rounded_fact
 from msoc.engines.table import Table
-from msoc.errors import LimitError, Rejected
+from msoc.errors import LimitError, MsocError, Rejected
 from msoc.formats.drawing.opened import OpenedExplanation
 from msoc.formats.nemo.placeholders import without_placeholders
 from msoc.limits import Limits
@@ -140,7 +141,7 @@ class Inquiry:
 
         setting = self._setting
         engine = Souffle(task, setting.souffle, setting.data_folder, scratch, setting.limits)
-        return _Run(engine, partial(self._by_explaining, engine))
+        return _Run(engine, partial(self._without_helpers, engine))
 
     def _checked(self, proofs: Proofs) -> Explanation:
         from msoc.validation.validate import validate
@@ -149,19 +150,26 @@ class Inquiry:
         return Explanation(valid, valid, "engine")
 
     def _by_specs(self, rewriting: Rewriting, proofs: Proofs) -> Explanation:
-        from msoc.api.explain import explain
         from msoc.api.run import run
 
-        origins, limits = self._setting.origins, self._setting.limits
         try:
-            return run(tuple(rewriting.specs), proofs, origins=origins, limits=limits)
+            return run(
+                tuple(rewriting.specs), proofs, origins=self._setting.origins, limits=self._setting.limits
+            )
         except LimitError as error:
             _log.info("undoing the magic sets without their spec: %s", error.diagnostics[0].message)
-            return explain(self._program, proofs, rewritten=rewriting.program, origins=origins, limits=limits)
+            return self._explained(self._program, proofs, rewriting.program)
 
-    def _by_explaining(self, engine: Souffle, proofs: Proofs) -> Explanation:
-        from msoc.api.explain import explain
+    def _without_helpers(self, engine: Souffle, proofs: Proofs) -> Explanation:
         from msoc.engines.souffle.helpers import without_helpers
 
-        result = explain(engine.program, proofs, origins=self._setting.origins, limits=self._setting.limits)
-        return without_helpers(result, self._program)
+        return without_helpers(self._explained(engine.program, proofs), self._program)
+
+    def _explained(self, program: Program, proofs: Proofs, rewritten: Program | None = None) -> Explanation:
+        """As `explain` does by itself, but with no note on rules that the user has never seen."""
+        origins, limits = self._setting.origins, self._setting.limits
+        by = partial(explain, program, proofs, rewritten=rewritten, origins=origins, limits=limits)
+        try:
+            return by(method="homomorphism")
+        except MsocError:
+            return by(method="rederive")

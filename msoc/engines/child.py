@@ -15,10 +15,13 @@ from typing import IO, cast
 
 from msoc.errors import Diagnostic, InputError
 
+NEEDS_STANDARD_INPUT = "the program reads facts from standard input, which `why` needs for its questions"
+
 _MOST_LINES = 30
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_MISSING_FILE = re.compile("failed to read file|Cannot open fact file")
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
-_LARGEST_STACK = 2**30
+_LARGEST_STACK = 2**28
 
 
 class EngineError(InputError):
@@ -75,6 +78,8 @@ def engine_error(message: str, words: str) -> EngineError:
     lines = [line.rstrip() for line in _COLOUR.sub("", words).splitlines() if line.strip()]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 5 : -5] = ["…"]
+    if _MISSING_FILE.search(words):
+        lines.append("data is looked for in the current folder, unless --import-dir or -F names another")
     return EngineError(Diagnostic(message + ":" * bool(lines), notes=tuple(lines)))
 
 

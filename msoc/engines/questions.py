@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
 from typing import NamedTuple
 
 from msoc.datalog.builtins import holds, solve
@@ -40,9 +39,9 @@ class Question(NamedTuple):
         """The first facts that fit, and how many do."""
         rows = table.in_order(table.rows_like(self.atom.arguments))
         if not self.rule.body:
-            return [table.fact(row) for row in islice(rows, limit)], len(rows)
+            return [table.fact(row) for row in rows[: min(limit, len(rows))]], len(rows)
         facts = list(filter(self._has_records_of, map(table.fact, rows)))
-        return facts[:limit], len(facts)
+        return facts[: min(limit, len(facts))], len(facts)
 
     def loosened(self) -> list[Question]:
         """One question for each argument, which it leaves open."""

@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 import msoc
-from msoc.engines.nemo import engine
-from msoc.engines.nemo.session import Session
+from msoc.engines.nemo import session
 
 pytest.importorskip("nmo_python")
 
@@ -159,6 +158,11 @@ def test_nemos_failure_comes_in_its_own_words(ask, program, words):
     assert words in err
 
 
+def test_input_from_the_terminal_is_refused(ask):
+    code, _, err = ask('@import e :- csv{resource = ""} . p(?x) :- e(?x) .', "p(1)")
+    assert (code, "standard input" in err) == (2, True)
+
+
 def test_without_nemo_the_message_says_how_to_get_it(ask, folder, monkeypatch):
     Path("nmo_python.py").write_text("raise ImportError('not here')")
     monkeypatch.syspath_prepend(folder)
@@ -184,7 +188,7 @@ def test_a_deep_proof_is_whole():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds the memory of a trace")
 def test_a_proof_that_is_exponential_as_a_tree(ask, monkeypatch):
-    monkeypatch.setattr(engine, "TRACE_BYTES", 0)
+    monkeypatch.setattr(session, "TRACE_BYTES", 0)
     program = "f(0, 0) . f(1, 1) . f(?n + 1, ?a + ?b) :- f(?n, ?a), f(?m, ?b), ?m = ?n - 1, ?n < 60 ."
     outcome = ask(program, "f(60, _)")
     assert (outcome.code, outcome.roots[0]) == (0, "f(60, 1548008755920)")
@@ -193,7 +197,7 @@ def test_a_proof_that_is_exponential_as_a_tree(ask, monkeypatch):
 
 def test_listed_steps_give_valid_proofs_of_every_kind(folder, monkeypatch):
     """Cycles, imports of a derived predicate, negation, several rules for an aggregate's group, and nulls."""
-    monkeypatch.setattr(Session, "trace", lambda *_: None)
+    monkeypatch.setattr(session.Session, "trace", lambda *_: None)
     Path("r.csv").write_text("c,d\n")
     program = """
         @import r :- csv{resource = "r.csv"} . r(a, b) . r(b, c) . closed(z) . n(a, 7) .

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from msoc.datalog.printing import PROGRAM_NOTATION, show_literal, show_program
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.datalog.values import Null, known_value
-from msoc.engines.child import EngineError
+from msoc.engines.child import NEEDS_STANDARD_INPUT, EngineError
 from msoc.engines.engine import Proved, Task, unused_stem
 from msoc.engines.nemo.instances import Instances
 from msoc.engines.nemo.session import Session, Trace
@@ -26,9 +27,7 @@ from msoc.kernels.jit import Longs
 from msoc.limits import Limits
 from msoc.rewriting.dependencies import Dependencies, pruned
 
-TRACE_BYTES = 2**28
-"""Nemo gives a proof as a tree, which may be exponential in its facts. Past this growth, it is stopped."""
-
+_READS_STANDARD_INPUT = re.compile(r'\bresource\s*=\s*""(?!")')
 _NAME = "Nemo's answer"
 _log = logging.getLogger("msoc")
 
@@ -42,6 +41,8 @@ class Nemo:
         asked = {it.atom.predicate: len(it.atom.arguments) or 1 for it in task.questions}
         self._arities = {**{it: arities(task.program)[it] or 1 for it in sorted(task.tables)}, **asked}
         self.program = _only_for(with_placeholders(program, self._nullary), set(self._arities))
+        if any(_READS_STANDARD_INPUT.search(line.text) for line in self.program.directives):
+            raise EngineError(NEEDS_STANDARD_INPUT)
         # A null cannot be written, so a fact with one is traced through a helper fact that spells it.
         has_nulls = self.program.imported or any(rule.existentials for rule in self.program.rules)
         self._keyed = {
@@ -73,7 +74,6 @@ class Nemo:
     def prove(self, facts: Sequence[Atom]) -> Proved:
         distinct = list(dict.fromkeys(facts))
         try:
-            self._session.limit_memory(TRACE_BYTES)
             traces = {fact: trace for fact in distinct if (trace := self._trace(fact))}
         except EngineError as error:
             _log.info("%s", error)

@@ -16,6 +16,8 @@ from msoc.errors import Diagnostic
 
 Trace = dict[str, Any]
 
+TRACE_BYTES = 2**28
+"""Nemo gives a proof as a tree, which may be exponential in its facts. Past this growth, it is stopped."""
 _INSTALL = "install it with msoc's extra `nemo`, or by itself: pip install nemo-python"
 
 
@@ -41,12 +43,9 @@ class Session:
         texts, cells = self._call(f"listing the facts of `{predicate}`", "table", predicate, export)
         return list(map(_constant, texts)), cells
 
-    def limit_memory(self, extra: int) -> None:
-        self._call("tracing", "limit_memory", extra)
-
     def trace(self, fact: str) -> Trace | None:
         """As `NemoTrace.dict` gives it, but with equal subtraces as one object, also across calls."""
-        if (answer := self._call(f"tracing {fact}", "trace", fact)) is None:
+        if (answer := self._call(f"tracing {fact}", "trace", fact, TRACE_BYTES)) is None:
             return None
         new, root = answer
         for node in new:

@@ -11,7 +11,8 @@ import os
 import pickle
 import sys
 from array import array
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -57,25 +58,15 @@ class Worker:
                 cells[cell] = numbers.setdefault(fields[cell], len(numbers))
         return list(numbers), cells.tobytes()
 
-    def limit_memory(self, extra: int) -> None:
-        """Lets the process grow to twice its size, and by this many bytes more. Only Linux tells the size."""
-        with suppress(OSError, ValueError, ImportError):
-            import resource
-
-            pages = int(Path("/proc/self/statm").read_text().split()[0])
-            soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-            wanted = 2 * pages * resource.getpagesize() + extra
-            if soft == resource.RLIM_INFINITY or wanted < soft:
-                resource.setrlimit(resource.RLIMIT_AS, (wanted, hard))
-
-    def trace(self, fact: str) -> tuple[list[dict[str, Any]], int] | None:
+    def trace(self, fact: str, extra_bytes: int) -> tuple[list[dict[str, Any]], int] | None:
         """The nodes that no earlier answer had, children first, and the number of the root.
 
         Nodes are numbered through all answers, and name their subtraces by number.
         """
-        if (trace := self._engine.trace(fact)) is None:
-            return None
-        root = trace.dict()
+        with _bounded_memory(extra_bytes):
+            if (trace := self._engine.trace(fact)) is None:
+                return None
+            root = trace.dict()
         new, pending = [], [(root, _key(root), False)]
         while pending:
             node, key, is_complete = pending.pop()
@@ -91,6 +82,24 @@ class Worker:
             self._numbers[key] = len(self._numbers)
             new.append(node)
         return new, self._numbers[_key(root)]
+
+
+@contextmanager
+def _bounded_memory(extra_bytes: int) -> Iterator[None]:
+    """Lets the process grow to twice its size, and by this much more. Only Linux enforces that."""
+    if sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    if soft == resource.RLIM_INFINITY or 2 * size + extra_bytes < soft:
+        resource.setrlimit(resource.RLIMIT_AS, (2 * size + extra_bytes, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
 
 
 def _key(node: dict[str, Any]) -> object:

@@ -16,7 +16,7 @@ from msoc.datalog.souffle.excerpt import Excerpt, excerpt
 from msoc.datalog.souffle.goals import read_value
 from msoc.datalog.souffle.stray_bytes import decoded, encoded
 from msoc.datalog.terms import Atom
-from msoc.engines.child import EngineError
+from msoc.engines.child import NEEDS_STANDARD_INPUT, EngineError
 from msoc.engines.engine import Proved, Task, unused_stem
 from msoc.engines.souffle.helpers import declarations_of, helpers_for, record_columns, with_helpers
 from msoc.engines.souffle.prompt import Prompt
@@ -141,4 +141,4 @@ def _refuse_obstacles(part: Excerpt) -> None:
         message = "the facts depend on this, and Soufflé cannot explain {}"
         raise EngineError(*(Diagnostic(message.format(it), span) for span, it in part.obstacles[:MAX_ERRORS]))
     if _READS_STANDARD_INPUT.search(part.text):
-        raise EngineError("the program reads facts from standard input, which `why` needs for its questions")
+        raise EngineError(NEEDS_STANDARD_INPUT)
