@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
-from msoc.engines.questions import Question, arities
+from msoc.engines.questions import Question
 from msoc.engines.table import Table
 from msoc.errors import LimitError
+from msoc.explaining.names import arities
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Proofs
@@ -52,7 +53,7 @@ class Engine(Protocol):
 
 def unused_stem(program: Program) -> str:
     """A start for the names of helper predicates that none of the program's has."""
-    taken, stem = arities(program), "msoc_"
+    taken, stem = {*arities(program), *program.imported}, "msoc_"
     while any(name.startswith(stem) for name in taken):
         stem += "x"
     return stem

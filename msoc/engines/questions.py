@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 from msoc.datalog.builtins import holds, solve
-from msoc.datalog.literals import atoms_in, operands_of
 from msoc.datalog.load import parse_atom
 from msoc.datalog.lowering import lower
 from msoc.datalog.matching import instance, match
@@ -16,6 +13,7 @@ from msoc.datalog.program import Dialect, Program, Rule, WrittenRule
 from msoc.datalog.terms import Atom, Comparison, Constant, Wildcard, WrittenAtom
 from msoc.engines.table import Table
 from msoc.errors import Diagnostic, InputError, Rejected, Source, Span, suggestion
+from msoc.explaining.names import arities
 from msoc.formats.drawing.printable import counted, printable
 from msoc.formats.drawing.spelling import spelling_of
 
@@ -86,24 +84,13 @@ def parse_question(text: str, program: Program) -> Question:
     return Question(text, Rule("", atom, ()))
 
 
-@lru_cache(maxsize=4)
-def arities(program: Program) -> Mapping[str, int | None]:
-    """For each predicate. An import alone does not tell."""
-    atoms = (*(atom for literal in program.literals for atom in atoms_in(literal)), *program.facts)
-    used = {atom.predicate: len(operands_of(atom)) for atom in atoms}
-    return {
-        **dict.fromkeys(program.imported),
-        **{p: len(it) for p, it in program.column_types.items()},
-        **used,
-    }
-
-
 def _question(text: str, atom: WrittenAtom) -> Question:
     return Question(text, replace(lower(WrittenRule((atom,), ()))[0], written=None))
 
 
 def _require_known(atom: Atom, program: Program, span: Span) -> None:
-    known, spell = arities(program), spelling_of(program).predicate
+    """An import alone does not tell its arity."""
+    known, spell = {**dict.fromkeys(program.imported), **arities(program)}, spelling_of(program).predicate
     name = spell(atom.predicate)
     if atom.predicate not in known:
         notes = suggestion(name, map(spell, known))

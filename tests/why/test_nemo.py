@@ -68,8 +68,8 @@ ODD = [
 def test_any_value_can_be_asked_for_and_found(ask, folder, way):
     program = "@prefix ex: <http://x.org/> . ex:q(?x) :- p(?x) . " + " ".join(f"p({it}) ." for it in ODD)
     facts = [f"ex:q({value})" for value in ODD]
-    asked = ask(program, *facts, *way)
-    assert (asked.code, asked.roots[:-1]) == (0, facts[:-1])
+    asked = ask(program, *facts, "-q", *way)
+    assert (asked.err, asked.roots) == ("", facts)
     assert sorted(ask(program, "ex:q(_)", *way).roots) == sorted(asked.roots)
     assert os.listdir(folder) == ["p.rls"]
 

@@ -25,9 +25,9 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import TRUE, Atom, Call, Comparison, Literal, Variable
 from msoc.engines.child import EngineError
-from msoc.engines.questions import arities
 from msoc.engines.table import Table
 from msoc.errors import LimitError
+from msoc.explaining.names import arities
 from msoc.formats.nemo.placeholders import PLACEHOLDER
 from msoc.limits import Limits
 from msoc.proofs.build import ProofBuilder
@@ -104,7 +104,7 @@ class Instances:
         return Atom(f"{self._stem}step{number}", variables or (PLACEHOLDER,))
 
     def _given_atom(self, predicate: str) -> Atom:
-        variables = (Variable(f"x{at}") for at in range(arities(self._original)[predicate] or 0))
+        variables = (Variable(f"x{at}") for at in range(arities(self._original)[predicate]))
         return Atom(self._helper("given", predicate), tuple(variables))
 
     def _companions(self, rule: Rule, step: Atom) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import sys
@@ -55,6 +56,7 @@ class Session:
         return self._nodes[root]
 
     def _call(self, doing: str, *request: object) -> Any:
+        logging.getLogger("msoc").info("Nemo is %s", doing)
         self._child.send(pickle.dumps(request))
         try:
             succeeded, result = pickle.load(self._child.answers)

@@ -67,21 +67,17 @@ class Worker:
             if (trace := self._engine.trace(fact)) is None:
                 return None
             root = trace.dict()
-        new, pending = [], [(root, _key(root), False)]
-        while pending:
-            node, key, is_complete = pending.pop()
-            if key in self._numbers:
-                continue
-            if not is_complete and "fact" not in node:
-                children = [(child, _key(child), False) for child in node["subtraces"]]
-                node["subtraces"] = [key for _, key, _ in children]
-                pending += [(node, key, True), *children]
-                continue
-            if is_complete:
-                node["subtraces"] = [self._numbers[key] for key in node["subtraces"]]
-            self._numbers[key] = len(self._numbers)
-            new.append(node)
-        return new, self._numbers[_key(root)]
+        nodes = [root]
+        for node in nodes:  # grows on the way, so that parents come before their children
+            nodes += node.get("subtraces", ())
+        new, numbers = [], dict[int, int]()
+        for node in reversed(nodes):
+            key = node.get("fact") or _flattened(node, numbers)
+            if key not in self._numbers:
+                self._numbers[key] = len(self._numbers)
+                new.append(node)
+            numbers[id(node)] = self._numbers[key]
+        return new, numbers[id(root)]
 
 
 @contextmanager
@@ -102,15 +98,14 @@ def _bounded_memory(extra_bytes: int) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
 
 
-def _key(node: dict[str, Any]) -> object:
-    """Nemo derives a fact once, so a rule with the same values is the same subproof."""
-    if "fact" in node:
-        return node["fact"]
-    values = node["assignment"]
+def _flattened(step: dict[str, Any], numbers: dict[int, int]) -> object:
+    """Makes the step fit for pickling, and gives what equal steps have in common."""
+    step["subtraces"] = tuple([numbers[id(child)] for child in step["subtraces"]])
+    values = step["assignment"]
     for name, value in values.items():
         if not isinstance(value, str | int | float):
             values[name] = _spelt(value)
-    return node["rule"], node.get("name"), frozenset((name, repr(value)) for name, value in values.items())
+    return step["rule"], step.get("name"), step["subtraces"], frozenset(values.items())
 
 
 def _spelt(value: Any) -> str:
