@@ -23,7 +23,7 @@ def add_engine_options(command: ArgumentParser) -> None:
         metavar="'NAME[=VALUE] ...'",
         action="append",
         default=[],
-        help="define macros for Soufflé's preprocessor",
+        help="define macros for Souffle's preprocessor",
     )
     group.add_argument(
         "-I",
@@ -31,10 +31,10 @@ def add_engine_options(command: ArgumentParser) -> None:
         metavar="DIR",
         action="append",
         default=[],
-        help="look here for the files that a Soufflé program includes",
+        help="look here for the files that a Souffle program includes",
     )
     group.add_argument(
-        "--word-size", type=int, choices=(32, 64), help="the bits of Soufflé's numbers (default: either)"
+        "--word-size", type=int, choices=(32, 64), help="the bits of Souffle's numbers (default: either)"
     )
 
 

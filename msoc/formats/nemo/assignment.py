@@ -67,30 +67,37 @@ def _constant_or_unknown(term: Term) -> Term:
 def _position_names(written: WrittenRule, assigned: Assignment) -> Iterator[str]:
     """Nemo's variable at each position of the positive atoms.
 
-    It calls constants and computed terms `?_7`, `?_8`, … through the whole program, and each `_` and each
-    repetition within an atom `?_BODY_1`, `?_BODY_2`, … within the rule.
+    It calls constants and computed terms `?_7`, `?_8`, … through the whole program, and each `_`, parameter
+    and repetition within an atom `?_BODY_1`, `?_BODY_2`, … within the rule.
     """
     moved = iter(sorted(filter(_MOVED_TERM.fullmatch, assigned), key=lambda name: int(name[2:])))
     unnamed = (f"?_BODY_{number}" for number in count(1))
     for atom in (literal for literal in written.body if isinstance(literal, WrittenAtom)):
         for place, operand in enumerate(atom.operands):
-            if isinstance(operand, Constant | Call) or (
-                isinstance(operand, Variable) and operand.name[0] == "$"
-            ):
+            if isinstance(operand, Constant | Call):
                 yield next(moved, "")
-            elif isinstance(operand, Variable) and operand not in atom.operands[:place]:
+            elif (
+                isinstance(operand, Variable)
+                and operand.name[0] != "$"
+                and operand not in atom.operands[:place]
+            ):
                 yield f"?{operand.name}"
             else:
                 yield next(unnamed)
 
 
-def conclusions(rule: Rule, premises: Sequence[Atom], assigned: Assignment) -> tuple[list[Atom], bool]:
-    """A fact for each head, with `UNKNOWN` for what stays open; and whether Nemo computed what msoc did."""
+def conclusions(
+    rule: Rule, cited: Rule, premises: Sequence[Atom], assigned: Assignment
+) -> tuple[list[Atom], bool]:
+    """A fact for each head, with `UNKNOWN` for what stays open; and whether Nemo computed what msoc did.
+
+    `rule` is the `cited` one with what its text lacks: brackets, and the values of parameters.
+    """
     whole, heads = _with_all_heads(rule)
     matched: Binding = {}
     for atom, premise in zip(atoms_of(whole), premises, strict=True):
         matched |= match(atom, premise) or {}
-    positions = set(_position_names(as_written(rule)[0], assigned))
+    positions = set(_position_names(as_written(cited)[0], assigned))
     spare = Counter(value for name, value in assigned.items() if name not in positions)
     is_confirmed = True
     for trusted in (whole.body, [it for it in whole.body if not _may_lack_brackets(it)], atoms_of(whole)):

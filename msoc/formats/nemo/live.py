@@ -190,13 +190,13 @@ class _Walk:
         name, cited = application.citation.name, application.citation.readings
         own = [self._program.rules[it.rule] for it in self._by_text(cited[0], Dialect.NEMO)]
         own = [rule for rule in own if name in (rule.name, rule.group)] or own
-        results = (conclusions(rule, application.premises, application.assigned) for rule in own)
+        results = (conclusions(rule, cited[0], application.premises, application.assigned) for rule in own)
         predicates = [rule.head.predicate for rule in cited]
         confirmed = [
             facts for facts, fits in results if fits and [it.predicate for it in facts] == predicates
         ]
         rule = with_parameters(cited[0], self._program.parameters)
-        facts = confirmed or [conclusions(rule, application.premises, application.assigned)[0]]
+        facts = confirmed or [conclusions(rule, cited[0], application.premises, application.assigned)[0]]
         return list(dict.fromkeys(fact for heads in facts for fact in heads))
 
     def _may_conclude(self, application: _Application, fact: Atom) -> bool:
