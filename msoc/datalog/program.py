@@ -122,6 +122,8 @@ class Program:
     """For each relation that Soufflé declares: `symbol`, `number`, `unsigned`, `float` or `record`."""
     declarations: Declarations | None = None
     """What else a Soufflé program declares."""
+    original: Program | None = None
+    """For the rules that a proof lists: the program from which the engine made them, if that is known."""
     word_size: int | None = None
     """The bits of Soufflé's numbers, where the user has given them."""
 

@@ -31,6 +31,7 @@ from msoc.datalog.terms import (
     substitute_in,
 )
 from msoc.datalog.values import known_value
+from msoc.validation import determined
 from msoc.validation.aggregates import AggregateComparer
 from msoc.validation.relations import MAX_DEPTH, Relations
 
@@ -63,6 +64,7 @@ class Given:
     """The facts, negations and comparisons of an input."""
 
     def __init__(self, program: Program, literals: Iterable[Literal]) -> None:
+        self._program = program
         self._dialect, self._relations = program.dialect, _relations_of(program)
         self._literals = set(literals)
         self._comparisons = [it for it in self._literals if isinstance(it, Comparison)]
@@ -76,6 +78,8 @@ class Given:
             case Negation():
                 return self._is_absent(literal, ())
             case Comparison("=", value, Aggregate() as aggregate) if self._has_value(aggregate, value):
+                return True
+            case Comparison(right=Aggregate()) if determined.verdict(literal, self._program):
                 return True
             case Comparison(operator, left, right):
                 sides = _spelt(left), _spelt(right)

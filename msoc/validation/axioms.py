@@ -32,6 +32,7 @@ from msoc.proofs.batch import concatenate
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.dag import first_proof_with
 from msoc.proofs.model import NO_RULE, Proofs
+from msoc.validation import determined
 from msoc.validation.citations import atoms_of
 from msoc.validation.completion import completed, is_refuted, with_inverses
 from msoc.validation.diagnosis import place_of
@@ -163,6 +164,8 @@ class _Chooser:
             return None if fact.predicate in program.imported else certain[0]
         if program.dialect is Dialect.NEMO and proofs.format != "souffle":  # Nemo shows the others as steps
             steps = [step for step in steps if atoms_of(program.rules[step.rule])]
+        if len(steps) > 1 and fact.predicate not in program.imported:
+            steps = self._possible(steps)
         if steps and fact.predicate in program.imported:
             self._doubt(fact, steps[0])
         elif len({step.leaves for step in steps}) == 1 and _is_ground(steps[0]):
@@ -170,6 +173,17 @@ class _Chooser:
         elif steps and proofs.format in ("nemo", "souffle"):
             self._undecided[node] = steps
         return None
+
+    def _possible(self, steps: list[_Step]) -> list[_Step]:
+        """The first that surely holds by the facts that the program determines, or else all that may."""
+        whole = self._program.original or self._program
+        verdicts = [
+            {determined.verdict(leaf, whole) for leaf in step.leaves if self._is_doubtful(leaf)}
+            for step in steps
+        ]
+        if {True} in verdicts:
+            return [steps[verdicts.index({True})]]
+        return [step for step, found in zip(steps, verdicts, strict=True) if False not in found] or steps
 
     def _is_doubtful(self, leaf: Literal) -> bool:
         is_open = isinstance(leaf, Atom) or bool(variables_in(leaf.arguments))
