@@ -34,7 +34,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Machine code is loaded, or made, once doing without it has cost about as much as that would, or is about
 # to: the arrays that a kernel is given bound its work. Loading takes milliseconds, and compiling seconds.
-_LOAD_AFTER_SECONDS, _LOAD_FROM_CELLS = 0.04, 400_000
+_LOAD_AFTER_SECONDS, _LOAD_FROM_CELLS = 0.08, 400_000
 _COMPILE_AFTER_SECONDS, _COMPILE_FROM_CELLS = 2.0, 4_000_000
 _NEGLIGIBLE_SECONDS = 0.2
 
