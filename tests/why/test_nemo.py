@@ -197,7 +197,7 @@ def test_a_proof_that_is_exponential_as_a_tree(ask, monkeypatch):
 
 def test_listed_steps_give_valid_proofs_of_every_kind(folder, monkeypatch):
     """Cycles, imports of a derived predicate, negation, several rules for an aggregate's group, and nulls."""
-    monkeypatch.setattr(session.Session, "trace", lambda *_: None)
+    monkeypatch.setattr(session.Session, "traces", lambda _, facts: [None] * len(facts))
     Path("r.csv").write_text("c,d\n")
     program = """
         @import r :- csv{resource = "r.csv"} . r(a, b) . r(b, c) . closed(z) . n(a, 7) .

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from msoc.engines.nemo.instances import Instances
 from msoc.engines.nemo.rule_file import RuleFile, has_null
 from msoc.engines.nemo.session import Session, Trace
 from msoc.engines.table import Table
+from msoc.errors import MsocError
 from msoc.formats.nemo.live import read_traces
 from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates
 from msoc.limits import Limits
@@ -48,25 +49,37 @@ class Nemo:
         return self._tables[predicate]
 
     def prove(self, facts: Sequence[Atom]) -> Proved:
+        read = partial(read_traces, program=self._file.program, name="Nemo's answer")
+        traces: dict[Atom, Trace] = {}
         try:
-            traces = {fact: self._trace(fact) for fact in dict.fromkeys(facts)}
+            proofs = read(self._traced(facts, traces))
         except EngineError as error:
             _log.info("%s", error)
             return self._prove_by_instances(facts)
-        if any(self._holds(fact) for fact, trace in traces.items() if not trace):
+        except MsocError:  # if any fact holds, the caller gets this error when it reads
+            proofs = None
+        if any(self._holds(fact) for fact in facts if fact not in traces):
             return self._prove_by_instances(facts)
-        held = [fact for fact in facts if traces[fact]]
-        pairs = [(_padded(fact), traces[fact]) for fact in held]
-        return Proved(held, partial(read_traces, pairs, self._file.program, "Nemo's answer"))
+        held = [fact for fact in facts if fact in traces]
+        return Proved(held, lambda: proofs or read([(_padded(fact), traces[fact]) for fact in held]))
 
-    def _trace(self, fact: Atom) -> Trace | None:
-        if not has_null(fact):
-            return self._session.trace(PROGRAM_NOTATION.literal(_padded(fact)))
-        if key := self._file.keys.get(fact.predicate):
+    def _traced(self, facts: Sequence[Atom], traces: dict[Atom, Trace]) -> Iterator[tuple[Atom, Trace]]:
+        """Also puts each trace into `traces`."""
+        keys = list(map(self._key, facts))
+        texts = [
+            PROGRAM_NOTATION.literal(key or _padded(fact)) for fact, key in zip(facts, keys, strict=True)
+        ]
+        for fact, key, trace in zip(facts, keys, self._session.traces(texts), strict=True):
+            if trace:
+                traces[fact] = trace["subtraces"][0]["subtraces"][0] if key else trace
+                yield _padded(fact), traces[fact]
+
+    def _key(self, fact: Atom) -> Atom | None:
+        """What is traced in place of a fact with a null."""
+        if has_null(fact) and (key := self._file.keys.get(fact.predicate)):
             table = self.table(f"{key}_row")
             for row in table.rows_like((Variable("key"), *fact.arguments)):
-                if trace := self._trace(Atom(key, table.fact(row).arguments[:1])):
-                    return trace["subtraces"][0]["subtraces"][0]
+                return Atom(key, table.fact(row).arguments[:1])
         return None
 
     def _prove_by_instances(self, facts: Sequence[Atom]) -> Proved:

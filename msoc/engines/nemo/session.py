@@ -6,6 +6,7 @@ import logging
 import os
 import pickle
 import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,6 @@ class Session:
     def __init__(self, scratch: Path) -> None:
         worker = Path(__file__).with_name("worker.py")
         self._child = Child("Nemo", [sys.executable, "-P", worker], scratch)
-        self._nodes: list[Trace] = []
 
     def close(self) -> None:
         self._child.close()
@@ -44,20 +44,27 @@ class Session:
         texts, cells = self._call(f"listing the facts of `{predicate}`", "table", predicate, export)
         return list(map(_constant, texts)), cells
 
-    def trace(self, fact: str) -> Trace | None:
-        """As `NemoTrace.dict` gives it, but with equal subtraces as one object, also across calls."""
-        if (answer := self._call(f"tracing {fact}", "trace", fact, TRACE_BYTES)) is None:
-            return None
-        new, root = answer
-        for node in new:
-            if "subtraces" in node:
-                node["subtraces"] = [self._nodes[number] for number in node["subtraces"]]
-            self._nodes.append(node)
-        return self._nodes[root]
+    def traces(self, facts: Sequence[str]) -> Iterator[Trace | None]:
+        """As `NemoTrace.dict` gives them, but with equal subtraces as one object.
+
+        Nemo works on the next fact while the caller reads one.
+        """
+        nodes: list[Trace] = []
+        self._child.send(pickle.dumps(("traces", facts, TRACE_BYTES)))
+        for fact in facts:
+            new, root = self._answer(f"tracing {fact}")
+            for node in new:
+                if "subtraces" in node:
+                    node["subtraces"] = [nodes[number] for number in node["subtraces"]]
+                nodes.append(node)
+            yield None if root is None else nodes[root]
 
     def _call(self, doing: str, *request: object) -> Any:
-        logging.getLogger("msoc").info("Nemo is %s", doing)
         self._child.send(pickle.dumps(request))
+        return self._answer(doing)
+
+    def _answer(self, doing: str) -> Any:
+        logging.getLogger("msoc").info("Nemo is %s", doing)
         try:
             succeeded, result = pickle.load(self._child.answers)
         except (EOFError, pickle.UnpicklingError):

@@ -1,7 +1,7 @@
 """The child process in which Nemo runs, since it can panic, fill the memory, or never end.
 
 It is run as a script, and imports nothing of msoc. It reads pickled requests `(method, *arguments)` for a
-`Worker`, and answers each with `(True, result)` or `(False, Nemo's words)`.
+`Worker`, and answers each with `(True, result)` or `(False, Nemo's words)`. A generator answers many times.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+Node = dict[str, Any]
+
 _XSD = "http://www.w3.org/2001/XMLSchema#"
 _QUOTING = str.maketrans({"\\": "\\\\", '"': '\\"', "\r": "\\r", "\n": "\\n"})
 
@@ -25,7 +27,6 @@ class Worker:
     def __init__(self) -> None:
         self._nemo: Any = None
         self._engine: Any = None
-        self._numbers: dict[object, int] = {}
 
     def load(self, search_path: list[str]) -> None:
         sys.path[:] = search_path
@@ -58,26 +59,24 @@ class Worker:
                 cells[cell] = numbers.setdefault(fields[cell], len(numbers))
         return list(numbers), cells.tobytes()
 
-    def trace(self, fact: str, extra_bytes: int) -> tuple[list[dict[str, Any]], int] | None:
-        """The nodes that no earlier answer had, children first, and the number of the root.
+    def traces(self, facts: list[str], extra_bytes: int) -> Iterator[tuple[list[Node], int | None]]:
+        """For each fact the nodes that no earlier one had, children first, and the number of its root.
 
         Nodes are numbered through all answers, and name their subtraces by number.
         """
-        with _bounded_memory(extra_bytes):
-            if (trace := self._engine.trace(fact)) is None:
-                return None
-            root = trace.dict()
-        nodes = [root]
-        for node in nodes:  # grows on the way, so that parents come before their children
-            nodes += node.get("subtraces", ())
-        new, numbers = [], dict[int, int]()
-        for node in reversed(nodes):
-            key = node.get("fact") or _flattened(node, numbers)
-            if key not in self._numbers:
-                self._numbers[key] = len(self._numbers)
-                new.append(node)
-            numbers[id(node)] = self._numbers[key]
-        return new, numbers[id(root)]
+        known: dict[object, int] = {}
+        for fact in facts:
+            with _bounded_memory(extra_bytes):
+                nodes = [trace.dict()] if (trace := self._engine.trace(fact)) else []
+            for node in nodes:  # grows on the way, so that parents come before their children
+                nodes += node.get("subtraces", ())
+            new, numbers = [], dict[int, int]()
+            for node in reversed(nodes):
+                if (key := node.get("fact") or _flattened(node, numbers)) not in known:
+                    known[key] = len(known)
+                    new.append(node)
+                numbers[id(node)] = known[key]
+            yield new, numbers[id(nodes[0])] if nodes else None
 
 
 @contextmanager
@@ -98,7 +97,7 @@ def _bounded_memory(extra_bytes: int) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
 
 
-def _flattened(step: dict[str, Any], numbers: dict[int, int]) -> object:
+def _flattened(step: Node, numbers: dict[int, int]) -> object:
     """Makes the step fit for pickling, and gives what equal steps have in common."""
     step["subtraces"] = tuple([numbers[id(child)] for child in step["subtraces"]])
     values = step["assignment"]
@@ -120,16 +119,21 @@ def _spelt(value: Any) -> str:
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nemo prints a line for each existential rule
+
+    def answer(*message: object) -> None:
+        pickle.dump(message, answers)
+        answers.flush()
+
     worker = Worker()
     with suppress(EOFError):
         while True:
             method, *arguments = pickle.load(sys.stdin.buffer)
             try:
-                answer = True, getattr(worker, method)(*arguments)
+                result = getattr(worker, method)(*arguments)
+                for part in result if isinstance(result, Iterator) else [result]:
+                    answer(True, part)
             except BaseException as error:  # a panic is no `Exception`
-                answer = False, str(error) or type(error).__name__
-            pickle.dump(answer, answers)
-            answers.flush()
+                answer(False, str(error) or type(error).__name__)
 
 
 if __name__ == "__main__":

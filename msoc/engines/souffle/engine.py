@@ -94,8 +94,8 @@ class Souffle:
         yield self._excerpt.text
         yield '#line 1 "<added by msoc>"'
         yield f".decl {self._stem}why(key: symbol) .output {self._stem}why"
-        for helper in (*self._helpers, *self._records):
-            yield from helper.lines()
+        yield from (line for helper in self._helpers for line in helper.lines())
+        yield from (line for column in self._records for line in column.lines())
         for name in self._types:
             yield f'.output {name}(IO=file, filename="{self._file(name).name}", rfc4180=true)'
 
