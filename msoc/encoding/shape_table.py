@@ -36,6 +36,7 @@ def label_bit(letters: Letters, label: int, bit: int) -> bool:
 class ShapeArrays(NamedTuple):
     keys: Rows
     """Of each shape: a kind, then the numbers of the children's patterns."""
+    kind: Ints
     pattern: Ints
     constants: Ints
     start: Ints
@@ -52,9 +53,9 @@ class ShapeTable:
     def __init__(self, alphabet: Alphabet, room: int, with_constants: bool) -> None:
         self.room, self._with_constants = room, with_constants
         self.known = 0
-        pattern, constants, start = np.zeros((3, room + 1), np.int32)
+        kind, pattern, constants, start = np.zeros((4, room + 1), np.int32)
         entries = np.empty((4 * room, 3), np.int32)
-        self.arrays = ShapeArrays(new_rows(room, 4 * room), pattern, constants, start, entries)
+        self.arrays = ShapeArrays(new_rows(room, 4 * room), kind, pattern, constants, start, entries)
         self.letters = Letters(np.zeros((4 * room, alphabet.bits), np.bool_), *alphabet.kind)
         self._alphabet = alphabet
         self._patterns: list[Pattern] = []
@@ -78,7 +79,7 @@ class ShapeTable:
         if shape.pattern not in self._pattern_numbers:
             self._pattern_numbers[shape.pattern] = len(self._patterns)
             self._patterns.append(shape.pattern)
-        arrays.pattern[number] = self._pattern_numbers[shape.pattern]
+        arrays.kind[number], arrays.pattern[number] = kind, self._pattern_numbers[shape.pattern]
         arrays.constants[number], arrays.start[number + 1] = len(shape.constants), end
         self.known += 1
 

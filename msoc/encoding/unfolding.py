@@ -24,8 +24,9 @@ from msoc.encoding.shape_table import (
     ShapeTable,
 )
 from msoc.errors import Diagnostic, LimitError
-from msoc.kernels.interning import intern_row, is_row, with_room
+from msoc.kernels.interning import intern_row, with_room
 from msoc.kernels.jit import Ints, inlined, kernel
+from msoc.kernels.primitives import prefetch
 from msoc.limits import Limits
 from msoc.proofs.dag import require_room
 from msoc.proofs.model import NO_RULE, Proofs
@@ -35,6 +36,7 @@ PART_SIZE = 1 << 17
 """About how many vertices are unfolded together: few enough to stay in the processor's cache."""
 
 _SHAPE, _VERTICES, _NODES = 0, 1, 2
+_AHEAD = 64
 _TOO_MANY = 2**31 - 1 - PART_SIZE
 
 
@@ -175,36 +177,33 @@ class Unfolding:
         return SharedForest(self.proofs, numbers, trees, self._letters)
 
 
-@inlined
-def _kind(dag: _Dag, node: int) -> int:
-    return dag.leaf_kind[dag.form[node]] if dag.rule[node] == NO_RULE else dag.rule[node]
-
-
 @kernel
 def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints, first: int) -> int:
     """Fill in `dag.below` from `first` on, up to the first node with a new shape.
 
     Most nodes have the same shape as the last of their kind. `latest` holds that shape plus one.
     """
-    below, count = dag.below, len(dag.form)
+    below = dag.below
     for node in range(first, len(below)):
-        if node < count:
-            key[0] = _kind(dag, node)
-            children = dag.children[dag.child_start[node] : dag.child_start[node + 1]]
-        else:
-            key[0] = TOP
-            children = dag.roots[node - count : node - count + 1]
-        vertices = nodes = len(children)
-        for index, child in enumerate(children):
-            key[index + 1] = shapes.pattern[below[child, _SHAPE]]
+        kind, (begin, end) = TOP, _children(dag, node)
+        if node < len(dag.form):
+            kind = dag.leaf_kind[dag.form[node]] if dag.rule[node] == NO_RULE else dag.rule[node]
+        shape = latest[kind + 1] - 1
+        is_same, vertices, nodes = shape >= 0, end - begin, end - begin
+        patterns = shapes.keys.start[max(shape, 0)] + 1 - begin
+        for at in range(begin, end):
+            child = _child(dag, node, at)
             vertices += below[child, _VERTICES]
             nodes += below[child, _NODES]
-        shape = latest[key[0] + 1] - 1
-        if shape < 0 or not is_row(shapes.keys, shape, key[: len(children) + 1]):
-            shape = intern_row(shapes.keys, key[: len(children) + 1])
+            is_same = is_same and shapes.pattern[below[child, _SHAPE]] == shapes.keys.items[patterns + at]
+        if not is_same:
+            key[0] = kind
+            for at in range(begin, end):
+                key[1 + at - begin] = shapes.pattern[below[_child(dag, node, at), _SHAPE]]
+            shape = intern_row(shapes.keys, key[: 1 + end - begin])
             if shape >= known:
                 return node
-            latest[key[0] + 1] = shape + 1
+            latest[kind + 1] = shape + 1
         below[node, _SHAPE] = shape
         below[node, _VERTICES] = min(vertices + shapes.constants[shape], _TOO_MANY)
         below[node, _NODES] = min(nodes, _TOO_MANY)
@@ -214,18 +213,14 @@ def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints
 @kernel
 def _unfold(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, trees: Trees) -> None:
     """One sweep: the sizes tell each node where the vertices of its list belong."""
-    empty = len(trees.label)
-    start = 0
+    empty, start = len(trees.label), 0
     for tree, number in enumerate(numbers):
-        trees.start[tree] = start
-        top = len(dag.form) + number
-        _place_list(dag, shapes, kind_width, trees, top, dag.roots[number : number + 1], start)
+        top, trees.start[tree] = len(dag.form) + number, start
+        _place_list(dag, shapes, kind_width, trees, top, start, dag.form[:0])
         end = start + dag.below[top, _VERTICES]
         for vertex in range(start, end):
             if trees.left[vertex] != empty:
-                node = trees.item[vertex]
-                children = dag.children[dag.child_start[node] : dag.child_start[node + 1]]
-                _place_list(dag, shapes, kind_width, trees, node, children, vertex + 1)
+                _place_list(dag, shapes, kind_width, trees, trees.item[vertex], vertex + 1, dag.form[:0])
         start = end
     trees.start[len(numbers)] = empty
 
@@ -233,53 +228,54 @@ def _unfold(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, tree
 @kernel
 def _share(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, first: Ints, trees: Trees) -> None:
     """The topmost lists come first. That of each node starts at `first[node]`."""
-    empty, vertex = len(trees.label), 0
-    for index in range(len(numbers) + len(dag.form)):
-        if index < len(numbers):
-            number, trees.start[index] = numbers[index], vertex
-            node, children = len(dag.form) + number, dag.roots[number : number + 1]
-        else:
-            node = len(numbers) + len(dag.form) - 1 - index
-            children = dag.children[dag.child_start[node] : dag.child_start[node + 1]]
-        vertex, entry = _place_constants(dag, shapes, kind_width, trees, node, children, vertex)
-        for position, child in enumerate(children):
-            trees.item[vertex] = child
-            trees.label[vertex] = shapes.entries[entry + position, PLACE] << kind_width | _kind(dag, child)
-            trees.left[vertex] = first[child] if dag.below[child, _VERTICES] else empty
-            trees.right[vertex] = vertex + 1 if position + 1 < len(children) else empty
-            vertex += 1
-    trees.start[len(numbers)] = empty
+    vertex = 0
+    for tree, number in enumerate(numbers):
+        trees.start[tree] = vertex
+        vertex = _place_list(dag, shapes, kind_width, trees, len(dag.form) + number, vertex, first)
+    trees.start[len(numbers)] = len(trees.label)
+    for node in range(len(dag.form)):
+        _place_list(dag, shapes, kind_width, trees, node, first[node], first)
 
 
 @inlined
 def _place_list(
-    dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, children: Ints, vertex: int
-) -> None:
-    empty = len(trees.label)
-    vertex, entry = _place_constants(dag, shapes, kind_width, trees, node, children, vertex)
-    for index, child in enumerate(children):
-        below = dag.below[child, _VERTICES]
-        trees.item[vertex] = child
-        trees.label[vertex] = shapes.entries[entry + index, PLACE] << kind_width | _kind(dag, child)
-        trees.left[vertex] = vertex + 1 if below else empty
-        trees.right[vertex] = vertex + 1 + below if index + 1 < len(children) else empty
-        vertex += 1 + below
-
-
-@inlined
-def _place_constants(
-    dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, children: Ints, vertex: int
-) -> tuple[int, int]:
-    """Begin the node's list. Return the vertex and the shape's entry for its first child."""
-    empty, shape = len(trees.label), dag.below[node, _SHAPE]
+    dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, vertex: int, first: Ints
+) -> int:
+    """Return where the list ends. A child's own list is at `first[child]` or, without these, follows it."""
+    empty, shape, (begin, end) = len(trees.label), dag.below[node, _SHAPE], _children(dag, node)
     entry = shapes.start[shape]
     for _ in range(shapes.constants[shape]):
         source, position = shapes.entries[entry, CHILD], shapes.entries[entry, POSITION]
         if source == OF_PROGRAM:
             trees.item[vertex] = dag.constants[position]
         else:
-            trees.item[vertex] = dag.args[dag.arg_start[children[source]] + position]
+            trees.item[vertex] = dag.args[dag.arg_start[_child(dag, node, begin + source)] + position]
         trees.label[vertex] = shapes.entries[entry, PLACE] << kind_width
         trees.left[vertex], trees.right[vertex] = empty, vertex + 1
         vertex, entry = vertex + 1, entry + 1
-    return vertex, entry
+    for at in range(begin, end):
+        child = _child(dag, node, at)
+        # Nodes mostly stand in postorder, which this preorder follows too unevenly for the cache.
+        prefetch(dag.below[child], 3 * _AHEAD)
+        prefetch(dag.child_start, child + _AHEAD)
+        prefetch(dag.children, at + _AHEAD)
+        size, kind = dag.below[child, _VERTICES], shapes.kind[dag.below[child, _SHAPE]]
+        below, later = (first[child], vertex + 1) if len(first) else (vertex + 1, vertex + 1 + size)
+        trees.item[vertex], trees.label[vertex] = child, shapes.entries[entry, PLACE] << kind_width | kind
+        trees.left[vertex] = below if size else empty
+        trees.right[vertex] = later if at + 1 < end else empty
+        vertex, entry = later, entry + 1
+    return vertex
+
+
+@inlined
+def _children(dag: _Dag, node: int) -> tuple[int, int]:
+    """The range for `_child`. Past the nodes come the tops, each with a root as its one child."""
+    if node < len(dag.form):
+        return int(dag.child_start[node]), int(dag.child_start[node + 1])
+    return node - len(dag.form), node - len(dag.form) + 1
+
+
+@inlined
+def _child(dag: _Dag, node: int, at: int) -> int:
+    return dag.children[at] if node < len(dag.form) else dag.roots[at]

@@ -46,7 +46,7 @@ _SLOWER_WHEN_SHARED, _WORTH_SHARING = 4, 12
 class Evaluator:
     def __init__(self, spec: Spec, tables: Tables) -> None:
         self.spec, self.tables = spec, tables
-        self._encoder = Encoder(Alphabet(spec.source))
+        self._encoder = Encoder(Alphabet(spec.source), with_constants=tables.sees_constants)
         self._target = Target(Layout(spec))
         self._interpreter = Interpreter(self._target, tables)
         # The last entry is for NO_RULE: a database fact is always accepted.

@@ -57,55 +57,70 @@ class _Circuit(NamedTuple):
     """The two sets that each gate combines."""
     outputs: Longs
     """Sets of whole answers."""
-    rows: Ints
-    """The whole answers that need no gate."""
+    registers: Longs
+    counts: Longs
+    """Of the gates, the outputs, the registers in use, and the unions among the gates."""
     tag_bits: int
+
+
+_GATES, _OUTPUTS, _REGISTERS, _UNIONS = range(4)
 
 
 @dataclass(frozen=True, eq=False)
 class Answers:
-    """They take room linear in the forest, however many they are."""
+    """Pass 3 runs whenever they are asked for. It takes room linear in the forest, however many they are."""
 
-    _circuit: _Circuit
-    _unions: int
+    machine: Machine
+    plans: Plans
+    busy: Ints
+    plan_at: Ints
+    work: int
 
     @cached_property
     def count(self) -> float:
-        gates, outputs, rows, _ = self._circuit
-        if not self._unions:
-            return len(rows) + len(outputs)
-        return len(rows) + _count(gates, outputs, np.empty(2 * len(gates)))
+        circuit = self._new_circuit()
+        count, (gates, outputs, _, _) = sum(map(len, self._rows(circuit))), circuit.counts.tolist()
+        return count + _count(circuit.gates[:gates], circuit.outputs[:outputs], np.empty(2 * gates))
 
     def blocks(self) -> Iterator[Ints]:
-        """Each answer as a row. A block is overwritten by the next."""
-        gates, outputs, rows, tag_bits = self._circuit
-        yield rows
-        block = np.empty((_BLOCK + 1, rows.shape[1]), np.int32)
-        choices = np.empty((self._unions + 1, rows.shape[1]), np.int64)
-        output = depth = 0
+        """Each answer as a row. A block is overwritten by the next, so it stays in the processor's cache."""
+        circuit, width = self._new_circuit(), 1 + self.machine.variables
+        yield from self._rows(circuit)
+        outputs, output, depth = circuit.outputs[: circuit.counts[_OUTPUTS]], 0, 0
+        block = np.empty((_BLOCK + 1, width), np.int32)
+        choices = np.empty((circuit.counts[_UNIONS] + 1, width), np.int64)
         while depth or output < len(outputs):
-            count, output, depth = _read_off(gates, outputs, tag_bits, choices, output, depth, block)
+            count, output, depth = _read_off(
+                circuit.gates, outputs, circuit.tag_bits, choices, output, depth, block
+            )
             yield block[:count]
 
+    def _new_circuit(self) -> _Circuit:
+        gates = np.empty((self.work * min(self.machine.variables - 1, 3), 2), np.int64)
+        outputs, registers = np.empty((2, self.work + len(self.machine.accepting)), np.int64)
+        return _Circuit(gates, outputs, registers, np.zeros(_UNIONS + 1, np.int64), self.machine.tag_bits)
 
-def build_answers(machine: Machine, plans: Plans, busy: Ints, plan_at: Ints, work: int) -> Answers:
-    gates = np.empty((work * min(machine.variables - 1, 3), 2), np.int64)
-    outputs, registers = np.empty((2, work + len(machine.accepting)), np.int64)
-    rows = np.empty((work, 1 + machine.variables), np.int32)
-    circuit = _Circuit(gates, outputs, rows, machine.tag_bits)
-    gate_count, output_count, row_count, unions = _build(plans, busy, plan_at, registers, circuit)
-    circuit = _Circuit(gates[:gate_count], outputs[:output_count], rows[:row_count], machine.tag_bits)
-    return Answers(circuit, unions)
+    def _rows(self, circuit: _Circuit) -> Iterator[Ints]:
+        """Build the circuit, and meanwhile give the answers that need no gate."""
+        room = min(self.work, _BLOCK + len(self.plans.operations))
+        rows, left = np.empty((room, 1 + self.machine.variables), np.int32), len(self.busy)
+        while left:
+            count, left = _build(self.plans, self.busy[:left], self.plan_at, circuit, rows, _BLOCK)
+            yield rows[:count]
 
 
 @kernel
 def _build(
-    plans: Plans, busy: Ints, plan_at: Ints, registers: Longs, circuit: _Circuit
-) -> tuple[int, int, int, int]:
-    """In reverse preorder, the registers of a vertex's two successors are the top of a stack."""
-    gates, outputs, rows, tag_bits = circuit
-    top = size = output_count = row_count = unions = 0
-    for index in range(len(busy) - 1, -1, -1):
+    plans: Plans, busy: Ints, plan_at: Ints, circuit: _Circuit, rows: Ints, enough: int
+) -> tuple[int, int]:
+    """Do vertices from the last on, until there are enough rows. Return how many, and the vertices left.
+
+    In reverse preorder, the registers of a vertex's two successors are the top of a stack.
+    """
+    gates, outputs, registers, counts, tag_bits = circuit
+    size, top, row_count, index = counts[_GATES], counts[_REGISTERS], 0, len(busy)
+    while index and row_count < enough:
+        index -= 1
         plan = plans.rows[plan_at[index]]
         base, vertex = top - plan[TAKEN], busy[index]
         for number in range(plan[FIRST], plan[COPIES]):
@@ -122,19 +137,20 @@ def _build(
             result, size = _combine(gates, size, _PRODUCT, left, right)
             result, size = _combine(gates, size, _PRODUCT, result, here)
             if operation[INTO] == NOTHING:
-                outputs[output_count] = result
-                output_count += 1
+                outputs[counts[_OUTPUTS]] = result
+                counts[_OUTPUTS] += 1
                 continue
             if operation[PLUS] != NOTHING:
                 others = _value(registers, base, vertex, operation[PLUS])
                 result, size = _combine(gates, size, _UNION, result, others)
-                unions += 1
+                counts[_UNIONS] += 1
             registers[base + operation[INTO]] = result
         for number in range(plan[COPIES], plan[END]):
             operation = plans.operations[number]
             registers[base + operation[INTO]] = _value(registers, base, vertex, operation[OF_LEFT])
         top = base + plan[GIVEN]
-    return size, output_count, row_count, unions
+    counts[_GATES], counts[_REGISTERS] = size, top
+    return row_count, index
 
 
 @inlined

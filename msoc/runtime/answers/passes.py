@@ -14,7 +14,7 @@ from msoc.encoding.unfolding import Unfolding
 from msoc.kernels.interning import with_room
 from msoc.kernels.jit import Ints
 from msoc.runtime.answers.ascent import Ascent
-from msoc.runtime.answers.circuit import Answers, build_answers
+from msoc.runtime.answers.circuit import Answers
 from msoc.runtime.answers.descent import Plans, descend, new_plans
 from msoc.runtime.answers.machine import LazyMachine, Machine
 from msoc.runtime.answers.narrowing import Copies, needed_part, split_by_kept, uncopied
@@ -48,7 +48,7 @@ class Finder:
                 sets, step_at = np.empty(forest.size + 1, np.int32), step_at[source]
             machine, busy = memo.ascent.machine, np.empty(forest.size, np.int32)
             count, work = descend(machine, forest.trees, memo.ascent.steps, memo.plans, sets, step_at, busy)
-            return build_answers(machine, memo.plans, busy[:count], step_at, work)
+            return Answers(machine, memo.plans, busy[:count], step_at, work)
 
         return self._after_ascent(forest.letters, whole, later_passes)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Constant, Term, form_of
+from msoc.kernels.blocks import empty_ints
 from msoc.kernels.jit import Flags, Ints, inlined, kernel
 from msoc.proofs.dag import ABSENT, Dag
 from msoc.proofs.model import NO_RULE
@@ -70,8 +71,9 @@ class Target:
 def _source(rule: Rule, term: Term, constants: Sequence[Constant]) -> tuple[int, int]:
     if isinstance(term, Constant):
         return _CONSTANT, constants.index(term)
-    for child, literal in enumerate(rule.body):
-        if isinstance(literal, Atom) and term in literal.arguments:
+    # Atoms come first, since a built-in has its leaf only if a clause gives it one.
+    for child, literal in sorted(enumerate(rule.body), key=lambda it: not isinstance(it[1], Atom)):
+        if term in literal.arguments:
             return child, literal.arguments.index(term)
     return _COMPUTED, 0
 
@@ -89,9 +91,9 @@ class Walk(NamedTuple):
 
 
 def new_walk(roots: Ints, goals: Ints, size: int) -> Walk:
-    return Walk(
-        roots, goals, np.full(size, _NEW, np.int32), np.empty(size, np.int32), np.empty((size, 2), np.int32)
-    )
+    number, order, path = empty_ints(size, size, 2 * size)
+    number.fill(_NEW)
+    return Walk(roots, goals, number, order, path.reshape(size, 2))
 
 
 @kernel
@@ -162,7 +164,8 @@ def _put_arguments(cells: Ints, rules: Rules, values: Values, node: int, output:
             value = values.constants[rules.sources[rule, position, 1]]
         elif rules.sources[rule, position, 0] != _COMPUTED:
             child = output.children[output.child_start[number] + rules.sources[rule, position, 0]]
-            value = _argument(output.arg_start, output.args, child, rules.sources[rule, position, 1])
+            if child != ABSENT:
+                value = _argument(output.arg_start, output.args, child, rules.sources[rule, position, 1])
         output.args[start + position] = value
 
 

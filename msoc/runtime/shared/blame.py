@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +15,9 @@ from msoc.runtime.output import blame
 from msoc.runtime.output.graph import COMPONENT, CONSTANT, OF_VERTEX, ROOT, RULE, TUPLE, Layout
 from msoc.runtime.shared import walk
 from msoc.runtime.shared.attributes import SIDES, Gift, Link, Production
-from msoc.runtime.shared.grammar import LEFT
+from msoc.runtime.shared.grammar import LEFT, RIGHT
 from msoc.runtime.shared.moves import Way
-from msoc.runtime.shared.variants import NONE, ORIGIN, PRODUCTION, ROOTS_BELOW, VERTEX, MustUnfold, Variants
+from msoc.runtime.shared.variants import NONE, PRODUCTION, ROOTS_BELOW, VERTEX, MustUnfold, Variants
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause
 from msoc.spec.faults import OutputNode, SpecFault
@@ -40,7 +40,7 @@ class Tree(NamedTuple):
     productions: Sequence[Production]
 
     def conflict(self, variant: int) -> SpecFault:
-        at = self.occurrence(variant, self.variants.rows, ORIGIN)
+        at = self._some_occurrence(variant)
         gifts = self.production(at).conflict
         assert gifts
         given = ((gift, end) for gift in gifts for end in self.ends(at, gift.link))
@@ -49,22 +49,10 @@ class Tree(NamedTuple):
         return self._placed(at, blame.conflict(node, first, second))
 
     def wrong_roots(self, tree: int) -> SpecFault:
-        top = Occurrence(int(self.variants.tops[tree]), LEFT, None)
+        top = Occurrence(int(tree), LEFT, None)
         if roots := list(islice(self._roots(top), 2)):
             return self._placed(top, faults.two_roots(*roots))
         return blame.no_root(self.layout.spec, self.forest.proofs, int(self.forest.numbers[tree]))
-
-    def occurrence(self, row: int, table: Ints, above: int, variant: int | None = None) -> Occurrence:
-        """From a table whose rows have their successors first, and a parent in the column `above`."""
-        path = [row]
-        while table[path[-1], above] != NONE:
-            path.append(table[path[-1], above])
-        at = None
-        for upper, lower in zip([path[-1], *path[:0:-1]], reversed(path), strict=True):
-            side = int(table[upper, LEFT] != lower)
-            at = Occurrence(int(lower if variant is None else table[lower, variant]), side, at)
-        assert at
-        return at
 
     def production(self, at: Occurrence) -> Production:
         return self.productions[self.variants.rows[at.variant, PRODUCTION]]
@@ -90,12 +78,21 @@ class Tree(NamedTuple):
 
     def proof_of(self, at: Occurrence) -> int:
         *_, top = _upward(at)
-        return int(self.forest.numbers[np.argmax(self.variants.tops == top.variant)])
+        return int(self.forest.numbers[top.variant])
+
+    def _some_occurrence(self, variant: int) -> Occurrence:
+        rows, path = self.variants.rows, [variant]
+        numbers, first_above = np.arange(len(rows), dtype=np.int32), np.full(len(rows) + 1, len(rows))
+        for side in SIDES:
+            np.minimum.at(first_above, rows[:, side], numbers)  # the last is for NONE
+        while path[-1] >= len(self.forest.numbers):
+            path.append(first_above[path[-1]])
+        return _end_of(path[::-1], rows[:, LEFT], numbers)
 
     def _path(self, node: Occurrence) -> str:
         indices = [0]
         for at in _upward(node):
-            indices[-1] += not self.forest.is_constant(self.variants.rows[at.variant, VERTEX])
+            indices[-1] += not self.forest.is_constant(self.variants.keys[at.variant, VERTEX])
             if at.above and at.side == LEFT:
                 indices.append(0)
         return "/" + "/".join(map(str, reversed(indices[:-1])))
@@ -123,13 +120,21 @@ class Tree(NamedTuple):
         return proofs.symbols[item if action.source == OF_VERTEX else proofs.args_of(item)[action.value]]
 
     def _item(self, at: Occurrence) -> int:
-        return int(self.forest.trees.item[self.variants.rows[at.variant, VERTEX]])
+        return int(self.forest.trees.item[self.variants.keys[at.variant, VERTEX]])
 
     def _successor(self, at: Occurrence, side: int) -> Occurrence:
         return Occurrence(int(self.variants.rows[at.variant, side]), side, at)
 
     def _placed(self, at: Occurrence, fault: SpecFault) -> SpecFault:
         return fault.in_proof(self.forest.proofs.name, self.proof_of(at))
+
+
+def _end_of(path: Sequence[int], left: Ints, variant: Ints) -> Occurrence:
+    """`path` leads down from a top. The arrays give the left successor and the variant of each on it."""
+    at = Occurrence(int(variant[path[0]]), LEFT, None)
+    for upper, lower in pairwise(path):
+        at = Occurrence(int(variant[lower]), LEFT if left[upper] == lower else RIGHT, at)
+    return at
 
 
 def _upward(at: Occurrence | None) -> Iterator[Occurrence]:
@@ -170,4 +175,7 @@ class SharedBlame(blame.Blame):
         return next(iter(cells.get((self.cells[node, COMPONENT], cell), ())), None)
 
     def _occurrence(self, node: int) -> Occurrence:
-        return self.tree.occurrence(self.cells[node, TUPLE], self.occurrences, walk.ABOVE, walk.VARIANT)
+        path = [self.cells[node, TUPLE]]
+        while (above := self.occurrences[path[-1], walk.ABOVE]) != NONE:
+            path.append(above)
+        return _end_of(path[::-1], self.occurrences[:, LEFT], self.occurrences[:, walk.VARIANT])

@@ -9,7 +9,7 @@ import numpy as np
 
 from msoc.encoding.shape_table import Letters
 from msoc.kernels.jit import Ints
-from msoc.runtime.output.graph import NODE, Layout
+from msoc.runtime.output.graph import ARGUMENT, NODE, OF_VERTEX, Layout
 from msoc.runtime.shared.attributes import Context, Inside, Link, Production, Step, production_of, step_above
 from msoc.runtime.shared.moves import Mover, Way
 from msoc.runtime.tables import Search
@@ -46,9 +46,11 @@ class Grammar:
         self.letters = letters
         self.productions: list[Production] = []
         self._steps: list[Step] = []
-        self._movers = [
-            Mover(at, search, layout.actions(search), letters) for at, search in enumerate(searches)
-        ]
+        actions = [layout.actions(search) for search in searches]
+        self._movers = [Mover(at, search, actions[at], letters) for at, search in enumerate(searches)]
+        self.follows_arguments = any(
+            it.source in (OF_VERTEX, ARGUMENT) for some in actions for it in some.values()
+        )
         self._has_root_clauses = bool(root_clauses(layout.spec))
         self._insides, self._contexts = _Numbering(Inside((0,) * len(searches))), _Numbering(Context())
         self._step_numbers: dict[tuple[int, int, int], int] = {}

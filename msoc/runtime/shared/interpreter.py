@@ -8,7 +8,7 @@ from contextlib import suppress
 from msoc.encoding.forest import SharedForest
 from msoc.kernels.interning import Full
 from msoc.runtime.output.assembly import Target
-from msoc.runtime.output.graph import ARGUMENT, OF_VERTEX, Values
+from msoc.runtime.output.graph import Values
 from msoc.runtime.output.unchecked import Draft, assembled
 from msoc.runtime.shared.blame import SharedBlame, Tree
 from msoc.runtime.shared.grammar import HAS_CONFLICT, Grammar, GrammarTables
@@ -23,8 +23,6 @@ _MOST_VISITS, _SPARE_VISITS = 256, 1 << 14
 class SharedInterpreter:
     def __init__(self, target: Target, searches: Sequence[Search]) -> None:
         self._target, self._layout, self._searches = target, target.layout, searches
-        actions = (action for search in searches for action in self._layout.actions(search).values())
-        self._needs_items = any(action.source in (OF_VERTEX, ARGUMENT) for action in actions)
         self._idle: list[Grammar] = []
         """A thread takes one out while it uses it."""
 
@@ -32,18 +30,18 @@ class SharedInterpreter:
         """Raises `MustUnfold` where the spec needs more than `most_unfolded` vertices of the trees."""
         grammar = self._grammar(forest)
         most = min(_MOST_VISITS * forest.size + _SPARE_VISITS, 2**28)
-        variants = variants_of(forest.trees, grammar, self._needs_items, most)
+        variants = variants_of(forest.trees, grammar, most)
         tree, rows = Tree(self._layout, forest, variants, grammar.productions), variants.rows
         tables = grammar.tables
         self._idle.append(grammar)
         if len(faulty := tables.productions[rows[:, PRODUCTION], HAS_CONFLICT].nonzero()[0]):
             raise tree.conflict(faulty[0])
-        if len(faulty := (rows[variants.tops, ROOTS_BELOW] != 1).nonzero()[0]):
+        if len(faulty := (rows[: len(forest.numbers), ROOTS_BELOW] != 1).nonzero()[0]):
             raise tree.wrong_roots(faulty[0])
         values = self._layout.values(forest.proofs, forest.trees.item)
         walk = self._walk(tables, variants, values, min(most, most_unfolded))
         occurrences = walk.occurrences[: walk.counts[OCCURRENCES]]
-        items = forest.trees.item[rows[:, VERTEX]][occurrences[:, VARIANT]]
+        items = forest.trees.item[variants.keys[:, VERTEX]][occurrences[:, VARIANT]]
         cells = walk.cells[: walk.counts[NODES]]
         blame = SharedBlame(self._layout, forest, cells, items, tree, occurrences)
         return assembled(self._target, blame, walk.roots, values._replace(item=items))
@@ -52,7 +50,7 @@ class SharedInterpreter:
         """A walk that never climbs is linear in the variants, so only one that does is held to `most`."""
         room = 2 * len(variants.rows) + 16
         while True:
-            walk = new_walk(room, self._layout.width, len(variants.tops))
+            walk = new_walk(tables, variants, self._layout.width, room)
             try:
                 walk_from_roots(tables, variants, values, walk)
             except Full:

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.kernels.interning import VALUE, Full, Triples, intern_triple, new_triples
+from msoc.kernels.interning import VALUE, Full, intern_triple
 from msoc.kernels.jit import Ints, Longs, inlined, kernel
 from msoc.runtime.output.graph import (
     COMPONENT,
@@ -33,6 +33,7 @@ from msoc.runtime.output.graph import (
     Values,
     given_argument,
 )
+from msoc.runtime.shared.anchored import Anchored, intern_anchored, new_anchored
 from msoc.runtime.shared.grammar import (
     CELL,
     DETAIL,
@@ -79,21 +80,23 @@ class Walk(NamedTuple):
     nodes: Ints
     roots: Ints
     trail: Ints
-    memo: Triples
+    memo: Anchored
     counts: Longs
 
 
-def new_walk(room: int, width: int, trees: int) -> Walk:
+def new_walk(tables: GrammarTables, variants: Variants, width: int, room: int) -> Walk:
     occurrences, cells, nodes, trail = (np.empty((room, columns), np.int32) for columns in (6, width, 6, 2))
     counts = np.zeros(_LINKS + 1, np.int64)
-    return Walk(occurrences, cells, nodes, np.empty(trees, np.int32), trail, new_triples(room // 2), counts)
+    roots = np.empty(len(variants.items.trees.start) - 1, np.int32)
+    memo = new_anchored(len(variants.rows) + len(tables.links), room)
+    return Walk(occurrences, cells, nodes, roots, trail, memo, counts)
 
 
 @kernel
 def walk_from_roots(tables: GrammarTables, variants: Variants, values: Values, walk: Walk) -> None:
     """No production may have a conflict, and each tree must have one root."""
     nodes = walk.nodes
-    for tree in range(len(variants.tops)):
+    for tree in range(len(walk.roots)):
         at = _root_occurrence(tables, variants, walk, tree)
         component = tables.productions[_production(variants, walk, at), FIRST_ROOT]
         node = walk.roots[tree] = _new_node(tables, variants, values, walk, at, component, NONE)
@@ -112,7 +115,7 @@ def walk_from_roots(tables: GrammarTables, variants: Variants, values: Values, w
 
 @inlined
 def _root_occurrence(tables: GrammarTables, variants: Variants, walk: Walk, tree: int) -> int:
-    at = _new_occurrence(walk, variants.tops[tree], NONE, 0)
+    at = _new_occurrence(walk, tree, NONE, 0)
     while not tables.productions[_production(variants, walk, at), ROOTS]:
         left = variants.rows[walk.occurrences[at, VARIANT], LEFT]
         at = _successor(
@@ -142,8 +145,8 @@ def _follow(
         link = tables.productions[_production(variants, walk, at), OWN_GROUPS] + number
         if way == LEFT:
             entry, highest = _look_up(walk, at, number, component, occurrences[at, DEPTH])
-            if walk.memo.cells[entry, VALUE] >= 0:
-                return walk.memo.cells[entry, VALUE], highest
+            if walk.memo.triples.cells[entry, VALUE] >= 0:
+                return walk.memo.triples.cells[entry, VALUE], highest
             height = _count(walk, _TRAIL, len(walk.trail))
             walk.trail[height, _OCCURRENCE], walk.trail[height, _GROUP] = at, number
     child = occurrences[at, _LATEST]
@@ -162,7 +165,7 @@ def _adopt(tables: GrammarTables, walk: Walk, node: int, child: int, reach: int)
         at = walk.trail[height, _OCCURRENCE]
         if walk.occurrences[at, DEPTH] - reach <= _HIGHEST_REACH:
             entry, _ = _look_up(walk, at, walk.trail[height, _GROUP], tables.links[link, DETAIL], reach)
-            walk.memo.cells[entry, VALUE] = child
+            walk.memo.triples.cells[entry, VALUE] = child
     walk.counts[_TRAIL] = walk.nodes[node, _TRAIL_START]
     walk.cells[node, tables.links[link, CELL]] = child
     walk.nodes[node, _NEXT], walk.nodes[node, _REACH] = link + 1, min(walk.nodes[node, _REACH], reach)
@@ -172,12 +175,15 @@ def _adopt(tables: GrammarTables, walk: Walk, node: int, child: int, reach: int)
 def _look_up(walk: Walk, at: int, group: int, component: int, reach: int) -> tuple[int, int]:
     """The last entry of the trie on the path up from a list, and its depth. It is extended up to `reach`."""
     memo, occurrences = walk.memo, walk.occurrences
-    entry = intern_triple(memo, occurrences[at, VARIANT], group, component)
-    while occurrences[at, DEPTH] > reach or memo.cells[entry, VALUE] == _LOOK_HIGHER:
+    anchor = occurrences[at, VARIANT] + group  # spreads a list's many groups over its variants
+    entry = intern_anchored(memo, anchor, group, component)
+    while occurrences[at, DEPTH] > reach or memo.triples.cells[entry, VALUE] == _LOOK_HIGHER:
         _count(walk, _LINKS, _LINKS_AN_OCCURRENCE * len(occurrences))
-        memo.cells[entry, VALUE] = _LOOK_HIGHER
+        memo.triples.cells[entry, VALUE] = _LOOK_HIGHER
         side, at = _side(walk, at), occurrences[at, ABOVE]
-        entry = intern_triple(memo, ~entry, occurrences[at, VARIANT], side)  # negative, unlike a first level
+        entry = intern_triple(
+            memo.triples, ~entry, occurrences[at, VARIANT], side
+        )  # negative, unlike a first level
     return entry, occurrences[at, DEPTH]
 
 
@@ -214,11 +220,11 @@ def _new_node(
             item = 0 if source == CONSTANT else item_at(links, link, variants, variant)
             cells[links[link, CELL]] = given_argument(values, source, detail, item)
     if cells[RULE] == UNSET and not notes[_END] and caller != NONE:
-        entry = intern_triple(walk.memo, variant, _LEAF, component)
-        if walk.memo.cells[entry, VALUE] >= 0:
+        entry = intern_anchored(walk.memo, variant, _LEAF, component)
+        if walk.memo.triples.cells[entry, VALUE] >= 0:
             walk.counts[NODES] = node
-            return walk.memo.cells[entry, VALUE]
-        walk.memo.cells[entry, VALUE] = node
+            return walk.memo.triples.cells[entry, VALUE]
+        walk.memo.triples.cells[entry, VALUE] = node
     notes[_CALLER], notes[_TRAIL_START], notes[_REACH] = (
         caller,
         walk.counts[_TRAIL],
