@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import msoc
 from msoc.datalog.load import parse_program
 from msoc.datalog.options import EngineOptions
 from msoc.datalog.printing import show_expression
@@ -109,3 +110,21 @@ def test_a_value_that_souffle_wrote_is_the_one_that_was_asked_for():
 def test_a_long_list_needs_no_recursion():
     written = "[" * 1050 + "nil" + "]" * 1050
     assert spell(read_value(written, "L", souffle(".type L = [rest: L]"))) == written
+
+
+CASTS = """.type Even <: number .type Name <: symbol
+    .decl n(x: number, s: symbol) n(1, "a"). n(2, "b").
+    .decl p(x: Even, s: Name) p(as(x * 2, Even), t) :- n(x, s), as(s, Name) = t.
+    .decl q(x: number) q(x) :- p(y, _), y = as(x, Even)."""
+
+
+def test_a_cast_that_reaches_a_head_gets_a_conversion():
+    text = excerpt(souffle(CASTS), ["q"]).text
+    assert "p( to_number(as(x * 2, Even)), t) :- n(x, s),  to_string(as(s, Name)) = t." in text
+    assert "q(x) :- p(y, _), y = as(x, Even)." in text
+
+
+@pytest.mark.skipif(not shutil.which("souffle"), reason="needs Soufflé")
+def test_souffle_then_gives_the_right_premise(tmp_path):
+    (tmp_path / "casts.dl").write_text(CASTS)
+    assert msoc.show(msoc.why(tmp_path / "casts.dl", 'p(4, "b")'), "leaves").strip() == 'n(2, "b")'

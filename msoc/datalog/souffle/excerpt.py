@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from msoc.datalog.parsing import Node, kind_of, shape_of, span_of
+from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.program import Program
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.components import Context, instantiated
@@ -23,6 +23,7 @@ from msoc.errors import Source, Span
 
 _CLAUSES = ("fact", "rule", "subsumption")
 _HARMLESS_PRAGMAS = ('"legacy"', '"fact-dir"', '"libraries"', '"library-dir"')
+_CONVERSIONS = {"number": "to_number", "unsigned": "to_unsigned", "float": "to_float", "symbol": "to_string"}
 _INERT = re.compile(rf"({STRING})|{COMMENT}")
 _PLAIN_FACT = re.compile(r'([\w?]++)\((?:[^")]|"[^"]*+")*+\)\s*+\.')
 
@@ -123,7 +124,8 @@ class _Outline:
                 wanted = set(filter(is_needed, set(facts)))
                 return _PLAIN_FACT.sub(lambda fact: fact[0] * (fact[1] in wanted), node).rstrip()
             case kind, *_ if kind in _CLAUSES:
-                return self._written(node) * any(self._heads(node, it) & self.needed for it in contexts)
+                is_kept = any(self._heads(node, context) & self.needed for context in contexts)
+                return self._clause(node, contexts) if is_kept else ""
             case "transfer", kind, paths, *settings:
                 names = (
                     ", ".join(filter(is_needed, paths.children)) if kind in (".input", ".limitsize") else ""
@@ -139,6 +141,23 @@ class _Outline:
                 return ""
         return self._written(node)
 
+    def _clause(self, node: Node, contexts: list[Context]) -> str:
+        """Soufflé's search for a proof ignores an argument of a head that is a cast, and so may give premises
+        for another value. A conversion around the cast changes no value, and makes the argument count."""
+        text, whole = self.text.source.text, span_of(self.text.source, node)
+        pieces, copied = [], whole.start
+        is_inlined = any(
+            self.declared.has(head, "inline") for it in contexts for head in self._heads(node, it)
+        )
+        for cast in _casts_into_heads(node) if kind_of(node) == "rule" and not is_inlined else ():
+            types = (context.full_type(cast.children[2], self.declared.types) for context in contexts)
+            (conversion, *others) = {_CONVERSIONS.get(self.declared.primitive(name) or "") for name in types}
+            if conversion and not others:
+                span = span_of(self.text.source, cast)
+                pieces += [text[copied : span.start], f" {conversion}({span.text})"]
+                copied = span.end
+        return _without_comments("".join([*pieces, text[copied : whole.end]]))
+
     def _qualifiers(self, name: str, qualifiers: Node, contexts: list[Context]) -> Iterator[str]:
         relations = {context.instance + name for context in contexts}
         dropped = {"output", "printsize"}
@@ -151,9 +170,7 @@ class _Outline:
                 yield self._written(word)
 
     def _written(self, node: Node) -> str:
-        """Without comments: Soufflé refuses a `///` that no preprocessor has removed."""
-        text = span_of(self.text.source, node).text
-        return _INERT.sub(lambda found: found[1] or " " + "\n" * found[0].count("\n"), text)
+        return _without_comments(span_of(self.text.source, node).text)
 
     def _marker(self, node: Node) -> str:
         place = self.text.place(span_of(self.text.source, node))
@@ -162,6 +179,40 @@ class _Outline:
         line = bisect_left(self.line_ends[place.source], place.start) + 1
         file = re.sub(r'["\\\n]', "_", place.source.name)
         return f'#line {line} "{file}"\n'
+
+
+def _without_comments(text: str) -> str:
+    """Soufflé refuses a `///` that no preprocessor has removed."""
+    return _INERT.sub(lambda found: found[1] or " " + "\n" * found[0].count("\n"), text)
+
+
+def _casts_into_heads(rule: Node) -> Iterator[Node]:
+    """Left to right: the casts that are arguments of a head, or define a variable that no atom binds."""
+    heads, body = rule.children[:2]
+    for atom in heads.children:
+        if not isinstance(operands := atom.children[1], str):
+            yield from (operand for operand in items(operands) if kind_of(operand) == "cast")
+    literals = list(_literals(body))
+    matched = set()
+    for operands in (atom.children[1] for atom in literals if kind_of(atom) == "atom"):
+        matched.update(re.findall(r"[\w?]+", operands) if isinstance(operands, str) else items(operands))
+    for left, operator, right in (it.children for it in literals if kind_of(it) == "comparison"):
+        for variable, cast in ((left, right), (right, left)):
+            if (kind_of(variable), operator, kind_of(cast)) == (
+                "VARIABLE",
+                "=",
+                "cast",
+            ) and variable not in matched:
+                yield cast
+
+
+def _literals(body: Node) -> Iterator[Node]:
+    ahead = [body]
+    while ahead:
+        if kind_of(node := ahead.pop()) in ("disjunction", "conjunction"):
+            ahead += reversed(node.children)
+        else:
+            yield node
 
 
 def _is_counter(token: Node) -> bool:
