@@ -117,7 +117,7 @@ def _souffle(arguments: list[object], script: str) -> str | None:
     with tempfile.TemporaryDirectory() as scratch:
         try:
             return subprocess.run(
-                ["souffle", "-w", *map(str, arguments)],
+                ["souffle", "--wno=all", *map(str, arguments)],
                 input=script,
                 capture_output=True,
                 text=True,

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import cast
 
+import numpy as np
+
+from msoc.datalog.literals import is_assumed
+from msoc.datalog.matching import instance
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, fill
+from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable
 from msoc.datalog.values import Unknown
-from msoc.explaining.rederivation.computed_values import Values, solutions
-from msoc.explaining.rederivation.plan import Plan
+from msoc.explaining.output_nodes import ints
+from msoc.explaining.rederivation.computed_values import Binding, Values, solver
+from msoc.explaining.rederivation.plan import Pattern, Plan
+from msoc.explaining.rederivation.trusted import Trusted
+from msoc.kernels.interning import Rows
+from msoc.kernels.jit import Flags, Ints, Longs
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import Proofs
+from msoc.validation.bulk_comparisons import Truth, truths
 
-if TYPE_CHECKING:
-    from msoc.explaining.rederivation.trusted import Trusted
-
-# What Python's work counts as against `max_facts`: about as many facts as the kernels derive in that time.
-# A new value also counts its length, since a string can double with each step.
-_EVALUATION_COST = 10
-_VALUE_COST = 100
-_TRUST_COST = 200
+# What Python's work counts as against `max_facts`, so that the limit bounds its time too.
+_BULK_TEST_COST = 10
+_EVALUATION_COST = 150
+_TRUST_COST = 300
+_BULK = 200
+"""From this many on, the questions of a round are sorted, and the tests among them evaluated together."""
 
 
 class PastLimit(Exception):
@@ -29,77 +36,94 @@ class PastLimit(Exception):
 
 
 class Oracle:
+    """Answers are rows, each after its length: the tag of a fact, and its values."""
+
     def __init__(self, plan: Plan, symbols: Symbols, program: Program, proofs: Proofs, limit: int) -> None:
-        self._plan, self._program, self._proofs, self._limit = plan, program, proofs, limit
-        self._symbols = symbols
+        self._patterns, self._program, self._proofs, self._limit = plan.patterns, program, proofs, limit
+        self.values = Values(symbols)
+        self._solvers = {
+            tag: solver(it.form, set(_given(it)), program.dialect)
+            for tag, it in plan.patterns.items()
+            if isinstance(it.form, Comparison) and not is_assumed(it.form)
+        }
         self._evaluated: dict[tuple[int, ...], list[int]] = {}
         """These answers hold for every proof."""
+        self.has_evaluated = False
         self.begin(0)
 
     def begin(self, proof: int) -> None:
         self._proof, self._cost = proof, 0
-        self._trusted: Trusted | None = None
-        self._permitted: set[int] = set()
+        self.restart()
+
+    def restart(self) -> None:
+        """The kernels have forgotten the answers for the proof at hand."""
+        self._trusted = Trusted(self._program, self._proofs, self._proof)
         self.open_questions: list[Literal] = []
         """The built-ins that might hold, but for which the proof does not vouch."""
 
-    @cached_property
-    def values(self) -> Values:
-        return Values(self._symbols)
+    def answers(self, questions: Rows, requests: Ints) -> Ints:
+        cells, start = questions.items, questions.start
+        parts = []
+        if len(requests) >= _BULK:
+            tags, is_left = cells[start[requests]], np.ones(len(requests), np.bool_)
+            for tag in np.unique(tags).tolist():
+                pattern, own = self._patterns[tag], tags == tag
+                if tag in self._solvers and len(pattern.given) == len(pattern.form.arguments):
+                    rows, is_left[own] = self._tests(pattern, cells, start[requests[own]] + 1)
+                    parts.append(rows)
+            requests = requests[is_left]
+        asked = (tuple(cells[start[it] : start[it + 1]].tolist()) for it in map(int, requests))
+        rest = ints([cell for question in asked for cell in self._answer(question)])
+        return np.concatenate([*parts, rest]) if parts else rest
 
-    @property
-    def symbols(self) -> Symbols:
-        return self.values.symbols if "values" in vars(self) else self._symbols
+    def _tests(self, pattern: Pattern, cells: Ints, first: Longs) -> tuple[Ints, Flags]:
+        """The rows of the true ones among the tests whose values start here, and which stay open."""
+        self._spend(_BULK_TEST_COST * len(first))
+        self.has_evaluated = True
+        form = cast(Comparison, pattern.form)
+        columns: dict[Term, Ints] = {term: cells[first + at] for at, term in enumerate(form.arguments)}
+        truth = truths(form, columns, len(first), self.values.symbols, self._program.dialect)
+        heads = np.full((len(first), 2), (1 + len(columns), pattern.fact), np.int32)
+        return np.column_stack([heads, *columns.values()])[
+            truth == Truth.TRUE
+        ].ravel(), truth == Truth.TRUSTED
 
-    @property
-    def has_evaluated(self) -> bool:
-        return bool(self._evaluated)
-
-    def answer(self, question: tuple[int, ...]) -> list[int]:
-        """The rows of the facts that answer this question, each after its length."""
+    def _answer(self, question: tuple[int, ...]) -> list[int]:
         if question in self._evaluated:
             return self._evaluated[question]
-        pattern = self._plan.patterns[question[0]]
-        terms: list[Term] = list(pattern.form.arguments)
-        for position, value in zip(pattern.given, question[1:], strict=True):
-            terms[position] = self.values.constant(value)
-        literal = fill(pattern.form, tuple(terms))
-        if isinstance(literal, Comparison):
-            try:
-                self._spend(_EVALUATION_COST)
-                rows = self._rows(pattern.fact, solutions(literal, self._program.dialect))
-                return self._evaluated.setdefault(question, rows)
-            except Unknown:
-                pass
-        return self._rows(pattern.fact, self._vouched(literal, pattern.fact))
+        pattern = self._patterns[question[0]]
+        given = dict(zip(_given(pattern), map(self.values.constant, question[1:]), strict=True))
+        if solve := self._solvers.get(question[0]):
+            self._spend(_EVALUATION_COST)
+            self.has_evaluated = True
+            with suppress(Unknown):
+                terms = cast(tuple[Variable, ...], pattern.form.arguments)
+                found = ([given.get(term) or others[term] for term in terms] for others in solve(given))
+                return self._evaluated.setdefault(question, self._rows(pattern.fact, found))
+        return self._vouched(pattern, given)
 
-    def _vouched(self, literal: Literal, tag: int) -> list[Literal]:
-        from msoc.explaining.rederivation.trusted import Trusted
-
-        if tag in self._permitted:
-            return []
-        trusted = self._trusted = self._trusted or Trusted(self._program, self._proofs, self._proof)
-        trusted.tries = 0
-        found = trusted.instances(literal)
-        self._spend(_TRUST_COST * trusted.tries)
-        if isinstance(literal, Atom):
-            self._permitted.add(tag)
-        if isinstance(literal, Atom) or not (found or trusted.is_refuted(literal)):
+    def _vouched(self, pattern: Pattern, given: Binding) -> list[int]:
+        literal, tries = instance(pattern.form, given), self._trusted.tries
+        found = self._trusted.instances(literal)
+        self._spend(_TRUST_COST * (self._trusted.tries - tries))
+        if not found and not self._trusted.refutes(literal):
             self.open_questions.append(literal)
-        return found
+        return self._rows(pattern.fact, (cast(tuple[Constant, ...], fact.arguments) for fact in found))
 
-    def _rows(self, tag: int, facts: Iterable[Literal]) -> list[int]:
-        cells, computed = [], self.values.computed
-        for fact in facts:
-            known = len(computed)
-            row = [self.values.number(term.text) for term in fact.arguments if isinstance(term, Constant)]
-            self._spend(
-                sum(_VALUE_COST + len(text) for text in computed[known:]) + _EVALUATION_COST * bool(cells)
-            )
-            cells += (1 + len(row), tag, *row)
+    def _rows(self, tag: int, facts: Iterable[Iterable[Constant]]) -> list[int]:
+        """A value also costs its length, since a string can double with each step."""
+        cells: list[int] = []
+        for values in map(tuple, facts):
+            self._spend(_EVALUATION_COST // 2 + max((len(value.text) for value in values), default=0))
+            cells += (1 + len(values), tag, *map(self.values.number, values))
         return cells
 
     def _spend(self, cost: int) -> None:
         self._cost += cost
         if self._cost > self._limit:
             raise PastLimit
+
+
+def _given(pattern: Pattern) -> list[Variable]:
+    terms = cast(tuple[Variable, ...], pattern.form.arguments)
+    return [terms[position] for position in pattern.given]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class _Rederivation:
                 self._derive_rest(room)
                 return self._finished()
             except Full:
-                self.oracle.begin(self.proof)
+                self.oracle.restart()
             except PastLimit:
                 break
         raise self._past_limit()
@@ -82,7 +82,7 @@ class _Rederivation:
         return rooms[::-1]
 
     def _finished(self) -> Proofs:
-        roots, symbols = self.roots[: self.proof], self.oracle.symbols
+        roots, symbols = self.roots[: self.proof], self.oracle.values.symbols
         return as_proofs(self.made, roots, symbols, self.plan.forms, self.program, like=self.proofs)
 
     def _derive_rest(self, room: int) -> None:
@@ -97,9 +97,7 @@ class _Rederivation:
             if status == OUT_OF_NODES:
                 self._make_room(search)
                 facts = ints([])
-            elif not len(
-                facts := ints([cell for it in _requests(search) for cell in self.oracle.answer(it)])
-            ):
+            elif not len(facts := self._answers(search)):
                 questions = self.oracle.open_questions
                 raise does_not_follow(
                     self.program, self.proofs, self.proof, self.plan.rules, questions, self.withheld
@@ -112,6 +110,10 @@ class _Rederivation:
             if self.proof < search.counters[PROOF]:
                 self.proof = int(search.counters[PROOF])
                 self.oracle.begin(self.proof)
+
+    def _answers(self, search: Search) -> Ints:
+        count, search.counters[REQUESTS] = search.counters[REQUESTS], 0
+        return self.oracle.answers(search.questions, search.requests[:count])
 
     def _make_room(self, search: Search) -> None:
         """Proofs that share a DAG share most of their output too, so merging often frees enough."""
@@ -146,10 +148,3 @@ class _Rederivation:
         if self.oracle.values.computed:
             notes.insert(0, "the original rules keep computing new values, and may never stop")
         return LimitError(Diagnostic(f"{place_of(self.proofs, self.proof)}: {message}", notes=tuple(notes)))
-
-
-def _requests(search: Search) -> Iterator[tuple[int, ...]]:
-    start, items = search.questions.start, search.questions.items
-    count, search.counters[REQUESTS] = search.counters[REQUESTS], 0
-    for question in search.requests[:count].tolist():
-        yield tuple(items[start[question] : start[question + 1]].tolist())

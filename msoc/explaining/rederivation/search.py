@@ -53,7 +53,7 @@ class Search(NamedTuple):
 
 
 def new_search(room: int, plan: Plan, constants: Ints, max_facts: int) -> Search:
-    """Room for this many rows and as many questions, if they are of a usual width: at most 150 bytes each."""
+    """Room for this many rows and half as many questions, if they are of a usual width: 110 bytes a row."""
     counters = np.zeros(STATED_ENTRIES + 1, np.int64)
     counters[GOAL_ROW], counters[MAX_WORK] = NONE, NEW_ROW_WORK * min(max_facts, 2**31)
     return Search(
@@ -61,10 +61,10 @@ def new_search(room: int, plan: Plan, constants: Ints, max_facts: int) -> Search
         origin=np.empty((room, 3), np.int32),
         node=np.empty(room, np.int32),
         stack=np.empty(room, np.int32),
-        questions=new_rows(room, room * min(plan.width, 3)),
-        latest=np.empty((room, 2), np.int32),
-        entries=np.empty((room * 3 // 2, 4), np.int32),
-        requests=np.empty(room, np.int32),
+        questions=new_rows(room // 2, room * min(plan.width, 4) // 2),
+        latest=np.empty((room // 2, 2), np.int32),
+        entries=np.empty((room, 4), np.int32),
+        requests=np.empty(room // 2, np.int32),
         constants=constants,
         draft=np.empty(plan.width, np.int32),
         goal=np.empty(plan.width, np.int32),

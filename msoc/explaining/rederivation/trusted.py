@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from msoc.datalog.builtins import evaluate, holds, solve
 from msoc.datalog.literals import aggregate_of, variables_in
@@ -19,6 +20,7 @@ from msoc.datalog.terms import (
     Constant,
     Expression,
     Literal,
+    Negation,
     Term,
     Variable,
     terms_in,
@@ -27,27 +29,35 @@ from msoc.datalog.values import Undefined, Unknown, known_value
 from msoc.explaining.rederivation.plan import PERMIT
 from msoc.proofs.dag import nodes_below
 from msoc.proofs.model import Proofs
-from msoc.validation.assumptions import Assumptions, Given
 from msoc.validation.replayed_steps import may_repeat
 
-_ZERO = Constant("0")
+if TYPE_CHECKING:
+    from msoc.validation.assumptions import Given
 
 
 class Trusted:
+    """It looks at the proof only when it is asked."""
+
     def __init__(self, program: Program, proofs: Proofs, proof: int) -> None:
-        self._program, self._proofs = program, proofs
-        self._nodes: list[int] = nodes_below(proofs, proofs.roots[proof : proof + 1])[0].tolist()
+        self._program, self._proofs, self._proof = program, proofs, proof
+        self._permitted: set[str] = set()
         self.tries = 0
         """How often it has asked whether a literal follows."""
 
     @cached_property
-    def _facts(self) -> list[Literal]:
+    def _nodes(self) -> list[int]:
+        return nodes_below(self._proofs, self._proofs.roots[self._proof : self._proof + 1])[0].tolist()
+
+    @cached_property
+    def _facts(self) -> dict[Literal, None]:
         """Only validation checks comparisons. Without it they are as the engine garbled them."""
-        facts = dict.fromkeys(map(self._proofs.fact, self._nodes))
-        return [it for it in facts if self._proofs.program or not isinstance(it, Comparison)]
+        facts = map(self._proofs.fact, self._nodes)
+        return dict.fromkeys(it for it in facts if self._proofs.program or not isinstance(it, Comparison))
 
     @cached_property
     def _given(self) -> Given:
+        from msoc.validation.assumptions import Assumptions
+
         return Assumptions(self._program).given(self._facts)
 
     def instances(self, literal: Literal) -> list[Literal]:
@@ -56,27 +66,23 @@ class Trusted:
             return list(self._permits(literal.predicate))
         for candidate in self._candidates(literal):
             self.tries += 1
-            if not variables_in(candidate.arguments) and self._may_be_used(candidate):
+            if variables_in(candidate.arguments):
+                continue
+            is_false = isinstance(candidate, Comparison) and holds(candidate, self._program.dialect) is False
+            if not is_false and self._given.implies(candidate):
                 return [candidate]
         return []
 
-    def _may_be_used(self, literal: Literal) -> bool:
-        is_false = isinstance(literal, Comparison) and holds(literal, self._program.dialect) is False
-        return not is_false and self._given.implies(literal)
-
-    def is_refuted(self, literal: Literal) -> bool:
+    def refutes(self, literal: Literal) -> bool:
         """Whether this negates a fact of the proof."""
-        return (
-            not isinstance(literal, Atom | Comparison)
-            and Atom(literal.predicate, literal.operands) in self._atoms
-        )  # type: ignore[arg-type]
-
-    @cached_property
-    def _atoms(self) -> set[Literal]:
-        return set(self._facts)
+        is_whole = isinstance(literal, Negation) and literal.arguments == literal.operands
+        return is_whole and Atom(literal.predicate, literal.arguments) in self._facts  # type: ignore[union-attr]
 
     def _permits(self, predicate: str) -> Iterator[Atom]:
-        """All for this rule at once: the facts that the input derives by a rule like it."""
+        """The first question about a rule gets all facts that the input derives by a rule like it."""
+        if predicate in self._permitted:
+            return
+        self._permitted.add(predicate)
         rule, proofs = self._program.rules[int(predicate.removeprefix(PERMIT))], self._proofs
         is_alike = [
             any(may_repeat(rule, it, self._program) for it in cited.readings) for cited in proofs.citations
@@ -99,42 +105,27 @@ class Trusted:
             yield instance(literal, solve(Rule("", Atom("", ()), (literal,)), {}, self._program.dialect))
 
     def _values(self, term: Expression) -> Iterator[Term]:
-        """First those of the equalities about the same constants."""
-        constants = _constants(term)
+        """First those of the equalities about the same constants. An opaque one may hide some."""
+        constants = frozenset(terms_in(term))
         yield from self._equalities.get(constants, ())
+        if not isinstance(term, Aggregate) and None not in map(known_value, constants):
+            return
+        values = dict.fromkeys(value for own in self._equalities.values() for value in own)
+        yield from values
         if isinstance(term, Aggregate):
-            values = dict.fromkeys(
-                it.left
-                for it in self._facts
-                if isinstance(it, Comparison) and isinstance(it.right, Aggregate)
-            )
-            yield from (value for value in (*values, _ZERO) if isinstance(value, Constant))
+            yield Constant("0")
             if term.function == "sum" and all(isinstance(target, Constant) for target in term.targets):
                 for matches in values:  # Soufflé counts them, and multiplies
                     with suppress(Undefined, Unknown):
                         yield evaluate(Call("*", (*term.targets, matches)), self._program.dialect)
-        else:  # an opaque constant in the term hides those that it was made of
-            yield from (
-                value
-                for key, values in self._equalities.items()
-                if key != constants and _has_opaque(term)
-                for value in values
-            )
 
     @cached_property
     def _equalities(self) -> dict[frozenset[Term], dict[Term, None]]:
+        """The values of the proof's computed terms, by the constants in those."""
         values: dict[frozenset[Term], dict[Term, None]] = defaultdict(dict)
         for fact in self._facts:
             if isinstance(fact, Comparison) and fact.operator == "=":
                 for value, term in ((fact.left, fact.right), (fact.right, fact.left)):
                     if isinstance(value, Constant) and isinstance(term, Call | Aggregate):
-                        values[_constants(term)][value] = None
+                        values[frozenset(terms_in(term))][value] = None
         return values
-
-
-def _constants(term: Expression) -> frozenset[Term]:
-    return frozenset(terms_in(term))
-
-
-def _has_opaque(term: Expression) -> bool:
-    return any(known_value(it) is None for it in terms_in(term))
