@@ -7,13 +7,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from msoc.datalog.arities import arities
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, form_of
 from msoc.errors import Diagnostic, InputError, MsocError, Rejected, suggestion
 from msoc.explaining.homomorphism.image import image_of
 from msoc.explaining.listed_rules import under_listed_rules
-from msoc.explaining.names import arities, likely_images
+from msoc.explaining.names import likely_images
 from msoc.explaining.origins import by_facts, renumbered
 from msoc.explaining.rederivation.rederive import rederive
 from msoc.formats.nemo.placeholders import without_placeholders

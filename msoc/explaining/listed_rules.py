@@ -41,6 +41,7 @@ def _with_database(listed: Program, original: Program) -> Program:
     )
     listed = replace(
         listed,
+        original=original,
         facts=(*listed.facts, *facts),
         directives=tuple(it for it in original.directives if it.predicate in names),
     )

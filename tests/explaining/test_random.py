@@ -4,12 +4,12 @@ from itertools import product
 import pytest
 from hypothesis import assume, given, settings
 
+from msoc.datalog.arities import arities
 from msoc.datalog.matching import instance, unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
 from msoc.errors import Rejected
 from msoc.explaining.explain import explain
-from msoc.explaining.names import arities
 from msoc.proofs.compare import same_proofs
 from tests.explaining.support import by_derived_spec, claims
 from tests.rewriting.engines import clingo_model

@@ -6,13 +6,13 @@ import re
 
 from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.parsing import Node
-from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.program import WrittenRule
 from msoc.datalog.records import unknown_record
 from msoc.datalog.signatures import NEMO_FUNCTOR, SOUFFLE_PREFIX
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.terms import Body, TermReader
-from msoc.datalog.terms import Builtin, Constant, Expression, Negation
+from msoc.datalog.terms import Builtin, Constant, Expression, Negation, WrittenAtom
 from msoc.datalog.values import Iri, Text, Value, constant_of, value_of
 from msoc.errors import Source
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Iterator, Sequence
 
+from msoc.datalog.arities import arities
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.records import is_unknown_record
 from msoc.datalog.terms import Atom, Constant, Literal, Negation, Wildcard
 from msoc.errors import Diagnostic, InputError, MsocError, Rejected
-from msoc.explaining.names import arities
 from msoc.explaining.rederivation.plan import PERMIT
 from msoc.proofs.dag import nodes_below
 from msoc.proofs.model import NO_RULE, Proofs

@@ -1,6 +1,5 @@
 """Puts back what Soufflé moves out of a rule into a relation of its own making.
 
-    __agg_subclause    the body of an aggregate that has a join
     __agg_single       an aggregate that shares no variable with its rule
     +disconnected0     a part of a body that shares no variable with the head
 
@@ -10,29 +9,22 @@ Each has one rule. A program that has such a relation itself, because it came fr
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from msoc.datalog.binding import bound_variables, fresh_variables
-from msoc.datalog.literals import aggregate_of, operands_of, variables_in, with_operands
+from msoc.datalog.binding import fresh_variables
+from msoc.datalog.literals import operands_of, variables_in
 from msoc.datalog.matching import instance
-from msoc.datalog.program import Rule, WrittenRule
-from msoc.datalog.scoping import Body
+from msoc.datalog.program import Rule
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import (
-    Aggregate,
     Atom,
-    Builtin,
-    Call,
-    Comparison,
     Expression,
     Literal,
     Term,
     Variable,
-    Wildcard,
     WrittenAtom,
-    substitute_in,
 )
 from msoc.formats.souffle.generators import (
     NO_VALUE,
@@ -42,129 +34,10 @@ from msoc.formats.souffle.generators import (
     value_leaf,
 )
 from msoc.formats.souffle.listing import rule_of
-from msoc.limits import MAX_NESTING
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import NO_RULE, Proofs
 
-_SUBCLAUSE = re.compile(r"__agg_subclause[0-9]*")
-_SPLIT_OFF = re.compile(r"__agg_single[0-9]*|\+disconnected[0-9]+")
-_ALWAYS = "+Tautology"
-
-
-def with_whole_aggregates(rules: Sequence[WrittenRule], own: Container[str]) -> list[WrittenRule]:
-    """The rules with the body of each `__agg_subclause` in the aggregates that range over it."""
-    heads = Counter(rule.heads[0].predicate for rule in rules)
-    helpers = {
-        name: rule
-        for rule in rules
-        if _SUBCLAUSE.fullmatch(unlabelled(name := rule.heads[0].predicate))
-        and heads[name] == 1
-        and name not in own
-    }
-    return [
-        replace(rule, body=_Unfolding(helpers, rule).body(rule.body, (), 0))
-        if any(map(aggregate_of, rule.body))
-        else rule
-        for rule in rules
-    ]
-
-
-class _Unfolding:
-    def __init__(self, helpers: Mapping[str, WrittenRule], rule: WrittenRule) -> None:
-        self._helpers = helpers
-        self._taken = _variables((*rule.heads, *rule.body))
-
-    def body(self, body: Body, around: Body, depth: int) -> Body:
-        """`around` has the literals of the scopes that enclose this one."""
-
-        def whole(part: Expression) -> Expression:
-            if isinstance(part, Aggregate) and depth < MAX_NESTING:
-                flat = self._aggregate(part, (*body, *around))
-                return replace(flat, body=self.body(flat.body, (*body, *around), depth + 1))
-            return (
-                replace(part, operands=tuple(map(whole, part.operands))) if isinstance(part, Call) else part
-            )
-
-        return tuple(with_operands(it, whole) if isinstance(it, Comparison) else it for it in body)
-
-    def _aggregate(self, aggregate: Aggregate, around: Body) -> Aggregate:
-        targets, body = aggregate.targets, [it for it in aggregate.body if not _is_filler(it)]
-        if (
-            len(body) != 1
-            or not isinstance(use := body[0], WrittenAtom)
-            or use.predicate not in self._helpers
-        ):
-            return replace(aggregate, body=tuple(body))
-        helper = self._helpers[use.predicate]
-        renaming = _renaming((*helper.heads, *helper.body), self._taken)
-        helper = helper.substitute(lambda term: renaming.get(term, term))
-        values: dict[Expression, Expression] = {}
-        equalities: list[Builtin] = []
-        for parameter, argument in zip(helper.heads[0].operands, use.operands, strict=False):
-            if _is_unnamed(argument):
-                continue
-            if isinstance(parameter, Variable) and parameter not in values:
-                values[parameter] = argument
-            elif isinstance(argument, Variable) and argument in targets:
-                values[argument] = parameter
-            else:
-                equalities.append(Comparison("=", argument, parameter))
-
-        def value(term: Term) -> Expression:
-            found = values.get(term, term)
-            return substitute_in(found, lambda it: values.get(it, it)) if term in targets else found
-
-        inner = [it.substitute(value) for it in (*helper.body, *equalities) if not _is_filler(it)]
-        shown = set(variables_in(helper.heads[0].operands))
-        for at in reversed(range(len(inner))):
-            if _only_grounds(inner[at], inner[:at] + inner[at + 1 :], around, shown):
-                del inner[at]
-        return Aggregate(aggregate.function, tuple(substitute_in(it, value) for it in targets), tuple(inner))
-
-
-def _variables(literals: Iterable[WrittenAtom | Literal]) -> dict[Variable, None]:
-    return dict.fromkeys(variables_in(operand for literal in literals for operand in operands_of(literal)))
-
-
-def _renaming(literals: Iterable[WrittenAtom | Literal], taken: dict[Variable, None]) -> dict[Term, Term]:
-    """Names for their variables that are not taken, but then are. A name stays where it can."""
-    renaming: dict[Term, Term] = {}
-    for old in _variables(literals):
-        renaming[old] = new = next(fresh_variables(f"{old.name}_", taken)) if old in taken else old
-        taken[new] = None
-    return renaming
-
-
-def _is_unnamed(operand: Expression) -> bool:
-    return isinstance(operand, Wildcard) or (
-        isinstance(operand, Variable) and operand.name.startswith("+underscore")
-    )
-
-
-def _is_filler(literal: WrittenAtom | Builtin) -> bool:
-    """Soufflé gives an aggregate without atoms one that always holds, and leaves `e = e` of an alias."""
-    if isinstance(literal, Comparison):
-        return literal.operator == "=" and literal.left == literal.right
-    return isinstance(literal, WrittenAtom) and unlabelled(literal.predicate) == _ALWAYS
-
-
-def _only_grounds(
-    atom: WrittenAtom | Builtin, others: Sequence[WrittenAtom | Builtin], around: Body, shown: set[Variable]
-) -> bool:
-    """Whether Soufflé copied this atom from the rule, to give the helper a value for a shared variable."""
-    named = [(at, it) for at, it in enumerate(operands_of(atom)) if not _is_unnamed(it) or it in shown]
-    if not isinstance(atom, WrittenAtom) or len(named) != 1:
-        return False
-    ((place, variable),) = named
-    is_needed = any(
-        variable in variables_in(operands_of(it)) for it in others
-    ) and variable not in bound_variables(others)
-    outside = (
-        it
-        for it in around
-        if isinstance(it, WrittenAtom) and unlabelled(it.predicate) == unlabelled(atom.predicate)
-    )
-    return is_needed and any(it.operands[place : place + 1] == (variable,) for it in outside)
+SPLIT_OFF = re.compile(r"__agg_single[0-9]*|\+disconnected[0-9]+")
 
 
 def with_whole_rules(proofs: Proofs, own: Container[str]) -> Proofs:
@@ -175,7 +48,7 @@ def with_whole_rules(proofs: Proofs, own: Container[str]) -> Proofs:
     helpers = {
         name: rules[0]
         for name, rules in by_head.items()
-        if _SPLIT_OFF.fullmatch(unlabelled(name))
+        if SPLIT_OFF.fullmatch(unlabelled(name))
         and name not in own
         and len(rules) == 1
         and _can_return(rules[0])
@@ -228,7 +101,7 @@ def _whole_body(
         if depth > len(helpers) or len(helper.head.arguments) != len(literal.arguments):
             raise _Malformed
         body = list(_whole_body(helper, helpers, dict.fromkeys(helper.variables), depth + 1))
-        renaming = _renaming(body, taken)
+        renaming = renaming_apart(body, taken)
         renaming.update(zip(helper.head.arguments, literal.arguments, strict=True))
         yield from (instance(part, renaming) for part in body)
 
@@ -263,3 +136,18 @@ def _whole_step(
         elif as_generator(literal):
             children.append(value_leaf(values.pop(0)))
     return children
+
+
+def variables_of(literals: Iterable[WrittenAtom | Literal]) -> dict[Variable, None]:
+    return dict.fromkeys(variables_in(operand for literal in literals for operand in operands_of(literal)))
+
+
+def renaming_apart(
+    literals: Iterable[WrittenAtom | Literal], taken: dict[Variable, None]
+) -> dict[Term, Term]:
+    """Names for their variables that are not taken, but then are. A name stays where it can."""
+    renaming: dict[Term, Term] = {}
+    for old in variables_of(literals):
+        renaming[old] = new = next(fresh_variables(f"{old.name}_", taken)) if old in taken else old
+        taken[new] = None
+    return renaming

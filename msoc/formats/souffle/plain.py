@@ -5,15 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from msoc.datalog.arities import arities
 from msoc.datalog.literals import predicates_in, rename_predicates
 from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.program import Program
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.inference import Columns, inferred_columns, typed
 from msoc.datalog.souffle.labels import unlabelled
+from msoc.formats.souffle.aggregate_bodies import with_whole_aggregates
 from msoc.formats.souffle.axioms import casts_its_head
 from msoc.formats.souffle.generators import with_generator_leaves
-from msoc.formats.souffle.helpers import with_whole_aggregates, with_whole_rules
+from msoc.formats.souffle.helpers import with_whole_rules
 from msoc.formats.souffle.records import with_records
 from msoc.proofs.model import Proofs
 from msoc.proofs.renaming import with_renamed_facts
@@ -31,7 +33,7 @@ def in_plain_terms(proofs: Proofs, program: Program | None, *, are_typed: bool =
     if not are_typed:
         proofs, columns = _with_typed_rules(proofs, program, declarations)
     if program:
-        proofs = with_whole_rules(proofs, _predicates(program))
+        proofs = with_whole_rules(proofs, arities(program))
     proofs = with_records(proofs, program)
     primitive = {name: [declarations.primitive(it or "") for it in types] for name, types in columns.items()}
     return with_generator_leaves(proofs, primitive, bits or 64)
@@ -48,7 +50,7 @@ def _with_typed_rules(
         name: found for name in names if (found := declarations.columns.get(unlabelled(name)))
     }
     columns = inferred_columns(before, columns, declarations)
-    after = with_whole_aggregates(before, _predicates(program)) if program else before
+    after = with_whole_aggregates(before, arities(program)) if program else before
     citations = list(proofs.citations)
     for (at, rule), old, new in zip(listed.items(), before, after, strict=True):
         if (new := typed(new, columns, declarations, program and program.word_size)) is not old:
@@ -71,11 +73,5 @@ def _without_labels(program: Program, original: Program) -> Program:
 
 
 def _own_name(original: Program, predicate: str) -> str:
-    name, known = unlabelled(predicate), _predicates(original)
+    name, known = unlabelled(predicate), arities(original)
     return name if name in known and predicate not in known else predicate
-
-
-@lru_cache(maxsize=8)
-def _predicates(program: Program) -> frozenset[str]:
-    mentioned = (name for literal in program.literals for name in predicates_in(literal))
-    return frozenset((*mentioned, *(fact.predicate for fact in program.facts), *program.column_types))

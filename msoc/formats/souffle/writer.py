@@ -10,7 +10,8 @@ from typing import BinaryIO
 import numpy as np
 
 from msoc.datalog.builtins import evaluate_or_spell
-from msoc.datalog.lowering import as_written, operands_of
+from msoc.datalog.literals import operands_of
+from msoc.datalog.lowering import as_written
 from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.printing import show_constant, show_literal, show_rule
 from msoc.datalog.program import Dialect, Program, Rule
