@@ -18,7 +18,7 @@ from msoc.errors import Source
 
 _ATOM = re.compile(r"\s*+(!?)(<[^>]*+>|[^\s(\"]++)\s*+\((.*)\)\s*", re.DOTALL)
 _RECORD = re.compile(r"record #([0-9]{1,20})")
-_BARE = r'(?:<[^>]*+>|record #[0-9]++|[^\s",()]++)'
+_BARE = r'(?:<[^>]*+>|record #[0-9]++|[^\s",()\[\]]++)'
 # A symbol is printed without escapes, so it ends at the first quote after which the arguments can go on.
 _ARGUMENT = re.compile(
     rf'\s*+(".*?"(?:@[\w-]++|\^\^<[^>]*+>)?|{_BARE})\s*+(?:\Z|,(?=\s*+(?:"|{_BARE}\s*+(?:,|\Z))))', re.DOTALL
@@ -42,6 +42,8 @@ class _RuleReader(TermReader):
     def value(self, token: Node) -> Value:
         if token.type == "STRING":
             return Text(token[1:-1])
+        if token.type == "NUMBERED_RECORD":
+            return Iri(str(token))
         return value_of(Constant(str(token)))
 
 

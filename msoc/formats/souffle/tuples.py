@@ -17,10 +17,13 @@ from msoc.formats.dag_building.nemo_syntax import INTEGER, PLAIN_STRING
 CUT = "subproof "
 """The start of the predicate of a leaf at which `setdepth` cut a proof."""
 
+UNKNOWN_WORDS = "? = ?"
+"""What msoc writes for a generator whose value the input did not show."""
+
 _CUT = re.compile(rf"{CUT}([^(]*)\(([0-9]{{1,9}})\)")
-_BUILTIN = re.compile(r"\s*(?:!|(?:not_)?(?:match|contains)\s*\(|-?\d+\s*[!<=>])")
+_BUILTIN = re.compile(r"\s*(?:!|(?:not_)?(?:match|contains)\s*\(|(?:-?\d+|\?)\s*[!<=>])")
 _ATOM = re.compile(r'\s*+(<[^>]*+>|[^\s("]++)\s*+\((.*)\)\s*', re.DOTALL)
-_NO_SYMBOL = re.compile(r'<[^>]*>|record #\d+|[^\s"]+|"[^"]*"(?:@[\w-]+|\^\^<[^>]*>)')
+_NO_SYMBOL = re.compile(r'<[^>]*>|record #\d+|[^\s"\[]+|"[^"]*"(?:@[\w-]+|\^\^<[^>]*>)')
 _MAX_WORK = 1_000_000
 
 _Way: TypeAlias = "tuple[int, _Way] | None"
@@ -52,6 +55,8 @@ def _parse_fact(arities: Mapping[str, int], text: str) -> Literal | None:
         fact = parse_fact(text, Dialect.SOUFFLE)
         return fact if isinstance(fact, Atom) else None
     splits = _splits(atom[2], arities[predicate])
+    if not splits and "[" in text:  # msoc writes a record with its fields
+        return parse_fact(text, Dialect.SOUFFLE)
     if not splits:
         raise InputError(f"the listed rules give `{predicate}` {arities[predicate]} arguments")
     if len(splits) > 1:

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from msoc.datalog.builtins import evaluate_or_spell
-from msoc.datalog.literals import operands_of
+from msoc.datalog.literals import aggregate_of, operands_of
 from msoc.datalog.lowering import as_written
 from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.printing import show_constant, show_literal, show_rule
-from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Variable
+from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.scoping import scoped
+from msoc.datalog.souffle.floats import word_of
+from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal, Variable
+from msoc.datalog.values import known_value
 from msoc.formats.dag_building.nemo_syntax import INTEGER
 from msoc.formats.json_writing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
 from msoc.formats.json_writing.rules import bound
 from msoc.formats.json_writing.trees import refuse_large_trees, write_trees
+from msoc.formats.souffle.generators import as_generator
+from msoc.formats.souffle.listing import rule_numbers
+from msoc.formats.souffle.tuples import UNKNOWN_WORDS
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.kernels.texts import mismatches
@@ -34,16 +38,17 @@ _SPELT_OUT = Atom("", (Variable("0"),))
 
 def write(proofs: Proofs, stream: BinaryIO, limits: Limits) -> None:
     proofs, program = bound(proofs, "souffle")
-    proofs = _with_constraints_last(proofs, program)
+    rules = list(map(_as_listed, program.rules))
+    proofs = _with_constraints_last(proofs, rules)
     refuse_large_trees(proofs, "souffle", limits)
-    numbers = _rule_numbers(program)
+    numbers = rule_numbers(program)
     frames = [Frame('\t{ "axiom": ', "", "}")] + [
         Frame('\t{ "premises": ', f',\n\t  "rule-number": "(R{number})",\n\t  "children": [\n', "\t]\n\t}")
         for number in numbers
     ]
     listed = sorted(
         (rule.head.predicate, number, _escaped(show_rule(rule, Dialect.SOUFFLE)))
-        for rule, number in zip(program.rules, numbers, strict=True)
+        for rule, number in zip(rules, numbers, strict=True)
         if not rule.unsupported
     )
     entries = ",\n".join(
@@ -61,19 +66,10 @@ def _escaped(text: str) -> str:
     return text.translate(_ESCAPES)
 
 
-def _rule_numbers(program: Program) -> list[int]:
-    """Soufflé counts each relation's clauses, facts too. A rule from its own listing keeps its number."""
-    listed = [
-        re.fullmatch(rf"{re.escape(rule.head.predicate)}\.([0-9]+)", rule.name) for rule in program.rules
-    ]
-    if all(listed):
-        return [int(match[1]) for match in listed if match]
-    clauses = Counter(fact.predicate for fact in program.facts)
-    numbers = []
-    for rule in program.rules:
-        clauses[rule.head.predicate] += 1
-        numbers.append(clauses[rule.head.predicate])
-    return numbers
+def _as_listed(rule: Rule) -> Rule:
+    """Soufflé lists each aggregate as an equality of its own, and the match of a witness as premises."""
+    has_aggregate = any(isinstance(aggregate_of(literal), Aggregate) for literal in rule.body)
+    return replace(rule, written=scoped(as_written(rule)[0])) if has_aggregate else rule
 
 
 def _printed_positions(rule: Rule) -> list[int]:
@@ -82,8 +78,8 @@ def _printed_positions(rule: Rule) -> list[int]:
     return sorted(written, key=lambda position: isinstance(rule.body[position], Comparison))
 
 
-def _with_constraints_last(proofs: Proofs, program: Program) -> Proofs:
-    by_rule = [[], *map(_printed_positions, program.rules)]
+def _with_constraints_last(proofs: Proofs, rules: list[Rule]) -> Proofs:
+    by_rule = [[], *map(_printed_positions, rules)]
     start = rows.starts(np.array([len(positions) for positions in by_rule], np.int32))
     flat = np.array([position for positions in by_rule for position in positions], np.int32)
     child_start, position = rows.take(start, flat, proofs.rule + 1)
@@ -114,7 +110,9 @@ def _pieces(form: Literal) -> list[str]:
 def _special_leaves(proofs: Proofs) -> Ints:
     """The comparisons that are not just of two integers."""
     compares = [isinstance(form, Comparison) for form in proofs.forms]
-    computes = [any(isinstance(operand, Call) for operand in operands_of(form)) for form in proofs.forms]
+    computes = [
+        any(isinstance(operand, Call | Aggregate) for operand in operands_of(form)) for form in proofs.forms
+    ]
     is_other = np.zeros(len(proofs.symbols), np.bool_)
     is_other[list(mismatches(proofs.symbols, INTEGER))] = True
     has_other = np.diff(rows.starts(is_other[proofs.args])[proofs.arg_start]) > 0
@@ -124,13 +122,23 @@ def _special_leaves(proofs: Proofs) -> Ints:
 
 
 def _leaf_text(leaf: Literal, dialect: Dialect, table: dict[str, int]) -> str:
-    """A comparison shows the values of its sides, and anything but an integer as an index into a table."""
+    """A comparison shows its sides as machine words: a float's bits, and a symbol's index into a table."""
     assert isinstance(leaf, Comparison)
     if is_souffle_test(leaf):
         return show_literal(leaf, Dialect.SOUFFLE)
 
     def printed(side: Expression) -> str:
-        text = evaluate_or_spell(side, dialect).text
-        return text if re.fullmatch(r"-?[0-9]+", text) else str(table.setdefault(text, len(table)))
+        constant = evaluate_or_spell(side, dialect)
+        number = known_value(constant)
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            return str(table.setdefault(constant.text, len(table)))
+        word = word_of(number, 64) if isinstance(number, float) else number
+        return str(word - 2**64 if word >= 2**63 else word)
 
+    if generator := as_generator(leaf):
+        return (
+            f"{printed(generator.left)} = {printed(generator.left)}"
+            if known_value(generator.left) is not None
+            else UNKNOWN_WORDS
+        )
     return f"{printed(leaf.left)} {leaf.operator} {printed(leaf.right)}"
