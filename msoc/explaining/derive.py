@@ -17,7 +17,7 @@ from msoc.explaining.deriving.components import Layout
 from msoc.explaining.deriving.formulas import TRUE
 from msoc.explaining.deriving.programs import embedded
 from msoc.explaining.deriving.whole_programs import doubtful_predicates, homomorphism_between, productions_of
-from msoc.explaining.homomorphism.examples import Example
+from msoc.explaining.homomorphism.examples import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.views import view_of
 from msoc.explaining.homomorphism.wording import refusal
@@ -53,7 +53,7 @@ def derive_spec(
     homomorphism = homomorphism_between(rewritten, original, outputs)
     if homomorphism.failures:
         suspects = (
-            Example(it, homomorphism.prover, _MOST_NODES, _MOST_NODES) for it in homomorphism.failures
+            Example(it, homomorphism.prover, Reach(_MOST_NODES, _MOST_NODES)) for it in homomorphism.failures
         )
         verdict = _unsoundness(original, rewritten, outputs, [example.leaves() for example in suspects])
         doubt = "no database was found on which the programs differ, so the rewriting may still be sound"

@@ -321,8 +321,10 @@ def test_a_derived_spec_computes_as_souffle_does(rule, leaf, root, tmp_path, cap
         "proof": {"premises": root, "rule-number": "(R1)", "children": [{"axiom": leaf}]},
         "rules": [{"rule-number": "(R1)", "rule": rule}],
     }
-    explanation = msoc.run(Source("derived.mso", msoc.derive(path, path)), proof)
-    assert [node.fact for node in msoc.roots(explanation)] == [root]
+    spec = tmp_path / "specs" / "derived.mso"
+    spec.parent.mkdir()
+    for rewritten in (path, Source("unsaved.dl", text)):
+        spec.write_text(msoc.derive(path, rewritten, directory=spec.parent))
+        assert 'target "../rules.dl";' in spec.read_text()
+        assert [node.fact for node in msoc.roots(msoc.run(spec, proof))] == [root]
     assert not caplog.text
-    msoc.derive(path, Source("unsaved.dl", text))
-    assert "computes as Nemo does" in caplog.text

@@ -22,6 +22,7 @@ class Conditions:
             self.members[transition.case].append(transition)
         self._case_count = Counter(case.predicate for case in self.members)
         self._names: dict[Case, str] = {}
+        self._varying: dict[Production, list[int]] = {}
 
     def is_only(self, case: Case) -> bool:
         return self._case_count[case.predicate] == 1
@@ -67,8 +68,12 @@ class Conditions:
 
     def _deciding(self, production: Production, some: dict[Step, None]) -> list[int]:
         """Few children whose cases tell these steps from the production's others."""
+        if production not in self._varying:
+            columns = zip(*(step.children for step in self._steps[production]), strict=True)
+            self._varying[production] = [index for index, cases in enumerate(columns) if len(set(cases)) > 1]
+        if len(indices := self._varying[production]) == 1:
+            return indices
         others = [step for step in self._steps[production] if step not in some]
-        indices = list(range(len(production.atoms)))
         for index in list(indices):
             fewer = [other for other in indices if other != index]
             inside, outside = (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from contextlib import suppress
@@ -19,19 +18,25 @@ from msoc.spec.printing import show_string
 
 
 def embedded(source: Program, target: Program, directory: Path, options: EngineOptions) -> list[str]:
-    """What follows `source` and `target`. A block computes as Nemo does, and a `.dl` file as Soufflé does."""
-    if may_differ_in_nemo(source) or may_differ_in_nemo(target):
-        files = [file for program in (source, target) if (file := _souffle_file(program, options))]
-        if len(files) == 2:
-            paths = (os.path.relpath(file.resolve(), directory.resolve()) for file in files)
-            return [f"{show_string(Path(path).as_posix())};" for path in paths]
-        logging.getLogger("msoc").warning("the spec computes as Nemo does, which Soufflé may not")
-    return [f"{{\n{_block(program)}\n}}" for program in (source, target)]
+    """What follows `source` and `target`.
+
+    Where Soufflé's rules would mean something else to Nemo, its file is best, since that has the types too.
+    """
+    differs = may_differ_in_nemo(source) or may_differ_in_nemo(target)
+
+    def reference(program: Program) -> str:
+        if not differs or program.dialect is Dialect.NEMO:
+            return _block(program)
+        if file := _souffle_file(program, options):
+            return f"{show_string(Path(os.path.relpath(file.resolve(), directory.resolve())).as_posix())};"
+        return f"souffle {_block(program)}"
+
+    return [reference(source), reference(target)]
 
 
 def _souffle_file(program: Program, options: EngineOptions) -> Path | None:
     """A rule may stand in an included file, or in a text that was never saved."""
-    spans = [rule.span for rule in program.rules if rule.span and program.dialect is Dialect.SOUFFLE]
+    spans = [rule.span for rule in program.rules if rule.span]
     for path in map(Path, dict.fromkeys(span.source.name for span in spans)):
         with suppress(InputError):
             if path.is_file() and load_program(path, options=options).rules == program.rules:
@@ -45,4 +50,6 @@ def _block(program: Program) -> str:
     constants = [*program.constants, *(term for fact in program.facts for term in fact.arguments)]
     spellings = [*program.rule_index, *map(PROGRAM_NOTATION.expression, constants)]
     # Indenting would change a string that spans lines.
-    return text if any("\n" in spelling for spelling in spellings) else re.sub(r"(?m)^(?=.)", "  ", text)
+    if not any("\n" in spelling for spelling in spellings):
+        text = re.sub(r"(?m)^(?=.)", "  ", text)
+    return f"{{\n{text}\n}}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
@@ -13,16 +14,16 @@ from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
 from msoc.explaining.homomorphism.template import nodes_of
 from msoc.explaining.names import arities
-from msoc.fixpoints import until_stable
+from msoc.fixpoints import reachable, until_stable
 
 
 def homomorphism_between(source: Program, target: Program, outputs: Sequence[str]) -> Homomorphism:
     """Its source has a rule for each stated fact that needs a template, or whose values a view relies on."""
 
     def attempt(program: Program) -> Homomorphism:
-        return find_homomorphism(
-            program, target, list(productions_of(program, target)), {it: it for it in outputs}
-        )
+        productions = list(productions_of(program, target))
+        productions += [Production.leaf(it, arities(program)[it]) for it in _unseeded(productions)]
+        return find_homomorphism(program, target, productions, {it: it for it in outputs})
 
     # Where the target says what a predicate holds, a fact that only the source states is a claim, not data.
     stated = set(target.facts)
@@ -47,6 +48,39 @@ def productions_of(source: Program, target: Program) -> Iterator[Production]:
     for number, rule in enumerate(source.rules):
         if not (rule.unsupported and rule_key(rule) in shared):
             yield Production(rule, number)
+
+
+def _unseeded(productions: Sequence[Production]) -> Iterator[str]:
+    """Recursive predicates that nothing starts, such as a guard whose seeds will come with the database.
+
+    From a predicate without facts, follow the first atom that has none until that leads in a circle.
+    """
+    lacking = {it: dict.fromkeys(atom.predicate for atom in it.atoms.values()) for it in productions}
+    by_head, users = defaultdict(list), defaultdict(list)
+    for production, predicates in lacking.items():
+        by_head[production.predicate].append(production)
+        for predicate in predicates:
+            users[predicate].append(production)
+    filled: set[str] = set()
+
+    def fill(predicate: str) -> Iterator[str]:
+        """What gets facts because this does."""
+        filled.add(predicate)
+        for user in users.pop(predicate, ()):
+            del lacking[user][predicate]
+            if not lacking[user]:
+                yield user.predicate
+
+    reachable([it.predicate for it in productions if not it.atoms], fill)
+    for predicate in list(by_head):
+        while predicate not in filled:
+            path, last = set(), predicate
+            while last not in path and by_head[last]:
+                path.add(last)
+                last = next(iter(min(map(lacking.__getitem__, by_head[last]), key=len)))
+            if by_head[last]:
+                yield last
+            reachable([last], fill)
 
 
 def doubtful_predicates(forward: Homomorphism, rewritten: Program) -> list[str]:

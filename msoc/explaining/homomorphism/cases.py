@@ -51,6 +51,11 @@ class Step(NamedTuple):
     def views(self) -> tuple[View, ...]:
         return tuple(child.view for child in self.children)
 
+    @property
+    def size(self) -> int:
+        """Of the proof that it makes with the witnesses of its children."""
+        return 1 + sum(child.size for child in self.children)
+
     def child_at(self, position: int) -> Case | None:
         """`None` at a built-in."""
         return dict(zip(self.production.atoms, self.children, strict=True)).get(position)
@@ -58,24 +63,30 @@ class Step(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Case:
-    predicate: str
-    view: View
     witness: Step
-    """The first step that had this case. With those of its children, it makes a smallest proof."""
-    size: int = 1
-    """Of that proof."""
+    """The first step that had this case. With those of its children, it makes a small proof."""
+    view: View
+    tags: View
+    """The equalities in the view that keep it apart from the start: see `grammar`."""
     shape: View = GUARD
     """The equalities that the root of that proof satisfies."""
-    offers: dict[View, None] = field(default_factory=dict)
-    """More that is known to be true of that proof. It joins the view only when some step needs it."""
     missed: tuple[View, ...] = ()
     """The views that were tried for the witness before it got a case of its own."""
+    has_failed: bool = False
+    """The case of steps that have no template where one is needed, and of those that rest on them."""
+    is_defined: bool = False
+    """Whether the witness's production is the only one for its predicate and tags."""
+    reading: View | None = None
+    """What that proof plainly says, once that has been asked for."""
+    offers: dict[View, None] = field(default_factory=dict)
+    """What examples have shown of that proof. It joins the view only when some step needs it."""
     splits: Counter[Production] = field(default_factory=Counter)
     """How often each production has missed a view on one path through that proof."""
     number: int = 1
     """Among the cases of its predicate, once those are final."""
-    has_failed: bool = False
-    """The case of steps that have no template where one is needed, and of those that rest on them."""
+
+    def __post_init__(self) -> None:
+        self.predicate, self.size = self.witness.production.predicate, self.witness.size
 
 
 class Transition(NamedTuple):

@@ -14,13 +14,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
+from typing import NamedTuple
 
 from msoc.datalog.matching import unify
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
 from msoc.explaining.homomorphism.cases import Case, Step
-from msoc.explaining.homomorphism.frozen import Frozen, is_false
+from msoc.explaining.homomorphism.frozen import Frozen, Place, is_false
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
-from msoc.explaining.homomorphism.search import STEP, Search
+from msoc.explaining.homomorphism.search import Search
 from msoc.explaining.homomorphism.template import Template, nodes_of
 from msoc.explaining.homomorphism.views import View, spelt_out, tagged, view_of
 from msoc.union_find import UnionFind
@@ -33,7 +34,7 @@ class _Node:
     """A frozen step, with variables of its own."""
 
     case: Case | None
-    depth: int
+    place: Place
     head: tuple[Term, ...]
     atoms: list[tuple[Term, ...]]
     premises: list[Literal]
@@ -42,38 +43,48 @@ class _Node:
     """Each with the arguments of the atom that it stands below."""
 
 
+class Reach(NamedTuple):
+    """How far to unfold."""
+
+    nodes: int
+    views: int
+    """How many children that have a view already, which may be enough, one path may go through."""
+    binds: bool = True
+    """Whether to unfold a child that gives a variable a constant. A seed makes things equal by chance."""
+
+
 class Example:
-    """A step with the witnesses of its children below it, and theirs, up to `most_nodes`.
+    """A step with the witnesses of its children below it, and theirs."""
 
-    A child that has a view or a constant in its head is doubtful: the view may be enough, and a constant such
-    as a seed of magic sets spreads and makes things equal by chance. A path unfolds `most_doubts` of these.
-    """
-
-    def __init__(self, step: Step, prover: Prover, most_nodes: int, most_doubts: int) -> None:
+    def __init__(self, step: Step, prover: Prover, reach: Reach) -> None:
         self._prover = prover
         self._equal = UnionFind[Term]()
         self._nodes: list[_Node] = []
         self.is_whole = True
         """Whether its leaves are all those of a proof."""
+        self.was_cut_short = False
+        """Whether the search on it stopped at a bound."""
         arrival = count()
-        pending: list[tuple[int, int, int, _Node | None, tuple[Term, ...], Case | None]] = [
-            (0, 0, 0, None, (), None)
-        ]
+        pending: list[tuple[int, int, _Node | None, tuple[Term, ...], Case | None]] = [(0, 0, None, (), None)]
         while pending:
-            doubts, depth, _, parent, place, case = heapq.heappop(pending)
-            if doubts > most_doubts or len(self._nodes) == most_nodes:
+            views, _, parent, arguments, case = heapq.heappop(pending)
+            if views > reach.views or len(self._nodes) == reach.nodes:
                 self.is_whole = False
                 break
             unfolded = case.witness if case else step
-            node = self._node(unfolded, case, depth)
-            if not node or (parent and not _unite(self._equal, place, node.head)):
-                continue
-            self._nodes.append(node)
-            if parent:
-                parent.children.append((place, node))
-            for place, child in zip(node.atoms, unfolded.children, strict=True):
-                entry = doubts + self._is_doubtful(child), depth + 1, next(arrival), node, place, child
-                heapq.heappush(pending, entry)
+            node = self._node(
+                unfolded, case, Place(parent.place, parent.place.depth + 1) if parent else Place()
+            )
+            if node and not reach.binds and any(map(_binds, arguments, node.head)):
+                self.is_whole = False
+            elif node and (not parent or _unite(self._equal, arguments, node.head)):
+                self._nodes.append(node)
+                if parent:
+                    parent.children.append((arguments, node))
+                for atom, child in zip(node.atoms, unfolded.children, strict=True):
+                    heapq.heappush(
+                        pending, (views + (child.view != child.tags), next(arrival), node, atom, child)
+                    )
         prover.effort += len(self._nodes)
 
     def __len__(self) -> int:
@@ -94,11 +105,7 @@ class Example:
         )
         return [fact.substitute(self._equal.find) for fact in facts]
 
-    def _is_doubtful(self, case: Case) -> bool:
-        frozen = self._prover.freeze(case.witness.production, case.witness.views)
-        return bool(case.view.literals) or not frozen or any(isinstance(it, Constant) for it in frozen.head)
-
-    def _node(self, step: Step, case: Case | None, depth: int) -> _Node | None:
+    def _node(self, step: Step, case: Case | None, place: Place) -> _Node | None:
         frozen = self._prover.freeze(step.production, step.views)
         if not frozen:
             return None
@@ -109,7 +116,7 @@ class Example:
         premises = [] if step.production.rule.unsupported else [it.fact for it in frozen.premises]
         head, *atoms = (tuple(map(own, terms)) for terms in (frozen.head, *frozen.atoms))
         replays = [atom.substitute(own) for atom in frozen.replays]
-        return _Node(case, depth, head, atoms, [fact.substitute(own) for fact in premises], replays)
+        return _Node(case, place, head, atoms, [fact.substitute(own) for fact in premises], replays)
 
     def make_offers(self, goal: View, effort: int) -> bool:
         """Try to derive the goal, or else that no such proof exists. If so, each case offers its part."""
@@ -117,10 +124,13 @@ class Example:
         leaves = {
             Template(fact.substitute(find)): (node, fact) for node in self._nodes for fact in node.premises
         }
-        costs = {leaf: min(2 + node.depth, STEP // 4) for leaf, (node, _) in leaves.items()}
+        places = {None: self._nodes[0].place} | {leaf: node.place for leaf, (node, _) in leaves.items()}
         replays = tuple(atom.substitute(find) for node in self._nodes for atom in node.replays)
-        frozen = Frozen("", tuple(map(find, self._nodes[0].head)), costs, replays)
+        frozen = Frozen(
+            "", tuple(map(find, self._nodes[0].head)), dict.fromkeys(leaves, 1), replays, places=places
+        )
         found: Sequence[Template] | None = self._prover.search(frozen, goal, effort)
+        self.was_cut_short = self._prover.was_cut_short
         found = found or [leaf for leaf in leaves if is_false(leaf.fact, self._prover.dialect)][:1]
         if found:
             _Replay(found, leaves, self._prover).run(self._nodes[:0:-1])
@@ -157,8 +167,8 @@ class _Replay:
         spare: dict[_Node, list[Literal]] = {}
         for node in nodes:
             here = self._leaves[node]
-            for place, child in node.children:
-                _unite(self._equal, place, child.head)
+            for arguments, child in node.children:
+                _unite(self._equal, arguments, child.head)
                 here |= handed_up.pop(child)
             # A step may be wanted further up, where the rewritten program has it, so offer its premise too.
             spare[node] = self._build(node, here) or [it for _, child in node.children for it in spare[child]]
@@ -194,6 +204,10 @@ class _Replay:
         assert step.rule is not None
         again = Search(frozen, self._prover.target, MAX_EFFORT).step_from(step.rule, atoms)
         return again and again.fact
+
+
+def _binds(argument: Term, value: Term) -> bool:
+    return isinstance(argument, Variable) and isinstance(value, Constant)
 
 
 def _supports(step: Template) -> Iterator[Template]:

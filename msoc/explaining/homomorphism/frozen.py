@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Dialect, Rule
@@ -13,6 +13,22 @@ from msoc.explaining.homomorphism.template import Premise, Template
 from msoc.explaining.homomorphism.views import View, is_plain_equality
 from msoc.fixpoints import until_stable
 from msoc.union_find import UnionFind
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """A node in a tree of steps."""
+
+    parent: Place | None = None
+    depth: int = 0
+
+    def meet(self, other: Place) -> tuple[Place, int]:
+        """The lowest node above both, and how many edges lie between them."""
+        one, edges = self, 0
+        while one is not other:
+            one, other = (one, other) if one.depth >= other.depth else (other, one)
+            one, edges = one.parent or other, edges + 1
+        return one, edges
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,8 @@ class Frozen:
     """Heads of steps that invent a null or aggregate. Only these may be derived by such a rule again."""
     atoms: tuple[tuple[Term, ...], ...] = ()
     """The arguments of the body's atoms."""
+    places: Mapping[Template | None, Place] = field(default_factory=dict)
+    """Where several steps are frozen together: that of each premise, and under `None` that of the head."""
 
 
 def freeze(rule: Rule, views: Sequence[View], dialect: Dialect) -> Frozen | None:

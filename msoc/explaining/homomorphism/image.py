@@ -11,35 +11,40 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.explaining.homomorphism.apply import apply_homomorphism
 from msoc.explaining.homomorphism.cases import Production
-from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
+from msoc.explaining.homomorphism.model import FULL_EFFORT, Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
 from msoc.explaining.names import arities
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE, Proofs
 
+_SMALL_PROOFS = 10_000
 _MOST_NAMED = 10_000
 """Each named leaf costs a search."""
 
 
-def image_of(proofs: Proofs, original: Program, outputs: Mapping[str, str]) -> tuple[Proofs, Ints]:
+def image_of(
+    proofs: Proofs, original: Program, outputs: Mapping[str, str], *, is_forced: bool = False
+) -> tuple[Proofs, Ints]:
     """Unchecked proofs under `original`, and rows (output node, input node). Raises `NoHomomorphism`.
 
     The proofs are validated. `outputs` has the original predicate for each one that a root step proves.
+    Unless this way `is_forced`, the search gives up early on proofs so small that re-deriving them is quick.
     """
+    effort = FULL_EFFORT if is_forced or proofs.node_count > _SMALL_PROOFS else FULL_EFFORT // 15
     try:
-        return _image(proofs, original, outputs)
+        return _image(proofs, original, outputs, effort)
     except NoHomomorphism:
         if not (named := _with_named_leaves(proofs, original)):
             raise
-    return _image(named, original, outputs)
+    return _image(named, original, outputs, effort)
 
 
-def _image(proofs: Proofs, original: Program, outputs: Mapping[str, str]) -> tuple[Proofs, Ints]:
+def _image(proofs: Proofs, original: Program, outputs: Mapping[str, str], effort: int) -> tuple[Proofs, Ints]:
     assert proofs.program
     is_leaf = proofs.rule == NO_RULE
     rules = tuple(np.flatnonzero(np.bincount(proofs.rule[~is_leaf])).tolist())
     leaves = tuple(proofs.forms[form] for form in np.flatnonzero(np.bincount(proofs.form[is_leaf])))
-    homomorphism = _homomorphism(proofs.program, original, rules, leaves, tuple(outputs.items()))
+    homomorphism = _homomorphism(proofs.program, original, rules, leaves, tuple(outputs.items()), effort)
     return apply_homomorphism(homomorphism, proofs)
 
 
@@ -50,11 +55,12 @@ def _homomorphism(
     rules: tuple[int, ...],
     leaves: tuple[Literal, ...],
     outputs: tuple[tuple[str, str], ...],
+    effort: int,
 ) -> Homomorphism:
     """Only what occurs in the proofs needs a template."""
     productions = [Production.leaf(it.predicate, len(it.arguments)) for it in leaves if isinstance(it, Atom)]
     productions += [Production(source.rules[number], number) for number in rules]
-    return find_homomorphism(source, original, productions, dict(outputs))
+    return find_homomorphism(source, original, productions, dict(outputs), effort=effort)
 
 
 def _with_named_leaves(proofs: Proofs, original: Program) -> Proofs | None:

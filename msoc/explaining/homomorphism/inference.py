@@ -11,21 +11,20 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import count, product
+from collections.abc import Collection, Mapping, Sequence
+from itertools import count
 
 from msoc.explaining.homomorphism.cases import Case, Production, Step
+from msoc.explaining.homomorphism.grammar import Grammar
 from msoc.explaining.homomorphism.learning import LARGE_EXAMPLE, SMALL_EXAMPLE, Lesson, learn, ruling_out
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.views import GUARD, View, shape_of
 
-BASE_EFFORT, EFFORT_PER_RULE = 400_000, 2_000
-"""How many matches all searches together may try."""
 MAX_SPLITS = 4
 """How often one rule may need a new case on top of its own. Beyond that it will probably never stop."""
 MAX_FAILURES = 8
-_MOST_ATTEMPTS = 4
-"""For how many cases a step tries to learn what it lacks."""
+_MOST_TESTED, _MOST_LEARNED = 12, 3
+"""On how many cases a step is tested, and for how many it tries to learn what it lacks."""
 
 
 class Inference:
@@ -44,112 +43,128 @@ class Inference:
         *,
         is_exact: bool,
     ) -> None:
-        self.cases: dict[str, list[Case]] = defaultdict(list)
         self.results: dict[Step, Case | None] = {}
         """`None` for a step that cannot occur."""
         self.failures: list[Step] = []
-        """The steps of outputs that have no template."""
-        self.gave_up: Step | None = None
+        """The steps of outputs that have no template, or else the one at which it gave up."""
+        self.gave_up = False
         self.has_unfit_witness = False
         self._hints, self._outputs, self._prover, self._is_exact = hints, outputs, prover, is_exact
-        self._most_effort = prover.effort + BASE_EFFORT + EFFORT_PER_RULE * len(productions)
-        self._uses: dict[str, list[tuple[Production, int]]] = defaultdict(list)
-        for production in productions:
-            for index, atom in enumerate(production.atoms.values()):
-                self._uses[atom.predicate].append((production, index))
+        self._grammar = Grammar(productions)
         self._members: dict[Case, dict[Step, None]] = defaultdict(dict)
+        self._openings: Counter[Step] = Counter()
         self._queue: list[tuple[bool, int, int, Step]] = []
         self._queued: set[Step] = set()
         self._arrival = count()
-        self.add(production for production in productions if not production.atoms)
 
-    def add(self, productions: Iterable[Production]) -> None:
-        """More productions without atoms."""
         for production in productions:
-            self._enqueue(Step(production, ()))
-
-    def run(self) -> None:
+            if not production.atoms:
+                self._enqueue(Step(production, ()))
         while self._queue and not self.gave_up:
             was_postponed, _, _, step = heapq.heappop(self._queue)
             self._queued.remove(step)
             self._place(step, was_postponed)
-            if self._prover.effort > self._most_effort or len(self.failures) >= MAX_FAILURES:
-                self.gave_up = step
+            if self.gave_up or prover.is_spent or len(self.failures) >= MAX_FAILURES:
+                self.gave_up, self.failures = True, self.failures or [step]
 
     def _enqueue(self, step: Step, *, postponed: bool = False) -> None:
         """Small proofs first, so that witnesses are small."""
         if step not in self._queued:
             self._queued.add(step)
-            heapq.heappush(self._queue, (postponed, _size(step), next(self._arrival), step))
+            heapq.heappush(self._queue, (postponed, step.size, next(self._arrival), step))
 
     def _place(self, step: Step, was_postponed: bool) -> None:
-        production = step.production
         if earlier := self.results.get(step):
             del self._members[earlier][step]
         self.results[step] = None
-        if not self._prover.freeze(production, step.views):
+        if not self._can_occur(step):
             return
-        cases = [case for case in self.cases[production.predicate] if not case.has_failed]
-        hint = self._hint(step)
-        if not all(case.view.extends(hint) for case in cases) and self._follows(step, hint):
-            cases = [case for case in cases if case.view.extends(hint)]
-        cases.sort(key=lambda case: case is not earlier)
+        cases = self._candidates(step, earlier)
+        rests_on_failure = any(child.has_failed for child in step.children)
         if covering := next((case for case in cases if self._follows(step, case.view)), None):
             self._assign(step, covering)
-        elif any(child.has_failed for child in step.children) and (cases or not self._follows(step, hint)):
+        elif rests_on_failure and (cases or not self._follows(step, self._hint(step))):
             self._fail(step)
         elif not was_postponed and not self._shape(step):
             self._enqueue(step, postponed=True)
-        elif not self._learn_case(step, cases[:_MOST_ATTEMPTS]):
+        elif not any(self._learn_case(step, case) for case in cases[:_MOST_LEARNED]):
             self._open_case(step, [case.view for case in cases])
 
-    def _learn_case(self, step: Step, cases: Sequence[Case]) -> bool:
-        """Whether the step is dealt with, by learning that it falls into one of these or cannot occur."""
-        for case in cases:
-            view = case.view
-            if self._learn(step, view, LARGE_EXAMPLE if case.witness == step else SMALL_EXAMPLE):
-                if self._prover.freeze(step.production, step.views):
-                    self._assign(step, case)
-                    if case.view != view:
-                        self._enqueue(step)
-                return True
-        return False
+    def _candidates(self, step: Step, earlier: Case | None) -> list[Case]:
+        """The cases to test a step on, the likeliest first. One that lost the hint is the last resort."""
+        known, hint = self._grammar.cases(step.production), self._hint(step)
+        if len(known) > _MOST_TESTED:
+            own = [child for child in step.children if child.predicate == step.production.predicate]
+            known = [*known[: _MOST_TESTED // 2], *own, *known[-_MOST_TESTED // 2 :]]
+        cases = [case for case in dict.fromkeys([earlier, *known]) if case and not case.has_failed]
+        hinted = [case for case in cases if case.view.extends(hint)]
+        return hinted if len(hinted) < len(cases) and self._follows(step, hint) else cases
+
+    def _learn_case(self, step: Step, case: Case) -> bool:
+        """Whether the step is dealt with, by learning that it falls into this case or cannot occur."""
+        view = case.view
+        if not self._learn(step, view, LARGE_EXAMPLE if case.witness == step else SMALL_EXAMPLE):
+            return False
+        if self._can_occur(step):
+            self._assign(step, case)
+            if case.view != view:
+                self._enqueue(step)
+        return True
 
     def _open_case(self, step: Step, missed: list[View]) -> None:
-        predicate, view = step.production.predicate, self._hint(step)
-        is_output = predicate in self._outputs
-        if not self._follows(step, view) and (
-            (view in missed and not is_output)
-            or not self._learn(step, view, LARGE_EXAMPLE if is_output else SMALL_EXAMPLE)
-        ):
-            if is_output:
+        production, view = step.production, self._hint(step)
+        if production.predicate in self._outputs:
+            if not self._follows(step, view) and not self._learn(step, view, LARGE_EXAMPLE):
                 self.failures.append(step)
                 self._fail(step)
                 return
+        elif view in missed or not (self._follows(step, view) or self._learn(step, view, SMALL_EXAMPLE)):
             missed, view = [*missed, view], GUARD
-        if not self._prover.freeze(step.production, step.views):
+        if not (frozen := self._prover.freeze(production, step.views)):
             return
         if not (shape := self._shape(step)):
             if self._is_exact and (lesson := ruling_out(step, self._prover)):
                 self._teach(lesson)
                 return
-            self.has_unfit_witness = True
+            self.has_unfit_witness, shape = True, shape_of(frozen.head)
 
-        case = Case(predicate, view, step, _size(step), shape or GUARD, missed=tuple(dict.fromkeys(missed)))
+        tags = self._grammar.tags(production.rule.head)
+        case = Case(step, view & tags, tags, shape, tuple(dict.fromkeys(missed)))
+        case.is_defined = self._grammar.is_definition(production)
+        case.reading = view if view.literals else None
         for child in step.children:
             case.splits |= child.splits
         if missed:
-            case.splits += Counter([step.production])
-            if case.splits[step.production] > MAX_SPLITS:
-                self.gave_up = step
-        self._add_case(case)
-        self._assign(step, case)
+            self._openings[step] += 1
+            case.splits[production] += self._openings[step]
+            self.gave_up = case.splits[production] > MAX_SPLITS
+        self._assign(step, self._add(case))
+
+    def _fail(self, step: Step) -> None:
+        failed = next((case for case in self._grammar.cases(step.production) if case.has_failed), None)
+        tags = self._grammar.tags(step.production.rule.head)
+        self._assign(step, failed or self._add(Case(step, tags, tags, has_failed=True)))
+
+    def _add(self, case: Case) -> Case:
+        for step in self._grammar.add(case):
+            self._prover.effort += 1
+            self._enqueue(step)
+            if self._prover.is_spent:
+                break
+        return case
+
+    def _assign(self, step: Step, case: Case) -> None:
+        self.results[step] = case
+        self._members[case][step] = None
 
     def _hint(self, step: Step) -> View:
         return self._hints.get(step.production.predicate, GUARD)
 
+    def _can_occur(self, step: Step) -> bool:
+        return self._prover.freeze(step.production, step.views) is not None
+
     def _follows(self, step: Step, view: View, effort: int | None = None) -> bool:
-        return self._prover.templates(step.production, step.views, view, effort) is not None
+        return self._prover.templates(step, view, effort) is not None
 
     def _learn(self, step: Step, view: View, most_nodes: int) -> bool:
         """Whether the children's views could be made to give this one, or to rule the step out."""
@@ -157,7 +172,7 @@ class Inference:
         if lesson is None:
             return False
         self._teach(lesson)
-        return not self._prover.freeze(step.production, step.views) or self._follows(step, view, MAX_EFFORT)
+        return not self._can_occur(step) or self._follows(step, view, MAX_EFFORT)
 
     def _teach(self, lesson: Lesson) -> None:
         for case, addition in lesson:
@@ -167,38 +182,5 @@ class Inference:
 
     def _shape(self, step: Step) -> View | None:
         """`None` if the witnesses of the children do not fit the rule."""
-        views = tuple(
-            child.view & child.shape if child.shape.literals else child.view for child in step.children
-        )
-        frozen = self._prover.freeze(step.production, views)
+        frozen = self._prover.freeze(step.production, tuple(it.view & it.shape for it in step.children))
         return frozen and shape_of(frozen.head)
-
-    def _fail(self, step: Step) -> None:
-        predicate = step.production.predicate
-        failed = next((case for case in self.cases[predicate] if case.has_failed), None)
-        self._assign(
-            step, failed or self._add_case(Case(predicate, GUARD, step, _size(step), has_failed=True))
-        )
-
-    def _assign(self, step: Step, case: Case) -> None:
-        self.results[step] = case
-        self._members[case][step] = None
-
-    def _add_case(self, case: Case) -> Case:
-        self.cases[case.predicate].append(case)
-        for step in self._steps_with(case):
-            self._prover.effort += 1
-            if self._prover.effort > self._most_effort:
-                break
-            self._enqueue(step)
-        return case
-
-    def _steps_with(self, case: Case) -> Iterator[Step]:
-        for production, index in self._uses[case.predicate]:
-            choices = [self.cases[atom.predicate] for atom in production.atoms.values()]
-            choices[index] = [case]
-            yield from (Step(production, children) for children in product(*choices))
-
-
-def _size(step: Step) -> int:
-    return 1 + sum(child.size for child in step.children)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import and_
 from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.terms import Atom, Comparison, Literal
 from msoc.explaining.homomorphism.cases import Case, Step
-from msoc.explaining.homomorphism.examples import Example
+from msoc.explaining.homomorphism.examples import Example, Reach
 from msoc.explaining.homomorphism.frozen import Frozen, freeze
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
+from msoc.explaining.homomorphism.readings import reading
 from msoc.explaining.homomorphism.template import Premise, Template, premises_of
-from msoc.explaining.homomorphism.views import GUARD, View
+from msoc.explaining.homomorphism.views import GUARD, View, is_plain_equality
 
 SMALL_EXAMPLE, LARGE_EXAMPLE = 128, 32_768
 """How many nodes to unfold for a goal that would be welcome, and for one that must follow."""
@@ -34,13 +37,23 @@ def learn(step: Step, goal: View, prover: Prover, most_nodes: int) -> Lesson | N
     """Additions that are true of the children's witnesses, and give the goal or rule the step out."""
     if step.production.rule.unsupported:
         return None
-    if any(child.offers for child in step.children):
-        lesson = _Choice(step, goal, prover, None).without_shapes()
-        if lesson is not None:
+    readings = [reading(child, prover) for child in step.children]
+    readings = [
+        GUARD if child.view.extends(it) else it for child, it in zip(step.children, readings, strict=True)
+    ]
+    choices = [
+        _Choice(step, goal, prover, None, views)
+        for views in (readings, _offers(step))
+        if any(it.literals for it in views)
+    ]
+    for choice in choices:
+        if (lesson := choice.without_shapes()) is not None:
             return lesson
+    if (lesson := _Choice(step, goal, prover, None, readings).with_shapes()) is not None:
+        return lesson
     for number, (example, effort) in enumerate(_examples(step, prover, most_nodes)):
         is_derived = example.make_offers(goal, effort)
-        choice = _Choice(step, goal, prover, min(effort, MAX_EFFORT) if is_derived else None)
+        choice = _Choice(step, goal, prover, min(effort, MAX_EFFORT) if is_derived else None, _offers(step))
         lesson = choice.without_shapes() if is_derived else None
         if lesson is None and (is_derived or not number):
             lesson = choice.with_shapes()
@@ -51,37 +64,49 @@ def learn(step: Step, goal: View, prover: Prover, most_nodes: int) -> Lesson | N
 
 def ruling_out(step: Step, prover: Prover) -> Lesson | None:
     """The equalities that make the step impossible, where the witnesses of its children do not fit it."""
-    return _Choice(step, None, prover, None).with_shapes()
+    return _Choice(step, None, prover, None, []).with_shapes()
+
+
+def _offers(step: Step) -> list[View]:
+    """What each child offers, the latest first."""
+    return [reduce(and_, list(child.offers)[: -_MOST_OFFERS - 1 : -1], GUARD) for child in step.children]
 
 
 def _examples(step: Step, prover: Prover, most_nodes: int) -> Iterator[tuple[Example, int]]:
     """Ever larger ones, each with the effort that it deserves."""
-    tried: dict[int, bool] = {}
+    settled: set[int] = set()
+    """The sizes of those whose search ran to its end."""
     nodes = _FIRST_EXAMPLE
-    while nodes <= most_nodes:
-        for doubts in (0, 1, nodes):
-            example = Example(step, prover, nodes, doubts)
-            if len(example) not in tried or (tried[len(example)] and doubts == 0) or example.is_whole:
-                yield example, min(_EFFORT_PER_NODE * nodes, MAX_EFFORT + _EFFORT_PER_NODE * len(example))
-                tried[len(example)] = prover.was_cut_short
-            if example.is_whole:
-                if not prover.was_cut_short or _EFFORT_PER_NODE * nodes > MAX_EFFORT:
-                    return
-                break
+    while nodes <= most_nodes and not prover.is_spent:
+        tried = set(settled)
+        for reach in (Reach(nodes, 0, binds=False), Reach(nodes, 0), Reach(nodes, 1), Reach(nodes, nodes)):
+            example = Example(step, prover, reach)
+            effort = min(_EFFORT_PER_NODE * nodes, MAX_EFFORT + _EFFORT_PER_NODE * len(example))
+            if len(example) not in tried:
+                tried.add(len(example))
+                yield example, effort
+                settled.update(() if example.was_cut_short or len(example) == nodes else [len(example)])
+        if example.is_whole and (len(example) in settled or effort > MAX_EFFORT):
+            return
         nodes *= 4
+
+
+def _is_shape(addition: _Addition) -> bool:
+    return is_plain_equality(addition.literal)
+
+
+def _computes(literal: Literal) -> bool:
+    return isinstance(literal, Comparison) and literal.operator == "=" and not is_plain_equality(literal)
 
 
 class _Choice:
     """Picks from what the children offer."""
 
-    def __init__(self, step: Step, goal: View | None, prover: Prover, effort: int | None) -> None:
+    def __init__(
+        self, step: Step, goal: View | None, prover: Prover, effort: int | None, offers: Sequence[View]
+    ) -> None:
         self._step, self._goal, self._prover, self._effort = step, goal, prover, effort
-        self._offered: list[_Addition] = []
-        for index, child in enumerate(step.children):
-            offers = GUARD
-            for offer in list(child.offers)[: -_MOST_OFFERS - 1 : -1]:
-                offers &= offer
-            self._offered += [_Addition(index, literal) for literal in offers.literals]
+        self._offered = [_Addition(index, it) for index, offer in enumerate(offers) for it in offer.literals]
 
     def without_shapes(self) -> Lesson | None:
         used = self._used(self._offered)
@@ -111,11 +136,20 @@ class _Choice:
         if self._goal is None:
             return None
         added = self._premises(additions)
-        costs = {it: _OFFER_COST if it.premise in added else 1 for it in frozen.premises}
+        costs = {
+            it: _OFFER_COST + min(it.premise.slot, 16) if it.premise in added else 1 for it in frozen.premises
+        }
         found = self._prover.search(replace(frozen, premises=costs), self._goal, self._effort)
         if found and found[0].premise in added and isinstance(found[0].fact, Atom):
             found = self._own_step(found[0], replace(frozen, premises=costs)) or found
-        return found and [added[premise] for premise in premises_of(found) if premise in added]  # type: ignore[return-value]
+        if not found:
+            return None
+        used = [added[premise] for premise in premises_of(found) if premise in added]
+        # An equality such as `?0 = 2 + 1` is used when freezing, so no template has it.
+        equalities = [it for it in additions if _computes(it.literal) and it not in used]
+        if equalities and (fewer := self._frozen([*used, *filter(_is_shape, additions)])):
+            return used if self._prover.search(fewer, self._goal, self._effort) else [*used, *equalities]
+        return used
 
     def _own_step(self, copied: Template, frozen: Frozen) -> tuple[Template, ...] | None:
         """Rather than repeat what a child offers, make its last step here, as the rewritten program does."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from math import inf
 
 from msoc.datalog.program import Program
 from msoc.errors import Rejected
@@ -17,6 +18,10 @@ from msoc.explaining.homomorphism.target import Target
 from msoc.explaining.homomorphism.views import View, atom_view
 from msoc.explaining.names import arities, likely_images
 from msoc.fixpoints import reachable
+
+FULL_EFFORT = 150_000
+"""How many matches one inference may try, besides `_EFFORT_PER_RULE`."""
+_EFFORT_PER_RULE = 1_000
 
 
 class NoHomomorphism(Rejected):
@@ -41,6 +46,7 @@ def find_homomorphism(
     productions: Sequence[Production],
     outputs: Mapping[str, str],
     views: Mapping[str, View] | None = None,
+    effort: int = FULL_EFFORT,
 ) -> Homomorphism:
     """For proofs made of these productions, whose roots are `outputs`, each with its name in the target.
 
@@ -49,29 +55,24 @@ def find_homomorphism(
     by_head = defaultdict(list)
     for production in productions:
         by_head[production.predicate].append(production)
-    needed = reachable(
-        outputs, lambda name: (it.predicate for way in by_head[name] for it in way.atoms.values())
+    needed = set(
+        reachable(outputs, lambda name: (it.predicate for way in by_head[name] for it in way.atoms.values()))
     )
-    needed_set = set(needed)
-    productions = [production for production in productions if production.predicate in needed_set]
+    productions = [production for production in productions if production.predicate in needed]
 
-    arity = {name: arities(source).get(name, 0) for name in needed}
-    arity |= {production.predicate: len(production.rule.head.arguments) for production in productions}
+    arity = {production.predicate: len(production.rule.head.arguments) for production in productions}
     images = likely_images(arity, arities(target))
     hints = {name: atom_view(image, arity[name]) for name, image in images.items()} | dict(views or {})
-    hints |= {name: atom_view(image, arity[name]) for name, image in outputs.items()}
+    hints |= {name: atom_view(image, arity[name]) for name, image in outputs.items() if name in arity}
 
     prover = Prover(_indexed(target), source.dialect)
+
     for is_exact in (False, True):
+        prover.most_effort = prover.effort + effort + _EFFORT_PER_RULE * len(productions)
         inference = Inference(productions, hints, outputs, prover, is_exact=is_exact)
-        inference.run()
-        for predicate in _unseeded(needed, by_head, inference):
-            if images.get(predicate, predicate) == predicate:
-                inference.add([Production.leaf(predicate, arity[predicate])])
-                inference.run()
-        failures = inference.failures or ([inference.gave_up] if inference.gave_up else [])
-        if not (failures and inference.has_unfit_witness):
+        if not (inference.failures and inference.has_unfit_witness):
             break
+    failures, prover.most_effort = inference.failures, inf
 
     transitions: list[Transition] = []
     if not inference.gave_up:
@@ -88,32 +89,3 @@ def find_homomorphism(
 @lru_cache(maxsize=8)
 def _indexed(program: Program) -> Target:
     return Target(program)
-
-
-def _unseeded(
-    predicates: Sequence[str], by_head: Mapping[str, list[Production]], inference: Inference
-) -> Iterator[str]:
-    """Recursive predicates that nothing starts, such as a guard whose seeds will come with the database.
-
-    From a predicate without a case, follow the atoms that lack one until they lead in a circle.
-    """
-    empty: set[str] = set()
-
-    def lacking(production: Production) -> list[str]:
-        return [atom.predicate for atom in production.atoms.values() if not inference.cases[atom.predicate]]
-
-    for start in predicates:
-        path = {start: None}
-        while path and not inference.gave_up:
-            last = next(reversed(path))
-            ways = [names for names in map(lacking, by_head[last]) if names and empty.isdisjoint(names)]
-            if inference.cases[last]:
-                path.popitem()
-            elif last in empty or not ways:
-                empty.add(path.popitem()[0])
-            elif (following := min(ways, key=len)[0]) not in path:
-                path[following] = None
-            else:
-                yield following
-                if not inference.cases[following]:
-                    empty.add(following)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from math import inf
 
 from msoc.datalog.program import Dialect
-from msoc.explaining.homomorphism.cases import Production
+from msoc.explaining.homomorphism.cases import Production, Step
 from msoc.explaining.homomorphism.frozen import Frozen, freeze
 from msoc.explaining.homomorphism.search import Search
 from msoc.explaining.homomorphism.target import Target
@@ -23,10 +24,15 @@ class Prover:
         """`dialect` is that of the rewritten rules."""
         self.target, self.dialect = target, dialect
         self.effort = 0
+        self.most_effort: float = inf
         self.was_cut_short = False
         """Whether the latest search stopped at a bound."""
         self._frozen: dict[tuple[Production, tuple[View, ...]], Frozen | None] = {}
         self._found: dict[tuple[Production, tuple[View, ...], View], tuple[Template, ...]] = {}
+
+    @property
+    def is_spent(self) -> bool:
+        return self.effort > self.most_effort
 
     def freeze(self, production: Production, views: tuple[View, ...]) -> Frozen | None:
         key = production, views
@@ -38,15 +44,12 @@ class Prover:
             self._frozen[key] = frozen
         return self._frozen[key]
 
-    def templates(
-        self, production: Production, views: tuple[View, ...], goal: View, effort: int | None = None
-    ) -> tuple[Template, ...] | None:
-        """For the steps of this production whose children have these views."""
+    def templates(self, step: Step, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
         if not goal.literals:
             return ()
-        key = production, views, goal
+        key = step.production, step.views, goal
         if key not in self._found:
-            frozen = None if production.rule.unsupported else self.freeze(production, views)
+            frozen = None if step.production.rule.unsupported else self.freeze(step.production, step.views)
             if not frozen or not (found := self.search(frozen, goal, effort)):
                 return None
             self._found[key] = found
@@ -55,7 +58,8 @@ class Prover:
     def search(self, frozen: Frozen, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
         """A quick one, unless `effort` allows more."""
         size = len(frozen.premises) + len(goal.literals)
-        search = Search(frozen, self.target, max(effort or 0, _QUICK_EFFORT * (size + 2)))
+        allowed = int(min(effort or 0, self.most_effort - self.effort))
+        search = Search(frozen, self.target, max(allowed, _QUICK_EFFORT * (size + 2)))
         found = search.templates(goal)
         self.effort += size + search.effort
         self.was_cut_short = search.was_cut_short

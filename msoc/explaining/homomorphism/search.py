@@ -13,13 +13,15 @@ from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Literal, Term, Variable
 from msoc.explaining.comparisons import unknowns
 from msoc.explaining.homomorphism.builtin_leaves import BuiltinLeaves
-from msoc.explaining.homomorphism.frozen import Frozen
+from msoc.explaining.homomorphism.frozen import Frozen, Place
 from msoc.explaining.homomorphism.target import FactIndex, Question, Target, marks_of
 from msoc.explaining.homomorphism.template import Template
 from msoc.explaining.homomorphism.views import View, parameters
 
 STEP = 64
 """What a step costs. Premises cost less, so the fewest steps win, and then the cheapest premises."""
+_EDGE = 32
+"""What it costs to carry a fact from one place to the next. This keeps a derivation near the given steps."""
 
 _Binding: TypeAlias = dict[Variable, Any]
 """From a target rule's variables to frozen ones and constants. The two kinds of variable may share names."""
@@ -37,6 +39,8 @@ class _Item(NamedTuple):
     cost: int = STEP
     context: int = 0
     """What had been spent on the way to asking for this rule's head."""
+    place: Place | None = None
+    """Where its children come together."""
 
     @property
     def next_literal(self) -> Literal | None:
@@ -48,11 +52,16 @@ class _Item(NamedTuple):
         in_order = tuple(children[position] for position in range(len(children)))
         return Template(instance(self.rule.head, self.binding), self.number, in_order)
 
+    def oddness(self, child: Template) -> tuple[bool, bool]:
+        """The plainest next child is one that is not used yet, and that keeps its position."""
+        position = self.order[len(self.children)]
+        return child in self.children, not child.premise or child.premise.position != position
+
     def future(self) -> object:
         """All that decides what can come of this item."""
         rest = self.order[len(self.children) :]
         literals = (self.rule.head, *(self.rule.body[position] for position in rest))
-        return self.number, rest, tuple(_values(literal, self.binding) for literal in literals)
+        return self.number, rest, self.place, tuple(_values(literal, self.binding) for literal in literals)
 
 
 class _FarRules(NamedTuple):
@@ -73,10 +82,12 @@ class Search:
         """How many matches were tried."""
         self._frozen, self._target, self._most_effort = frozen, target, most_effort
         self._atoms = {it: it.fact for it in frozen.premises if isinstance(it.fact, Atom)}
-        self._marks = {mark for atom in self._atoms.values() for mark in marks_of(atom)}
+        self._marks = dict.fromkeys(mark for atom in self._atoms.values() for mark in marks_of(atom)).keys()
         self._builtins = BuiltinLeaves(frozen.premises, target.program)
         self._facts = FactIndex()
-        self._best: dict[Literal, tuple[Template, int]] = {}
+        self._known: dict[Literal, list[tuple[Template, int]]] = defaultdict(list)
+        """For each fact its premises, or else its cheapest derivation, with their costs."""
+        self._places = dict(frozen.places)
         self._waiting: dict[Question, list[_Item]] = defaultdict(list)
         self._agenda: list[tuple[int, int, _Item | _FarRules]] = []
         self._arrival = count()
@@ -92,7 +103,11 @@ class Search:
         atoms = [literal for literal in view.literals if isinstance(literal, Atom)]
         if not all(it.predicate in self._marks or self._target.supplies(it.predicate) for it in atoms):
             return None
-        if atoms and (same := self._same_rule(Question(atoms[0].predicate, _values(atoms[0], binding)))):
+        if (
+            atoms
+            and not self._places
+            and (same := self._same_rule(Question(atoms[0].predicate, _values(atoms[0], binding))))
+        ):
             if len(view.literals) == 1 and match(atoms[0], same.fact, binding) is not None:
                 return (same,)
             self._learn(same, 0)
@@ -100,7 +115,8 @@ class Search:
             self._learn(premise, self._frozen.premises[premise])
 
         goal = Rule("", Atom("", ()), view.literals)
-        self._schedule([_Item(None, goal, self._target.order_of(goal.body, binding), binding)])
+        order = self._target.order_of(goal.body, binding)
+        self._schedule([_Item(None, goal, order, binding, place=self._places.get(None))])
         seen = set()
         while self._agenda and self.effort <= self._most_effort:
             item = heapq.heappop(self._agenda)[-1]
@@ -118,7 +134,19 @@ class Search:
         """A step of this rule with these children for the atoms of its body."""
         head = self._target.program.rules[number].head
         starts = self._starts([number], Question(head.predicate, (None,) * len(head.arguments)))
-        return self._one_step(list(starts), lambda item: [atoms[item.order[len(item.children)]]])
+        return next(self._steps(list(starts), lambda item: [atoms[item.order[len(item.children)]]]), None)
+
+    def steps(self) -> Iterator[Template]:
+        """Those whose atoms are distinct premises."""
+        for number in self._target.rules_with(self._marks):
+            head = self._target.program.rules[number].head
+            starts = self._starts([number], Question(head.predicate, (None,) * len(head.arguments)))
+            yield from self._steps(list(starts), self._unused)
+            if self.effort > self._most_effort // 2:
+                return
+
+    def _unused(self, item: _Item) -> list[Template]:
+        return [premise for premise in self._atoms if premise not in item.children]
 
     def _same_rule(self, question: Question) -> Template | None:
         """A premise that answers the question, or else one step that uses each atom among them once."""
@@ -133,28 +161,30 @@ class Search:
         ]
         numbers.sort(key=lambda number: rules[number].name != self._frozen.name)
         starts = list(self._starts(numbers, question))
-        return self._one_step(starts, lambda item: [it for it in self._atoms if it not in item.children])
+        return next(self._steps(starts, self._unused), None)
 
-    def _one_step(self, starts: list[_Item], atoms: Callable[[_Item], list[Template]]) -> Template | None:
+    def _steps(self, starts: list[_Item], atoms: Callable[[_Item], list[Template]]) -> Iterator[Template]:
         stack = starts[::-1]
         while stack and self.effort <= self._most_effort // 2:
             item = stack.pop()
             if (literal := item.next_literal) is None:
                 if not unknowns(item.rule.head, item.binding):
-                    return item.step()
+                    yield item.step()
                 continue
             if isinstance(literal, Atom):
                 leaves = [it for it in atoms(item) if self._atoms[it].predicate == literal.predicate]
             else:
                 leaves = self._builtins.candidates(literal, item.binding)
+            leaves = sorted(leaves, key=item.oddness)
             stack += [longer for leaf in reversed(leaves) for longer in self._extend(item, leaf, 0)]
-        return None
 
     def _advance(self, item: _Item) -> None:
         literal = item.next_literal
         if literal is None:
-            if not unknowns(item.rule.head, item.binding):
-                self._learn(item.step(), item.cost)
+            if not unknowns(item.rule.head, item.binding) and (step := item.step()).fact not in self._known:
+                if item.place:
+                    self._places[step] = item.place
+                self._learn(step, item.cost)
             return
         if isinstance(literal, Atom):
             children = self._ask(Question(literal.predicate, _values(literal, item.binding)), item)
@@ -166,7 +196,7 @@ class Search:
 
     def _ask(self, question: Question, item: _Item) -> list[tuple[Template, int]]:
         """The answers so far. The item gets later ones as they come."""
-        answers = [self._best[fact] for fact in self._facts.answers(question)]
+        answers = [known for fact in self._facts.answers(question) for known in self._known[fact]]
         answers += [(Template(fact), 2) for fact in self._target.facts.answers(question)]
         if question.predicate in self._target.program.derived and (not answers or None in question.values):
             if question not in self._waiting:
@@ -179,9 +209,10 @@ class Search:
         return answers
 
     def _learn(self, node: Template, cost: int) -> None:
-        if isinstance(node.fact, Atom) and node.fact not in self._best:
-            self._best[node.fact] = node, cost
-            self._facts.add(node.fact)
+        if isinstance(node.fact, Atom):
+            if node.fact not in self._known:
+                self._facts.add(node.fact)
+            self._known[node.fact].append((node, cost))
             for question in self._facts.questions(node.fact):
                 for item in self._waiting.get(question, ()):
                     self._schedule(self._extend(item, node, cost))
@@ -213,8 +244,13 @@ class Search:
         """The item with this child at its next position, if it fits."""
         self.effort += 1
         literal = item.rule.body[item.order[len(item.children)]]
-        if (binding := match(literal, child.fact, item.binding)) is not None:
-            yield _Item(*item[:3], binding, (*item.children, child), item.cost + cost, item.context)
+        if (binding := match(literal, child.fact, item.binding)) is None:
+            return
+        place = self._places.get(child) or item.place
+        if place and item.place:
+            place, edges = place.meet(item.place)
+            cost += _EDGE * edges
+        yield _Item(*item[:3], binding, (*item.children, child), item.cost + cost, item.context, place)
 
 
 def _values(literal: Literal, binding: _Binding) -> tuple[Term | None, ...]:

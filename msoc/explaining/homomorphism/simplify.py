@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from itertools import permutations
+from itertools import count, permutations
 
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison
@@ -12,7 +12,7 @@ from msoc.explaining.homomorphism.cases import Case, Step, Transition
 from msoc.explaining.homomorphism.frozen import freeze
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.template import Template, premises_of
-from msoc.explaining.homomorphism.views import View, parameters
+from msoc.explaining.homomorphism.views import GUARD, View, parameters
 from msoc.fixpoints import reachable, until_stable
 
 _MOST_COMPARED = 40
@@ -38,7 +38,8 @@ class Simplifier:
             step: case if prover.freeze(step.production, step.views) else None
             for step, case in results.items()
         }
-        self._cases: dict[str, list[Case]] = {}
+        self._cases: dict[tuple[str, View], list[Case]] = {}
+        """By predicate and tags."""
         self._members: dict[Case, list[Step]] = {}
         self._users: dict[Case, list[Step]] = {}
         self._index()
@@ -63,24 +64,26 @@ class Simplifier:
             for child in dict.fromkeys(step.children):
                 users[child].append(step)
         self._cases, self._members = defaultdict(list), {}
+        numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(1))
         ready = [step for step in self._results if not step.children]
         for step in ready:  # grows on the way
             if (case := self._results[step]) and case not in self._members:
-                self._cases[case.predicate].append(case)
+                self._cases[case.predicate, case.tags].append(case)
                 self._members[case] = []
-                case.number = len(self._cases[case.predicate])
+                case.number = next(numbers[case.predicate])
                 for user in users[case]:
                     lacking[user] -= 1
                     ready += [] if lacking[user] else [user]
             if case:
                 self._members[case].append(step)
         self._results = {step: self._results[step] for step in ready}
+        self._usual = {step.production: case for step, case in self._results.items() if case}
         self._users = {case: [step for step in users[case] if not lacking[step]] for case in self._members}
 
     def _templates(self, step: Step) -> tuple[Template, ...]:
         case = self._results[step]
         assert case
-        found = self._prover.templates(step.production, step.views, case.view, 2 * MAX_EFFORT)
+        found = self._prover.templates(step, case.view, 2 * MAX_EFFORT)
         if found is None:
             raise LostTemplate(step)
         return found
@@ -103,7 +106,7 @@ class Simplifier:
         return not frozen or self._prover.search(frozen, view) is not None
 
     def _follows(self, step: Step, view: View) -> bool:
-        return self._prover.templates(step.production, step.views, view) is not None
+        return self._prover.templates(step, view) is not None
 
     def _drop_unused(self) -> None:
         def sources(need: tuple[Case, int]) -> Iterator[tuple[Case, int]]:
@@ -113,7 +116,7 @@ class Simplifier:
                     if child := step.child_at(premise.position):
                         yield child, premise.slot
 
-        wanted = [(case, 0) for predicate in self._outputs for case in self._cases.get(predicate, ())]
+        wanted = [(case, 0) for case in self._members if case.predicate in self._outputs]
         wanted += [(case, slot) for case in self._members for slot in self._conditions(case)]
         used = defaultdict(list)
         for case, slot in reachable(wanted, sources):
@@ -133,33 +136,34 @@ class Simplifier:
     def _suspects(self, case: Case) -> Iterator[int]:
         """The literals that other ones may make up for."""
         literals = case.view.literals
-        is_alone = len(self._cases[case.predicate]) == 1
-        if is_alone and case.view == self._hints.get(case.predicate):
+        is_alone = len(self._cases[case.predicate, case.tags]) == 1
+        if is_alone and case.view == self._hints.get(case.predicate, GUARD) & case.tags:
             return
         derived = self._prover.target.program.derived
         predicates = [it.predicate for it in literals if isinstance(it, Atom)]
         first = int(case.predicate in self._outputs)
         for slot, literal in enumerate(literals[first:], first):
-            is_plain = isinstance(literal, Atom) and is_alone
-            name = literal.predicate if isinstance(literal, Atom) else ""
-            if not is_plain or (len(literals) > 1 and (name in derived or predicates.count(name) > 1)):
+            if not isinstance(literal, Atom):
+                is_suspect = literal not in case.tags.literals
+            else:
+                is_derivable = literal.predicate in derived or predicates.count(literal.predicate) > 1
+                is_suspect = not is_alone or (len(predicates) > 1 and is_derivable)
+            if is_suspect:
                 yield slot
 
     def _try_without(self, case: Case, slot: int) -> None:
+        """A step that could not occur before must still be unable to, or fall into the case of its like."""
         before = case.view
         case.view = before.only(set(range(len(before.literals))) - {slot})
         changes: dict[Step, Case] = {}
         for step in self._users[case]:
-            if not self._prover.freeze(step.production, step.views):
-                continue
-            result = self._results[step]
-            choices = [result] if result else self._cases.get(step.production.predicate, [])
-            found = next((choice for choice in choices if self._follows(step, choice.view)), None)
-            if not found:
-                case.view = before
-                return
-            if not result:
-                changes[step] = found
-        for step, found in changes.items():
-            self._results[step] = found
-            self._members[found].append(step)
+            if self._prover.freeze(step.production, step.views):
+                result = self._results[step] or self._usual.get(step.production)
+                if not result or not self._follows(step, result.view):
+                    case.view = before
+                    return
+                if not self._results[step]:
+                    changes[step] = result
+        for step, result in changes.items():
+            self._results[step] = result
+            self._members[result].append(step)

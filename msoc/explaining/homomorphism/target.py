@@ -70,6 +70,7 @@ class Target:
             self.facts.add(fact)
         self._stated = {fact.predicate for fact in program.facts}
         self._filed: dict[str, dict[Mark | None, list[int]]] = defaultdict(lambda: defaultdict(list))
+        self._by_mark: dict[Mark | None, list[int]] = defaultdict(list)
         self._under_derived: dict[str, list[int]] = defaultdict(list)
         self._orders: dict[tuple[int, frozenset[Variable]], tuple[int, ...]] = {}
 
@@ -78,6 +79,7 @@ class Target:
         for number, marks in needs.items():
             head, mark = program.rules[number].head.predicate, min(marks, key=uses.__getitem__, default=None)
             self._filed[head][mark].append(number)
+            self._by_mark[mark].append(number)
             if mark and marks[mark] in program.derived:
                 self._under_derived[head].append(number)
 
@@ -91,6 +93,10 @@ class Target:
         filed = self._filed.get(predicate, {})
         present = [it for it in filed if it in marks] if len(filed) < len(marks) else marks
         return sorted(number for mark in (None, *present) for number in filed.get(mark, ()))
+
+    def rules_with(self, marks: Iterable[Mark]) -> Iterator[int]:
+        """The rules for any predicate that are filed under these marks."""
+        return (number for mark in marks for number in self._by_mark.get(mark, ()))
 
     def far_rules(self, predicate: str) -> list[int]:
         """All other rules that could apply once more facts are derived, and perhaps some near ones."""

@@ -45,6 +45,8 @@ class View:
 
     def __and__(self, other: View) -> View:
         """The literals of both in order, with no hidden variable in common."""
+        if not other.literals:
+            return self
         names = _hidden_names(other.hidden, taken=self.hidden)
         return View((*self.literals, *(instance(literal, names) for literal in other.literals)))
 
@@ -102,8 +104,8 @@ def view_of(head: Sequence[Term], facts: Sequence[Literal]) -> View:
     return View((*(instance(fact, binding) for fact in facts), *shape_of(head).literals))
 
 
-def spelt_out(head: Sequence[Term], facts: Sequence[Literal]) -> View:
-    """The facts as a view, each in every way that the head allows, the most general first.
+def spelt_out(head: Sequence[Term], facts: Sequence[Literal], most: int = _MOST_SPELLINGS) -> View:
+    """The facts as a view, each in the `most` ways that the head allows, the most general first.
 
     For the head `(?x, ?x)`, `p(?x, ?x)` may be meant as `p(?0, ?1)`, `p(?1, ?0)` or `p(?0, ?0)`. All are true
     here, and only their use will tell which is true of other heads too.
@@ -117,7 +119,8 @@ def spelt_out(head: Sequence[Term], facts: Sequence[Literal]) -> View:
 
     def spellings(fact: Literal) -> Iterator[Literal]:
         rows = islice(product(*map(ways, fact.arguments)), _MOST_SPELLINGS)
-        return (fill(fact, row) for row in sorted(rows, key=lambda row: -len(set(row).intersection(names))))
+        best = sorted(rows, key=lambda row: -len(set(row).intersection(names)))[:most]
+        return (fill(fact, row) for row in best)
 
     return View(tuple(dict.fromkeys(spelling for fact in facts for spelling in spellings(fact))))
 

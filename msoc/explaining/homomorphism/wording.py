@@ -10,7 +10,7 @@ from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
 from msoc.errors import Diagnostic
 from msoc.explaining.homomorphism.cases import Case, Production, Step
-from msoc.explaining.homomorphism.examples import Example
+from msoc.explaining.homomorphism.examples import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.prover import MAX_EFFORT
 from msoc.explaining.homomorphism.views import View, is_plain_equality, parameters
@@ -102,7 +102,7 @@ def _tried(homomorphism: Homomorphism, case: Case) -> Iterator[str]:
     if production.number is None:
         yield f"no predicate of the original was found to stand for `{case.predicate}`"
         return
-    unfolded = Example(case.witness, homomorphism.prover, _MOST_SHOWN, most_doubts=0).as_view()
+    unfolded = Example(case.witness, homomorphism.prover, Reach(_MOST_SHOWN, 0)).as_view()
     yield f"tried the view {_meaning(unfolded, production, dialect)}, from rule `{production.rule.name}`"
     for view in case.missed:
         yield f"tried the view {_meaning(view, production, dialect)}, which that rule does not give"
