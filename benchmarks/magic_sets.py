@@ -7,6 +7,7 @@ rewritten program, and `run` must take a proof back. Programs that import from t
 from __future__ import annotations
 
 import logging
+import os
 import re
 import sys
 from collections import Counter
@@ -54,9 +55,9 @@ def _outcome(program: Program, predicate: str, rows: set[tuple[str, ...]]) -> st
     if not {it for it in rows if it[0] == row[0] or first == free[0]} <= found <= rows:
         return "other answers"
     fact = PROGRAM_NOTATION.literal(Atom(predicate, tuple(map(Constant, row))))
-    if not ground or (trace := engine.trace(fact)) is None:
-        return "same answers, and Nemo gives no trace"
-    msoc.validate(program, msoc.run(tuple(rewriting.specs), trace))
+    if not ground:
+        return "same answers, each with a null, which Nemo cannot be asked to trace"
+    msoc.validate(program, msoc.run(tuple(rewriting.specs), {fact: engine.trace(fact)}))
     return "same answers, and the proof comes back"
 
 
@@ -75,6 +76,8 @@ def _outcomes(path: Path) -> Iterator[tuple[str, str, str]]:
 
 def main(checkout: Path) -> int:
     logging.getLogger("msoc").setLevel(logging.ERROR)
+    report = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nemo prints the predicates that it makes up
     goals, programs = Counter[str](), Counter[str]()
     for path in sorted((checkout.resolve() / "resources" / "testcases").rglob("*.rls")):
         if _REMOTE.search(path.read_text(encoding="utf-8")):
@@ -90,7 +93,11 @@ def main(checkout: Path) -> int:
         goals.update(outcome for _, outcome, _ in outcomes)
         programs["fail" if failures else "pass" if outcomes else "derive nothing"] += 1
     for kind, counts in (("programs", programs), ("goals", goals)):
-        print(*(f"{number} {kind}: {outcome}" for outcome, number in counts.most_common()), sep="\n")
+        print(
+            *(f"{number} {kind}: {outcome}" for outcome, number in counts.most_common()),
+            sep="\n",
+            file=report,
+        )
     return int(programs["fail"] > 0)
 
 

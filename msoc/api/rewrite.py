@@ -19,7 +19,7 @@ def rewrite(
     directory: PathName,
     options: EngineOptions = NO_OPTIONS,
 ) -> Program:
-    """Apply the steps, and write `program.rls` and the specs that undo them into `directory`."""
+    """Apply the steps, and write the rewritten program and the specs that undo them into `directory`."""
     loaded = load_program(program, options=options)
 
     from msoc.rewriting.steps import rewrite

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from msoc.datalog.literals import is_assumed
+from collections.abc import Iterable
+
+from msoc.datalog.literals import is_assumed, operands_of, parts_in
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Term
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Literal, Term
 from msoc.datalog.values import known_value
 
 _ON_NUMBERS = frozenset(["+", "-", "*", "/", "REM", "INVERTSIGN", "MIN", "MAX"])
@@ -16,6 +18,12 @@ def may_differ_in_nemo(program: Program) -> bool:
     return program.dialect is Dialect.SOUFFLE and (
         has_arithmetic(program) or any(foreign_comparison(rule, program) for rule in program.rules)
     )
+
+
+def typed_operators(literals: Iterable[Literal]) -> set[tuple[str, str | None]]:
+    """Each function, with each type that it computes in."""
+    parts = parts_in(operand for literal in literals for operand in operands_of(literal))
+    return {(part.function, part.word.kind) for part in parts if isinstance(part, Call)}
 
 
 def has_arithmetic(program: Program) -> bool:
@@ -29,7 +37,8 @@ def foreign_comparison(rule: Rule, program: Program) -> str | None:
     for comparison in comparisons:
         functions = comparison.functions
         on_any_value = comparison.operator in ("=", "!=") and functions <= {"CONCAT"}
-        on_integers = functions <= _ON_NUMBERS and others.isdisjoint(comparison.arguments)
+        is_signed = {kind for _, kind in typed_operators([comparison])} <= {None, "number"}
+        on_integers = is_signed and functions <= _ON_NUMBERS and others.isdisjoint(comparison.arguments)
         if is_assumed(comparison) or not (on_any_value or on_integers):
             return f"`{show_literal(comparison, Dialect.SOUFFLE)}`"
     return None

@@ -13,7 +13,6 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Call, Comparison, Literal
 from msoc.errors import Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.fold import Folding
 from msoc.rewriting.rules import Names, identifier, variables, with_replacements
 
 
@@ -25,25 +24,22 @@ def extract(program: Program, rules: Sequence[Rule], positions: Sequence[int]) -
 
     rule_names, predicate_names = Names.for_rules(program), Names.for_predicates(program)
     replacements: dict[str, list[Rule]] = defaultdict(list)
-    foldings = []
+    helpers = []
     for moved, users in sharing.items():
         _require_safe(moved)
         name = f"helper_{identifier(users[0].group or users[0].name)}"
-        outside = {
-            variable for user in users for variable in variables(user.head, *_rest(user, positions).values())
-        }
+        outside = {it for user in users for it in variables(user.head, *_rest(user, positions))}
         shared = tuple(variable for variable in variables(*moved) if variable in outside)
         helper = Rule(rule_names.fresh(name), Atom(predicate_names.fresh(name), shared), moved)
+        helpers.append(helper)
         replacements[users[0].name].append(helper)
         for user in users:
-            rest = _rest(user, positions)
-            replacements[user.name].append(replace(user, body=(helper.head, *rest.values())))
-            foldings.append(Folding(user, helper, tuple(positions), tuple(rest)))
-    return Change(with_replacements(program, replacements), "extract", {"foldings": foldings})
+            replacements[user.name].append(replace(user, body=(helper.head, *_rest(user, positions))))
+    return Change(with_replacements(program, replacements), helpers)
 
 
-def _rest(rule: Rule, positions: Sequence[int]) -> dict[int, Literal]:
-    return {position: literal for position, literal in enumerate(rule.body, 1) if position not in positions}
+def _rest(rule: Rule, positions: Sequence[int]) -> list[Literal]:
+    return [literal for position, literal in enumerate(rule.body, 1) if position not in positions]
 
 
 def _require_safe(moved: tuple[Literal, ...]) -> None:

@@ -14,12 +14,12 @@ from typing import TypeAlias
 from msoc.datalog.builtins import holds
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
-from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.fixpoints import until_stable
-from msoc.rewriting.change import Change, Variant, closed_up
+from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import database_predicates, protected, pruned, special_rules
-from msoc.rewriting.rules import atoms, variables, with_replacements
+from msoc.rewriting.rules import atoms, most_general, variables, with_replacements
 
 Filters: TypeAlias = defaultdict[str, list[Comparison]]
 
@@ -32,17 +32,17 @@ def push_filters(program: Program, outputs: Collection[str]) -> Change:
     unchecked = database_predicates(program) | {
         it.head.predicate for it in program.rules if it.name in special
     }
-    variants = []
+    replacements = {}
     for rule in (rule for rule in relevant.rules if rule.name not in special):
         derived = (atom for atom in atoms(rule.body) if atom.predicate not in unchecked)
         checked_below = _either_way(comparison for atom in derived for comparison in _on(atom, filters))
-        kept = {old: literal for old, literal in enumerate(rule.body, 1) if literal not in checked_below}
+        kept = [literal for literal in rule.body if literal not in checked_below]
         checked = _either_way(_comparisons(rule)) | checked_below
         added = dict.fromkeys(each for each in _on(rule.head, filters) if each not in checked)
-        if (body := (*kept.values(), *added)) != rule.body:
-            variants.append(Variant(replace(rule, body=body), rule, closed_up(kept)))
-    replacements = {variant.rule.name: [variant.rule] for variant in variants}
-    return Change(with_replacements(program, replacements), "filters", {"variants": variants})
+        replacements[rule.name] = [replace(rule, body=(*kept, *added))]
+    heads = (rule.head for rule in relevant.rules if rule.head.predicate not in unchecked)
+    views = [Rule("", fact, (fact, *_on(fact, filters))) for fact in dict.fromkeys(map(most_general, heads))]
+    return Change(with_replacements(program, replacements), [view for view in views if len(view.body) > 1])
 
 
 def _filters(program: Program, changeable: Collection[str]) -> Filters:
@@ -66,7 +66,7 @@ def _filters(program: Program, changeable: Collection[str]) -> Filters:
             demanded = _either_way(_demanded(rule, filters))
             pairs = zip(filters[atom.predicate], _on(atom, filters), strict=True)
             filters[atom.predicate] = [
-                kept for kept, here in pairs if here in demanded or _always_holds(here)
+                kept for kept, here in pairs if here in demanded or _always_holds(here, program)
             ]
     return filters
 
@@ -96,5 +96,5 @@ def _as_filter(comparison: Comparison, atom: Atom) -> Comparison | None:
     return instance(comparison, {it: Variable(str(atom.arguments.index(it))) for it in compared})
 
 
-def _always_holds(comparison: Comparison) -> bool:
-    return not variables(comparison) and holds(comparison, Dialect.NEMO) is True
+def _always_holds(comparison: Comparison, program: Program) -> bool:
+    return not variables(comparison) and holds(comparison, program.dialect) is True

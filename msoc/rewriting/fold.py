@@ -38,12 +38,6 @@ class Folding:
     outer: tuple[int, ...]
     """Those that hold the rest of the folded rule."""
 
-    @property
-    def children(self) -> list[tuple[int, bool, int]]:
-        """Each position of `original`, whether it is now in the definition, and its position there."""
-        inner = [(old, True, new) for new, old in enumerate(self.inner, 1)]
-        return sorted(inner + [(old, False, new) for new, old in enumerate(self.outer, 2)])
-
     def undoes(self, folded: Rule) -> bool:
         unfolded = resolvent(folded, 1, self.definition)
         body = tuple(self.original.body[position - 1] for position in self.inner + self.outer)
@@ -89,7 +83,7 @@ def _replaced(program: Program, folded: Rule, foldings: Sequence[Folding]) -> Ch
         raise Rejected(
             f"with `{show_rule(folded)}`, `{negated}` would depend on its own negation or aggregate"
         )
-    return Change(rewritten, "fold", {"folded": folded, "foldings": foldings})
+    return Change(rewritten)
 
 
 class _Search:

@@ -97,7 +97,7 @@ def _read_manifest(directory: Path) -> dict[str, list[str]] | None:
 def _is_file_name(name: object) -> bool:
     return (
         isinstance(name, str)
-        and name.endswith((".rls", ".mso"))
+        and name.endswith((".rls", ".dl", ".mso"))
         and name.isprintable()
         and Path(name).name == name
     )

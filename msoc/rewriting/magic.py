@@ -18,9 +18,17 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.errors import Diagnostic, Rejected
 from msoc.fixpoints import reachable, until_stable
-from msoc.rewriting.change import Change, Variant, shifted
+from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import Dependencies, protected, pruned, special_rules, unstratified
-from msoc.rewriting.rules import Names, atoms, identifier, rule_instance, variables, with_replacements
+from msoc.rewriting.rules import (
+    Names,
+    atoms,
+    identifier,
+    most_general,
+    rule_instance,
+    variables,
+    with_replacements,
+)
 
 
 class Demand(NamedTuple):
@@ -92,17 +100,13 @@ class _Guarding:
             for demand in self._demands
             if "b" in demand.pattern
         }
-        variants = list(self._guarded_rules(guards, rule_names))
-        replacements = defaultdict(list)
-        for variant in variants:
-            replacements[variant.original.name].append(variant.rule)
-
+        replacements = self._guarded_rules(guards, rule_names)
         derivations = dict.fromkeys(self._guard_derivations(guards))
         rules = [Rule(rule_names.fresh(head.predicate), head, body) for head, body in derivations if body]
         seeds = [head for head, body in derivations if not body]
         program = with_replacements(self._program, replacements)
         program = replace(program, rules=(*rules, *program.rules), facts=(*program.facts, *seeds))
-        return Change(program, "magic", {"variants": variants, "guards": list(guards.values())})
+        return Change(program, [Rule("", most_general(head), ()) for head, _ in derivations])
 
     def _all_demands(self, whole: Iterable[str]) -> list[Demand]:
         """All that the goals lead to. A predicate asked for with nothing bound has no other demand."""
@@ -124,14 +128,15 @@ class _Guarding:
             demands = reachable(settled(first), called)
         return demands
 
-    def _guarded_rules(self, guards: Mapping[Demand, str], names: Names) -> Iterator[Variant]:
-        copies = Counter(demand.predicate for demand in guards)
+    def _guarded_rules(self, guards: Mapping[Demand, str], names: Names) -> dict[str, list[Rule]]:
+        copies, replacements = Counter(demand.predicate for demand in guards), defaultdict(list)
         for demand, guard in guards.items():
             for rule in self._rules[demand.predicate]:
                 guarded = replace(rule, body=(demand.guard(guard, rule.head), *rule.body))
                 if copies[demand.predicate] > 1:
                     guarded = replace(guarded, name=names.fresh(f"{rule.name}_{demand.pattern}"), group=None)
-                yield Variant(guarded, rule, shifted(len(rule.body), by=1))
+                replacements[rule.name].append(guarded)
+        return replacements
 
     def _guard_derivations(self, guards: Mapping[Demand, str]) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:
         """The head and body of each rule for a guard. Where no atom comes before a call, it is a fact."""

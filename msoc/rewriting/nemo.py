@@ -11,15 +11,15 @@ from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
-from msoc.rewriting.change import Change, Variant, closed_up
+from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import protected, pruned, special_rules
 from msoc.rewriting.rules import (
     Names,
     atoms,
     mentioned_predicates,
+    most_general,
     rule_instance,
     variables,
-    with_replacements,
 )
 
 _log = logging.getLogger("msoc")
@@ -33,29 +33,20 @@ def fit(program: Program, outputs: Collection[str]) -> Change | None:
     special = special_rules(program)
     always = Atom(Names.for_predicates(program).fresh("always"), (PLACEHOLDER,))
 
-    variants = []
+    rules = []
     for rule, padded_rule in zip(program.rules, padded.rules, strict=True):
-        if rule.name not in special:
-            fitted, kept = _without_copies(padded_rule)
-            if not atoms(fitted.body):
-                fitted = replace(fitted, body=(*fitted.body, always))
-            if fitted != rule:
-                variants.append(Variant(fitted, rule, closed_up(kept)))
-    facts = padded.facts
-    if any(always in variant.rule.body for variant in variants):
-        facts += (always,)
-    if not variants and facts == program.facts:
+        fitted = rule if rule.name in special else _without_copies(padded_rule)
+        if not atoms(fitted.body) and rule.name not in special:
+            fitted = replace(fitted, body=(*fitted.body, always))
+        rules.append(fitted)
+    facts = padded.facts + (always,) * any(always in rule.body for rule in rules)
+    if (tuple(rules), facts) == (program.rules, program.facts):
         return None
-    program = with_replacements(program, {variant.rule.name: [variant.rule] for variant in variants})
-    return Change(replace(program, facts=facts), "nemo", {"variants": variants})
+    return Change(replace(program, rules=tuple(rules), facts=facts), [Rule("", most_general(always), ())])
 
 
-def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
-    """The rule, and which of its positions are left.
-
-    Nemo reads `?new = ?known` only in this order, and crashes on it beside another assignment.
-    """
-    kept = list(range(1, len(rule.body) + 1))
+def _without_copies(rule: Rule) -> Rule:
+    """Nemo reads `?new = ?known` only in this order, and crashes on it beside another assignment."""
     while True:
         assigned = list(assignments(rule.body, variables(*atoms(rule.body))))
         copies = (
@@ -65,12 +56,11 @@ def _without_copies(rule: Rule) -> tuple[Rule, list[int]]:
             and (len(assigned) > 1 or Comparison("=", new, known) not in rule.body)
         )
         if (copy := next(copies, None)) is None:
-            return rule, kept
+            return rule
         new, known = copy
         rule = rule_instance(rule, {new: known})
         index = rule.body.index(Comparison("=", known, known))
         rule = replace(rule, body=rule.body[:index] + rule.body[index + 1 :])
-        del kept[index]
 
 
 def as_file(program: Program, outputs: Collection[str]) -> Program:

@@ -7,11 +7,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from msoc.datalog.program import Program, Rule
-from msoc.datalog.terms import Atom, Constant, Variable
+from msoc.datalog.terms import Atom, Constant
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import database_predicates, protected, pruned, special_rules
-from msoc.rewriting.rules import Names, atoms, identifier, with_atoms
+from msoc.rewriting.rules import Names, atoms, identifier, most_general, with_atoms
 
 
 def project(program: Program, outputs: Collection[str]) -> Change:
@@ -31,13 +31,15 @@ def project(program: Program, outputs: Collection[str]) -> Change:
             return atom
         return Atom(reduced[atom.predicate], tuple(atom.arguments[index] for index in kept[atom.predicate]))
 
+    wholes = (most_general(rule.head) for rule in program.rules if rule.head.predicate in reduced)
+    views = {whole.predicate: Rule("", reduce(whole), (whole,)) for whole in wholes}
     # Database facts keep their predicate, so that a leaf still has the dropped values.
-    bridges = []
-    for predicate in sorted(database_predicates(program) & reduced.keys()):
-        whole = Atom(predicate, tuple(Variable(f"x{index + 1}") for index in range(arities[predicate])))
-        bridges.append(Rule(rule_names.fresh(f"{identifier(predicate)}_facts"), reduce(whole), (whole,)))
+    bridges = [
+        replace(views[predicate], name=rule_names.fresh(f"{identifier(predicate)}_facts"))
+        for predicate in sorted(database_predicates(program) & reduced.keys())
+    ]
     rules = (*bridges, *(with_atoms(rule, reduce) for rule in program.rules))
-    return Change(replace(program, rules=rules), "project", {"reduced": reduced, "bridges": bridges})
+    return Change(replace(program, rules=rules), list(views.values()))
 
 
 def _kept_positions(

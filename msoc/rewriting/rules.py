@@ -54,6 +54,11 @@ def variables(*literals: Literal) -> list[Variable]:
     return list(dict.fromkeys(term for term in terms if isinstance(term, Variable)))
 
 
+def most_general(atom: Atom) -> Atom:
+    """With a variable of its own at each position."""
+    return Atom(atom.predicate, tuple(Variable(f"x{at}") for at, _ in enumerate(atom.arguments, 1)))
+
+
 def rule_instance(rule: Rule, binding: Mapping[Variable, Term]) -> Rule:
     body = tuple(instance(literal, binding) for literal in rule.body)
     return replace(rule, head=instance(rule.head, binding), body=body, display=None)

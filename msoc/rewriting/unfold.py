@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from msoc.datalog.matching import unify
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, LimitError, Rejected
-from msoc.rewriting.change import Change, Variant, shifted
+from msoc.rewriting.change import Change
 from msoc.rewriting.dependencies import special_rules
 from msoc.rewriting.rules import Names, renamed_apart, rule_instance, variables, with_replacements
 
@@ -18,48 +18,20 @@ MAX_FACTS = 100
 _SEPARATE = "give those facts a predicate of their own, and add a rule that copies it"
 
 
-@dataclass(frozen=True)
-class Unfolding:
-    """`rule` is `original` with the body of `definition` at `position`."""
-
-    rule: Rule
-    original: Rule
-    position: int
-    definition: Rule
-
-    @property
-    def inner(self) -> range:
-        """The positions of `rule` that hold the body of `definition`."""
-        return range(self.position, self.position + len(self.definition.body))
-
-    @property
-    def outer(self) -> dict[int, int]:
-        """Where the other positions of `original` are in `rule`."""
-        positions = shifted(len(self.original.body), by=len(self.inner) - 1, start=self.position)
-        del positions[self.position]
-        return positions
-
-
 def unfold(program: Program, rules: Sequence[Rule], position: int) -> Change:
     names = Names.for_rules(program)
-    unfoldings, variants = [], []
     replacements: dict[str, list[Rule]] = {}
     for rule in rules:
         deriving, facts = _sources_at(program, rule, position)
-        cases = replacements[rule.name] = []
-        for definition in deriving:
-            unfolded = resolvent(rule, position, definition)
-            assert unfolded is not None
-            if len(deriving) + len(facts) > 1:
-                unfolded = replace(unfolded, name=names.fresh(f"{rule.name}_{definition.name}"), group=None)
-            cases.append(unfolded)
-            unfoldings.append(Unfolding(unfolded, rule, position, definition))
-        for fact in facts:  # It has no body, so it stays in the rule, and in the proof.
-            special = rule_instance(rule, unify(rule.body[position - 1], fact) or {})
-            cases.append(replace(special, name=names.fresh(f"{rule.name}_fact"), group=None))
-            variants.append(Variant(cases[-1], rule, shifted(len(rule.body))))
-    details = {"unfoldings": unfoldings, "variants": variants, "replacements": replacements}
-    return Change(with_replacements(program, replacements), "unfold", details)
+        cases = [(definition.name, resolvent(rule, position, definition)) for definition in deriving]
+        # A stated fact has no body, so it stays in the rule, and in the proof.
+        cases += [("fact", rule_instance(rule, unify(rule.body[position - 1], it) or {})) for it in facts]
+        replacements[rule.name] = [
+            replace(case, name=names.fresh(f"{rule.name}_{suffix}"), group=None) if len(cases) > 1 else case
+            for suffix, case in cases
+            if case
+        ]
+    return Change(with_replacements(program, replacements))
 
 
 def _sources_at(program: Program, rule: Rule, position: int) -> tuple[list[Rule], list[Atom]]:

@@ -126,8 +126,8 @@ class _Builder:
         return Connective(_OPERATORS[tree.data], operands, span)
 
     def _name(self, part: Any) -> Name:
-        token: Any = part.children[0] if isinstance(part, Tree) else part
-        return Name(str(token), self._span(token))
+        span = self._span(part)
+        return Name(span.text, span)
 
     def _names(self, tree: Any) -> tuple[Name, ...]:
         return () if tree is None else tuple(map(self._name, tree.children))

@@ -4,8 +4,8 @@ import clingo
 import nmo_python
 
 import msoc
+from msoc.datalog.binding import assignments
 from msoc.datalog.load import parse_constant, parse_program
-from msoc.datalog.lowering import assignments
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Negation, Variable
 from msoc.errors import Source

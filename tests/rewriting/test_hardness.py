@@ -44,9 +44,9 @@ def test_a_circuit_that_unfolds_to_2_to_the_200_nodes():
     assert circuit.value(circuit.explain(gates))
 
 
-def test_there_is_no_homomorphism_between_the_circuit_programs():
-    with pytest.raises(msoc.Rejected, match="output"):
-        msoc.derive(circuit.HERE / "circuit_value.rls", circuit.HERE / "circuit_shape.rls")
+def test_on_a_tree_a_spec_can_evaluate_the_gates():
+    text = msoc.derive(circuit.HERE / "circuit_value.rls", circuit.HERE / "circuit_shape.rls")
+    assert msoc.verify(msoc.Source("circuit.mso", text)).exit_code == 0
 
 
 def produces(productions, word):

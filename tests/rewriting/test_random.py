@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import msoc
 from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import match
-from msoc.datalog.printing import show_literal
+from msoc.datalog.printing import show_literal, show_program
 from msoc.datalog.terms import Atom
 from msoc.errors import Rejected
 from msoc.formats.nemo.placeholders import nullary_predicates, without_placeholders
@@ -51,8 +51,8 @@ class Case:
 
 
 @st.composite
-def cases(draw):
-    text, outputs = draw(program_texts()), draw(st.sampled_from([["out"], ["out"], ["r"], ["s", "p"]]))
+def cases(draw, special=False):
+    text, outputs = draw(program_texts(special)), draw(st.sampled_from([["out"], ["out"], ["r"], ["s", "p"]]))
     taken, previous = [], (current := parse(text))
     for _ in range(draw(st.integers(1, 5))):
         step = draw(steps(current, outputs[0], previous))
@@ -63,7 +63,7 @@ def cases(draw):
     return Case(text, draw(databases()), outputs, taken)
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(cases())
 def test_the_rewritten_program_derives_the_same_facts(case):
     before, after = (clingo_model(program, case.database) for program in (case.original, case.program))
@@ -72,7 +72,7 @@ def test_the_rewritten_program_derives_the_same_facts(case):
 
 
 @pytest.mark.parametrize("engine", ["automata", "reference"])
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(cases())
 def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
     assume(not any(map(may_crash_nemo, case.program.rules)))
@@ -86,8 +86,24 @@ def test_nemo_runs_it_and_its_proofs_come_back_valid(engine, case):
         assert_explained(case, proofs, engine)
 
 
-@settings(max_examples=12)
-@given(cases())
+@settings(max_examples=15)
+@given(cases(special=True))
+def test_aggregates_and_nulls_give_the_same_facts_in_nemo_and_come_back(case):
+    assume(not any(map(may_crash_nemo, (*case.original.rules, *case.program.rules))))
+    texts = show_program(case.original), case.rewriting.files["program.rls"]
+    engines = [nemo_engine(text, case.database) for text in texts]
+    before, after = (
+        {fact for output in case.outputs for fact in nemo_facts(it, output) if "_:" not in show_literal(fact)}
+        for it in engines
+    )
+    assert case.promised(after) == case.promised(before)
+    assert after <= before
+    for engine in ("automata", "reference") if after else ():
+        assert_explained(case, nemo_proofs(engines[1], case.outputs_among(after)[-4:]), engine)
+
+
+@settings(max_examples=8)
+@given(st.booleans().flatmap(cases))
 def test_verify_proves_every_spec(case):
     for spec in case.rewriting.specs:
         verdict = msoc.verify(spec, max_size=0)

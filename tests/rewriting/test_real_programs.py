@@ -7,12 +7,14 @@ from pathlib import Path
 import pytest
 
 import msoc
+from msoc.api.specs import load_specs, reasons_to_unfold
 from msoc.datalog.load import load_program, parse_atom, parse_fact
 from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Rejected
 from msoc.formats.nemo.placeholders import without_placeholders
+from msoc.limits import DEFAULT_LIMITS
 from msoc.rewriting.steps import USAGE, rewrite
 from tests.real_data import DATA
 from tests.rewriting.engines import explained, nemo_engine, nemo_facts, nemo_proofs, parse
@@ -44,6 +46,7 @@ def test_each_example_runs_as_its_first_line_says_and_is_proved(name, tmp_path):
     verdict = msoc.verify(tmp_path / f"1-{name}.mso")
     assert verdict.exit_code == 0
     assert "never holds" not in str(verdict)
+    assert not reasons_to_unfold(load_specs(tmp_path), DEFAULT_LIMITS)
 
     expected = nemo_facts(nemo_engine(path.read_text()), output)
     if name == "magic":
@@ -183,22 +186,6 @@ def test_souffle_programs_give_souffles_answers(name, steps, output, monkeypatch
     monkeypatch.chdir(DATA / "souffle")
     facts, _ = round_trip(load_program(f"{name}.dl"), steps, output)
     assert {node.fact for node in msoc.roots(f"{name}.plain.json")} <= set(map(show_literal, facts))
-
-
-@pytest.mark.parametrize(
-    "constraint", ["x < y", "z = x, z < y", "n = ord(x)", "f > 0.5", "n = count : e(_, _, _, _)"]
-)
-def test_souffle_rules_that_mean_something_else_are_refused(constraint):
-    text = f"""
-        .decl e(x: symbol, y: symbol, n: number, f: float)
-        .decl out(x: symbol)
-        .decl plain(x: symbol)
-        out(x) :- e(x, y, n, f), {constraint}.
-        plain(cat(x, y)) :- e(x, y, n, f), x != y, n % 2 < 1.
-    """
-    with pytest.raises(Rejected, match="rule `1` would not mean the same in Nemo"):
-        rewrite(parse(text, "p.dl"), ["project"], ["out"])
-    assert rewrite(parse(text, "p.dl"), ["project"], ["plain"]).program.derived == {"plain"}
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from msoc.errors import InputError
 from msoc.spec.faults import Fault, SpecFault
 from msoc.spec.load import parse_query
 from tests.engines import both_engines
-from tests.outlines import assert_outline, from_outline
+from tests.outlines import assert_outline, from_outline, outline
 from tests.verification.judging import assert_proved, assert_refuted, between
 
 SOURCE = 'k: p(?x) :- e(?x, old), ?x != "text" .'
@@ -126,3 +126,9 @@ def test_an_argument_that_is_spelt_like_a_constant(caplog):
     caplog.clear()
     between("p(d) :- e(d) .", "", "component main(x) { arg * = d if arg[*](x, d); }")
     assert not caplog.text
+
+
+@both_engines
+def test_a_record_is_a_constant(engine):
+    spec = giving('arg 1 = const[[1, ["a", nil]]];', 'mode([1, ["a", nil]]) .')
+    assert 'mode([1, ["a", nil]])' in outline(engine.transform(spec, from_outline(PROOF, spec.source)))

@@ -31,7 +31,7 @@ def test_the_tutorial(tmp_path, monkeypatch, capfd):
             pattern = re.escape(shown).replace(re.escape("…\n"), ".*")
             assert re.fullmatch(pattern, printed := "".join(capfd.readouterr()), re.DOTALL), printed
             commands.append(command.split()[0])
-    assert set(commands) == {"show", "query", "run", "verify"}
+    assert set(commands) == {"show", "query", "run", "verify", "compile"}
 
 
 def test_the_example_in_the_language_reference():

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import msoc
 from msoc.datalog.builtins import holds
 from msoc.datalog.load import parse_rule
 from msoc.datalog.matching import instance
@@ -15,7 +16,7 @@ from msoc.reference.transform import transform
 from msoc.spec.faults import Fault, SpecFault
 from msoc.verification.samples.valuation import Constraint, satisfy
 from msoc.verification.verify import verify
-from tests.verification.judging import COPY, between, size_of
+from tests.verification.judging import COPY, across, between, size_of
 
 
 def false_comparison(source, target, predicates="p, e"):
@@ -81,3 +82,13 @@ def test_linear_comparisons_get_values_where_small_ones_exist(texts):
         if found
         else not any(is_solution(dict(zip(variables, it, strict=True))) for it in small)
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "facts"), [("symbol", ['p("a")', 'e("a", "A")']), ("unsigned", ["p(1)", "e(1, 0)"])]
+)
+def test_a_counterexample_has_the_types_that_souffle_declares(kind, facts, tmp_path):
+    source = f".decl e(x: {kind}, y: {kind})  .decl p(x: {kind})  p(x) :- e(x, y), y < x."
+    source = source.replace("y < x", "y < x, x < 2") if kind == "unsigned" else source
+    [root] = msoc.roots(verify(across(tmp_path, source, source, "component main(x) {}")).counterexample)
+    assert [root.fact, root.children[0].fact] == facts

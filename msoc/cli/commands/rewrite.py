@@ -10,13 +10,15 @@ from msoc.cli import flags
 from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.help import Help
 from msoc.cli.printing import counted
+from msoc.datalog.program import Dialect
 
 log = logging.getLogger("msoc")
 
 HELP = Help(
     "rewrite a program, with specs that undo it",
     "Write DIR/program.rls and the specs that undo the steps. `msoc run DIR PROOF` applies them in "
-    "turn. A step that would change the output is refused.",
+    "turn. A step that would change the output is refused. A Soufflé program that Nemo cannot run "
+    "gives DIR/program.dl.",
     """\
 steps:
   permute:RULE:2,1,3     reorder the body
@@ -55,5 +57,6 @@ def execute(arguments: Namespace) -> int:
         options=options_of(arguments),
     )
     rules = counted(len(program.rules), "rule")
-    log.warning("wrote program.rls (%s); `msoc run %s PROOF` takes its proofs back", rules, arguments.out)
+    file = "program.dl" if program.dialect is Dialect.SOUFFLE else "program.rls"
+    log.warning("wrote %s (%s); `msoc run %s PROOF` takes its proofs back", file, rules, arguments.out)
     return 0

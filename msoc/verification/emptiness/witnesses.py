@@ -25,7 +25,7 @@ _DEAR = 1_000
 class Variety(NamedTuple):
     """Which trees are wanted."""
 
-    count: int = 1
+    trees: int = 1
     """How many to keep for each nonterminal."""
     repeated: int | None = None
     """A rule. If one is given, the trees are ever larger, and grow by steps of this rule where they can."""
@@ -56,7 +56,7 @@ def smallest(
     def is_wanted(nonterminal: int, sight: Sight, cost: int) -> bool:
         """A cheaper tree with only some of these leaves does all that this one can (an antichain)."""
         better = [it.cost for it in rivals[nonterminal, sight.wanted] if it.sight.leaves <= sight.leaves]
-        return len(better) < variety.count and (variety.repeated is None or cost not in better)
+        return len(better) < variety.trees and (variety.repeated is None or cost not in better)
 
     heap = [_Tree(0, 0, EMPTY, watcher.start if watcher else Sight(()), None)]
     while heap:

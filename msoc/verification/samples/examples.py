@@ -83,6 +83,12 @@ class Example:
         needed = [
             Constraint(it, True) for it in self._facts if isinstance(it, Comparison) and not is_equality(it)
         ]
+        unsigned = (
+            term for fact in self._facts for term, kind in _typed(fact, self._program) if kind == "unsigned"
+        )
+        needed += [
+            Constraint(Comparison(">=", term, Constant("0")), True) for term in dict.fromkeys(unsigned)
+        ]
         terms = (term for constraint in further for term in constraint.comparison.arguments)
         preferred = self._preferred_values()
         preferred |= {it: Constant("0") for it in terms if isinstance(it, Variable) and it not in preferred}
@@ -143,5 +149,10 @@ def _names(dialect: Dialect) -> Iterator[Constant]:
 def _numeric_arguments(fact: Literal, program: Program) -> list[Term]:
     if aggregate := aggregate_of(fact):
         return list(fact.arguments if aggregate.function in ("#sum", "#min", "#max") else fact.arguments[:1])
+    return [term for term, kind in _typed(fact, program) if kind != "symbol"]
+
+
+def _typed(fact: Literal, program: Program) -> Iterator[tuple[Term, str]]:
+    """The arguments whose types Soufflé declares."""
     types = program.column_types.get(fact.predicate, ()) if isinstance(fact, Atom) else ()
-    return [term for term, kind in zip(fact.arguments, types, strict=False) if kind != "symbol"]
+    return zip(fact.arguments, types, strict=False)

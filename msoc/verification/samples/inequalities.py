@@ -115,8 +115,8 @@ def _linear(expression: Expression) -> _Sum | None:
         case ["INVERTSIGN", dict(operand)]:
             return _combined((-1, operand))
         case ["*", dict(left), dict(right)] if not any(left) or not any(right):
-            number, other = (right, left) if any(left) else (left, right)
-            return _combined((number[None], other))
+            factor, other = (right, left) if any(left) else (left, right)
+            return _combined((factor[None], other))
     return None
 
 

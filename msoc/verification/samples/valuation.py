@@ -63,6 +63,12 @@ class _Solver:
     def _settle(self, group: list[Variable]) -> bool:
         """By the ranges that linear comparisons leave, or else by trying values that often work."""
         constraints = dict.fromkeys(constraint for it in group for constraint in self._on[it])
+        # Soufflé orders symbols too. There the preferred values tell the declared types.
+        has_symbols = self._dialect is Dialect.SOUFFLE and not _integers(
+            [self._preferred[it] for it in group]
+        )
+        if has_symbols and self._backtrack(group, self._symbols):
+            return True
         is_about_numbers = any(it.operator not in ("=", "!=") or it.functions for it, _ in constraints)
         if is_about_numbers and (linear := Inequalities(constraints)):
             order = linear.order(
@@ -126,6 +132,9 @@ class _Solver:
             map(constant_of, within(*linear.range_of(variable, earlier))), key=lambda it: used[it] > 0
         )
         return iter(dict.fromkeys([*self._computed(variable), *found]))
+
+    def _symbols(self, variable: Variable, used: Counter[Constant]) -> Iterator[Constant]:
+        return iter(dict.fromkeys([*self._computed(variable), self._preferred[variable], *_STRINGS]))
 
     def _likely(
         self, stock: Sequence[Constant], variable: Variable, used: Counter[Constant]
