@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from msoc.datalog.arities import arities
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, form_of
-from msoc.errors import Diagnostic, InputError, MsocError, Rejected, suggestion
+from msoc.errors import Diagnostic, InputError, LimitError, MsocError, Rejected, suggestion
 from msoc.explaining.homomorphism.image import image_of
 from msoc.explaining.listed_rules import under_listed_rules
 from msoc.explaining.names import likely_images
@@ -41,16 +42,15 @@ def explain(
     origins: bool = False,
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
-    given = _validated(without_wrong_steps(proofs), original, rewritten, method)
+    given = _validated(without_wrong_steps(proofs, original), original, rewritten, method)
     plain = without_placeholders(without_labels(given, original), original)
     outputs = _outputs(plain, original)
     wanted = with_renamed_facts(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
 
     if plain.program and method != "rederive":
         try:
-            image, sources = image_of(plain, original, outputs)
-            output, new_number = _checked(image, original, wanted)
-            require_given(output, original, rewritten)
+            image, sources = image_of(plain, original, outputs, is_forced=method is not None)
+            output, new_number = _checked(image, original, rewritten, wanted)
             rows = renumbered(sources, new_number) if origins else None
             return Explanation(given, output, "homomorphism", rows)
         except MsocError as error:
@@ -59,8 +59,7 @@ def explain(
             reason = error.diagnostics[0]
             place = f"{reason.span}: " if reason.span else ""
             _log.warning("%s: no homomorphism: %s%s", given.name, place, reason.message)
-    derivation = rederive(original, wanted, limits, derived_leaves(wanted, original, rewritten))
-    output, _ = _checked(derivation, original, wanted)
+    output = _rederived(original, rewritten, wanted, limits)
     return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
 
 
@@ -99,17 +98,33 @@ def _root_steps(proofs: Proofs) -> Ints:
     return proofs.roots[proofs.rule[proofs.roots] != NO_RULE]
 
 
-def _checked(output: Proofs, original: Program, wanted: Proofs) -> tuple[Proofs, Ints]:
+def _rederived(original: Program, rewritten: Program | None, wanted: Proofs, limits: Limits) -> Proofs:
+    """A leaf that is no database fact is derived too. Failing that, its rule may be clear from the fact."""
+    withheld = derived_leaves(wanted, original, rewritten)
+    try:
+        return _checked(rederive(original, wanted, limits, withheld), original, rewritten, wanted)[0]
+    except InputError as error:
+        if withheld and not isinstance(error, LimitError):
+            with suppress(MsocError):
+                return _checked(rederive(original, wanted, limits), original, rewritten, wanted)[0]
+        raise
+
+
+def _checked(
+    output: Proofs, original: Program, rewritten: Program | None, wanted: Proofs
+) -> tuple[Proofs, Ints]:
     """The finished output, and each node's number in it, or -1."""
     merged, first = merge(output)
     valid, second = validate_with_map(merged, original)
     check_output(valid, wanted)
     whole, third = with_derived_leaves(valid)
-    # Equal aggregates may name their own variables differently.
-    as_written = (
-        {form: form for form in map(form_of, filter(aggregate_of, original.literals))}
-        if any(map(aggregate_of, whole.forms))
-        else {}
-    )
-    whole = whole.replaced(forms=tuple(as_written.get(form, form) for form in whole.forms))
-    return whole, np.append(third, -1)[np.append(second, -1)[first]]
+    require_given(whole, original, rewritten)
+    return _as_written(whole, original), np.append(third, -1)[np.append(second, -1)[first]]
+
+
+def _as_written(output: Proofs, original: Program) -> Proofs:
+    """An aggregate from the input has the engine's names for its own variables."""
+    if not any(map(aggregate_of, output.forms)):
+        return output
+    own = {form: form for form in map(form_of, filter(aggregate_of, original.literals))}
+    return output.replaced(forms=tuple(own.get(form, form) for form in output.forms))

@@ -13,11 +13,13 @@ from msoc.proofs.model import NO_RULE, Proofs
 
 
 def nodes_citing(proofs: Proofs, citations: Sequence[int]) -> list[int]:
-    return rows.where(np.isin(proofs.rule, citations)).tolist()
+    return rows.where(np.isin(proofs.rule, citations)).tolist() if citations else []
 
 
 def with_children(proofs: Proofs, children: Mapping[int, Sequence[int | Literal]]) -> Proofs:
     """Other children for these steps: earlier nodes, or facts for new leaves. Those come before all nodes."""
+    if not children:
+        return proofs
     leaves = list(dict.fromkeys(it for row in children.values() for it in row if not isinstance(it, int)))
     number, shift = {leaf: at for at, leaf in enumerate(leaves)}, len(leaves)
     forms = {form: at for at, form in enumerate(proofs.forms)}
@@ -27,18 +29,18 @@ def with_children(proofs: Proofs, children: Mapping[int, Sequence[int | Literal]
 
     # The new rows of children go behind the old ones, and each node then takes its own.
     new = [it + shift if isinstance(it, int) else number[it] for row in children.values() for it in row]
-    lengths = joined(np.diff(proofs.child_start), [len(row) for row in children.values()])
+    lengths = _joined(np.diff(proofs.child_start), [len(row) for row in children.values()])
     row_of_node = np.arange(proofs.node_count, dtype=np.int32)
     row_of_node[list(children)] = proofs.node_count + np.arange(len(children))
-    child_start, taken = rows.take(rows.starts(lengths), joined(proofs.children + shift, new), row_of_node)
+    child_start, taken = rows.take(rows.starts(lengths), _joined(proofs.children + shift, new), row_of_node)
     return proofs.replaced(
         symbols=symbols,
         forms=tuple(forms),
-        form=joined(form, proofs.form),
-        rule=joined([NO_RULE] * shift, proofs.rule),
-        arg_start=rows.starts(joined([len(leaf.arguments) for leaf in leaves], np.diff(proofs.arg_start))),
-        args=joined(args, proofs.args),
-        child_start=joined([0] * shift, child_start),
+        form=_joined(form, proofs.form),
+        rule=_joined([NO_RULE] * shift, proofs.rule),
+        arg_start=rows.starts(_joined([len(leaf.arguments) for leaf in leaves], np.diff(proofs.arg_start))),
+        args=_joined(args, proofs.args),
+        child_start=_joined([0] * shift, child_start),
         children=taken,
         roots=proofs.roots + shift,
     )
@@ -52,5 +54,5 @@ def with_values(proofs: Proofs, values: Mapping[int, Constant]) -> Proofs:
     return proofs.replaced(symbols=symbols, args=args)
 
 
-def joined(*parts: Sequence[int] | Ints) -> Ints:
+def _joined(*parts: Sequence[int] | Ints) -> Ints:
     return np.concatenate([np.asarray(part, np.int32) for part in parts])

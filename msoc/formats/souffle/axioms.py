@@ -16,6 +16,7 @@ from msoc.datalog.matching import instance
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program, Rule, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_CAST
+from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Call
 from msoc.errors import InputError
 from msoc.formats.souffle.generators import binding_of, premises_and_values
@@ -47,12 +48,13 @@ def casts_its_head(rule: WrittenRule) -> bool:
     return any(isinstance(it, Call) and it.function.startswith(SOUFFLE_CAST) for it in rule.heads[0].operands)
 
 
-def without_wrong_steps(proofs: Proofs) -> Proofs:
-    """Unvalidated proofs with a leaf in place of each step that has the premises of another fact."""
-    if proofs.format != "souffle" or proofs.program:
+def without_wrong_steps(proofs: Proofs, original: Program) -> Proofs:
+    """Unvalidated proofs with a derived leaf in place of each step that has the premises of another fact."""
+    if proofs.format != "souffle" or original.dialect is not Dialect.SOUFFLE or proofs.program:
         return proofs
     cited = enumerate(map(rule_of, proofs.citations))
     rules = {at: rule for at, rule in cited if rule and rule.written and casts_its_head(rule.written)}
+    rules = {at: it for at, it in rules.items() if unlabelled(it.head.predicate) not in original.imported}
     wrong = [
         step
         for step in nodes_citing(proofs, list(rules))

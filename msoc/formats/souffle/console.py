@@ -19,7 +19,7 @@ _SUBPROOF_COMMAND = re.compile(rb"subproof +([^\s(]+) *\( *([0-9]+) *\)\s*")
 _TABLE_BORDER = b"=" * 15
 _SIGNS = re.compile(
     rb'\{ "proof":\s|-\(R[0-9]+\)|Enter command > |\A(?:-{15}\r?\n|[\w.]+\t[0-9]+\r?\n| {1000})'
-    rb"|\A(?:Tuple|Relation) not found\s"
+    rb'|\A(?:(?:Tuple|Relation) not found|[\w.?]+\((?:["0-9-].*)?\))\r?\n'
 )
 
 

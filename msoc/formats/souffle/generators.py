@@ -7,22 +7,41 @@ the value on its left.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
 
-from msoc.datalog.builtins import solve
 from msoc.datalog.literals import operands_of, variables_in
+from msoc.datalog.lowering import as_written
 from msoc.datalog.matching import instance, match
+from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.signatures import SOUFFLE_PREFIX
 from msoc.datalog.souffle.floats import from_word
-from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal, Variable
+from msoc.datalog.souffle.functors import RANGE
+from msoc.datalog.souffle.inference import Columns
+from msoc.datalog.terms import (
+    Aggregate,
+    Atom,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Variable,
+    WrittenAtom,
+)
 from msoc.datalog.values import constant_of, known_value
 from msoc.formats.souffle.listing import rule_of
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import Proofs
+from msoc.validation.completion import completed
 
 NO_VALUE = Constant("<no value>")
 """In place of a value that the file does not give."""
+
+SINGLE = re.compile(r"__agg_single[0-9]*")
+"""The relation into which Soufflé moves an aggregate that shares no variable with its rule."""
 
 _CONVERSIONS = {SOUFFLE_PREFIX["to_float"]: "float", SOUFFLE_PREFIX["to_unsigned"]: "unsigned"}
 
@@ -32,18 +51,14 @@ def as_generator(literal: Literal) -> Comparison | None:
     if isinstance(literal, Comparison) and literal.operator == "=":
         for turned in (literal, literal.mirrored()):
             source = turned.right
-            is_range = isinstance(source, Call) and source.function == SOUFFLE_PREFIX["range"]
+            is_range = isinstance(source, Call) and source.function == RANGE
             if (is_range or isinstance(source, Aggregate)) and isinstance(turned.left, Variable | Constant):
                 return turned
     return None
 
 
 def generators(rule: Rule | None) -> list[Comparison]:
-    return (
-        [literal for literal in rule.body if isinstance(literal, Comparison) and as_generator(literal)]
-        if rule
-        else []
-    )
+    return [generator for generator in map(as_generator, rule.body) if generator] if rule else []
 
 
 def value_leaf(value: Expression) -> Comparison:
@@ -53,7 +68,7 @@ def value_leaf(value: Expression) -> Comparison:
 def premises_and_values(proofs: Proofs, step: int) -> tuple[list[int], list[Constant]]:
     children = proofs.children_of(step).tolist()
     leaves = (proofs.fact(it) for it in children if isinstance(proofs.forms[proofs.form[it]], Comparison))
-    values = [(as_generator(leaf) or leaf).arguments[0] for leaf in leaves]
+    values = [leaf.arguments[0] for leaf in leaves]
     premises = [it for it in children if isinstance(proofs.forms[proofs.form[it]], Atom)]
     return premises, [value for value in values if isinstance(value, Constant)]
 
@@ -67,25 +82,67 @@ def binding_of(proofs: Proofs, step: int, rule: Rule, premises: Sequence[int]) -
     return binding
 
 
-def with_generator_leaves(proofs: Proofs, columns: Mapping[str, Sequence[str | None]], bits: int) -> Proofs:
-    """Each generator's leaf becomes its instance, such as `3 = count : { flight("VIE", _) }`."""
-    rules = {at: rule for at, it in enumerate(proofs.citations) if generators(rule := rule_of(it)) and rule}
+def _steps_with_generators(proofs: Proofs) -> Iterator[tuple[int, Rule]]:
+    rules = {at: rule for at, it in enumerate(proofs.citations) if (rule := rule_of(it)) and generators(rule)}
+    return ((step, rules[int(proofs.rule[step])]) for step in nodes_citing(proofs, list(rules)))
+
+
+def with_value_leaves(proofs: Proofs, are_listed: bool) -> Proofs:
+    """Of the equalities that Soufflé printed, each step keeps those of its generators.
+
+    They are in the order of a listed rule. A rule of the program has another, and no `__agg_single`.
+    """
     children: dict[int, list[int | Literal]] = {}
-    for step in nodes_citing(proofs, list(rules)):
-        rule = rules[int(proofs.rule[step])]
+    places_in = cache(_places)
+    for step, rule in _steps_with_generators(proofs):
+        kept, words = [], []
+        for child in proofs.children_of(step).tolist():
+            form = proofs.forms[proofs.form[child]]
+            if isinstance(form, Comparison) or (not are_listed and SINGLE.fullmatch(form.predicate)):
+                words += proofs.fact(child).arguments[:1]
+            else:
+                kept.append(child)
+        equalities, places = places_in(rule)
+        is_clear = len(words) == equalities and (are_listed or equalities == 1)
+        values = (words[place] if is_clear and place is not None else NO_VALUE for place in places)
+        children[step] = [*kept, *map(value_leaf, values)]
+    return with_children(proofs, children)
+
+
+def _places(rule: Rule) -> tuple[int, list[int | None]]:
+    """How many equalities Soufflé prints for a step, and which of them is each generator's."""
+    written = rule.body[: len(as_written(rule)[0].body)]  # lowering adds its own at the end
+    printed = [
+        it for it in written if isinstance(it, Comparison) and it.operator == "=" and not is_souffle_test(it)
+    ]
+    return len(printed), [
+        printed.index(it) if it in printed else None for it in rule.body if as_generator(it)
+    ]
+
+
+def with_generator_leaves(proofs: Proofs, columns: Columns, bits: int) -> Proofs:
+    """Each generator's leaf becomes its instance, such as `3 = count : { flight("VIE", _) }`."""
+    children: dict[int, list[int | Literal]] = {}
+    for step, rule in _steps_with_generators(proofs):
         premises, words = premises_and_values(proofs, step)
         binding = binding_of(proofs, step, rule, premises)
-        for generator, word in zip(map(as_generator, generators(rule)), words, strict=False):
-            if generator and isinstance(generator.left, Variable) and word != NO_VALUE:
-                kind = _kind(generator.right, rule.body, columns)
-                binding.setdefault(generator.left, _value(word, kind, bits))
-        binding = solve(rule, binding, Dialect.SOUFFLE)
+        for generator, word in zip(generators(rule), words, strict=False):
+            if isinstance(generator.left, Variable) and word != NO_VALUE:
+                binding.setdefault(
+                    generator.left, _value(word, _kind(generator.right, rule.body, columns), bits)
+                )
+        binding = completed(rule, binding, (), Dialect.SOUFFLE)
         leaves = (instance(generator, binding) for generator in generators(rule))
+        kept = (
+            it
+            for it in proofs.children_of(step).tolist()
+            if not isinstance(proofs.forms[proofs.form[it]], Comparison)
+        )
         children[step] = [
-            *premises,
+            *kept,
             *(value_leaf(NO_VALUE) if variables_in(it.arguments) else it for it in leaves),
         ]
-    return with_children(proofs, children) if children else proofs
+    return with_children(proofs, children)
 
 
 def _value(word: Constant, kind: str | None, bits: int) -> Constant:
@@ -98,32 +155,20 @@ def _value(word: Constant, kind: str | None, bits: int) -> Constant:
     return constant_of(number % 2**bits) if kind == "unsigned" else word
 
 
-def _kind(
-    expression: Expression, body: Sequence[object], columns: Mapping[str, Sequence[str | None]]
-) -> str | None:
-    """`float` or `unsigned`, if the expression is one. A variable has the type of its column."""
+def _kind(expression: Expression, body: Sequence[WrittenAtom | Literal], columns: Columns) -> str | None:
+    """The primitive type of a number, where something tells it. A variable has that of its column."""
     match expression:
-        case Aggregate("count"):
-            return None
-        case Aggregate(function, targets, inner):
-            return (
-                "float"
-                if function == "mean"
-                else _kind(targets[-1], (*inner, *body), columns)
-                if targets
-                else None
-            )
+        case Aggregate("mean"):
+            return "float"
+        case Aggregate("sum" | "min" | "max", [target], inner):
+            return _kind(target, (*inner, *body), columns)
         case Call(function, operands, word):
-            inside = (
-                _kind(operand, body, columns) for operand in operands if function == SOUFFLE_PREFIX["range"]
-            )
-            return word.kind or _CONVERSIONS.get(function) or next(filter(None, inside), None)
+            bounds = (_kind(operand, body, columns) for operand in operands if function == RANGE)
+            return word.kind or _CONVERSIONS.get(function) or next(filter(None, bounds), None)
         case Constant():
             return "float" if isinstance(known_value(expression), float) else None
-    for literal in body:
-        if isinstance(literal, Comparison):
-            continue
-        for operand, kind in zip(operands_of(literal), columns.get(literal.predicate, ()), strict=False):
-            if operand == expression:
-                return kind
-    return None
+    atoms = (literal for literal in body if not isinstance(literal, Comparison))
+    typed = (
+        pair for it in atoms for pair in zip(operands_of(it), columns.get(it.predicate, ()), strict=False)
+    )
+    return next((kind for operand, kind in typed if operand == expression), None)

@@ -81,7 +81,7 @@ class _Malformed(Exception):
 
 def _can_return(helper: Rule) -> bool:
     """Whether its fact has only values that its generators' leaves will keep."""
-    values = [generator.left for generator in filter(None, map(as_generator, helper.body))]
+    values = [generator.left for generator in generators(helper)]
     arguments = helper.head.arguments
     is_plain = all(isinstance(it, Variable) and it in values for it in arguments)
     return is_plain and len(set(arguments)) == len(arguments) and not helper.unsupported
@@ -119,7 +119,7 @@ def _whole_step(
         shown: dict[Expression, Term] = dict(
             zip(rule.head.arguments, proofs.fact(step).arguments, strict=False)
         )
-        values = [shown.get(it.left, NO_VALUE) for it in filter(None, map(as_generator, rule.body))]
+        values = [shown.get(it.left, NO_VALUE) for it in generators(rule)]
     if (len(premises), len(values)) != (sum(isinstance(it, Atom) for it in rule.body), len(generators(rule))):
         raise _Malformed
     children: list[int | Literal] = []

@@ -1,4 +1,4 @@
-"""The rules of a proof: those that Soufflé lists, or for a text tree those of the program that fit."""
+"""The rules that Soufflé lists with a proof, and their numbers."""
 
 from __future__ import annotations
 
@@ -12,11 +12,9 @@ from msoc.datalog.literals import atoms_in, operands_of
 from msoc.datalog.lowering import lower
 from msoc.datalog.program import Program, Rule, named
 from msoc.datalog.souffle.trace import read_untyped_rule
-from msoc.datalog.terms import Atom, Comparison, Literal, Negation
 from msoc.errors import InputError, MsocError, Source
 from msoc.formats.dag_building.facts import quote, unreadable
 from msoc.formats.json_reading.document import Document
-from msoc.formats.souffle.tuples import CUT
 from msoc.kernels import rows
 from msoc.proofs.model import Citation
 
@@ -85,16 +83,3 @@ def rule_numbers(program: Program) -> Sequence[int]:
         clauses[rule.head.predicate] += 1
         numbers.append(clauses[rule.head.predicate])
     return numbers
-
-
-def likely_rule(program: Program, name: str, premises: Sequence[Literal]) -> Rule | None:
-    """The rule that has this name and premises of these relations, or else the only one with those."""
-    relation, _, number = name.rpartition(".")
-    numbered = zip(program.rules, rule_numbers(program), strict=True)
-    own = {str(at): rule for rule, at in numbered if rule.head.predicate == relation}
-    fitting = {at: rule for at, rule in own.items() if _shape(rule.body) == _shape(premises)}
-    return next(iter(fitting.values())) if len(fitting) == 1 else fitting.get(number)
-
-
-def _shape(literals: Sequence[Literal]) -> list[tuple[type[Atom | Negation], str]]:
-    return [(type(it), it.predicate.removeprefix(CUT)) for it in literals if not isinstance(it, Comparison)]

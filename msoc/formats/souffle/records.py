@@ -22,7 +22,7 @@ from msoc.datalog.souffle.declarations import Declarations
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Term, Variable, substitute_in
 from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown
-from msoc.formats.souffle.generators import NO_VALUE, as_generator, premises_and_values
+from msoc.formats.souffle.generators import NO_VALUE, as_generator, generators, premises_and_values
 from msoc.formats.souffle.listing import rule_of
 from msoc.kernels import rows
 from msoc.kernels.texts import mismatches
@@ -196,7 +196,7 @@ class _Records:
         for atom, node in zip((rule.head, *atoms), (step, *premises), strict=False):
             for term, cell in zip(atom.arguments, self.cells_of(node), strict=False):
                 self.values.unify(cell, self._cell(term, cells))
-        for generator, word in zip(filter(None, map(as_generator, rule.body)), words, strict=False):
+        for generator, word in zip(generators(rule), words, strict=False):
             if word != NO_VALUE:
                 self.values.unify(self._cell(generator.left, cells), self.values.of(word))
         for literal in rule.body:

@@ -8,16 +8,14 @@ place its fact fits the rule. Any other answer is a proof of its own.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from msoc.datalog.matching import instance, match
-from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
-from msoc.formats.dag_building.facts import Facts
-from msoc.formats.dag_building.ordering import Steps
+from msoc.formats.souffle.answers import Answers
+from msoc.formats.souffle.listing import rule_of
 from msoc.formats.souffle.tuples import CUT
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
@@ -40,25 +38,17 @@ class Joined(NamedTuple):
     """For each answer that stays incomplete, a label that it lacks."""
 
 
-def joined(
-    steps: Steps,
-    roots: Ints,
-    facts: Facts,
-    rules: Sequence[Rule | None],
-    typed: Mapping[int, str],
-    faulty: Container[int],
-) -> Joined:
-    """`rules` are by citation, and `typed` has the labels of the answers whose commands the file shows."""
+def joined(answers: Answers) -> Joined:
+    steps, facts = answers.steps, answers.facts
     is_cut = np.array([isinstance(it, Atom) and it.predicate.startswith(CUT) for it in facts.forms] + [False])
     cuts = rows.where(is_cut[facts.form[steps.fact]])
-    if not len(cuts):
-        return Joined(steps.children, set(), {})
-    return _Joining(steps, facts, rules, cuts).run(roots, typed, faulty)
+    return _Joining(answers, cuts).run() if len(cuts) else Joined(steps.children, set(), {})
 
 
 class _Joining:
-    def __init__(self, steps: Steps, facts: Facts, rules: Sequence[Rule | None], cuts: Ints) -> None:
-        self._steps, self._facts, self._rules, self._cuts = steps, facts, rules, cuts
+    def __init__(self, answers: Answers, cuts: Ints) -> None:
+        self._answers, self._cuts, self._is_atom = answers, cuts, answers.holds(Atom)
+        steps = self._steps = answers.steps
         self._parent = np.full(len(steps.fact), -1, np.int32)
         self._parent[steps.children] = rows.owners(steps.child_start)
         self._labels = {cut: _label(self._fact(cut)) for cut in cuts.tolist()}
@@ -68,7 +58,8 @@ class _Joining:
         self._open: dict[str, dict[tuple[int, ...], dict[tuple[Term, ...], list[Label]]]] = defaultdict(dict)
         """By relation, by the positions that the rule above determines, and by their values."""
 
-    def run(self, roots: Ints, typed: Mapping[int, str], faulty: Container[int]) -> Joined:
+    def run(self) -> Joined:
+        roots, typed, faulty = self._answers.roots, self._answers.labels, self._answers.faults
         named = {str(label): label for label in self._labels.values()}
         users: dict[Label, list[int]] = defaultdict(list)
         completes: dict[int, Label] = {}
@@ -119,9 +110,9 @@ class _Joining:
     def _premise(self, cut: int) -> Atom | None:
         """The atom at the cut's place, with the values that the step above has so far."""
         step, start = int(self._parent[cut]), self._steps.child_start
-        rule = self._rules[self._steps.rule[step]]
+        rule = rule_of(self._answers.citations[self._steps.rule[step]])
         children = [
-            it for it in self._steps.children[start[step] : start[step + 1]].tolist() if self._is_atom(it)
+            it for it in self._steps.children[start[step] : start[step + 1]].tolist() if self._is_atom[it]
         ]
         atoms = [literal for literal in rule.body if isinstance(literal, Atom)] if rule else []
         if rule is None or len(atoms) != len(children):
@@ -133,12 +124,8 @@ class _Joining:
                 binding = match(atom, self._fact(known), binding) or binding
         return instance(atoms[children.index(cut)], binding)
 
-    def _is_atom(self, node: int) -> bool:
-        form = self._facts.form[self._steps.fact[node]]
-        return form >= 0 and isinstance(self._facts.forms[form], Atom)
-
     def _fact(self, node: int) -> Atom:
-        fact = self._facts.literal(self._steps.fact[node])
+        fact = self._answers.facts.literal(self._steps.fact[node])
         assert isinstance(fact, Atom)
         return fact
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from msoc.datalog.load import parse_constant, parse_fact
 from msoc.datalog.program import Dialect
-from msoc.datalog.terms import Atom, Constant, Literal
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.dag_building.facts import Spelling
 from msoc.formats.dag_building.nemo_syntax import INTEGER, PLAIN_STRING
@@ -21,6 +21,7 @@ UNKNOWN_WORDS = "? = ?"
 """What msoc writes for a generator whose value the input did not show."""
 
 _CUT = re.compile(rf"{CUT}([^(]*)\(([0-9]{{1,9}})\)")
+_EQUALITY = re.compile(r"(-?[0-9]{1,20}) = (-?[0-9]{1,20})")
 _BUILTIN = re.compile(r"\s*(?:!|(?:not_)?(?:match|contains)\s*\(|(?:-?\d+|\?)\s*[!<=>])")
 _ATOM = re.compile(r'\s*+(<[^>]*+>|[^\s("]++)\s*+\((.*)\)\s*', re.DOTALL)
 _NO_SYMBOL = re.compile(r'<[^>]*>|record #\d+|[^\s"\[]+|"[^"]*"(?:@[\w-]+|\^\^<[^>]*>)')
@@ -43,9 +44,14 @@ def _parse_constant(text: str) -> Constant:
 
 
 def _parse_fact(arities: Mapping[str, int], text: str) -> Literal | None:
-    """None for a built-in leaf, which is garbled. A negated atom stays where no rule could rebuild it."""
+    """None for a built-in leaf that is of no use: it shows machine words, or a dummy value for `_`.
+
+    An equality may have a generator's value, and a negated atom is needed where no rules are listed.
+    """
     if cut := _CUT.fullmatch(text):
         return Atom(CUT + cut[1], (Constant(str(int(cut[2]))),))
+    if equality := _EQUALITY.fullmatch(text):
+        return Comparison("=", Constant(equality[1]), Constant(equality[2]))
     if not arities and text.startswith("!"):
         return parse_fact(text, Dialect.SOUFFLE)
     if _BUILTIN.match(text):
