@@ -4,10 +4,12 @@ Each `random_…` function takes a `random.Random`. The hypothesis strategies at
 """
 
 import random
+import re
 
 from hypothesis import strategies as st
 
-from msoc.datalog.builtins import holds, solve
+from msoc.datalog.builtins import holds, solve_exactly
+from msoc.datalog.literals import aggregate_of, variables_in
 from msoc.datalog.load import parse_program
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_program
@@ -25,8 +27,11 @@ VALUES = tuple(map(Constant, ("a", "b", "1", "2")))
 """So few that many are equal by chance."""
 
 
-def random_program_text(rng, *, builtins=True, negation=True, several_heads=True):
-    """Two to five safe rules. The first always applies. Only `blocked`, which has no facts, is negated."""
+def random_program_text(rng, *, builtins=True, negation=True, several_heads=True, special=True):
+    """Two to five safe rules. The first always applies. Only `blocked`, which has no facts, is negated.
+
+    With `special`, some have an aggregate of either engine, a record or an existential variable.
+    """
     arity = {predicate: rng.choice([0, 1, 1, 2, 2, 2, 3]) for predicate in DERIVED + STORED}
     derived, rules = [], []
 
@@ -51,13 +56,19 @@ def random_program_text(rng, *, builtins=True, negation=True, several_heads=True
                 f"?v = {left}",
                 f"?v = {left} * 1",
             ]
-            builtin = rng.choice(choices + [f"~blocked({left})"] * 2 * negation)
+            choices += [f"~blocked({left})"] * 2 * negation
+            choices += [f"?v = [{left}, {right}]", f"[?v, _] = [{left}, nil]"] * special
+            choices += [f"?v = max ?m : {{ rated({left}, ?m) }}"] * (special and negation)
+            builtin = rng.choice(choices)
             body.insert(rng.randint(0, len(body)), builtin)
-            bound += ["?v"] * builtin.startswith("?v")
+            bound += ["?v"] * ("?v" in builtin)
         heads = rng.choices(DERIVED, k=2 if body and several_heads and rng.random() < 0.15 else 1)
         derived += heads
         name = "" if body and rng.random() < 0.15 else f"r{number + 1}: "
         conclusion = ", ".join(atom(head, bound) for head in heads)
+        if number and bound and special and negation and len(heads) == 1 and rng.random() < 0.15:
+            last = rng.choice(["!n", f"#count({bound[0]})"])
+            conclusion = re.sub(r"[^( ]+\)$", f"{last})", conclusion)
         rules.append(f"{name}{conclusion}{' :- ' if body else ''}{', '.join(body)} .")
     return "\n".join(rules) + "\n"
 
@@ -91,10 +102,20 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
                 [*children, entry[1]],
                 match(atom, entry[2], binding),
             )
-        binding = solve(rule, binding, program.dialect)
+        binding = solve_exactly(rule, binding, program.dialect)
+        binding |= {variable: Constant(f"_:{len(proved)}") for variable in rule.existentials}
+        for literal in filter(aggregate_of, rule.body):
+            binding[literal.left] = Constant(rng.choice("12"))
+            if not variables_in((leaf := instance(literal, binding)).arguments):
+                children.append(builder.leaf(leaf))
+        binding = solve_exactly(rule, binding, program.dialect)
         tests = (instance(literal, binding) for literal in rule.body if isinstance(literal, Comparison))
         complete = all(variable in binding for variable in rule.variables)
-        if size <= max_nodes and complete and all(holds(test, program.dialect) for test in tests):
+        if (
+            size <= max_nodes
+            and complete
+            and all(holds(test, program.dialect) is not False for test in tests)
+        ):
             fact = instance(rule.head, binding)
             proved.append((size, builder.step(fact, rule.name, children), fact))
 

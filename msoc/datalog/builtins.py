@@ -5,16 +5,16 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
 
 from msoc.datalog import signatures
 from msoc.datalog.binding import assignments
 from msoc.datalog.literals import aggregate_of, is_aggregate, parts_in, variables_in
-from msoc.datalog.nemo import functions as nemo_functions
 from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.records import is_record, is_unknown_record, parts_of, record_of, same_value
-from msoc.datalog.souffle import functions as souffle_functions
 from msoc.datalog.terms import (
     Aggregate,
     Call,
@@ -28,6 +28,7 @@ from msoc.datalog.terms import (
 )
 from msoc.datalog.values import (
     MAX_COMPUTED_LENGTH,
+    Single,
     Text,
     Undefined,
     Unknown,
@@ -36,7 +37,11 @@ from msoc.datalog.values import (
     unsigned_zero,
 )
 
-_ENGINES = {Dialect.NEMO: nemo_functions, Dialect.SOUFFLE: souffle_functions}
+
+@cache
+def _functions(dialect: Dialect) -> Any:
+    """The module with this engine's `holds` and `evaluate`. It is loaded only when a rule computes."""
+    return import_module(f"msoc.datalog.{dialect.value}.functions")
 
 
 def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
@@ -48,7 +53,7 @@ def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
         same = same_value(left, right, lambda *sides: holds(Comparison("=", *sides), dialect))
         return same if same is None else same == (comparison.operator == "=")
     try:
-        return _ENGINES[dialect].holds(comparison)
+        return bool(_functions(dialect).holds(comparison))
     except Undefined:
         return False
     except Unknown:
@@ -57,19 +62,21 @@ def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
 
 def _is_refuted(comparison: Comparison, dialect: Dialect) -> bool:
     """Whether an aggregate cannot have this value. Nemo's has its operands from one of its matches."""
-    value = comparison.left
+    value = known_value(comparison.left)
+    if value is None or comparison.operator != "=":
+        return False
     match comparison.right:
         case Aggregate("count"):
-            bound = Comparison(">=", value, Constant("0"))
+            return isinstance(value, int) and value < 0
         case Call("#count"):
-            bound = Comparison(">=", value, Constant("1"))
+            return type(value) is not int or value < 1
+        case Call("#sum"):
+            return type(value) not in (int, float, Single)
         case Call("#min" | "#max" as function, [shown, *_]):
-            beyond = Comparison(">" if function == "#min" else "<", value, shown)
-            return comparison.operator == "=" and holds(beyond, dialect) is True
-        case _:
-            return False
-    is_fraction = isinstance(known_value(value), float) and dialect is Dialect.NEMO
-    return comparison.operator == "=" and (is_fraction or holds(bound, dialect) is False)
+            return bool(
+                holds(Comparison(">" if function == "#min" else "<", comparison.left, shown), dialect)
+            )
+    return False
 
 
 def is_trusted(leaf: Literal, dialect: Dialect) -> bool:
@@ -88,7 +95,7 @@ def evaluate(expression: Expression, dialect: Dialect) -> Constant:
             return _field(evaluate(record, dialect), int(index), int(size))
     if any(map(is_aggregate, parts_in([expression]))):
         raise Unknown
-    value = _ENGINES[dialect].evaluate(expression)
+    value = _functions(dialect).evaluate(expression)
     return constant_of(unsigned_zero(value) if dialect is Dialect.NEMO else value)
 
 
@@ -113,7 +120,7 @@ def sentence(rule: Rule, binding: Mapping[Variable, Constant]) -> str | None:
         return None
     ground = substitute_in(rule.display, lambda term: binding.get(term, term))  # type: ignore[arg-type]
     try:
-        text = nemo_functions.evaluate(ground)
+        text = _functions(Dialect.NEMO).evaluate(ground)
     except (Undefined, Unknown):
         return None
     return text.content if isinstance(text, Text) and not text.language else None

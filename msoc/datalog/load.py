@@ -5,29 +5,39 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib import import_module
 from pathlib import PurePath
+from typing import Any
 
 from msoc.datalog.builtins import evaluate_or_spell
-from msoc.datalog.literals import parts_in, variables_in, with_operands
+from msoc.datalog.literals import operands_of, parts_in, variables_in, with_operands
 from msoc.datalog.lowering import lower
 from msoc.datalog.nemo import reader as nemo_reader
 from msoc.datalog.nemo import syntax as nemo_syntax
-from msoc.datalog.nemo import trace as nemo_trace
 from msoc.datalog.nemo.terms import TermReader
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
-from msoc.datalog.program import Dialect, Program, Rule, WrittenAtom, WrittenRule, named
+from msoc.datalog.program import Dialect, Program, Rule, WrittenRule, named
+from msoc.datalog.records import is_record
 from msoc.datalog.scoping import with_wildcards
-from msoc.datalog.souffle import reader as souffle_reader
-from msoc.datalog.souffle import trace as souffle_trace
 from msoc.datalog.statements import refuse
-from msoc.datalog.terms import Aggregate, Atom, Call, Constant, Expression, Literal, Negation, Wildcard
+from msoc.datalog.terms import (
+    Aggregate,
+    Atom,
+    Builtin,
+    Call,
+    Constant,
+    Expression,
+    Literal,
+    Negation,
+    Wildcard,
+    WrittenAtom,
+)
 from msoc.datalog.values import Undefined
 from msoc.datalog.words import with_word_size
 from msoc.errors import InputError, Source, Span
 from msoc.text import read_source, refuse_json
 
-_TRACES = {Dialect.NEMO: nemo_trace, Dialect.SOUFFLE: souffle_trace}
 _DECLARATION = re.compile(r'^[ \t]*+(?:\.(?:decl|type|comp)[ \t]|[#.]include[ \t]*+["<])', re.MULTILINE)
 
 
@@ -48,8 +58,16 @@ def parse_program(
     """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
     refuse_json(source, "a program")
     if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
+        from msoc.datalog.souffle import reader as souffle_reader
+
         return with_word_size(souffle_reader.read_program(source, start, end, options), options.word_size)
     return nemo_reader.read_program(source, start, end, options.parameters)
+
+
+@cache
+def _trace_syntax(dialect: Dialect) -> Any:
+    """The module that reads what this engine prints. It is loaded only when that engine is met."""
+    return import_module(f"msoc.datalog.{dialect.value}.trace")
 
 
 def _dialect_of(source: Source, start: int, end: int | None) -> Dialect:
@@ -61,21 +79,22 @@ def _dialect_of(source: Source, start: int, end: int | None) -> Dialect:
 @lru_cache(maxsize=4096)
 def parse_rule(text: str, dialect: Dialect = Dialect.NEMO) -> tuple[Rule, ...]:
     """A rule as a trace prints it: one `Rule` for each head. They are named `1`, or `1.1`, `1.2`, …"""
-    alternatives = _TRACES[dialect].read_rule(Source("rule", text))
+    alternatives = _trace_syntax(dialect).read_rule(Source("rule", text))
     return tuple(named([rule for written in alternatives for rule in lower(written)], "1"))
 
 
 def parse_fact(text: str, dialect: Dialect = Dialect.NEMO) -> Literal:
     """A fact or a built-in leaf, as a trace prints it."""
     source = Source("fact", text)
-    literal = _TRACES[dialect].read_literal(source)
+    literal: WrittenAtom | Builtin = _trace_syntax(dialect).read_literal(source)
+    # An aggregate in any place but the right of an equality is the opaque constant for its value.
+    aggregates = (part for part in parts_in(operands_of(literal)) if isinstance(part, Aggregate))
+    if local := variables_in(literal.operands if isinstance(literal, Negation) else aggregates):
+        literal = with_wildcards(literal, local)
     if isinstance(literal, WrittenAtom):
         return Atom(literal.predicate, tuple([_constant(part, source, dialect) for part in literal.operands]))
     if isinstance(literal, Negation):
-        negation = with_wildcards(literal, variables_in(literal.operands))
-        return with_operands(negation, lambda it: it if _is_open(it) else _constant(it, source, dialect))
-    if isinstance(literal.right, Aggregate):
-        literal = with_wildcards(literal, variables_in([literal.right]))
+        return with_operands(literal, lambda it: it if _is_open(it) else _constant(it, source, dialect))
     if variables_in(literal.arguments):
         refuse("a fact cannot have variables", _whole(source))
     return literal
@@ -87,7 +106,7 @@ def parse_constant(
     """As a trace prints it or, given a program's prefixes (even none), as that program would write it."""
     source = Source("constant", text)
     if prefixes is None:
-        return _constant(_TRACES[dialect].read_term(source), source, dialect)
+        return _constant(_trace_syntax(dialect).read_term(source), source, dialect)
     term = nemo_syntax.PROGRAM.parse(source, "lone_term").children[0]
     return _constant(TermReader(source, prefixes, base).expression(term), source, dialect)
 
@@ -106,8 +125,6 @@ def parse_atom(text: str, program: Program) -> Atom:
 def _constant(expression: Expression, source: Source, dialect: Dialect) -> Constant:
     if isinstance(expression, Constant):
         return expression
-    if isinstance(expression, Aggregate):  # the opaque constant that stands for its value
-        expression = with_wildcards(Negation("", (expression,)), variables_in([expression])).operands[0]
     if isinstance(expression, Wildcard) or variables_in([expression]):
         refuse("expected a constant, but found a variable", _whole(source))
     try:
@@ -117,7 +134,11 @@ def _constant(expression: Expression, source: Source, dialect: Dialect) -> Const
 
 
 def _is_open(expression: Expression) -> bool:
-    return any(isinstance(part, Wildcard) for part in parts_in([expression]))
+    """Whether it is `_`, or a record with one."""
+    is_pattern = (
+        isinstance(expression, Call) and is_record(expression) and any(map(_is_open, expression.operands))
+    )
+    return is_pattern or isinstance(expression, Wildcard)
 
 
 def _whole(source: Source) -> Span:

@@ -6,7 +6,7 @@ import math
 import re
 
 from msoc.datalog.literals import operands_of
-from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.program import WrittenRule
 from msoc.datalog.records import is_unknown_record, respelt
 from msoc.datalog.signatures import (
     MAP,
@@ -33,6 +33,7 @@ from msoc.datalog.terms import (
     Negation,
     Variable,
     Wildcard,
+    WrittenAtom,
 )
 from msoc.datalog.values import LONG, NIL, XSD, Iri, Single, Text, Typed, digits, known_value
 

@@ -28,12 +28,12 @@ from msoc.datalog.terms import (
 )
 
 Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
-_Builtin = TypeVar("_Builtin", bound=Builtin)
+_Literal = TypeVar("_Literal", bound=Builtin | WrittenAtom)
 
 NO_MATCH = Constant("0")
 
 
-def with_wildcards(builtin: _Builtin, local: Container[Variable]) -> _Builtin:
+def with_wildcards(literal: _Literal, local: Container[Variable]) -> _Literal:
     """Ties are numbered by first occurrence, so that the names of these variables no longer matter."""
 
     def is_local(part: Expression) -> bool:
@@ -42,9 +42,9 @@ def with_wildcards(builtin: _Builtin, local: Container[Variable]) -> _Builtin:
     ties = count(1)
     wildcards: dict[Expression, Expression] = {
         part: Wildcard(next(ties) if uses > 1 else 0, cast(Variable | Wildcard, part).name)
-        for part, uses in Counter(filter(is_local, parts_in(operands_of(builtin)))).items()
+        for part, uses in Counter(filter(is_local, parts_in(operands_of(literal)))).items()
     }
-    return with_operands(builtin, lambda it: rebuilt(it, lambda part: wildcards.get(part, part)))
+    return with_operands(literal, lambda it: rebuilt(it, lambda part: wildcards.get(part, part)))
 
 
 def scoped(rule: WrittenRule) -> WrittenRule:

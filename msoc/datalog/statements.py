@@ -15,8 +15,8 @@ from msoc.datalog.literals import atoms_in, operands_of, variables_in
 from msoc.datalog.lowering import lower
 from msoc.datalog.parsing import MAX_ERRORS
 from msoc.datalog.printing import show_expression
-from msoc.datalog.program import Dialect, Rule, WrittenAtom, WrittenRule, named
-from msoc.datalog.terms import Atom, Expression, Variable, Wildcard
+from msoc.datalog.program import Dialect, Rule, WrittenRule, named
+from msoc.datalog.terms import Atom, Expression, Variable, Wildcard, WrittenAtom
 from msoc.datalog.values import Undefined
 from msoc.errors import Diagnostic, InputError, LimitError, Span, suggestion
 

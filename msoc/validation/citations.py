@@ -8,7 +8,8 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from msoc.datalog.lowering import operands_of, with_parameters
+from msoc.datalog.literals import operands_of
+from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import printed_key, rule_key
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.signatures import PRECEDENCE

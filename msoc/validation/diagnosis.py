@@ -8,7 +8,8 @@ from typing import NamedTuple, cast
 from unicodedata import normalize
 
 from msoc.datalog.builtins import holds
-from msoc.datalog.lowering import variables_in, with_parameters
+from msoc.datalog.literals import variables_in
+from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Rule

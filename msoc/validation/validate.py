@@ -58,12 +58,19 @@ def _validated(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
 
 
 def _with_derived_leaves(valid: Proofs, renumbered: Ints | None) -> tuple[Proofs, Ints | None]:
-    if not (found := with_hidden_steps(valid)):
-        return valid, renumbered
-    assert valid.program
-    derived, last = _for_either_word_size(found[0], valid.program)
-    moved = found[1] if last is None else last[found[1]]
-    return derived, moved if renumbered is None else np.append(moved, np.int32(ABSENT))[renumbered]
+    program = valid.program
+    assert program
+    while found := with_hidden_steps(valid, program):  # a new leaf may be derived in turn
+        valid, laid_out = _for_either_word_size(found[0], program)
+        renumbered = _then(_then(renumbered, found[1]), laid_out)
+    return valid, renumbered
+
+
+def _then(first: Ints | None, second: Ints | None) -> Ints | None:
+    """Two maps of nodes in turn. None leaves each node as it is."""
+    if first is None or second is None:
+        return second if first is None else first
+    return np.append(second, np.int32(ABSENT))[first]
 
 
 def _for_either_word_size(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from lark import Token
 
-from msoc.datalog.lowering import variables_in
+from msoc.datalog.literals import variables_in
 from msoc.datalog.nemo import syntax
 from msoc.datalog.nemo.terms import TermReader
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of

@@ -13,7 +13,7 @@ from msoc.datalog.literals import parts_in
 from msoc.datalog.lowering import UNSET_PARAMETER
 from msoc.datalog.nemo import syntax
 from msoc.datalog.parsing import Node, items, kind_of, span_of, too_deep
-from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.program import WrittenRule
 from msoc.datalog.signatures import (
     ARITIES,
     COMPARISONS,
@@ -37,6 +37,7 @@ from msoc.datalog.terms import (
     Negation,
     Variable,
     Wildcard,
+    WrittenAtom,
 )
 from msoc.datalog.values import (
     XSD,

@@ -10,9 +10,9 @@ from typing import TypeVar
 from msoc.datalog.nemo import syntax
 from msoc.datalog.nemo.terms import TraceReader
 from msoc.datalog.parsing import Node
-from msoc.datalog.program import WrittenAtom, WrittenRule
+from msoc.datalog.program import WrittenRule
 from msoc.datalog.signatures import ARITIES
-from msoc.datalog.terms import Builtin, Comparison, Constant, Expression, Variable
+from msoc.datalog.terms import Builtin, Comparison, Constant, Expression, Variable, WrittenAtom
 from msoc.errors import InputError, Source
 
 _CANONICAL = r'[A-Za-z][A-Za-z0-9_-]*+|0|-?[1-9][0-9]{0,17}+|"[^"\\\r\n]*+"|<[A-Za-z]++:[^>]*+>'

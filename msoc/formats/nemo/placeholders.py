@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from msoc.datalog.lowering import operands_of
-from msoc.datalog.program import Program, Rule, WrittenAtom
-from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable
+from msoc.datalog.literals import operands_of
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable, WrittenAtom
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Proofs

@@ -47,7 +47,7 @@ def read_text(text: str, name: str, program: Program | None = None) -> Proofs | 
             roots.append(_root(tree, builder, name))
         except InputError as error:
             failures[position] = error
-    proofs = builder.build(roots, name=name, format="msoc")
+    proofs = builder.build(roots, name=name, format="nemo")
     if failures:
         raise PartlyRead(proofs if roots else None, failures)
     return proofs
