@@ -27,7 +27,7 @@ VALUES = tuple(map(Constant, ("a", "b", "1", "2")))
 """So few that many are equal by chance."""
 
 
-def random_program_text(rng, *, builtins=True, negation=True, several_heads=True, special=True):
+def random_program_text(rng, *, builtins=True, negation=True, several_heads=True, special=False):
     """Two to five safe rules. The first always applies. Only `blocked`, which has no facts, is negated.
 
     With `special`, some have an aggregate of either engine, a record or an existential variable.

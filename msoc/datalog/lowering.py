@@ -6,12 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from msoc.datalog.binding import assignments as assignments
-from msoc.datalog.binding import fresh_variables as fresh_variables
-from msoc.datalog.binding import unsafe_variables as unsafe_variables
-from msoc.datalog.literals import aggregate_of, parts_in, with_operands
-from msoc.datalog.literals import operands_of as operands_of
-from msoc.datalog.literals import variables_in as variables_in
+from msoc.datalog.binding import fresh_variables
+from msoc.datalog.literals import aggregate_of, operands_of, parts_in, variables_in, with_operands
 from msoc.datalog.program import Rule, WrittenRule
 from msoc.datalog.scoping import scoped, with_wildcards
 from msoc.datalog.signatures import RECORD

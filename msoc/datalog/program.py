@@ -17,9 +17,9 @@ from msoc.datalog.terms import (
     Literal,
     Term,
     Variable,
+    WrittenAtom,
     functions_in,
 )
-from msoc.datalog.terms import WrittenAtom as WrittenAtom
 from msoc.errors import Span
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msoc.errors import LimitError
+from msoc.kernels.blocks import empty_ints
 from msoc.kernels.jit import Ints, inlined, kernel
 from msoc.proofs.model import Proofs
 
@@ -36,7 +37,7 @@ def require_room(name: str, *sizes: int) -> None:
 
 def new_dag(nodes: int, args: int, children: int) -> Dag:
     """Room for a kernel to fill from the front."""
-    dag = Dag(*[np.empty(size, np.int32) for size in (nodes, nodes, nodes + 1, args, nodes + 1, children)])
+    dag = Dag(*empty_ints(nodes, nodes, nodes + 1, args, nodes + 1, children))
     dag.arg_start[0] = dag.child_start[0] = 0
     return dag
 

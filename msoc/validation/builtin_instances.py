@@ -9,7 +9,7 @@ import numpy as np
 
 from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import evaluate, solve_exactly
-from msoc.datalog.literals import is_assumed
+from msoc.datalog.literals import aggregate_of, is_assumed
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.records import is_record
 from msoc.datalog.terms import Call, Comparison, Constant, Expression, Term, Variable
@@ -146,7 +146,11 @@ class BuiltinChecker:
         functions = [
             it for side in (ground.left, ground.right) for it in _unknown_functions(side, self._dialect)
         ]
-        if not functions and group.rule not in self.trusted.values():
+        if (
+            not functions
+            and group.rule not in self.trusted.values()
+            and not any(map(aggregate_of, group.rule.body))
+        ):
             functions = [comparison.operator]
         for function in functions:
             self.trusted.setdefault(function, group.rule)

@@ -12,7 +12,7 @@ from msoc.datalog.literals import variables_in
 from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal, show_rule
-from msoc.datalog.program import Rule
+from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
 from msoc.datalog.values import Null, known_value
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, suggestion
@@ -167,6 +167,8 @@ class _Misfit:
         notes = tuple(f"the nearest is `{texts[it].name}`: {it}" for it in nearest)
         if any(normalize("NFC", it) == normalize("NFC", text) for it in nearest):
             notes += ("they differ only in Unicode normalisation: one has a letter and its accent apart",)
+        if self._proofs.dialect is Dialect.SOUFFLE:
+            notes += ("Soufflé rewrites rules before it runs them; `msoc explain` undoes that",)
         return self._invalid(f"{self._shown} cites a rule that the program lacks: {text}", *notes)
 
     def _unsupported(self, rule: Rule, called: str) -> InputError:

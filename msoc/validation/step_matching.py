@@ -8,6 +8,7 @@ from the start, so they need no test of their own.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Literal
 from msoc.datalog.words import rule_with_bits
 from msoc.kernels.jit import Flags, Ints, inlined, kernel
+from msoc.kernels.threads import allowed_threads, threads
 from msoc.proofs.dag import ABSENT, Dag, dag_of
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.validation.citations import OMITTED
@@ -30,6 +32,7 @@ from msoc.validation.rule_tables import (
 
 UNBOUND = -1
 NO_CANDIDATE = -1
+_WORTH_THREADS = 200_000
 
 
 class Steps(NamedTuple):
@@ -94,8 +97,29 @@ class StepMatcher:
 
     def match(self) -> int | None:
         """Give each step its first untried candidate that fits. Return the first node that has none."""
-        misfit = _match(self.steps, self.proofs.roots, self.matches)
-        return misfit if misfit < self.proofs.node_count else None
+        size = self.proofs.node_count
+        if size > _WORTH_THREADS and allowed_threads() > 1 and self._all_fit_on_threads():
+            return None
+        misfit = _match(self.steps, self.proofs.roots, self.matches, 0, size, False)
+        return misfit if misfit < size else None
+
+    def _all_fit_on_threads(self) -> bool:
+        """Bets that the roots reach every step, as they do in most files. Then ranges need not wait."""
+        proofs, steps, matches, used = self.proofs, self.steps, self.matches, self.matches.used.copy()
+        bounds = np.linspace(0, proofs.node_count, allowed_threads() + 1, dtype=np.int64).tolist()
+
+        def fits(nodes: tuple[int, int]) -> bool:
+            # The padding keeps the threads' cells out of one cache line.
+            binding, premises = (np.pad(it, (0, 32))[: len(it)] for it in (steps.binding, steps.premises))
+            own = steps._replace(binding=binding, premises=premises)
+            return _match(own, proofs.roots, matches, *nodes, True) == proofs.node_count
+
+        with threads(allowed_threads()) as each:
+            all_fit = all([*each(fits, pairwise(bounds))])
+        if all_fit and np.all(matches.reached | (proofs.rule == NO_RULE)):
+            return True
+        matches.reached[:], matches.used[:] = False, used
+        return False
 
     def rule(self, number: int) -> Rule:
         rule = self.program.rules[number]
@@ -178,15 +202,15 @@ def _first_fit(steps: Steps, matches: Matches, node: int, row: int) -> int:
 
 
 @kernel
-def _match(steps: Steps, roots: Ints, matches: Matches) -> int:
+def _match(steps: Steps, roots: Ints, matches: Matches, first: int, end: int, even_unreached: bool) -> int:
     dag, choices = steps.dag, steps.choices
     misfit = len(dag.form)
     for root in roots:
         matches.reached[root] = True
         if steps.is_builtin[dag.form[root]]:
             misfit = min(misfit, root)
-    for node in range(len(dag.form) - 1, -1, -1):
-        if not matches.reached[node]:
+    for node in range(end - 1, first - 1, -1):
+        if not (even_unreached or matches.reached[node]):
             continue
         candidate, rule, may_be_leaf = NO_CANDIDATE, NO_RULE, True
         if dag.rule[node] != NO_RULE:
@@ -196,7 +220,9 @@ def _match(steps: Steps, roots: Ints, matches: Matches) -> int:
                 steps, matches, node, steps.program_form[dag.form[node]] if may_be_leaf else row
             )
         if candidate != NO_CANDIDATE:
-            rule, matches.used[candidate] = choices.rule[candidate], True
+            rule = choices.rule[candidate]
+            if not matches.used[candidate]:  # threads that only read a cell do not take it from each other
+                matches.used[candidate] = True
         elif not may_be_leaf or dag.child_start[node] != dag.child_start[node + 1]:
             misfit = min(misfit, node)
         matches.rule[node], matches.candidate[node] = rule, candidate

@@ -40,6 +40,7 @@ _Term = TypeVar("_Term", bound=Term)
 UNKNOWN = Variable("?")
 """In place of a value that the trace does not determine."""
 
+_MOVED = "?_"
 _MOVED_TERM = re.compile(r"\?_[0-9]{1,9}")
 _AGGREGATED = Variable("_AGGREGATION_OUT")
 _MAX_PERMUTATIONS = 720
@@ -51,31 +52,60 @@ def as_assigned(value: _Term) -> _Term | Constant:
     return constant_of(float(number)) if isinstance(number, Single) else value
 
 
-def premise_patterns(rule: Rule, assigned: Assignment) -> list[Atom]:
-    """The premises that a step needs, with `UNKNOWN` where the assignment lacks a value."""
-    names = _position_names(as_written(rule)[0], assigned)
-    return [
-        Atom(it.predicate, tuple(assigned.get(next(names), _constant_or_unknown(t)) for t in it.arguments))
-        for it in atoms_of(rule)
-    ]
+class CitedRule:
+    """A rule as a trace prints it, with what is worked out once for all its steps."""
+
+    def __init__(self, cited: Rule, meant: Sequence[Rule]) -> None:
+        """`meant` have what the text lacks: brackets, and the values of parameters. The last is a guess."""
+        self._atoms = atoms_of(cited)
+        self._names = list(_position_names(as_written(cited)[0]))
+        self._meant = [_with_all_heads(rule) for rule in meant]
+
+    def _positions(self, assigned: Assignment) -> Iterator[str]:
+        """Nemo's variable at each position of the positive atoms."""
+        if _MOVED not in self._names:
+            return iter(self._names)
+        moved = iter(sorted(filter(_MOVED_TERM.fullmatch, assigned), key=lambda name: int(name[2:])))
+        return (next(moved, "") if name == _MOVED else name for name in self._names)
+
+    def premises(self, assigned: Assignment) -> list[Atom]:
+        """Those that a step needs, with `UNKNOWN` where the assignment lacks a value."""
+        names = self._positions(assigned)
+        return [
+            Atom(
+                it.predicate,
+                tuple([assigned.get(next(names)) or _constant_or_unknown(t) for t in it.arguments]),
+            )
+            for it in self._atoms
+        ]
+
+    def conclusions(self, premises: Sequence[Atom], assigned: Assignment) -> list[Atom]:
+        """A fact for each head, with `UNKNOWN` for what stays open.
+
+        They are by the rules that compute the values that Nemo did, or else by the last one.
+        """
+        positions = set(self._positions(assigned))
+        spare = Counter(value for name, value in assigned.items() if name not in positions)
+        results = [_conclusions(whole, heads, premises, spare) for whole, heads in self._meant]
+        chosen = [facts for facts, is_confirmed in results[:-1] if is_confirmed] or [results[-1][0]]
+        return list(dict.fromkeys(fact for facts in chosen for fact in facts))
 
 
 def _constant_or_unknown(term: Term) -> Term:
     return term if isinstance(term, Constant) else UNKNOWN
 
 
-def _position_names(written: WrittenRule, assigned: Assignment) -> Iterator[str]:
-    """Nemo's variable at each position of the positive atoms.
+def _position_names(written: WrittenRule) -> Iterator[str]:
+    """Nemo's variable at each position of the positive atoms, as far as the rule tells.
 
     It calls constants and computed terms `?_7`, `?_8`, … through the whole program, and each `_`, parameter
     and repetition within an atom `?_BODY_1`, `?_BODY_2`, … within the rule.
     """
-    moved = iter(sorted(filter(_MOVED_TERM.fullmatch, assigned), key=lambda name: int(name[2:])))
     unnamed = (f"?_BODY_{number}" for number in count(1))
     for atom in (literal for literal in written.body if isinstance(literal, WrittenAtom)):
         for place, operand in enumerate(atom.operands):
             if isinstance(operand, Constant | Call):
-                yield next(moved, "")
+                yield _MOVED
             elif (
                 isinstance(operand, Variable)
                 and operand.name[0] != "$"
@@ -86,19 +116,15 @@ def _position_names(written: WrittenRule, assigned: Assignment) -> Iterator[str]
                 yield next(unnamed)
 
 
-def conclusions(
-    rule: Rule, cited: Rule, premises: Sequence[Atom], assigned: Assignment
+def _conclusions(
+    whole: Rule, heads: list[Atom], premises: Sequence[Atom], spare: Counter[Constant]
 ) -> tuple[list[Atom], bool]:
-    """A fact for each head, with `UNKNOWN` for what stays open; and whether Nemo computed what msoc did.
-
-    `rule` is the `cited` one with what its text lacks: brackets, and the values of parameters.
-    """
-    whole, heads = _with_all_heads(rule)
+    """Also whether what msoc computes is among the `spare` values, which stand at no premise."""
     matched: Binding = {}
     for atom, premise in zip(atoms_of(whole), premises, strict=True):
         matched |= match(atom, premise) or {}
-    positions = set(_position_names(as_written(cited)[0], assigned))
-    spare = Counter(value for name, value in assigned.items() if name not in positions)
+    if len(matched) == len(whole.variables):
+        return [instance(head, matched) for head in heads], True
     is_confirmed = True
     for trusted in (whole.body, [it for it in whole.body if not _may_lack_brackets(it)], atoms_of(whole)):
         known = solve_exactly(replace(whole, body=tuple(trusted)), matched, Dialect.NEMO)

@@ -12,12 +12,12 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from io import IOBase
 from typing import Any
 
 from msoc.datalog.load import parse_atom, parse_constant, parse_fact
-from msoc.datalog.lowering import with_parameters
+from msoc.datalog.lowering import as_written, with_parameters
 from msoc.datalog.matching import rule_key
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect, Program
@@ -26,7 +26,7 @@ from msoc.datalog.values import Text, constant_of, known_value, typed_value, uns
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
 from msoc.formats.dag_building.facts import quote, unreadable
 from msoc.formats.dag_building.nemo_syntax import read_rule
-from msoc.formats.nemo.assignment import UNKNOWN, Assignment, as_assigned, conclusions, premise_patterns
+from msoc.formats.nemo.assignment import UNKNOWN, Assignment, CitedRule, as_assigned
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation, Proofs
 from msoc.validation.citations import RuleFinder
@@ -40,11 +40,16 @@ class _Application:
     """A rule applied. Each of its conclusions becomes a node when a step first needs it."""
 
     citation: Citation
+    rule: CitedRule
     assigned: Assignment
     premises: list[Atom]
     children: list[int]
     display: object = None
     nodes: dict[Atom, int] = field(default_factory=dict)
+
+    @cached_property
+    def conclusions(self) -> list[Atom]:
+        return self.rule.conclusions(self.premises, self.assigned)
 
 
 def read_traces(source: Any, program: Program | None = None, name: str = "<trace>") -> Proofs:
@@ -69,7 +74,8 @@ def read_traces(source: Any, program: Program | None = None, name: str = "<trace
 
 def read_dumped(text: str, name: str, program: Program | None) -> Proofs | None:
     """What `json.dump` makes of any of these, once or several times in a row. None for other text."""
-    decoder, traces, position = json.JSONDecoder(), [], 0
+    traces: list[tuple[Atom | str | None, Any]] = []
+    decoder, position = json.JSONDecoder(), 0
     try:
         while (position := _SPACE.match(text, position).end()) < len(text):  # type: ignore[union-attr]
             dumped, position = decoder.raw_decode(text, position)
@@ -113,7 +119,7 @@ def _checked(node: Any) -> Mapping[str, Any]:
         raise InputError(
             f"this {type(node).__name__} is no proof: pass one path, bytes, parsed JSON or Nemo's traces"
         )
-    return node  # type: ignore[no-any-return]
+    return node
 
 
 class _Walk:
@@ -123,7 +129,8 @@ class _Walk:
         self.builder = ProofBuilder()
         self.sentences: dict[Hashable, str] = {}
         self._program, self._name = program, name
-        self._by_text = cache(RuleFinder(program).by_text)
+        self._finder = RuleFinder(program)
+        self._cited = cache(self._read_rule)
         self._leaves: dict[Atom, int] = {}
         self._applications: dict[Hashable, _Application] = {}
         self._seen: dict[int, tuple[object, _Application | Atom]] = {}
@@ -161,8 +168,8 @@ class _Walk:
         sources = tuple(it if isinstance(it, Atom) else id(it) for it in below)
         key = node["rule"], node.get("name"), frozenset(assigned.items()), sources
         if key not in self._applications:
-            citation = Citation(node.get("name"), read_rule(node["rule"], self._name))
-            needed = premise_patterns(citation.readings[0], assigned)
+            citation, rule = self._cited(node["rule"], node.get("name"))
+            needed = rule.premises(assigned)
             if len(needed) != len(below):
                 raise InvalidProof(
                     f"{self._name}: {quote(node['rule'])} needs {len(needed)} premises, not {len(below)}"
@@ -170,7 +177,7 @@ class _Walk:
             premises = list(map(self._premise, below, needed))
             children = list(map(self._node, below, premises))
             self._applications[key] = _Application(
-                citation, assigned, premises, children, node.get("display")
+                citation, rule, assigned, premises, children, node.get("display")
             )
         return self._applications[key]
 
@@ -179,25 +186,22 @@ class _Walk:
             return source
         if not any(it == UNKNOWN or type(known_value(it)) is float for it in needed.arguments):
             return needed
-        merged = filter(None, (_merged(fact, needed) for fact in self._conclusions(source)))
+        merged = filter(None, (_merged(fact, needed) for fact in source.conclusions))
         for fact in (*merged, needed):  # where none fits, validation will say why
             if UNKNOWN not in fact.arguments:
                 return fact
         raise self._undetermined(source)
 
-    def _conclusions(self, application: _Application) -> list[Atom]:
-        """By the program's rules that print alike and compute the assigned values, or by the cited one."""
-        name, cited = application.citation.name, application.citation.readings
-        own = [self._program.rules[it.rule] for it in self._by_text(cited[0], Dialect.NEMO)]
-        own = [rule for rule in own if name in (rule.name, rule.group)] or own
-        results = (conclusions(rule, cited[0], application.premises, application.assigned) for rule in own)
-        predicates = [rule.head.predicate for rule in cited]
-        confirmed = [
-            facts for facts, fits in results if fits and [it.predicate for it in facts] == predicates
-        ]
-        rule = with_parameters(cited[0], self._program.parameters)
-        facts = confirmed or [conclusions(rule, cited[0], application.premises, application.assigned)[0]]
-        return list(dict.fromkeys(fact for heads in facts for fact in heads))
+    def _read_rule(self, text: str, name: str | None) -> tuple[Citation, CitedRule]:
+        """It means one of the program's rules that print alike, if the program has any."""
+        cited, program = read_rule(text, self._name), self._program
+        alike = [program.rules[it.rule] for it in self._finder.by_text(cited[0], Dialect.NEMO)]
+        heads = [rule.head.predicate for rule in cited]
+        alike = [rule for rule in alike if [it.predicate for it in as_written(rule)[0].heads] == heads]
+        meant = [rule for rule in alike if name in (rule.name, rule.group)] or alike
+        return Citation(name, cited), CitedRule(
+            cited[0], [*meant, with_parameters(cited[0], program.parameters)]
+        )
 
     def _may_conclude(self, application: _Application, fact: Atom) -> bool:
         """Only a null or a parameter can have a value that neither msoc nor the assignment knows."""
@@ -205,7 +209,7 @@ class _Walk:
         is_unlisted = any(
             it.name[0] in "!$" for rule in application.citation.readings for it in rule.variables
         )
-        for head in self._conclusions(application):
+        for head in application.conclusions:
             pairs = zip(fact.arguments, head.arguments, strict=False)
             supplied = {as_assigned(value) for value, own in pairs if own == UNKNOWN}
             if _merged(head, fact) and (is_unlisted or supplied <= values):
@@ -213,7 +217,7 @@ class _Walk:
         return False
 
     def _only_conclusion(self, application: _Application) -> Atom:
-        fact, *others = self._conclusions(application)
+        fact, *others = application.conclusions
         if others:
             rule = quote(show_rule(application.citation.readings[0]))
             message = f"{self._name} is ambiguous: it does not say which head of {rule} was traced"
