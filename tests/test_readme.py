@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from msoc.cli.main import main
-from tests.text_trees import without_places
 
 REPOSITORY = Path(__file__).parent.parent
 README = (REPOSITORY / "README.md").read_text(encoding="utf-8")
@@ -17,14 +16,11 @@ PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
 def test_the_commands_run_and_the_first_prints_the_picture(monkeypatch, capfd):
     monkeypatch.chdir(REPOSITORY)
     printed = []
-    for command in re.findall(
-        r"^(?:pip install \. && )?msoc ((?:explain|verify|run) .*)", README, re.MULTILINE
-    ):
+    for command in re.findall(r"^(?:pip install \S+ && )?msoc (.*)", README, re.MULTILINE):
         assert main(shlex.split(command)) == 0, command
         printed.append(capfd.readouterr().out)
-    heading, _, *rows = README.split("```text\n")[1].split("```")[0].splitlines()
     assert len(printed) == 3
-    assert without_places(printed[0]).splitlines() == [row[heading.index("what msoc") :] for row in rows]
+    assert printed[0].startswith(README.split("```text\n")[1].split("⋮")[0])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

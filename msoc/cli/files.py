@@ -95,7 +95,7 @@ class Files:
         def one(index: int) -> Explanation | None:
             path = self.inputs[index]
             with allowing_threads(max(1, self.jobs // len(self.inputs))):
-                explanation = work(path, on_error=failures) if self.keep_going else work(path)
+                explanation = work(path, on_error=failures if self.keep_going else None)
                 if not self.outputs:
                     return explanation
                 writing = self.writing | {"format": self.format or explanation.input.format}

@@ -30,9 +30,11 @@ def test_every_public_name_loads_and_is_documented(name):
 def test_the_manuals_first_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "specs").symlink_to(paths.SPECS)
-    paths.save(paths.bushy("abc"), tmp_path / "trace.json")
+    (tmp_path / "examples").symlink_to(paths.SPECS.with_name("examples"))
     exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], {})
-    assert "r(a, c) step ['r(a, b)', 'e(b, c)']" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "flaw(unzip, 9)" in printed
+    assert "r(a, d) step ['r(a, c)', 'e(c, d)']" in printed
     assert (tmp_path / "why.html").exists()
 
 
