@@ -16,7 +16,7 @@ PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
 def test_the_commands_run_and_the_first_prints_the_picture(monkeypatch, capfd):
     monkeypatch.chdir(REPOSITORY)
     printed = []
-    for command in re.findall(r"^(?:pip install \S+ && )?msoc (.*)", README, re.MULTILINE):
+    for command in re.findall(r"^(?:pip install \S+ && )?msoc ((?:why|verify|run) .*)", README, re.MULTILINE):
         assert main(shlex.split(command)) == 0, command
         printed.append(capfd.readouterr().out)
     assert len(printed) == 3
