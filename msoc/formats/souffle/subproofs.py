@@ -2,7 +2,7 @@
 
 A cut is a leaf such as `subproof p(3)`, and one label may stand in many places. Soufflé's answer does not
 repeat the label. So, unless the file has the typed command, an answer goes to the lowest open label at whose
-place its fact fits the rule. Any other answer is a proof of its own.
+places its fact fits the rules. Any other answer is a proof of its own.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ from msoc.formats.souffle.tuples import CUT
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE
+
+_PLACES_TRIED = 8
 
 
 class Label(NamedTuple):
@@ -52,8 +54,8 @@ class _Joining:
         self._parent = np.full(len(steps.fact), -1, np.int32)
         self._parent[steps.children] = rows.owners(steps.child_start)
         self._labels = {cut: _label(self._fact(cut)) for cut in cuts.tolist()}
-        self._place: dict[Label, int] = {}
-        """The first cut with each label."""
+        self._places: dict[Label, list[int]] = {}
+        """The cuts with each label, in the answers so far."""
         self._root: dict[Label, int] = {}
         self._open: dict[str, dict[tuple[int, ...], dict[tuple[Term, ...], list[Label]]]] = defaultdict(dict)
         """By relation, by the positions that the rule above determines, and by their values."""
@@ -67,7 +69,7 @@ class _Joining:
         for answer, (root, cuts) in enumerate(zip(roots.tolist(), cuts_of_answers, strict=True)):
             if self._steps.rule[root] != NO_RULE and answer not in faulty:
                 label = named.get(typed[answer]) if answer in typed else self._fitting(self._fact(root))
-                if label in self._place:
+                if label in self._places:
                     completes[answer] = label
                     self._root.setdefault(label, root)
             for cut in cuts.tolist():
@@ -88,7 +90,11 @@ class _Joining:
 
     def _open_label(self, cut: int) -> None:
         label = self._labels[cut]
-        if self._place.setdefault(label, cut) == cut and self._parent[cut] >= 0:
+        places = self._places.setdefault(label, [])
+        if self._parent[cut] < 0:
+            return
+        places.append(cut)
+        if len(places) == 1:
             terms = premise.arguments if (premise := self._premise(cut)) else ()
             known = tuple(at for at, term in enumerate(terms) if isinstance(term, Constant))
             by_values = self._open[label.relation].setdefault(known, {})
@@ -104,8 +110,8 @@ class _Joining:
         return min(found, default=None)
 
     def _fits(self, label: Label, fact: Atom) -> bool:
-        premise = self._premise(self._place[label])
-        return label not in self._root and (premise is None or match(premise, fact) is not None)
+        premises = map(self._premise, self._places[label][:_PLACES_TRIED])
+        return label not in self._root and all(it is None or match(it, fact) is not None for it in premises)
 
     def _premise(self, cut: int) -> Atom | None:
         """The atom at the cut's place, with the values that the step above has so far."""
