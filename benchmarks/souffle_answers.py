@@ -9,9 +9,10 @@ from __future__ import annotations
 import json
 import re
 import resource
+import signal
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,16 +34,17 @@ class Answer(NamedTuple):
     proof: Path
     facts: Path
     """The folder of the program's input."""
-    inputs: list[str]
+    inputs: tuple[str, ...]
     """The relations that Soufflé reads."""
 
 
-def answers(checkout: Path, folder: Path) -> Iterator[Answer]:
+def answers(checkout: Path, folder: Path, names: Sequence[str] = ()) -> Iterator[Answer]:
     """Soufflé is run only on the programs that the folder does not have yet."""
     for suite in SUITES:
         for test in sorted((checkout.resolve() / "tests" / suite).iterdir()):
             program, kept = test / f"{test.name}.dl", folder.resolve() / suite / test.name
-            if not program.is_file() or not any(test.glob("*.csv")):
+            is_wanted = not names or any(name in f"{suite}/{test.name}" for name in names)
+            if not is_wanted or not program.is_file() or not any(test.glob("*.csv")):
                 continue
             facts, inputs = test / "facts" if (test / "facts").is_dir() else test, kept / "inputs.json"
             if not inputs.exists():
@@ -51,12 +53,12 @@ def answers(checkout: Path, folder: Path) -> Iterator[Answer]:
             for proof in sorted(kept.glob("*-*.json")):
                 asked = kept / "asking.dl" if "asking" in proof.name else program
                 name = f"{suite}/{test.name}/{proof.stem}"
-                yield Answer(name, asked, proof, facts, json.loads(inputs.read_text()))
+                yield Answer(name, asked, proof, facts, tuple(json.loads(inputs.read_text())))
 
 
 def _collect(program: Path, facts: Path, kept: Path) -> list[str]:
     """Write the answers, and give the relations that the program reads."""
-    machine = _souffle(["--show=initial-ram", program], "") or ""
+    machine = run.stdout if (run := run_souffle(["--show=initial-ram", program])) else ""
     columns = {
         relation: re.findall(r"[^,:]+:(.):", attributes)
         for relation, attributes in _DECLARATION.findall(machine.partition("END DECLARATION")[0])
@@ -79,7 +81,7 @@ def _collect(program: Path, facts: Path, kept: Path) -> list[str]:
                 f"output {kept}/{mode}-{kind}-{at}.json\nexplain {goal}\n" for at, goal in enumerate(goals)
             )
             script = f"setdepth 100000\nformat json\n{prompt}output\nexit\n"
-            if not goals or _souffle(["-t", "explain", "-F", facts, *flags, source], script) is None:
+            if not goals or not run_souffle(["-t", "explain", "-F", facts, *flags, source], script):
                 break
     for answer in kept.glob("*-*.json"):
         if answer.stat().st_size > _LARGEST_ANSWER or not _is_proof(answer.read_bytes()):
@@ -112,25 +114,32 @@ def _term(cell: str, kind: str) -> str:
     return cell if kind in "iu" else "_"
 
 
-def _souffle(arguments: list[object], script: str) -> str | None:
-    """What it prints, or None if it runs out of time. Its outputs go to a folder that is thrown away."""
+def run_souffle(
+    arguments: list[object], script: str = "", files: Mapping[str, str] = {}
+) -> subprocess.CompletedProcess[str] | None:
+    """None if it runs out of time. It runs in a folder that has these files, and is then thrown away."""
     with tempfile.TemporaryDirectory() as scratch:
+        for name, text in files.items():
+            Path(scratch, name).write_text(text)
         try:
-            return subprocess.run(
+            run = subprocess.run(
                 ["souffle", "--wno=all", *map(str, arguments)],
                 input=script,
                 capture_output=True,
                 text=True,
                 errors="replace",
                 cwd=scratch,
-                timeout=_SECONDS,
+                timeout=10 * _SECONDS,
                 preexec_fn=_limit,
                 check=False,
-            ).stdout
+            )
         except subprocess.TimeoutExpired:
             return None
+    return None if run.returncode == -signal.SIGKILL else run
 
 
 def _limit() -> None:
+    """Processor time decides, so that a busy machine gets the same answers."""
+    resource.setrlimit(resource.RLIMIT_CPU, (_SECONDS, _SECONDS))
     resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

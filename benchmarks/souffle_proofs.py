@@ -2,7 +2,10 @@
 
     python -m benchmarks.souffle_proofs CHECKOUT [--answers DIR] [NAME...]
 
-Asking Soufflé takes minutes. `--answers` keeps what it said, so that a later run needs no Soufflé.
+An answer is wrong if it has exit code 1, does not read back as a proof, proves another fact, shows a derived
+fact as given, or has a fact, a negation or an aggregate that Soufflé denies when it runs the program.
+
+Asking Soufflé takes minutes. `--answers` keeps what it said for a later run.
 """
 
 from __future__ import annotations
@@ -14,10 +17,14 @@ import sys
 import tempfile
 from collections import Counter
 from functools import lru_cache
+from itertools import groupby, zip_longest
+from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import msoc
 from benchmarks.souffle_answers import Answer, answers
+from benchmarks.souffle_claims import MOST_CLAIMS, claim_of, verdicts
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.records import is_record, is_unknown_record
@@ -30,29 +37,54 @@ _ROOT = re.compile(r'"(?:premises|axiom)": "(.*)"[,}]')
 _program = lru_cache(maxsize=2)(msoc.load_program)
 
 
-def outcome(answer: Answer, method: str | None) -> tuple[str, str]:
-    """The method that explains the proof, or else `refused` or `wrong` and the reason."""
+class Outcome(NamedTuple):
+    kind: str
+    """The method that explains the proof, or else `refused` or `wrong`."""
+    reason: str = ""
+    claims: tuple[str, ...] = ()
+    """What Soufflé is to confirm, the negations and aggregates first."""
+
+
+def outcome(answer: Answer, method: str | None) -> Outcome:
     try:
         program = _program(answer.program)
         explanation = msoc.explain(program, answer.proof, method=method)
-        # What a user gets is the file, so that must hold on its own.
-        output = msoc.validate(program, msoc.show(explanation, "msoc").encode())
     except msoc.MsocError as error:
-        reason = error.diagnostics[0]
-        text = "; ".join((reason.message, *reason.notes[:1])).replace(f"{answer.proof}: ", "")
-        return "refused", f"exit code {error.exit_code}: {text}"
+        return Outcome("wrong" if error.exit_code == 1 else "refused", _reason(error, answer))
+    if fault := fault_of(explanation.output, program, answer):
+        return Outcome("wrong", fault)
+    facts = map(explanation.output.fact, range(explanation.output.node_count))
+    claims = map(claim_of, sorted(facts, key=lambda fact: isinstance(fact, Atom))[:MOST_CLAIMS])
+    return Outcome(explanation.method, claims=tuple(filter(None, claims)))
+
+
+def _reason(error: msoc.MsocError, answer: Answer) -> str:
+    reason = error.diagnostics[0]
+    text = "; ".join((reason.message, *reason.notes[:1])).replace(f"{answer.proof}: ", "")
+    return f"exit code {error.exit_code}: {text}"
+
+
+def fault_of(output: msoc.Proofs, program: msoc.Program, answer: Answer) -> str | None:
+    try:  # What a user gets is the file, so that must hold on its own.
+        msoc.validate(program, msoc.show(output, "msoc").encode())
+    except msoc.MsocError as error:
+        return f"the written file is no proof: {_reason(error, answer)}"
     asked = _ROOT.search(answer.proof.read_text(errors="replace"))[1].replace('\\"', '"').replace("\\;", ";")
     if (root := show_literal(output.fact(output.roots[0]), Dialect.SOUFFLE)) != asked:
-        return "wrong", f"the root is {root}, not {asked}"
-    for node in range(explanation.output.node_count):
-        fact = explanation.output.fact(node)
-        if (
-            explanation.output.rule[node] < 0
-            and isinstance(fact, Atom)
-            and not _is_given(fact, program, answer)
-        ):
-            return "wrong", f"{show_literal(fact, Dialect.SOUFFLE)} is shown as a database fact"
-    return explanation.method, ""
+        return f"the root is {root}, not {asked}"
+    for fact in (output.fact(node) for node in range(output.node_count) if output.rule[node] < 0):
+        if isinstance(fact, Atom) and not _is_given(fact, program, answer):
+            return f"{show_literal(fact, Dialect.SOUFFLE)} is shown as a database fact"
+    return None
+
+
+def judged(outcomes: dict[Answer, Outcome], tally: Counter[str]) -> dict[Answer, Outcome]:
+    """The outcomes for one program, of which those with a claim that Soufflé denies are wrong."""
+    claims = [it for row in zip_longest(*(it.claims for it in outcomes.values())) for it in row if it]
+    holds = verdicts(next(iter(outcomes)), claims)
+    tally.update(claims=len(set(claims)), judged=len(holds))
+    denied = {at: [it for it in own.claims if holds.get(it) is False] for at, own in outcomes.items()}
+    return outcomes | {at: Outcome("wrong", f"Soufflé denies {it[0]}") for at, it in denied.items() if it}
 
 
 def _is_given(fact: Atom, program: msoc.Program, answer: Answer) -> bool:
@@ -78,7 +110,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.souffle_proofs", description=__doc__)
     parser.add_argument("checkout", type=Path, help="Soufflé's source, with its tests")
     parser.add_argument(
-        "names", nargs="*", metavar="NAME", help="only the proofs with one of these in their name"
+        "names", nargs="*", metavar="NAME", help="only the tests with one of these in their name"
     )
     parser.add_argument("--answers", type=Path, metavar="DIR", help="keep Soufflé's answers here")
     parser.add_argument("--method", choices=("homomorphism", "rederive"))
@@ -86,13 +118,14 @@ def main() -> int:
     logging.getLogger("msoc").setLevel(logging.ERROR)
 
     counts: dict[str, Counter[str]] = {"plain": Counter(), "magic": Counter()}
+    tally: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
-        for answer in answers(options.checkout, options.answers or Path(scratch)):
-            if not options.names or any(name in answer.name for name in options.names):
-                kind, reason = outcome(answer, options.method)
-                counts[answer.proof.name.partition("-")[0]][kind] += 1
-                if reason:
-                    print(f"{kind} {answer.name}: {reason[:300]}", flush=True)
+        asked = answers(options.checkout, options.answers or Path(scratch), options.names)
+        for _, own in groupby(sorted(asked, key=attrgetter("program")), attrgetter("program")):
+            for answer, it in judged({it: outcome(it, options.method) for it in own}, tally).items():
+                counts[answer.proof.name.partition("-")[0]][it.kind] += 1
+                if it.reason:
+                    print(f"{it.kind} {answer.name}: {it.reason[:300]}", flush=True)
     counts["all"] = total = counts["plain"] + counts["magic"]
     kinds = ("homomorphism", "rederive", "refused", "wrong")
     print(f"\n| proofs | count | {' | '.join(kinds)} | explained |\n|{' --- |' * 7}")
@@ -101,6 +134,7 @@ def main() -> int:
         print(
             f"| {mode} | {found.total()} | {' | '.join(str(found[kind]) for kind in kinds)} | {share:.1%} |"
         )
+    print(f"\nSoufflé judged {tally['judged']:,} of {tally['claims']:,} facts, negations and aggregates.")
     return int(bool(total["wrong"]) or share < TARGET)
 
 
