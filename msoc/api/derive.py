@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
-from msoc.api.inputs import PathName, ProgramLike, load_program
+from msoc.api.inputs import PathName, ProgramLike, load_program, read_under
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
+from msoc.datalog.program import Program
+from msoc.errors import InputError
+from msoc.limits import DEFAULT_LIMITS
 
 
 def derive(
@@ -19,10 +23,16 @@ def derive(
 ) -> str:
     """The text of a spec from `rewritten` to `original`. Raises `Rejected` if a rule has no template.
 
+    `rewritten` may be a `.json` proof file, which stands for the rules that it lists.
+
     `output` has the predicates whose proofs the spec accepts, by default all that both programs have. If the
     spec has to name the file of a Soufflé program, the path is relative to `directory`.
     """
-    target, source = load_program(original, options=options), load_program(rewritten, options=options)
+    target = load_program(original, options=options)
+    if isinstance(rewritten, str | PathLike) and ".json" in Path(rewritten).suffixes:
+        source = _listed_rules(Path(rewritten), target)
+    else:
+        source = load_program(rewritten, options=options)
 
     from msoc.explaining.derive import derive_spec
     from msoc.rewriting.arguments import derived_predicate
@@ -30,3 +40,12 @@ def derive(
     names = [output] if isinstance(output, str) else output
     outputs = list(dict.fromkeys(derived_predicate(source, name) for name in names))
     return derive_spec(target, source, outputs=outputs, directory=Path(directory), options=options)
+
+
+def _listed_rules(path: Path, original: Program) -> Program:
+    from msoc.explaining.listed_rules import under_listed_rules
+
+    proofs = under_listed_rules(read_under(original, path, DEFAULT_LIMITS), original)
+    if not (proofs and proofs.program):
+        raise InputError(f"{path} lists no rules; give the rewritten program itself")
+    return proofs.program

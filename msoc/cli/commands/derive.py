@@ -24,7 +24,11 @@ examples:
 
 def declare(command: ArgumentParser) -> None:
     command.add_argument("original", metavar="ORIGINAL", help=flags.ORIGINAL)
-    command.add_argument("rewritten", metavar="REWRITTEN", help="the program that the engine runs")
+    command.add_argument(
+        "rewritten",
+        metavar="REWRITTEN",
+        help="the program that the engine runs, or a .json proof that lists it",
+    )
     command.add_argument(
         "--output",
         metavar="PRED",

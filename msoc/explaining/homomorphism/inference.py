@@ -12,6 +12,7 @@ from __future__ import annotations
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from enum import IntEnum
 from itertools import count
 
 from msoc.explaining.homomorphism.cases import Case, Production, Step
@@ -25,6 +26,14 @@ MAX_SPLITS = 4
 MAX_FAILURES = 8
 _MOST_TESTED, _MOST_LEARNED = 12, 3
 """On how many cases a step is tested, and for how many it tries to learn what it lacks."""
+
+
+class _Turn(IntEnum):
+    FIRST = 0
+    """The users of a further case. It says nothing until they ask, and would take in all other steps."""
+    USUAL = 1
+    LAST = 2
+    """A step whose witnesses do not fit. Another may give its case a better one."""
 
 
 class Inference:
@@ -53,7 +62,7 @@ class Inference:
         self._grammar = Grammar(productions)
         self._members: dict[Case, dict[Step, None]] = defaultdict(dict)
         self._openings: Counter[Step] = Counter()
-        self._queue: list[tuple[bool, int, int, Step]] = []
+        self._queue: list[tuple[_Turn, int, int, Step]] = []
         self._queued: set[Step] = set()
         self._arrival = count()
 
@@ -61,19 +70,19 @@ class Inference:
             if not production.atoms:
                 self._enqueue(Step(production, ()))
         while self._queue and not self.gave_up:
-            was_postponed, _, _, step = heapq.heappop(self._queue)
+            turn, _, _, step = heapq.heappop(self._queue)
             self._queued.remove(step)
-            self._place(step, was_postponed)
+            self._place(step, turn)
             if self.gave_up or prover.is_spent or len(self.failures) >= MAX_FAILURES:
                 self.gave_up, self.failures = True, self.failures or [step]
 
-    def _enqueue(self, step: Step, *, postponed: bool = False) -> None:
-        """Small proofs first, so that witnesses are small."""
+    def _enqueue(self, step: Step, turn: _Turn = _Turn.USUAL) -> None:
+        """Within a turn, small proofs come first, so that witnesses are small."""
         if step not in self._queued:
             self._queued.add(step)
-            heapq.heappush(self._queue, (postponed, step.size, next(self._arrival), step))
+            heapq.heappush(self._queue, (turn, step.size, next(self._arrival), step))
 
-    def _place(self, step: Step, was_postponed: bool) -> None:
+    def _place(self, step: Step, turn: _Turn) -> None:
         if earlier := self.results.get(step):
             del self._members[earlier][step]
         self.results[step] = None
@@ -85,8 +94,8 @@ class Inference:
             self._assign(step, covering)
         elif rests_on_failure and (cases or not self._follows(step, self._hint(step))):
             self._fail(step)
-        elif not was_postponed and not self._shape(step):
-            self._enqueue(step, postponed=True)
+        elif turn is not _Turn.LAST and not self._shape(step):
+            self._enqueue(step, _Turn.LAST)
         elif not any(self._learn_case(step, case) for case in cases[:_MOST_LEARNED]):
             self._open_case(step, [case.view for case in cases])
 
@@ -148,7 +157,7 @@ class Inference:
     def _add(self, case: Case) -> Case:
         for step in self._grammar.add(case):
             self._prover.effort += 1
-            self._enqueue(step)
+            self._enqueue(step, _Turn.FIRST if case.missed else _Turn.USUAL)
             if self._prover.is_spent:
                 break
         return case
