@@ -6,7 +6,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ from msoc.encoding.alphabet import Alphabet
 from msoc.encoding.unfolding import Encoder, Unfolding
 from msoc.errors import Span
 from msoc.kernels.jit import Ints
+from msoc.kernels.rows import where
 from msoc.kernels.threads import Mapper, threads
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.batch import select
@@ -23,9 +23,9 @@ from msoc.proofs.model import NO_RULE, Explanation, Proofs
 from msoc.runtime.answers.machine import TooManyStates
 from msoc.runtime.interpreter import Interpreter, TooManyTuples
 from msoc.runtime.output.assembly import Target
+from msoc.runtime.output.draft import Draft
 from msoc.runtime.output.graph import Layout
-from msoc.runtime.output.joining import Piece, join
-from msoc.runtime.output.unchecked import Draft
+from msoc.runtime.output.joining import Piece, join, moved_origins, own_output
 from msoc.runtime.tables import Tables
 from msoc.spec import faults
 from msoc.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
@@ -35,6 +35,8 @@ from msoc.validation.validate import validate_with_map
 
 if TYPE_CHECKING:
     from msoc.runtime.shared.interpreter import SharedInterpreter
+
+log = logging.getLogger("msoc")
 
 _WORTH_REPORTING = 8
 
@@ -80,42 +82,46 @@ class Evaluator:
                 self.spec, proofs.name, proof, show_literal(proofs.fact(proofs.roots[proof]))
             )
         unfolding = self._encoder.measure(proofs, limits, self._target.layout.constants)
-        derived = (root_rules != NO_RULE).nonzero()[0].astype(np.int32)
-        pieces = self._pieces(unfolding, derived, jobs, origins)
-        if len(derived) < len(proofs) or not len(derived):
-            pieces = chain(pieces, [self._database_facts(unfolding.proofs, origins)])
-        joined = join(pieces)
+        joined, found_origins = join(self._pieces(unfolding, jobs, origins), proofs)
         try:
-            output, renumbered = validate_with_map(joined.proofs, self.spec.target)
+            output, renumbered = validate_with_map(joined, self.spec.target)
             if check:
                 check_output(output, proofs)
         except InvalidNode as error:
-            self._explain_failure(unfolding, error.proof)
-            raise
-        return Explanation(proofs, output, "spec", joined.origins_under(renumbered))
+            # Do that proof again, unmerged, where each node can be traced to its clauses.
+            alone = np.array([error.proof], np.int32)
+            draft = self._shared_draft(unfolding, alone) or self._interpreter.draft(unfolding, alone)
+            raise draft.fault(select(unfolding.proofs, alone)) or error from None
+        moved = None if found_origins is None else moved_origins(found_origins, renumbered)
+        return Explanation(proofs, output, "spec", moved)
 
-    def _pieces(self, unfolding: Unfolding, numbers: Ints, jobs: int, origins: bool) -> Iterator[Piece]:
-        if draft := self._shared_draft(unfolding, numbers):
-            yield Piece(draft.completed(), numbers, draft.origins() if origins else None).merged()
-            return
-        parts = list(unfolding.parts(numbers))
+    def _pieces(self, unfolding: Unfolding, jobs: int, origins: bool) -> Iterator[Piece]:
+        proofs = unfolding.proofs
+        is_derived = proofs.rule[proofs.roots] != NO_RULE
+        if draft := self._shared_draft(unfolding, where(is_derived)):
+            yield draft.piece(origins)
+        else:
+            yield from self._unfolded_pieces(unfolding, where(is_derived), jobs, origins)
+        if not len(proofs) or not is_derived.all():
+            yield own_output(proofs, where(~is_derived), self._target, origins)
 
+    def _unfolded_pieces(
+        self, unfolding: Unfolding, numbers: Ints, jobs: int, origins: bool
+    ) -> Iterator[Piece]:
         def pieces_of(part: Ints, each: Mapper = map) -> list[Piece]:
             try:
-                draft = self._interpreter.draft(unfolding, part, each)
+                return [self._interpreter.draft(unfolding, part, each).piece(origins)]
             except (TooManyTuples, TooManyStates):  # these limits are for one proof
                 if len(part) == 1:
                     raise
-                return [piece for half in np.array_split(part, 2) for piece in pieces_of(half, each)]
-            return [Piece(draft.completed(), part, draft.origins() if origins else None).merged()]
+            return [piece for half in np.array_split(part, 2) for piece in pieces_of(half, each)]
 
+        parts = list(unfolding.parts(numbers))
         with threads(jobs) as each:
             done = [pieces_of(parts[0], each)] if len(parts) == 1 else each(pieces_of, parts)
             for part, pieces in zip(parts, done, strict=True):
                 if len(parts) >= _WORTH_REPORTING:
-                    logging.getLogger("msoc").info(
-                        "transformed %d of %d proofs", part[-1] + 1, len(unfolding.proofs)
-                    )
+                    log.info("transformed %d of %d proofs", part[-1] + 1, len(unfolding.proofs))
                 yield from pieces
 
     def _shared_draft(self, unfolding: Unfolding, numbers: Ints) -> Draft | None:
@@ -140,42 +146,6 @@ class Evaluator:
         from msoc.runtime.shared.interpreter import SharedInterpreter
 
         return SharedInterpreter(self._target, self.tables.searches)
-
-    def _database_facts(self, proofs: Proofs, origins: bool) -> Piece:
-        """A proof that is just a database fact is its own output."""
-        numbers = np.flatnonzero(proofs.rule[proofs.roots] == NO_RULE).astype(np.int32)
-        target = self.spec.target
-        facts = select(proofs, numbers).replaced(program=target, dialect=target.dialect, stated=None)
-        return Piece(
-            facts, numbers, np.column_stack([facts.roots, proofs.roots[numbers]]) if origins else None
-        ).merged()
-
-    def _explain_failure(self, unfolding: Unfolding, proof: int) -> None:
-        """Do one proof again, unmerged, where each node can be traced to its clauses."""
-        given = select(unfolding.proofs, [proof])
-        numbers = np.array([proof], np.int32)
-        draft = self._shared_draft(unfolding, numbers) or self._interpreter.draft(unfolding, numbers)
-        try:
-            output, renumbered = validate_with_map(draft.completed(), self.spec.target)
-        except InvalidNode as error:
-            raise draft.fault_at(error.node) from None
-        expected, found = given.fact(given.roots[0]), output.fact(output.roots[0])
-        if found != expected:
-            root = draft.order[draft.proofs.roots[0]]
-            raise draft.blame.wrong_root(root, show_literal(expected), show_literal(found)) from None
-        try:
-            check_output(output, given)
-        except InvalidNode as error:
-            holder = error.node
-            if holder not in renumbered:  # a built-in leaf that no clause gave, so its parent stands in
-                holder = (
-                    int(output.child_start.searchsorted(np.argmax(output.children == holder), "right")) - 1
-                )
-            node = draft.order[np.argmax(renumbered == holder)]
-            blame = (
-                draft.blame.foreign_leaf if output.rule[error.node] == NO_RULE else draft.blame.foreign_step
-            )
-            raise blame(node, show_literal(output.fact(error.node))) from None
 
 
 def _label(clause: Clause) -> str:

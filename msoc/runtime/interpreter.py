@@ -14,8 +14,8 @@ from msoc.runtime.answers.circuit import TAG
 from msoc.runtime.answers.passes import Finder, forest_for
 from msoc.runtime.output.assembly import Target
 from msoc.runtime.output.blame import TreeBlame, no_root
+from msoc.runtime.output.draft import Draft, assembled
 from msoc.runtime.output.graph import HAS_PARENT, ROOT, RULE, TUPLE, UNSET, Values, new_graph, record
-from msoc.runtime.output.unchecked import Draft, assembled
 from msoc.runtime.tables import Tables
 from msoc.spec import faults
 

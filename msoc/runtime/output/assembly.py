@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,13 @@ class Target:
         source, target = layout.spec.source, layout.spec.target
         literals = (*target.literals, *(rule.head for rule in source.rules))
         self.forms = tuple(dict.fromkeys(map(form_of, literals)))
+        self.fields: dict[str, Any] = {
+            "forms": self.forms,
+            "program": target,
+            "dialect": target.dialect,
+            "stated": None,
+        }
+        """Those in which an output differs from its input, beside its nodes."""
         number = {form: number for number, form in enumerate(self.forms)}
         self.goal_form = np.array([number[form_of(rule.head)] for rule in source.rules], np.int32)
         """For each source rule, the form of what it proves."""

@@ -1,19 +1,17 @@
-"""Joins the outputs of a batch's parts, holding little more than the merged whole."""
+"""Joins the outputs of a batch's parts as they come, holding little more than the merged whole."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from msoc.kernels.jit import Ints
-from msoc.proofs.batch import concatenate
-from msoc.proofs.merge import merge
+from msoc.proofs.batch import select
+from msoc.proofs.merge import Merger
 from msoc.proofs.model import Proofs
-
-_FEWEST_TO_MERGE = 1 << 20
+from msoc.runtime.output.assembly import Target
 
 
 class Piece(NamedTuple):
@@ -21,44 +19,37 @@ class Piece(NamedTuple):
     numbers: Ints
     """Which proofs of the batch these are."""
     origins: Ints | None
-
-    def merged(self) -> Piece:
-        proofs, renumbered = merge(self.proofs)
-        return Piece(proofs, self.numbers, self.origins_under(renumbered))
-
-    def origins_under(self, renumbered: Ints) -> Ints | None:
-        """The distinct origins, once the output nodes have new numbers."""
-        if self.origins is None:
-            return None
-        pairs = np.unique(renumbered[self.origins[:, 0]].astype(np.int64) << 32 | self.origins[:, 1])
-        return np.column_stack([pairs >> 32, pairs & 0xFFFFFFFF]).astype(np.int32)
+    """Rows (node of `proofs`, node of the input)."""
 
 
-def join(pieces: Iterable[Piece]) -> Piece:
-    """Merged pieces as one, in the batch's order. Merging when the nodes have doubled keeps this linear."""
-    held: list[Piece] = []
-    unmerged = 0
+def own_output(proofs: Proofs, numbers: Ints, target: Target, origins: bool) -> Piece:
+    """For proofs that are just a database fact."""
+    facts, forms = select(proofs, numbers), tuple(dict.fromkeys((*target.forms, *proofs.forms)))
+    number = {form: at for at, form in enumerate(forms)}
+    form = np.array([number[form] for form in proofs.forms], np.int32)[facts.form]
+    rows = np.column_stack([facts.roots, proofs.roots[numbers]]) if origins else None
+    return Piece(facts.replaced(**target.fields | {"forms": forms, "form": form}), numbers, rows)
+
+
+def join(pieces: Iterable[Piece], batch: Proofs) -> tuple[Proofs, Ints | None]:
+    """The proofs in the batch's order, with equal subproofs merged, and their origins.
+
+    The forms of each piece begin with those of the pieces before it.
+    """
+    merger, roots, origins = None, np.empty(len(batch), np.int32), []
     for piece in pieces:
-        held.append(piece)
-        unmerged += piece.proofs.node_count
-        if unmerged > max(_FEWEST_TO_MERGE, 2 * held[0].proofs.node_count):
-            held = [_united(held)]
-            unmerged = held[0].proofs.node_count
-    if len(held) == 1 and len(held[0].numbers) == 1:
-        return held[0]
-    whole = _united(held)
-    order = whole.numbers.argsort(kind="stable")
-    return Piece(whole.proofs.replaced(roots=whole.proofs.roots[order]), whole.numbers[order], whole.origins)
+        merger = merger or Merger(piece.proofs, like=batch if len(piece.numbers) < len(batch) else None)
+        renumbered = merger.add(piece.proofs)
+        roots[piece.numbers] = renumbered[piece.proofs.roots]
+        if piece.origins is not None:
+            origins.append(moved_origins(piece.origins, renumbered))
+    assert merger
+    return merger.proofs(roots).replaced(forms=piece.proofs.forms), np.concatenate(
+        origins
+    ) if origins else None
 
 
-def _united(pieces: Sequence[Piece]) -> Piece:
-    if len(pieces) == 1:
-        return pieces[0]
-    offsets = accumulate((piece.proofs.node_count for piece in pieces), initial=0)
-    shifted = [
-        piece.origins + np.array([offset, 0], np.int32)
-        for piece, offset in zip(pieces, offsets, strict=False)
-        if piece.origins is not None
-    ]
-    proofs, numbers = concatenate([p.proofs for p in pieces]), np.concatenate([p.numbers for p in pieces])
-    return Piece(proofs, numbers, np.concatenate(shifted) if shifted else None).merged()
+def moved_origins(origins: Ints, renumbered: Ints) -> Ints:
+    """The distinct origins, once the output nodes have new numbers."""
+    pairs = np.unique(renumbered[origins[:, 0]].astype(np.int64) << 32 | origins[:, 1])
+    return np.column_stack([pairs >> 32, pairs & 0xFFFFFFFF]).astype(np.int32)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
@@ -29,6 +30,8 @@ INSIDE, GROUPS, GROUPS_END = range(3)
 # links start. Gifts go by component, children last. ROOTS counts up to 2, and FIRST_ROOT is a component.
 CONTEXT, ARGUMENTS, EXITS = 0, 2, 4
 OWN_GROUPS, GIFTS, GIFTS_END, ROOTS, FIRST_ROOT, HAS_CONFLICT = range(6, 12)
+
+_BETWEEN_REPORTS = 1024
 
 
 class GrammarTables(NamedTuple):
@@ -92,6 +95,10 @@ class Grammar:
             )
             self._production_numbers[step, context] = self._production_rows.append(row)
             self.productions.append(made)
+            if len(self.productions) % _BETWEEN_REPORTS == 0:
+                logging.getLogger("msoc").info(
+                    "worked out %d contexts of shared subproofs", len(self.productions)
+                )
         return self._production_numbers[step, context]
 
     def _first_links(self, attributes: Iterable[Sequence[Link]]) -> int:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from msoc.encoding.forest import SharedForest
 from msoc.kernels.interning import Full
 from msoc.runtime.output.assembly import Target
+from msoc.runtime.output.draft import Draft, assembled
 from msoc.runtime.output.graph import Values
-from msoc.runtime.output.unchecked import Draft, assembled
 from msoc.runtime.shared.blame import SharedBlame, Tree
 from msoc.runtime.shared.grammar import HAS_CONFLICT, Grammar, GrammarTables
 from msoc.runtime.shared.variants import PRODUCTION, ROOTS_BELOW, VERTEX, MustUnfold, Variants, variants_of
@@ -34,14 +34,15 @@ class SharedInterpreter:
         tree, rows = Tree(self._layout, forest, variants, grammar.productions), variants.rows
         tables = grammar.tables
         self._idle.append(grammar)
-        if len(faulty := tables.productions[rows[:, PRODUCTION], HAS_CONFLICT].nonzero()[0]):
+        has_conflict = tables.productions[:, HAS_CONFLICT]
+        if has_conflict.any() and len(faulty := has_conflict[rows[:, PRODUCTION]].nonzero()[0]):
             raise tree.conflict(faulty[0])
         if len(faulty := (rows[: len(forest.numbers), ROOTS_BELOW] != 1).nonzero()[0]):
             raise tree.wrong_roots(faulty[0])
         values = self._layout.values(forest.proofs, forest.trees.item)
         walk = self._walk(tables, variants, values, min(most, most_unfolded))
         occurrences = walk.occurrences[: walk.counts[OCCURRENCES]]
-        items = forest.trees.item[variants.keys[:, VERTEX]][occurrences[:, VARIANT]]
+        items = forest.trees.item.take(variants.keys[:, VERTEX]).take(occurrences[:, VARIANT])
         cells = walk.cells[: walk.counts[NODES]]
         blame = SharedBlame(self._layout, forest, cells, items, tree, occurrences)
         return assembled(self._target, blame, walk.roots, values._replace(item=items))

@@ -57,8 +57,8 @@ from msoc.runtime.shared.variants import NONE, PRODUCTION, ROOTS_BELOW, Variants
 
 # An occurrence: its successors at LEFT and RIGHT as far as they are made, and the latest output node on it.
 VARIANT, ABOVE, DEPTH, _LATEST = range(2, 6)
-# An output node: the links to its children still to follow, where the trail ended when it was made, and the
-# output node that was made before it on the same occurrence.
+# An output node: the range of links to its children that are still to follow, the node that waits for it,
+# where the trail ended when it was made, its reach so far, and the node before it on the same occurrence.
 _NEXT, _END, _CALLER, _TRAIL_START, _REACH, _EARLIER = range(6)
 # An entry of the trail: a list that was entered on the way to an unfinished child, and what was wanted.
 _OCCURRENCE, _GROUP = range(2)
@@ -69,6 +69,7 @@ _LOOK_HIGHER = -2
 _HIGHEST_REACH = 256
 """Nodes that reach higher stay out of the memo, whose look-ups would cost more than they save."""
 _LINKS_AN_OCCURRENCE = 16
+"""Climbing makes no new occurrences, so it is bounded apart from them."""
 _LEAF = -1
 """In the memo, in place of a group."""
 
@@ -118,9 +119,8 @@ def _root_occurrence(tables: GrammarTables, variants: Variants, walk: Walk, tree
     at = _new_occurrence(walk, tree, NONE, 0)
     while not tables.productions[_production(variants, walk, at), ROOTS]:
         left = variants.rows[walk.occurrences[at, VARIANT], LEFT]
-        at = _successor(
-            variants, walk, at, LEFT if left != NONE and variants.rows[left, ROOTS_BELOW] else RIGHT
-        )
+        is_left = left != NONE and variants.rows[left, ROOTS_BELOW] > 0
+        at = _successor(variants, walk, at, LEFT if is_left else RIGHT)
     return at
 
 
@@ -181,9 +181,7 @@ def _look_up(walk: Walk, at: int, group: int, component: int, reach: int) -> tup
         _count(walk, _LINKS, _LINKS_AN_OCCURRENCE * len(occurrences))
         memo.triples.cells[entry, VALUE] = _LOOK_HIGHER
         side, at = _side(walk, at), occurrences[at, ABOVE]
-        entry = intern_triple(
-            memo.triples, ~entry, occurrences[at, VARIANT], side
-        )  # negative, unlike a first level
+        entry = intern_triple(memo.triples, ~entry, occurrences[at, VARIANT], side)  # no anchor is negative
     return entry, occurrences[at, DEPTH]
 
 
@@ -197,13 +195,10 @@ def _new_node(
     component: int,
     caller: int,
 ) -> int:
-    """The leaves of one variant and component are one node, so that `assemble` sees each kind asked of it."""
+    """A node with all its cells but the children."""
     node, links, variant = _count(walk, NODES, len(walk.nodes)), tables.links, walk.occurrences[at, VARIANT]
-    cells, notes, row = (
-        walk.cells[node],
-        walk.nodes[node],
-        tables.productions[_production(variants, walk, at)],
-    )
+    cells, notes = walk.cells[node], walk.nodes[node]
+    row = tables.productions[_production(variants, walk, at)]
     for cell in range(len(cells)):
         cells[cell] = UNSET
     cells[COMPONENT], cells[TUPLE] = component, at
@@ -220,16 +215,14 @@ def _new_node(
             item = 0 if source == CONSTANT else item_at(links, link, variants, variant)
             cells[links[link, CELL]] = given_argument(values, source, detail, item)
     if cells[RULE] == UNSET and not notes[_END] and caller != NONE:
+        # The leaves of one variant and component are one node, so `assemble` sees each kind asked of them.
         entry = intern_anchored(walk.memo, variant, _LEAF, component)
         if walk.memo.triples.cells[entry, VALUE] >= 0:
             walk.counts[NODES] = node
             return walk.memo.triples.cells[entry, VALUE]
         walk.memo.triples.cells[entry, VALUE] = node
-    notes[_CALLER], notes[_TRAIL_START], notes[_REACH] = (
-        caller,
-        walk.counts[_TRAIL],
-        walk.occurrences[at, DEPTH],
-    )
+    notes[_CALLER], notes[_TRAIL_START] = caller, walk.counts[_TRAIL]
+    notes[_REACH] = walk.occurrences[at, DEPTH]
     notes[_EARLIER], walk.occurrences[at, _LATEST] = walk.occurrences[at, _LATEST], node
     return node
 

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from msoc.datalog import builtins
-from msoc.datalog.matching import match
+from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
-from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable, fill
+from msoc.datalog.terms import Comparison, Constant, Term, Variable, fill
 from msoc.kernels.jit import Ints
+from msoc.kernels.rows import owners
 from msoc.proofs.dag import ABSENT, new_dag, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.runtime.output.assembly import DONE, UNKNOWN, Target, assemble, new_walk
 from msoc.runtime.output.blame import Blame
 from msoc.runtime.output.graph import TUPLE, UNSET, Values
+from msoc.runtime.output.joining import Piece
 from msoc.spec.faults import SpecFault
+from msoc.validation.diagnosis import InvalidNode
+from msoc.validation.output_check import check_output
+from msoc.validation.validate import validate_with_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +34,42 @@ class Draft:
     blame: Blame
     _computed: dict[int, Constant] = field(default_factory=dict)
 
-    def origins(self) -> Ints:
-        """Rows (output node, node of the input's DAG)."""
+    def piece(self, origins: bool) -> Piece:
+        return Piece(self._completed(), self.blame.forest.numbers, self._origins() if origins else None)
+
+    def fault(self, given: Proofs) -> SpecFault | None:
+        """Why the facts of this one proof do not explain the given one."""
+        try:
+            output, renumbered = validate_with_map(self._completed(), self.blame.layout.spec.target)
+        except InvalidNode as error:
+            return self._misfit(error.node)
+        expected, found = given.fact(given.roots[0]), output.fact(output.roots[0])
+        if found != expected:
+            root = self.order[self.proofs.roots[0]]
+            return self.blame.wrong_root(root, show_literal(expected), show_literal(found))
+        try:
+            check_output(output, given)
+        except InvalidNode as error:
+            holder = error.node
+            if holder not in renumbered:  # a built-in leaf that no clause gave, so its parent stands in
+                holder = owners(output.child_start)[np.argmax(output.children == holder)]
+            node, fact = self.order[np.argmax(renumbered == holder)], show_literal(output.fact(error.node))
+            is_leaf = output.rule[error.node] == NO_RULE
+            return self.blame.foreign_leaf(node, fact) if is_leaf else self.blame.foreign_step(node, fact)
+        return None
+
+    def _origins(self) -> Ints:
         tuples = self.blame.cells[self.order, TUPLE : self.blame.layout.first_child]
         nodes, positions = np.nonzero(tuples != UNSET)
-        inputs = self.blame.items[tuples[nodes, positions]]
-        return np.column_stack([nodes.astype(np.int32), inputs])
+        return np.column_stack([nodes.astype(np.int32), self.blame.items[tuples[nodes, positions]]])
 
-    def completed(self) -> Proofs:
+    def _completed(self) -> Proofs:
         """With the arguments that only an equality gives, and those that are copied from them."""
         proofs = self.proofs
         if proofs.args.min(initial=0) != UNKNOWN:
             return proofs
         unknown = np.flatnonzero(proofs.args == UNKNOWN)
-        for at, node in zip(
-            unknown.tolist(), proofs.arg_start.searchsorted(unknown, "right") - 1, strict=True
-        ):
+        for at, node in zip(unknown.tolist(), owners(proofs.arg_start)[unknown], strict=True):
             position, value = at - int(proofs.arg_start[node]), None
             if rule := self._rule(node):
                 value = self._binding(node, rule).get(rule.head.arguments[position])
@@ -57,7 +80,7 @@ class Draft:
         symbols, args[unknown] = proofs.symbols.extended(value.text for value in self._computed.values())
         return proofs.replaced(symbols=symbols, args=args)
 
-    def fault_at(self, node: int) -> SpecFault:
+    def _misfit(self, node: int) -> SpecFault:
         """Why validation refused this step."""
         rule = self._rule(node)
         assert rule
@@ -66,10 +89,10 @@ class Draft:
             if term in rule.existentials and not binding[term].text.startswith("_:"):
                 return self.blame.wrong_argument(self.order[node], index, "a null", binding[term].text)
         for literal in rule.body:
-            instance = _instance(literal, binding)
-            undefined = any(isinstance(term, Variable) for term in instance.arguments)
-            if undefined or (isinstance(instance, Comparison) and builtins.holds(instance, dialect) is False):
-                return self.blame.false_comparison(self.order[node], show_literal(instance))
+            leaf = instance(literal, binding)
+            undefined = any(isinstance(term, Variable) for term in leaf.arguments)
+            if undefined or (isinstance(leaf, Comparison) and builtins.holds(leaf, dialect) is False):
+                return self.blame.false_comparison(self.order[node], show_literal(leaf))
         raise AssertionError(f"validation refused a valid instance of {rule}")
 
     def _rule(self, node: int) -> Rule | None:
@@ -85,15 +108,12 @@ class Draft:
     def _binding(self, node: int, rule: Rule) -> dict[Term, Constant]:
         """What the children, the arguments and the equalities give the variables. Raises if they disagree."""
         binding: dict[Variable, Constant] = {}
-        for index, (literal, child) in enumerate(
-            zip(rule.body, self.proofs.children_of(node), strict=True), 1
-        ):
+        proofs = self.proofs
+        for index, (literal, child) in enumerate(zip(rule.body, proofs.children_of(node), strict=True), 1):
             if child != ABSENT:
-                fact = fill(
-                    self.proofs.forms[self.proofs.form[child]], tuple(filter(None, self._values(child)))
-                )
+                fact = fill(proofs.forms[proofs.form[child]], tuple(filter(None, self._values(child))))
                 if (extended := match(literal, fact, binding)) is None:
-                    expected, found = show_literal(_instance(literal, binding)), show_literal(fact)
+                    expected, found = show_literal(instance(literal, binding)), show_literal(fact)
                     raise self.blame.wrong_child(self.order[node], index, expected, found)
                 binding = extended
         for index, (term, value) in enumerate(zip(rule.head.arguments, self._values(node), strict=True), 1):
@@ -112,9 +132,5 @@ def assembled(target: Target, blame: Blame, roots: Ints, values: Values) -> Draf
     fault, count, depth = assemble(cells, target.rules, values, walk, dag)
     if fault != DONE:
         raise blame.misshapen(fault, walk.path[: depth + 1], walk.order[:count])
-    fields = {"forms": target.forms, "program": program, "dialect": program.dialect, "stated": None}
-    return Draft(with_dag(proofs, dag, count, roots=walk.number[roots], **fields), walk.order[:count], blame)
-
-
-def _instance(literal: Literal, binding: Mapping[Any, Constant]) -> Literal:
-    return literal.substitute(lambda term: binding.get(term, term))
+    output = with_dag(proofs, dag, count, roots=walk.number[roots], **target.fields)
+    return Draft(output, walk.order[:count], blame)
