@@ -78,6 +78,14 @@ def test_small_tables_and_blocks_change_no_answer(arguments):
         within_limits(compare_answers, arguments)
 
 
+@settings(max_examples=20)
+@given(strategies.queries_with_proofs(), strategies.specs_with_proofs(dimension=2))
+def test_unfolding_only_the_way_to_the_answers_changes_nothing(query, spec):
+    with patch.object(answers, "_WORTH_NARROWING", 0):
+        within_limits(compare_answers, query)
+        within_limits(compare_outputs, spec)
+
+
 @settings(max_examples=60)
 @given(strategies.queries_with_proofs())
 def test_guards_change_no_answer(arguments):

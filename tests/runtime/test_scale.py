@@ -7,9 +7,11 @@ import pytest
 import msoc
 from benchmarks import workloads
 from msoc.encoding import unfolding
+from msoc.proofs.batch import concatenate, select
+from msoc.proofs.merge import merge
 from msoc.runtime import interpreter
 from msoc.runtime.answers import passes as answers
-from msoc.runtime.output import joining as pieces
+from msoc.validation import step_matching
 from tests import paths
 from tests.outlines import outline
 
@@ -19,7 +21,6 @@ COUNTER = paths.SPECS / "counter.mso"
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(unfolding, "PART_SIZE", 20)
-    monkeypatch.setattr(pieces, "_FEWEST_TO_MERGE", 10)
 
 
 def overlapping_paths(count):
@@ -67,6 +68,41 @@ def test_parts_and_threads_change_nothing(request, jobs):
     assert msoc.show(in_parts, "msoc") == msoc.show(whole, "msoc")
     assert origins(in_parts) == origins(whole)
     assert [root.fact for root in msoc.roots(whole)] == [root.fact for root in msoc.roots(batch)]
+
+
+def test_the_parts_may_grow_far_past_their_input(small_parts):
+    batch = concatenate([msoc.read(workloads.chain(length)) for length in range(5, 25)])
+    assert msoc.show(msoc.run(COUNTER, batch), "msoc") == msoc.show(
+        merge(concatenate([msoc.run(COUNTER, select(batch, [at])).output for at in range(20)]))[0], "msoc"
+    )
+
+
+def test_parts_may_each_compute_new_values(small_parts):
+    rules = "up: n(?x + 100) :- s(?x) ."
+    clauses = "rule up if root(x); child 1 = main(c) if child[1](c, x);"
+    spec = msoc.Source(
+        "up.mso", f"source {{ {rules} }} target {{ {rules} }} component main(x) {{ {clauses} }}"
+    )
+    document = paths.Document({})
+    roots = [document.add(f"n({at + 100})", "up", document.add(f"s({at})")) for at in range(30)]
+    stray = document.add("unused(z)")
+    found = msoc.roots(msoc.run(spec, document.of(*roots, stray), jobs=2))
+    assert [root.fact for root in found] == [*(f"n({at + 100})" for at in range(30)), "unused(z)"]
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+@pytest.mark.parametrize("is_reached", [False, True])
+def test_threads_validate_as_one_does(monkeypatch, is_broken, is_reached):
+    monkeypatch.setattr(step_matching, "_WORTH_THREADS", 0)
+    document = paths.Document(paths.BUSHY)
+    halves = document.edge("a", "b"), document.edge("c" if is_broken else "b", "d")
+    roots = [document.add("r(a, d)", "step", *halves)][:is_reached] + [document.halved(paths.stops(9))]
+    if is_broken and is_reached:
+        with pytest.raises(msoc.InvalidProof, match=r"r\(a, d\) does not follow"):
+            msoc.run(paths.TO_LINEAR, document.of(*roots), jobs=2)
+    else:
+        one, two = (msoc.run(paths.TO_LINEAR, document.of(*roots), jobs=jobs) for jobs in (1, 2))
+        assert msoc.show(one.input, "msoc") == msoc.show(two.input, "msoc")
 
 
 def test_threads_share_the_clauses_of_one_proof(monkeypatch):

@@ -152,6 +152,36 @@ def test_a_fault_is_told_where_it_is_in_the_tree(clause, message):
         msoc.run(spec(main(COPY, clause)), circuit(LEVELS))
 
 
+def test_a_cycle_is_found_deep_in_the_tree():
+    text = main(
+        "root if root(x); rule * if rule[*](x);",
+        f"child * = main(c) if child[*](c, x) and not ({DEEPEST});",
+        f"child 1 = main(c) if child(x, c) and {DEEPEST};",
+    )
+    with pytest.raises(msoc.FaultySpec, match=r"(?s)a cycle.*through main\[h\(1\).*" + AT_DEEPEST):
+        msoc.run(spec(text), circuit(LEVELS))
+
+
+def test_one_leaf_is_of_one_kind():
+    text = main(
+        "rule * if rule[*](x);",
+        "child * = main(c) if child[*](c, x);",
+        "child 2 = main(c) if rule[base](x) and child(c, x);",
+    )
+    with pytest.raises(msoc.FaultySpec, match=r"(?s)disagree on its kind.*on\(0\) at /2/2/.*/2/1\]"):
+        msoc.run(spec(text, RULES.replace("on(?x)", "on(?x), off(?x)")), circuit(LEVELS))
+
+
+def test_two_occurrences_of_a_leaf_may_be_of_two_kinds():
+    text = main(
+        "rule gate if rule[gate](x); child * = main(c) if child[*](c, x);",
+        "rule base if rule[base](x) and exists p. child[2](x, p);",
+        "rule idle if rule[base](x) and exists p. child[3](x, p);",
+    )
+    result = msoc.run(spec(text, RULES + "idle: h(?x) :- off(?x) . off(0) ."), circuit(9))
+    assert {"on(0)", "off(0)"} < set(msoc.show(result, "leaves").splitlines())
+
+
 def test_a_refusal_names_the_clause():
     with pytest.raises(
         msoc.LimitError, match=r"(?s)unfolds to.*bushy_to_linear.mso:23:3: this child may lie any"

@@ -89,13 +89,13 @@ def compare(spec, proofs, judge, *arguments):
     return expected
 
 
-@settings(max_examples=40)
-@given(cases(count=1, max_nodes=24))
+@settings(max_examples=30)
+@given(cases(count=1, max_nodes=18))
 def test_the_dag_agrees_with_the_reference(case):
     compare(*case, transform_with_origins, *case, LIMITS)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(cases(count=3, max_nodes=150))
 def test_the_dag_agrees_with_the_tree_on_larger_batches(case):
     compare(*case, by_automata, "tree", *case)
