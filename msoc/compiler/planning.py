@@ -30,7 +30,7 @@ FEW_STATES = 100
 """Up to this size an automaton is built whole, which takes time quadratic in its states."""
 
 # On demand, each combination of sets is tried at each vertex. Decision diagrams do far better.
-_MANY_SETS = 4
+_MANY_SETS = 6
 
 
 class _Deferred(NamedTuple):

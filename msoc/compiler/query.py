@@ -45,11 +45,11 @@ def stream(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator
         try:
             forest = forest_for([finder], unfolding, part)
             found = _within_limits(finder, forest, query, limits)
-        except (TooManyTuples, TooManyStates):
+        except (TooManyTuples, TooManyStates) as error:
             if len(part) == 1:
                 raise
-            # The limits are for one proof.
-            parts += np.array_split(part, 2)[::-1]
+            # The limits are for one proof. Running out of states takes long, so that is not tried on halves.
+            parts += np.array_split(part, 2 if isinstance(error, TooManyTuples) else len(part))[::-1]
         else:
             yield from listed(forest, query.variables, found)
 

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 
 import msoc
 from benchmarks import queries
-from msoc.automata.on_demand import explorer
 from msoc.compiler import clauses, planning, query
 from msoc.compiler.storage import pack, unpack
 from msoc.runtime.answers import passes
@@ -41,11 +40,10 @@ def test_queries_get_the_same_answers(arguments):
 
 @settings(max_examples=25)
 @given(strategies.queries_with_proofs())
-def test_small_tables_and_forgotten_transitions_change_no_answer(arguments):
+def test_small_tables_change_no_answer(arguments):
     with (
         patch.object(query, "_FEW_STATES", ATOMS_ONLY),
         patch.object(passes, "_LEAST_ROOM", 2),
-        patch.object(explorer, "_TRANSITIONS_PER_STATE", 1e-5),
     ):
         within_limits(compare_answers, arguments)
 

@@ -25,7 +25,7 @@ FALSE, TRUE = 0, 1
 
 PARTS_PER_STATE = 32
 """How many members of a set, or states of operands, take as much room as one more state."""
-_TRANSITIONS_PER_STATE = 4
+_TRANSITIONS_PER_STATE = 6
 
 _Content = TypeVar("_Content", bound=Hashable)
 _Result = TypeVar("_Result")
@@ -44,15 +44,17 @@ class OutOfRoom(TooLarge):
 
 
 class Room:
-    """The explorers of one formula, and the bound on the memory that they take together."""
+    """The explorers of one formula, and the bound on the states and transitions that they hold together."""
 
     def __init__(self, max_states: int) -> None:
         self.max_states = max_states
-        self.states = 0
+        self._states = self._transitions = 0
         self._states_at: Counter[Span | None] = Counter()
         self._explorers: dict[Expression, Explorer] = {}
-        self._memos: list[Any] = []
-        self._transitions = 0
+
+    @property
+    def is_half_full(self) -> bool:
+        return 2 * max(self._states, self._transitions // _TRANSITIONS_PER_STATE) > self.max_states
 
     def explorer_of(self, expression: Expression) -> Explorer:
         """An expression that is used twice is explored once."""
@@ -62,24 +64,22 @@ class Room:
 
     def add_state(self, span: Span | None, parts: int) -> None:
         weight = 1 + parts // PARTS_PER_STATE
-        self.states += weight
+        self._states += weight
         self._states_at[span] += weight
-        if self.states > self.max_states:
-            raise OutOfRoom(self._states_at.most_common(1)[0][0])
+        if self._states > self.max_states:
+            raise self._refusal()
 
     def remembering(self, transition: Callable[[int, int, int, int], _Result]) -> Callable[..., _Result]:
-        """With a memo. All memos are emptied when they grow too large, which only costs time."""
-
         def counted(left: int, right: int, letter: int, mark: int) -> _Result:
             self._transitions += 1
             if self._transitions > _TRANSITIONS_PER_STATE * self.max_states:
-                self._transitions = 0
-                for memo in self._memos:
-                    memo.cache_clear()
+                raise self._refusal()
             return transition(left, right, letter, mark)
 
-        self._memos.append(remembered := cache(counted))
-        return remembered
+        return cache(counted)
+
+    def _refusal(self) -> OutOfRoom:
+        return OutOfRoom(max(self._states_at, key=self._states_at.__getitem__, default=None))
 
 
 class States(Generic[_Content]):

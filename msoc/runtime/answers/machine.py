@@ -62,7 +62,7 @@ class LazyMachine:
     def progress(self) -> Progress:
         """Earlier inputs save work for later ones, but may not take more than half of their room."""
         progress = self._progress
-        if not progress or 2 * progress.room.states > self.max_states:
+        if not progress or progress.room.is_half_full:
             room = Room(self.max_states)
             self._progress = progress = Progress(room, Members(self.join, room), threading.Lock())
         return progress
