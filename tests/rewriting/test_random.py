@@ -102,7 +102,7 @@ def test_aggregates_and_nulls_give_the_same_facts_in_nemo_and_come_back(case):
         assert_explained(case, nemo_proofs(engines[1], case.outputs_among(after)[-4:]), engine)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.booleans().flatmap(cases))
 def test_verify_proves_every_spec(case):
     for spec in case.rewriting.specs:

@@ -47,22 +47,13 @@ class Example:
             elif is_equality(fact := facts[node]):
                 self._equate(fact, fact.mirrored())
             finished.append(node)
-        invented = (
-            self._classes.find(value)
-            for fact, rule in zip(facts, self._rules, strict=True)
-            if rule != NO_RULE
-            for value, term in zip(fact.arguments, spec.source.rules[rule].head.arguments, strict=True)
-            if isinstance(term, Variable) and term.is_existential
-        )
-        for number, value in enumerate([it for it in dict.fromkeys(invented) if isinstance(it, Variable)], 1):
-            self._classes.join(Constant(f"_:{number}"), value)
+        self._invent_nulls(facts)
         self._facts = [fact.substitute(self._classes.find) for fact in facts]
+        self._preferred = self._preferred_values()
 
     def general(self) -> Proofs:
         """With a new constant for each variable. Its comparisons need not be true."""
-        return self._built(self._preferred_values()).build_bound(
-            [len(self._facts) - 1], self._program, name=_NAME
-        )
+        return self._built(self._preferred).build_bound([len(self._facts) - 1], self._program, name=_NAME)
 
     def concrete(self) -> Proofs | None:
         """A valid proof, if values are found."""
@@ -71,7 +62,7 @@ class Example:
     def awkward(self, limits: Limits) -> Iterator[Proofs]:
         """Valid proofs whose values make a comparison of the output false. Raises `LimitError`."""
         filling = Filling(self._spec, self.general(), limits)
-        variable_named = {name: variable for variable, name in self._preferred_values().items()}
+        variable_named = {name: variable for variable, name in self._preferred.items()}
         defined = [Constraint(instance(it, variable_named), True) for it in filling.definitions]
         for instances in filling.demands.values():
             for demand in dict.fromkeys([instances[-1], instances[0]]):  # the highest step, and the lowest
@@ -80,19 +71,10 @@ class Example:
                     yield proof
 
     def _satisfying(self, further: Sequence[Constraint]) -> Proofs | None:
-        needed = [
-            Constraint(it, True) for it in self._facts if isinstance(it, Comparison) and not is_equality(it)
-        ]
-        unsigned = (
-            term for fact in self._facts for term, kind in _typed(fact, self._program) if kind == "unsigned"
-        )
-        needed += [
-            Constraint(Comparison(">=", term, Constant("0")), True) for term in dict.fromkeys(unsigned)
-        ]
         terms = (term for constraint in further for term in constraint.comparison.arguments)
-        preferred = self._preferred_values()
-        preferred |= {it: Constant("0") for it in terms if isinstance(it, Variable) and it not in preferred}
-        values = satisfy([*needed, *further], preferred, self._program.dialect)
+        new = {it: Constant("0") for it in terms if isinstance(it, Variable) and it not in self._preferred}
+        needed = (Constraint(it, True) for it in dict.fromkeys(self._conditions()))
+        values = satisfy([*needed, *further], self._preferred | new, self._program.dialect)
         if values is None:
             return None
         # Like a file, it is not bound to the program, so that a leaf that is a named fact becomes a step.
@@ -101,6 +83,26 @@ class Example:
             return validate(unbound, self._program)
         except InvalidProof:  # A null would have to be a constant of the program.
             return None
+
+    def _conditions(self) -> Iterator[Comparison]:
+        for fact in self._facts:
+            if isinstance(fact, Comparison) and not is_equality(fact):
+                yield fact
+            unsigned = (term for term, kind in _typed(fact, self._program) if kind == "unsigned")
+            yield from (Comparison(">=", term, Constant("0")) for term in unsigned)
+
+    def _invent_nulls(self, facts: Sequence[Literal]) -> None:
+        nulls = (Constant(f"_:{number}") for number in count(1))
+        steps = (
+            (fact, self._program.rules[at])
+            for fact, at in zip(facts, self._rules, strict=True)
+            if at != NO_RULE
+        )
+        for fact, rule in steps:
+            for variable in rule.existentials:
+                value = self._classes.find(fact.arguments[rule.head.arguments.index(variable)])
+                if isinstance(value, Variable):
+                    self._classes.join(next(nulls), value)
 
     def _preferred_values(self) -> dict[Variable, Constant]:
         """`a`, `b`, … in the order of the leaves. None is a constant of the spec."""
@@ -117,12 +119,8 @@ class Example:
     def _built(self, values: Mapping[Variable, Constant]) -> ProofBuilder:
         builder, last = ProofBuilder(), len(self._facts) - 1
         for node in reversed(range(len(self._facts))):
-            ground, rule, children = (
-                instance(self._facts[node], values),
-                self._rules[node],
-                self._children[node],
-            )
-            if rule == NO_RULE:
+            ground, children = instance(self._facts[node], values), self._children[node]
+            if (rule := self._rules[node]) == NO_RULE:
                 builder.leaf(ground)
             else:
                 builder.step(ground, self._program.rules[rule].name, (last - child for child in children))

@@ -102,6 +102,15 @@ def within(low: int | None, high: int | None) -> Iterator[int]:
             yield number
 
 
+def highest(low: int | None, high: int | None) -> list[int]:
+    """A product is most likely to pass a bound with all its factors at one end of their ranges."""
+    return [max(within(low, high), default=0)]
+
+
+def lowest(low: int | None, high: int | None) -> list[int]:
+    return [min(within(low, high), default=0)]
+
+
 def _linear(expression: Expression) -> _Sum | None:
     if isinstance(expression, Variable):
         return {expression: 1}

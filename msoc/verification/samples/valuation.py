@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise, permutations, product
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 from msoc.datalog.binding import assignments
@@ -17,16 +17,18 @@ from msoc.datalog.terms import Comparison, Constant, Term, Variable, substitute_
 from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
 from msoc.fixpoints import reachable
 from msoc.verification.builtins import is_plain
-from msoc.verification.samples.inequalities import Inequalities, integer_of, within
+from msoc.verification.samples.inequalities import Inequalities, highest, integer_of, lowest, within
 
 _TRIES_PER_VARIABLE = 40
 _MOST_OPERANDS = 4
 _MOST_GUESSED = 6
-"""Where no integers fit, fractions and strings are tried for up to this many connected variables."""
+"""Where no integers fit, fractions are tried for up to this many connected variables."""
+_SMALL_NUMBERS = tuple(map(Constant, "123"))
 _STRINGS = tuple(Constant(quote(text)) for text in ("a", "b", "c", "A", "ab", "abc", ""))
 _ODD_VALUES = (*map(Constant, ("0", "-1", "10", "100")), *_STRINGS[:2])
 
 _Candidates = Callable[[Variable, Counter[Constant]], Iterator[Constant]]
+_Pick = Callable[[int | None, int | None], Iterable[int]]
 
 
 class Constraint(NamedTuple):
@@ -61,36 +63,33 @@ class _Solver:
         return all(self._settle(reachable([variable], self._neighbours)) for variable in unsettled)
 
     def _settle(self, group: list[Variable]) -> bool:
-        """By the ranges that linear comparisons leave, or else by trying values that often work."""
+        return any(self._backtrack(order, candidates) for order, candidates in self._attempts(group))
+
+    def _attempts(self, group: list[Variable]) -> Iterator[tuple[Sequence[Variable], _Candidates]]:
+        """Orders in which to choose values, and what to choose from. The most readable values come first."""
         constraints = dict.fromkeys(constraint for it in group for constraint in self._on[it])
-        # Soufflé orders symbols too. There the preferred values tell the declared types.
-        has_symbols = self._dialect is Dialect.SOUFFLE and not _integers(
-            [self._preferred[it] for it in group]
-        )
-        if has_symbols and self._backtrack(group, self._symbols):
-            return True
+        preferred = [self._preferred[it] for it in group]
+        if self._dialect is Dialect.SOUFFLE and not _integers(preferred):  # These are declared as symbols.
+            yield group, self._symbols
         is_about_numbers = any(it.operator not in ("=", "!=") or it.functions for it, _ in constraints)
-        if is_about_numbers and (linear := Inequalities(constraints)):
-            order = linear.order(
-                group, is_late={it for it in group if self._needs_evaluation(it)}.__contains__
-            )
-            if not linear.is_contradictory and self._backtrack(order, partial(self._in_range, linear)):
-                return True
-            if linear.is_contradictory and len(group) > _MOST_GUESSED:
-                return False
+        linear = Inequalities(constraints if is_about_numbers else ())
+        if linear:
+            order = linear.order(group, is_late=set(filter(self._needs_evaluation, group)).__contains__)
+            if not linear.is_contradictory:
+                yield from (
+                    (order, partial(self._in_range, linear, pick)) for pick in (within, highest, lowest)
+                )
+            elif len(group) > _MOST_GUESSED:
+                return
+        bounds = sorted({0, *_numbers([term for it in group for term in self._terms_near(it)])})
+        fractions = [
+            constant_of((low + high) / 2) for low, high in pairwise([bounds[0] - 1, *bounds, bounds[-1] + 1])
+        ]
         free = [it for it in group if not self._is_computed(it)]
         computed = (variable for variable, _ in assignments((it for it, truth in constraints if truth), free))
         orders = dict.fromkeys([tuple(group), tuple(dict.fromkeys([*free, *computed, *group]))])
-        attempts = product(self._stocks(group), orders)
-        return any(self._backtrack(order, partial(self._likely, stock)) for stock, order in attempts)
-
-    def _stocks(self, group: list[Variable]) -> Iterator[Sequence[Constant]]:
-        """Values to start from, the most readable first."""
-        bounds = sorted({0, *_numbers([term for it in group for term in self._terms_near(it)])})
-        yield [constant_of(number) for number in (1, 2, 3)]
-        yield _STRINGS
-        gaps = pairwise([bounds[0] - 1, *bounds, bounds[-1] + 1])
-        yield [constant_of((low + high) / 2) for low, high in gaps]
+        for stock in (fractions,) if linear.is_contradictory else (_SMALL_NUMBERS, _STRINGS, fractions):
+            yield from ((it, partial(self._likely, stock)) for it in orders)
 
     def _is_computed(self, variable: Variable) -> bool:
         equalities = (it for it, _ in self._on[variable] if it.operator == "=" and not is_plain(it))
@@ -123,14 +122,11 @@ class _Solver:
         return False
 
     def _in_range(
-        self, linear: Inequalities, variable: Variable, used: Counter[Constant]
+        self, linear: Inequalities, pick: _Pick, variable: Variable, used: Counter[Constant]
     ) -> Iterator[Constant]:
-        earlier = {
-            it: number for it, value in self.values.items() if (number := integer_of(value)) is not None
-        }
-        found = sorted(
-            map(constant_of, within(*linear.range_of(variable, earlier))), key=lambda it: used[it] > 0
-        )
+        numbers = ((it, integer_of(value)) for it, value in self.values.items())
+        low, high = linear.range_of(variable, {it: number for it, number in numbers if number is not None})
+        found = sorted(map(constant_of, pick(low, high)), key=lambda it: used[it] > 0)
         return iter(dict.fromkeys([*self._computed(variable), *found]))
 
     def _symbols(self, variable: Variable, used: Counter[Constant]) -> Iterator[Constant]:
