@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from msoc.api.inputs import ProofLike, require_one_of
@@ -25,13 +26,13 @@ def query(
     limits: Limits = DEFAULT_LIMITS,
 ) -> list[Answer]:
     """Every answer to a formula with free element variables, proof by proof. It may use the spec's macros."""
-    return list(stream_answers(spec, proof, formula, engine, options, limits))
+    return list(chain.from_iterable(stream_answers(spec, proof, formula, engine, options, limits)))
 
 
 def stream_answers(
     spec: SpecLike, proof: ProofLike, formula: str, engine: Engine, options: EngineOptions, limits: Limits
-) -> Iterable[Answer]:
-    """The same, one at a time. A limit that a later proof passes is raised after the earlier answers."""
+) -> Iterable[Iterable[Answer]]:
+    """The same, for a few proofs at a time. A limit that a later proof passes is raised in its turn."""
     from msoc.spec.load import parse_query
 
     require_one_of("engine", engine, ENGINES)
@@ -41,8 +42,8 @@ def stream_answers(
     if engine == "reference":
         from msoc.reference import query as reference
 
-        return reference.answers(loaded, proofs, parsed, limits)
+        return reference.answers_by_proof(loaded, proofs, parsed, limits)
 
-    from msoc.compiler.query import stream
+    from msoc.compiler.query import answers_by_part
 
-    return stream(loaded, proofs, parsed, limits)
+    return answers_by_part(loaded, proofs, parsed, limits)

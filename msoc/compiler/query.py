@@ -22,26 +22,33 @@ from msoc.runtime.listing import listed
 from msoc.spec.answers import Answer
 from msoc.spec.core import And, IsRoot, Query, Spec, Var
 
+log = logging.getLogger("msoc")
+
+_FIRST_PARTS = [4**power for power in range(7)]
+"""An automaton on demand is slow until it has most of its states, so it starts on few proofs at a time."""
 _ROOT = Var("the root")
 _FEW_STATES = 32
 """Unlike a spec, a query is compiled on every call, so less is spent on building automata whole."""
 
 
 def answers(spec: Spec, proofs: Proofs, query: Query, limits: Limits = DEFAULT_LIMITS) -> list[Answer]:
-    return list(stream(spec, proofs, query, limits))
+    return [answer for part in answers_by_part(spec, proofs, query, limits) for answer in part]
 
 
-def stream(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator[Answer]:
+def answers_by_part(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator[Iterator[Answer]]:
     """In order, each part of the batch as soon as it is done. `proofs` are validated against the source."""
+    log.info("building the automaton of the formula")
     lone_facts = proofs.roots[proofs.rule[proofs.roots] == NO_RULE]
     alphabet = Alphabet(spec.source, [proofs.forms[form] for form in set(proofs.form[lone_facts].tolist())])
     encoder = Encoder(alphabet, with_constants=sees_constants([query.formula], query.variables))
     unfolding = encoder.measure(proofs, limits)
     finder = Finder(machine_for(query, alphabet, limits))
-    parts = list(unfolding.parts(np.arange(len(proofs), dtype=np.int32)))[::-1]
+    ends = _FIRST_PARTS if isinstance(finder.machine, LazyMachine) else []
+    runs = np.split(np.arange(len(proofs), dtype=np.int32), ends)
+    parts = [part for run in runs for part in unfolding.parts(run)][::-1]
     while parts:
         part = parts.pop()
-        logging.getLogger("msoc").info("answered on %d of %d proofs", part[0], len(proofs))
+        log.info("answered on %d of %d proofs", part[0], len(proofs))
         try:
             forest = forest_for([finder], unfolding, part)
             found = _within_limits(finder, forest, query, limits)
@@ -51,7 +58,7 @@ def stream(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator
             # The limits are for one proof. Running out of states takes long, so that is not tried on halves.
             parts += np.array_split(part, 2 if isinstance(error, TooManyTuples) else len(part))[::-1]
         else:
-            yield from listed(forest, query.variables, found)
+            yield listed(forest, query.variables, found)
 
 
 def machine_for(query: Query, alphabet: Alphabet, limits: Limits) -> Machine | LazyMachine:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -66,6 +67,22 @@ class Forest(SharedForest):
             steps.append(str(index[node]))
             node = parent[node]
         return "/" + "/".join(reversed(steps))
+
+    def path_ranks(self) -> Ints:
+        """Numbers the nodes tree by tree, in the order of their paths as text, where `/10` precedes `/2`."""
+        ranks, program = np.arange(self.size, dtype=np.int32), self.proofs.program
+        if program and program.max_body <= 9:
+            return ranks
+        parent, index = self._ancestry
+        children = defaultdict(list)
+        for node in (~self.is_constant(slice(None))).nonzero()[0].tolist():
+            children[parent[node]].append(node)
+        pending, order = children[-1][::-1], []
+        while pending:
+            order.append(pending.pop())
+            pending += sorted(children.get(order[-1], ()), key=lambda it: str(index[it]), reverse=True)
+        ranks[order] = np.arange(len(order))
+        return ranks
 
     @cached_property
     def _ancestry(self) -> tuple[list[int], list[int]]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Iterator
+
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Proofs
 from msoc.reference.budget import Budget
@@ -12,16 +15,20 @@ from msoc.spec.core import Query, Spec
 
 
 def answers(spec: Spec, proofs: Proofs, query: Query, limits: Limits = DEFAULT_LIMITS) -> list[Answer]:
+    return [answer for found in answers_by_proof(spec, proofs, query, limits) for answer in found]
+
+
+def answers_by_proof(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -> Iterator[list[Answer]]:
     """`proofs` are validated against the spec's source program."""
-    found = []
     for proof in range(len(proofs)):
-        budget = Budget(limits.max_steps, f"proof {proof} of {proofs.name}")
+        logging.getLogger("msoc").info("answered on %d of %d proofs", proof, len(proofs))
+        budget, found = Budget(limits.max_steps, f"proof {proof} of {proofs.name}"), []
         model = Model(structure_of(proofs, proof, spec.source, limits, budget), limits, budget)
         for values in model.answers(query.variables, query.formula):
             texts = {variable.name: _text(values[variable.name]) for variable in query.variables}
             budget.spend(sum(map(len, texts.values())) // 20)  # A deep node's path is long.
             found.append(Answer(proof, texts))
-    return sorted(found, key=lambda answer: (answer.proof, *answer.values.values()))
+        yield sorted(found, key=lambda answer: [*answer.values.values()])
 
 
 def _text(element: Element) -> str:

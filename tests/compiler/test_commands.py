@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import subprocess
-from itertools import islice
+from itertools import chain, islice
 
 import pytest
 
@@ -14,8 +14,9 @@ from msoc.api.query import stream_answers
 from msoc.cli.main import main
 from msoc.datalog.options import NO_OPTIONS
 from msoc.encoding import unfolding
+from msoc.runtime import listing
 from tests import paths
-from tests.compiler.test_on_demand import LEVELS, journeys
+from tests.compiler.test_on_demand import FAR_FERRY, LEVELS, irregular, journeys
 
 ODD_NAME = 'say "hi" \\ <b>&lt; there'
 ODD_RULE = f'#[name("""{ODD_NAME}""")] p(?x) :- q(?x) .'
@@ -62,10 +63,38 @@ def test_graphviz_draws_the_automata(capfd, tmp_path, text, expected):
     assert any(expected in json.loads(it) for it in re.findall(r'"text": (".*")', drawn))
 
 
+def streamed(spec, proof, formula, limits, engine="automata"):
+    return chain.from_iterable(stream_answers(spec, proof, formula, engine, NO_OPTIONS, limits))
+
+
+@pytest.mark.parametrize("engine", ["automata", "reference"])
+def test_a_slow_formula_is_answered_on_the_first_proof_first(engine):
+    limits = msoc.Limits(max_states=2_000, max_nodes=2_000)
+    answers = streamed(LEVELS, journeys("f" + "r" * 24, irregular(3_000)), FAR_FERRY, limits, engine)
+    assert next(answers).values == {"x": "/"}
+    with pytest.raises(msoc.LimitError):
+        next(answers)
+
+
+@pytest.mark.parametrize(
+    "formula", ["x < y", "arg(x, d) and leaf(y)", "d != e and arg(x, e)", "false", "true"]
+)
+def test_slices_keep_the_order(monkeypatch, formula):
+    monkeypatch.setattr(listing, "_LEAST_SLICE", 7)
+    arguments = LEVELS, journeys("rf" * 6, "r"), formula
+    assert msoc.query(*arguments) == msoc.query(*arguments, engine="reference")
+
+
+def test_no_answers_are_no_error(capfd):
+    proof = paths.SPECS / "bushy_to_linear.json"
+    assert main(["query", str(paths.TO_LINEAR), str(proof), "root(x) and leaf(x)"]) == 0
+    assert capfd.readouterr() == ("", "note: no answers\n")
+
+
 def test_the_first_answers_come_before_later_proofs_are_looked_at(monkeypatch):
     monkeypatch.setattr(unfolding, "PART_SIZE", 10)
     limits = msoc.Limits(max_tuples=10)
-    answers = stream_answers(LEVELS, journeys("rfrr", "r" * 50), "rule(x)", "automata", NO_OPTIONS, limits)
+    answers = streamed(LEVELS, journeys("rfrr", "r" * 50), "rule(x)", limits)
     assert [answer.proof for answer in islice(answers, 5)] == [0] * 5
     with pytest.raises(msoc.LimitError, match="on proof 1"):
         next(answers)
@@ -73,7 +102,7 @@ def test_the_first_answers_come_before_later_proofs_are_looked_at(monkeypatch):
 
 def test_a_deep_proofs_paths_are_spelt_only_when_asked_for():
     proof = workloads.paths(20_000, "left-deep")  # All its paths together take over a gigabyte.
-    answers = stream_answers(paths.TO_LINEAR, proof, "x = x", "automata", NO_OPTIONS, msoc.Limits())
+    answers = streamed(paths.TO_LINEAR, proof, "x = x", msoc.Limits())
     assert [answer.values["x"] for answer in islice(answers, 3)] == ["/", "/1", "/1/1"]
 
 

@@ -122,9 +122,10 @@ def test_the_limit_points_at_the_subformula_with_most_states(attempt):
     assert caught.value.diagnostics[0].span.text.startswith("exists ")
 
 
-def test_the_limit_is_for_one_proof():
+@pytest.mark.parametrize("max_states", [800, 3_000])
+def test_the_limit_is_for_one_proof(max_states):
     routes = [irregular(40, seed) for seed in range(3, 60, 2)]
-    found = msoc.query(LEVELS, journeys(*routes), FAR_FERRY, limits=msoc.Limits(max_states=3_000))
+    found = msoc.query(LEVELS, journeys(*routes), FAR_FERRY, limits=msoc.Limits(max_states=max_states))
     assert [answer.proof for answer in found] == [
         at for at, it in enumerate(routes) for way in it[:16] if way == "f"
     ]

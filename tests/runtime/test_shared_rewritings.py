@@ -34,6 +34,8 @@ def tallest(program, predicate, value):
     for rule in program.rules * 130:
         binding = dict.fromkeys(rule.variables, value)
         head, *body = (instance(it, binding) for it in (rule.head, *rule.body) if isinstance(it, Atom))
+        if head in latest and not any(atom.predicate in program.derived for atom in body):
+            continue
         if all(atom in latest or atom.predicate not in program.derived for atom in body):
             premises = [latest[atom] if atom in latest else builder.leaf(atom) for atom in body]
             latest[head] = builder.step(head, rule.name, premises)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from msoc.api.query import stream_answers
@@ -16,8 +17,6 @@ from msoc.cli.printing import print_lines
 if TYPE_CHECKING:
     from msoc.spec.answers import Answer
 
-
-log = logging.getLogger("msoc")
 
 _CHARACTERS_AT_ONCE = 1 << 15
 
@@ -43,7 +42,7 @@ def declare(command: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    answers = stream_answers(
+    parts = stream_answers(
         arguments.spec,
         arguments.proof,
         arguments.formula,
@@ -51,20 +50,23 @@ def execute(arguments: Namespace) -> int:
         options_of(arguments),
         flags.limits_of(arguments),
     )
-    spell, count, lines, characters = _answer_as_json if arguments.json else _answer_as_text, 0, [], 0
-    try:
-        for count, answer in enumerate(answers, 1):
-            lines.append(spell(answer))
-            characters += len(lines[-1])
-            if characters > _CHARACTERS_AT_ONCE:
-                full, lines, characters = lines, [], 0
-                print_lines(full)
-                log.info("printed %s answers, up to proof %d", f"{count:,}", answer.proof)
-    finally:
-        print_lines(lines)
-    if not count:
-        log.warning("no answers")
+    spell = _answer_as_json if arguments.json else _answer_as_text
+    if not sum(_print(map(spell, answers)) for answers in parts):
+        logging.getLogger("msoc").warning("no answers")
     return 0
+
+
+def _print(lines: Iterable[str]) -> int:
+    """As they come, and return how many there were."""
+    count, waiting, characters = 0, [], 0
+    for line in lines:
+        waiting.append(line)
+        count, characters = count + 1, characters + len(line)
+        if characters > _CHARACTERS_AT_ONCE:
+            print_lines(waiting)
+            waiting, characters = [], 0
+    print_lines(waiting)
+    return count
 
 
 def _answer_as_json(answer: Answer) -> str:

@@ -59,6 +59,13 @@ class LazyMachine:
     def variables(self) -> int:
         return len(self.join.bound)
 
+    @property
+    def has_progress(self) -> bool:
+        return self._progress is not None
+
+    def forget(self) -> None:
+        self._progress = None
+
     def progress(self) -> Progress:
         """Earlier inputs save work for later ones, but may not take more than half of their room."""
         progress = self._progress

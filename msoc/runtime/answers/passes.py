@@ -16,7 +16,7 @@ from msoc.kernels.jit import Ints
 from msoc.runtime.answers.ascent import Ascent
 from msoc.runtime.answers.circuit import Answers
 from msoc.runtime.answers.descent import Plans, descend, new_plans
-from msoc.runtime.answers.machine import LazyMachine, Machine
+from msoc.runtime.answers.machine import LazyMachine, Machine, TooManyStates
 from msoc.runtime.answers.narrowing import Copies, needed_part, split_by_kept, uncopied
 
 _Result = TypeVar("_Result")
@@ -73,7 +73,16 @@ class Finder:
                 self._idle.append(memo)
             return result
 
-        return with_room(attempt, kept.room if kept else _LEAST_ROOM)
+        lazy = self.machine if isinstance(self.machine, LazyMachine) else None
+        has_earlier_states = kept or (lazy and lazy.has_progress)
+        try:
+            return with_room(attempt, kept.room if kept else _LEAST_ROOM)
+        except TooManyStates:
+            if not (lazy and has_earlier_states) or len(trees.start) > 2:  # callers split several proofs
+                raise
+        kept = None  # The limit is for one proof, so this one gets all the room.
+        lazy.forget()
+        return with_room(attempt, _LEAST_ROOM)
 
     def _take(self, letters: Letters) -> _Memo | None:
         with suppress(IndexError):
