@@ -99,6 +99,6 @@ def _joined(parts: list[_Result]) -> _Result:
     from msoc.proofs.model import Proofs
 
     if isinstance(parts[0], Proofs):
-        return concatenate(parts)
+        return concatenate(parts)  # type: ignore[return-value, arg-type]
     methods = {part.method for part in parts}
     return replace(side_by_side(parts), method="rederive" if "rederive" in methods else parts[0].method)

@@ -8,7 +8,6 @@ determines, or the imported table.
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from typing import cast
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from msoc.datalog.builtins import is_trusted
 from msoc.datalog.literals import variables_in
 from msoc.datalog.printing import show_literal
-from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.errors import Diagnostic, InputError
 from msoc.kernels import rows
@@ -28,6 +27,11 @@ from msoc.proofs.model import NO_RULE, Proofs
 from msoc.validation.citations import atoms_of
 from msoc.validation.diagnosis import place_of
 from msoc.validation.hidden_rules import Step, hidden_rules
+
+_MERGED = (
+    "Nemo merged the rule into an import, and msoc found no row for it in a local CSV, TSV or DSV file",
+    "`@output` on the predicate of the rule's body makes Nemo keep the step",
+)
 
 
 def with_hidden_steps(proofs: Proofs, program: Program) -> tuple[Proofs, Ints] | None:
@@ -47,24 +51,25 @@ def with_hidden_steps(proofs: Proofs, program: Program) -> tuple[Proofs, Ints] |
 class _Chooser:
     def __init__(self, proofs: Proofs, program: Program) -> None:
         self._proofs, self._program, self._hidden = proofs, program, hidden_rules(program)
-        self._doubted: set[str] = set()
+        self._imported_too: dict[Literal, list[Step]] = {}
 
     def steps_at(self, leaves: list[int]) -> dict[int, Step]:
         facts = {node: cast(Atom, self._proofs.fact(node)) for node in leaves}
         options = {fact: steps for fact in dict.fromkeys(facts.values()) if (steps := self._options(fact))}
-        chosen: dict[Literal, Step] = {}
-        wanted: dict[Rule, set[Literal]] = defaultdict(set)
-        for fact, steps in options.items():
-            if len({step.leaves for step in steps}) == 1 and steps[0].is_ground:
-                chosen[fact] = steps[0]
-            for step in steps:
-                wanted[step.rule].add(fact)
-        for rule, own in wanted.items():
-            if atoms_of(rule) and (missing := own - chosen.keys()):
-                chosen |= self._hidden.imported_steps(rule, missing)
+        chosen: dict[Literal, Step] = {
+            fact: steps[0]
+            for fact, steps in options.items()
+            if len({step.leaves for step in steps}) == 1 and steps[0].is_ground
+        }
+        if len(chosen) < len(options):
+            from msoc.validation.merged_imports import looked_up
+
+            chosen |= looked_up({it: options[it] for it in options if it not in chosen}, self._program)
         for node, fact in facts.items():
             if fact in options and fact not in chosen:
                 raise self._lost(node, options[fact])
+        if self._imported_too:
+            chosen |= self._derived_although_imported()
         return {node: chosen[fact] for node, fact in facts.items() if fact in chosen}
 
     def _options(self, fact: Atom) -> list[Step]:
@@ -82,7 +87,7 @@ class _Chooser:
         if format not in ("nemo", "souffle") and fact.predicate in self._hidden.derived_openly:
             return []  # no engine hid this step, so it may be by any rule
         if steps and fact.predicate in program.imported:
-            self._doubt(fact, steps[0])
+            self._imported_too[fact] = steps
             return []
         return self._possible(steps) if len(steps) > 1 else steps
 
@@ -100,11 +105,22 @@ class _Chooser:
         is_open = isinstance(leaf, Atom) or bool(variables_in(leaf.arguments))
         return is_open or is_trusted(leaf, self._program.dialect)
 
-    def _doubt(self, fact: Atom, step: Step) -> None:
-        if fact.predicate not in self._doubted:
-            self._doubted.add(fact.predicate)
-            message = "%s: %s is shown as given, but the engine would show it so too if rule `%s` derived it"
-            logging.getLogger("msoc").warning(message, self._proofs.name, self._show(fact), step.rule.name)
+    def _derived_although_imported(self) -> dict[Literal, Step]:
+        """Where the tables do not tell, a fact is refused if its rule was surely merged, and else doubted."""
+        from msoc.validation.merged_imports import is_merged, settled
+
+        program, options = self._program, self._imported_too
+        is_nemos = (program.dialect, self._proofs.format) == (Dialect.NEMO, "nemo")
+        derived, doubtful = settled(options, program) if is_nemos else ({}, options)
+        for rule, fact in {it.rule: fact for fact, steps in doubtful.items() for it in steps}.items():
+            message = (
+                f"{self._proofs.name}: {self._show(fact)} is shown as given, "
+                f"but the engine would show it so too if rule `{rule.name}` derived it"
+            )
+            if is_nemos and is_merged(rule, program):
+                raise InputError(Diagnostic(message, rule.span, _MERGED))
+            logging.getLogger("msoc").warning("%s", message)
+        return derived
 
     def _lost(self, node: int, steps: list[Step]) -> InputError:
         names = " or ".join(f"`{step.rule.name}`" for step in steps[:5])
@@ -115,11 +131,7 @@ class _Chooser:
             f"{self._show(self._proofs.fact(node))} as given, but rule {names} derived it, "
             f"and the proof does not say {lost}"
         )
-        notes = (
-            "Nemo merged the rule into an import, and no local CSV, TSV or DSV file has a row for it",
-            "`@output` on the imported predicate makes Nemo keep the step",
-        )
-        return InputError(Diagnostic(message, steps[0].rule.span, notes if premises else ()))
+        return InputError(Diagnostic(message, steps[0].rule.span, _MERGED if premises else ()))
 
     def _show(self, literal: Literal) -> str:
         return show_literal(literal, self._program.dialect)

@@ -9,6 +9,7 @@ import csv
 import gzip
 import re
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -38,8 +39,9 @@ from msoc.datalog.values import (
 from msoc.errors import InputError, Source
 
 _DELIMITERS = {"csv": ",", "tsv": "\t", "dsv": ""}
-_TABLE_NAME = re.compile(r"(?!\w+://).*\.(?:csv|tsv|dsv)(?:\.gz)?", re.IGNORECASE)
+_TABLE_NAME = re.compile(r"(?!\w+://).*\.(?:csv|tsv|dsv|tab|txt|dat|facts)(?:\.gz)?", re.IGNORECASE)
 _QUOTED = re.compile(r'"(.*)"(?:@([^"]*)|\^\^<([^"]*)>)?', re.DOTALL)
+_UNREADABLE = InputError, Undefined, Unknown, OSError, EOFError, ValueError, csv.Error, zlib.error
 
 
 class _Table(NamedTuple):
@@ -53,13 +55,23 @@ class _Table(NamedTuple):
 
 def imported_facts(program: Program, predicate: str, arity: int, folder: Path) -> Iterator[Atom]:
     """Those that msoc can read. A relative path is tried in the working directory, and then in `folder`."""
-    for directive in program.directives:
-        if (directive.kind, directive.predicate) == ("import", predicate):
-            with suppress(
-                InputError, Undefined, Unknown, OSError, EOFError, ValueError, csv.Error, zlib.error
-            ):
-                table = _table(directive, arity, folder)
-                yield from (Atom(predicate, row) for row in islice(_rows(table), table.limit) if row)
+    for directive in _imports(program, predicate):
+        with suppress(*_UNREADABLE):
+            table = _table(directive, arity, folder)
+            yield from (Atom(predicate, row) for row in islice(_rows(table), table.limit) if row)
+
+
+def is_readable(program: Program, predicate: str, arity: int, folder: Path) -> bool:
+    """Whether `imported_facts` gives all facts of this predicate."""
+    with suppress(*_UNREADABLE):
+        for directive in _imports(program, predicate):
+            deque(_rows(_table(directive, arity, folder)), 0)
+        return predicate not in program.derived
+    return False
+
+
+def _imports(program: Program, predicate: str) -> list[Directive]:
+    return [it for it in program.directives if (it.kind, it.predicate) == ("import", predicate)]
 
 
 def _table(directive: Directive, arity: int, folder: Path) -> _Table:
@@ -105,9 +117,15 @@ def _settings(directive: Directive) -> tuple[str, dict[str, Expression]]:
 def _rows(table: _Table) -> Iterator[tuple[Constant, ...] | None]:
     """None for a line with a cell that has no value. Nemo drops it, but counts it towards the limit."""
     opened = gzip.open if table.path.suffix.lower() == ".gz" else open
-    quoting = csv.QUOTE_MINIMAL if table.is_quoted else csv.QUOTE_NONE
     with opened(table.path, "rt", encoding="utf-8-sig", newline="") as stream:
-        lines = filter(None, csv.reader(stream, delimiter=table.delimiter, quoting=quoting))
+        lines = filter(
+            None,
+            csv.reader(
+                stream,
+                delimiter=table.delimiter,
+                quoting=csv.QUOTE_MINIMAL if table.is_quoted else csv.QUOTE_NONE,
+            ),
+        )
         for cells in islice(lines, table.has_header, None):
             if len(cells) == len(table.formats):
                 pairs = (it for it in zip(table.formats, cells, strict=True) if it[0] != "skip")

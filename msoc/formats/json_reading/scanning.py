@@ -68,7 +68,8 @@ class _Reader:
             room = np.empty((5, tokens), np.int32)
             events, spans = Events(np.empty(tokens, np.uint8), *room[:2]), Spans(*room[2:])
             stop, count, texts = scan(chunk, self.scanner, events, spans)
-            yield Scanned(chunk, Events(*(it[:count] for it in events)), Spans(*(it[:texts] for it in spans)))
+            filled = Events._make(it[:count] for it in events), Spans._make(it[:texts] for it in spans)
+            yield Scanned(chunk, *filled)
         if stop != Stop.CHUNK_USED:
             raise self._error(stop)
         self._pending = self._pending[cursor[machine.AT] :]
