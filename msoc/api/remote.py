@@ -11,10 +11,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msoc
 from msoc.api.batch import OUT_OF_MEMORY
+from msoc.api.inputs import ProofLike
 from msoc.api.results import write
 from msoc.api.run import run
 from msoc.api.specs import SpecLike, compile
@@ -56,8 +57,8 @@ def transform(pickled_job: bytes, name: str, content: bytes) -> bytes:
     with _warnings_of_this_thread() as notes:
         try:
             job, spec = _loaded(pickled_job)
-            keywords = {"on_error": left_out.append} if job.keep_going else {}
-            outcome = run(spec, NamedBytes(name, content), **job.running, **keywords)
+            proof = cast("ProofLike", NamedBytes(name, content))  # which is not part of the public API
+            outcome = run(spec, proof, on_error=left_out.append if job.keep_going else None, **job.running)
             if job.writing is not None:
                 write(outcome, stream := io.BytesIO(), **job.writing)
                 outcome = stream.getvalue()

@@ -98,7 +98,7 @@ class Files:
                 explanation = work(path, on_error=failures if self.keep_going else None)
                 if not self.outputs:
                     return explanation
-                writing = self.writing | {"format": self.format or explanation.input.format}
+                writing: dict[str, Any] = self.writing | {"format": self.format or explanation.input.format}
                 write(explanation, make_room_for(self.outputs[index]), **writing)
             return None
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msoc.datalog.joins import Binding, Joins, fold, query_of
 from msoc.datalog.literals import aggregate_of, predicates_in, rebuilt, variables_in
 from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal
 from msoc.datalog.values import Single, Undefined, Unknown, constant_of, value_of
-from msoc.engines.joins import Binding, Joins, fold, query_of
 from msoc.engines.rounding import rounded
 from msoc.engines.table import Table, order_of
 from msoc.errors import Diagnostic, InvalidProof
@@ -91,7 +91,8 @@ class _Opener:
     def __init__(self, program: Program, table: Callable[[str], Table]) -> None:
         self._program = program
         self._exact_table = table
-        self._joins = Joins(cache(self._table), program.dialect)
+        table_of = cache(self._table)
+        self._joins = Joins(lambda atom: table_of(atom.predicate).facts_like(atom.arguments), program.dialect)
         self._has_rounded = False
 
     def _table(self, predicate: str) -> Table:

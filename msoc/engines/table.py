@@ -49,6 +49,9 @@ class Table:
     def fact(self, row: int) -> Atom:
         return Atom(self.predicate, tuple([self.values[value] for value in self.cells[row].tolist()]))
 
+    def facts_like(self, pattern: Sequence[Term]) -> Iterable[Atom]:
+        return map(self.fact, self.rows_like(pattern).tolist())
+
     def rows_like(self, pattern: Sequence[Term]) -> Longs:
         """The rows that have the pattern's constants, and equal values wherever it repeats a variable."""
         given = {at: self._numbers.get(it, -1) for at, it in enumerate(pattern) if isinstance(it, Constant)}

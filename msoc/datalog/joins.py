@@ -1,4 +1,4 @@
-"""The matches of a rule's body among the facts that an engine derived, and an aggregate's value over them.
+"""The matches of a rule's body among some facts, with its comparisons, negations and aggregates evaluated.
 
 This derives nothing: it looks facts up, one literal after another.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -15,7 +16,7 @@ from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import evaluate, holds
 from msoc.datalog.literals import rebuilt, with_operands
 from msoc.datalog.lowering import lower
-from msoc.datalog.matching import instance
+from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Dialect, Rule, WrittenRule
 from msoc.datalog.terms import (
     Aggregate,
@@ -31,9 +32,10 @@ from msoc.datalog.terms import (
     substitute_in,
 )
 from msoc.datalog.values import Single, Undefined, Unknown, constant_of, value_of
-from msoc.engines.table import Table
 
 Binding: TypeAlias = dict[Variable, Constant]
+
+_BUILTIN_EFFORT = 10
 
 
 class _Assignment(NamedTuple):
@@ -41,11 +43,19 @@ class _Assignment(NamedTuple):
     value: Expression
 
 
-class Joins:
-    """Its methods raise `Unknown` where a built-in is one that msoc cannot evaluate."""
+_Step: TypeAlias = Literal | _Assignment | None
+"""None stands for the literals whose variables get no value."""
 
-    def __init__(self, table: Callable[[str], Table], dialect: Dialect) -> None:
-        self._table, self._dialect = table, dialect
+
+class Joins:
+    """`lookup` gives at least the facts that fit an atom with variables.
+
+    Methods raise `Unknown` at a built-in that msoc cannot evaluate, and once `effort` passes `most_effort`.
+    """
+
+    def __init__(self, lookup: Callable[[Atom], Iterable[Atom]], dialect: Dialect) -> None:
+        self._lookup, self._dialect = lookup, dialect
+        self.effort, self.most_effort = 0, math.inf
 
     def matches(self, body: tuple[Literal, ...], given: Binding) -> Iterator[Binding]:
         plan = _plan(body, frozenset(given))
@@ -62,19 +72,30 @@ class Joins:
         ground = substitute_in(expression, lambda it: binding.get(it, it) if isinstance(it, Variable) else it)
         return evaluate(self._without_aggregates(ground), self._dialect)
 
-    def _extensions(self, step: Literal | _Assignment, binding: Binding) -> Iterator[Binding]:
-        try:
+    def aggregated(self, function: str, query: Rule, matches: Sequence[Binding]) -> Constant:
+        """The value of one of Soufflé's aggregates. A subclass may be more doubtful."""
+        return constant_of(fold(function, [instance(query.head, it).arguments for it in matches]))
+
+    def _extensions(self, step: _Step, binding: Binding) -> Iterator[Binding]:
+        self._spend(1 if isinstance(step, Atom) else _BUILTIN_EFFORT)
+        if step is None:
+            raise Unknown
+        if isinstance(step, Atom):
+            for fact in self._lookup(instance(step, binding)):
+                self._spend(1)
+                if (wider := match(step, fact, binding)) is not None:
+                    yield wider
+            return
+        with suppress(Undefined):
             if isinstance(step, _Assignment):
                 yield binding | {step.variable: self.value(step.value, binding)}
-            elif isinstance(step, Atom):
-                table, pattern = self._table(step.predicate), instance(step, binding).arguments
-                free = [(at, term) for at, term in enumerate(pattern) if isinstance(term, Variable)]
-                for row in table.cells[table.rows_like(pattern)].tolist():
-                    yield binding | {variable: table.values[row[at]] for at, variable in free}
             elif self._is_true(instance(step, binding)):
                 yield binding
-        except Undefined:
-            return
+
+    def _spend(self, effort: int) -> None:
+        self.effort += effort
+        if self.effort > self.most_effort:
+            raise Unknown
 
     def _is_true(self, builtin: Comparison | Negation) -> bool:
         if isinstance(builtin, Negation):
@@ -89,16 +110,19 @@ class Joins:
         if not isinstance(ground, Aggregate):
             return ground
         query = query_of(ground)
-        rows = (instance(query.head, binding).arguments for binding in self.matches(query.body, {}))
-        return constant_of(fold(ground.function, list(rows)))
+        return self.aggregated(ground.function, query, list(self.matches(query.body, {})))
 
 
-@lru_cache(maxsize=1024)
 def query_of(aggregate: Aggregate) -> Rule:
-    """A rule whose head has the targets of an aggregate that shares no variable."""
+    """A rule whose head has the targets of an aggregate that shares no variable.
+
+    Just those of its variables that the author named have a dot in their names.
+    """
 
     def named(part: Expression) -> Expression:
-        return Variable(f"tie {part.tie}") if isinstance(part, Wildcard) and part.tie else part
+        if isinstance(part, Wildcard) and (part.tie or part.name.isidentifier()):
+            return Variable(f"{part.name}.{part.tie}")
+        return part
 
     opened = rebuilt(aggregate, named)
     assert isinstance(opened, Aggregate)
@@ -135,10 +159,10 @@ def _numbers(terms: Iterable[Expression], *, may_mix: bool) -> list[int | float]
 
 
 @lru_cache(maxsize=1024)
-def _plan(body: tuple[Literal, ...], given: frozenset[Variable]) -> list[Literal | _Assignment]:
+def _plan(body: tuple[Literal, ...], given: frozenset[Variable]) -> list[_Step]:
     """Tests as soon as they can be made, then assignments, then the atom with most known arguments."""
     known, waiting = set(given), list(body)
-    plan: list[Literal | _Assignment] = []
+    plan: list[_Step] = []
 
     def unknown(literal: Literal) -> list[Variable]:
         return [it for it in literal.arguments if isinstance(it, Variable) and it not in known]
@@ -151,7 +175,7 @@ def _plan(body: tuple[Literal, ...], given: frozenset[Variable]) -> list[Literal
             known.add(assigned[0])
             continue
         if not (ready or atoms):
-            raise Unknown
+            return [*plan, None]
         ready = ready or max(atoms, key=lambda atom: len(atom.arguments) - len(unknown(atom)))
         plan.append(ready)
         known.update(unknown(ready))
