@@ -1,7 +1,13 @@
+import re
+
 import pytest
 
+from msoc.datalog.terms import form_of
 from msoc.errors import InputError, LimitError, Rejected
 from msoc.explaining.explain import explain
+from msoc.explaining.output_nodes import ints
+from msoc.explaining.rederivation.plan import plan_for
+from msoc.explaining.rederivation.search import new_search
 from msoc.limits import Limits
 from tests.explaining.support import claims, outline, program, traced, tree
 
@@ -162,3 +168,49 @@ def test_many_proofs_of_stated_facts_share_their_output():
     output = explain(original, claims(*[(f"r(0, {1 + end % 40})", []) for end in range(200)])).output
     assert output.node_count == 80
     assert [len(outline(output, proof).splitlines()) for proof in (0, 39, 199)] == [2, 80, 80]
+
+
+def test_many_tests_are_evaluated_together():
+    original = program("out(a) :- n(?x), n(?y), ?x * ?y = 1591, ?x < ?y .")
+    output = explain(
+        original, claims(("out(a)", [f"n({it})" for it in range(60)])), limits=Limits(max_facts=60_000)
+    )
+    assert outline(output.output).splitlines()[1:3] == ["  n(37)", "  n(43)"]
+
+
+def test_the_largest_tables_fit_in_three_gigabytes():
+    wide = ", ".join(f"?x{column}" for column in range(30))
+    rules = program(f"w({wide}) :- v({wide}) .")
+    plan = plan_for(rules, (form_of(rules.rules[0].head),))
+    room = 2**16
+    arrays = (
+        array
+        for part in new_search(room, plan, ints([]), 1)
+        for array in (part if isinstance(part, tuple) else [part])
+    )
+    assert sum(array.nbytes for array in arrays) / room * Limits().max_facts < 3e9
+
+
+def test_a_null_is_taken_from_the_step_that_invents_it():
+    rules = "invent: has(?x, !y) :- n(?x) .  out(?x) :- {} ."
+    proofs = traced(program(rules.format("has(?x, ?y), n(?x)")), "n(a) .", "out(a)")
+    output = explain(program(rules.format("has(?x, ?y)")), proofs, method="rederive").output
+    assert re.fullmatch(r"out\(a\) by 2\n  has\(a, _:\d+\) by invent\n    n\(a\)", outline(output))
+    with pytest.raises(InputError, match="rule `invent` invents a null"):
+        explain(program(rules.format("has(?x, ?y)")), claims(("out(a)", ["n(a)"])))
+
+
+def test_an_aggregate_of_nemo_is_repeated_only_for_its_own_group():
+    total = "sum: total(?g, #sum(?n)) :- item(?g, ?n) ."
+    database = "item(a, 1) . item(a, 2) . item(b, 1) . item(b, 7) ."
+    proofs = traced(program(total + "out(?s) :- total(a, ?s), item(b, 1), item(b, 7) ."), database, "out(3)")
+    output = explain(program(total + "out(?s) :- total(?g, ?s) ."), proofs, method="rederive").output
+    assert outline(output).splitlines()[1] == "  total(a, 3) by sum"
+    with pytest.raises(InputError, match="cannot tell"):
+        explain(program(total + "out(?s) :- total(b, ?s) ."), proofs)
+
+
+def test_a_negation_of_the_database_does_not_hide_that_a_rewriting_is_unsound():
+    proofs = traced(program("p(?x) :- n(?x), ~k(?x) ."), "n(1) .", "p(1)")
+    with pytest.raises(Rejected, match="is unsound"):
+        explain(program("p(?x) :- n(?x), m(?x), ~k(?x) ."), proofs)

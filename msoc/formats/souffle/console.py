@@ -10,10 +10,11 @@ import re
 from collections.abc import Iterator
 
 from msoc.datalog.souffle.stray_bytes import decoded
+from msoc.errors import Diagnostic, InputError
 from msoc.formats.souffle.text_trees import LEAF, RULE_LINE, quoted, tree_as_json
 
 _ANSWER = re.compile(rb'\{\s*"proof":')
-_END_OF_ANSWER = re.compile(rb"\n\}\r?\n")
+_END_OF_ANSWER = re.compile(rb"\n\}[ \t\r]*\n")
 _PROMPTS = re.compile(rb"(?:Enter command > |Pick a (?:rule number|value for \S+): )*")
 _SUBPROOF_COMMAND = re.compile(rb"subproof +([^\s(]+) *\( *([0-9]+) *\)\s*")
 _TABLE_BORDER = b"=" * 15
@@ -40,6 +41,9 @@ def answers_as_json(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
             if not line.rstrip().endswith(b"}"):
                 yield from map(_as_text, text.rest_of_answer())
     yield session.finish_tree()
+    if not session.has_answer:
+        note = "lines must end in a line feed, and a proof is the answer to a command such as `explain p(1)`"
+        raise InputError(Diagnostic(f"{name} looks like Soufflé's output, but has no proof", notes=(note,)))
 
 
 def _as_text(piece: bytes) -> bytes:
@@ -87,7 +91,7 @@ class _Session:
         self._name = name
         self._tree: list[bytes] = []
         self._label = b""
-        self.is_in_table = False
+        self.is_in_table = self.has_answer = False
 
     def take(self, line: bytes) -> bytes:
         """The JSON of the tree that this line shows to be finished, if any."""
@@ -111,7 +115,7 @@ class _Session:
         return b'%b"proof":%b}' % (self.opening(), tree_as_json(tree, self._name))
 
     def opening(self) -> bytes:
-        label, self._label = self._label, b""
+        label, self._label, self.has_answer = self._label, b"", True
         return b'{"subproof":%b,' % quoted(label) if label else b"{"
 
 

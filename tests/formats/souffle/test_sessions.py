@@ -81,6 +81,7 @@ def test_text_trees_are_read_as_they_were_drawn(proofs, is_trimmed):
             "\n", "\r\n"
         ),
         answers(edge(1)) + "Usage: setdepth <depth>\n",
+        (answers(edge(1)) + "Enter command > exit\n").replace("\n", "  \n"),
         "\ufeff" + EDGE,
     ],
 )
@@ -102,6 +103,7 @@ def test_a_session_may_arrive_in_any_pieces():
         (EDGE[: EDGE.index("r(")], "cut short"),
         ("e(1, 2) ???\n--------(R1)\nr(1, 2)\n", r"cannot read the proof tree at `???`"),
         ("Tuple not found\n", "Tuple not found"),
+        ("r\t3\nEnter command > Exiting explain\n", "has no proof"),
         ("e(1,3) x \n-----(R1)\n r(1,3)  \n", "explainnegation"),
         (answers(("r(1,2)", "e(1, 2) ✓")), "explainnegation"),
     ],

@@ -1,0 +1,184 @@
+"""`explain` on what Soufflé really prints. To record its answers anew: RECORD=1 pytest on this file."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import msoc
+from msoc.datalog.printing import show_literal
+from msoc.datalog.program import Dialect
+from msoc.proofs.compare import same_proofs
+
+ANSWERS = Path(__file__).parent / "answers"
+INPUTS = {"q": "1\n", "e": "1\t2\n2\t3\n3\t4\n2\t5\n", "w": "1\t0.25\n1\t0.5\n", "r": "[1, a]\n[2, b]\n"}
+DECLARATIONS = """
+.type R = [a: number, b: symbol]
+.decl q(x: number)
+.decl e(x: number, y: number)
+.decl w(x: number, y: float)
+.decl r(x: R)
+.input q, e, w, r
+.decl p(x: number)
+.output p
+"""
+# The rules, the fact that is asked about, and all the leaves of its explanation.
+PROGRAMS = {
+    "two_counts": (
+        "p(x) :- e(x, 5), a = count : { e(x, _) }, b = count : { e(_, x) }, a > b.",
+        "p(2)",
+        ["e(2, 5)", "2 = count : { e(2, _) }", "1 = count : { e(_, 2) }", "2 > 1"],
+    ),
+    "lone_count": (
+        "p(x) :- q(x), n = count : { e(_, _) }, n > x.",
+        "p(1)",
+        ["q(1)", "4 = count : { e(_, _) }", "4 > 1"],
+    ),
+    "join_in_sum": (
+        "p(n) :- q(x), n = sum z : { e(a, b), e(b, z), a >= x, q(_) }.",
+        "p(12)",
+        ["q(1)", "12 = sum z : { e(a,b),e(b,z),a >= 1,q(_) }"],
+    ),
+    "count_of_copy": (
+        ".decl c(x: number, y: number)  c(x, y) :- e(x, y).  p(x) :- q(x), y = x + 1, 2 = count : { c(y, _) }.",
+        "p(1)",
+        ["q(1)", "2 = (1+1)", "2 = count : { c(2, _) }"],
+    ),
+    "float_sum": (
+        "p(x) :- q(x), s = sum y : { w(x, y) }, s < 1.",
+        "p(1)",
+        ["q(1)", "0.750000 = sum y : { w(1, y) }", "0.750000 < 1.000000"],
+    ),
+    "witness": (
+        "p(y) :- m = max x : { e(x, y) }, m > 0.",
+        "p(4)",
+        ["3 = max x : { e(x, _) }", "3 > 0", "e(3, 4)"],
+    ),
+    "negated_inline": (
+        ".decl i(x: number) inline  i(x) :- !q(x).  p(x) :- e(x, _), !i(x).",
+        "p(1)",
+        ["e(1, 2)", "!i(1)"],
+    ),
+    "folded_rule": (
+        ".decl i(x: number) inline  i(1).  p(x) :- i(x).  p(1) :- !q(1).",
+        "p(1)",
+        ["i(1)"],
+    ),
+    "cast_in_head": (
+        ".type T <: number  .decl n(x: number)  n(1). n(2). n(3).  p(as(x, T)) :- n(x), x > 0.",
+        "p(3)",
+        ["n(3)", "3 > 0"],
+    ),
+    "record_from_head": (
+        '.decl s(x: number, y: symbol)  .output s  s(x, y) :- r([x, y]).  p(x) :- s(x, "b").',
+        "p(2)",
+        ['r([2, "b"])', '[2, "b"] = [2,"b"]'],
+    ),
+    "stated_record": (
+        '.decl t(k: number, x: R)  t(1, [7, "a"]).  t(2, [8, "b"]).  p(k) :- t(k, _), q(k).',
+        "p(1)",
+        ['t(1, [7, "a"])', "q(1)"],
+    ),
+}
+PROMPTS = {"plain": ([], "format json\n"), "magic": (["-m", "*"], "format json\n"), "text": ([], "")}
+
+
+def original(name):
+    return msoc.Source("p.dl", DECLARATIONS + PROGRAMS[name][0].replace("  ", "\n") + "\n")
+
+
+def answer(name, way, folder):
+    path = ANSWERS / f"{name}.{way}"
+    if os.environ.get("RECORD"):
+        for relation, rows in INPUTS.items():
+            (folder / f"{relation}.facts").write_text(rows)
+        (folder / "p.dl").write_text(original(name).text)
+        flags, setting = PROMPTS[way]
+        script = f"setdepth 100\n{setting}explain {PROGRAMS[name][1]}\n".encode()
+        command = ["souffle", "-t", "explain", *flags, "p.dl"]
+        path.write_bytes(
+            subprocess.run(command, input=script, cwd=folder, capture_output=True, check=True).stdout
+        )
+    return path
+
+
+def leaves(proofs):
+    facts = (proofs.fact(node) for node in range(proofs.node_count) if proofs.rule[node] < 0)
+    return {show_literal(fact, Dialect.SOUFFLE).replace(" ", "") for fact in facts}
+
+
+@pytest.mark.parametrize("method", [None, "rederive"])
+@pytest.mark.parametrize("way", ["plain", "magic"])
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_the_leaves_are_the_authors(name, way, method, tmp_path):
+    output = msoc.explain(original(name), answer(name, way, tmp_path), method=method).output
+    assert show_literal(output.fact(output.roots[0])) == PROGRAMS[name][1]
+    assert leaves(output) == {leaf.replace(" ", "") for leaf in PROGRAMS[name][2]}
+
+
+@pytest.mark.parametrize("name", ["lone_count", "float_sum", "record_from_head", "stated_record"])
+def test_a_text_tree_gives_the_same(name, tmp_path):
+    text, listed = (msoc.explain(original(name), answer(name, way, tmp_path)) for way in ("text", "plain"))
+    assert same_proofs(text.output, listed.output)
+
+
+def test_a_text_tree_does_not_say_which_count_is_which(tmp_path):
+    output = msoc.explain(original("two_counts"), answer("two_counts", "text", tmp_path)).output
+    assert "count:{e(2,_)}=count:{e(2,_)}" in leaves(output)
+
+
+@pytest.mark.parametrize("format", ["msoc", "souffle"])
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_an_explanation_reads_back(name, format):
+    program = msoc.load_program(original(name))
+    output = msoc.explain(program, ANSWERS / f"{name}.plain").output
+    assert same_proofs(msoc.validate(program, msoc.show(output, format).encode()), output)
+
+
+@pytest.mark.parametrize("name", ["lone_count", "join_in_sum", "float_sum", "record_from_head"])
+def test_a_proof_is_valid_under_the_program_that_ran_however_it_was_read(name):
+    program, path = msoc.load_program(original(name)), ANSWERS / f"{name}.plain"
+    assert same_proofs(msoc.validate(program, path), msoc.validate(program, msoc.read(path)))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("two_counts", "e(_, x)", "w(x, _)"),
+        ("join_in_sum", "a >= x", "a > x"),
+        ("count_of_copy", "c(x, y) :- e(x, y)", "c(x, y) :- e(y, x)"),
+        ("negated_inline", "!q(x)", "!q(x + 1)"),
+    ],
+)
+def test_what_another_program_assumed_is_not_taken_for_the_authors(name, old, new):
+    changed = msoc.Source("p.dl", original(name).text.replace(old, new))
+    with pytest.raises(msoc.InputError, match=r"cannot tell(.|\n)*might help"):
+        msoc.explain(changed, ANSWERS / f"{name}.plain")
+
+
+def test_a_leaf_that_the_original_cannot_have_been_given_is_not_passed_on():
+    changed = msoc.Source(
+        "p.dl", original("folded_rule").text.replace("i(1).", "i(2).").replace("p(1) :-", "p(3) :-")
+    )
+    with pytest.raises(msoc.InputError, match=r"p\(1\) is neither stated nor read"):
+        msoc.explain(changed, b'{"proof": {"axiom": "p(1)"}}')
+
+
+def test_either_word_size_may_derive_the_fact():
+    rules = msoc.Source("p.dl", ".decl n, d, p(x: number)\n.input n\nd(x * x) :- n(x).\np(x) :- n(x), d(0).")
+    proof = b'{"proof": {"premises": "p(65536)", "children": [{"axiom": "n(65536)"}]}}'
+    assert "d(0)" in msoc.show(msoc.explain(rules, proof))
+    with pytest.raises(msoc.Rejected):
+        msoc.explain(rules, proof, options=msoc.EngineOptions(word_size=64))
+
+
+def test_signed_and_unsigned_arithmetic_that_is_spelt_alike_is_kept_apart():
+    rules = """
+        .decl u(x: unsigned)  .decl n, p(x: number)  .decl big(x: unsigned)  .input u, n
+        big(x) :- u(x), x - 2 > 5.
+        p(x) :- n(x), x - 2 > 5.
+        p(x) :- n(x), big(_).
+    """
+    proof = b'{"proof": {"premises": "p(1)", "children": [{"axiom": "n(1)"}, {"axiom": "u(1)"}]}}'
+    assert "big(1)" in msoc.show(msoc.explain(msoc.Source("p.dl", rules), proof))
