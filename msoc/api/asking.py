@@ -15,6 +15,7 @@ from msoc.api.keep_going import OnError, keeping_going
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom
 from msoc.engines.engine import Engine, Task, TreeTooLarge
+from msoc.engines.nemo.nulls import has_null
 from msoc.engines.questions import Question
 from msoc.engines.rounding import rounded_fact
 from msoc.engines.table import Table
@@ -53,12 +54,15 @@ class Inquiry:
         self._setting, self._program = setting, setting.program
 
     def answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
-        try:
-            return self._answer(questions, limit, on_error)
-        except TreeTooLarge:
-            if not self._setting.magic:
-                raise
-        _log.warning("under magic sets this proof is too large, so the engine runs again without them")
+        if self._setting.magic and any(has_null(question.atom) for question in questions):
+            _log.warning("magic sets cannot ask for a null, so the engine runs without them")
+        else:
+            try:
+                return self._answer(questions, limit, on_error)
+            except TreeTooLarge:
+                if not self._setting.magic:
+                    raise
+            _log.warning("under magic sets this proof is too large, so the engine runs again without them")
         return Inquiry(self._setting._replace(magic=False)).answer(questions, limit, on_error)
 
     def _answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:

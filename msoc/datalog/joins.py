@@ -14,13 +14,14 @@ from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import evaluate, holds
-from msoc.datalog.literals import rebuilt, with_operands
+from msoc.datalog.literals import aggregate_of, rebuilt, variables_in, with_operands
 from msoc.datalog.lowering import lower
 from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Dialect, Rule, WrittenRule
 from msoc.datalog.terms import (
     Aggregate,
     Atom,
+    Call,
     Comparison,
     Constant,
     Expression,
@@ -127,6 +128,13 @@ def query_of(aggregate: Aggregate) -> Rule:
     opened = rebuilt(aggregate, named)
     assert isinstance(opened, Aggregate)
     return replace(lower(WrittenRule((WrittenAtom("", opened.targets),), opened.body))[0], written=None)
+
+
+def variables_around_aggregate(literal: Literal) -> list[Variable]:
+    """Those in the arithmetic around one of Nemo's aggregates. It groups by them too."""
+    if not (isinstance(literal, Comparison) and isinstance(aggregate := aggregate_of(literal), Call)):
+        return []
+    return variables_in([rebuilt(literal.right, lambda part: Constant("") if part == aggregate else part)])
 
 
 def fold(function: str, rows: Sequence[Sequence[Expression]]) -> int | float:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.datalog.joins import Binding, Joins, fold, query_of
-from msoc.datalog.literals import aggregate_of, predicates_in, rebuilt, variables_in
+from msoc.datalog.joins import Binding, Joins, fold, query_of, variables_around_aggregate
+from msoc.datalog.literals import aggregate_of, predicates_in, rebuilt
 from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal
@@ -81,9 +81,8 @@ def _scope(rule: Rule, literal: Literal, fact: Literal, leaf: Comparison) -> _Sc
         query = query_of(ground)
         return _Scope(ground, query.head.arguments, query.body, {})
     # Nemo's group: the head's other arguments, and the variables in the arithmetic around the aggregate.
-    around = rebuilt(literal.right, lambda part: Constant("") if part == written else part)
     values = match(literal, leaf) or {}
-    group = (match(rule.head, fact) or {}) | {it: values[it] for it in variables_in([around])}
+    group = (match(rule.head, fact) or {}) | {it: values[it] for it in variables_around_aggregate(literal)}
     return _Scope(ground, written.operands, tuple(it for it in rule.body if it != literal), group)
 
 

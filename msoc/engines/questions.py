@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from msoc.datalog.builtins import holds, solve
+from msoc.datalog.builtins import evaluate, holds, solve
 from msoc.datalog.load import parse_atom
 from msoc.datalog.lowering import lower
 from msoc.datalog.matching import instance, match
+from msoc.datalog.nemo import syntax
+from msoc.datalog.parsing import items, kind_of
 from msoc.datalog.program import Dialect, Program, Rule, WrittenRule
-from msoc.datalog.terms import Atom, Comparison, Constant, Wildcard, WrittenAtom
+from msoc.datalog.terms import Atom, Comparison, Constant, Term, Variable, Wildcard, WrittenAtom
+from msoc.datalog.values import Undefined, Unknown
 from msoc.engines.table import Table
 from msoc.errors import Diagnostic, InputError, Rejected, Source, Span, suggestion
 from msoc.explaining.names import arities
@@ -79,9 +83,29 @@ def parse_question(text: str, program: Program) -> Question:
         from msoc.datalog.souffle.goals import parse_goal
 
         return _question(text, parse_goal(text, program))
-    atom = parse_atom(text, program)
-    _require_known(atom, program, Span(Source("goal", text), 0, len(text)))
-    return Question(text, Rule("", atom, ()))
+    span = Span(Source("goal", text), 0, len(text))
+    atom = parse_atom(text, program).substitute(lambda term: _without_parameter(term, program, span))
+    _require_known(atom, program, span)
+    return Question(text, Rule("", _with_nulls(atom, text) if "_:" in text else atom, ()))
+
+
+def _without_parameter(term: Term, program: Program, span: Span) -> Term:
+    if not (isinstance(term, Variable) and term.name.startswith("$")):
+        return term
+    if (value := program.parameters.get(term.name)) is not None:
+        with suppress(Undefined, Unknown):
+            return evaluate(value, program.dialect)
+    raise InputError(Diagnostic(f"the program gives the parameter `{term.name}` no value", span))
+
+
+def _with_nulls(atom: Atom, text: str) -> Atom:
+    """`_:7` is the null that a proof shows so. In a program it would be a name."""
+    call = syntax.PROGRAM.parse(Source("goal", text.removesuffix(".")), "lone_term").children[0]
+    terms = (
+        Constant(str(node)) if kind_of(node) == "BLANK" and node[2:].isdecimal() else term
+        for node, term in zip(items(call.children[1]), atom.arguments, strict=True)
+    )
+    return Atom(atom.predicate, tuple(terms))
 
 
 def _question(text: str, atom: WrittenAtom) -> Question:

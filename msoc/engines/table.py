@@ -112,7 +112,9 @@ def order_of(term: Term) -> tuple[bool, float, str]:
 
 def _number(term: Term) -> float | None:
     value = known_value(term) if isinstance(term, Constant) else None
-    return value if isinstance(value, int | float) and value == value else None
+    return (
+        value if isinstance(value, int | float) and not isinstance(value, bool) and value == value else None
+    )
 
 
 def _bare(term: Term) -> str:

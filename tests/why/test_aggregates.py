@@ -64,6 +64,13 @@ def test_nemos_aggregates(why, rule, remark):
     assert opened(why("p.rls", SALES + rule, "total(north, _)", "--open-aggregates")) == [remark]
 
 
+def test_a_step_shows_a_match_of_its_own_group(why):
+    """Nemo's trace shows the same match for both facts."""
+    program = "e(2, 7) . e(4, 5) . r(?z * #sum(?y)) :- e(?y, ?z) ."
+    assert "├─ e(2, 7)\n└─ 14 = 7 * #sum(?y)" in why("p.rls", program, "r(14)").out
+    assert "├─ e(4, 5)\n└─ 20 = 5 * #sum(?y)" in why("p.rls", program, "r(20)").out
+
+
 def test_groups_with_equal_leaves_keep_their_own_facts(why):
     program = "e(a, 1) . e(b, 1) . n(?x, #count(?y)) :- e(?x, ?y) ."
     out = why("p.rls", program, "n(_, _)", "--open-aggregates").out

@@ -87,6 +87,8 @@ def test_a_fact_with_a_null(ask, way):
     outcome = ask(program, "above(_, ann)", "person(_)", *way)
     assert (outcome.code, outcome.roots) == (0, ["above(_:0, ann)", "person(_:0)"])
     assert "runs again" not in outcome.err
+    outcome = ask(program, "above(_:0, ann)", "person(_:1)", *way)
+    assert (outcome.code, outcome.roots) == (1, ["above(_:0, ann)"])
 
 
 @WAYS
@@ -107,6 +109,8 @@ def test_parameters(ask):
     program = "@parameter $least = 5 . n(3) . big(?x) :- n(?x), ?x > $least ."
     assert ask(program, "big(3)").code == 1
     assert "└─ 3 > 2\n" in ask(program, "big(3)", "--param", "least=2").out
+    assert ask(program, "n($least)").code == 1
+    assert ask(program, "n($least)", "--param", "least=3").roots == ["n(3)"]
 
 
 @WAYS
@@ -131,6 +135,7 @@ def test_in_python_such_a_fact_raises_unless_errors_are_taken():
         (["pth(a, b)"], "did you mean `path`?"),
         (["path(a)"], "`path` has 2 arguments, not 1"),
         (["path(a, b) . edge(d, a)"], "1 | path(a, b) . edge(d, a)"),
+        (["path(a, $far)"], "gives the parameter `$far` no value"),
         (["path(a, ?x + 1)"], "variable"),
         (["path(a, b)", "--import-dir", "nowhere"], "no such folder"),
         (["path(a, b)", "--to", "nemo", "--hide", "edge"], "do not apply to the format `nemo`"),
@@ -207,7 +212,7 @@ def test_listed_steps_give_valid_proofs_of_every_kind(folder, monkeypatch):
         #[name("given")] size(?x, ?n) :- n(?x, ?n) .
         #[name("invent")] has(?x, !y) :- size(?x, 7) .
         #[name("own")] owner(?x) :- has(?x, _) ."""
-    facts = ["r(a, d)", "size(a, 4)", "size(a, 7)", "owner(a)", "r(c, d)"]
+    facts = ["r(a, d)", "size(a, 4)", "size(a, 7)", "owner(a)", "r(c, d)", "has(a, _)"]
     result = msoc.why(msoc.Source("p.rls", program), facts)
-    assert [root.rule for root in msoc.roots(result)] == ["join", "count", "given", "own", None]
+    assert [root.rule for root in msoc.roots(result)] == ["join", "count", "given", "own", None, "invent"]
     assert set(msoc.show(result, "leaves").splitlines()) == {"r(a, b)", "r(b, c)", "r(c, d)", "n(a, 7)"}

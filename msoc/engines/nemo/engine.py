@@ -9,19 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from msoc.datalog.printing import PROGRAM_NOTATION
+from msoc.datalog.printing import PROGRAM_NOTATION, show_literal
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Variable
 from msoc.engines.child import EngineError
 from msoc.engines.engine import Proved, Task
-from msoc.engines.nemo.instances import Instances
-from msoc.engines.nemo.rule_file import RuleFile, has_null
+from msoc.engines.nemo.instances import Instances, hidden_group
+from msoc.engines.nemo.nulls import has_null
+from msoc.engines.nemo.rule_file import RuleFile
 from msoc.engines.nemo.session import Session, Trace
 from msoc.engines.table import Table
 from msoc.errors import MsocError
 from msoc.formats.nemo.live import read_traces
 from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates
 from msoc.limits import Limits
+from msoc.proofs.model import Proofs
 
 _log = logging.getLogger("msoc")
 
@@ -58,10 +60,16 @@ class Nemo:
             return self._prove_by_instances(facts)
         except MsocError:  # if any fact holds, the caller gets this error when it reads
             proofs = None
-        if any(self._holds(fact) for fact in facts if fact not in traces):
+        if any(self._holds(fact) for fact in facts if fact not in traces) or self._may_be_mistraced(proofs):
             return self._prove_by_instances(facts)
         held = [fact for fact in facts if fact in traces]
         return Proved(held, lambda: proofs or read([(_padded(fact), traces[fact]) for fact in held]))
+
+    def _may_be_mistraced(self, proofs: Proofs | None) -> bool:
+        """For `p(?z * #sum(?y))`, a trace may show a match whose `?z` did not give the value."""
+        doubtful = {rule.head.predicate for rule in self._file.program.rules if hidden_group(rule)}
+        forms = proofs.forms if proofs and doubtful else ()
+        return any(isinstance(form, Atom) and form.predicate in doubtful for form in forms)
 
     def _traced(self, facts: Sequence[Atom], traces: dict[Atom, Trace]) -> Iterator[tuple[Atom, Trace]]:
         """Also puts each trace into `traces`."""
@@ -83,7 +91,8 @@ class Nemo:
         return None
 
     def _prove_by_instances(self, facts: Sequence[Atom]) -> Proved:
-        _log.warning("Nemo cannot give these proofs as trees, so it runs again and lists their steps")
+        _log.warning("Nemo cannot trace these facts, so it runs again and lists their steps")
+        with_nulls = {fact for fact in facts if has_null(fact) and self._holds(fact)}
         instances = Instances(self._file.program, list(map(_padded, facts)), self._file.stem, self._limits)
         self._file.program = instances.program
         self._file.arities |= instances.arities
@@ -92,6 +101,10 @@ class Nemo:
         self._session = Session(self._scratch)
         self.start()
         held = list(filter(self._holds, facts))
+        if renamed := with_nulls.difference(held):
+            raise EngineError(
+                f"Nemo numbers its nulls differently now, and {show_literal(min(renamed, key=str))} is gone"
+            )
         return Proved(held, partial(instances.proofs, list(map(_padded, held)), self.table))
 
     def _holds(self, fact: Atom) -> bool:

@@ -19,12 +19,14 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from msoc.datalog.joins import variables_around_aggregate
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.matching import instance
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import TRUE, Atom, Call, Comparison, Literal, Variable
 from msoc.engines.child import EngineError
+from msoc.engines.nemo.nulls import described, has_null
 from msoc.engines.table import Table
 from msoc.errors import LimitError
 from msoc.explaining.names import arities
@@ -56,10 +58,13 @@ class Instances:
         for predicate, given in self._given.items():
             body = (Atom(self._helper(role, predicate), given.arguments) for role in ("needed", "import"))
             companions.append((given, tuple(body)))
+        goals = [goal for goal in goals if goal.predicate in self._numbers]
+        for goal, tests in map(described, filter(has_null, goals)):
+            companions.append((self._needed(goal), (goal, *tests)))
         self.program = replace(
             program,
             rules=(*program.rules, *(Rule(f"{stem}{at}", *parts) for at, parts in enumerate(companions))),
-            facts=(*program.facts, *(self._needed(it) for it in goals if it.predicate in self._numbers)),
+            facts=(*program.facts, *(self._needed(it) for it in goals if not has_null(it))),
             directives=(*program.directives, *self._second_imports()),
         )
 
@@ -110,7 +115,7 @@ class Instances:
     def _companions(self, rule: Rule, step: Atom) -> Iterator[tuple[Atom, tuple[Literal, ...]]]:
         body = [self._needed(rule.head), *(it for it in rule.body if not isinstance(aggregate_of(it), Call))]
         if len(body) <= len(rule.body):  # Another rule may give this group another value.
-            own = Atom(f"{step.predicate}_own", rule.head.arguments)
+            own = Atom(f"{step.predicate}_own", (*rule.head.arguments, *hidden_group(rule)))
             yield own, rule.body
             body.append(own)
         body += [Comparison("=", Call("isNull", (variable,)), TRUE) for variable in rule.existentials]
@@ -130,6 +135,12 @@ class Instances:
 
     def _helper(self, role: str, predicate: str) -> str:
         return f"{self._stem}{role}{self._numbers[predicate]}"
+
+
+def hidden_group(rule: Rule) -> list[Variable]:
+    """What an aggregate groups by though the head does not show it: `?z` in `?z * #sum(?y)`."""
+    around = (it for literal in rule.body for it in variables_around_aggregate(literal))
+    return [variable for variable in dict.fromkeys(around) if variable not in rule.head.arguments]
 
 
 def _atoms(rule: Rule) -> list[Atom]:

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 from msoc.datalog.printing import PROGRAM_NOTATION, show_program
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Constant
-from msoc.datalog.values import Null, known_value
 from msoc.engines.child import NEEDS_STANDARD_INPUT, EngineError
 from msoc.engines.engine import Task, unused_stem
+from msoc.engines.nemo.nulls import has_null
 from msoc.explaining.names import arities
 from msoc.formats.nemo.placeholders import nullary_predicates, with_placeholders
 from msoc.rewriting.dependencies import Dependencies, pruned
@@ -65,10 +64,6 @@ class RuleFile:
         for line in self.program.directives:
             if line.kind == "import" and ":- sparql" not in line.text:
                 yield f"@output {name(line.predicate)} ."
-
-
-def has_null(fact: Atom) -> bool:
-    return any(isinstance(it, Constant) and isinstance(known_value(it), Null) for it in fact.arguments)
 
 
 def _only_for(program: Program, predicates: set[str]) -> Program:
