@@ -27,7 +27,7 @@ from msoc.proofs.model import Explanation, Proofs
 
 if TYPE_CHECKING:
     from msoc.engines.souffle.engine import Souffle
-    from msoc.rewriting.steps import Rewriting
+    from msoc.rewriting.result import Rewriting
 
 _log = logging.getLogger("msoc")
 _DENIALS_WITH_NEAREST = 20

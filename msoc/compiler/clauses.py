@@ -22,7 +22,8 @@ from msoc.spec.core import Spec
 def build_tables(spec: Spec, limits: Limits) -> Tables:
     planner = Planner(Alphabet(spec.source), limits)
     domains = tuple(planner.machine(component.domain, component.variables) for component in spec.components)
-    families, searches, states = [], [], {}
+    families, searches = [], []
+    states: dict[tuple[int, int], int] = {}
     alike = _alike_but_for_rules(spec, planner)
     for done, (question, members) in enumerate(alike.items()):
         logging.getLogger("msoc").info("building automata: %d of %d are done", done, len(alike))

@@ -72,7 +72,7 @@ class LetterNames:
         if not readings:
             return [_Case(~diagram, ())]
         field, values, phrase = readings[0]
-        allowing = defaultdict(list)
+        allowing: dict[_Case, list[int]] = defaultdict(list)
         for rest, some in self._split(diagram, field, values).items():
             for case in self._cases(rest, readings[1:]):
                 allowing[case] += some
@@ -83,7 +83,8 @@ class LetterNames:
 
     def _split(self, diagram: int, field: Field, values: Sequence[int]) -> dict[int, list[int]]:
         """The values, by what is left of the diagram once the field has been read."""
-        rests, pending = defaultdict(list), [(diagram, values)]
+        rests: dict[int, list[int]] = defaultdict(list)
+        pending = [(diagram, values)]
         while pending:
             rest, some = pending.pop()
             if rest < 0 or self._nodes[rest][BIT] >= field.end:

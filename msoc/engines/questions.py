@@ -100,10 +100,10 @@ def _without_parameter(term: Term, program: Program, span: Span) -> Term:
 
 def _with_nulls(atom: Atom, text: str) -> Atom:
     """`_:7` is the null that a proof shows so. In a program it would be a name."""
-    call = syntax.PROGRAM.parse(Source("goal", text.removesuffix(".")), "lone_term").children[0]
+    (call,) = items(syntax.PROGRAM.parse(Source("goal", text.removesuffix(".")), "lone_term"))
     terms = (
-        Constant(str(node)) if kind_of(node) == "BLANK" and node[2:].isdecimal() else term
-        for node, term in zip(items(call.children[1]), atom.arguments, strict=True)
+        Constant(str(node)) if kind_of(node) == "BLANK" and str(node)[2:].isdecimal() else term
+        for node, term in zip(items(items(call)[1]), atom.arguments, strict=True)
     )
     return Atom(atom.predicate, tuple(terms))
 

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from llvmlite import binding as llvm
 
@@ -73,7 +73,7 @@ def link(compiled: ObjectCode) -> Entry:
         if status == MISMATCH:
             return OTHER_TYPES
         if status not in (_RETURNED, _RETURNED_NONE):
-            raised = _Exception.from_address(outcome[0])
+            raised = _Exception.from_address(cast(int, outcome[0]))
             kind, words, _ = pickle.loads(ctypes.string_at(raised.pickled, raised.length))
             raise kind(*words or ())
         values = result.unpack_from(outcome, RESULT_OFFSET)

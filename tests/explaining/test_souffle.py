@@ -41,7 +41,8 @@ PROGRAMS = {
         ["q(1)", "12 = sum z : { e(a,b),e(b,z),a >= 1,q(_) }"],
     ),
     "count_of_copy": (
-        ".decl c(x: number, y: number)  c(x, y) :- e(x, y).  p(x) :- q(x), y = x + 1, 2 = count : { c(y, _) }.",
+        ".decl c(x: number, y: number)  c(x, y) :- e(x, y).  "
+        "p(x) :- q(x), y = x + 1, 2 = count : { c(y, _) }.",
         "p(1)",
         ["q(1)", "2 = (1+1)", "2 = count : { c(2, _) }"],
     ),

@@ -96,7 +96,8 @@ def test_threads_validate_as_one_does(monkeypatch, is_broken, is_reached):
     monkeypatch.setattr(step_matching, "_WORTH_THREADS", 0)
     document = paths.Document(paths.BUSHY)
     halves = document.edge("a", "b"), document.edge("c" if is_broken else "b", "d")
-    roots = [document.add("r(a, d)", "step", *halves)][:is_reached] + [document.halved(paths.stops(9))]
+    doubtful, sound = document.add("r(a, d)", "step", *halves), document.halved(paths.stops(9))
+    roots = [doubtful, sound] if is_reached else [sound]
     if is_broken and is_reached:
         with pytest.raises(msoc.InvalidProof, match=r"r\(a, d\) does not follow"):
             msoc.run(paths.TO_LINEAR, document.of(*roots), jobs=2)

@@ -10,6 +10,7 @@ member for each slot that is the first argument of one of its leaves.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -64,7 +65,8 @@ class Members:
         self._elements = sum(1 << track for track, variable in bound if not variable.is_set)
         self._of_sort = [sum(1 << track for track, it in bound if it.sort == sort) for sort in (0, 1)]
         self._explorers = [room.explorer_of(operand.expression) for operand in join.operands]
-        self._operands, read = [], 0
+        self._operands: list[tuple[Callable[..., int], int, Callable[[int], int], int]] = []
+        read = 0
         for explorer, operand in zip(self._explorers, join.operands, strict=True):
             # The last operand also takes on the variables that none reads.
             is_last = len(self._operands) + 1 == len(join.operands)

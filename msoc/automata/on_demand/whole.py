@@ -45,7 +45,7 @@ class _Reader(Explorer):
         while diagram >= 0:
             bit, low, high = self._nodes[diagram]
             diagram = high if mark >> (bit - self._whole.label_bits) & 1 else low
-        return self._states[~diagram]  # type: ignore[no-any-return]
+        return self._states[~diagram]
 
     def _read(self, label: bytes) -> tuple[int, ...]:
         nodes, rests = self._nodes, []

@@ -88,16 +88,24 @@ class Conditions:
             self._names[case] = self._macros.name("is", case.predicate, str(case.number))
         return self._names[case]
 
+    def _cases_used_by(self, case: Case) -> list[Case]:
+        used: list[Case] = []
+
+        def note(child: Case) -> str:
+            used.append(child)
+            return ""
+
+        self._definition(case, note)
+        return used
+
     def define_cases(self) -> None:
         """Define the tests for cases that formulas have used so far."""
         uses: dict[Case, list[Case]] = {}
         pending = list(self._names)
         for case in pending:  # grows on the way
             if case not in uses:
-                used: list[Case] = []
-                self._definition(case, lambda child: used.append(child) or "")  # noqa: B023
-                uses[case] = used
-                pending += used
+                uses[case] = self._cases_used_by(case)
+                pending += uses[case]
         if knots(uses):
             self._define_by_sets(list(uses))
             return

@@ -57,7 +57,8 @@ class _Judge:
         needed = (*self._after.needed, *self._before.needed)
         self._inputs = {name: known[name] for name in needed if name in known and name not in closed}
         self._constants = list(dict.fromkeys((*rewritten.constants, *original.constants)))
-        self._constants += dict.fromkeys(it for fact in rewritten.facts[:20] for it in fact.arguments)  # type: ignore[arg-type]
+        stated = (it for fact in rewritten.facts[:20] for it in fact.arguments)
+        self._constants += dict.fromkeys(it for it in stated if isinstance(it, Constant))
 
     @property
     def effort(self) -> int:
@@ -89,7 +90,8 @@ class _Judge:
         tests = [it for it in literals if isinstance(it, Comparison) and not is_assumed(it)]
         fresh = {is_number: self._fresh_values(is_number) for is_number in (False, True)}
         preferred: dict[Variable, Constant] = {}
-        for literal in (*atoms, *tests):
+        filling: list[Literal] = [*atoms, *tests]
+        for literal in filling:
             for position, term in enumerate(literal.arguments):
                 if isinstance(term, Variable) and term not in preferred:
                     preferred[term] = next(fresh[self._holds_numbers(literal, position)])

@@ -77,7 +77,8 @@ def _unseeded(productions: Sequence[Production]) -> Iterator[str]:
             path, last = set(), predicate
             while last not in path and by_head[last]:
                 path.add(last)
-                last = next(iter(min(map(lacking.__getitem__, by_head[last]), key=len)))
+                nearest = min(by_head[last], key=lambda it: len(lacking[it]))
+                last = next(iter(lacking[nearest]))
             if by_head[last]:
                 yield last
             reachable([last], fill)

@@ -203,7 +203,7 @@ class _Replay:
         frozen = Frozen("", (), dict.fromkeys(local.values(), 1), replays)
         assert step.rule is not None
         again = Search(frozen, self._prover.target, MAX_EFFORT).step_from(step.rule, atoms)
-        return again and again.fact
+        return again.fact if again else None
 
 
 def _binds(argument: Term, value: Term) -> bool:

@@ -192,4 +192,4 @@ class Inference:
     def _shape(self, step: Step) -> View | None:
         """`None` if the witnesses of the children do not fit the rule."""
         frozen = self._prover.freeze(step.production, tuple(it.view & it.shape for it in step.children))
-        return frozen and shape_of(frozen.head)
+        return shape_of(frozen.head) if frozen else None

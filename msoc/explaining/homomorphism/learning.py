@@ -137,7 +137,8 @@ class _Choice:
             return None
         added = self._premises(additions)
         costs = {
-            it: _OFFER_COST + min(it.premise.slot, 16) if it.premise in added else 1 for it in frozen.premises
+            it: _OFFER_COST + min(it.premise.slot, 16) if it.premise and it.premise in added else 1
+            for it in frozen.premises
         }
         found = self._prover.search(replace(frozen, premises=costs), self._goal, self._effort)
         if found and found[0].premise in added and isinstance(found[0].fact, Atom):

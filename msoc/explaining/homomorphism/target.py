@@ -23,7 +23,8 @@ class Question(NamedTuple):
 
     def binding(self, head: Atom) -> dict[Variable, Constant] | None:
         """What the given arguments make of this head's variables, if they fit."""
-        given = [pair for pair in zip(head.arguments, self.values, strict=False) if pair[1] is not None]
+        pairs = zip(head.arguments, self.values, strict=False)
+        given = [(term, value) for term, value in pairs if value is not None]
         pattern, fact = (Atom("", tuple(pair[side] for pair in given)) for side in (0, 1))
         return match(pattern, fact) if len(head.arguments) == len(self.values) else None
 

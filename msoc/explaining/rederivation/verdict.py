@@ -72,8 +72,7 @@ def _open(question: Literal, program: Program) -> str:
         rule = program.rules[int(question.predicate.removeprefix(PERMIT))]
         what = "invents a null" if rule.existentials else "has an aggregate"
         return f"rule `{rule.name}` {what}, so it can only repeat a step that the proof has"
-    unknown = {term: Wildcard() for term in question.arguments if not isinstance(term, Constant)}
-    shown = _shown(question.substitute(lambda term: unknown.get(term, term)), program)
+    shown = _shown(question.substitute(lambda it: it if isinstance(it, Constant) else Wildcard()), program)
     if isinstance(question, Negation):
         return f"the negation {shown} might help, but the proof does not have it"
     if aggregate_of(question):

@@ -28,6 +28,7 @@ from msoc.datalog.terms import (
     Constant,
     Expression,
     Literal,
+    Term,
     Variable,
     WrittenAtom,
 )
@@ -95,7 +96,8 @@ def with_value_leaves(proofs: Proofs, are_listed: bool) -> Proofs:
     children: dict[int, list[int | Literal]] = {}
     places_in = cache(_places)
     for step, rule in _steps_with_generators(proofs):
-        kept, words = [], []
+        kept: list[int] = []
+        words: list[Term] = []
         for child in proofs.children_of(step).tolist():
             form = proofs.forms[proofs.form[child]]
             if isinstance(form, Comparison) or (not are_listed and SINGLE.fullmatch(form.predicate)):

@@ -20,6 +20,7 @@ from msoc.datalog.program import Rule
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import (
     Atom,
+    Constant,
     Expression,
     Literal,
     Term,
@@ -54,9 +55,9 @@ def with_whole_rules(proofs: Proofs, own: Container[str]) -> Proofs:
         and _can_return(rules[0])
     }
     users = {
-        at: rule
+        at: user
         for at, citation in enumerate(proofs.citations)
-        if (rule := rule_of(citation)) and any(_helper_of(it, helpers) for it in rule.body)
+        if (user := rule_of(citation)) and any(_helper_of(it, helpers) for it in user.body)
     }
     children: dict[int, list[int | Literal]] = {}
     try:
@@ -119,7 +120,8 @@ def _whole_step(
         shown: dict[Expression, Term] = dict(
             zip(rule.head.arguments, proofs.fact(step).arguments, strict=False)
         )
-        values = [shown.get(it.left, NO_VALUE) for it in generators(rule)]
+        found = (shown.get(it.left) for it in generators(rule))
+        values = [it if isinstance(it, Constant) else NO_VALUE for it in found]
     if (len(premises), len(values)) != (sum(isinstance(it, Atom) for it in rule.body), len(generators(rule))):
         raise _Malformed
     children: list[int | Literal] = []

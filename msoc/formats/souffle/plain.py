@@ -53,7 +53,7 @@ def _with_typed_rules(
     after = with_whole_aggregates(before, arities(program)) if program else before
     citations = list(proofs.citations)
     for (at, rule), old, new in zip(listed.items(), before, after, strict=True):
-        if (new := typed(new, columns, declarations, program and program.word_size)) is not old:
+        if (new := typed(new, columns, declarations, program.word_size if program else None)) is not old:
             lowered = replace(lower(new)[0], name=rule.name, written=old if casts_its_head(old) else new)
             citations[at] = replace(citations[at], readings=(lowered,))
     return proofs.replaced(citations=tuple(citations)), columns
