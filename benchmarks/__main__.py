@@ -10,7 +10,19 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import engines, galen, growth, mona, pipeline, start_up, throughput
+from benchmarks import (
+    engines,
+    galen,
+    growth,
+    large_rewritings,
+    mona,
+    pipeline,
+    queries,
+    sharing,
+    start_up,
+    throughput,
+    why,
+)
 from benchmarks.measuring import HEADER, Row, Setting
 from msoc.api.precompile import precompile
 from msoc.kernels.jit import Kernel
@@ -24,10 +36,15 @@ BENCHMARKS = {
     "pipeline": pipeline.galen,
     "growth": growth.growth,
     "batch": growth.large_batch,
+    "sharing": sharing.circuits,
+    "queries": queries.queries,
+    "why": why.closure,
+    "why-galen": why.galen,
+    "derive": large_rewritings.growth,
     "mona": mona.automata,
     "start-up": start_up.small_proof,
 }
-NEED_GALEN = ("galen", "pipeline", "batch")
+NEED_GALEN = ("galen", "pipeline", "batch", "queries", "why-galen")
 
 
 def main() -> int:

@@ -1,17 +1,16 @@
-"""How the time of `derive` grows from 1,000 to 10,000 rules: `python -m benchmarks.large_rewritings`.
+"""How the time of `derive` grows from 1,000 to 10,000 rules.
 
 The times are those of the processor, and leave out start-up, which would only lower the ratio.
 """
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import msoc
-from benchmarks.measuring import HEADER, Row, Setting
+from benchmarks.measuring import Row, Setting
 
 
 class Family(NamedTuple):
@@ -82,20 +81,7 @@ def _seconds(family: Family, rules: int, repeats: int) -> float:
     return min(times)
 
 
-def growth(_: Setting | None = None) -> Iterator[Row]:
+def growth(setting: Setting) -> Iterator[Row]:
     for name, family in FAMILIES.items():
         small, large = _seconds(family, 1_000, 2), _seconds(family, 10_000, 1)
         yield Row(f"`derive`, 10,000 rules: {name}", "1,000 rules", large, small, at_most=13)
-
-
-def main() -> int:
-    print(HEADER)
-    rows = []
-    for row in growth():
-        print(row, flush=True)
-        rows.append(row)
-    return int(not all(row.holds for row in rows))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

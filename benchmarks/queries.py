@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import msoc
+from benchmarks.galen import prepare
 from benchmarks.measuring import MSOC, REPOSITORY, Row, Setting, process, require, seconds
 from msoc.compiler.query import machine_for
 from msoc.encoding.alphabet import Alphabet
@@ -151,14 +152,16 @@ def points_to_proofs(number: int, depth: int = 30) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.queries", description=__doc__)
-    parser.add_argument("--galen", type=Path, default=REPOSITORY.parent / "shared/data/galen", metavar="DIR")
+    parser.add_argument("nemo_examples", type=Path, help="a checkout, for the Galen proofs")
+    checkout = parser.parse_args().nemo_examples
     print(
         f"| query | answers | {FEW} proofs | {ALL} proofs | memory | growth from {SOME} |",
         "| --- " * 6 + "|",
         sep="\n",
     )
     with tempfile.TemporaryDirectory() as scratch:
-        for title, figures in _measure_all(Setting(Path(scratch), parser.parse_args().galen, None)):
+        setting = Setting(Path(scratch), prepare(checkout, Path(scratch, "galen")), None)
+        for title, figures in _measure_all(setting):
             for it in figures:
                 cells = f"{it.answers:,} | {it.start:.2f} s | {it.command:.2f} s | {it.memory / 1e6:.0f} MB"
                 print(f"| {title}: {it.name} | {cells} | {it.on_all / it.on_some:.1f}x |", flush=True)
