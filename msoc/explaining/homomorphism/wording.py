@@ -84,17 +84,22 @@ def _attempt(homomorphism: Homomorphism, step: Step) -> Iterator[str]:
         for child in step.children
     )
     goal, frozen = hints.get(step.production.predicate), prover.freeze(step.production, views)
+    guessed = [
+        it
+        for it, view in dict(zip(step.children, views, strict=True)).items()
+        if view != hints.get(it.predicate)
+    ]
     if goal and frozen and not prover.search(frozen, goal, MAX_EFFORT):
         wanted = _listed(goal.at(frozen.head, ""), dialect)
         given = _listed((premise.fact for premise in frozen.premises), dialect)
         doubt = ", as far as a bounded search can tell" if prover.was_cut_short else ""
+        given = " and ".join(filter(None, (given, "any view that was tried" * bool(guessed))))
         how = f"from {given}" if given else "without premises"
         yield f"the original rules do not derive {wanted} {how}{doubt}"
     else:
         yield "the search for views passed its bound here"
-    for child, view in dict(zip(step.children, views, strict=True)).items():
-        if view != hints.get(child.predicate):
-            yield from _tried(homomorphism, child)
+    for child in guessed:
+        yield from _tried(homomorphism, child)
 
 
 def _tried(homomorphism: Homomorphism, case: Case) -> Iterator[str]:
