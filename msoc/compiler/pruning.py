@@ -1,5 +1,9 @@
 """Keeps whole automata small by letting them reject trees that encode no proof.
 
+A node's *kind* is its rule or, at a leaf, its *form*: a literal without its arguments. *Slots* number the
+values of a rule instance, and a child's *links* give the parent's slot for each of its arguments. A *pattern*
+says which arguments of a fact its subproof forces to be equal, or to be constants of the program.
+
 An automaton reads any tree of labels, and needs states for nonsense too. Under the one recursive rule
 `r(?x, ?z) :- r(?x, ?y), e(?y, ?z)`, the slots are x = 1, z = 2 and y = 3, so a child has the links (1, 3) or
 (3, 2). Other labels would let an automaton that follows several arguments meet every combination of slots.
@@ -161,9 +165,9 @@ def _possible_families(alphabet: Alphabet) -> Iterator[_Family]:
                 tried.add((kind, below))
                 if len(tried) > _MOST_FAMILIES:
                     raise TooLarge
-                if shape := alphabet.shape(kind, below):
+                if shape := alphabet.shape(kind, below):  # unless two constants clash
                     patterns[alphabet.forms[kind]].add(shape.pattern)
                     children = map(_Child, itertools.count(1), shape.links, body, below)
                     yield _Family(kind, shape.pattern, tuple(children))
-    for form, found in patterns.items():
+    for form, found in patterns.items():  # Above the root is no rule, so its links are its own pattern.
         yield from (_Family(_ABOVE_ROOT, (), (_Child(0, pattern, form, pattern),)) for pattern in found)

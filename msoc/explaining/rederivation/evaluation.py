@@ -18,6 +18,9 @@ meeting makes. With `r(x, y) :- e(x, z), f(z, y)`, the facts `e(a, b)` and `f(b,
 Invariant: every handled item has met every handled fact that answers its question, exactly once. So an empty
 stack means that nothing more follows. A stack, with base cases on top, follows one path to the goal where a
 queue would find all paths.
+
+A question about a built-in becomes a *request*. Python answers it with facts and calls again, so the search
+is over only when no request waits either. After `Full`, the caller starts the proof afresh with more room.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """Pass 3, upward: carry out the plans of pass 2, which gives the answers as a circuit.
 
 A *placing* puts some variables at one vertex. A *gate* stands for the product or the union of two sets of
-placings, so a circuit of linear size can stand for quadratically many answers or more. For `x < y` on a path
-with the nodes 1, 2 and 3 from the top down:
+placings, so a circuit of linear size can stand for quadratically many answers or more. Take `x < y`, which
+says that x is below y, on a path with the nodes 1, 2 and 3 from the top down:
 
     at 3:  register = {x: 3}
     at 2:  answer {x: 3} * {y: 2};      register = {x: 2} + {x: 3}, which is gate 0
@@ -96,7 +96,9 @@ class Answers:
             yield block[:count]
 
     def _new_circuit(self) -> _Circuit:
+        # An operation makes two products and a union at most, and no gate if one variable is all there is.
         gates = np.empty((self.work * min(self.machine.variables - 1, 3), 2), np.int64)
+        # Beyond the work, one plan needs a spare register for each state at most.
         outputs, registers = np.empty((2, self.work + len(self.machine.accepting)), np.int64)
         return _Circuit(gates, outputs, registers, np.zeros(_UNIONS + 1, np.int64), self.machine.tag_bits)
 

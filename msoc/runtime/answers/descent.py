@@ -1,5 +1,9 @@
 """Pass 2, downward: keep the states from which the root can still accept, and plan the work of pass 3.
 
+Pass 1 gave each vertex a *step*: its label, with the state sets of its two successors. A step lists its
+*moves*, which are the transitions (left state, right state, mark, target). A mark says which variables are
+placed at the vertex. Each variable is placed once, so a state tells which were placed below: `steps.placed`.
+
 Invariant: a state is *kept* at a vertex exactly if the run of some answer has it there. The top of a tree
 keeps the accepting states. Below, a state is kept if some move leads from it to a kept state of the vertex
 above. So pass 3 builds nothing that it would throw away (Flum, Frick and Grohe).
@@ -15,6 +19,7 @@ Take `child[1](c, x)` at a node that has a first child (to its left) and is a fi
     none placed  none placed   c             c in list     register 0 = {c: here}
 
 All this depends only on the vertex's step in pass 1 and on its kept set. That pair is a *plan*, made once.
+Plans are stored back to back. After `Full`, the caller starts again at pass 1, with larger, empty tables.
 """
 
 from __future__ import annotations
@@ -67,6 +72,7 @@ def descend(
     count = total = 0
     for vertex in range(len(trees.label)):
         plan = plan_for(machine, steps, plans, step_at[vertex], kept[vertex])
+        # An absent successor is the spare cell at the end.
         kept[trees.left[vertex]] = plans.rows[plan, KEPT_LEFT]
         kept[trees.right[vertex]] = plans.rows[plan, KEPT_RIGHT]
         work = plans.known.cells[plan, VALUE]

@@ -1,5 +1,9 @@
 """Formulas for "the value of this argument of the output node x".
 
+An output node x is a tuple of input nodes, and the first of them, `x[0]`, is *its input node*. A `Family` has
+the formulas about all the output nodes of one component. A `Place` is an argument of an input node near x: of
+a node in the tuple, of a child of `x[0]`, or of the input's root.
+
 An `arg` clause gives a value outright. Otherwise it is filled in from a child, which may have it from its
 own child, and so on: no small formula says where it comes from. So a value is described by a list of *cases*.
 Each is a condition on x, and the variable or constant that has the value where the condition holds:
@@ -13,8 +17,9 @@ Take `step: r(?x, ?y) :- r(?x, ?z), e(?z, ?y)`, from a source that has dropped t
 for argument 2 is argument 1 of the input node. No place nearby has argument 1, so it is traced through the
 first children, down to the `base` step that takes it from a leaf.
 
-Invariant: at each node that the output's root reaches, some case holds. Its value is right if all guesses
-are. `wrong_facts.py` proves them by induction: where a step's children have their guessed values, so has it.
+Invariant: at each node that the output's root reaches, some case of `of_argument` holds, if the output has no
+cycle, which is proved first. That case's value is right if all guesses are. `wrong_facts.py` proves them by
+induction: where a step's children have their guessed values, so has it.
 """
 
 from __future__ import annotations
@@ -55,7 +60,7 @@ class ArgumentValues:
         """A constant, an argument of the step `x`, or one of a child's. No case holds if it is absent."""
         if isinstance(source, Constant):
             return [Case(core.Truth(True), (source,))]
-        if source.child == HEAD:
+        if source.child == HEAD:  # no child has it, so there is no way down to trace
             return self._given_or_guessed(Column(family, source.position), x, suffix)
         cases = []
         for child in family.children.get(source.child, []):
@@ -116,7 +121,7 @@ class ArgumentValues:
                 situations[guess].append(all_of(family.has_rule([rules[rule]])(x), came_from))
         special = {guess: Relation(x, any_of(formulas)) for guess, formulas in situations.items()}
         others = Relation(x, no(any_of(nodes(x) for nodes in special.values())))
-        return {default_guess(column.position): others, **special}
+        return {default_guess(column.position): others, **special}  # `guesses` never lists the default
 
     @remembered
     def _value_at(self, column: Column, place: Place) -> Relation:
@@ -147,7 +152,7 @@ class ArgumentValues:
         sources = defaultdict(list)
         for rule in column.family.rules:
             for term in rule.head.arguments[column.position - 1 : column.position]:
-                source = bindings_of(rule)[term].witnesses[0]
+                source = bindings_of(rule)[term].witnesses[0]  # any would do: a valid step's all agree
                 if isinstance(source, Argument) and source.child != HEAD:
                     sources[source].append(rule)
         return sources
