@@ -85,5 +85,6 @@ def _use_on_shared_proof() -> None:
 
     for origins in (False, True):
         run(spec, doubling(40), origins=origins)
+    query(spec, doubling(40), "root(y) and child(x, y)")
     chain = "".join(f"exists u{at + 1}. child(u{at}, u{at + 1}) and " for at in range(24))
     query(spec, doubling(2), f"exists u0. u0 <= x and {chain} rule[base](u24)")

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from typing import TypeAlias, cast
 
+from msoc.datalog.builtins import evaluate
 from msoc.datalog.isomorphism import embeddings
 from msoc.datalog.literals import operands_of, parts_in, rebuilt, variables_in, with_operands
-from msoc.datalog.program import Rule
+from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.terms import (
     Aggregate,
     Atom,
     Builtin,
+    Call,
     Comparison,
+    Constant,
     Expression,
     Negation,
     Variable,
     Wildcard,
     WrittenAtom,
 )
+from msoc.datalog.values import Undefined, Unknown
 from msoc.validation.relations import MAX_DEPTH, Relations
 
 _Body: TypeAlias = list[WrittenAtom | Builtin]
@@ -28,7 +33,7 @@ _LOCAL = " "
 
 
 class AggregateComparer:
-    """Takes both to the form that the optimiser would: aliases resolved, and definitions put in."""
+    """Takes both to the optimiser's form: aliases resolved, definitions put in, and terms computed."""
 
     def __init__(self, relations: Relations) -> None:
         self._relations = relations
@@ -54,7 +59,8 @@ class AggregateComparer:
             if unfolded == body or len(unfolded) > 100:
                 break
             body = unfolded
-        return list(dict.fromkeys(_without_aliases(body)))
+        computed = (with_operands(it, lambda term: rebuilt(term, _computed)) for it in _without_aliases(body))
+        return list(dict.fromkeys(computed))
 
     def _unfolded(
         self, literal: WrittenAtom | Builtin, counts_matches: bool
@@ -87,6 +93,13 @@ class AggregateComparer:
 
         written = WrittenAtom(literal.predicate, literal.arguments) if isinstance(literal, Atom) else literal
         return with_operands(written, lambda operand: rebuilt(operand, renamed))
+
+
+def _computed(part: Expression) -> Expression:
+    if isinstance(part, Call) and all(isinstance(it, Constant) for it in part.operands):
+        with suppress(Undefined, Unknown):
+            return evaluate(part, Dialect.SOUFFLE)
+    return part
 
 
 def _is_local(term: Expression) -> bool:

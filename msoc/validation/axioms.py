@@ -16,6 +16,7 @@ from msoc.datalog.builtins import is_trusted
 from msoc.datalog.literals import variables_in
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program
+from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Literal
 from msoc.errors import Diagnostic, InputError
 from msoc.kernels import rows
@@ -86,10 +87,22 @@ class _Chooser:
             steps = [step for step in steps if atoms_of(step.rule)]
         if format not in ("nemo", "souffle") and fact.predicate in self._hidden.derived_openly:
             return []  # no engine hid this step, so it may be by any rule
+        if format == "souffle" and self._may_be_folded(fact):
+            return []
         if steps and fact.predicate in program.imported:
             self._imported_too[fact] = steps
             return []
         return self._possible(steps) if len(steps) > 1 else steps
+
+    def _may_be_folded(self, fact: Atom) -> bool:
+        """Soufflé turns a rule that it can evaluate into a fact. The doubtful steps may be false."""
+        from msoc.validation.determined import follows_from_stated_facts
+
+        whole, plain = (
+            self._program.original or self._program,
+            Atom(unlabelled(fact.predicate), fact.arguments),
+        )
+        return whole.dialect is Dialect.SOUFFLE and follows_from_stated_facts(plain, whole)
 
     def _possible(self, steps: list[Step]) -> list[Step]:
         """The first that surely holds by the facts that the program determines, or else all that may."""

@@ -12,8 +12,8 @@ from contextlib import suppress
 from functools import lru_cache
 
 from msoc.datalog.joins import Binding, Joins, fold
-from msoc.datalog.literals import aggregate_of, variables_in
-from msoc.datalog.matching import instance
+from msoc.datalog.literals import aggregate_of, is_assumed, variables_in
+from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.records import is_record
 from msoc.datalog.souffle.floats import as_printed
@@ -46,6 +46,17 @@ def verdict(literal: Literal, program: Program) -> bool | None:
         # A sum of floats has the hidden digits of all its terms, so it may well differ from msoc's.
         return None if any(isinstance(known_value(term), float) for term in literal.arguments) else False
     return None
+
+
+def follows_from_stated_facts(fact: Atom, program: Program) -> bool:
+    """Whether a rule that takes nothing on trust surely derives it, whatever the input."""
+    for rule in program.rules:
+        if rule.unsupported or (binding := match(rule.head, fact)) is None or any(map(is_assumed, rule.body)):
+            continue
+        with suppress(Unknown):
+            if next(_model(program).matches(rule.body, binding), None) is not None:
+                return True
+    return False
 
 
 @lru_cache(maxsize=8)

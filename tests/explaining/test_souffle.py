@@ -66,6 +66,11 @@ PROGRAMS = {
         "p(1)",
         ["i(1)"],
     ),
+    "folded_test": (
+        "p(1) :- !q(1).  p(1) :- 1 < 2.",
+        "p(1)",
+        ["1 < 2"],
+    ),
     "cast_in_head": (
         ".type T <: number  .decl n(x: number)  n(1). n(2). n(3).  p(as(x, T)) :- n(x), x > 0.",
         "p(3)",

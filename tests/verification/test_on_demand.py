@@ -1,10 +1,10 @@
 """Automata that are too large to build are explored on the grammar of the proofs."""
 
 import random
+from functools import partial
 
 import pytest
 
-from msoc.compiler import planning
 from msoc.spec.faults import Fault
 from msoc.verification.emptiness import charts
 from msoc.verification.verify import verify
@@ -27,7 +27,7 @@ def explored(monkeypatch):
     """Nearly nothing is built whole, and there is no second try. Lists the charts that were explored."""
     found, explore = [], charts.explore
     monkeypatch.setattr(charts, "_QUICK_STATES", 2)
-    monkeypatch.setattr(planning, "FEW_STATES", 6)
+    monkeypatch.setattr(charts, "Planner", partial(charts.Planner, few_states=6))
     monkeypatch.setattr(charts.Charts, "_patient", None)
     monkeypatch.setattr(charts, "explore", lambda *given: found.append(explore(*given)) or found[-1])
     return found

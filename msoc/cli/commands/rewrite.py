@@ -17,7 +17,7 @@ log = logging.getLogger("msoc")
 HELP = Help(
     "rewrite a program, with specs that undo it",
     "Write DIR/program.rls and the specs that undo the steps. `msoc run DIR PROOF` applies them in "
-    "turn. A step that would change the output is refused. A Soufflé program that Nemo cannot run "
+    "turn. A step that would change the output is refused. A Souffle program that Nemo cannot run "
     "gives DIR/program.dl.",
     """\
 steps:
