@@ -135,7 +135,7 @@ def main() -> int:
             f"| {mode} | {found.total()} | {' | '.join(str(found[kind]) for kind in kinds)} | {share:.1%} |"
         )
     print(f"\nSoufflé judged {tally['judged']:,} of {tally['claims']:,} facts, negations and aggregates.")
-    return int(bool(total["wrong"]) or share < TARGET)
+    return int(bool(total["wrong"]) or share < TARGET or not tally["judged"])
 
 
 if __name__ == "__main__":
