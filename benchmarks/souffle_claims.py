@@ -75,7 +75,9 @@ def _ask(program: Path, facts: Path, claims: list[str]) -> dict[str, bool]:
         header = f'#include "{program}"\n.decl {_HOLDS}(claim: number)\n.output {_HOLDS}(IO=stdout)\n'
         rules = "".join(f"{_HOLDS}({at}) :- {claim}.\n" for at, claim in enumerate(claims))
         run = run_souffle(["-F", facts, "claims.dl"], files={"claims.dl": header + rules})
-        if run and (table := re.search(rf"^{_HOLDS}\n(?:claim\n)?=+\n([0-9\n]*)=+$", run.stdout, re.MULTILINE)):
+        if run and (
+            table := re.search(rf"^{_HOLDS}\n(?:claim\n)?=+\n([0-9\n]*)=+$", run.stdout, re.MULTILINE)
+        ):
             return {claim: str(at) in table[1].split() for at, claim in enumerate(claims)}
         refused = {int(line) - _HEADER_LINES - 1 for line in _ERROR.findall(run.stderr if run else "")}
         if refused.isdisjoint(range(len(claims))):

@@ -29,11 +29,11 @@ def distinct(text: Bytes, start: Longs) -> tuple[Symbols, Ints]:
     return Symbols(table), numbers
 
 
-def mismatches(symbols: Symbols, pattern: bytes) -> Iterator[int]:
-    """The numbers of the texts that do not match a pattern, which must not match the byte 0xFF."""
+def mismatches(symbols: Symbols, pattern: bytes, skipped: int = 0) -> Iterator[int]:
+    """The numbers of the texts, after the skipped ones, that do not match. No pattern may match 0xFF."""
     mismatch = re.compile(rb"\xff(?!(?:%b)\xff|\Z)" % pattern)
-    for first in range(0, len(symbols), _TEXTS_PER_SEARCH):
+    for first in range(skipped, len(symbols), _TEXTS_PER_SEARCH):
         start = symbols.start[first : first + _TEXTS_PER_SEARCH + 1]
         joined = np.insert(symbols.text[start[0] : start[-1]], start - start[0], 0xFF)
-        places = [match.start() for match in mismatch.finditer(joined.data)]
-        yield from (first + np.searchsorted(start - start[0] + np.arange(len(start)), places)).tolist()
+        if places := [match.start() for match in mismatch.finditer(joined.data)]:
+            yield from (first + np.searchsorted(start - start[0] + np.arange(len(start)), places)).tolist()

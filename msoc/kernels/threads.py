@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -13,6 +14,7 @@ _Item = TypeVar("_Item")
 
 _jobs = ContextVar("jobs", default=1)
 _ITEMS_AHEAD = 4
+_CELLS_WORTH_A_THREAD = 200_000
 
 
 @contextmanager
@@ -31,24 +33,33 @@ def allowed_threads() -> int:
 
 def ahead(items: Iterator[_Item]) -> Iterator[_Item]:
     """The same items. If there are many and a thread is allowed, it makes the next while these are used."""
-    for count, item in enumerate(items, 1):
-        yield item
-        if count == _ITEMS_AHEAD and allowed_threads() > 1:
-            yield from _on_another_thread(items)
-            return
+    return _ahead(items) if allowed_threads() > 1 else items
 
 
-def _on_another_thread(items: Iterator[_Item]) -> Iterator[_Item]:
+def _ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    yield from islice(items, _ITEMS_AHEAD)
+    if (following := next(items, None)) is not None:
+        yield from _on_another_thread(following, items)
+
+
+def _on_another_thread(first: _Item, items: Iterator[_Item]) -> Iterator[_Item]:
     from concurrent.futures import ThreadPoolExecutor
 
     thread = ThreadPoolExecutor(1)
     try:
         pending = deque(thread.submit(next, items, None) for _ in range(_ITEMS_AHEAD))
+        yield first
         while (following := pending.popleft().result()) is not None:
             pending.append(thread.submit(next, items, None))
             yield following
     finally:
         thread.shutdown(wait=False, cancel_futures=True)  # it may be waiting for standard input
+
+
+def together(cells: int, *calls: Callable[[], Any]) -> list[Any]:
+    """The results of independent passes over so many cells. Of several errors, the first call's is raised."""
+    with threads(min(allowed_threads(), len(calls)) if cells > _CELLS_WORTH_A_THREAD else 1) as each:
+        return list(each(lambda call: call(), calls))
 
 
 @contextmanager

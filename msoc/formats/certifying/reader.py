@@ -20,6 +20,7 @@ from msoc.formats.dag_building.ordering import Steps, assemble, check_indices, c
 from msoc.formats.json_reading.document import ABSENT, Document
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
+from msoc.kernels.texts import mismatches
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 from msoc.validation.citations import atoms_of
 
@@ -73,7 +74,8 @@ class _Atoms:
         start, _ = document.lists("atom", "terms")
         self.has_variable = np.diff(rows.starts(constant == ABSENT)[start]) > 0
         texts, args = rows.renumber(np.maximum(constant, self._variable), len(document.texts))
-        symbols, symbol = respell(document.texts.chosen(texts), NEMO_SPELLING.canonical, _constant)
+        written = document.texts.chosen(texts)
+        symbols, symbol = respell(written, mismatches(written, NEMO_SPELLING.canonical), _constant)
         signatures, form = rows.distinct_pairs(document.required("atom", "symbol"), np.diff(start))
         self._predicates = [document.texts[predicate] for predicate, _ in signatures]
         forms = tuple(

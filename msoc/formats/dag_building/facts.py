@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,7 @@ DROPPED = -1
 """The form of a fact that its format tells nothing useful about."""
 _UNREAD = -2
 
-_BYTES_PER_CALL = 1 << 18
+_BYTES_PER_CALL = 1 << 19
 _FACTS_PER_THREAD = 100_000
 _QUOTED_LENGTH = 200
 
@@ -82,11 +83,11 @@ def read_facts(document: Document, spelling: Spelling, *columns: Ints) -> tuple[
     for column in columns:
         is_fact[column] = True
     texts = rows.where(is_fact)
-    skeletons, skeleton, constants, arg_start, args = _split(document.texts, texts, spelling.has_escapes)
+    skeletons, skeleton, constants, arg_start, args, unusual = _split(document.texts, texts, spelling)
 
     forms: dict[Literal, int] = {}
     form_of_skeleton = [_read_skeleton(text, spelling, forms) for text in _encoded(skeletons)]
-    symbols, symbol = respell(constants, spelling.canonical, spelling.parse_constant)
+    symbols, symbol = respell(constants, unusual.tolist(), spelling.parse_constant)
     form, args = np.array(form_of_skeleton, np.int32)[skeleton], symbol[args]
     form[np.searchsorted(arg_start, np.flatnonzero(args < 0), "right") - 1] = _UNREAD
     facts = Facts(symbols, tuple(forms), form, arg_start, args)
@@ -103,11 +104,14 @@ def read_facts(document: Document, spelling: Spelling, *columns: Ints) -> tuple[
     return facts, [number[column] for column in columns]
 
 
-def respell(constants: Symbols, canonical: bytes, parse: Callable[[str], Constant]) -> tuple[Symbols, Ints]:
-    """Symbols that have each constant in its one spelling, and which that is: -1 if it does not parse."""
+def respell(constants: Symbols, unusual: Iterable[int], parse: Callable[[str], Constant]) -> tuple[Symbols, Ints]:
+    """Symbols that have each constant in its one spelling, and which that is: -1 if it does not parse.
+
+    Only the `unusual` ones are looked at.
+    """
     symbol = np.arange(len(constants), dtype=np.int32)
     spelt: dict[int, str] = {}
-    for number in mismatches(constants, canonical):
+    for number in unusual:
         try:
             spelt[number] = parse(constants[number]).text
         except MsocError:
@@ -117,31 +121,49 @@ def respell(constants: Symbols, canonical: bytes, parse: Callable[[str], Constan
     return constants, symbol
 
 
-def _split(table: Symbols, texts: Ints, has_escapes: bool) -> tuple[Symbols, Ints, Symbols, Ints, Ints]:
-    """The skeletons and each text's, then the constants and each text's row of them."""
+class _Split(NamedTuple):
+    skeletons: Symbols
+    skeleton: Ints
+    """That of each text."""
+    constants: Symbols
+    arg_start: Ints
+    args: Ints
+    unusual: Ints
+    """The constants that may not be in their one spelling."""
+
+
+def _split(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
     jobs = min(allowed_threads(), 1 + len(texts) // _FACTS_PER_THREAD)
     if jobs == 1:
-        return _split_alone(table, texts, has_escapes)
+        return _split_alone(table, texts, spelling)
     with threads(jobs) as each:
-        parts = each(lambda part: _split_alone(table, part, has_escapes), np.array_split(texts, jobs))
-        skeletons, skeleton, constants, arg_start, args = zip(*parts, strict=True)
-    lengths = np.concatenate(list(map(np.diff, arg_start)))
-    all_constants, all_args = _united(constants, args)
-    return *_united(skeletons, skeleton), all_constants, rows.starts(lengths), all_args
+        parts = list(each(lambda part: _split_alone(table, part, spelling), np.array_split(texts, jobs)))
+    skeletons, new_skeleton = Symbols.union([part.skeletons for part in parts])
+    constants, new_constant = Symbols.union([part.constants for part in parts])
+    return _Split(
+        skeletons,
+        _joined(new_skeleton, [part.skeleton for part in parts]),
+        constants,
+        rows.starts(np.concatenate([np.diff(part.arg_start) for part in parts])),
+        _joined(new_constant, [part.args for part in parts]),
+        _joined(new_constant, [part.unusual for part in parts]),
+    )
 
 
-def _united(tables: Sequence[Symbols], numbers: Sequence[Ints]) -> tuple[Symbols, Ints]:
-    united, renumbering = Symbols.union(tables)
-    return united, np.concatenate([new[old] for new, old in zip(renumbering, numbers, strict=True)])
+def _joined(renumbering: Sequence[Ints], numbers: Sequence[Ints]) -> Ints:
+    """The first part's numbers never change."""
+    others = (new[old] for new, old in zip(renumbering[1:], numbers[1:], strict=True))
+    return np.concatenate([numbers[0], *others])
 
 
-def _split_alone(table: Symbols, texts: Ints, has_escapes: bool) -> tuple[Symbols, Ints, Symbols, Ints, Ints]:
+def _split_alone(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
     """In parts, so that the room set aside for the worst case stays small."""
     offset = np.concatenate([[0], np.cumsum(np.diff(table.start)[texts])])
     cuts = np.searchsorted(offset, np.arange(_BYTES_PER_CALL, offset[-1], _BYTES_PER_CALL)).tolist()
     skeletons, constants = new_texts(0, 0), new_texts(len(texts), int(offset[-1]))
     skeleton, arg_start = np.empty(len(texts), np.int32), np.zeros(len(texts) + 1, np.int32)
-    args = []
+    args, has_escapes = [], spelling.has_escapes
+    unusual: list[int] = []
     for first, last in pairwise([0, *cuts, len(texts)]):
         length = int(offset[last] - offset[first])
         most_args = (length + last - first) // 2
@@ -149,12 +171,16 @@ def _split_alone(table: Symbols, texts: Ints, has_escapes: bool) -> tuple[Symbol
         constants = with_room_for(constants, most_args, length)
         pieces = Pieces(skeleton[first:last], arg_start[first + 1 : last + 1], np.empty(most_args, np.int32))
         draft = np.empty(length, np.uint8)
+        known = int(constants.size[0])
         split_facts(
             table.text, table.start, texts[first:last], has_escapes, skeletons, constants, draft, pieces
         )
         pieces.arg_end[:] += arg_start[first]
         args.append(pieces.args[: arg_start[last] - arg_start[first]].copy())
-    return Symbols(skeletons), skeleton, Symbols(constants), arg_start, np.concatenate(args)
+        # The search holds the interpreter's lock. Here, another thread can be splitting meanwhile.
+        unusual += mismatches(Symbols(constants), spelling.canonical, known)
+    found = np.concatenate(args), np.array(unusual, np.int32)
+    return _Split(Symbols(skeletons), skeleton, Symbols(constants), arg_start, *found)
 
 
 def _encoded(table: Symbols) -> Iterable[bytes]:

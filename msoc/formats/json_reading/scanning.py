@@ -25,7 +25,7 @@ _TOKENS_PER_CALL = 1 << 17
 def scan_document(chunks: Iterable[bytes], name: str, size: int) -> Document:
     """Scan one JSON value, or several in a row. A good guess of their `size` in bytes saves copying."""
     reader, columns = _Reader(name), Columns(size)
-    for scanned in ahead(reader.scan(chunks)):
+    for scanned in ahead(reader.scan(ahead(iter(chunks)))):
         columns.add(scanned)
     return Document(name, columns, reader.scanner.objects)
 

@@ -26,6 +26,7 @@ from msoc.formats.json_writing.records import Children, Frame, RecordWriter, fac
 from msoc.formats.json_writing.rules import bound, citations_of, cites_texts
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
+from msoc.kernels.threads import together
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 _ASSERTED = "Asserted"
@@ -36,18 +37,24 @@ def read(document: Document) -> Proofs:
     """Several traces in a row are read each for itself: they may derive one fact in different ways."""
     name = document.name
     goal_start, goals = document.lists("document", "finalConclusion")
-    inference_start, _ = document.lists("document", "inferences")
+    document.check("document", "inferences")
     if not len(goals):
         raise _no_conclusion(name)
-    start, premises = document.lists("inference", "premises")
-    conclusion = document.required("inference", "conclusion")
-    citations, rule, unreadable = _citations(document, np.diff(start) > 0)
+    (start, premises), conclusion, texts, names = together(
+        document.count("inference"),
+        lambda: document.lists("inference", "premises"),
+        lambda: document.required("inference", "conclusion"),
+        lambda: document.optional("inference", "rule"),
+        lambda: document.optional("inference", "ruleName"),
+    )
+    has_premises = start[1:] > start[:-1]
+    citations, rule, unreadable = _citations(document, texts, names, has_premises)
     facts, (goals, conclusion, premises) = read_facts(document, NEMO_SPELLING, goals, conclusion, premises)
-    if (wrong := (rule == NO_RULE) & (np.diff(start) > 0)).any():
+    if (wrong := (rule == NO_RULE) & has_premises).any():
         raise InvalidProof(f"{name}: {facts.quote(conclusion[wrong.argmax()])} is asserted, but has premises")
     sentences = _sentences(document, facts, conclusion, [*citations, Citation()], rule)
     if len(goal_start) > 2:
-        trace = rows.owners(inference_start)
+        trace = rows.owners(document.lists("document", "inferences")[0])
         owners = (rows.owners(goal_start), trace, trace[rows.owners(start)])
         facts, (goals, conclusion, premises) = _kept_apart(facts, (goals, conclusion, premises), owners)
     steps, step_of = link(Inferences(conclusion, rule, start, premises), facts, name)
@@ -105,12 +112,13 @@ def _good_proofs(proofs_of: Callable[[Ints], Proofs], roots: Ints, counts: Ints,
     raise PartlyRead(proofs_of(good) if len(good) else None, failures)
 
 
-def _citations(document: Document, has_premises: Flags) -> tuple[list[Citation], Ints, dict[int, MsocError]]:
+def _citations(
+    document: Document, texts: Ints, names: Ints, has_premises: Flags
+) -> tuple[list[Citation], Ints, dict[int, MsocError]]:
     """The rules, sorted so that the order of the inferences does not show; and that of each inference.
 
     A rule that cannot be read has a number past the last, and an error under that number.
     """
-    texts, names = document.optional("inference", "rule"), document.optional("inference", "ruleName")
     # A leaf needs no word about its rule, while a step without one cites any rule.
     texts[(texts == ABSENT) & (names == ABSENT) & has_premises] = ABSENT - 1
     pairs, pair = rows.distinct_pairs(texts, names)
@@ -161,7 +169,7 @@ def _order(citation: Citation) -> tuple[int, str, str]:
 def write(proofs: Proofs, stream: BinaryIO) -> None:
     if not cites_texts(proofs):
         proofs, _ = bound(proofs, "nemo")
-    first, kept = collapse(proofs)
+    (first, kept), facts = together(proofs.node_count, lambda: collapse(proofs), lambda: fact_printer(proofs))
     keys = [f'"rule":"{_ASSERTED}"', *(_rule_keys(citation, proofs) for citation in citations_of(proofs))]
     framed = proofs
     if displays := dict(_displays(proofs, kept)):  # each of these steps gets a frame of its own
@@ -169,7 +177,7 @@ def write(proofs: Proofs, stream: BinaryIO) -> None:
         framed.rule[list(displays)] = len(keys) - 1 + np.arange(len(displays))
         keys += [f'{keys[proofs.rule[node] + 1]},"ruleDisplay":{quoted(it)}' for node, it in displays.items()]
     frames = [Frame(f'{{{own},"conclusion":', ',"premises":[', "]}") for own in keys]
-    records = RecordWriter(stream, framed, fact_printer(proofs), first, ",")
+    records = RecordWriter(stream, framed, facts, first, ",")
     stream.write(b'{"finalConclusion":[')
     records.write(proofs.roots, [Frame("", "", "")], Children.NOT_AT_ALL, ",")
     stream.write(b'],"inferences":[')
