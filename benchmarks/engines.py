@@ -17,7 +17,7 @@ import nmo_python
 
 import msoc
 from benchmarks import workloads
-from benchmarks.measuring import SPECS, Row, Setting, require, seconds
+from benchmarks.measuring import SPECS, Row, Setting, in_turns, require, seconds
 
 LINEAR = "r(?x, ?y) :- e(?x, ?y) . r(?x, ?y) :- r(?x, ?z), e(?z, ?y) ."
 
@@ -43,11 +43,16 @@ def path_beside_clingo(setting: Setting) -> Iterator[Row]:
         return Times(end - parsed, end - start)
 
     spec, trace = msoc.compile(SPECS / "bushy_to_linear.mso"), workloads.paths(edges)
-    proof, theirs = msoc.read(trace), _best(ground, 300)
-    ours = seconds(lambda: msoc.run(spec, proof), 500)
-    yield Row("a path of 1,000 edges, in memory", "clingo grounding", ours, theirs.in_memory, faster=1)
-    ours = seconds(lambda: msoc.run(spec, trace), 300)
-    yield Row("the same, from text", "clingo parsing and grounding", ours, theirs.from_text, faster=1)
+    proof = msoc.read(trace)
+    grounding, whole, in_memory, from_text = in_turns(
+        30,
+        lambda: _best(ground, 10).in_memory,
+        lambda: _best(ground, 10).from_text,
+        lambda: seconds(lambda: msoc.run(spec, proof), 20),
+        lambda: seconds(lambda: msoc.run(spec, trace), 10),
+    )
+    yield Row("a path of 1,000 edges, in memory", "clingo grounding", in_memory, grounding, faster=1)
+    yield Row("the same, from text", "clingo parsing and grounding", from_text, whole, faster=1)
 
 
 def path_beside_nemo(setting: Setting) -> Iterator[Row]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import msoc
 from benchmarks import workloads
-from benchmarks.measuring import MSOC, SPECS, Row, Setting, allocated, process, require, seconds
+from benchmarks.measuring import MSOC, SPECS, Row, Setting, allocated, in_turns, process, require, seconds
 
 SIZES = (10_000, 31_623, 100_000, 316_228, 1_000_000)
 
@@ -34,10 +34,11 @@ class Point(NamedTuple):
 def growth(setting: Setting) -> Iterator[Row]:
     curves = {}
     for name, (spec_name, proof_of) in SERIES.items():
-        spec, points = msoc.compile(SPECS / f"{spec_name}.mso"), {}
-        for size in SIZES if setting.plot else (100_000, 1_000_000):
-            work = partial(msoc.run, spec, msoc.read(proof_of(size)))
-            points[size] = Point(seconds(work, 9), allocated(work))
+        spec = msoc.compile(SPECS / f"{spec_name}.mso")
+        sizes = SIZES if setting.plot else (100_000, 1_000_000)
+        works = [partial(msoc.run, spec, msoc.read(proof_of(size))) for size in sizes]
+        times = in_turns(5, *(partial(seconds, work, 2) for work in works))
+        points = dict(zip(sizes, map(Point, times, map(allocated, works)), strict=True))
         small, large = points[100_000], points[1_000_000]
         yield Row(f"1M nodes, {name}", "100,000", large.seconds, small.seconds, at_most=13)
         yield Row("the same, memory", "100,000", large.memory, small.memory, at_most=13, unit="B")
@@ -54,7 +55,7 @@ def large_batch(setting: Setting) -> Iterator[Row]:
     _write_copies(trace, 20, source)
     small = process([*command, 2], output=output)
     _write_copies(trace, 200, source)
-    large, alone = (process([*command, jobs], 5, output=output) for jobs in (2, 1))
+    large, alone = in_turns(7, *(partial(process, [*command, jobs], 1, output=output) for jobs in (2, 1)))
     require(len(msoc.validate(setting.galen / "el.rls", output)) == 200 * 300, "every proof comes out valid")
     work = f"60,000 Galen proofs in one file ({source.stat().st_size / 1e6:,.0f} MB), file to file"
     yield Row(work, "6,000", large.seconds, small.seconds, at_most=13)

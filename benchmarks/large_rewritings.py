@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from statistics import mean
 from typing import NamedTuple
 
 import msoc
@@ -72,16 +73,15 @@ FAMILIES = {
 }
 
 
-def _seconds(family: Family, rules: int, repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        programs, start = family.programs(rules), time.process_time()
-        msoc.derive(*programs)
-        times.append(time.process_time() - start)
-    return min(times)
+def _seconds(family: Family, rules: int) -> float:
+    programs, start = family.programs(rules), time.process_time()
+    msoc.derive(*programs)
+    return time.process_time() - start
 
 
 def growth(setting: Setting) -> Iterator[Row]:
     for name, family in FAMILIES.items():
-        small, large = _seconds(family, 1_000, 2), _seconds(family, 10_000, 1)
+        # One long run has all the machine's slow spells, so it is compared with a mean and not with a best.
+        times = [_seconds(family, rules) for rules in (1_000, 1_000, 10_000, 1_000, 1_000)]
+        large, small = times.pop(2), mean(times)
         yield Row(f"`derive`, 10,000 rules: {name}", "1,000 rules", large, small, at_most=13)

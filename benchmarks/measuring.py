@@ -9,7 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 REPOSITORY = Path(__file__).parent.parent
 SPECS = REPOSITORY / "specs"
@@ -22,6 +22,8 @@ start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
 """
+
+_Figure = TypeVar("_Figure", float, "Cost")
 
 
 class Setting(NamedTuple):
@@ -89,6 +91,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(rounds: int, *measures: Callable[[], _Figure]) -> list[_Figure]:
+    """The least figure of each. They take turns, so that a slow spell of the machine hits them alike."""
+    figures = [[measure() for measure in measures] for _ in range(rounds)]
+    return [min(own) for own in zip(*figures, strict=True)]
 
 
 def allocated(work: Callable[[], object]) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 import msoc
 from benchmarks import workloads
-from benchmarks.measuring import MSOC, SPECS, Row, Setting, process, require, seconds
+from benchmarks.measuring import MSOC, SPECS, Row, Setting, in_turns, process, require, seconds
 from msoc.proofs.compare import same_proofs
 from msoc.spec.load import load_spec
 
@@ -22,10 +22,13 @@ SPEC = SPECS / "bushy_to_linear.mso"
 def files(setting: Setting) -> Iterator[Row]:
     source, ours, theirs = (setting.scratch / f"{name}.json" for name in ("path", "ours", "theirs"))
     source.write_bytes(workloads.paths(EDGES))
-    script = process(
-        [sys.executable, Path(__file__).with_name("script.py"), source, theirs], 5, output=theirs
+    script, command = in_turns(
+        7,
+        lambda: process(
+            [sys.executable, Path(__file__).with_name("script.py"), source, theirs], 1, output=theirs
+        ),
+        lambda: process([*MSOC, "run", SPEC, source, "-o", ours], 1, output=ours),
     )
-    command = process([*MSOC, "run", SPEC, source, "-o", ours], 5, output=ours)
     target = load_spec(SPEC).target
     require(same_proofs(msoc.validate(target, ours), msoc.validate(target, theirs)), "the outputs are equal")
     work = f"`bushy_to_linear.mso`, 1M nodes ({source.stat().st_size / 1e6:.0f} MB), file to file"
@@ -41,8 +44,11 @@ def memory(setting: Setting) -> Iterator[Row]:
     left, right = (np.where(last < first, -1, children[end]).astype(np.int32) for end in (first, last))
     table = np.random.default_rng(0).integers(0, 9, (3, 9, 9), np.int32)
     states = np.zeros(proof.node_count + 1, np.int32)
-    floor = seconds(lambda: _look_up(table, proof.rule, left, right, states), 20)
-    ours = seconds(lambda: msoc.run(spec, proof), 15)
+    floor, ours = in_turns(
+        10,
+        lambda: seconds(lambda: _look_up(table, proof.rule, left, right, states), 3),
+        lambda: seconds(lambda: msoc.run(spec, proof), 2),
+    )
     yield Row("the same, in memory", "one table look-up a node", ours, floor, at_most=45)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import nmo_python
 
 import msoc
-from benchmarks.measuring import Row, Setting, require, seconds
+from benchmarks.measuring import Row, Setting, in_turns, require, seconds
 
 CLOSURE = "path(?x, ?y) :- edge(?x, ?y) .\npath(?x, ?z) :- path(?x, ?y), edge(?y, ?z) .\n"
 GALEN_TABLES = ("conj", "exists", "isMainClass", "isSubClass", "subClassOf", "subProp", "subPropChain")
@@ -35,11 +36,12 @@ def _rows(title: str, program: Path, text: str, predicate: str) -> Iterator[Row]
     rows = random.Random(0).sample(sorted(_derived(program).result(predicate)), FACTS)
     facts = [f"{predicate}({', '.join(map(str, row))})" for row in rows]
     for asked in (facts, facts[:1]):
-        theirs = seconds(lambda: _trace(program, asked), 1)  # noqa: B023
+        engine = partial(seconds, partial(_trace, program, asked), 1)
+        theirs, ours = in_turns(3, engine, partial(_why, program, asked, magic=False))
         work = f"`why` on {title}, {len(asked):,} fact{'s' * (len(asked) > 1)}"
-        target = 1.25 if len(asked) == FACTS else None
-        peer = "Nemo deriving and tracing"
-        yield Row(work, peer, _why(program, asked, magic=False), theirs, at_most=target)
+        yield Row(
+            work, "Nemo deriving and tracing", ours, theirs, at_most=1.25 if len(asked) == FACTS else None
+        )
         yield Row("the same with `--magic`", "the same", _why(program, asked, magic=True), theirs)
 
 

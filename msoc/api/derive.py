@@ -10,9 +10,11 @@ from msoc.api.inputs import PathName, ProgramLike, load_program, read_under
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
 from msoc.errors import InputError
+from msoc.garbage import without_collecting
 from msoc.limits import DEFAULT_LIMITS
 
 
+@without_collecting()
 def derive(
     original: ProgramLike,
     rewritten: ProgramLike,

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -33,6 +31,7 @@ from msoc.datalog.statements import Assembly
 from msoc.datalog.terms import Aggregate, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
 from msoc.datalog.values import constant_of
 from msoc.errors import LimitError, Source, Span
+from msoc.garbage import without_collecting
 
 _PLAIN_OPERAND = re.compile(r'"[^"]*"|[-\w?]+')
 
@@ -41,21 +40,9 @@ def read_program(source: Source, start: int, end: int | None, options: EngineOpt
     if start or end is not None:  # what lies outside is blanked, so that lines and columns stay
         source = Source(source.name, re.sub(r"[^\n]", " ", source.text[:start]) + source.text[start:end])
     text = preprocess(source, options)
-    with text.placing_errors(), _without_collecting():
+    with text.placing_errors(), without_collecting():
         statements = instantiated(text.source, syntax.PROGRAM.parse(text.source))
         return _ProgramReader(text, declarations_in(statements, text), options.word_size).read(statements)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Reading makes many objects and no garbage. Looking for some would take a quarter of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class ProgramTerms(TermReader):

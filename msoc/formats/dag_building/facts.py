@@ -104,7 +104,9 @@ def read_facts(document: Document, spelling: Spelling, *columns: Ints) -> tuple[
     return facts, [number[column] for column in columns]
 
 
-def respell(constants: Symbols, unusual: Iterable[int], parse: Callable[[str], Constant]) -> tuple[Symbols, Ints]:
+def respell(
+    constants: Symbols, unusual: Iterable[int], parse: Callable[[str], Constant]
+) -> tuple[Symbols, Ints]:
     """Symbols that have each constant in its one spelling, and which that is: -1 if it does not parse.
 
     Only the `unusual` ones are looked at.
