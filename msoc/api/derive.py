@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -50,4 +51,4 @@ def _listed_rules(path: Path, original: Program) -> Program:
     proofs = under_listed_rules(read_under(original, path, DEFAULT_LIMITS), original)
     if not (proofs and proofs.program):
         raise InputError(f"{path} lists no rules; give the rewritten program itself")
-    return proofs.program
+    return replace(proofs.program, original=original)

@@ -59,10 +59,10 @@ def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Pro
     if isinstance(proof, Explanation):
         return proof.output
     proofs = proof if isinstance(proof, Proofs) else read_proofs(proof, limits=limits, program=program)
-    if program and proofs is proof and proofs.program is None and proofs.format == "souffle":
-        from msoc.formats.souffle.plain import in_plain_terms
+    if program and proofs.program is None and proofs.format == "souffle":
+        from msoc.formats.souffle.plain import as_spelt_in, in_plain_terms
 
-        return in_plain_terms(proofs, program)
+        return as_spelt_in(program, in_plain_terms(proofs, program) if proofs is proof else proofs)
     if program and proofs.program is None and proofs.format in CERTIFYING_FORMATS:
         from msoc.formats.certifying.reader import with_bare_steps
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
@@ -15,6 +14,7 @@ from msoc.errors import Diagnostic
 from msoc.explaining.deriving.comments import outlines, view_lines
 from msoc.explaining.deriving.components import Layout
 from msoc.explaining.deriving.formulas import TRUE
+from msoc.explaining.deriving.listings import as_source, fair_inputs, is_listed, with_data
 from msoc.explaining.deriving.programs import embedded
 from msoc.explaining.deriving.whole_programs import doubtful_predicates, homomorphism_between, productions_of
 from msoc.explaining.homomorphism.examples import Example, Reach
@@ -42,6 +42,8 @@ def derive_spec(
 
     `directory` is where the spec will be, in case it has to name a program's file.
     """
+    if is_listed(rewritten):
+        rewritten = as_source(rewritten, original)
     heads = {rule.head.predicate: len(rule.head.arguments) for rule in rewritten.rules}
     shared = [predicate for predicate, arity in heads.items() if arities(original).get(predicate) == arity]
     if strangers := sorted(set(outputs).difference(shared)):
@@ -60,14 +62,14 @@ def derive_spec(
         raise NoHomomorphism(*_refusals(homomorphism), verdict or doubt)
 
     notes = [_TITLE]
-    if doubtful := doubtful_predicates(homomorphism, _with_data(rewritten, original)):
+    if doubtful := doubtful_predicates(homomorphism, with_data(rewritten, original)):
         names = ", ".join(f"`{predicate}`" for predicate in doubtful)
         doubt = f"could not show that both programs have the same facts of {names}, negated or aggregated"
         if verdict := _unsoundness(original, rewritten, outputs, []):
             raise NoHomomorphism(doubt, verdict)
         logging.getLogger("msoc").warning("%s; the spec takes that on trust", doubt)
         notes.append(f"It takes on trust that both programs have the same facts of {', '.join(doubtful)}.")
-    return _text(homomorphism, outputs, embedded(homomorphism.source, original, directory, options), notes)
+    return _text(homomorphism, outputs, embedded(homomorphism, directory, options), notes)
 
 
 def spec_from_views(
@@ -96,18 +98,19 @@ def _refusals(homomorphism: Homomorphism) -> list[Diagnostic]:
     return list({diagnostic.message: diagnostic for diagnostic in reversed(list(refusals))}.values())[::-1]
 
 
-def _with_data(rewritten: Program, original: Program) -> Program:
-    """A proof lists the rules of the rewritten program, but not the facts that it states."""
-    is_listed = not rewritten.facts and not any(rule.span for rule in rewritten.rules)
-    return replace(rewritten, facts=original.facts) if is_listed else rewritten
-
-
 def _unsoundness(
     original: Program, rewritten: Program, outputs: Sequence[str], suspects: list[list[Literal]]
 ) -> Diagnostic | None:
     from msoc.explaining.deriving.counterexample import find_counterexample
 
-    found = find_counterexample(original, _with_data(rewritten, original), outputs, suspects)
+    inputs = (
+        fair_inputs(rewritten, original)
+        if is_listed(rewritten)
+        else {*arities(original), *arities(rewritten)}
+    )
+    if inputs is None:
+        return None
+    found = find_counterexample(original, with_data(rewritten, original), outputs, inputs, suspects)
     if not found:
         return None
     is_nemo = original.dialect is Dialect.NEMO

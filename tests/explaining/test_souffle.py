@@ -61,6 +61,21 @@ PROGRAMS = {
         "p(1)",
         ["e(1, 2)", "!i(1)"],
     ),
+    "negated_inline_fact": (
+        ".decl i(x: number, y: number) inline  i(1, 2).  p(x) :- e(x, y), !i(x, y).",
+        "p(3)",
+        ["e(3, 4)", "!i(3, 4)"],
+    ),
+    "stated_output": (
+        ".decl s(x: number)  .output s  s(7).  p(x) :- s(x), !q(x).",
+        "p(7)",
+        ["s(7)", "!q(7)"],
+    ),
+    "derived_input": (
+        "q(x) :- e(x, 4).  p(y) :- q(x), e(x, y), w(_, _).",
+        "p(2)",
+        ["q(1)", "e(1, 2)", "w(1, 0.250000)"],
+    ),
     "folded_rule": (
         ".decl i(x: number) inline  i(1).  p(x) :- i(x).  p(1) :- !q(1).",
         "p(1)",
@@ -121,6 +136,23 @@ def test_the_leaves_are_the_authors(name, way, method, tmp_path):
     output = msoc.explain(original(name), answer(name, way, tmp_path), method=method).output
     assert show_literal(output.fact(output.roots[0])) == PROGRAMS[name][1]
     assert leaves(output) == {leaf.replace(" ", "") for leaf in PROGRAMS[name][2]}
+
+
+@pytest.mark.parametrize("name", ["stated_output", "derived_input", "negated_inline_fact", "lone_count"])
+def test_the_spec_of_the_listed_magic_sets_takes_their_proof_back(name, tmp_path):
+    program, spec, proof = tmp_path / "p.dl", tmp_path / "undo.mso", tmp_path / "proof.json"
+    program.write_text(original(name).text)
+    proof.write_bytes((ANSWERS / f"{name}.magic").read_bytes())
+    spec.write_text(msoc.derive(program, proof, directory=tmp_path), encoding="utf-8")
+    assert leaves(msoc.run(spec, proof).output) == {leaf.replace(" ", "") for leaf in PROGRAMS[name][2]}
+
+
+def test_a_listing_is_not_called_unsound_for_the_facts_that_it_does_not_list(tmp_path):
+    proof = tmp_path / "proof.json"
+    proof.write_bytes((ANSWERS / "stated_output.magic").read_bytes())
+    changed = msoc.Source("p.dl", original("stated_output").text.replace("!q(x)", "!q(x), !e(x, x)"))
+    with pytest.raises(msoc.Rejected, match="may still be sound"):
+        msoc.derive(changed, proof)
 
 
 @pytest.mark.parametrize("name", ["lone_count", "float_sum", "record_from_head", "stated_record"])

@@ -33,10 +33,17 @@ class Counterexample(NamedTuple):
 
 
 def find_counterexample(
-    original: Program, rewritten: Program, outputs: Collection[str], suspects: Sequence[Sequence[Literal]]
+    original: Program,
+    rewritten: Program,
+    outputs: Collection[str],
+    inputs: Collection[str],
+    suspects: Sequence[Sequence[Literal]],
 ) -> Counterexample | None:
-    """`suspects` are databases with variables, each with comparisons that its values should satisfy."""
-    judge = _Judge(original, rewritten, outputs)
+    """Its facts have predicates among the `inputs`.
+
+    `suspects` are databases with variables, each with comparisons that its values should satisfy.
+    """
+    judge = _Judge(original, rewritten, outputs, inputs)
     filled = (judge.filled(literals) for literals in suspects)
     for databases in (filled, judge.random_databases()):
         for database in databases:
@@ -48,14 +55,16 @@ def find_counterexample(
 
 
 class _Judge:
-    def __init__(self, original: Program, rewritten: Program, outputs: Collection[str]) -> None:
+    def __init__(
+        self, original: Program, rewritten: Program, outputs: Collection[str], inputs: Collection[str]
+    ) -> None:
         self._programs, self._outputs = (original, rewritten), set(outputs)
         self._before, self._after = Evaluator(original, outputs), Evaluator(rewritten, outputs)
         seeded = {fact.predicate for fact in rewritten.facts}.difference(arities(original))
         closed = (original.derived - original.imported) | (rewritten.derived | seeded) - rewritten.imported
         known = {**arities(original), **arities(rewritten)}
         needed = (*self._after.needed, *self._before.needed)
-        self._inputs = {name: known[name] for name in needed if name in known and name not in closed}
+        self._inputs = {name: known[name] for name in needed if name in inputs and name not in closed}
         self._constants = list(dict.fromkeys((*rewritten.constants, *original.constants)))
         stated = (it for fact in rewritten.facts[:20] for it in fact.arguments)
         self._constants += dict.fromkeys(it for it in stated if isinstance(it, Constant))

@@ -172,7 +172,7 @@ class Lookups:
     def _about(self, slot: Slot, component: str) -> str:
         head, body = view_as_rule(slot.case.view, slot.case.witness.production.rule.head)
         fact, literal = map(PROGRAM_NOTATION.literal, (head, body[slot.index_]))
-        return f"Where x has {fact}, {component}(c) has {literal}."
+        return f"If x proves {fact}, then {component}(c) is the proof of {literal}."
 
 
 def _child(step: Step, premise: Premise) -> _Child:

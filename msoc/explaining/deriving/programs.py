@@ -8,21 +8,28 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from msoc.datalog.literals import is_assumed
 from msoc.datalog.load import load_program
 from msoc.datalog.options import EngineOptions
 from msoc.datalog.portability import may_differ_in_nemo
 from msoc.datalog.printing import PROGRAM_NOTATION, show_program
 from msoc.datalog.program import Dialect, Program
 from msoc.errors import InputError
+from msoc.explaining.homomorphism.model import Homomorphism
+from msoc.explaining.homomorphism.template import nodes_of
 from msoc.spec.printing import show_string
 
 
-def embedded(source: Program, target: Program, directory: Path, options: EngineOptions) -> list[str]:
+def embedded(homomorphism: Homomorphism, directory: Path, options: EngineOptions) -> list[str]:
     """What follows `source` and `target`.
 
     Where Soufflé's rules would mean something else to Nemo, its file is best, since that has the types too.
+    It also says which relations are read, and a negation that no premise gives may rely on that.
     """
-    differs = may_differ_in_nemo(source) or may_differ_in_nemo(target)
+    source, target = homomorphism.source, homomorphism.target
+    nodes = nodes_of(root for transition in homomorphism.transitions for root in transition.templates)
+    concludes = any(is_assumed(node.fact) and not node.premise for node in nodes)
+    differs = concludes or may_differ_in_nemo(source) or may_differ_in_nemo(target)
 
     def reference(program: Program) -> str:
         if not differs or program.dialect is Dialect.NEMO:

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 from msoc.datalog.arities import arities
 from msoc.datalog.literals import predicates_in, rename_predicates
 from msoc.datalog.lowering import as_written, lower
-from msoc.datalog.program import Program
+from msoc.datalog.program import Program, Rule
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.inference import Columns, inferred_columns, typed
 from msoc.datalog.souffle.labels import unlabelled
@@ -61,15 +61,31 @@ def _with_typed_rules(
 
 def without_labels(proofs: Proofs, original: Program) -> Proofs:
     """The same nodes, with Soufflé's copies of a relation called by its own name."""
-    program = proofs.program and _without_labels(proofs.program, original)
+    program = proofs.program and unlabelled_program(proofs.program, original)
     return replace(with_renamed_facts(proofs, partial(_own_name, original)), program=program)
 
 
+def as_spelt_in(source: Program, proofs: Proofs) -> Proofs:
+    """Unvalidated proofs without the labels that `derive` took off, if it made this source of their rules."""
+    if not any(it.name in source.rule_index for it in proofs.citations):
+        return proofs
+    citations = (
+        replace(it, readings=tuple(_unlabelled_rule(rule, source) for rule in it.readings))
+        for it in proofs.citations
+    )
+    return without_labels(proofs, source).replaced(citations=tuple(citations))
+
+
 @lru_cache(maxsize=8)
-def _without_labels(program: Program, original: Program) -> Program:
+def unlabelled_program(program: Program, original: Program) -> Program:
+    rules = tuple(_unlabelled_rule(rule, original) for rule in program.rules)
+    facts = dict.fromkeys(rename_predicates(it, partial(_own_name, original)) for it in program.facts)
+    return program if rules == program.rules else replace(program, rules=rules, facts=tuple(facts))
+
+
+def _unlabelled_rule(rule: Rule, original: Program) -> Rule:
     rename = partial(rename_predicates, rename=partial(_own_name, original))
-    rules = tuple(replace(it, head=rename(it.head), body=tuple(map(rename, it.body))) for it in program.rules)
-    return program if rules == program.rules else replace(program, rules=rules)
+    return replace(rule, head=rename(rule.head), body=tuple(map(rename, rule.body)))
 
 
 def _own_name(original: Program, predicate: str) -> str:
