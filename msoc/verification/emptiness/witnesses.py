@@ -52,6 +52,7 @@ def smallest(
     costs, serials = [_cost(grammar, letter.label, variety.repeated) for letter in grammar.letters], count(1)
     settled: defaultdict[int, list[_Tree]] = defaultdict(list)
     rivals: defaultdict[tuple[int, tuple[int, ...]], list[_Tree]] = defaultdict(list)
+    offered: set[tuple[int, Sight, int]] = set()  # where a rule is repeated, one tree of each cost will do
 
     def is_wanted(nonterminal: int, sight: Sight, cost: int) -> bool:
         """A cheaper tree with only some of these leaves does all that this one can (an antichain)."""
@@ -78,7 +79,11 @@ def smallest(
                     raise TooLarge
                 sight = watcher.step(letter, marks, below.sight, later.sight) if watcher else tree.sight
                 cost = below.cost + later.cost + costs[number]
-                if sight is not None and is_wanted(result, sight, cost):
+                if sight is None or (result, sight, cost) in offered:
+                    continue
+                if variety.repeated is not None:
+                    offered.add((result, sight, cost))
+                if is_wanted(result, sight, cost):
                     heapq.heappush(heap, _Tree(cost, serial, result, sight, (letter, below, later)))
 
 
