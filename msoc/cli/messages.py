@@ -59,7 +59,7 @@ class _Messages(logging.Handler):
         super().__init__()
         self._verbose = verbose
         self._told: set[str] = set()
-        self._progress: str | None = None
+        self._progress: logging.LogRecord | None = None
         self._done = threading.Event()
         threading.Thread(target=self._report_progress, daemon=True).start()
 
@@ -72,17 +72,17 @@ class _Messages(logging.Handler):
         elif self._verbose:
             _print(f"... {message}")
         else:
-            self._progress = message
+            self._progress = record
 
     def close(self) -> None:
         self._done.set()
         super().close()
 
     def _report_progress(self) -> None:
+        shown = None
         while not self._done.wait(PROGRESS_SECONDS):
-            message, self._progress = self._progress, None
-            if message:
-                _print(f"... {message}")
+            if (message := self._progress and self._progress.getMessage()) != shown:
+                _print(f"... {(shown := message)}")
 
 
 def _print(text: str) -> None:

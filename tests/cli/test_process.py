@@ -2,6 +2,7 @@
 
 import logging
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from msoc.cli import messages
+from msoc.progress import report
 from tests import paths
 
 MSOC = [sys.executable, "-m", "msoc"]
@@ -61,6 +63,17 @@ def test_ctrl_c_ends_quietly_and_leaves_no_file(cli):
         process.send_signal(signal.SIGINT)
         assert (process.wait(30), set(os.listdir())) == (130, before)
         assert b"Traceback" not in process.stderr.read()
+
+
+def test_progress_follows_work_that_logs_nothing_more(monkeypatch):
+    done, printed = [0], queue.SimpleQueue()
+    monkeypatch.setattr(messages, "PROGRESS_SECONDS", 0.01)
+    monkeypatch.setattr(messages, "_print", printed.put)
+    with messages.messages(quiet=False, verbose=False):
+        report(lambda: f"{done[0]} done")
+        assert printed.get(timeout=10) == "... 0 done"
+        done[0] = 7
+        assert printed.get(timeout=10) == "... 7 done"
 
 
 def test_only_long_work_shows_progress(capsys, monkeypatch):

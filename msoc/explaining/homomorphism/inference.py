@@ -20,6 +20,7 @@ from msoc.explaining.homomorphism.grammar import Grammar
 from msoc.explaining.homomorphism.learning import LARGE_EXAMPLE, SMALL_EXAMPLE, Lesson, learn, ruling_out
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.views import GUARD, View, shape_of
+from msoc.progress import report
 
 MAX_SPLITS = 4
 """How often one rule may need a new case on top of its own. Beyond that it will probably never stop."""
@@ -69,6 +70,10 @@ class Inference:
         for production in productions:
             if not production.atoms:
                 self._enqueue(Step(production, ()))
+        results = self.results
+        report(
+            lambda: f"looking for the views of {len(productions):,} rules: {len(results):,} steps are tested"
+        )
         while self._queue and not self.gave_up:
             turn, _, _, step = heapq.heappop(self._queue)
             self._queued.remove(step)

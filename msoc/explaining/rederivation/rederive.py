@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,21 @@ from msoc.explaining.output_nodes import as_proofs, ints, new_nodes, refilled
 from msoc.explaining.rederivation.batch import DONE, OUT_OF_NODES, PAST_LIMIT, Input, derive_all
 from msoc.explaining.rederivation.oracle import Oracle, PastLimit
 from msoc.explaining.rederivation.plan import plan_for
-from msoc.explaining.rederivation.search import NONE, PROOF, REQUESTS, STATED_ROWS, Search, new_search
+from msoc.explaining.rederivation.search import (
+    NEW_ROW_WORK,
+    NONE,
+    PROOF,
+    REQUESTS,
+    STATED_ROWS,
+    WORK,
+    Search,
+    new_search,
+)
 from msoc.explaining.rederivation.verdict import does_not_follow, place_of
 from msoc.kernels.interning import Full
-from msoc.kernels.jit import Ints
+from msoc.kernels.jit import Ints, Longs
 from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.progress import report
 from msoc.proofs.dag import dag_of
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Proofs
@@ -43,6 +54,11 @@ def rederive(program: Program, proofs: Proofs, limits: Limits, withheld: Sequenc
             if isinstance(error, LimitError) or not attempt.oracle.has_evaluated:
                 break
     raise max(failures, key=lambda failure: failure[:2])[2]
+
+
+def _progress(counters: Longs, proofs: int) -> str:
+    facts = counters[WORK] // NEW_ROW_WORK
+    return f"re-derived {counters[PROOF]:,} of {proofs:,} proofs, and about {facts:,} facts for the next"
 
 
 class _Rederivation:
@@ -88,6 +104,7 @@ class _Rederivation:
     def _derive_rest(self, room: int) -> None:
         search = new_search(room, self.plan, self.constants, self.limits.max_facts)
         search.counters[PROOF] = self.proof
+        report(partial(_progress, search.counters, len(self.proofs)))
         given = self._input()
         facts = self.plan.stated.copy()
         facts[facts < 0] = self.constants[~facts[facts < 0]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator
 from functools import cache
 
@@ -20,6 +21,7 @@ MAX_STRING_BYTES = 32_000_000
 """Size of one string in a proof file: a fact or a rule."""
 
 _TOKENS_PER_CALL = 1 << 17
+_WORTH_REPORTING = 10**7
 
 
 def scan_document(chunks: Iterable[bytes], name: str, size: int) -> Document:
@@ -45,8 +47,11 @@ class _Reader:
         self._pending = bytearray()
 
     def scan(self, chunks: Iterable[bytes]) -> Iterator[Scanned]:
-        awaited = 0
+        awaited = size = 0
         for chunk in chunks:
+            size += len(chunk)
+            if size > _WORTH_REPORTING:
+                logging.getLogger("msoc").info("read %d MB of %s", size // 10**6, self._name)
             self._pending += chunk
             if len(self._pending) >= awaited:
                 yield from self._scan_pending()

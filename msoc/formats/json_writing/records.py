@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import BinaryIO, NamedTuple
@@ -135,6 +136,8 @@ class RecordWriter:
             yield buffer[:length]
             if reached == done or room < _LARGE_BUFFER_BYTES:
                 room *= 4
+            else:
+                logging.getLogger("msoc").info("wrote %d of %d nodes", done, len(nodes))
             done = reached
 
 
