@@ -106,11 +106,6 @@ def _number_pairs(left: Ints, right: Ints, pairs: Triples, numbers: Ints) -> Non
         numbers[place] = intern_triple(pairs, left[place], right[place], 0)
 
 
-def first_places(numbers: Ints) -> Ints:
-    """Where each number first stands, given that they first appear in rising order."""
-    return where(np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0)
-
-
 def renumber(numbers: Ints, bound: int) -> tuple[Ints, Ints]:
     """The distinct numbers in order of first appearance, and the rank among them of the one at each place."""
     rank = np.full(bound, -1, np.int32)
