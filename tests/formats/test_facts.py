@@ -80,6 +80,11 @@ def test_common_facts_and_leaves_need_no_python_each(monkeypatch):
     assert facts(read(leaves(*texts))) == texts
 
 
+@pytest.mark.parametrize("text", ["p(<a:b>c>)", "p(<a:b>c)", "a = <a:b", "a = <1"])
+def test_an_iri_ends_at_its_own_first_bracket(text):
+    assert f"cannot read the fact `{text}`" in refusal(InputError, leaves(text, "q(<a:c>)"))
+
+
 def test_a_very_wide_fact():
     fact = f"p({', '.join(f'constant{i}' for i in range(40_000))})"
     assert facts(read(written(read(leaves(fact)), "nemo"))) == [fact]

@@ -18,7 +18,8 @@ PLAIN_STRING = rb'"[^"\\\x00-\x1f\xff]*+"'
 _STRING = rb'"(?:[^"\\\x00-\x1f\xff]++|\\["\\nr])*+"(?:@[a-z]++(?:-[a-z0-9]++)*+)?'
 _NULL = rb"_:[0-9]++"
 _NAME = rb"[A-Za-z][A-Za-z0-9_-]*+"
-_IRI = rb"<(?:[A-Za-z]++:|[0-9])[^>\xff]*+>"
+# `re` skips to one byte far faster than to either of two, so the look-ahead stands in for `[^>\xff]`.
+_IRI = rb"<(?:[A-Za-z]++:|[0-9])(?=[^\xff]*+(?<=>))[^>]*+>"
 # With up to 15 digits, no shorter decimal gives the same double.
 _DOUBLE = (
     rb'"(?=-?[0-9.]{1,15}")(?!-0")-?(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?"'
