@@ -51,7 +51,7 @@ def path_beside_clingo(setting: Setting) -> Iterator[Row]:
         lambda: seconds(lambda: msoc.run(spec, proof), 20),
         lambda: seconds(lambda: msoc.run(spec, trace), 10),
     )
-    yield Row("a path of 1,000 edges, in memory", "clingo grounding", in_memory, grounding, faster=1)
+    yield Row("a path of 1,000 edges, in memory", "clingo grounding", in_memory, grounding, faster=8)
     yield Row("the same, from text", "clingo parsing and grounding", from_text, whole, faster=1)
 
 
