@@ -89,7 +89,7 @@ def test_any_string_survives(content, ascii):
         ('{"nodes": [{"fact": "\\u12"}]}', "invalid escape"),
         (leaves("p(a)") * 2, "several JSON objects"),
         ('{"msoc": 1, "nodes": [{"fact": "ä"}]}'.encode("latin-1"), "byte 33 (0xe4"),
-        (gzip.compress(leaves("p(a)").encode())[:-9], "damaged gzip file: it is cut short"),
+        (gzip.compress(leaves("p(a)").encode(), mtime=0)[:-9], "damaged gzip file: it is cut short"),
         (b"\x1f\x8bnonsense here", "damaged gzip file"),
         ({"msoc": 1, "nodes": {1}}, "not JSON"),
         (42, "this int is no proof"),
