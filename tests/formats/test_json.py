@@ -17,6 +17,7 @@ from msoc.formats.json_reading import scanning, source
 from msoc.formats.json_writing import records
 from msoc.formats.names import format_for
 from msoc.formats.reading import read_proofs
+from msoc.kernels.jit import Kernel
 from msoc.kernels.threads import allowing_threads
 from msoc.limits import Limits
 from tests import paths
@@ -115,11 +116,13 @@ def test_the_size_limit_holds_before_and_after_decompression(tmp_path):
         assert "--max-bytes" in refusal(LimitError, content, limits=Limits(max_bytes=len(data) - 1))
 
 
-def test_a_gzip_bomb_is_refused_in_little_memory():
+def test_a_gzip_bomb_is_refused_in_little_memory(monkeypatch):
     bomb = gzip.compress(b'{"msoc": 1, "roots": [') + gzip.compress(b"0," * 500_000) * 300
-    read(leaves("p(a)"))
+    limits = Limits(max_bytes=200_000_000)
+    monkeypatch.setattr(Kernel, "tier", "compiled")
+    refusal(LimitError, bomb, limits=limits)  # so that compiling is not measured
     tracemalloc.start()
-    message = refusal(LimitError, bomb, limits=Limits(max_bytes=200_000_000))
+    message = refusal(LimitError, bomb, limits=limits)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert "decompressed" in message
