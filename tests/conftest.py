@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -10,6 +11,9 @@ settings.register_profile(
     "msoc", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("msoc")
+
+# Which test compiles a kernel depends on their order, so that notice must not reach a test that expects none.
+logging.getLogger("msoc").addFilter(lambda record: record.module != "machine_code")
 
 
 # The folders whose tests run kernels on many kinds of input.
