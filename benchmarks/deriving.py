@@ -24,8 +24,8 @@ from benchmarks.rewritings import OWN_STEPS, TEXTBOOK, VALUES, mutated, parsed, 
 from msoc.datalog.arities import arities
 from msoc.datalog.printing import show_program
 from msoc.datalog.program import Program
-from msoc.spec.core import Spec
-from msoc.spec.load import parse_spec
+from msoc.mso.spec.core import Spec
+from msoc.mso.spec.load import parse_spec
 
 KINDS = {name: ([rewriter], 1) for name, rewriter in (OWN_STEPS | TEXTBOOK).items()} | {
     "2 own steps": (list(OWN_STEPS.values()), 2),

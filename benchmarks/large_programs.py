@@ -13,11 +13,11 @@ from pathlib import Path
 
 import msoc
 from benchmarks.measuring import HEADER, Row, process, seconds
-from msoc.compiler.storage import key_of
 from msoc.datalog.options import EngineOptions
 from msoc.files import cache_directory
 from msoc.kernels.jit import Kernel
-from msoc.spec.load import parse_spec
+from msoc.mso.compiler.storage import key_of
+from msoc.mso.spec.load import parse_spec
 
 COPY = """
 component main(x) {

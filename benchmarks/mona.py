@@ -10,16 +10,16 @@ from itertools import count
 from pathlib import Path
 
 from benchmarks.measuring import SPECS, Row, Setting, require, seconds
-from msoc.automata.define import Field
-from msoc.compiler.clauses import build_tables
-from msoc.compiler.planning import Planner
-from msoc.compiler.questions import Questions
 from msoc.datalog.terms import Atom
-from msoc.encoding.alphabet import Alphabet
 from msoc.limits import DEFAULT_LIMITS
-from msoc.spec import core
-from msoc.spec.core import Formula, Sort, Spec, Var
-from msoc.spec.load import load_spec
+from msoc.mso.automata.define import Field
+from msoc.mso.compiler.clauses import build_tables
+from msoc.mso.compiler.planning import Planner
+from msoc.mso.compiler.questions import Questions
+from msoc.mso.encoding.alphabet import Alphabet
+from msoc.mso.spec import core
+from msoc.mso.spec.core import Formula, Sort, Spec, Var
+from msoc.mso.spec.load import load_spec
 
 _PRELUDE = """m2l-tree;
 var2 {bits};

@@ -24,14 +24,14 @@ import numpy as np
 import msoc
 from benchmarks.galen import prepare
 from benchmarks.measuring import MSOC, REPOSITORY, Row, Setting, process, require, seconds
-from msoc.compiler.query import machine_for
-from msoc.encoding.alphabet import Alphabet
-from msoc.encoding.unfolding import Encoder
 from msoc.limits import DEFAULT_LIMITS
+from msoc.mso.compiler.query import machine_for
+from msoc.mso.encoding.alphabet import Alphabet
+from msoc.mso.encoding.unfolding import Encoder
+from msoc.mso.runtime.answers.passes import Finder
+from msoc.mso.spec.core import Query, Spec
+from msoc.mso.spec.load import load_spec, parse_query
 from msoc.proofs.model import Proofs
-from msoc.runtime.answers.passes import Finder
-from msoc.spec.core import Query, Spec
-from msoc.spec.load import load_spec, parse_query
 
 QUERIES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
 FEW, SOME, ALL = 2, 30, 300

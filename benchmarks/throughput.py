@@ -12,8 +12,8 @@ import numpy as np
 import msoc
 from benchmarks import workloads
 from benchmarks.measuring import MSOC, SPECS, Row, Setting, in_turns, process, require, seconds
+from msoc.mso.spec.load import load_spec
 from msoc.proofs.compare import same_proofs
-from msoc.spec.load import load_spec
 
 EDGES = 333_334
 SPEC = SPECS / "bushy_to_linear.mso"

@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from msoc.datalog.program import Program
     from msoc.errors import FaultySpec, InputError, InvalidProof, LimitError, MsocError, Rejected, Source
     from msoc.limits import Limits
+    from msoc.mso.reference.check import Comparison
+    from msoc.mso.spec.answers import Answer
+    from msoc.mso.verification.verify import Verdict
     from msoc.proofs.model import Explanation, Proofs
-    from msoc.reference.check import Comparison
-    from msoc.spec.answers import Answer
-    from msoc.verification.verify import Verdict
 
 __version__ = "0.2.0"
 
@@ -53,9 +53,9 @@ _HOMES = {
     "errors": ("FaultySpec", "InputError", "InvalidProof", "LimitError", "MsocError", "Rejected", "Source"),
     "limits": ("Limits",),
     "proofs.model": ("Explanation", "Proofs"),
-    "reference.check": ("Comparison",),
-    "spec.answers": ("Answer",),
-    "verification.verify": ("Verdict",),
+    "mso.reference.check": ("Comparison",),
+    "mso.spec.answers": ("Answer",),
+    "mso.verification.verify": ("Verdict",),
 }
 
 if not TYPE_CHECKING:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import pytest
 
-from msoc.compiler import query as compiled_query
-from msoc.compiler.cache import compile_spec
 from msoc.limits import DEFAULT_LIMITS
-from msoc.reference import query as reference_query
-from msoc.reference.transform import transform
-from msoc.spec.faults import Fault
+from msoc.mso.compiler import query as compiled_query
+from msoc.mso.compiler.cache import compile_spec
+from msoc.mso.reference import query as reference_query
+from msoc.mso.reference.transform import transform
+from msoc.mso.spec.faults import Fault
 
 STAGES = (
     {Fault.TWO_RULES, Fault.TWO_CHILDREN, Fault.TWO_ARGUMENTS},

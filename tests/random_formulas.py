@@ -6,7 +6,7 @@ Each decision is one `choice` whose first option is the simplest, so a formula s
 import re
 
 from msoc.datalog.terms import Atom
-from msoc.spec.printing import show_name, show_predicate
+from msoc.mso.spec.printing import show_name, show_predicate
 
 # A variable's name tells its kind, so that every formula is well sorted.
 NODES, CONSTANTS, NODE_SETS, CONSTANT_SETS = KINDS = ("xyzuc", "de", "XY", "DE")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
-from msoc.spec.printing import show_name, show_predicate
+from msoc.mso.spec.printing import show_name, show_predicate
 from tests.random_formulas import FormulaWriter
 
 # For each node x, each of these holds for just one y.

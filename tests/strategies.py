@@ -15,8 +15,8 @@ from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_program
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
 from msoc.errors import Source
+from msoc.mso.spec.load import parse_spec
 from msoc.proofs.build import ProofBuilder
-from msoc.spec.load import parse_spec
 from msoc.validation.validate import validate
 from tests.random_formulas import FormulaWriter
 from tests.random_specs import SpecWriter

@@ -8,7 +8,7 @@ import pytest
 
 from msoc.cli.main import main
 from msoc.errors import Source
-from msoc.spec.load import parse_spec
+from msoc.mso.spec.load import parse_spec
 from tests.engines import REFERENCE
 from tests.outlines import assert_outline, from_outline
 

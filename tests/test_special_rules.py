@@ -9,8 +9,8 @@ from msoc.datalog.literals import aggregate_of
 from msoc.proofs.compare import same_proofs
 from tests.engines import AUTOMATA, REFERENCE
 from tests.formats.support import read, written
+from tests.mso.test_engines_agree import outcome
 from tests.strategies import random_program, random_proofs, random_spec
-from tests.test_engines_agree import outcome
 
 
 def features(proofs):

@@ -8,8 +8,8 @@ from typing import Any
 
 from msoc.api.run import run
 from msoc.api.specs import CompiledSpec
-from msoc.compiler.module import restore
 from msoc.datalog.options import EngineOptions
+from msoc.mso.compiler.module import restore
 from msoc.proofs.model import Explanation
 
 

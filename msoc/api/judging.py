@@ -10,8 +10,8 @@ from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
-    from msoc.reference.check import Comparison
-    from msoc.verification.verify import Verdict
+    from msoc.mso.reference.check import Comparison
+    from msoc.mso.verification.verify import Verdict
 
 
 def check(
@@ -28,7 +28,7 @@ def check(
     """
     loaded = only_spec(load_specs(spec, options=options), "`check` takes")
 
-    from msoc.reference.check import check
+    from msoc.mso.reference.check import check
 
     before, after = read_under(loaded.source, input, limits), read_under(loaded.target, output, limits)
     return check(loaded, before, after, limits)
@@ -48,7 +48,7 @@ def verify(
     """
     loaded = load_specs(spec, options=options)
 
-    from msoc.verification.verdict import combined
-    from msoc.verification.verify import verify
+    from msoc.mso.verification.verdict import combined
+    from msoc.mso.verification.verify import verify
 
     return combined(verify(each, limits=limits, max_size=max_size) for each in loaded)

@@ -14,7 +14,7 @@ from msoc.formats.drawing.spelling import spelling_of
 from msoc.proofs.model import Explanation, Proofs
 
 if TYPE_CHECKING:
-    from msoc.verification.verdict import Verdict
+    from msoc.mso.verification.verdict import Verdict
 
 _NAMED_ROOTS = 3
 _LONGEST_FACT = 80

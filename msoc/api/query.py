@@ -13,7 +13,7 @@ from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
-    from msoc.spec.answers import Answer
+    from msoc.mso.spec.answers import Answer
 
 
 def query(
@@ -33,17 +33,17 @@ def stream_answers(
     spec: SpecLike, proof: ProofLike, formula: str, engine: Engine, options: EngineOptions, limits: Limits
 ) -> Iterable[Iterable[Answer]]:
     """The same, for a few proofs at a time. A limit that a later proof passes is raised in its turn."""
-    from msoc.spec.load import parse_query
+    from msoc.mso.spec.load import parse_query
 
     require_one_of("engine", engine, ENGINES)
     loaded = load_specs(spec, options=options)[0]
     parsed = parse_query(loaded, formula)
     proofs = validate(loaded.source, proof, limits=limits)
     if engine == "reference":
-        from msoc.reference import query as reference
+        from msoc.mso.reference import query as reference
 
         return reference.answers_by_proof(loaded, proofs, parsed, limits)
 
-    from msoc.compiler.query import answers_by_part
+    from msoc.mso.compiler.query import answers_by_part
 
     return answers_by_part(loaded, proofs, parsed, limits)

@@ -21,8 +21,8 @@ from msoc.api.run import run
 from msoc.api.specs import SpecLike, compile
 from msoc.errors import LimitError, MsocError
 from msoc.formats.reading import NamedBytes
+from msoc.mso.spec.core import Spec
 from msoc.proofs.model import Explanation
-from msoc.spec.core import Spec
 
 
 class Job(NamedTuple):

@@ -12,11 +12,11 @@ from msoc.api.specs import ENGINES, Engine, SpecLike, compile, load_specs
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.errors import InputError, LimitError
 from msoc.limits import DEFAULT_LIMITS, Limits
-from msoc.spec.core import Spec
+from msoc.mso.spec.core import Spec
 
 if TYPE_CHECKING:
+    from msoc.mso.runtime.evaluator import Evaluator
     from msoc.proofs.model import Explanation, Proofs
-    from msoc.runtime.evaluator import Evaluator
 
 
 _MOST_REASONS = 3
@@ -62,8 +62,8 @@ def run(
 
 def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limits, **how: Any) -> Explanation:
     from msoc.api.joining import in_turn
-    from msoc.encoding.unfolding import UnfoldingTooLarge
     from msoc.formats.nemo.placeholders import without_placeholders
+    from msoc.mso.encoding.unfolding import UnfoldingTooLarge
     from msoc.validation.validate import validate_with_map
 
     proofs, explanation = without_placeholders(proofs, _spec_of(stages[0]).source), None
@@ -71,7 +71,7 @@ def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limit
         valid, renumbered = validate_with_map(proofs, _spec_of(stage).source)
         try:
             if isinstance(stage, Spec):
-                from msoc.reference.transform import transform_with_origins
+                from msoc.mso.reference.transform import transform_with_origins
 
                 latest = transform_with_origins(stage, valid, limits)
             else:
@@ -88,7 +88,7 @@ def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limit
 
 
 def _why_unfolded(stage: Spec | Evaluator, limits: Limits) -> list[str]:
-    from msoc.compiler.sharing import reasons_to_unfold
+    from msoc.mso.compiler.sharing import reasons_to_unfold
 
     reasons = [] if isinstance(stage, Spec) else reasons_to_unfold(stage.spec, limits)
     return [f"the spec unfolds it because of {it.span}: {it.message}" for it in reasons[:_MOST_REASONS]]

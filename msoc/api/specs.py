@@ -11,11 +11,11 @@ from msoc.api.inputs import PathName
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.errors import Diagnostic, InputError, Source
 from msoc.limits import DEFAULT_LIMITS, Limits
-from msoc.spec.core import Spec
+from msoc.mso.spec.core import Spec
 from msoc.text import normalised
 
 if TYPE_CHECKING:
-    from msoc.runtime.evaluator import Evaluator
+    from msoc.mso.runtime.evaluator import Evaluator
 
 
 Engine: TypeAlias = Literal["automata", "reference"]
@@ -40,7 +40,7 @@ class CompiledSpec:
 
     def module(self) -> str:
         """The source of a Python module whose `run(proof)` does what this spec does."""
-        from msoc.compiler.module import render_module
+        from msoc.mso.compiler.module import render_module
 
         only_spec(load_specs(self), "a module holds")
         return render_module(self._evaluators[0])
@@ -58,7 +58,7 @@ def load_specs(spec: SpecLike, *, options: EngineOptions = NO_OPTIONS) -> tuple[
     if isinstance(spec, Spec):
         return (spec,)
 
-    from msoc.spec.load import load_spec, parse_spec
+    from msoc.mso.spec.load import load_spec, parse_spec
 
     if isinstance(spec, Source):
         return (parse_spec(normalised(spec), options=options),)
@@ -77,15 +77,15 @@ def compile(
         return spec
     specs = load_specs(spec, options=options)
 
-    from msoc.compiler.cache import compile_spec
+    from msoc.mso.compiler.cache import compile_spec
 
     return CompiledSpec(tuple(compile_spec(each, limits) for each in specs))
 
 
 def stage_text(specs: tuple[Spec, ...], stage: str, limits: Limits) -> str:
     """What the compiler makes of each spec at one of its `STAGES`."""
-    from msoc.compiler.automaton_drawing import dot_lines
-    from msoc.compiler.formula_listing import formula_lines
+    from msoc.mso.compiler.automaton_drawing import dot_lines
+    from msoc.mso.compiler.formula_listing import formula_lines
 
     lines = formula_lines if stage == "formulas" else dot_lines
     return "".join(f"{line}\n" for spec in specs for line in lines(spec, limits))
@@ -93,7 +93,7 @@ def stage_text(specs: tuple[Spec, ...], stage: str, limits: Limits) -> str:
 
 def reasons_to_unfold(specs: tuple[Spec, ...], limits: Limits) -> list[Diagnostic]:
     """The clauses that can make a run unfold a shared proof into a tree."""
-    from msoc.compiler import sharing
+    from msoc.mso.compiler import sharing
 
     return [reason for spec in specs for reason in sharing.reasons_to_unfold(spec, limits)]
 

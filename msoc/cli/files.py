@@ -24,8 +24,8 @@ from msoc.kernels.threads import allowing_threads
 from msoc.limits import Limits
 
 if TYPE_CHECKING:
+    from msoc.mso.spec.core import Spec
     from msoc.proofs.model import Explanation, Proofs
-    from msoc.spec.core import Spec
 
 log = logging.getLogger("msoc")
 

@@ -22,7 +22,7 @@ from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, fin
 from msoc.explaining.homomorphism.views import view_of
 from msoc.explaining.homomorphism.wording import refusal
 from msoc.explaining.names import arities
-from msoc.spec.printing import show_comment, show_predicate, show_string
+from msoc.mso.spec.printing import show_comment, show_predicate, show_string
 from msoc.templating import render
 
 _TITLE = "Written by msoc derive: each source step stands for fixed derivations under the target rules."

@@ -14,8 +14,8 @@ from pathlib import Path
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.errors import Diagnostic, InputError
 from msoc.files import atomic_write
-from msoc.spec.core import Spec
-from msoc.spec.load import load_spec
+from msoc.mso.spec.core import Spec
+from msoc.mso.spec.load import load_spec
 
 MANIFEST = "rewrite.json"
 _MARK = "msoc-rewrite"

@@ -14,12 +14,12 @@ from msoc.datalog.printing import show_program
 from msoc.datalog.program import Dialect, Program
 from msoc.errors import Diagnostic, Rejected, Source
 from msoc.explaining.derive import spec_from_views
+from msoc.mso.spec.core import Spec
+from msoc.mso.spec.load import parse_spec
 from msoc.rewriting.change import Change
 from msoc.rewriting.folder import write_folder
 from msoc.rewriting.nemo import as_file, fit
 from msoc.rewriting.souffle_text import souffle_text
-from msoc.spec.core import Spec
-from msoc.spec.load import parse_spec
 
 
 class Stage(NamedTuple):

@@ -11,10 +11,10 @@ from msoc.errors import Source
 from msoc.explaining.derive import derive_spec
 from msoc.formats.reading import read_proofs
 from msoc.limits import DEFAULT_LIMITS
+from msoc.mso.reference.transform import transform
+from msoc.mso.spec.load import parse_spec
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation
-from msoc.reference.transform import transform
-from msoc.spec.load import parse_spec
 from msoc.validation.validate import validate
 
 

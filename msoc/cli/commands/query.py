@@ -15,7 +15,7 @@ from msoc.cli.help import Help
 from msoc.cli.printing import print_lines
 
 if TYPE_CHECKING:
-    from msoc.spec.answers import Answer
+    from msoc.mso.spec.answers import Answer
 
 
 _CHARACTERS_AT_ONCE = 1 << 15

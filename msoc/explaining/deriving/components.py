@@ -18,7 +18,7 @@ from msoc.explaining.deriving.lookups import MAIN, Lookups
 from msoc.explaining.homomorphism.cases import Production, Step, Transition
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.template import Template, nodes_of, occurrence
-from msoc.spec.printing import show_name
+from msoc.mso.spec.printing import show_name
 
 _KINDS = ("rule", "child", "arg", "root")
 

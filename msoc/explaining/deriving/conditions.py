@@ -9,7 +9,7 @@ from msoc.datalog.program import Program
 from msoc.explaining.deriving.formulas import Formula, Macros, both, either, exists
 from msoc.explaining.deriving.graphs import knots
 from msoc.explaining.homomorphism.cases import Case, Production, Step, Transition
-from msoc.spec.printing import show_name, show_predicate
+from msoc.mso.spec.printing import show_name, show_predicate
 
 
 class Conditions:

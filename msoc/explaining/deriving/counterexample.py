@@ -20,7 +20,7 @@ from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
 from msoc.datalog.values import Unknown, known_value
 from msoc.explaining.deriving.evaluation import Evaluator
 from msoc.explaining.names import arities
-from msoc.verification.samples.valuation import Constraint, satisfy
+from msoc.mso.verification.samples.valuation import Constraint, satisfy
 
 _EFFORT_PER_DATABASE, _MOST_EFFORT = 100_000, 300_000
 _RANDOM_DATABASES = 300

@@ -17,7 +17,7 @@ from msoc.datalog.program import Dialect, Program
 from msoc.errors import InputError
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.template import nodes_of
-from msoc.spec.printing import show_string
+from msoc.mso.spec.printing import show_string
 
 
 def embedded(homomorphism: Homomorphism, directory: Path, options: EngineOptions) -> list[str]:

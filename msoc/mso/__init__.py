@@ -1,0 +1,1 @@
+"""The compiler: from a spec to tree automata, and running them on proofs."""
