@@ -29,7 +29,7 @@ import msoc
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Constant, Literal, Negation
-from msoc.formats.nemo import live, trace_json
+from msoc.engines.nemo.proofs import live, trace_json
 from msoc.proofs.model import NO_RULE, Proofs
 
 _FACTS_PER_PREDICATE = 10

@@ -9,11 +9,11 @@ from itertools import count
 from random import Random
 
 import msoc
+from msoc.datalog.arities import arities
 from msoc.datalog.literals import is_assumed, predicates_in
 from msoc.datalog.printing import show_program
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
-from msoc.explaining.names import arities
 from msoc.fixpoints import reachable
 from msoc.rewriting.steps import apply_step
 

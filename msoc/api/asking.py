@@ -16,12 +16,12 @@ from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom
 from msoc.engines.engine import Engine, Task, TreeTooLarge
 from msoc.engines.nemo.nulls import has_null
+from msoc.engines.nemo.proofs.placeholders import without_placeholders
 from msoc.engines.questions import Question
 from msoc.engines.rounding import rounded_fact
 from msoc.engines.table import Table
 from msoc.errors import LimitError, MsocError, Rejected
 from msoc.formats.drawing.opened import OpenedExplanation
-from msoc.formats.nemo.placeholders import without_placeholders
 from msoc.limits import Limits
 from msoc.proofs.model import Explanation, Proofs
 

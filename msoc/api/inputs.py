@@ -53,14 +53,14 @@ def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
 
 def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Proofs:
     """`program`, the engine's or the nearest at hand, settles what the source leaves open."""
-    from msoc.formats.reading import read_proofs
+    from msoc.api.reading import read_proofs
     from msoc.proofs.model import Explanation, Proofs
 
     if isinstance(proof, Explanation):
         return proof.output
     proofs = proof if isinstance(proof, Proofs) else read_proofs(proof, limits=limits, program=program)
     if program and proofs.program is None and proofs.format == "souffle":
-        from msoc.formats.souffle.plain import as_spelt_in, in_plain_terms
+        from msoc.engines.souffle.proofs.plain import as_spelt_in, in_plain_terms
 
         return as_spelt_in(program, in_plain_terms(proofs, program) if proofs is proof else proofs)
     if program and proofs.program is None and proofs.format in CERTIFYING_FORMATS:

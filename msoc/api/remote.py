@@ -16,11 +16,11 @@ from typing import Any, NamedTuple, cast
 import msoc
 from msoc.api.batch import OUT_OF_MEMORY
 from msoc.api.inputs import ProofLike
+from msoc.api.reading import NamedBytes
 from msoc.api.results import write
 from msoc.api.run import run
 from msoc.api.specs import SpecLike, compile
 from msoc.errors import LimitError, MsocError
-from msoc.formats.reading import NamedBytes
 from msoc.mso.spec.core import Spec
 from msoc.proofs.model import Explanation
 

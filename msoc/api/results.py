@@ -39,7 +39,7 @@ def write(
     In `text`, `dot` and `html`, `hide` names predicates and rules whose subproofs are left out, `depth` is
     where to stop, and `bindings` adds each step's variables. With one of these, the default is `text`.
     """
-    from msoc.formats.writing import write_proofs
+    from msoc.api.writing import write_proofs
     from msoc.proofs.model import Explanation
 
     view = View.of(hide, depth, bindings)

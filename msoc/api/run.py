@@ -62,7 +62,7 @@ def run(
 
 def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limits, **how: Any) -> Explanation:
     from msoc.api.joining import in_turn
-    from msoc.formats.nemo.placeholders import without_placeholders
+    from msoc.engines.nemo.proofs.placeholders import without_placeholders
     from msoc.mso.encoding.unfolding import UnfoldingTooLarge
     from msoc.validation.validate import validate_with_map
 

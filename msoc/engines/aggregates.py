@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msoc.datalog.dependencies import pruned
 from msoc.datalog.joins import Binding, Joins, fold, query_of, variables_around_aggregate
 from msoc.datalog.literals import aggregate_of, predicates_in, rebuilt
 from msoc.datalog.matching import instance, match
@@ -24,7 +25,6 @@ from msoc.formats.drawing.opened import SHOWN_MATCHES, Place, Range
 from msoc.formats.drawing.printable import counted, printable
 from msoc.formats.drawing.spelling import spelling_of
 from msoc.proofs.model import Proofs
-from msoc.rewriting.dependencies import pruned
 
 _log = logging.getLogger("msoc")
 _SINGLE_ERROR, _DOUBLE_ERROR = 2.0**-23, 2.0**-52

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
 from msoc.engines.questions import Question
 from msoc.engines.table import Table
 from msoc.errors import LimitError
-from msoc.explaining.names import arities
 
 if TYPE_CHECKING:
     from msoc.proofs.model import Proofs

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from msoc.datalog.arities import arities
 from msoc.datalog.builtins import evaluate, holds, solve
 from msoc.datalog.load import parse_atom
 from msoc.datalog.lowering import lower
@@ -17,7 +18,6 @@ from msoc.datalog.terms import Atom, Comparison, Constant, Term, Variable, Wildc
 from msoc.datalog.values import Undefined, Unknown
 from msoc.engines.table import Table
 from msoc.errors import Diagnostic, InputError, Rejected, Source, Span, suggestion
-from msoc.explaining.names import arities
 from msoc.formats.drawing.printable import counted, printable
 from msoc.formats.drawing.spelling import spelling_of
 

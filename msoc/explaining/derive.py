@@ -6,6 +6,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from msoc.datalog.arities import arities
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.printing import PROGRAM_NOTATION, show_literal
 from msoc.datalog.program import Dialect, Program, Rule
@@ -21,7 +22,6 @@ from msoc.explaining.homomorphism.examples import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.views import view_of
 from msoc.explaining.homomorphism.wording import refusal
-from msoc.explaining.names import arities
 from msoc.mso.spec.printing import show_comment, show_predicate, show_string
 from msoc.templating import render
 

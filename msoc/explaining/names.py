@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from msoc.datalog.arities import arities as arities
 from msoc.datalog.souffle.labels import unlabelled
 
 

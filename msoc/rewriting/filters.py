@@ -12,13 +12,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from msoc.datalog.builtins import holds
+from msoc.datalog.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.rewriting.rules import atoms, most_general, variables, with_replacements
 
 Filters: TypeAlias = defaultdict[str, list[Comparison]]

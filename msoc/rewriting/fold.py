@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import TypeAlias
 
+from msoc.datalog.dependencies import special_rules, unstratified
 from msoc.datalog.matching import instance, match, same_rule
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import special_rules, unstratified
 from msoc.rewriting.rules import Names, with_replacements
 from msoc.rewriting.unfold import resolvent, sources
 

@@ -13,13 +13,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from msoc.datalog.dependencies import Dependencies, protected, pruned, special_rules, unstratified
 from msoc.datalog.matching import unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.errors import Diagnostic, Rejected
 from msoc.fixpoints import reachable, until_stable
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import Dependencies, protected, pruned, special_rules, unstratified
 from msoc.rewriting.rules import (
     Names,
     atoms,

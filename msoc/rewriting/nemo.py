@@ -7,12 +7,12 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from msoc.datalog.binding import assignments
+from msoc.datalog.dependencies import protected, pruned, special_rules
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Variable
-from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
+from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import protected, pruned, special_rules
 from msoc.rewriting.rules import (
     Names,
     atoms,

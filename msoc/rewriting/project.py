@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from msoc.datalog.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.rewriting.rules import Names, atoms, identifier, most_general, with_atoms
 
 

@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from msoc.datalog.binding import unsafe_variables
+from msoc.datalog.dependencies import pruned
 from msoc.datalog.portability import foreign_comparison, has_arithmetic
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.signatures import SOUFFLE_PREFIX
 from msoc.datalog.souffle.excerpt import excerpt
 from msoc.datalog.terms import Comparison
 from msoc.errors import Diagnostic, Rejected
-from msoc.rewriting.dependencies import pruned
 from msoc.rewriting.rules import mentioned_predicates
 
 _log = logging.getLogger("msoc")

@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from msoc.datalog.dependencies import AGGREGATE, EXISTENTIAL, special_rules
 from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.matching import same_rule
 from msoc.datalog.program import Program, Rule, WrittenRule
 from msoc.errors import Diagnostic, Rejected
-from msoc.rewriting.dependencies import AGGREGATE, EXISTENTIAL, special_rules
 from msoc.rewriting.rules import with_replacements
 
 _STEPS = {AGGREGATE: ("permute", "extract"), EXISTENTIAL: ("permute", "extract", "unfold")}

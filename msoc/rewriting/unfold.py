@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from msoc.datalog.dependencies import special_rules
 from msoc.datalog.matching import unify
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.dependencies import special_rules
 from msoc.rewriting.rules import Names, renamed_apart, rule_instance, variables, with_replacements
 
 MAX_FACTS = 100

@@ -93,7 +93,7 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(cli, monkeypatch):
         stream.write(b"half")
         raise MemoryError
 
-    monkeypatch.setattr("msoc.formats.writing.write_proofs", fail_midway)
+    monkeypatch.setattr("msoc.api.writing.write_proofs", fail_midway)
     Path("out.json").write_text("old")
     before = set(os.listdir())
     for command in (["run", TO_LINEAR], ["show"]):

@@ -4,12 +4,12 @@ import textwrap
 
 import nmo_python
 
+from msoc.api.reading import read_proofs
 from msoc.datalog.load import parse_fact, parse_program
 from msoc.datalog.printing import show_literal, show_program
 from msoc.datalog.program import Dialect
 from msoc.errors import Source
 from msoc.explaining.derive import derive_spec
-from msoc.formats.reading import read_proofs
 from msoc.limits import DEFAULT_LIMITS
 from msoc.mso.reference.transform import transform
 from msoc.mso.spec.load import parse_spec

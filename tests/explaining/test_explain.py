@@ -3,13 +3,13 @@ from pathlib import Path
 import pytest
 
 import msoc
+from msoc.api.reading import read_proofs
 from msoc.datalog.load import load_program, parse_fact, parse_rule
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.errors import InvalidProof, Rejected, Source
 from msoc.explaining.derive import derive_spec
 from msoc.explaining.explain import explain
-from msoc.formats.reading import read_proofs
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.compare import same_proofs
 from msoc.proofs.model import Citation

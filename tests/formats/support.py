@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from msoc.api.reading import read_proofs
+from msoc.api.writing import write_proofs
 from msoc.datalog.load import parse_program
 from msoc.datalog.printing import show_literal
 from msoc.errors import Source
-from msoc.formats.reading import read_proofs
-from msoc.formats.writing import write_proofs
 
 SAMPLES = Path(__file__).parent / "samples"
 BASE = "r(?x, ?y) :- e(?x, ?y) ."

@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import msoc
+from msoc.api.reading import read_proofs
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, LimitError
 from msoc.formats.json_reading import scanning, source
 from msoc.formats.json_writing import records
 from msoc.formats.names import format_for
-from msoc.formats.reading import read_proofs
 from msoc.kernels.jit import Kernel
 from msoc.kernels.threads import allowing_threads
 from msoc.limits import Limits

@@ -9,8 +9,8 @@ from msoc.datalog.load import parse_atom
 from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal, show_program
 from msoc.datalog.terms import Atom
+from msoc.engines.nemo.proofs.placeholders import nullary_predicates, without_placeholders
 from msoc.errors import Rejected
-from msoc.formats.nemo.placeholders import nullary_predicates, without_placeholders
 from msoc.rewriting.rules import atoms
 from msoc.rewriting.steps import apply_step, rewrite
 from tests.rewriting.engines import (

@@ -12,8 +12,8 @@ from msoc.datalog.load import load_program, parse_atom, parse_fact
 from msoc.datalog.matching import match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Atom, Constant
+from msoc.engines.nemo.proofs.placeholders import without_placeholders
 from msoc.errors import Rejected
-from msoc.formats.nemo.placeholders import without_placeholders
 from msoc.limits import DEFAULT_LIMITS
 from msoc.rewriting.steps import USAGE, rewrite
 from tests.real_data import DATA

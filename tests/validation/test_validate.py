@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from msoc.api.reading import read_proofs
 from msoc.datalog.load import load_program
 from msoc.errors import InvalidProof
-from msoc.formats.reading import read_proofs
 from msoc.proofs.merge import merge
 from msoc.proofs.model import Citation
 from msoc.proofs.sizes import unfolded_sizes

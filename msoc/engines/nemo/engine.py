@@ -16,12 +16,12 @@ from msoc.engines.child import EngineError
 from msoc.engines.engine import Proved, Task
 from msoc.engines.nemo.instances import Instances, hidden_group
 from msoc.engines.nemo.nulls import has_null
+from msoc.engines.nemo.proofs.live import read_traces
+from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER, nullary_predicates
 from msoc.engines.nemo.rule_file import RuleFile
 from msoc.engines.nemo.session import Session, Trace
 from msoc.engines.table import Table
 from msoc.errors import MsocError
-from msoc.formats.nemo.live import read_traces
-from msoc.formats.nemo.placeholders import PLACEHOLDER, nullary_predicates
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 

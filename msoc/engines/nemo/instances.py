@@ -19,6 +19,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from msoc.datalog.arities import arities
 from msoc.datalog.joins import variables_around_aggregate
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.matching import instance
@@ -27,10 +28,9 @@ from msoc.datalog.program import Directive, Program, Rule
 from msoc.datalog.terms import TRUE, Atom, Call, Comparison, Literal, Variable
 from msoc.engines.child import EngineError
 from msoc.engines.nemo.nulls import described, has_null
+from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER
 from msoc.engines.table import Table
 from msoc.errors import LimitError
-from msoc.explaining.names import arities
-from msoc.formats.nemo.placeholders import PLACEHOLDER
 from msoc.limits import Limits
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation, Proofs

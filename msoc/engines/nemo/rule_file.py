@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from msoc.datalog.arities import arities
+from msoc.datalog.dependencies import Dependencies, pruned
 from msoc.datalog.printing import PROGRAM_NOTATION, show_program
 from msoc.datalog.program import Program
 from msoc.engines.child import NEEDS_STANDARD_INPUT, EngineError
 from msoc.engines.engine import Task, unused_stem
 from msoc.engines.nemo.nulls import has_null
-from msoc.explaining.names import arities
-from msoc.formats.nemo.placeholders import nullary_predicates, with_placeholders
-from msoc.rewriting.dependencies import Dependencies, pruned
+from msoc.engines.nemo.proofs.placeholders import nullary_predicates, with_placeholders
 
 _READS_STANDARD_INPUT = re.compile(r'\bresource\s*=\s*""(?!")')
 

@@ -20,9 +20,11 @@ from msoc.engines.child import NEEDS_STANDARD_INPUT, EngineError
 from msoc.engines.engine import Proved, Task, unused_stem
 from msoc.engines.souffle.helpers import declarations_of, helpers_for, record_columns, with_helpers
 from msoc.engines.souffle.prompt import Prompt
+from msoc.engines.souffle.proofs import console, reader
 from msoc.engines.table import Table
 from msoc.errors import Diagnostic
-from msoc.formats.reading import NamedBytes, read_proofs
+from msoc.formats.json_reading.scanning import scan_document
+from msoc.formats.json_reading.source import chunks_of_bytes
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 
@@ -88,7 +90,9 @@ class Souffle:
         self.program = with_helpers(self._task.program, self._helpers, records)
         answer = rf"(?:@\w+\.)*{self._stem}answer\d+(?:\.\{{[bf]*\}})?"
         text = self._prompt.proofs(goals, answer, self._depth())
-        return read_proofs(NamedBytes("Soufflé's answer", text), limits=self._limits, program=self.program)
+        name = "Soufflé's answer"
+        chunks = chunks_of_bytes(text, name, self._limits.max_bytes, console.reading_for)
+        return reader.read(scan_document(chunks, name, len(text)), self.program)
 
     def _lines(self) -> Iterator[str]:
         yield self._excerpt.text

@@ -27,9 +27,9 @@ from msoc.datalog.souffle.goals import spell
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.engines.questions import Question
 from msoc.engines.rounding import rounded, rounded_fact
-from msoc.explaining.origins import renumbered
 from msoc.proofs.merge import merge
 from msoc.proofs.model import Explanation
+from msoc.proofs.origins import renumbered
 
 
 @dataclass(frozen=True)

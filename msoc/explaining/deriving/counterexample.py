@@ -13,13 +13,13 @@ from random import Random
 from string import ascii_lowercase
 from typing import NamedTuple
 
+from msoc.datalog.arities import arities
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
 from msoc.datalog.values import Unknown, known_value
 from msoc.explaining.deriving.evaluation import Evaluator
-from msoc.explaining.names import arities
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 
 _EFFORT_PER_DATABASE, _MOST_EFFORT = 100_000, 300_000

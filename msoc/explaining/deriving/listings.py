@@ -9,8 +9,8 @@ from msoc.datalog.literals import aggregate_of, predicates_in
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Negation
-from msoc.formats.souffle.helpers import SPLIT_OFF
-from msoc.formats.souffle.plain import unlabelled_program
+from msoc.engines.souffle.proofs.helpers import SPLIT_OFF
+from msoc.engines.souffle.proofs.plain import unlabelled_program
 
 
 def is_listed(program: Program) -> bool:

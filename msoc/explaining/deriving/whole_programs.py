@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from msoc.datalog.arities import arities
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Program
@@ -13,7 +14,6 @@ from msoc.explaining.homomorphism.cases import Production
 from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
 from msoc.explaining.homomorphism.template import nodes_of
-from msoc.explaining.names import arities
 from msoc.fixpoints import reachable, until_stable
 
 

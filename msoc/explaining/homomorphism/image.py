@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.explaining.homomorphism.apply import apply_homomorphism
 from msoc.explaining.homomorphism.cases import Production
 from msoc.explaining.homomorphism.model import FULL_EFFORT, Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
-from msoc.explaining.names import arities
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE, Proofs
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from math import inf
 
+from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
 from msoc.errors import Rejected
 from msoc.explaining.homomorphism.cases import Production, Step, Transition
@@ -16,7 +17,7 @@ from msoc.explaining.homomorphism.prover import Prover
 from msoc.explaining.homomorphism.simplify import LostTemplate, Simplifier
 from msoc.explaining.homomorphism.target import Target
 from msoc.explaining.homomorphism.views import View, atom_view
-from msoc.explaining.names import arities, likely_images
+from msoc.explaining.names import likely_images
 from msoc.fixpoints import reachable
 
 FULL_EFFORT = 150_000

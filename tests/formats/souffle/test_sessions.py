@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from msoc.engines.souffle.proofs.console import answers_as_json
 from msoc.errors import InputError, PartlyRead
-from msoc.formats.souffle.console import answers_as_json
 from tests.formats.support import program, read, refusal, trees
 
 RULES = [

@@ -2,9 +2,9 @@ import io
 
 import pytest
 
+from msoc.api.reading import read_proofs
+from msoc.api.writing import write_proofs
 from msoc.errors import InvalidProof, Rejected, Source
-from msoc.formats.reading import read_proofs
-from msoc.formats.writing import write_proofs
 from msoc.limits import Limits
 from msoc.mso.reference.check import check
 from msoc.mso.reference.transform import transform

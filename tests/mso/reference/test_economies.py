@@ -5,8 +5,8 @@ from itertools import combinations, product
 import pytest
 from hypothesis import given, settings
 
+from msoc.api.reading import read_proofs
 from msoc.errors import LimitError, Source
-from msoc.formats.reading import read_proofs
 from msoc.limits import DEFAULT_LIMITS, MAX_NESTING, Limits
 from msoc.mso.reference.atoms import holds
 from msoc.mso.reference.budget import Budget

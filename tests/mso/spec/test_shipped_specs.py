@@ -1,6 +1,6 @@
 import pytest
 
-from msoc.formats.reading import read_proofs
+from msoc.api.reading import read_proofs
 from msoc.mso.spec.faults import Fault, SpecFault
 from msoc.mso.spec.load import load_spec
 from msoc.validation.validate import validate

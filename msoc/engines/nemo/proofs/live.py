@@ -23,10 +23,10 @@ from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import Text, constant_of, known_value, typed_value, unsigned_zero
+from msoc.engines.nemo.proofs.assignment import UNKNOWN, Assignment, CitedRule, as_assigned
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
 from msoc.formats.dag_building.facts import quote, unreadable
 from msoc.formats.dag_building.nemo_syntax import read_rule
-from msoc.formats.nemo.assignment import UNKNOWN, Assignment, CitedRule, as_assigned
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation, Proofs
 from msoc.validation.citations import RuleFinder

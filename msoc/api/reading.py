@@ -21,12 +21,12 @@ from msoc.proofs.model import Proofs
 _IN_MEMORY = "<proof>"
 # The module that reads a file with this key. The first that fits is taken.
 _READERS = {
-    "msoc": "native",
-    "finalConclusion": "nemo.trace_json",
-    "inferences": "nemo.trace_json",
-    "proof": "souffle.reader",
-    "trees": "certifying.reader",
-    "graph": "certifying.reader",
+    "msoc": "formats.native",
+    "finalConclusion": "engines.nemo.proofs.trace_json",
+    "inferences": "engines.nemo.proofs.trace_json",
+    "proof": "engines.souffle.proofs.reader",
+    "trees": "formats.certifying.reader",
+    "graph": "formats.certifying.reader",
 }
 _JSON_START = re.compile(rb"\s*+[\[{]")
 _FILE_KEY = re.compile(rf'"(?:nodes|{"|".join(_READERS)})"\s*:'.encode())
@@ -59,7 +59,7 @@ def read_proofs(source: Any, *, limits: Limits = DEFAULT_LIMITS, program: Progra
         chunks = chunks_of_bytes(source.content, source.name, limits.max_bytes, _reading_for)
         return _read_chunks(chunks, source.name, len(source.content), program)
 
-    from msoc.formats.nemo.live import read_traces
+    from msoc.engines.nemo.proofs.live import read_traces
 
     return read_traces(source, program)
 
@@ -80,9 +80,9 @@ def _serialised(parsed: Any) -> bytes:
 def _reading_for(head: bytes) -> Reading | None:
     if head.lstrip().startswith((b"{", b"[")) and not head.startswith(b'{ "proof":'):
         return None
-    from msoc.formats.souffle import console
+    from msoc.engines.souffle.proofs import console
 
-    return console.answers_as_json if console.is_console_output(head) else None
+    return console.reading_for(head)
 
 
 def _read_chunks(chunks: Iterator[bytes], name: str, size: int, program: Program | None) -> Proofs:
@@ -91,9 +91,9 @@ def _read_chunks(chunks: Iterator[bytes], name: str, size: int, program: Program
     chunks = chain([head], chunks)
     is_json = _JSON_START.match(head)
     if is_json and not _FILE_KEY.search(head) and _LIVE_KEY.search(head):
-        from msoc.formats.nemo.live import read_dumped as read_whole
+        from msoc.engines.nemo.proofs.live import read_dumped as read_whole
     elif not is_json and _NEMO_BRANCH.search(head):
-        from msoc.formats.nemo.text_tree import read_text as read_whole
+        from msoc.engines.nemo.proofs.text_tree import read_text as read_whole
     else:
         return _read(scan_document(chunks, name, size), program)
     content = b"".join(chunks)
@@ -111,7 +111,10 @@ def _read(document: Document, program: Program | None) -> Proofs:
             f"a proof file is a JSON object with one of the keys {', '.join(f'`{key}`' for key in _READERS)}"
         )
         raise InputError(Diagnostic(f"{document.name} is in no proof format that msoc knows", notes=(note,)))
-    if len(document.values("file", "*")) > 1 and reader not in ("souffle.reader", "nemo.trace_json"):
+    if len(document.values("file", "*")) > 1 and reader not in (
+        "engines.souffle.proofs.reader",
+        "engines.nemo.proofs.trace_json",
+    ):
         raise InputError(f"{document.name} holds several JSON objects; give each a file of its own")
-    read = import_module(f"msoc.formats.{reader}").read
-    return read(document, program) if reader == "souffle.reader" else read(document)
+    read = import_module(f"msoc.{reader}").read
+    return read(document, program) if reader == "engines.souffle.proofs.reader" else read(document)

@@ -12,11 +12,11 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.inference import Columns, inferred_columns, typed
 from msoc.datalog.souffle.labels import unlabelled
-from msoc.formats.souffle.aggregate_bodies import with_whole_aggregates
-from msoc.formats.souffle.axioms import casts_its_head
-from msoc.formats.souffle.generators import with_generator_leaves
-from msoc.formats.souffle.helpers import with_whole_rules
-from msoc.formats.souffle.records import with_records
+from msoc.engines.souffle.proofs.aggregate_bodies import with_whole_aggregates
+from msoc.engines.souffle.proofs.axioms import casts_its_head
+from msoc.engines.souffle.proofs.generators import with_generator_leaves
+from msoc.engines.souffle.proofs.helpers import with_whole_rules
+from msoc.engines.souffle.proofs.records import with_records
 from msoc.proofs.model import Proofs
 from msoc.proofs.renaming import with_renamed_facts
 

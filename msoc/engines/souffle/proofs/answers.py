@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.datalog.terms import Atom
+from msoc.engines.souffle.proofs.listing import Listing, read_listing, rule_name
+from msoc.engines.souffle.proofs.tuples import spelling
 from msoc.errors import InputError, MsocError, PartlyRead
 from msoc.formats.dag_building.facts import Facts, quote, read_facts
 from msoc.formats.dag_building.ordering import Steps
 from msoc.formats.json_reading.document import ABSENT, Document
-from msoc.formats.souffle.listing import Listing, read_listing, rule_name
-from msoc.formats.souffle.tuples import spelling
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
 from msoc.kernels.texts import mismatches

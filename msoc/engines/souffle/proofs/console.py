@@ -10,8 +10,9 @@ import re
 from collections.abc import Iterator
 
 from msoc.datalog.souffle.stray_bytes import decoded
+from msoc.engines.souffle.proofs.text_trees import LEAF, RULE_LINE, quoted, tree_as_json
 from msoc.errors import Diagnostic, InputError
-from msoc.formats.souffle.text_trees import LEAF, RULE_LINE, quoted, tree_as_json
+from msoc.formats.json_reading.source import Reading
 
 _ANSWER = re.compile(rb'\{\s*"proof":')
 _END_OF_ANSWER = re.compile(rb"\n\}[ \t\r]*\n")
@@ -27,6 +28,10 @@ _SIGNS = re.compile(
 def is_console_output(head: bytes) -> bool:
     """Whether a file that begins like this is Soufflé's own text."""
     return bool(_SIGNS.search(head))
+
+
+def reading_for(head: bytes) -> Reading | None:
+    return answers_as_json if is_console_output(head) else None
 
 
 def answers_as_json(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:

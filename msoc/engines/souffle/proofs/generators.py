@@ -33,7 +33,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
 )
 from msoc.datalog.values import constant_of, known_value
-from msoc.formats.souffle.listing import rule_of
+from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import Proofs
 from msoc.validation.completion import completed

@@ -14,9 +14,9 @@ import numpy as np
 
 from msoc.datalog.matching import instance, match
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
-from msoc.formats.souffle.answers import Answers
-from msoc.formats.souffle.listing import rule_of
-from msoc.formats.souffle.tuples import CUT
+from msoc.engines.souffle.proofs.answers import Answers
+from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.engines.souffle.proofs.tuples import CUT
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE

@@ -12,12 +12,12 @@ import numpy as np
 
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Comparison, Constant, Literal, Negation
+from msoc.engines.souffle.proofs.answers import Answers
+from msoc.engines.souffle.proofs.generators import SINGLE, binding_of, premises_and_values
+from msoc.engines.souffle.proofs.listing import rule_numbers
+from msoc.engines.souffle.proofs.tuples import CUT
 from msoc.errors import InvalidProof
 from msoc.formats.dag_building.facts import DROPPED
-from msoc.formats.souffle.answers import Answers
-from msoc.formats.souffle.generators import SINGLE, binding_of, premises_and_values
-from msoc.formats.souffle.listing import rule_numbers
-from msoc.formats.souffle.tuples import CUT
 from msoc.proofs.editing import nodes_citing
 from msoc.proofs.model import Citation, Proofs
 from msoc.validation.validate import validate

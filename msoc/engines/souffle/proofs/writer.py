@@ -17,13 +17,13 @@ from msoc.datalog.scoping import scoped
 from msoc.datalog.souffle.floats import word_of
 from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal, Variable
 from msoc.datalog.values import known_value
+from msoc.engines.souffle.proofs.generators import as_generator
+from msoc.engines.souffle.proofs.listing import rule_numbers
+from msoc.engines.souffle.proofs.tuples import UNKNOWN_WORDS
 from msoc.formats.dag_building.nemo_syntax import INTEGER
 from msoc.formats.json_writing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
 from msoc.formats.json_writing.rules import bound
 from msoc.formats.json_writing.trees import refuse_large_trees, write_trees
-from msoc.formats.souffle.generators import as_generator
-from msoc.formats.souffle.listing import rule_numbers
-from msoc.formats.souffle.tuples import UNKNOWN_WORDS
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.kernels.texts import mismatches

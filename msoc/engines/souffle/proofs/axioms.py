@@ -18,9 +18,9 @@ from msoc.datalog.program import Dialect, Program, Rule, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_CAST
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Call
+from msoc.engines.souffle.proofs.generators import binding_of, premises_and_values
+from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.errors import InputError
-from msoc.formats.souffle.generators import binding_of, premises_and_values
-from msoc.formats.souffle.listing import rule_of
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.validation.completion import is_refuted

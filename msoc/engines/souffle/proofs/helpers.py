@@ -27,14 +27,14 @@ from msoc.datalog.terms import (
     Variable,
     WrittenAtom,
 )
-from msoc.formats.souffle.generators import (
+from msoc.engines.souffle.proofs.generators import (
     NO_VALUE,
     as_generator,
     generators,
     premises_and_values,
     value_leaf,
 )
-from msoc.formats.souffle.listing import rule_of
+from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import NO_RULE, Proofs
 

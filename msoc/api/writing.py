@@ -12,12 +12,12 @@ from msoc.proofs.model import Explanation, Proofs
 
 # The module and function that write a format, where these are not its name and `write`.
 _WRITERS = {
-    "nemo": ("nemo.trace_json", "write"),
-    "msoc": ("native", "write"),
-    "souffle": ("souffle.writer", "write"),
-    "tree": ("certifying.writer", "write_trees"),
-    "graph": ("certifying.writer", "write_graph"),
-    "ograph": ("certifying.writer", "write_ordered_graph"),
+    "nemo": ("engines.nemo.proofs.trace_json", "write"),
+    "msoc": ("formats.native", "write"),
+    "souffle": ("engines.souffle.proofs.writer", "write"),
+    "tree": ("formats.certifying.writer", "write_trees"),
+    "graph": ("formats.certifying.writer", "write_graph"),
+    "ograph": ("formats.certifying.writer", "write_ordered_graph"),
 }
 
 
@@ -31,8 +31,8 @@ def write_proofs(
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Only drawn formats use the explanation and the view. A writer refuses before it writes anything."""
-    module, function = _WRITERS.get(format, (format, "write"))
-    write = getattr(import_module(f"msoc.formats.{module}"), function)
+    module, function = _WRITERS.get(format, (f"formats.{format}", "write"))
+    write = getattr(import_module(f"msoc.{module}"), function)
     if format in DRAWN_FORMATS:
         write(proofs, stream, explanation, view)
     elif format in ("souffle", "tree"):

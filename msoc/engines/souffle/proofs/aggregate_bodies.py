@@ -29,7 +29,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
     substitute_in,
 )
-from msoc.formats.souffle.helpers import SPLIT_OFF, renaming_apart, variables_of
+from msoc.engines.souffle.proofs.helpers import SPLIT_OFF, renaming_apart, variables_of
 from msoc.limits import MAX_NESTING
 
 _SUBCLAUSE = re.compile(r"__agg_subclause[0-9]*")
