@@ -14,11 +14,15 @@ MAX_SOURCE_BYTES = 50_000_000
 """Size of a program or a spec."""
 
 
+class _NotGiven(int):
+    """A default, as distinct from the same number given by the user."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     """Past one of these, msoc raises `LimitError`. Each has a command-line flag of the same name."""
 
-    max_states: int = 1_000_000
+    max_states: int = _NotGiven(1_000_000)
     """States that the input visits in the automaton of one formula."""
     max_nodes: int = 20_000_000
     """Nodes in the unfolding of one proof."""
@@ -36,7 +40,13 @@ class Limits:
             given = getattr(self, limit.name)
             if not given >= 1:
                 raise InputError(f"{limit.name} must be a number from 1 up, not {given!r}")
-            object.__setattr__(self, limit.name, int(min(given, LARGEST_LIMIT)))
+            if not isinstance(given, _NotGiven):
+                object.__setattr__(self, limit.name, int(min(given, LARGEST_LIMIT)))
+
+
+def given_or(limit: int, otherwise: int) -> int:
+    """The limit if the user set it. Work that costs more for each unit brings a default of its own."""
+    return otherwise if isinstance(limit, _NotGiven) else limit
 
 
 DEFAULT_LIMITS = Limits()
