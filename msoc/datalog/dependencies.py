@@ -2,56 +2,26 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from msoc.datalog.literals import is_assumed, predicates_in
-from msoc.datalog.program import Program, Rule
+from msoc.datalog.program import Program
+from msoc.datalog.relations import AGGREGATE as AGGREGATE
+from msoc.datalog.relations import EXISTENTIAL as EXISTENTIAL
+from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.terms import Negation
-from msoc.fixpoints import reachable
 
-EXISTENTIAL, AGGREGATE = "an existential variable", "an aggregate"
-
-
-def special_rules(program: Program) -> dict[str, str]:
-    """The rules that do more than derive their head from each match of their body, each with its feature.
-
-    The heads of such a rule belong together, since they share its nulls. So they all count.
-    """
-    features = {
-        rule.group or rule.name: rule.unsupported or (EXISTENTIAL if rule.existentials else AGGREGATE)
-        for rule in program.rules
-        if rule.unsupported or rule.is_replayed
-    }
-    return {rule.name: it for rule in program.rules if (it := features.get(rule.group or rule.name))}
+Dependencies = relations_of
 
 
-def used_by(rule: Rule) -> list[str]:
-    return [predicate for literal in rule.body for predicate in predicates_in(literal)]
-
-
-class Dependencies:
-    def __init__(self, program: Program) -> None:
-        self._uses: defaultdict[str, set[str]] = defaultdict(set)
-        special = special_rules(program)
-        heads: defaultdict[str, set[str]] = defaultdict(set)
-        for rule in program.rules:
-            self._uses[rule.head.predicate].update(used_by(rule))
-            if rule.name in special:
-                heads[rule.group or rule.name].add(rule.head.predicate)
-        for together in heads.values():
-            for predicate in together:
-                self._uses[predicate] |= together
-
-    def needed_by(self, predicates: Iterable[str]) -> set[str]:
-        """These predicates, and all that they depend on."""
-        return set(reachable(predicates, self._uses.__getitem__))
+def special_rules(program: Program) -> Mapping[str, str]:
+    return relations_of(program).special_rules
 
 
 def pruned(program: Program, outputs: Collection[str]) -> Program:
     """Without the rules that no output depends on."""
-    needed = Dependencies(program).needed_by(outputs)
+    needed = relations_of(program).needed_by(outputs)
     return replace(program, rules=tuple(rule for rule in program.rules if rule.head.predicate in needed))
 
 
@@ -77,8 +47,4 @@ def database_predicates(program: Program) -> set[str]:
 
 def unstratified(program: Program) -> Iterator[str]:
     """The predicates that are negated or aggregated in a rule that they depend on."""
-    needed_by, special = Dependencies(program).needed_by, special_rules(program)
-    for rule in program.rules:
-        for literal in rule.body:
-            if is_assumed(literal) or special.get(rule.name) == AGGREGATE:
-                yield from (it for it in predicates_in(literal) if rule.head.predicate in needed_by([it]))
+    return relations_of(program).unstratified()

@@ -133,7 +133,7 @@ class Given:
             return True
         if any(_covers(row, wanted) for rows in self._given(Negation, negation.predicate) for row in rows):
             return True
-        rules = self._relations.definition(negation.predicate)
+        rules = self._relations.derivations(negation.predicate)
         if rules is None or len(path) == MAX_DEPTH or self._questions > _MAX_QUESTIONS:
             return False
         return all(self._cannot_derive(rule, negation, (*path, negation)) for rule in rules)

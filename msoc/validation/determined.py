@@ -32,7 +32,6 @@ from msoc.validation.relations import MAX_DEPTH, Relations
 
 _MAX_STEPS = 200_000
 """For all questions about one program together."""
-_PRUNING = ("subsumption", "choice-domain", "lattice")
 
 
 def verdict(literal: Literal, program: Program) -> bool | None:
@@ -82,7 +81,7 @@ class _Model(Joins):
         if predicate not in self._facts and self._depth < MAX_DEPTH:
             self._facts[predicate] = None
             rules = self._relations.definition(predicate)
-            if rules is not None and not any(self._relations.has(predicate, it) for it in _PRUNING):
+            if rules is not None:
                 facts = self._heads(rules)
                 if all(_is_value(term) for fact in facts for term in fact.arguments):
                     self._facts[predicate] = facts

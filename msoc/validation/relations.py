@@ -6,11 +6,11 @@ a copy of another, to have the same rules as another, or to be replaceable by it
 
 from __future__ import annotations
 
-from collections import defaultdict
-from functools import cached_property
+from collections.abc import Sequence
 
 from msoc.datalog.isomorphism import embeddings
-from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Variable
 
@@ -20,32 +20,14 @@ MAX_DEPTH = 20
 
 class Relations:
     def __init__(self, program: Program) -> None:
-        self._program = program
+        relations = relations_of(program)
+        self.definition, self.derivations, self.has = (
+            relations.definition,
+            relations.derivations,
+            relations.has,
+        )
         self._same: dict[tuple[str, str], bool] = {}
         self._depth = 0
-
-    @cached_property
-    def _definitions(self) -> dict[str, list[Rule]]:
-        definitions = defaultdict(list)
-        for rule in (*self._program.rules, *(Rule("", fact, ()) for fact in self._program.facts)):
-            definitions[rule.head.predicate].append(rule)
-        return definitions
-
-    def definition(self, predicate: str) -> list[Rule] | None:
-        """Its rules, and its facts as rules. None if it may have other facts too."""
-        program = self._program
-        is_closed = (
-            program.dialect is Dialect.SOUFFLE
-            and predicate in program.column_types
-            and predicate not in program.imported
-            and not self.has(predicate, "eqrel")
-        )
-        rules = self._definitions.get(predicate, []) if is_closed else None
-        return None if rules is None or any(rule.unsupported for rule in rules) else rules
-
-    def has(self, predicate: str, qualifier: str) -> bool:
-        declarations = self._program.declarations
-        return declarations is not None and declarations.has(predicate, qualifier)
 
     def source(self, predicate: str) -> str:
         """The relation that this one is a copy of, or else itself, without the engine's labels."""
@@ -70,7 +52,7 @@ class Relations:
             self._depth -= 1
         return one == other or self._same.get(pair, False)
 
-    def _are_twins(self, ours: list[Rule] | None, theirs: list[Rule] | None) -> bool:
+    def _are_twins(self, ours: Sequence[Rule] | None, theirs: Sequence[Rule] | None) -> bool:
         if ours is None or theirs is None or len(ours) * len(theirs) > 400:
             return False
         return all(
