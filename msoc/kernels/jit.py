@@ -17,7 +17,7 @@ import os
 from collections.abc import Callable
 from functools import update_wrapper
 from time import thread_time
-from typing import Any, ClassVar, TypeAlias, TypeVar, cast
+from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,11 @@ Ints: TypeAlias = NDArray[np.int32]
 Longs: TypeAlias = NDArray[np.int64]
 Bytes: TypeAlias = NDArray[np.uint8]
 Flags: TypeAlias = NDArray[np.bool_]
+Ints2D: TypeAlias = Annotated[Ints, 2]
+Ints3D: TypeAlias = Annotated[Ints, 3]
+Ints4D: TypeAlias = Annotated[Ints, 4]
+Longs2D: TypeAlias = Annotated[Longs, 2]
+Flags2D: TypeAlias = Annotated[Flags, 2]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
