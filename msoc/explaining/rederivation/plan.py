@@ -17,7 +17,7 @@ from msoc.datalog.signatures import RECORD
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Literal, Term, Variable, Word, form_of
 from msoc.explaining.comparisons import unknowns
 from msoc.explaining.output_nodes import ints, starts
-from msoc.kernels.jit import Ints
+from msoc.kernels.jit import Ints, Ints2D
 from msoc.proofs.model import NO_RULE
 
 MAX_PATTERNS = 16
@@ -52,10 +52,10 @@ class Tables(NamedTuple):
     position: Ints
     """The place in the rule's body of the fact that the move takes in, or -1 for a permit."""
     check_start: Ints
-    checks: Ints
+    checks: Ints2D
     """Pairs of operands that must be equal."""
     value_start: Ints
-    values: Ints
+    values: Ints2D
 
 
 class Pattern(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from msoc.explaining.rederivation.plan import Plan
 from msoc.kernels.interning import Rows, new_rows
-from msoc.kernels.jit import Ints, Longs
+from msoc.kernels.jit import Ints, Ints2D, Longs
 
 NONE = -1
 
@@ -33,16 +33,16 @@ STATED_ROWS, STATED_QUESTIONS, STATED_ENTRIES = range(8, 11)
 class Search(NamedTuple):
     rows: Rows
     """Facts and items."""
-    origin: Ints
+    origin: Ints2D
     """For each row, the move, item and fact that first made it. A leaf has `NONE` for all three."""
     node: Ints
     """For each row that is a fact, its node in the output, or `NONE`."""
     stack: Ints
     """The rows that are yet to be handled."""
     questions: Rows
-    latest: Ints
+    latest: Ints2D
     """For each question, the latest entry of each of its lists."""
-    entries: Ints
+    entries: Ints2D
     requests: Ints
     """The questions that wait for Python's answer."""
     constants: Ints

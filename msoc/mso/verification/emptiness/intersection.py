@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.interning import Full, Rows, intern_row, new_rows, with_room
-from msoc.kernels.jit import Flags, Ints, inlined, kernel, subroutine
+from msoc.kernels.jit import Flags, Flags2D, Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.automata.automaton import BIT, HIGH, LOW, Automaton, TooLarge, pair_index
 from msoc.mso.spec.core import Sort, Var
 from msoc.mso.verification.emptiness.grammar import EMPTY, LEFT, LETTER, RESULT, RIGHT, START, Grammar
@@ -47,11 +47,11 @@ class Marked(NamedTuple):
 
 
 class _Grammar(NamedTuple):
-    productions: Ints
+    productions: Ints2D
     uses: Ints
     """From `use_start[n]` on: `2 * production` where `n` is on its left, and one more where on its right."""
     use_start: Ints
-    bits: Flags
+    bits: Flags2D
     is_node: Flags
 
 
@@ -60,7 +60,7 @@ class _Tests(NamedTuple):
 
     transitions: Ints
     first_transition: Ints
-    nodes: Ints
+    nodes: Ints2D
     dead: Ints
     ends_group: Flags
     node_marks: int
@@ -73,7 +73,7 @@ class _Chart(NamedTuple):
     latest: Ints
     """For each nonterminal, the item that was taken up last. `earlier` leads on to the others."""
     earlier: Ints
-    productions: Ints
+    productions: Ints2D
     item: Ints
     diagrams: Ints
 
