@@ -16,7 +16,7 @@ import numpy as np
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Literal
 from msoc.datalog.words import rule_with_bits
-from msoc.kernels.jit import Flags, Ints, inlined, kernel
+from msoc.kernels.jit import Flags, Ints, Ints2D, inlined, kernel
 from msoc.kernels.threads import allowed_threads, threads
 from msoc.proofs.dag import ABSENT, Dag, dag_of
 from msoc.proofs.model import NO_RULE, Proofs
@@ -230,7 +230,7 @@ def _match(steps: Steps, roots: Ints, matches: Matches, first: int, end: int, ev
 
 
 @kernel
-def _bindings(steps: Steps, candidate: int, nodes: Ints, values: Ints) -> None:
+def _bindings(steps: Steps, candidate: int, nodes: Ints, values: Ints2D) -> None:
     for column in range(len(nodes)):
         gather_premises(steps, nodes[column])
         _fits(steps, candidate, nodes[column])
