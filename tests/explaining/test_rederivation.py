@@ -6,8 +6,8 @@ from msoc.datalog.terms import form_of
 from msoc.errors import InputError, LimitError, Rejected
 from msoc.explaining.explain import explain
 from msoc.explaining.output_nodes import ints
+from msoc.explaining.rederivation.evaluation import new_chart
 from msoc.explaining.rederivation.plan import plan_for
-from msoc.explaining.rederivation.search import new_search
 from msoc.limits import Limits
 from tests.explaining.support import claims, outline, program, traced, tree
 
@@ -185,7 +185,7 @@ def test_the_largest_tables_fit_in_three_gigabytes():
     room = 2**16
     arrays = (
         array
-        for part in new_search(room, plan, ints([]), 1)
+        for part in new_chart(room, plan, ints([]), 1)
         for array in (part if isinstance(part, tuple) else [part])
     )
     assert sum(array.nbytes for array in arrays) / room * Limits().max_facts < 3e9

@@ -9,9 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from msoc.explaining.output_nodes import ARGS, CHILDREN, NODES, Nodes, add_arg, close_node
-from msoc.explaining.rederivation.evaluation import add_draft, evaluate
-from msoc.explaining.rederivation.plan import Tables
-from msoc.explaining.rederivation.search import (
+from msoc.explaining.rederivation.evaluation import (
     ENTRIES,
     FACT,
     GOAL_LENGTH,
@@ -30,8 +28,11 @@ from msoc.explaining.rederivation.search import (
     STATED_QUESTIONS,
     STATED_ROWS,
     WORK,
-    Search,
+    Chart,
+    add_draft,
+    evaluate,
 )  # fmt: skip
+from msoc.explaining.rederivation.plan import Tables
 from msoc.kernels.interning import keep_rows, row_at
 from msoc.kernels.jit import Ints, inlined, kernel, subroutine
 from msoc.proofs.dag import Dag, visit
@@ -39,7 +40,7 @@ from msoc.proofs.model import NO_RULE
 
 DONE, STUCK, OUT_OF_NODES, PAST_LIMIT = range(4)
 _WANTED = -2
-"""In `Search.node`: the goal's derivation has this fact, which is yet to be written."""
+"""In `Chart.node`: the goal's derivation has this fact, which is yet to be written."""
 
 
 class Input(NamedTuple):
@@ -54,65 +55,65 @@ class Input(NamedTuple):
 
 
 @kernel
-def derive_all(search: Search, tables: Tables, given: Input, facts: Ints, made: Nodes, roots: Ints) -> int:
+def derive_all(chart: Chart, tables: Tables, given: Input, facts: Ints, made: Nodes, roots: Ints) -> int:
     """Take in more facts and go on, until all proofs are `DONE` or Python must help.
 
     `facts` holds rows, each after its length. The first call's are the program's, and serve every proof.
     """
-    counters, at = search.counters, 0
+    counters, at = chart.counters, 0
     while at < len(facts):
-        _add_leaf(search, facts[at + 1], facts[at + 2 : at + 1 + facts[at]])
+        _add_leaf(chart, facts[at + 1], facts[at + 2 : at + 1 + facts[at]])
         at += 1 + facts[at]
     if not counters[GOAL_LENGTH]:
-        evaluate(search, tables)
-        counters[STATED_ROWS], counters[STATED_QUESTIONS] = search.rows.size[0], search.questions.size[0]
+        evaluate(chart, tables)
+        counters[STATED_ROWS], counters[STATED_QUESTIONS] = chart.rows.size[0], chart.questions.size[0]
         counters[STATED_ENTRIES] = counters[ENTRIES]
     while counters[PROOF] < len(roots):
         if not counters[GOAL_LENGTH]:
-            _begin(search, tables, given, counters[PROOF])
-        evaluate(search, tables)
+            _begin(chart, tables, given, counters[PROOF])
+        evaluate(chart, tables)
         if counters[GOAL_ROW] == NONE:
             return STUCK if counters[WORK] <= counters[MAX_WORK] else PAST_LIMIT
-        if not _write_derivation(search, tables, made):
+        if not _write_derivation(chart, tables, made):
             return OUT_OF_NODES
-        roots[counters[PROOF]] = search.node[counters[GOAL_ROW]]
+        roots[counters[PROOF]] = chart.node[counters[GOAL_ROW]]
         counters[PROOF] += 1
-        _forget_proof(search)
+        _forget_proof(chart)
     return DONE
 
 
 @inlined
-def _add_leaf(search: Search, tag: int, values: Ints) -> None:
-    search.draft[0] = tag
+def _add_leaf(chart: Chart, tag: int, values: Ints) -> None:
+    chart.draft[0] = tag
     for at in range(len(values)):
-        search.draft[1 + at] = values[at]
-    add_draft(search, 1 + len(values), NONE, NONE, NONE)
+        chart.draft[1 + at] = values[at]
+    add_draft(chart, 1 + len(values), NONE, NONE, NONE)
 
 
 @subroutine
-def _begin(search: Search, tables: Tables, given: Input, proof: int) -> None:
+def _begin(chart: Chart, tables: Tables, given: Input, proof: int) -> None:
     """Stack the item that asks for the root's fact, and above it the leaves."""
     dag, root = given.dag, given.roots[proof]
     asking, values = given.goal_tags[dag.form[root]], dag.args[dag.arg_start[root] : dag.arg_start[root + 1]]
-    _add_leaf(search, asking, values)
-    search.goal[0] = tables.result[tables.move_start[asking] + 1]
+    _add_leaf(chart, asking, values)
+    chart.goal[0] = tables.result[tables.move_start[asking] + 1]
     for at in range(len(values)):
-        search.goal[1 + at] = values[at]
-    search.counters[GOAL_LENGTH] = 1 + len(values)
+        chart.goal[1 + at] = values[at]
+    chart.counters[GOAL_LENGTH] = 1 + len(values)
     for node in given.reached[: visit(dag, root, proof + 1, given.stamps, given.reached, 0)]:
         if given.leaf_tags[node] != NONE:
-            _add_leaf(search, given.leaf_tags[node], dag.args[dag.arg_start[node] : dag.arg_start[node + 1]])
+            _add_leaf(chart, given.leaf_tags[node], dag.args[dag.arg_start[node] : dag.arg_start[node + 1]])
 
 
 @subroutine
-def _write_derivation(search: Search, tables: Tables, made: Nodes) -> bool:
+def _write_derivation(chart: Chart, tables: Tables, made: Nodes) -> bool:
     """Write the goal's nodes, if there is room.
 
     A fact's origin leads back through its rule's items, and each took in one premise. A row comes after
     those that it was made of, so one sweep down finds the facts, and one sweep up writes them.
     """
-    origin, node = search.origin, search.node
-    first, goal = search.counters[STATED_ROWS], search.counters[GOAL_ROW]
+    origin, node = chart.origin, chart.node
+    first, goal = chart.counters[STATED_ROWS], chart.counters[GOAL_ROW]
     nodes, premises = 1, 0
     if node[goal] == NONE:
         node[goal] = _WANTED
@@ -126,47 +127,47 @@ def _write_derivation(search: Search, tables: Tables, made: Nodes) -> bool:
                 row = origin[row, ITEM]
     if (
         made.size[NODES] + nodes > len(made.dag.form)
-        or made.size[ARGS] + nodes * len(search.draft) > len(made.dag.args)
+        or made.size[ARGS] + nodes * len(chart.draft) > len(made.dag.args)
         or made.size[CHILDREN] + premises > len(made.dag.children)
     ):
         return False
     for fact in range(min(first, goal), goal + 1):
         if node[fact] == _WANTED:
-            _write_step(search, tables, fact, made)
+            _write_step(chart, tables, fact, made)
     return True
 
 
 @inlined
-def _write_step(search: Search, tables: Tables, fact: int, made: Nodes) -> None:
-    origin, row = search.origin, fact
+def _write_step(chart: Chart, tables: Tables, fact: int, made: Nodes) -> None:
+    origin, row = chart.origin, fact
     while origin[row, ITEM] != NONE:
-        if search.node[origin[row, FACT]] < 0:  # a stated fact, on its first use
-            _close(search, tables, origin[row, FACT], made)
+        if chart.node[origin[row, FACT]] < 0:  # a stated fact, on its first use
+            _close(chart, tables, origin[row, FACT], made)
         row = origin[row, ITEM]
     row, first_child = fact, made.size[CHILDREN]
     while origin[row, ITEM] != NONE:
         position = tables.position[origin[row, MOVE]]
         if position != NONE:
-            made.dag.children[first_child + position] = search.node[origin[row, FACT]]
+            made.dag.children[first_child + position] = chart.node[origin[row, FACT]]
             made.size[CHILDREN] += 1
         row = origin[row, ITEM]
-    _close(search, tables, fact, made)
+    _close(chart, tables, fact, made)
 
 
 @inlined
-def _close(search: Search, tables: Tables, fact: int, made: Nodes) -> None:
-    row, move = row_at(search.rows, fact), search.origin[fact, MOVE]
+def _close(chart: Chart, tables: Tables, fact: int, made: Nodes) -> None:
+    row, move = row_at(chart.rows, fact), chart.origin[fact, MOVE]
     for cell in range(1, len(row)):
         add_arg(made, row[cell])
-    search.node[fact] = close_node(made, tables.form[row[0]], NO_RULE if move == NONE else tables.rule[move])
+    chart.node[fact] = close_node(made, tables.form[row[0]], NO_RULE if move == NONE else tables.rule[move])
 
 
 @subroutine
-def _forget_proof(search: Search) -> None:
-    counters, entries = search.counters, search.entries
+def _forget_proof(chart: Chart) -> None:
+    counters, entries = chart.counters, chart.entries
     for entry in range(counters[ENTRIES] - 1, counters[STATED_ENTRIES] - 1, -1):
-        search.latest[entries[entry, QUESTION], entries[entry, LIST]] = entries[entry, NEXT]
-    keep_rows(search.rows, counters[STATED_ROWS])
-    keep_rows(search.questions, counters[STATED_QUESTIONS])
+        chart.latest[entries[entry, QUESTION], entries[entry, LIST]] = entries[entry, NEXT]
+    keep_rows(chart.rows, counters[STATED_ROWS])
+    keep_rows(chart.questions, counters[STATED_QUESTIONS])
     counters[ENTRIES], counters[GOAL_ROW] = counters[STATED_ENTRIES], NONE
     counters[STACKED] = counters[REQUESTS] = counters[WORK] = counters[GOAL_LENGTH] = 0

@@ -14,18 +14,18 @@ from msoc.datalog.words import with_word_size, word_sizes
 from msoc.errors import Diagnostic, LimitError, MsocError
 from msoc.explaining.output_nodes import as_proofs, ints, new_nodes, refilled
 from msoc.explaining.rederivation.batch import DONE, OUT_OF_NODES, PAST_LIMIT, Input, derive_all
-from msoc.explaining.rederivation.oracle import Oracle, PastLimit
-from msoc.explaining.rederivation.plan import plan_for
-from msoc.explaining.rederivation.search import (
+from msoc.explaining.rederivation.evaluation import (
     NEW_ROW_WORK,
     NONE,
     PROOF,
     REQUESTS,
     STATED_ROWS,
     WORK,
-    Search,
-    new_search,
+    Chart,
+    new_chart,
 )
+from msoc.explaining.rederivation.oracle import Oracle, PastLimit
+from msoc.explaining.rederivation.plan import plan_for
 from msoc.explaining.rederivation.verdict import does_not_follow, place_of
 from msoc.kernels.interning import Full
 from msoc.kernels.jit import Ints, Longs
@@ -102,43 +102,43 @@ class _Rederivation:
         return as_proofs(self.made, roots, symbols, self.plan.forms, self.program, like=self.proofs)
 
     def _derive_rest(self, room: int) -> None:
-        search = new_search(room, self.plan, self.constants, self.limits.max_facts)
-        search.counters[PROOF] = self.proof
-        report(partial(_progress, search.counters, len(self.proofs)))
+        chart = new_chart(room, self.plan, self.constants, self.limits.max_facts)
+        chart.counters[PROOF] = self.proof
+        report(partial(_progress, chart.counters, len(self.proofs)))
         given = self._input()
         facts = self.plan.stated.copy()
         facts[facts < 0] = self.constants[~facts[facts < 0]]
-        while (status := self._resume(search, given, facts)) != DONE:
+        while (status := self._resume(chart, given, facts)) != DONE:
             if status == PAST_LIMIT:
                 raise PastLimit
             if status == OUT_OF_NODES:
-                self._make_room(search)
+                self._make_room(chart)
                 facts = ints([])
-            elif not len(facts := self._answers(search)):
+            elif not len(facts := self._answers(chart)):
                 questions = self.oracle.open_questions
                 raise does_not_follow(
                     self.program, self.proofs, self.proof, self.plan.rules, questions, self.withheld
                 )
 
-    def _resume(self, search: Search, given: Input, facts: Ints) -> int:
+    def _resume(self, chart: Chart, given: Input, facts: Ints) -> int:
         try:
-            return derive_all(search, self.plan.tables, given, facts, self.made, self.roots)
+            return derive_all(chart, self.plan.tables, given, facts, self.made, self.roots)
         finally:  # finished proofs stay finished when the tables are full
-            if self.proof < search.counters[PROOF]:
-                self.proof = int(search.counters[PROOF])
+            if self.proof < chart.counters[PROOF]:
+                self.proof = int(chart.counters[PROOF])
                 self.oracle.begin(self.proof)
 
-    def _answers(self, search: Search) -> Ints:
-        count, search.counters[REQUESTS] = search.counters[REQUESTS], 0
-        return self.oracle.answers(search.questions, search.requests[:count])
+    def _answers(self, chart: Chart) -> Ints:
+        count, chart.counters[REQUESTS] = chart.counters[REQUESTS], 0
+        return self.oracle.answers(chart.questions, chart.requests[:count])
 
-    def _make_room(self, search: Search) -> None:
+    def _make_room(self, chart: Chart) -> None:
         """Proofs that share a DAG share most of their output too, so merging often frees enough."""
         finished = self._finished()
         merged, _ = merge(finished)
         self.roots[: self.proof] = merged.roots
         self.made = refilled(self.made, merged, 1 if 4 * merged.node_count < finished.node_count else 2)
-        search.node[: search.counters[STATED_ROWS]] = NONE  # the nodes have new numbers
+        chart.node[: chart.counters[STATED_ROWS]] = NONE  # the nodes have new numbers
 
     def _input(self) -> Input:
         proofs, plan = self.proofs, self.plan

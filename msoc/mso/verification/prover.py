@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
@@ -11,9 +10,8 @@ from heapq import merge
 from itertools import chain, islice
 from typing import NamedTuple
 
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Comparison
-from msoc.fixpoints import reachable
+from msoc.datalog.relations import relations_of
+from msoc.datalog.terms import Comparison
 from msoc.limits import Limits
 from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.spec.core import Spec
@@ -129,7 +127,7 @@ class Prover:
         if not constraints_of(source) and not constraints_of(self._spec.target):
             return
         logging.getLogger("msoc").info("trying ever deeper proofs")
-        kinds = _recursive_rules(source)
+        kinds = [at for at, rule in enumerate(source.rules) if relations_of(source).is_recursive(rule)]
         kinds.sort(key=lambda at: -sum(isinstance(it, Comparison) for it in source.rules[at].body))
         varieties = [Variety(_MOST_REPEATS, kind) for kind in kinds[:_MOST_REPEATED_RULES]]
         nodes = 0
@@ -171,15 +169,3 @@ class Prover:
                     self.failures.append(failure)
                     self._has_failed[witness] = True
         return self._has_failed[witness]
-
-
-def _recursive_rules(program: Program) -> list[int]:
-    calls = [[it.predicate for it in rule.body if isinstance(it, Atom)] for rule in program.rules]
-    uses: defaultdict[str, list[str]] = defaultdict(list)
-    for rule, called in zip(program.rules, calls, strict=True):
-        uses[rule.head.predicate] += called
-    return [
-        at
-        for at, rule in enumerate(program.rules)
-        if rule.head.predicate in reachable(calls[at], uses.__getitem__)
-    ]

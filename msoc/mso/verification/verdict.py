@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from textwrap import indent
 
 from msoc.datalog.terms import Atom
@@ -39,7 +38,9 @@ class Verdict:
         return self._report
 
     def _repr_html_(self) -> str:
-        return import_module("msoc.api.notebook").draw(self)
+        from msoc.formats.notebook import fragment
+
+        return fragment(self.counterexample, report=self._report)
 
     def __repr__(self) -> str:
         if self.counterexample is None:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from msoc.errors import LimitError
-from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.limits import Limits, given_or
 from msoc.mso.automata.automaton import Automaton, TooLarge
 from msoc.mso.compiler.planning import Planner
 from msoc.mso.compiler.relations import Relation
@@ -36,8 +36,7 @@ Groups = tuple[tuple[Test, ...], ...]
 class Charts:
     def __init__(self, grammar: Grammar, limits: Limits) -> None:
         self._grammar, self._most_whole = grammar, max_whole_states(limits)
-        is_default = limits.max_states == DEFAULT_LIMITS.max_states
-        self._most_explored = _EXPLORED_STATES_BY_DEFAULT if is_default else limits.max_states
+        self._most_explored = given_or(limits.max_states, _EXPLORED_STATES_BY_DEFAULT)
         self._quick = _WholeAutomata(grammar, min(_QUICK_STATES, self._most_whole))
         self._intersector = Intersector(grammar, self._most_whole)
         self._too_large: set[Formula] = set()
