@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.kernels.interning import Rows, Triples, intern_row, new_rows, new_triples
-from msoc.kernels.jit import Flags, Ints, inlined, kernel, subroutine
+from msoc.kernels.jit import Flags, Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.automata.automaton import BIT, HIGH, LOW, Automaton, pair_index
 from msoc.mso.automata.diagrams import branch, finished_nodes
 
@@ -41,7 +41,7 @@ def minimise(automaton: Automaton) -> Automaton:
 @kernel
 def _minimise(
     transitions: Ints,
-    nodes: Ints,
+    nodes: Ints2D,
     block: Ints,
     member: Ints,
     is_sink: Flags,

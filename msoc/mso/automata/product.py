@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.interning import VALUE, Triples, intern_triple, new_triples
-from msoc.kernels.jit import Flags, Ints, kernel, subroutine
+from msoc.kernels.jit import Flags, Ints, Ints2D, kernel, subroutine
 from msoc.mso.automata.automaton import (
     INITIAL,
     NO_STATE,
@@ -30,8 +30,8 @@ from msoc.mso.automata.minimise import minimise
 
 
 class _Work(NamedTuple):
-    first_nodes: Ints
-    second_nodes: Ints
+    first_nodes: Ints2D
+    second_nodes: Ints2D
     first_dead: int
     """The diagram of the first automaton that makes a pair dead, whatever the second does."""
     second_dead: int

@@ -21,7 +21,7 @@ from msoc.kernels.interning import (
     new_triples,
     row_at,
 )
-from msoc.kernels.jit import Flags, Ints, inlined, kernel, subroutine
+from msoc.kernels.jit import Flags, Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.automata.automaton import (
     BIT,
     HIGH,
@@ -83,7 +83,7 @@ def project(automaton: Automaton, first_bit: int, max_states: int) -> Automaton:
 
 
 @kernel
-def _lift(work: _Sets, nodes: Ints, dead: int, first_bit: int, lifted: Ints) -> None:
+def _lift(work: _Sets, nodes: Ints2D, dead: int, first_bit: int, lifted: Ints) -> None:
     """Set `lifted[d]` to diagram `d` without the forgotten bits. Negative leaves index from the end."""
     _set_diagram(work, 0)
     for state in range(len(work.scratch)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.interning import Full, Rows, new_rows, row_at
-from msoc.kernels.jit import Flags, Ints, inlined
+from msoc.kernels.jit import Flags2D, Ints, Ints2D, inlined
 from msoc.mso.encoding.alphabet import Alphabet, Label, Pattern, Shape
 
 TOP = -1
@@ -19,7 +19,7 @@ OF_PROGRAM = -1
 class Letters(NamedTuple):
     """Decodes labels, which are stored as `place << kind_width | kind`."""
 
-    places: Flags
+    places: Flags2D
     """The bits of a label, with those of its kind left clear."""
     kind_first: int
     kind_width: int
@@ -40,7 +40,7 @@ class ShapeArrays(NamedTuple):
     pattern: Ints
     constants: Ints
     start: Ints
-    entries: Ints
+    entries: Ints2D
     """From `start[shape]` on, a row (PLACE, CHILD, POSITION) for each vertex of the list.
 
     A constant's value is at that position of that child. With the child OF_PROGRAM, it is that constant.

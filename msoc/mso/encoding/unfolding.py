@@ -13,7 +13,7 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Constant
 from msoc.errors import Diagnostic, LimitError
 from msoc.kernels.interning import intern_row, with_room
-from msoc.kernels.jit import Ints, inlined, kernel
+from msoc.kernels.jit import Ints, Ints2D, inlined, kernel
 from msoc.kernels.primitives import prefetch
 from msoc.limits import Limits
 from msoc.mso.encoding.alphabet import Alphabet
@@ -55,7 +55,7 @@ class _Dag(NamedTuple):
     leaf_kind: Ints
     constants: Ints
     """The symbols of the program's constants."""
-    below: Ints
+    below: Ints2D
     """A row for each node, then for the top of each proof: its _SHAPE, and the _VERTICES and _NODES below."""
 
 

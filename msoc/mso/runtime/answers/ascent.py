@@ -25,7 +25,7 @@ from msoc.kernels.interning import (
     new_triples,
     row_at,
 )
-from msoc.kernels.jit import Ints, kernel, subroutine
+from msoc.kernels.jit import Ints, Ints2D, kernel, subroutine
 from msoc.mso.automata.automaton import BIT, HIGH, INITIAL, LOW, pair_index
 from msoc.mso.encoding.shape_table import Letters, label_bit
 from msoc.mso.runtime.answers.machine import LazyMachine, Machine
@@ -47,7 +47,7 @@ class Steps(NamedTuple):
     known: Triples
     """A step: a label and the sets on the left and right. Its value is the set that it reaches."""
     move_start: Ints
-    moves: Ints
+    moves: Ints2D
     """From `move_start[step]` on, a row (LEFT, RIGHT, MARK, TARGET) for each transition to a live state."""
     placed: Ints
     """For each state, the variables that are placed on the way to it, as a mark."""

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.kernels.jit import Ints, Ints2D, Longs, Longs2D, inlined, kernel
 from msoc.mso.runtime.answers.descent import (
     COPIES,
     END,
@@ -53,7 +53,7 @@ _BLOCK = 1 << 14
 
 
 class _Circuit(NamedTuple):
-    gates: Longs
+    gates: Longs2D
     """The two sets that each gate combines."""
     outputs: Longs
     """Sets of whole answers."""
@@ -113,7 +113,7 @@ class Answers:
 
 @kernel
 def _build(
-    plans: Plans, busy: Ints, plan_at: Ints, circuit: _Circuit, rows: Ints, enough: int
+    plans: Plans, busy: Ints, plan_at: Ints, circuit: _Circuit, rows: Ints2D, enough: int
 ) -> tuple[int, int]:
     """Do vertices from the last on, until there are enough rows. Return how many, and the vertices left.
 
@@ -180,7 +180,7 @@ def _combine(gates: Longs, size: int, kind: int, first: int, second: int) -> tup
 
 
 @kernel
-def _count(gates: Longs, outputs: Longs, counts: NDArray[np.float64]) -> float:
+def _count(gates: Longs2D, outputs: Longs, counts: NDArray[np.float64]) -> float:
     """A gate's row does not tell its kind, so `counts` gets its size both as a product and as a union."""
     for gate in range(len(gates)):
         first, second = _size(counts, gates[gate, 0]), _size(counts, gates[gate, 1])
@@ -198,7 +198,7 @@ def _size(counts: NDArray[np.float64], answers: int) -> float:
 
 @kernel
 def _read_off(
-    gates: Longs, outputs: Longs, tag_bits: int, choices: Longs, output: int, depth: int, block: Ints
+    gates: Longs2D, outputs: Longs, tag_bits: int, choices: Longs2D, output: int, depth: int, block: Ints2D
 ) -> tuple[int, int, int]:
     """Backtrack until the block is full. Return the number of answers, and where to go on.
 

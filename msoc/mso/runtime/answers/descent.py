@@ -29,7 +29,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.interning import VALUE, Full, Triples, intern_triple, new_triples, row_at
-from msoc.kernels.jit import Ints, inlined, kernel, subroutine
+from msoc.kernels.jit import Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.encoding.forest import Trees
 from msoc.mso.runtime.answers.ascent import LEFT, MARK, RIGHT, TARGET, Steps, insert_sorted, intern_set
 from msoc.mso.runtime.answers.machine import Machine
@@ -54,8 +54,8 @@ class Plans(NamedTuple):
 
     Work bounds both the operations other than copies, and the registers that the plan adds.
     """
-    rows: Ints
-    operations: Ints
+    rows: Ints2D
+    operations: Ints2D
 
 
 def new_plans(room: int) -> Plans:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msoc.errors import Diagnostic, LimitError, Span
-from msoc.kernels.jit import Flags, Ints
+from msoc.kernels.jit import Flags, Ints, Ints2D
 from msoc.mso.automata.automaton import Automaton
 from msoc.mso.automata.on_demand.explorer import Room
 from msoc.mso.automata.on_demand.join import Join, Members
@@ -21,7 +21,7 @@ class Machine(NamedTuple):
     """
 
     transitions: Ints
-    nodes: Ints
+    nodes: Ints2D
     accepting: Flags
     dead: int
     label_bits: int

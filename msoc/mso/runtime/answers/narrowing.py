@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.interning import VALUE, Triples, intern_triple, new_triples, row_at
-from msoc.kernels.jit import Flags, Ints, Longs, kernel
+from msoc.kernels.jit import Flags, Ints, Ints2D, Longs, kernel
 from msoc.mso.encoding.forest import Forest, SharedForest, Trees
 from msoc.mso.runtime.answers.ascent import Ascent, Steps
 from msoc.mso.runtime.answers.descent import ACCEPTING, KEPT_LEFT, Plans, plan_for
@@ -81,7 +81,7 @@ def _split(
     plans: Plans,
     step_at: Ints,
     known: Triples,
-    successors: Ints,
+    successors: Ints2D,
 ) -> int:
     """Number the pairs of a vertex and a kept set, while there is room. The value says if one is needed."""
     for tree in range(len(trees.start) - 1):

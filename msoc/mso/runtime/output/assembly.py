@@ -10,7 +10,7 @@ import numpy as np
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Constant, Term, form_of
 from msoc.kernels.blocks import empty_ints
-from msoc.kernels.jit import Flags, Ints, inlined, kernel
+from msoc.kernels.jit import Flags, Ints, Ints2D, Ints3D, inlined, kernel
 from msoc.mso.runtime.output.graph import RULE, TUPLE, UNSET, Layout, Values, stored
 from msoc.proofs.dag import ABSENT, Dag
 from msoc.proofs.model import NO_RULE
@@ -34,9 +34,9 @@ class Rules(NamedTuple):
     head: Ints
     """The form of each rule's head."""
     body_size: Ints
-    body: Ints
+    body: Ints2D
     """The forms of each rule's body."""
-    sources: Ints
+    sources: Ints3D
     """For each rule and head position: (child, position), (_CONSTANT, which) or (_COMPUTED, 0)."""
 
 
@@ -93,7 +93,7 @@ class Walk(NamedTuple):
     """For each node of the graph, its number in the output, or a negative one."""
     order: Ints
     """The inverse of `number`."""
-    path: Ints
+    path: Ints2D
     """Rows (node, next child), from a root down."""
 
 
@@ -104,7 +104,7 @@ def new_walk(roots: Ints, goals: Ints, size: int) -> Walk:
 
 
 @kernel
-def assemble(cells: Ints, rules: Rules, values: Values, walk: Walk, output: Dag) -> tuple[int, int, int]:
+def assemble(cells: Ints2D, rules: Rules, values: Values, walk: Walk, output: Dag) -> tuple[int, int, int]:
     """Return DONE or a fault, the number of nodes written, and the last row of `walk.path`."""
     path, count = walk.path, 0
     for tree in range(len(walk.roots)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from msoc.datalog.terms import Constant
 from msoc.kernels.interning import empty_slots, mix
-from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, kernel
 from msoc.mso.runtime.answers.circuit import TAG
 from msoc.mso.runtime.tables import Search, answer_variables
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
@@ -127,11 +127,11 @@ def given_argument(values: Values, source: int, value: int, item: int) -> int:
 
 
 class Graph(NamedTuple):
-    cells: Ints
+    cells: Ints2D
     """A row for each node."""
     size: Longs
     dimensions: Ints
-    by_vertex: Ints
+    by_vertex: Ints2D
     """For a component of one variable and a vertex: the node plus one."""
     slots: Ints
     """The same for longer tuples, as a hash table, with the hash in the high bits."""
@@ -152,7 +152,7 @@ def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
 
 
 @kernel
-def record(graph: Graph, actions: Ints, values: Values, answers: Ints) -> tuple[int, int, int]:
+def record(graph: Graph, actions: Ints2D, values: Values, answers: Ints2D) -> tuple[int, int, int]:
     """Set the cells. At the first that has another value, return the answer, its node and its value."""
     for number in range(len(answers)):
         answer = answers[number]

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from msoc.kernels.jit import Ints
+from msoc.kernels.jit import Ints2D
 from msoc.mso.encoding.shape_table import Letters
 from msoc.mso.runtime.output.graph import ARGUMENT, NODE, OF_VERTEX, Layout
 from msoc.mso.runtime.shared.attributes import (
@@ -45,9 +45,9 @@ _BETWEEN_REPORTS = 1024
 class GrammarTables(NamedTuple):
     """Of an attribute or cell with several links, they hold the first. Only a faulty spec would follow it."""
 
-    links: Ints
-    steps: Ints
-    productions: Ints
+    links: Ints2D
+    steps: Ints2D
+    productions: Ints2D
 
 
 class Grammar:

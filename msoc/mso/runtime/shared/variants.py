@@ -25,7 +25,7 @@ from msoc.kernels.interning import (
     new_triples,
     with_room,
 )
-from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, kernel
 from msoc.mso.encoding.forest import Trees
 from msoc.mso.runtime.shared.anchored import Anchored, intern_anchored, new_anchored
 from msoc.mso.runtime.shared.grammar import (
@@ -76,8 +76,8 @@ class Items(NamedTuple):
 class Variants(NamedTuple):
     """The first ones are at the tops of the trees. Each other comes after one whose successor it is."""
 
-    keys: Ints
-    rows: Ints
+    keys: Ints2D
+    rows: Ints2D
     items: Items
 
 
@@ -131,7 +131,7 @@ def _variants(items: Items, grammar: Grammar, step_at: Ints, room: int) -> Varia
 
 
 @kernel
-def _ascend(steps: Ints, trees: Trees, known: Triples, inside: Ints, step_at: Ints, last: int) -> int:
+def _ascend(steps: Ints2D, trees: Trees, known: Triples, inside: Ints, step_at: Ints, last: int) -> int:
     """Go up from `last`, as far as the first vertex with a new step."""
     for vertex in range(last, -1, -1):
         left, right = inside[trees.left[vertex]], inside[trees.right[vertex]]
@@ -200,7 +200,7 @@ def _item_inside(links: Ints, link: int, items: Items, vertex: int) -> int:
 
 
 @kernel
-def _count_roots(productions: Ints, rows: Ints, order: Longs) -> None:
+def _count_roots(productions: Ints2D, rows: Ints2D, order: Longs) -> None:
     for index in range(len(order) - 1, -1, -1):
         row = rows[order[index]]
         count = productions[row[PRODUCTION], ROOTS]

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.interning import VALUE, Full, intern_triple
-from msoc.kernels.jit import Ints, Longs, inlined, kernel
+from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, kernel
 from msoc.mso.runtime.output.graph import (
     COMPONENT,
     CONSTANT,
@@ -75,12 +75,12 @@ _LEAF = -1
 
 
 class Walk(NamedTuple):
-    occurrences: Ints
-    cells: Ints
+    occurrences: Ints2D
+    cells: Ints2D
     """As in `Graph`, with an occurrence as the tuple."""
-    nodes: Ints
+    nodes: Ints2D
     roots: Ints
-    trail: Ints
+    trail: Ints2D
     memo: Anchored
     counts: Longs
 
