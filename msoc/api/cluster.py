@@ -9,7 +9,7 @@ import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,14 @@ from msoc.text import cannot_read
 _POLL_SECONDS = 0.01
 _COUNT_SECONDS = 2  # workers come and go
 _FILES_PER_THREAD = 2
+
+# A function would travel as bytecode, which crashes another version of Python. Text runs on any, so a worker
+# can say what it has before it unpickles anything.
+_TASK = """(
+    remote.transform(job, name, content)
+    if (remote := __import__("msoc.api.remote").api.remote).identity() == wanted
+    else remote.identity()
+)"""
 
 log = logging.getLogger("msoc")
 
@@ -82,9 +90,8 @@ class _Work:
             # As an argument the content stays with the scheduler. Scattered, it would die with its worker.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                future = self._client.submit(
-                    _task(identity(), name), self._job, self._content(path), pure=False
-                )
+                given = {"wanted": identity(), "job": self._job, "name": name, "content": self._content(path)}
+                future = self._client.submit(eval, _TASK, given, pure=False)
         except MsocError as error:
             return _failure(error)
         except Exception as error:
@@ -102,6 +109,8 @@ class _Work:
                 self._suspects.append(index)
                 return None
             return _failure(LimitError("it kills each worker that takes it; give the workers more memory"))
+        except ImportError as error:
+            raise _mismatch(f"no msoc that works ({error})") from None
         except Exception as error:
             if future.cancelled() and index not in self._alone:  # the scheduler is going
                 self._suspects.append(index)
@@ -110,9 +119,7 @@ class _Work:
         finally:
             future.release()
         if isinstance(result, str):
-            raise InputError(
-                f"a worker has {result}, and this is msoc {identity()}; install the same everywhere"
-            )
+            raise _mismatch(f"msoc {result}")
         return pickle.loads(result)
 
     def _content(self, path: str) -> bytes:
@@ -127,19 +134,8 @@ class _Work:
             raise cannot_read(path, error) from None
 
 
-def _task(wanted: str, name: str) -> Callable[[bytes, bytes], bytes | str]:
-    """A nested function travels as code, so it runs on a worker with any msoc or none, and can say which."""
-
-    def transform(job: bytes, content: bytes) -> bytes | str:
-        try:
-            import msoc
-            from msoc.api import remote
-        except ImportError as error:
-            return f"no msoc that works ({error})"
-        found = remote.identity() if hasattr(remote, "identity") else msoc.__version__
-        return remote.transform(job, name, content) if found == wanted else f"msoc {found}"
-
-    return transform
+def _mismatch(found: str) -> InputError:
+    return InputError(f"a worker has {found}, and this is msoc {identity()}; install the same everywhere")
 
 
 def _failure(error: MsocError) -> Reply:

@@ -6,6 +6,7 @@ import hashlib
 import io
 import logging
 import pickle
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -44,10 +45,10 @@ class Reply(NamedTuple):
 
 @cache
 def identity() -> str:
-    """The version, and a hash of the code, since two commits can have one version."""
+    """What client and worker must share. Two commits can have one version, so the code is hashed too."""
     files = sorted(Path(msoc.__file__).parent.rglob("*.py"))
     digest = hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()
-    return f"{msoc.__version__} ({digest[:8]})"
+    return f"{msoc.__version__} ({digest[:8]}) on Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
 def transform(pickled_job: bytes, name: str, content: bytes) -> bytes:

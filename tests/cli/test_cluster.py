@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from msoc.api import cluster, scheduler
+from msoc.api import cluster, remote, scheduler
 from tests import paths
 from tests.paths import TO_LINEAR
 
@@ -40,8 +40,6 @@ class DiesOfLargeFiles(distributed.WorkerPlugin):
     """As if it ran out of memory, and so slowly that another file is waiting behind."""
 
     def setup(self, worker):
-        from msoc.api import remote
-
         def transform(job, name, content):
             if name == "large.json":
                 time.sleep(0.3)
@@ -162,6 +160,23 @@ def test_a_worker_with_another_msoc_is_noticed(client, cli, monkeypatch):
     assert (code, err.count("error:")) == (2, 1)
     assert "this is msoc 9.9" in err
     assert not Path("out").exists()
+
+
+def test_a_worker_on_another_python_is_named_and_is_sent_no_bytecode(client, cli, monkeypatch):
+    sent, submit = [], distributed.Client.submit
+
+    def watched(self, *task, **options):
+        sent.append(cloudpickle.dumps(task))
+        return submit(self, *task, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", watched)
+    here = f"on Python {sys.version_info.major}.{sys.version_info.minor}"
+    monkeypatch.setattr(cluster, "identity", lambda: remote.identity().replace(here, "on Python 3.99"))
+    code, _, err = cli("run", TO_LINEAR, "proof.json", "-o", "out", "--scheduler", client.scheduler.address)
+    assert code == 2
+    assert re.search(rf"a worker has msoc .* {here}, and this is msoc .* on Python 3.99", err)
+    assert sent
+    assert not any(b"CodeType" in task for task in sent)
 
 
 def test_the_port_of_the_web_pages_is_no_scheduler(client, cli, monkeypatch):
