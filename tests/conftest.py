@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.real_data import shared_folder
+
 REPOSITORY = Path(__file__).parent.parent
 
 settings.register_profile(
@@ -17,7 +19,17 @@ logging.getLogger("msoc").addFilter(lambda record: record.module != "machine_cod
 
 
 # The folders whose tests run kernels on many kinds of input.
-KERNEL_TESTS = {"automata", "explaining", "formats", "kernels", "proofs", "runtime", "validation"}
+KERNEL_TESTS = {
+    "automata",
+    "explaining",
+    "formats",
+    "kernels",
+    "proofs",
+    "runtime",
+    "validation",
+    "checking",
+    "asking",
+}
 
 
 def pytest_collection_modifyitems(items):
@@ -33,8 +45,4 @@ def private_compile_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real proofs and programs, which is not part of the repository."""
-    folder = REPOSITORY.parent / "shared"
-    if not (folder / "data").is_dir():
-        pytest.skip("../shared is absent")
-    return folder
+    return shared_folder()
