@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from msoc.kernels.jit import Ints, Longs, inlined, view
+from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, view
 from msoc.kernels.primitives import wrapped_product
 
 _Result = TypeVar("_Result")
@@ -111,7 +111,7 @@ class Triples(NamedTuple):
     """Rows of three, each with one more cell for a value. A new row's value is -1."""
 
     slots: Ints
-    cells: Ints
+    cells: Ints2D
     """Shape (rows, 4)."""
     size: Longs
 

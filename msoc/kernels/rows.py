@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from msoc.kernels.interning import Triples, empty_slots, intern_triple, mix, new_triples, with_room
-from msoc.kernels.jit import Flags, Ints, inlined, kernel
+from msoc.kernels.jit import Flags, Ints, Ints2D, inlined, kernel
 from msoc.kernels.primitives import prefetch
 from msoc.kernels.symbols import AHEAD
 
@@ -56,7 +56,7 @@ def first_equal(start: Ints, items: Ints, *labels: Ints) -> Ints:
 
 
 @kernel
-def _first_equal(start: Ints, items: Ints, labels: Ints, slots: Ints, first: Ints) -> None:
+def _first_equal(start: Ints, items: Ints, labels: Ints2D, slots: Ints, first: Ints) -> None:
     """A hash table of the rows where they lie. Each cell of `first` holds its row's hash to begin with."""
     mask = len(slots) - 1
     for row in range(len(first)):

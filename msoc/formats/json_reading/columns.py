@@ -8,7 +8,7 @@ import numpy as np
 
 from msoc.formats.json_reading.scanner import Events, Spans
 from msoc.formats.json_reading.schema import COLUMNS
-from msoc.kernels.jit import Bytes, Ints, kernel
+from msoc.kernels.jit import Bytes, Ints, Ints2D, kernel
 from msoc.kernels.symbols import AHEAD, TextTable, expect, intern_hashed, new_texts
 from msoc.kernels.texts import with_room_for
 
@@ -48,7 +48,7 @@ class Columns:
 
 @kernel
 def _number_and_sort(
-    chunk: Bytes, events: Events, spans: Spans, texts: TextTable, start: Ints, cells: Ints
+    chunk: Bytes, events: Events, spans: Spans, texts: TextTable, start: Ints, cells: Ints2D
 ) -> None:
     """A counting sort by column. `start[c + 1]` is where column `c` goes on, and so ends as its end."""
     count = len(spans.event)

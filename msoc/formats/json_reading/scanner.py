@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msoc.formats.json_reading.schema import ENTER, OTHER_KEY, PLACES, SKIP, SKIPPED, Token
 from msoc.formats.json_reading.tokens import BAD, index_value, string_end, unescape, word_end, word_token
-from msoc.kernels.jit import Bytes, Ints, Longs, kernel
+from msoc.kernels.jit import Bytes, Ints, Ints2D, Ints4D, Longs, kernel
 from msoc.kernels.symbols import TextTable, find_text, hash_of
 
 MAX_SKIPPED_DEPTH = 10_000
@@ -42,10 +42,10 @@ SHAPE, OWNER, CURRENT_KEY, IN_LIST = range(4)
 
 
 class Scanner(NamedTuple):
-    actions: Ints
+    actions: Ints4D
     contents: Ints
     cursor: Longs
-    frames: Ints
+    frames: Ints2D
     known_keys: TextTable
     objects: Ints
     """How many objects of each shape have begun. They are numbered in that order."""
