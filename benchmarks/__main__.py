@@ -24,8 +24,6 @@ from benchmarks import (
     why,
 )
 from benchmarks.measuring import HEADER, Row, Setting
-from msoc.api.precompile import precompile
-from msoc.kernels.jit import Kernel
 
 BENCHMARKS = {
     "files": throughput.files,
@@ -58,9 +56,6 @@ def main() -> int:
     if unknown := set(options.names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     logging.getLogger("msoc").setLevel(logging.ERROR)
-
-    Kernel.tier = "compiled"  # whole commands choose their own tier, as they do for users
-    precompile()
 
     print(HEADER)
     with tempfile.TemporaryDirectory() as scratch:

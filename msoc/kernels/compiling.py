@@ -1,23 +1,27 @@
 """The one place that imports numba.
 
-With a numba whose insides msoc knows, a kernel becomes object code that later runs load without numba. With
-any other, it is compiled and cached through numba's public API, which starts and runs somewhat slower.
+With a numba whose insides msoc knows, a kernel becomes object code that runs without numba, on any processor
+of the same architecture. With any other, it is compiled and cached through numba's public API, which starts
+and runs somewhat slower.
 """
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import binding as llvm
 
-from msoc.kernels.calling import ObjectCode, target_machine
+from msoc.kernels.calling import OTHER_TYPES, ObjectCode
 from msoc.kernels.entry import entry_module
 from msoc.kernels.intrinsics import twin_of
+from msoc.kernels.linking import target_machine
 from msoc.kernels.signatures import Array, Group, Signature
 from msoc.kernels.subroutines import Inlining, converted
 
@@ -59,18 +63,47 @@ def object_code(function: Callable[..., Any], signature: Signature, name: str) -
     return ObjectCode(target_machine().emit_object(module), name, layout, is_tuple)
 
 
-def dispatcher(function: Callable[..., Any]) -> Any:
-    return converted(function, _public)
+class PublicKernel:
+    """Compiles only in `prepare`, so that its caller can hold a lock meanwhile."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self._dispatcher = _public(converted(function, _public).py_func, Inlining.FREE)
+        # By default numba writes beside the source, where uninstalling would leave its files.
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        with suppress(RuntimeError, OSError):  # no folder for the cache
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                self._dispatcher.enable_caching()
+        numba.config.CACHE_DIR = usual
+
+    def prepare(self, signature: Signature) -> None:
+        self._compile(tuple(_numba_type(signature)))
+
+    def prepare_for(self, arguments: tuple[Any, ...]) -> None:
+        """As `prepare`, but numba also tells read-only arrays from others."""
+        self._compile(tuple(map(_type_of, arguments)))
+
+    def _compile(self, types: tuple[Any, ...]) -> None:
+        self._dispatcher.compile(types)
+        self._dispatcher.disable_compile()
+
+    def __call__(self, arguments: tuple[Any, ...]) -> Any:
+        try:
+            return self._dispatcher(*arguments)
+        except TypeError:
+            return OTHER_TYPES
+
+
+def _type_of(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return numba.types.BaseTuple.from_types(list(map(_type_of, value)), type(value))
+    return numba.typeof(value.item() if isinstance(value, np.generic) else value)
 
 
 def _public(function: Callable[..., Any], inlining: Inlining) -> Any:
     if inlining is Inlining.PRIMITIVE:
         return twin_of(function)
-    compiled = numba.njit(nogil=True, error_model="numpy", **_OPTIONS[inlining])(function)
-    if function.__name__ not in function.__code__.co_names:  # numba cannot cache recursion
-        with suppress(RuntimeError):  # no folder for the cache
-            compiled.enable_caching()
-    return compiled
+    return numba.njit(nogil=True, error_model="numpy", **_OPTIONS[inlining])(function)
 
 
 def _bare(function: Callable[..., Any], inlining: Inlining) -> Any:

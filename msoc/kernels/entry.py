@@ -27,6 +27,7 @@ _HEADER = object.__basicsize__
 _CLASS = _HEADER - 8
 _DATA, _DIMENSIONS, _SHAPE, _STRIDES, _DTYPE, _FLAGS = (_HEADER + 8 * field for field in (0, 1, 2, 3, 5, 6))
 _CELL_CLASS = _HEADER
+_LENGTH, _ITEMS = _HEADER, tuple.__basicsize__
 _C_CONTIGUOUS = 1
 
 
@@ -56,7 +57,7 @@ class _Entry:
         if isinstance(signature, Array):
             return self._spread_array(value, signature)
         if isinstance(signature, Group):
-            self._require(self._call("PyTuple_Size", _WORD, value), _WORD(len(signature.members)))
+            self._require(self._field(value, _LENGTH, _WORD), _WORD(len(signature.members)))
             members = enumerate(signature.members)
             return [part for at, member in members for part in self._spread(self._item(value, at), member)]
         if signature is bool:
@@ -90,7 +91,7 @@ class _Entry:
         self._code.position_at_end(onward)
 
     def _item(self, items: Any, index: int) -> Any:
-        return self._call("PyTuple_GetItem", _POINTER, items, _WORD(index))
+        return self._field(items, _ITEMS + 8 * index)
 
     def _field(self, structure: Any, offset: int, kind: Any = _POINTER) -> Any:
         place = self._code.gep(structure, [_WORD(offset)])

@@ -17,16 +17,20 @@ _BLOCK = 16
 
 def twin_of(primitive: Callable[..., Any]) -> Any:
     """An intrinsic whose builder gets each array as a pointer to its cells, and each number as 64 bits."""
-    build, result = _TWINS[primitive.__name__]
+    build, result, spans = _TWINS[primitive.__name__]
 
     def typed(_: Any, *kinds: Any) -> Any:
         def lowered(context: Any, code: Any, _: Any, values: Any) -> Any:
             arguments = [
-                context.make_array(kind)(context, code, value).data
+                context.make_array(kind)(context, code, value)
                 if isinstance(kind, types.Array)
                 else context.cast(code, value, kind, types.int64)
                 for kind, value in zip(kinds, values, strict=True)
             ]
+            if context.enable_boundscheck:
+                for span in spans(code, *arguments):
+                    _require_within(context, code, *span)
+            arguments = [getattr(argument, "data", argument) for argument in arguments]
             return build(code, *arguments) or context.get_dummy_value()
 
         return result(*kinds), lowered
@@ -38,6 +42,31 @@ def twin_of(primitive: Callable[..., Any]) -> Any:
         6: lambda context, a, b, c, d, e, f: typed(context, a, b, c, d, e, f),
     }
     return intrinsic(with_arity[primitive.__code__.co_argcount])
+
+
+def _require_within(context: Any, code: Any, array: Any, begin: Any, length: Any) -> None:
+    """Unsigned, so a negative number is too large."""
+    begins_outside = code.icmp_unsigned(">", begin, array.nitems)
+    ends_outside = code.icmp_unsigned(">", length, code.sub(array.nitems, begin))
+    with code.if_then(code.or_(begins_outside, ends_outside), likely=False):
+        context.call_conv.return_user_exc(code, IndexError, ("bytes out of bounds",))
+
+
+def _no_spans(*_: Any) -> list[Any]:
+    return []
+
+
+def _word_span(_: Any, data: Any, at: Any) -> list[Any]:
+    return [(data, at, _WORD(8))]
+
+
+def _two_spans(_: Any, one: Any, at: Any, other: Any, other_at: Any, length: Any) -> list[Any]:
+    return [(one, at, length), (other, other_at, length)]
+
+
+def _searched_span(code: Any, data: Any, at: Any, end: Any, *_: Any) -> list[Any]:
+    begin = code.select(code.icmp_signed("<", at, end), at, end)
+    return [(data, begin, code.sub(end, begin))]
 
 
 def _wrapped_product(code: Any, first: Any, second: Any) -> Any:
@@ -110,11 +139,12 @@ def _call(code: Any, name: str, result: Any, *arguments: Any) -> Any:
     return code.call(code.module.globals.get(name) or ir.Function(code.module, kind, name), arguments)
 
 
-_TWINS: dict[str, tuple[Callable[..., Any], Any]] = {
-    "wrapped_product": (_wrapped_product, types.int64),
-    "word_at": (_word_at, types.int64),
-    "copy_bytes": (_copy_bytes, types.none),
-    "same_bytes": (_same_bytes, types.boolean),
-    "find_any": (_find_any, types.int64),
-    "prefetch": (_prefetch, types.none),
+# Each with its result's type, and the spans (array, begin, length) that it touches.
+_TWINS: dict[str, tuple[Callable[..., Any], Any, Callable[..., list[Any]]]] = {
+    "wrapped_product": (_wrapped_product, types.int64, _no_spans),
+    "word_at": (_word_at, types.int64, _word_span),
+    "copy_bytes": (_copy_bytes, types.none, _two_spans),
+    "same_bytes": (_same_bytes, types.boolean, _two_spans),
+    "find_any": (_find_any, types.int64, _searched_span),
+    "prefetch": (_prefetch, types.none, _no_spans),
 }

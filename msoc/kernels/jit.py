@@ -1,14 +1,18 @@
-"""Kernels: loops over arrays that run as plain Python while the work is small, and as machine code after.
+"""Kernels: loops over arrays that run as machine code, or as plain Python where none is at hand.
 
-Both tiers run the same source and must give the same result, so a kernel keeps to these rules.
+Machine code is made when msoc is built, for the types that a kernel's annotations declare. Where that code
+does not fit, small work runs as Python and large work compiles its own. Both tiers run the same source and
+must give the same result, so a kernel keeps to these rules.
 
+- It stands at the top of its module, and gets just the types that it declares. Its arrays are contiguous.
 - It never allocates: Python hands it every array, alone or in named tuples. It returns numbers.
 - It reads and writes cells one at a time. It may take a slice or a row, but not assign to one.
 - A computed index is never negative (see `pipeline`). Tests find one with NUMBA_BOUNDSCHECK=1.
 - No sum or product overflows 64 bits (hashes use `interning.mix`), and what it stores fits the cell.
-- It calls other subroutines by their bare names.
+- It calls subroutines and other kernels by their bare names.
 
-MSOC_KERNELS=python or MSOC_KERNELS=compiled forces one tier.
+MSOC_KERNELS=python or MSOC_KERNELS=compiled forces one tier. MSOC_KERNELS=numba forces the last resort, which
+is machine code through numba's public API.
 """
 
 from __future__ import annotations
@@ -23,6 +27,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msoc.kernels import uncompiled
+from msoc.kernels.calling import OTHER_TYPES, Entry
+from msoc.kernels.machine_code import MachineCode
+from msoc.kernels.signatures import Signature, signature_of
 from msoc.kernels.subroutines import Inlining, mark
 
 Ints: TypeAlias = NDArray[np.int32]
@@ -37,11 +44,10 @@ Flags2D: TypeAlias = Annotated[Flags, 2]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Machine code is loaded, or made, once doing without it has cost about as much as that would, or is about
-# to: the arrays that a kernel is given bound its work. Loading takes milliseconds, and compiling seconds.
-_LOAD_AFTER_SECONDS, _LOAD_FROM_CELLS = 0.08, 400_000
-_COMPILE_AFTER_SECONDS, _COMPILE_FROM_CELLS = 2.0, 4_000_000
-_NEGLIGIBLE_SECONDS = 0.2
+# Compiling takes seconds, so it waits until doing without has cost about as much, or is about to: the arrays
+# that a kernel is given bound its work. From then on, every kernel with a noticeable share is compiled.
+_LARGE_SECONDS, _LARGE_CELLS = 2.0, 4_000_000
+_NOTICEABLE_SECONDS, _NOTICEABLE_CELLS = 0.1, 200_000
 
 
 def kernel(function: _Function) -> _Function:
@@ -70,18 +76,26 @@ def _forced_tier() -> str:
 
 class Kernel:
     tier: ClassVar[str] = _forced_tier()
-    """`python` or `compiled`. Anything else chooses by the work."""
+    """`python`, `compiled` or `numba`. Anything else chooses by the work."""
     _all_seconds: ClassVar[float] = 0.0
+    _work_is_large: ClassVar[bool] = False
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.machine_code: Callable[[tuple[Any, ...]], Any] | None = None
+        self._entries: list[Entry] = []
+        self._missing: MachineCode | None = None
         self._seconds = 0.0
-        self._may_be_stored = True
 
     def __call__(self, *arguments: Any) -> Any:
-        if Kernel.tier != "python" and (code := self.machine_code or self._code_if_it_pays(arguments)):
-            return code(arguments)
+        if Kernel.tier != "python":
+            for entry in self._entries:
+                if (result := entry(arguments)) is not OTHER_TYPES:
+                    return result
+            if new := self._new_entry(arguments):
+                self._entries.append(new)
+                result = new(arguments)
+                assert result is not OTHER_TYPES
+                return result
         start = thread_time()
         try:
             return uncompiled.call(self.function, arguments)
@@ -90,17 +104,24 @@ class Kernel:
             self._seconds += seconds
             Kernel._all_seconds += seconds
 
-    def _code_if_it_pays(self, arguments: tuple[Any, ...]) -> Callable[[tuple[Any, ...]], Any] | None:
-        cells = uncompiled.cells_in(arguments)
-        is_slow = Kernel._all_seconds > _COMPILE_AFTER_SECONDS and self._seconds > _NEGLIGIBLE_SECONDS
-        compiling_pays = Kernel.tier == "compiled" or is_slow or cells > _COMPILE_FROM_CELLS
-        loading_pays = Kernel._all_seconds > _LOAD_AFTER_SECONDS or cells > _LOAD_FROM_CELLS
-        if compiling_pays or (loading_pays and self._may_be_stored):
-            from msoc.kernels.machine_code import MachineCode
+    def _new_entry(self, arguments: tuple[Any, ...]) -> Entry | None:
+        """To machine code for these arguments, if some is stored or compiling pays."""
+        code = self._missing
+        if code is None or self._entries:
+            code = self.code_for(signature_of(arguments))
+            if entry := code.load(arguments):
+                return entry
+            self._missing = code
+        if not self._compiling_pays(code, arguments):
+            return None
+        return self.code_for(signature_of(arguments)).make(arguments)
 
-            code = MachineCode(self.function)
-            self._may_be_stored = code.load(arguments)
-            if compiling_pays or self._may_be_stored:
-                self.machine_code = code
-                Kernel._all_seconds = max(Kernel._all_seconds, 2 * _LOAD_AFTER_SECONDS)  # the loader is in
-        return self.machine_code
+    def code_for(self, signature: Signature) -> MachineCode:
+        return MachineCode(self.function, signature, through_numba=Kernel.tier == "numba")
+
+    def _compiling_pays(self, code: MachineCode, arguments: tuple[Any, ...]) -> bool:
+        cells = uncompiled.cells_in(arguments)
+        Kernel._work_is_large |= Kernel._all_seconds > _LARGE_SECONDS or cells > _LARGE_CELLS
+        is_noticeable = self._seconds > _NOTICEABLE_SECONDS or cells > _NOTICEABLE_CELLS
+        is_forced = Kernel.tier in ("compiled", "numba")
+        return is_forced or (is_noticeable and (Kernel._work_is_large or code.is_in_numbas_cache))

@@ -21,22 +21,23 @@ def wrapped_product(first: int, second: int) -> int:
 @primitive
 def word_at(data: Bytes, at: int) -> int:
     """Eight bytes as one number, the first of them lowest."""
-    return int.from_bytes(data[at : at + 8], "little", signed=True)
+    return int.from_bytes(_span(data, at, 8), "little", signed=True)
 
 
 @primitive
 def copy_bytes(target: Bytes, at: int, source: Bytes, begin: int, length: int) -> None:
-    target[at : at + length] = source[begin : begin + length]
+    _span(target, at, length)[:] = _span(source, begin, length)
 
 
 @primitive
 def same_bytes(one: Bytes, at: int, other: Bytes, other_at: int, length: int) -> bool:
-    return one[at : at + length] == other[other_at : other_at + length]
+    return _span(one, at, length) == _span(other, other_at, length)
 
 
 @primitive
 def find_any(data: Bytes, at: int, end: int, first: int, second: int, third: int) -> int:
     """The first place from `at` on that holds one of these bytes, or else `end`."""
+    _span(data, min(at, end), max(end - at, 0))
     found = _any_of(first, second, third).search(data, at, end)
     return found.start() if found else end
 
@@ -44,6 +45,12 @@ def find_any(data: Bytes, at: int, end: int, first: int, second: int, third: int
 @primitive
 def prefetch(cells: Any, index: int) -> None:
     """Start to fetch a cell that is needed soon, so that several cache misses overlap."""
+
+
+def _span(data: Bytes, begin: int, length: int) -> Bytes:
+    if not 0 <= begin <= begin + length <= len(data):
+        raise IndexError("bytes out of bounds")
+    return data[begin : begin + length]
 
 
 @cache

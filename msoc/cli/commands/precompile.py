@@ -5,13 +5,12 @@ from __future__ import annotations
 import logging
 from argparse import ArgumentParser, Namespace
 
-from msoc.api.precompile import precompile
 from msoc.cli.help import Help
 
 HELP = Help(
-    "compile all machine code now, for an image or a cluster",
-    "Small work needs no machine code, and large work compiles what it needs the first time. This does all "
-    "of that now, in about a minute. The code suits this kind of processor.",
+    "compile any machine code that the installation lacks",
+    "Installing makes all machine code, so this is needed only for a wheel that was built for another "
+    "processor or Python. It takes about half a minute, and spares the first large run the wait.",
     """\
 example:
   msoc precompile                               after pip install, in a Dockerfile""",
@@ -23,6 +22,8 @@ def declare(command: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
+    from msoc.kernels.precompiling import precompile
+
     precompile()
     logging.getLogger("msoc").warning("all machine code is ready")
     return 0
