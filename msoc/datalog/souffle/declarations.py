@@ -49,6 +49,8 @@ class Declarations:
     """For each relation that is read, the settings of each `.input`, with escapes resolved."""
     text: Preprocessed | None = None
     """The whole program, from which `excerpt` takes parts."""
+    is_printed: bool = False
+    """Whether the program is what Soufflé prints after its transformations."""
 
     def base(self, name: str) -> str | None:
         """The primitive, record or algebraic type from which this one stems. None if it is not declared."""

@@ -19,17 +19,17 @@ from msoc.datalog.program import Dialect, Directive, Program, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_CAST
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.components import Context, instantiated
-from msoc.datalog.souffle.declarations import Declarations
+from msoc.datalog.souffle.declarations import PRIMITIVE, Declarations
 from msoc.datalog.souffle.declaring import declarations_in
 from msoc.datalog.souffle.floats import as_printed
 from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.preprocessor.files import preprocess
-from msoc.datalog.souffle.preprocessor.places import Preprocessed
+from msoc.datalog.souffle.preprocessor.places import Piece, Preprocessed
 from msoc.datalog.souffle.terms import TermReader, path_of
 from msoc.datalog.souffle.transfers import directives_of, settings_of
 from msoc.datalog.statements import Assembly
 from msoc.datalog.terms import Aggregate, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
-from msoc.datalog.values import constant_of
+from msoc.datalog.values import Text, Value, constant_of
 from msoc.errors import LimitError, Source, Span
 from msoc.garbage import without_collecting
 
@@ -39,10 +39,18 @@ _PLAIN_OPERAND = re.compile(r'"[^"]*"|[-\w?]+')
 def read_program(source: Source, start: int, end: int | None, options: EngineOptions = NO_OPTIONS) -> Program:
     if start or end is not None:  # what lies outside is blanked, so that lines and columns stay
         source = Source(source.name, re.sub(r"[^\n]", " ", source.text[:start]) + source.text[start:end])
-    text = preprocess(source, options)
+    if is_printed := bool(syntax.PRINTED_DIRECTIVE.search(source.text)):
+        text = Preprocessed(source.name, [Piece(source.text, Span(source, 0, len(source.text)), True)])
+    else:
+        text = preprocess(source, options)
     with text.placing_errors(), without_collecting():
-        statements = instantiated(text.source, syntax.PROGRAM.parse(text.source))
-        return _ProgramReader(text, declarations_in(statements, text), options.word_size).read(statements)
+        grammar = syntax.PRINTED if is_printed else syntax.PROGRAM
+        statements = instantiated(text.source, grammar.parse(text.source))
+        declarations = declarations_in(statements, text)
+        if is_printed:
+            declarations.is_printed = True
+            declarations.parents |= {f"__{name}Constant": name for name in PRIMITIVE}
+        return _ProgramReader(text, declarations, options.word_size).read(statements)
 
 
 class ProgramTerms(TermReader):
@@ -68,6 +76,16 @@ class ProgramTerms(TermReader):
     def variable(self, name: Node) -> Expression:
         """`__INCL__` is a symbol that lists the places of the includes, which only Soufflé can spell."""
         return Call("@__INCL__", ()) if name == "__INCL__" else super().variable(name)
+
+
+class _PrintedTerms(ProgramTerms):
+    """In what `--show=transformed-ast` prints, operators are those of C, and symbols have no escapes."""
+
+    def symbol(self, operator: str) -> str:
+        return operator
+
+    def value(self, token: Node) -> Value:
+        return Text(token[1:-1])
 
 
 class _ProgramReader:
@@ -104,7 +122,8 @@ class _ProgramReader:
         return self.text.place(span_of(self.text.source, node))
 
     def add(self, node: Node, context: Context) -> None:
-        terms = ProgramTerms(self.text.source, self.declarations, context)
+        reader = _PrintedTerms if self.declarations.is_printed else ProgramTerms
+        terms = reader(self.text.source, self.declarations, context)
         match shape_of(node):
             case ("PLAIN_FACTS",):
                 self.add_plain_facts(span_of(self.text.source, node), terms)

@@ -1,4 +1,4 @@
-"""Soufflé's two grammars, and the words for their syntax errors."""
+"""Soufflé's grammars, and the words for their syntax errors."""
 
 from __future__ import annotations
 
@@ -50,3 +50,6 @@ def _resume(text: str, position: int) -> int | None:
 
 PROGRAM = Grammar(("souffle", "souffle_shortcuts"), ("start", "goal"), _WORDS, _advise, _resume)
 TRACE = Grammar(("souffle", "souffle_trace"), ("cited", "leaf", "value"), _WORDS)
+PRINTED = Grammar(("souffle", "souffle_trace", "souffle_printed"), ("start",), _WORDS)
+PRINTED_DIRECTIVE = re.compile(r',params="\{"records": ')
+"""Soufflé adds this to each `.input` and `.output` that it prints. It would not read that itself."""
