@@ -1,3 +1,4 @@
+import gzip
 import json
 import random
 
@@ -104,7 +105,6 @@ def test_shared_bad_files(name, kind, message):
         ("closure/one_fact.nemo.json", 1, 2_999, 2_999),
         ("closure/all_facts.nemo.json", 5_050, 5_150, 510_050),
         ("closure/exponential.nemo.json", 1, 78, 3_145_724),
-        ("galen/el_folded.trace.json.gz", 300, 6_433, 11_007),
     ],
 )
 def test_real_traces(path, proofs, nodes, unfolded):
@@ -114,6 +114,13 @@ def test_real_traces(path, proofs, nodes, unfolded):
         nodes,
         unfolded,
     )
+    assert contents(read(written(found, "nemo"))) == contents(found)
+
+
+def test_an_ontologys_trace_is_read_whole():
+    path = real_file("galen/el_folded.trace.json.gz")
+    found, listed = read(path), json.loads(gzip.decompress(path.read_bytes()))
+    assert (len(found), found.node_count) == (300, len(listed["inferences"]))
     assert contents(read(written(found, "nemo"))) == contents(found)
 
 
