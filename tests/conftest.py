@@ -43,6 +43,25 @@ def private_compile_cache(tmp_path_factory):
     os.environ["MSOC_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kernels_get_what_they_declare():
+    """The build compiles a kernel for its annotations, so a user would wait for any other types."""
+    from msoc.kernels.jit import Kernel
+    from msoc.kernels.signatures import declared_signature
+
+    code_for = Kernel.code_for
+
+    def checked(kernel, signature):
+        if kernel.__module__.startswith("msoc."):
+            declared = declared_signature(kernel.function)
+            assert signature == declared, f"{kernel.__name__} gets other types than its annotations declare"
+        return code_for(kernel, signature)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Kernel, "code_for", checked)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     return shared_folder()
