@@ -28,10 +28,11 @@ def check(
     """
     loaded = only_spec(load_specs(spec, options=options), "`check` takes")
 
+    from msoc.engines.repairs import validate
     from msoc.mso.reference.check import check
 
     before, after = read_under(loaded.source, input, limits), read_under(loaded.target, output, limits)
-    return check(loaded, before, after, limits)
+    return check(loaded, validate(before, loaded.source), validate(after, loaded.target), limits)
 
 
 def verify(

@@ -68,6 +68,11 @@ def _same_form(first: Literal, second: Literal) -> bool:
     return form_of(first) == form_of(second)
 
 
+def atoms_of(rule: Rule) -> list[Atom]:
+    """The positive atoms of its body."""
+    return [literal for literal in rule.body if isinstance(literal, Atom)]
+
+
 def same_rule(first: Rule, second: Rule) -> bool:
     """Equal but for the names of the rules and of their variables."""
     return rule_key(first) == rule_key(second)
