@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
@@ -14,7 +14,7 @@ from msoc.api.destinations import open_output
 from msoc.api.inputs import PathName, ProofLike, read, require_one_of
 from msoc.errors import MsocError
 from msoc.formats.drawing.view import WHOLE, View
-from msoc.formats.names import FORMATS, JSON_FORMATS, format_for
+from msoc.formats.names import DRAWN_FORMATS, FORMATS, JSON_FORMATS, format_for
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
@@ -29,6 +29,11 @@ def write(
     hide: str | Iterable[str] = (),
     depth: int | None = None,
     bindings: bool = False,
+    follow: str | Iterable[str] = (),
+    full: bool = False,
+    prefixes: Mapping[str, str] | None = None,
+    labels: str | None = None,
+    hex: bool = False,
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Write proofs to a file, whole or not at all, or to a binary stream.
@@ -37,12 +42,17 @@ def write(
     `Explanation` shows its input and output side by side.
 
     In `text`, `dot` and `html`, `hide` names predicates and rules whose subproofs are left out, `depth` is
-    where to stop, and `bindings` adds each step's variables. With one of these, the default is `text`.
+    where to stop, and `bindings` adds each step's variables. `follow` keeps only the steps that carry these
+    arguments of the root. `prefixes`, `labels` and `hex` say how to spell values, and `full` folds and
+    shortens nothing. With one of these, the default is `text`.
     """
-    from msoc.api.writing import write_proofs
+    from msoc.api.writing import with_faults_marked, write_proofs
     from msoc.proofs.model import Explanation
 
-    view = View.of(hide, depth, bindings)
+    view = View.of(
+        hide=hide, depth=depth, bindings=bindings, follow=follow, full=full, prefixes=prefixes, labels=labels,
+        hex=hex,
+    )  # fmt: skip
     proofs = read(proof, limits=limits)
     explanation = proof if isinstance(proof, Explanation) else None
     if format is None and isinstance(destination, str | PathLike):
@@ -50,7 +60,10 @@ def write(
     format = format or ((explanation.input if explanation else proofs).format if view == WHOLE else "text")
     require_one_of("format", format, FORMATS)
     view.require_shown_by(format)
-    proofs = under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
+    if format in DRAWN_FORMATS:
+        proofs, explanation = with_faults_marked(proofs, explanation)
+    else:
+        proofs = under_own_rules(proofs, may_be_invalid=format not in JSON_FORMATS)
     with (
         open_output(destination)
         if isinstance(destination, str | PathLike)
@@ -66,11 +79,19 @@ def show(
     hide: str | Iterable[str] = (),
     depth: int | None = None,
     bindings: bool = False,
+    follow: str | Iterable[str] = (),
+    full: bool = False,
+    prefixes: Mapping[str, str] | None = None,
+    labels: str | None = None,
+    hex: bool = False,
     limits: Limits = DEFAULT_LIMITS,
 ) -> str:
     """What `write` would write."""
     stream = io.BytesIO()
-    write(proof, stream, format, hide=hide, depth=depth, bindings=bindings, limits=limits)
+    write(
+        proof, stream, format, hide=hide, depth=depth, bindings=bindings, follow=follow, full=full,
+        prefixes=prefixes, labels=labels, hex=hex, limits=limits,
+    )  # fmt: skip
     return stream.getvalue().decode()
 
 
