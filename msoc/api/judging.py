@@ -49,7 +49,8 @@ def verify(
     """
     loaded = load_specs(spec, options=options)
 
+    from msoc.explaining.agreement import provisos_of_spec
     from msoc.mso.verification.verdict import combined
     from msoc.mso.verification.verify import verify
 
-    return combined(verify(each, limits=limits, max_size=max_size) for each in loaded)
+    return combined(verify(each, provisos_of_spec, limits=limits, max_size=max_size) for each in loaded)
