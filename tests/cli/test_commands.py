@@ -159,8 +159,10 @@ def test_query(cli, engine):
 def test_explain_says_which_method_it_used(cli):
     code, out, err = cli("explain", "linear.rls", "proof.json", "--to", "text")
     assert (code, without_places(out)) == (0, LINEAR_TEXT)
-    assert "re-derivation" in err
-    assert cli("explain", "linear.rls", "proof.json", "--method", "homomorphism").code == 1
+    assert "by a homomorphism" in err
+    Path("three.rls").write_text("r(?x, ?y) :- e(?x, ?u), e(?u, ?v), e(?v, ?y) .")
+    assert "re-derivation" in cli("explain", "three.rls", "proof.json").err
+    assert cli("explain", "three.rls", "proof.json", "--method", "homomorphism").code == 1
     paths.save(paths.linear("abcd"), Path("linear.json"))
     assert "by a homomorphism" in cli("explain", "bushy.rls", "linear.json", "--rewritten", "linear.rls").err
 
@@ -174,7 +176,8 @@ def test_a_derived_spec_runs_and_is_proved(cli):
 
 
 def test_derive_names_the_rule_without_a_template(cli):
-    code, _, err = cli("derive", "linear.rls", "bushy.rls", "-o", "undo.mso")
+    Path("edges.rls").write_text("r(?x, ?y) :- e(?x, ?y) .")
+    code, _, err = cli("derive", "edges.rls", "bushy.rls", "-o", "undo.mso")
     assert code == 1
     assert "step" in err
     assert not Path("undo.mso").exists()
