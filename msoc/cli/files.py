@@ -19,6 +19,7 @@ from msoc.cli.flags import limits_of
 from msoc.cli.messages import Failures
 from msoc.cli.view_flags import view_of
 from msoc.errors import InputError, MsocError
+from msoc.formats.drawing.view import WHOLE, View
 from msoc.formats.names import format_for
 from msoc.kernels.threads import allowing_threads
 from msoc.limits import Limits
@@ -73,9 +74,7 @@ class Files:
         if len(inputs) == 1 and inputs[0] != STANDARD_STREAM and not os.path.exists(inputs[0]):
             raise InputError(f"cannot read {inputs[0]}: no such file or directory")
         if _is_folder(out, each_its_own or len(inputs) > 1):
-            format = format or (
-                "text" if view["hide"] or view["depth"] is not None or view["bindings"] else None
-            )
+            format = format or (None if View.of(**view) == WHOLE else "text")
             outputs = output_paths(inputs, Path(out), format)
         else:
             require_writable(out)
