@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from msoc.api.results import under_own_rules
+from msoc.api.writing import with_faults_marked
 from msoc.datalog.program import Program
 from msoc.formats.drawing.printable import counted, printable
 from msoc.formats.drawing.spelling import spelling_of
@@ -26,7 +26,7 @@ def draw(result: Proofs | Explanation | Verdict) -> str:
     if isinstance(result, Explanation):
         return fragment(result.output, result)
     if isinstance(result, Proofs):
-        return fragment(under_own_rules(result, may_be_invalid=True))
+        return fragment(*with_faults_marked(result, None))
     return fragment(result.counterexample, report=str(result))
 
 

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from msoc.formats.drawing.drawing import Drawing, drawing_of
-from msoc.formats.drawing.outline import Kind
+from msoc.formats.drawing.figure import SIGNS, Kind
 from msoc.formats.drawing.printable import write_lines
-from msoc.formats.drawing.rules import listing
 from msoc.formats.drawing.view import WHOLE, View
 from msoc.proofs.model import Explanation, Proofs
 
@@ -21,6 +20,7 @@ _STYLES = {
     Kind.CHECKED: ["style=dashed"],
     Kind.TRUSTED: ['style="dashed,filled"', 'fillcolor="#fdeccb"'],
     Kind.RANGED: ["style=dotted"],
+    Kind.FAULT: ['fillcolor="#fde2e0"', 'color="#c0261c"'],
 }
 
 
@@ -35,15 +35,15 @@ def _lines(drawing: Drawing) -> Iterator[str]:
     yield "  rankdir=BT;"
     yield "  ordering=in;"
     yield '  node [shape=box, style="rounded,filled", fillcolor="#e8effc", fontname="Helvetica"];'
-    if footer := [
-        line + _FLUSH_LEFT for line in (drawing.left_out(), *listing(drawing.rules.values())) if line
-    ]:
+    sections = (line for section in drawing.sections() for line in section.lines)
+    if footer := [line + _FLUSH_LEFT for line in (*drawing.alerts(), *sections)]:
         yield f"  label={_quoted(_FLUSH_LEFT + ''.join(footer))};"
         yield '  labeljust=l; fontname="Courier"; fontsize=11;'
     roots = set(drawing.roots)
     for node in drawing.shown:
         remark = drawing.remark(node)
-        lines = [drawing.fact(node), drawing.label(node), *drawing.captions(node), remark and f"({remark})"]
+        fact = SIGNS.get(drawing.kind(node), "") + drawing.fact(node)
+        lines = [fact, drawing.label(node), *drawing.captions(node), remark and f"({remark})"]
         attributes = ["label=" + _quoted("\n".join(filter(None, lines))), *_STYLES[drawing.kind(node)]]
         if node in roots:
             attributes.append("penwidth=2")

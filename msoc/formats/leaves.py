@@ -5,21 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from msoc.formats.drawing.drawing import Drawing
-from msoc.formats.drawing.outline import Kind
-from msoc.formats.drawing.printable import write_lines
+from msoc.formats.drawing.figure import Kind
+from msoc.formats.drawing.opened import opened
+from msoc.formats.drawing.outline import Outline
+from msoc.formats.drawing.printable import printable, write_lines
+from msoc.formats.drawing.spelling import spelling_of
+from msoc.formats.drawing.view import WHOLE, View
 from msoc.proofs.model import Proofs
 
 
-def write(proofs: Proofs, stream: BinaryIO) -> None:
-    write_lines(dict.fromkeys(_facts(Drawing(proofs))), stream)
+def write(proofs: Proofs, stream: BinaryIO, view: View = WHOLE) -> None:
+    """Each line can be asked about as it stands, so only the prefixes that were given shorten it."""
+    outline = Outline(opened(proofs, None), WHOLE)
+    spelling = spelling_of(outline.program, view.prefixes)
+    facts = (printable(spelling.literal(outline.literal(leaf))) for leaf in _leaves(outline))
+    write_lines(dict.fromkeys(facts), stream)
 
 
-def _facts(drawing: Drawing) -> Iterator[str]:
-    pending, seen = drawing.roots[::-1], set()
+def _leaves(outline: Outline) -> Iterator[int]:
+    pending, seen = outline.roots[::-1], set()
     while pending:
         if (node := pending.pop()) not in seen:
             seen.add(node)
-            pending += reversed(drawing.children(node))
-            if drawing.kind(node) is Kind.DATABASE:
-                yield drawing.fact(node)
+            pending += reversed(outline.children(node))
+            if outline.kind(node) is Kind.DATABASE:
+                yield node

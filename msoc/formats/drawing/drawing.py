@@ -2,45 +2,125 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from msoc.datalog.builtins import sentence
 from msoc.datalog.matching import rule_key
 from msoc.datalog.notation import NemoTrace
-from msoc.datalog.terms import Constant, Variable
-from msoc.formats.drawing.opened import Range, ranges_of
-from msoc.formats.drawing.outline import Kind, Outline
-from msoc.formats.drawing.printable import counted, printable
-from msoc.formats.drawing.rules import UsedRule, used_rules, written_variables
+from msoc.datalog.terms import Atom, Constant, Variable
+from msoc.errors import Diagnostic, InputError
+from msoc.formats.drawing.figure import Figure, Kind, Section, children_first
+from msoc.formats.drawing.naming import Naming
+from msoc.formats.drawing.opened import Range, opened
+from msoc.formats.drawing.outline import Outline
+from msoc.formats.drawing.printable import counted, line_in_order, printable
+from msoc.formats.drawing.rules import UsedRule, listing, used_rules, written_variables
 from msoc.formats.drawing.view import View
-from msoc.proofs.merge import merge
+from msoc.proofs.dag import ABSENT
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
 
 _HOLE = Constant("hole\0\0")
+_RULES_IN_A_FOLD = 3
+_BLANKS_IN_A_LINE = 5
 
 
-class Drawing(Outline):
-    """An outline, with the words for each node."""
+class Drawing(Outline, Figure):
+    """An outline, with the words for each node.
+
+    A *value* here is the number of a symbol, or its complement where it stands for an unsigned number.
+    """
+
+    counts_roots = True
+
+    def __init__(self, proofs: Proofs, explanation: Explanation | None, view: View) -> None:
+        super().__init__(opened(proofs, explanation), view)
+        self._names: dict[int, str] = {}
+
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming([self])
 
     @cached_property
     def rules(self) -> dict[int, UsedRule]:
         numbers = {self.rule[node] for node in self.depth} - {NO_RULE}
-        return used_rules(self.proofs, numbers, self.program.dialect)
+        return {number: rule for number, rule in self._all_rules.items() if number in numbers}
+
+    def follow_view(self) -> None:
+        """Raises `InputError` for a value that no root has."""
+        if not self.view.follow:
+            return
+        if not self.proofs.program and any(rule != NO_RULE for rule in self.rule):
+            note = "it needs a valid proof, and its rules: give them with --program"
+            raise InputError(Diagnostic("--follow cannot tell the variables of this proof", notes=(note,)))
+        naming = Naming([self])
+        arguments = dict.fromkeys(self.symbols[value] for root in self.roots for value in self.args[root])
+        followed = set()
+        for wanted in self.view.follow:
+            if (
+                not (found := [value for value in arguments if naming.is_called(value, wanted)])
+                and self.roots
+            ):
+                some = ", ".join(naming.name(value, is_labelled=False) for value in list(arguments)[:8])
+                message = f"cannot follow `{printable(wanted)}`: it is no argument of the fact that is proved"
+                raise InputError(Diagnostic(message, notes=(f"there is {some}",) if some else ()))
+            followed.update(found)
+        self.follow(followed.__contains__)
+
+    def opens_at(self, node: int, depth: int) -> bool:
+        """Any deeper, the subproof would run past the depth that was asked for."""
+        return self.view.depth is None or depth <= self.depth[node]
 
     def fact(self, node: int) -> str:
-        return self._patterns[self.form[node]] % tuple([self._constants[value] for value in self.args[node]])
+        if run := self.folded.get(node):
+            return f"⋮ {self.words_for(run.steps)}"
+        values = self.arguments(node) if self.view.hex else self.args[node]
+        return self._patterns[self.form[node]] % tuple([self.name(value) for value in values])
+
+    def words_for(self, steps: list[int]) -> str:
+        """For the folded steps of a run."""
+        labels = list(
+            dict.fromkeys(self._all_rules[rule].label for rule in sorted({self.rule[it] for it in steps}))
+        )
+        others = len(labels) - _RULES_IN_A_FOLD
+        rest = f" and {counted(others, 'other rule')}" if others > 0 else ""
+        rules = ", ".join(filter(None, labels[:_RULES_IN_A_FOLD]))
+        return f"{len(steps):,} more steps{rules and f' by {rules}'}{rest}"
+
+    def arguments(self, node: int) -> list[int]:
+        """As values. A column's type decides where there is one."""
+        literals = self.forms[self.form[node]]
+        atom = literals[0] if len(literals) == 1 else None
+        types = self.program.column_types.get(atom.predicate, ()) if isinstance(atom, Atom) else ()
+        return [
+            symbol if types[at : at + 1] == ("number",) else self._value(symbol)
+            for at, symbol in enumerate(self.args[node])
+        ]
+
+    def name(self, value: int) -> str:
+        if (name := self._names.get(value)) is None:
+            symbol = self.symbols[max(value, ~value)]
+            name = self._names[value] = self.naming.name(symbol, is_hex=value < 0 and self.view.hex)
+        return name
 
     def label(self, node: int) -> str:
-        return "" if self.rule[node] == NO_RULE else self.rules[self.rule[node]].label
+        return self.place(node) if self.rule[node] == NO_RULE else self.rules[self.rule[node]].label
+
+    def place(self, node: int) -> str:
+        """Of a database leaf."""
+        if not self.known.place_of or self.kind(node) is not Kind.DATABASE:
+            return ""
+        fact = self.literal(node)
+        return printable(self.known.place_of(fact) or "") if isinstance(fact, Atom) else ""
 
     def remark(self, node: int) -> str:
-        """What sets the node apart from a plain step or leaf."""
-        remarks = ["trusted"] if self.kind(node) is Kind.TRUSTED else []
+        remarks = ["trusted"] if self.rule[node] == NO_RULE and self.kind(node) is Kind.TRUSTED else []
         if found := self.opened.get(node):
             remarks.append(_ranged_over(found, is_listed=node not in self.cut))
         if node in self.cut:
             remarks.append(self.cut[node])
+        elif self.followed.get(node) == []:
+            remarks.append("the value comes from this rule" if node in self.carriers else "has no such value")
         return "; ".join(remarks)
 
     def sentence(self, node: int) -> str:
@@ -54,21 +134,25 @@ class Drawing(Outline):
         return printable(sentence(rule, binding) or "")
 
     def binding(self, node: int) -> list[int]:
-        """The symbol for each of the `variables` of a step's rule."""
+        """The value of each of the `variables` of a step's rule."""
         if not (variables := self.variables.get(self.rule[node])):
             return []
         values = self.values(node)
-        return [values[variable] for variable in variables]
+        return [self._value(values[variable]) for variable in variables]
 
     def captions(self, node: int) -> Iterator[str]:
-        """The lines below a step's fact."""
+        yield from self.findings(node)
         if text := self.sentence(node):
-            yield f"“{text}”"
+            yield line_in_order(f"“{text}”")
         if self.view.bindings and (values := self.binding(node)):
-            pairs = zip(self.variables[self.rule[node]], values, strict=True)
-            yield "with " + ", ".join(
-                f"{self.variable(it)} = {self._constants[value]}" for it, value in pairs
-            )
+            yield f"with {self._equations(zip(self.variables[self.rule[node]], values, strict=True))}"
+
+    def findings(self, node: int) -> list[str]:
+        """What a check or a trace says of the node."""
+        if node not in self.faults and node not in self.notes:
+            return []
+        lines = [f"wrong: {self.faults[node]}"] if node in self.faults else []
+        return [line_in_order(printable(line)) for line in (*lines, *self.notes.get(node, ()))]
 
     @cached_property
     def variables(self) -> dict[int, list[Variable]]:
@@ -78,53 +162,105 @@ class Drawing(Outline):
         }
 
     def variable(self, variable: Variable) -> str:
-        return printable(self.spelling.variable(variable.name))
-
-    def left_out(self) -> str:
-        """A sentence on all that the view cut off, if anything."""
-        if not self.cut:
-            return ""
-        pending, missing = list(self.cut), set[int]()
-        while pending:
-            new = set(self.below(pending.pop())).difference(missing).difference(self.depth)
-            missing |= new
-            pending += new
-        steps = sum(self.rule[node] != NO_RULE for node in missing)
-        flags = [f"--hide {printable(name)}" for name in self.view.hide]
-        flags += [f"--depth {self.view.depth}"] * (self.view.depth is not None)
-        amounts = f"{counted(steps, 'step')} and {counted(len(missing) - steps, 'leaf', 'leaves')}"
-        return f"Left out by {' '.join(flags)}: {amounts}, below {counted(len(self.cut), 'fact')}."
+        return printable(self.naming.spelling.variable(variable.name))
 
     def pieces(self, form: int, spelling: NemoTrace) -> list[str]:
         """The text before, between and after the arguments."""
         text = ", ".join(spelling.literal(part.substitute(lambda _: _HOLE)) for part in self.forms[form])
-        return list(map(printable, text.split(_HOLE.text)))
+        return [line_in_order(printable(piece)) for piece in text.split(_HOLE.text)]
+
+    def alerts(self) -> list[str]:
+        alerts = [line_in_order(printable(note)) for note in self.known.notes]
+        if unseen := len(self.faults.keys() - self.depth.keys() - {ABSENT}):
+            alerts.append(f"What is left out has {counted(unseen, 'wrong step')}.")
+        return alerts
+
+    def sections(self) -> list[Section]:
+        sections = Section("", self.left_out()), Section("Names", self.legend()), self.rule_listing()
+        return [section for section in sections if section.lines]
+
+    def rule_listing(self) -> Section:
+        return Section("Rules used", listing(self.rules.values()))
+
+    @property
+    def flags(self) -> str:
+        """Those that leave something out."""
+        flags = [f"--follow {value}" for value in self.view.follow]
+        flags += [f"--hide {name}" for name in self.view.hide]
+        return printable(" ".join(flags + [f"--depth {self.view.depth}"] * (self.view.depth is not None)))
+
+    def left_out(self) -> list[str]:
+        """A sentence on what the view cut off, and one on what was folded."""
+        firsts = [run.steps[0] for run in self.folded.values()]
+        folded = set(children_first(firsts, self.children)).difference(self.depth)
+        sentences = []
+        if stumps := self.cut.keys() | self.followed.keys():
+            missing = set(children_first(stumps, self.below)).difference(self.depth, folded)
+            stumps &= self.depth.keys() | folded
+            amount = f"{self._amount(missing)}, below {counted(len(stumps), 'fact')}"
+            sentences.append(f"Left out by {self.flags}: {amount}.")
+        if self.folded:
+            runs = counted(len(self.folded), "long recursion")
+            sentences.append(f"Folded in {runs}: {self._amount(folded)}, which --full shows.")
+        return sentences
+
+    def legend(self) -> list[str]:
+        """The prefixes that msoc invented, and where each null comes from."""
+        naming = self.naming
+        entries = [(f"{name}:", printable(start)) for name, start in naming.invented.items()]
+        blanks = []
+        for null in naming.shown_nulls:
+            number = f"{null.text}, " if null in naming.nulls else ""
+            if origin := self.origin_of(null):
+                entries.append((naming.name(null, is_labelled=False), number + origin))
+            elif null in naming.nulls:
+                blanks.append(f"{naming.nulls[null]} is {null.text}")
+        width = max((len(name) for name, _ in entries), default=0)
+        lines = [line_in_order(f"{name:{width}}  {meaning}") for name, meaning in entries]
+        starts = range(0, len(blanks), _BLANKS_IN_A_LINE)
+        return lines + [", ".join(blanks[start : start + _BLANKS_IN_A_LINE]) for start in starts]
+
+    def origin_of(self, null: Constant) -> str:
+        """The rule that made it, with the values that the rule's head took from its body."""
+        outline, step = self.naming.makers.get(null, (None, 0))
+        if not isinstance(outline, Drawing):
+            return ""
+        rule, values = outline.program.rules[outline.rule[step]], outline.values(step)
+        given = [it for it in rule.variables if it in rule.head.arguments and not it.is_existential]
+        equations = outline._equations((variable, outline._value(values[variable])) for variable in given)
+        return f"made by {outline._all_rules[outline.rule[step]].label}{equations and f' for {equations}'}"
+
+    def _value(self, symbol: int) -> int:
+        constant = self.symbols[symbol]
+        return ~symbol if constant.text.startswith("[") or constant in self.naming.unsigned else symbol
+
+    def _equations(self, pairs: Iterable[tuple[Variable, int]]) -> str:
+        return ", ".join(f"{self.variable(variable)} = {self.name(value)}" for variable, value in pairs)
+
+    def _amount(self, nodes: set[int]) -> str:
+        steps = sum(self.rule[node] != NO_RULE for node in nodes)
+        return f"{counted(steps, 'step')} and {counted(len(nodes) - steps, 'leaf', 'leaves')}"
 
     @cached_property
-    def _constants(self) -> _Spelt:
-        return _Spelt(self.symbols, self.spelling)
+    def _all_rules(self) -> dict[int, UsedRule]:
+        return used_rules(self.proofs, set(self.rule) - {NO_RULE}, self.program.dialect)
 
     @cached_property
     def _patterns(self) -> list[str]:
-        forms = (self.pieces(form, self.spelling) for form in range(len(self.forms)))
+        forms = (self.pieces(form, self.naming.spelling) for form in range(len(self.forms)))
         return ["%s".join(piece.replace("%", "%%") for piece in pieces) for pieces in forms]
 
 
-def drawing_of(proofs: Proofs, explanation: Explanation | None, view: View) -> Drawing:
-    """With each distinct subproof once."""
-    drawing = Drawing(merge(proofs)[0], view, ranges_of(explanation))
+def drawing_of(
+    proofs: Proofs, explanation: Explanation | None, view: View, *, folds: bool = False
+) -> Drawing:
+    """With all that the view asks for. `folds` says whether the format folds long recursions."""
+    drawing = Drawing(proofs, explanation, view)
     drawing.warn_of_unknown_names()
+    drawing.follow_view()
+    if folds and not view.full:
+        drawing.fold()
     return drawing
-
-
-class _Spelt(dict[int, str]):
-    """Each symbol is spelt when it is first needed, since a view may show few of them."""
-
-    def __init__(self, symbols: list[Constant], spelling: NemoTrace) -> None:
-        self._symbols, self._spelling = symbols, spelling
-
-    def __missing__(self, symbol: int) -> str:
-        return self.setdefault(symbol, printable(self._spelling.expression(self._symbols[symbol])))
 
 
 def _ranged_over(found: Range, *, is_listed: bool) -> str:

@@ -1,13 +1,13 @@
-"""Proofs whose aggregates come with the facts that they ranged over."""
+"""What is known of proofs beyond their nodes: from the engine's tables, a failed check or a trace."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from msoc.datalog.terms import Atom, Literal
-from msoc.proofs.model import Explanation
+from msoc.datalog.terms import Atom, Constant, Literal
+from msoc.proofs.model import Explanation, Proofs
 
 SHOWN_MATCHES = 20
 
@@ -33,7 +33,25 @@ class Range(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class OpenedExplanation(Explanation):
     ranges: Mapping[Place, Range] = field(default_factory=dict)
+    below: Proofs | None = None
+    """Proofs of the facts in `ranges`, under the program of the output."""
+    checked: bool = False
+    """Whether every negation and aggregate was looked up in the engine's tables."""
+    place_of: Callable[[Atom], str | None] | None = None
+    """Where a database fact stands, such as `edge.csv:17`."""
+    label_of: Callable[[Constant], str | None] | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences that a drawing must carry, since it is read without the messages of the run."""
+    faults: Mapping[int, str] = field(default_factory=dict)
+    """What is wrong with these nodes of the output."""
+    captions: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    """Lines to show below these nodes of the output."""
 
 
-def ranges_of(explanation: Explanation | None) -> Mapping[Place, Range]:
-    return explanation.ranges if isinstance(explanation, OpenedExplanation) else {}
+def opened(proofs: Proofs, explanation: Explanation | None) -> OpenedExplanation:
+    """`proofs` as the output, with all that the explanation knows of them."""
+    if explanation is None:
+        return OpenedExplanation(proofs, proofs, "engine")
+    if isinstance(explanation, OpenedExplanation):
+        return replace(explanation, output=proofs)
+    return OpenedExplanation(explanation.input, proofs, explanation.method, explanation.origins)

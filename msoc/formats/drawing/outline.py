@@ -1,15 +1,16 @@
-"""The nodes that a reader gets to see: with aggregates opened, and without what the view cuts off."""
+"""The nodes that a reader gets to see: with aggregates opened, and without what the view leaves out."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
-from enum import StrEnum
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
 
 from msoc.datalog.builtins import is_trusted
-from msoc.datalog.literals import aggregate_of, is_aggregate, rebuilt, with_operands
+from msoc.datalog.literals import aggregate_of, is_aggregate, is_assumed, rebuilt, with_operands
 from msoc.datalog.program import Program
 from msoc.datalog.terms import (
     Atom,
@@ -25,88 +26,82 @@ from msoc.datalog.terms import (
     substitute_in,
 )
 from msoc.errors import suggestion
-from msoc.formats.drawing.opened import Place, Range
+from msoc.formats.drawing.figure import Kind, children_first
+from msoc.formats.drawing.following import Link, carried, links_of
+from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
 from msoc.formats.drawing.rules import used_rules
+from msoc.formats.drawing.runs import Run, long_runs
 from msoc.formats.drawing.spelling import spelling_of
-from msoc.formats.drawing.view import WHOLE, View
-from msoc.proofs.model import NO_RULE, Proofs
-
-
-class Kind(StrEnum):
-    STEP = "step"
-    DATABASE = "database"
-    CHECKED = "checked"
-    TRUSTED = "trusted"
-    RANGED = "ranged"
-    """Facts that an opened aggregate ranged over."""
+from msoc.formats.drawing.view import View
+from msoc.proofs.batch import concatenate
+from msoc.proofs.dag import ABSENT
+from msoc.proofs.merge import merge
+from msoc.proofs.model import NO_RULE
 
 
 class Outline:
-    """The nodes of the proofs keep their numbers, and those that are added for aggregates come after them.
+    """Each distinct subproof is one node. Those that are added for aggregates and folds come after them.
 
     A node's form is a tuple of literals, since a match may have several facts. Of a subproof that the view
     leaves out, the nodes are still there, but not among the `shown`.
     """
 
-    def __init__(self, proofs: Proofs, view: View = WHOLE, ranges: Mapping[Place, Range] = {}) -> None:
-        self.proofs, self.view = proofs, view
+    def __init__(self, known: OpenedExplanation, view: View) -> None:
+        self.known, self.view = known, view
+        proofs, self.renumbered = merge(concatenate([known.output, *filter(None, [known.below])]))
+        self.proofs = proofs
         self.program = proofs.program or Program((), dialect=proofs.dialect)
-        self.spelling = spelling_of(self.program)
-        self.roots: list[int] = proofs.roots.tolist()
+        self.roots: list[int] = proofs.roots[: len(known.output)].tolist()
         self.symbols = list(map(Constant, proofs.symbols))
         self.forms: list[tuple[Literal, ...]] = [(form,) for form in proofs.forms]
         self.form: list[int] = proofs.form.tolist()
         self.rule: list[int] = proofs.rule.tolist()
         self.args = _rows(proofs.args.tolist(), proofs.arg_start.tolist())
         self.premises = _rows(proofs.children.tolist(), proofs.child_start.tolist())
+        if ABSENT in proofs.children:
+            self.premises = [[child for child in row if child != ABSENT] for row in self.premises]
+        self.faults = {int(self.renumbered[node]): reason for node, reason in known.faults.items()}
+        self.notes = {int(self.renumbered[node]): lines for node, lines in known.captions.items()}
         self.opened: dict[int, Range] = {}
-        self._own_children: dict[int, list[int]] = {}
-        self._added_kinds: list[Kind] = []
-        self._ties: dict[Variable, int] = {}
-        self._add_aggregates(ranges)
         self.cut: dict[int, str] = {}
         """For each node whose subproof is left out, why."""
-        self.depth = self._depths()
-        """The least depth of each node that is shown."""
+        self.followed: dict[int, list[int]] = {}
+        """For each step with premises that carry no followed value, the positions of the others."""
+        self.carriers: set[int] = set()
+        """The nodes that carry a followed value."""
+        self.folded: dict[int, Run] = {}
+        """The run that each node of the kind FOLDED stands for."""
+        self._own_children: dict[int, list[int]] = {}
+        self._drawn_children: dict[int, list[int]] = {}
+        self._added_kinds: list[Kind] = []
+        self._ties: dict[Variable, int] = {}
+        self._add_aggregates()
+        self._cut_off()
 
     def children(self, node: int) -> list[int]:
-        return [] if node in self.cut else self.below(node)
+        drawn = self._drawn_children.get(node)
+        return self.below(node) if drawn is None else drawn
 
     def below(self, node: int) -> list[int]:
-        """The children, even where they are cut off."""
+        """The children, even where they are left out."""
         return self._own_children.get(node) or self.premises[node]
 
-    @cached_property
-    def shown(self) -> list[int]:
-        """Children come before parents: the added nodes, which have no step below them, and then the rest."""
-        nodes = sorted(self.depth)
-        added = [node for node in nodes if node >= self.proofs.node_count]
-        return added + nodes[: len(nodes) - len(added)]
-
     def kind(self, node: int) -> Kind:
+        if node in self.faults:
+            return Kind.FAULT
         if self.rule[node] != NO_RULE:
             return Kind.STEP
         if node >= self.proofs.node_count:
             return self._added_kinds[node - self.proofs.node_count]
-        if isinstance(self.forms[self.form[node]][0], Atom):
+        if isinstance(form := self.forms[self.form[node]][0], Atom):
             return Kind.DATABASE
+        if self.known.checked and is_assumed(form):
+            return Kind.CHECKED
         is_checked = self.proofs.program and not is_trusted(self.literal(node), self.program.dialect)
         return Kind.CHECKED if is_checked else Kind.TRUSTED
 
     def literal(self, node: int) -> Literal:
         return fill(self.forms[self.form[node]][0], tuple(self.symbols[value] for value in self.args[node]))
-
-    def warn_of_unknown_names(self) -> None:
-        if not self.view.hide:
-            return
-        known = {name for number in range(len(self.forms)) for name in self._predicate_names(number)}
-        known.update(name for names in self._rule_names.values() for name in names)
-        for name in self.view.hide:
-            if name not in known:
-                note = "".join(f"; {hint}" for hint in suggestion(name, known))
-                logging.getLogger("msoc").warning(
-                    "`%s` is not hidden: the proof has no such name%s", name, note
-                )
 
     def values(self, node: int) -> dict[Variable, int]:
         """The symbol for each variable of a validated step."""
@@ -118,7 +113,54 @@ class Outline:
             if isinstance(term, Variable)
         }
 
-    def _add_aggregates(self, ranges: Mapping[Place, Range]) -> None:
+    @cached_property
+    def links(self) -> dict[int, list[Link]]:
+        """For each rule. Only validation tells which literal a child stands for."""
+        rules = self.program.rules
+        return {rule: links_of(rules[rule]) for rule in set(self.rule) - {NO_RULE} if rules}
+
+    def follow(self, is_followed: Callable[[Constant], bool]) -> None:
+        """Leaves out the premises that carry none of these arguments of the roots."""
+        parts: dict[int, set[str]] = defaultdict(set)
+        for root in self.roots:
+            parts[root] |= {
+                f"{at}/" for at, it in enumerate(self.args[root]) if is_followed(self.symbols[it])
+            }
+        self._drawn_children.clear()
+        for node in reversed(children_first(self.roots, self.below)):
+            if node in parts and self.rule[node] != NO_RULE:
+                below, positions = self.below(node), set()
+                for position, part in carried(self.links[self.rule[node]], parts[node]):
+                    parts[below[position]].add(part)
+                    positions.add(position)
+                if len(positions) < len(below):
+                    self.followed[node] = sorted(positions)
+                    self._drawn_children[node] = [below[position] for position in sorted(positions)]
+        self.carriers = {node for node in parts if parts[node]}
+        self._cut_off()
+
+    def fold(self) -> None:
+        """Puts one node in the place of the middle of each long recursion."""
+        for step, run in long_runs(self).items():
+            stub = self._add((), Kind.FOLDED, [run.end])
+            self.folded[stub] = run
+            self._drawn_children[step] = [stub if it == run.steps[0] else it for it in self.children(step)]
+        if self.folded:
+            self._survey(lambda node, depth: None)
+
+    def warn_of_unknown_names(self) -> None:
+        if not self.view.hide:
+            return
+        known = {name for number in range(len(self.forms)) for name in self._predicate_names(number)}
+        known.update(name for names in self._rule_names.values() for name in names)
+        for name in self.view.hide:
+            if not any(map(_pattern(name).fullmatch, known)):
+                note = "".join(f"; {hint}" for hint in suggestion(name, known))
+                logging.getLogger("msoc").warning(
+                    "`%s` is not hidden: the proof has no such name%s", name, note
+                )
+
+    def _add_aggregates(self) -> None:
         """Gives a step its own leaf for each aggregate. An open one has its matches as children."""
         rules = self.program.rules
         aggregating = {
@@ -126,14 +168,20 @@ class Outline:
             for number in set(self.rule) - {NO_RULE}
             if rules and (positions := [at for at, it in enumerate(rules[number].body) if aggregate_of(it)])
         }
+        proved = {self.literal(root): root for root in self.proofs.roots[len(self.roots) :].tolist()}
+
+        def match(facts: tuple[Atom, ...]) -> int:
+            proofs = [proved[fact] for fact in facts if fact in proved]
+            return proofs[0] if proofs and len(facts) == 1 else self._add(facts, Kind.RANGED, proofs)
+
         for step in [node for node, rule in enumerate(self.rule) if rule in aggregating]:
             rule, fact = rules[self.rule[step]], self.literal(step)
             children = self._own_children[step] = list(self.premises[step])
             for position in aggregating[self.rule[step]]:
                 leaf = self.literal(children[position])
-                found = ranges.get(Place(rule.name, fact, leaf))
-                matches = [self._add(it, Kind.RANGED, []) for it in found.first if it] if found else []
-                kind = Kind.CHECKED if found and found.is_checked else Kind.TRUSTED
+                found = self.known.ranges.get(Place(rule.name, fact, leaf))
+                matches = [match(facts) for facts in found.first if facts] if found else []
+                kind = Kind.CHECKED if (found.is_checked if found else self.known.checked) else Kind.TRUSTED
                 children[position] = self._add((self._as_written(leaf, rule.body[position]),), kind, matches)
                 if found:
                     self.opened[children[position]] = found
@@ -163,31 +211,45 @@ class Outline:
         self._added_kinds.append(kind)
         return len(self.form) - 1
 
-    def _depths(self) -> dict[int, int]:
-        """Searches breadth first, and notes where it stops."""
-        hidden = set(self.view.hide)
+    def _cut_off(self) -> None:
+        hidden = _pattern(*self.view.hide).fullmatch
         forms = {
-            n for n in range(len(self.forms)) if hidden and hidden.intersection(self._predicate_names(n))
+            n for n in range(len(self.forms)) if self.view.hide and any(map(hidden, self._predicate_names(n)))
         }
-        rules = {n for n, names in self._rule_names.items() if hidden & names} if hidden else set()
+        rules = (
+            {n for n, names in self._rule_names.items() if any(map(hidden, names))} if self.view.hide else ()
+        )
+
+        def reason(node: int, depth: int) -> str | None:
+            if self.form[node] in forms or self.rule[node] in rules:
+                return "proof hidden"
+            return f"left out below depth {depth}" if depth == self.view.depth else None
+
+        self.cut.clear()
+        self._survey(reason)
+
+    def _survey(self, reason_to_cut: Callable[[int, int], str | None]) -> None:
+        """Searches breadth first, which gives each node that is shown its least depth."""
         depth = dict.fromkeys(self.roots, 0)
         for node in (queue := list(depth)):
-            if not self.premises[node]:
+            children = self.children(node)
+            if children and (reason := reason_to_cut(node, depth[node])):
+                self.cut[node], self._drawn_children[node] = reason, []
                 continue
-            if self.form[node] in forms or self.rule[node] in rules:
-                self.cut[node] = "proof hidden"
-            elif depth[node] == self.view.depth:
-                self.cut[node] = f"left out below depth {self.view.depth}"
-            else:
-                for child in self.below(node):
-                    if child not in depth:
-                        depth[child] = depth[node] + 1
-                        queue.append(child)
-        return depth
+            for child in children:
+                if child not in depth:
+                    depth[child] = depth[node] + 1
+                    queue.append(child)
+        self.depth = depth
+        has_added = len(self.form) > self.proofs.node_count
+        self.shown = children_first(self.roots, self.children) if has_added else sorted(depth)
 
     def _predicate_names(self, form: int) -> Iterator[str]:
-        if isinstance(atom := self.forms[form][0], Atom):
-            yield from (atom.predicate, f"<{atom.predicate}>", self.spelling.predicate(atom.predicate))
+        for atom in self.forms[form][:1]:
+            if isinstance(atom, Atom):
+                yield from (atom.predicate, f"<{atom.predicate}>")
+                for added in ({}, self.view.prefixes):
+                    yield spelling_of(self.program, added).predicate(atom.predicate)
 
     @cached_property
     def _rule_names(self) -> dict[int, set[str]]:
@@ -202,3 +264,10 @@ class Outline:
 
 def _rows(items: list[int], starts: list[int]) -> list[list[int]]:
     return [items[start:end] for start, end in pairwise(starts)]
+
+
+def _pattern(*names: str) -> re.Pattern[str]:
+    """Only `*` is special, since a name may hold `?` and brackets."""
+    return re.compile(
+        "|".join(".*".join(map(re.escape, re.split(r"\*+", name))) for name in names), re.DOTALL
+    )

@@ -14,7 +14,7 @@ from msoc.datalog.printing import show_rule
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.terms import Variable
 from msoc.errors import Span
-from msoc.formats.drawing.printable import printable
+from msoc.formats.drawing.printable import line_in_order, printable
 from msoc.proofs.model import Proofs
 
 _POSITION = re.compile(r"[0-9]+(?:[._][0-9]+)*")
@@ -44,7 +44,7 @@ def used_rules(proofs: Proofs, numbers: Iterable[int], dialect: Dialect) -> dict
     for number, rule in rules.items():
         name = proofs.citations[number].name or ""
         place = places[rule.span] if rule and rule.span else ""
-        lines = tuple(map(printable, _lines(rule, dialect))) if rule else ()
+        lines = tuple(line_in_order(printable(line)) for line in _lines(rule, dialect)) if rule else ()
         used[number] = UsedRule("" if place and _POSITION.fullmatch(name) else printable(name), place, lines)
     return used
 

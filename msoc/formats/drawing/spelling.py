@@ -9,23 +9,68 @@ from msoc.datalog.notation import NEMO_NAME, NemoProgram, NemoTrace, SouffleFact
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.records import is_unknown_record
 from msoc.datalog.terms import Call, Constant, Expression
-from msoc.datalog.values import Iri, Text, Typed, digits, known_value
+from msoc.datalog.values import Iri, Text, Typed, constant_of, digits, known_value, quote, unescape
+from msoc.formats.drawing.printable import LEFT_TO_RIGHT_MARK
 
 _LOCAL_NAME = re.compile(r"\w(?:\w|%[0-9A-Fa-f]{2})*")
+_LOOSE_NAME = r"\w(?:[\w.-]*\w)?"
+_ESCAPED_STRING = r'"(?:[^"\\]|\\.)*+"'
+_STRINGS = {
+    Dialect.SOUFFLE: _ESCAPED_STRING,
+    Dialect.NEMO: rf'""".*?"""+|(?="(?:[^"\\]|\\.)*?\\"\\"\\"){_ESCAPED_STRING}|"[^"]*+"',
+}
 
 
-def spelling_of(program: Program) -> NemoTrace:
+def spelling_of(program: Program, added: Mapping[str, str] = {}) -> NemoTrace:
+    """`added` are prefixes that the program lacks. Only msoc reads them, so they shorten strings too."""
     if program.dialect is Dialect.SOUFFLE:
-        return SouffleSpelling()
-    return NemoSpelling(program.prefixes, program.base)
+        return SouffleSpelling(added)
+    return NemoSpelling(program.prefixes, program.base, added)
+
+
+def as_program_reads(question: str, added: Mapping[str, str], dialect: Dialect) -> str:
+    """The question without these prefixes, and without those spellings of a drawing that no program has."""
+    string = _STRINGS[dialect]
+    token = rf"(?<![\w?!$@-])([A-Za-z][\w-]*|):({_LOOSE_NAME}|{string}|<[^>]*>)|{string}|<[^ >]*>|\u200e"
+
+    def respelt(found: re.Match[str]) -> str:
+        name, rest = found.groups()
+        if name is None and dialect is Dialect.NEMO and found[0].startswith('"'):
+            return _program_string("", found[0], dialect)
+        if name not in added:
+            return "" if found[0] == LEFT_TO_RIGHT_MARK else found[0]
+        if rest.startswith('"'):
+            return _program_string(added[name], rest, dialect)
+        whole = added[name] + rest.removeprefix("<").removesuffix(">")
+        return quote(whole) if dialect is Dialect.SOUFFLE else f"<{whole}>"
+
+    return re.sub(token, respelt, question, flags=re.DOTALL)
+
+
+def _program_string(start: str, drawn: str, dialect: Dialect) -> str:
+    if dialect is Dialect.SOUFFLE:
+        return quote(start)[:-1] + drawn[1:]
+    if drawn.startswith('"""'):
+        content = drawn[3:-3]
+    else:
+        content = unescape(drawn[1:-1]) if '"' in drawn[1:-1] else drawn[1:-1]
+    return NemoProgram().constant(constant_of(Text(start + content)))
+
+
+def _split(text: str, prefixes: Mapping[str, str]) -> tuple[str, str] | None:
+    """The name of the longest prefix that fits, and the rest."""
+    fitting = [name for name, start in prefixes.items() if text.startswith(start) and text != start]
+    name = max(fitting, key=lambda name: len(prefixes[name]), default=None)
+    return None if name is None else (name, text[len(prefixes[name]) :])
 
 
 class NemoSpelling(NemoProgram):
     """An IRI is relative to the base if it can be, and otherwise has the longest prefix that fits."""
 
-    def __init__(self, prefixes: Mapping[str, str], base: str = "") -> None:
-        self._prefixes = sorted(prefixes.items(), key=lambda prefix: -len(prefix[1]))
-        self._base = base
+    def __init__(self, prefixes: Mapping[str, str], base: str = "", added: Mapping[str, str] = {}) -> None:
+        own = (prefix for prefix in prefixes.items() if prefix[0] not in added)
+        self._prefixes = sorted(own, key=lambda prefix: -len(prefix[1]))
+        self._base, self._added = base, added
 
     def predicate(self, name: str) -> str:
         return self._shortened(name) or self._name(name, reserved=False)
@@ -36,9 +81,20 @@ class NemoSpelling(NemoProgram):
                 return short
             case Typed(content, datatype) if short := self._shortened(datatype):
                 return f"{self._string(content)}^^{short}"
+            case Text(content, "") if split := _split(content, self._added):
+                return f"{split[0]}:{self._string(split[1])}"
         return super().constant(constant)
 
+    def _string(self, content: str) -> str:
+        """Even where a program could only compute it."""
+        if '"""' in content:
+            return quote(content)
+        return f'"""{content}"""' if '"' in content else f'"{content}"'
+
     def _shortened(self, iri: str) -> str | None:
+        if split := _split(iri, self._added):
+            name, rest = split
+            return f"{name}:{rest}" if re.fullmatch(_LOOSE_NAME, rest) else f"{name}:<{rest}>"
         if self._base and iri.startswith(self._base) and NEMO_NAME.fullmatch(iri, len(self._base)):
             return iri[len(self._base) :]
         for name, start in self._prefixes:
@@ -51,8 +107,13 @@ class NemoSpelling(NemoProgram):
 class SouffleSpelling(SouffleFact):
     """Unlike Soufflé's proofs, its programs escape quotes, and give a float the digits that it has."""
 
+    def __init__(self, added: Mapping[str, str] = {}) -> None:
+        self._added = added
+
     def constant(self, constant: Constant) -> str:
         match value := known_value(constant):
+            case Text(content) if split := _split(content, self._added):
+                return f"{split[0]}:{quote(split[1])}"
             case Text():
                 return constant.text
             case float():
