@@ -9,6 +9,7 @@ import msoc
 from tests import paths
 
 GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
+ASSERTED = "Asserted Conclusion"
 AWKWARD = r'"</data>]]> &amp; \\N \\ \" -> } <b>"'
 
 
@@ -29,13 +30,18 @@ def test_graphml_has_nemos_axioms_and_rules_and_no_builtins():
     rule = "s(?x) :- n(?x), ?x < 5 ."
     document = paths.Document({"small": rule})
     nodes, edges = graphml(document.of(document.add("s(3)", "small", document.add("n(3)"))))
-    assert nodes == [("DLRule", rule), ("axiom", "n(3)."), ("axiom", "s(3).")]
-    assert edges == [("n(3).", rule), (rule, "s(3).")]
+    assert nodes == [("DLRule", ASSERTED), ("DLRule", rule), ("axiom", "n(3)."), ("axiom", "s(3).")]
+    assert edges == [(ASSERTED, "n(3)."), ("n(3).", rule), (rule, "s(3).")]
 
 
 def test_graphml_has_one_derivation_of_each_fact():
     nodes, _ = graphml(paths.doubling(70))
-    assert nodes == [("DLRule", paths.BASE), ("axiom", "e(a, a)."), ("axiom", "r(a, a).")]
+    assert nodes == [
+        ("DLRule", ASSERTED),
+        ("DLRule", paths.BASE),
+        ("axiom", "e(a, a)."),
+        ("axiom", "r(a, a)."),
+    ]
 
 
 def test_text_stays_text_in_graphml():

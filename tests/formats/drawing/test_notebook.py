@@ -7,18 +7,18 @@ from tests import paths
 
 def parsed(result):
     """It must be well nested."""
-    return ElementTree.fromstring(result._repr_html_().replace("<details open>", "<details>"))
+    return ElementTree.fromstring(result._repr_html_())
 
 
 def facts(element):
-    return [span.text for span in element.iter("span")]
+    return [code.text for code in element.iter("code") if code.get("class")]
 
 
 def test_subproofs_are_nested():
     root = parsed(msoc.run(paths.TO_LINEAR, paths.bushy("abcd", "xy")))
     first, second, rules = root.findall("details")
     assert facts(first) == ["r(a, d)", "r(a, c)", "r(a, b)", "e(a, b)", "e(b, c)", "e(c, d)"]
-    assert facts(first.find("div/details")) == ["r(a, c)", "r(a, b)", "e(a, b)", "e(b, c)"]
+    assert facts(first.find("dl/dd/details")) == ["r(a, c)", "r(a, b)", "e(a, b)", "e(b, c)"]
     assert facts(second) == ["r(x, y)", "e(x, y)"]
     assert rules.find("summary").text == "Rules used"
 

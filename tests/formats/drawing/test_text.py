@@ -35,14 +35,14 @@ def test_equal_subproofs_are_printed_once_across_proofs():
 
 
 def test_a_deep_chain_stays_narrow_and_loses_nothing():
-    lines = tree(paths.linear(paths.stops(5000))).splitlines()
+    lines = tree(paths.linear(paths.stops(5000)), full=True).splitlines()
     assert max(map(len, lines)) < 3 * MAX_INDENT + 45
     assert sum("[step]" in line for line in lines) == 4999
     assert sum("─ e(" in line for line in lines) == 5000
 
 
 def test_every_reference_points_the_way_to_its_label():
-    lines = tree(paths.doubling(80)).splitlines()
+    lines = tree(paths.doubling(80), full=True).splitlines()
     labels = {found[1]: at for at, line in enumerate(lines) if (found := re.search(r"\]  #(\d+)$", line))}
     references = [
         (at, *found) for at, line in enumerate(lines) for found in re.findall(r"#(\d+) (\w+)", line)
@@ -72,5 +72,8 @@ def test_control_codes_do_not_reach_the_terminal():
 
 
 def test_an_invalid_proof_is_shown_with_a_warning(caplog):
-    assert msoc.show(paths.broken()).startswith("r(a, d)  [step]\n")
+    alert, _, root, reason, premise, *_ = msoc.show(paths.broken()).splitlines()
+    assert alert.startswith("This proof is not valid.")
+    assert (root, premise) == ("✗ r(a, d)  [step]", "├─ r(a, b)  [base]")
+    assert reason.startswith("│  wrong: r(a, d) ")
     assert "shown as the file has it" in caplog.text

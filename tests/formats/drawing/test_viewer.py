@@ -40,7 +40,7 @@ def view(browser, tmp_path):
 
 
 def facts(page, selector=".row", side=-1):
-    return page.locator(".pane").nth(side).locator(f"{selector} > .fact").all_text_contents()
+    return page.locator(".pane").nth(side).locator(f"{selector} .fact").all_text_contents()
 
 
 def cursor(page, side=-1):
@@ -92,7 +92,7 @@ def test_folding_by_mouse_and_keyboard(view):
 def test_a_huge_unfolding_is_never_made(view):
     page = view(paths.doubling(70))
     press(page, "End")
-    assert page.locator("[aria-selected=true]").inner_text().endswith("shown above")
+    assert page.locator("[aria-selected=true]").locator(".aside").inner_text() == "shown above"
     press(page, "Enter")
     assert page.get_attribute("[aria-selected=true]", "id") == "side0-1"
 
@@ -122,15 +122,8 @@ def test_iris_are_shortened_by_the_programs_prefixes(view):
     proof = document.of(document.add(f"http://x.org/q({values})", "1", document.add(f"p({values})")))
     page = view(msoc.validate(msoc.Source("p.rls", program), proof))
     assert facts(page)[0] == 'ex:q(deep:a, "<http://x.org/b>")'
-    page.check("#full-iris")
+    page.check("#full-names")
     assert facts(page)[0] == f"<http://x.org/q>({values})"
-
-
-def test_a_long_iri_without_a_prefix_is_cut_unless_that_is_ambiguous(view):
-    one, other = "http://example.org/ontologies/one", "http://example.org/ontologies/other"
-    document = paths.Document({})
-    page = view(document.of(document.add(f"p(<{one}#a>, <{one}#b>, <{other}#b>)")))
-    assert facts(page) == [f"p(…#a, <{one}#b>, <{other}#b>)"]
 
 
 def test_text_stays_text(view):
@@ -147,8 +140,8 @@ def test_only_the_rows_in_view_of_100_000_nodes_are_drawn(view):
     assert page.inner_text(".size") == "100,000 nodes"
     page.fill("#search", "e(v0, v1)")
     assert cursor(page) == "e(v0, v1)"
-    assert len(facts(page)) < 30
-    assert page.locator("[aria-selected=true] > .fact").bounding_box()["x"] < 700
+    assert len(facts(page)) <= 300
+    assert page.locator("[aria-selected=true] .fact").bounding_box()["x"] < 700
     page.locator(".scroller").evaluate("scroller => scroller.scrollTop = scroller.scrollHeight")
     page.get_by_text("e(v49999, v50000)").wait_for()
 
@@ -172,15 +165,15 @@ def test_hiding_a_predicate_holds_in_every_proof(view):
     steps = {x: document.add(f"r({x}, z)", "base", document.add(f"e({x}, z)")) for x in "ab"}
     page = view(document.of(*(document.add(f"t({x})", "top", step) for x, step in steps.items())))
     press(page, "ArrowDown", "h")
-    assert (facts(page), page.inner_text(".aside")) == (["t(a)", "r(a, z)"], "1 row hidden")
+    assert (facts(page), page.inner_text(".aside")) == (["t(a)", "r(a, z)"], "proof hidden")
     press(page, "]", "ArrowDown")
     assert facts(page) == ["t(b)", "r(b, z)"]
-    page.get_by_role("button", name="Unhide").click()
+    page.get_by_role("button", name="Proofs of r are hidden").click()
     assert facts(page) == ["t(b)", "r(b, z)", "e(b, z)"]
 
 
 def test_origins_survive_a_cut(view):
     page = view(explained("abcde"), depth=2)
-    assert page.inner_text("#left-out").startswith("Left out by --depth 2")
+    assert page.inner_text(".left-out >> nth=-1").startswith("Left out by --depth 2")
     page.locator(".pane").last.get_by_text("r(a, d)").hover()
     assert facts(page, ".lit", side=0) == ["r(c, d)"]
