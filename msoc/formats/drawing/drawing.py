@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -15,14 +17,15 @@ from msoc.formats.drawing.naming import Naming
 from msoc.formats.drawing.opened import Range, opened
 from msoc.formats.drawing.outline import Outline
 from msoc.formats.drawing.printable import counted, line_in_order, printable
-from msoc.formats.drawing.rules import UsedRule, listing, used_rules, written_variables
+from msoc.formats.drawing.rules import UsedRule, listing, written_variables
 from msoc.formats.drawing.view import View
 from msoc.proofs.dag import ABSENT
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
 
 _HOLE = Constant("hole\0\0")
 _RULES_IN_A_FOLD = 3
-_BLANKS_IN_A_LINE = 5
+_LONG_FILE_NAME = 20
+_MANY_STEPS = 10
 
 
 class Drawing(Outline, Figure):
@@ -205,20 +208,15 @@ class Drawing(Outline, Figure):
         return sentences
 
     def legend(self) -> list[str]:
-        """The prefixes that msoc invented, and where each null comes from."""
+        """The short names that msoc invented, and where each null comes from."""
         naming = self.naming
         entries = [(f"{name}:", printable(start)) for name, start in naming.invented.items()]
-        blanks = []
-        for null in naming.shown_nulls:
+        entries += [(short, name) for name, short in self._short_files.items()]
+        for null in naming.made_nulls:
             number = f"{null.text}, " if null in naming.nulls else ""
-            if origin := self.origin_of(null):
-                entries.append((naming.name(null, is_labelled=False), number + origin))
-            elif null in naming.nulls:
-                blanks.append(f"{naming.nulls[null]} is {null.text}")
+            entries.append((naming.name(null, is_labelled=False), number + self.origin_of(null)))
         width = max((len(name) for name, _ in entries), default=0)
-        lines = [line_in_order(f"{name:{width}}  {meaning}") for name, meaning in entries]
-        starts = range(0, len(blanks), _BLANKS_IN_A_LINE)
-        return lines + [", ".join(blanks[start : start + _BLANKS_IN_A_LINE]) for start in starts]
+        return [line_in_order(f"{name:{width}}  {meaning}") for name, meaning in entries]
 
     def origin_of(self, null: Constant) -> str:
         """The rule that made it, with the values that the rule's head took from its body."""
@@ -243,7 +241,29 @@ class Drawing(Outline, Figure):
 
     @cached_property
     def _all_rules(self) -> dict[int, UsedRule]:
-        return used_rules(self.proofs, set(self.rule) - {NO_RULE}, self.program.dialect)
+        """As the steps name them."""
+        return {
+            number: rule._replace(
+                place=self._short_files.get(rule.file, rule.file) + rule.place[len(rule.file) :]
+            )
+            for number, rule in self.used.items()
+        }
+
+    @cached_property
+    def _short_files(self) -> dict[str, str]:
+        """`owl….rls` for a long name that many steps would repeat, unless it could be taken for another."""
+        steps = Counter(self.used[self.rule[node]].file for node in self.depth if self.rule[node] != NO_RULE)
+        short = {
+            name: f"{found[1]}…{found[2]}"
+            for name in steps
+            if len(name) > _LONG_FILE_NAME and (found := re.fullmatch(r"([^\W_]{1,8}).*(\.\w+)", name))
+        }
+        bearers = Counter(short.values())
+        return {
+            name: it
+            for name, it in short.items()
+            if steps[name] >= _MANY_STEPS and bearers[it] == 1 and not self.view.full
+        }
 
     @cached_property
     def _patterns(self) -> list[str]:

@@ -22,6 +22,7 @@ from msoc.proofs.model import NO_RULE
 
 MANY_NULLS = 5
 """Fewer are easily told apart by their numbers, by which a question can name them."""
+_UNSHOWN_NULLS = 10
 _LONG_START = 24
 _LONGEST_START = 400
 _FEWEST_SHARERS = 3
@@ -47,7 +48,8 @@ class Naming:
         self.spelling = spelling_of(self._program, {**self._view.prefixes, **self.invented})
         self.makers = self._makers()
         """For each null that an existential rule made, its outline and step."""
-        self.shown_nulls = [value for value in self._uses if value.text.startswith("_:")]
+        self.made_nulls = self._made_nulls()
+        """Those that are shown, and a few more from which they were made."""
         self.nulls = {} if self._view.full else self._null_names()
         """The new names, for the nulls that have one."""
         self.labels = self._labels(self._view.labels) if self._view.labels is not None else {}
@@ -143,22 +145,30 @@ class Naming:
 
     def _null_names(self) -> dict[Constant, str]:
         """By the predicate that each was made for, and numbered in the order of reading."""
-        nulls = [null for null in self.shown_nulls if null.text[2:].isdecimal()]
-        if len(nulls) < MANY_NULLS:
+        if len(self.made_nulls) < MANY_NULLS:
             return {}
         asked = {it.symbols[value] for it in self._outlines for root in it.roots for value in it.args[root]}
         names: dict[Constant, str] = {}
         numbers: Counter[str] = Counter()
-        for null in (null for null in nulls if null not in asked):
-            stem = "blank"
-            if null in self.makers:
-                outline, step = self.makers[null]
-                predicate = outline.program.rules[outline.rule[step]].head.predicate
-                stem = (re.findall(r"[^\W\d_]\w*", predicate) or ["null"])[-1]
-                stem += "_" * stem[-1].isdecimal()
+        for null in (null for null in self.made_nulls if null not in asked):
+            outline, step = self.makers[null]
+            predicate = outline.program.rules[outline.rule[step]].head.predicate
+            stem = (re.findall(r"[^\W\d_]\w*", predicate) or ["null"])[-1]
+            stem += "_" * stem[-1].isdecimal()
             numbers[stem] += 1
             names[null] = f"_:{stem}{numbers[stem]}"
         return names
+
+    def _made_nulls(self) -> list[Constant]:
+        nulls = [value for value in self._uses if value in self.makers]
+        known, most = set(nulls), len(nulls) + _UNSHOWN_NULLS
+        for null in nulls:
+            outline, step = self.makers[null]
+            for value in map(outline.symbols.__getitem__, outline.args[step]):
+                if value in self.makers and value not in known and len(nulls) < most:
+                    known.add(value)
+                    nulls.append(value)
+        return nulls
 
     def _labels(self, name: str) -> dict[Constant, str]:
         """A label that several values have is followed by the value."""

@@ -29,7 +29,7 @@ from msoc.errors import suggestion
 from msoc.formats.drawing.figure import Kind, children_first
 from msoc.formats.drawing.following import Link, carried, links_of
 from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
-from msoc.formats.drawing.rules import used_rules
+from msoc.formats.drawing.rules import UsedRule, used_rules
 from msoc.formats.drawing.runs import Run, long_runs
 from msoc.formats.drawing.spelling import spelling_of
 from msoc.formats.drawing.view import View
@@ -112,6 +112,11 @@ class Outline:
             for term, value in zip(literal.arguments, self.args[holder], strict=True)
             if isinstance(term, Variable)
         }
+
+    @cached_property
+    def used(self) -> dict[int, UsedRule]:
+        """The rules of all steps, shown or not."""
+        return used_rules(self.proofs, set(self.rule) - {NO_RULE}, self.program.dialect)
 
     @cached_property
     def links(self) -> dict[int, list[Link]]:
@@ -254,11 +259,10 @@ class Outline:
     @cached_property
     def _rule_names(self) -> dict[int, set[str]]:
         """A rule goes by its name, by that of the written rule that it is part of, and by its place."""
-        used = used_rules(self.proofs, set(self.rule) - {NO_RULE}, self.program.dialect)
-        groups = {n: self.program.rules[n].group for n in used} if self.proofs.program else {}
+        groups = {n: self.program.rules[n].group for n in self.used} if self.proofs.program else {}
         return {
             number: set(filter(None, (self.proofs.citations[number].name, groups.get(number), rule.place)))
-            for number, rule in used.items()
+            for number, rule in self.used.items()
         }
 
 

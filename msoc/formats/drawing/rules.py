@@ -30,6 +30,10 @@ class UsedRule(NamedTuple):
     """As written. Empty where the file does not give the rule."""
 
     @property
+    def file(self) -> str:
+        return re.sub(r"(?::[0-9]+)+$", "", self.place)
+
+    @property
     def label(self) -> str:
         """What a step says of its rule."""
         name = self.name or ("" if self.place else " ".join(self.lines))
