@@ -4,9 +4,9 @@ from textwrap import dedent
 
 from msoc.datalog.load import parse_fact
 from msoc.datalog.printing import show_literal
+from msoc.engines.repairs import validate
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE
-from msoc.validation.validate import validate
 
 
 def from_outline(text, program, **fields):

@@ -14,10 +14,10 @@ from msoc.datalog.load import parse_program
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_program
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
+from msoc.engines.repairs import validate
 from msoc.errors import Source
 from msoc.mso.spec.load import parse_spec
 from msoc.proofs.build import ProofBuilder
-from msoc.validation.validate import validate
 from tests.random_formulas import FormulaWriter
 from tests.random_specs import SpecWriter
 
@@ -83,6 +83,7 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
     A root has one of `predicates`. With `derived_leaves` the database holds derived predicates too.
     """
     builder, proved = ProofBuilder(), []  # (size, node, fact)
+    chosen_values = {}  # in one run, an invention has one null and an aggregate one value
 
     def premise(atom, binding):
         if atom.predicate in program.derived and not (derived_leaves and rng.random() < 0.1):
@@ -90,7 +91,8 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
             return max(rng.choices(fitting, k=2), key=lambda entry: entry[0]) if fitting else None
         free = {term: rng.choice(VALUES) for term in atom.arguments if isinstance(term, Variable)}
         fact = instance(atom, free | binding)
-        return 1, builder.leaf(fact), fact
+        has_null = any(value.text.startswith("_:") for value in fact.arguments)
+        return None if has_null else (1, builder.leaf(fact), fact)
 
     def apply(rule):
         binding, children, size = {}, [], 1 + sum(not isinstance(literal, Atom) for literal in rule.body)
@@ -103,9 +105,16 @@ def random_proofs(rng, program, *, count=1, max_nodes=14, predicates=None, deriv
                 match(atom, entry[2], binding),
             )
         binding = solve_exactly(rule, binding, program.dialect)
-        binding |= {variable: Constant(f"_:{len(proved)}") for variable in rule.existentials}
+        place = rule.name, instance(rule.head, binding)
+        for variable in rule.existentials:
+            null = chosen_values.setdefault(place, Constant(f"_:{len(chosen_values)}"))
+            stated = (other.head for other in program.rules if not other.body)
+            if null in binding.values() or any(match(place[1], fact) is not None for fact in stated):
+                return
+            binding[variable] = null
         for literal in filter(aggregate_of, rule.body):
-            binding[literal.left] = Constant(rng.choice("12"))
+            key = place if rule.is_replayed and not rule.existentials else instance(literal, binding).right
+            binding[literal.left] = chosen_values.setdefault(key, Constant(rng.choice("12")))
             if not variables_in((leaf := instance(literal, binding)).arguments):
                 children.append(builder.leaf(leaf))
         binding = solve_exactly(rule, binding, program.dialect)

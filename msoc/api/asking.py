@@ -148,7 +148,7 @@ class Inquiry:
         return _Run(engine, partial(self._without_helpers, engine))
 
     def _checked(self, proofs: Proofs) -> Explanation:
-        from msoc.validation.validate import validate
+        from msoc.engines.repairs import validate
 
         valid = validate(without_placeholders(proofs, self._program), self._program)
         return Explanation(valid, valid, "engine")

@@ -97,7 +97,8 @@ def show(
 
 def under_own_rules(proofs: Proofs, *, may_be_invalid: bool) -> Proofs:
     """Bound to the rules that their file lists, which puts the built-in leaves in place."""
-    from msoc.validation.validate import cited_program, validate
+    from msoc.engines.repairs import validate
+    from msoc.fitting.citations import cited_program
 
     if proofs.program is not None or (proofs.citations and not any(c.readings for c in proofs.citations)):
         return proofs

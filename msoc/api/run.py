@@ -63,8 +63,8 @@ def run(
 def _in_stages(stages: Sequence[Spec | Evaluator], proofs: Proofs, limits: Limits, **how: Any) -> Explanation:
     from msoc.api.joining import in_turn
     from msoc.engines.nemo.proofs.placeholders import without_placeholders
+    from msoc.engines.repairs import validate_with_map
     from msoc.mso.encoding.unfolding import UnfoldingTooLarge
-    from msoc.validation.validate import validate_with_map
 
     proofs, explanation = without_placeholders(proofs, _spec_of(stages[0]).source), None
     for stage in stages:

@@ -30,7 +30,7 @@ def validate(
     """
     loaded = None if program is None else load_program(program, options=options)
 
-    from msoc.validation.validate import validate
+    from msoc.engines.repairs import validate
 
     return keeping_going(
         lambda: read_under(loaded, proof, limits),
@@ -40,7 +40,7 @@ def validate(
 
 
 def _own_program(proofs: Proofs, options: EngineOptions) -> Program:
-    from msoc.validation.validate import cited_program
+    from msoc.fitting.citations import cited_program
 
     program = cited_program(proofs, options)
     if proofs.citations and not program.rules:

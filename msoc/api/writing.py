@@ -75,7 +75,7 @@ def with_faults_marked(proofs: Proofs, explanation: Explanation | None) -> tuple
 def _faults(proofs: Proofs, error: MsocError) -> tuple[dict[int, str], str]:
     """The first wrong step of each proof, and a sentence on them all."""
     from msoc.api.results import under_own_rules
-    from msoc.validation.diagnosis import InvalidNode
+    from msoc.checking.faults import InvalidNode
 
     if not isinstance(error, InvalidNode):
         return {}, f"Not checked, and shown as the file has it: {error.diagnostics[0].message}"

@@ -13,6 +13,7 @@ from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, form_of
 from msoc.engines.nemo.proofs.placeholders import without_placeholders
+from msoc.engines.repairs import validate, validate_with_map, with_derived_leaves
 from msoc.engines.souffle.proofs.axioms import derived_leaves, require_given, without_wrong_steps
 from msoc.engines.souffle.proofs.plain import without_labels
 from msoc.errors import Diagnostic, InputError, LimitError, MsocError, Rejected, suggestion
@@ -20,14 +21,13 @@ from msoc.explaining.homomorphism.image import image_of
 from msoc.explaining.listed_rules import under_listed_rules
 from msoc.explaining.names import likely_images
 from msoc.explaining.rederivation.rederive import rederive
+from msoc.fitting.outputs import check_output
 from msoc.kernels.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
 from msoc.proofs.origins import by_facts, renumbered
 from msoc.proofs.renaming import with_renamed_facts
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate, validate_with_map, with_derived_leaves
 
 _log = logging.getLogger("msoc")
 

@@ -12,8 +12,9 @@ from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom
 from msoc.datalog.words import with_word_size
+from msoc.engines.repairs import validate
+from msoc.fitting.citations import cited_program
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.validation.validate import cited_program, validate
 
 
 def under_listed_rules(proofs: Proofs, original: Program) -> Proofs | None:

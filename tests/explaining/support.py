@@ -8,6 +8,7 @@ from msoc.api.reading import read_proofs
 from msoc.datalog.load import parse_fact, parse_program
 from msoc.datalog.printing import show_literal, show_program
 from msoc.datalog.program import Dialect
+from msoc.engines.repairs import validate
 from msoc.errors import Source
 from msoc.explaining.derive import derive_spec
 from msoc.limits import DEFAULT_LIMITS
@@ -15,7 +16,6 @@ from msoc.mso.reference.transform import transform
 from msoc.mso.spec.load import parse_spec
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation
-from msoc.validation.validate import validate
 
 
 def program(text, name="rules.rls"):

@@ -7,14 +7,15 @@ from msoc.api.reading import read_proofs
 from msoc.datalog.load import load_program, parse_fact, parse_rule
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
+from msoc.engines.repairs import validate
 from msoc.errors import InvalidProof, Rejected, Source
 from msoc.explaining.derive import derive_spec
 from msoc.explaining.explain import explain
+from msoc.fitting.citations import cited_program
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.compare import same_proofs
 from msoc.proofs.model import Citation
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.validation.validate import cited_program, validate
 from tests.explaining.support import outline, program, traced, tree
 from tests.real_data import DATA
 

@@ -3,8 +3,9 @@ import json
 import pytest
 
 from msoc.datalog.load import load_program
+from msoc.engines.repairs import validate
 from msoc.errors import InputError, InvalidProof
-from msoc.validation.validate import cited_program, validate
+from msoc.fitting.citations import cited_program
 from tests.formats.support import SAMPLES, path_trace, read, refusal, trees, written
 
 FORMATS = ["tree", "graph", "ograph"]

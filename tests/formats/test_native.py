@@ -4,8 +4,9 @@ import pytest
 
 import msoc
 from msoc.datalog.load import load_program
+from msoc.engines.repairs import validate
 from msoc.errors import InputError, InvalidProof
-from msoc.validation.validate import cited_program, validate
+from msoc.fitting.citations import cited_program
 from tests.formats.support import BASE, SAMPLES, STEP, path_trace, read, refusal, trees, written
 
 A, B, C = "<http://example.org/a>", '"b; (c)"', '"Köln"@de'

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from msoc.datalog.load import load_program
+from msoc.engines.repairs import validate
 from msoc.errors import MsocError
 from msoc.formats.names import JSON_FORMATS
-from msoc.validation.validate import validate
 from tests.formats.support import SAMPLES, read, written
 
 SCRAPS = [

@@ -7,12 +7,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from msoc.engines.repairs import validate
+from msoc.fitting.outputs import check_output
 from msoc.proofs.batch import concatenate, select
 from msoc.proofs.compare import same_proofs
 from msoc.proofs.merge import merge
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate
 from tests.proofs.samples import (
     LINEAR,
     chain,

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from msoc.checking.comparisons import Truth, truths
 from msoc.datalog.builtins import holds, solve
 from msoc.datalog.load import parse_fact
 from msoc.datalog.matching import instance, match
@@ -16,11 +17,10 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Variable
 from msoc.datalog.values import Text, constant_of
+from msoc.engines.repairs import validate, validate_with_map
 from msoc.errors import InvalidProof
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import Citation
-from msoc.validation.bulk_comparisons import Truth, truths
-from msoc.validation.validate import validate, validate_with_map
 from tests.proofs.samples import Tree, program_of, proofs_of, tree_at, trees_of
 
 ARITIES = {"n": 0, "p": 1, "q": 2}
@@ -75,6 +75,15 @@ def checked(tree, program):
     return as_given(tree.fact, program) if tree.rule == Citation() and not premises else None
 
 
+def consistent(tree, program):
+    """The tree, or None if it negates a fact that it has or that the program states."""
+    pending, facts = [tree], {show_literal(it.head) for it in program.rules if not it.body}
+    for node in pending:
+        pending += node.children
+        facts.add(node.fact)
+    return None if any(f"~{fact}" in facts for fact in facts) else tree
+
+
 def as_given(fact, program):
     """A leaf is a step where a named fact states it, or else a rule derives it from true comparisons."""
     rules = [rule for rule in program.rules if all(isinstance(it, Comparison) for it in rule.body)]
@@ -111,6 +120,8 @@ def test_validation_agrees_with_the_oracle():
         facts = [parse_fact(random_atom(random, VALUES), Dialect.NEMO) for _ in range(2)]
         trees = [random_tree(random, program, fact, 2) for fact in facts]
         proofs, expected = proofs_of(*trees), [checked(tree, program) for tree in trees]
+        if None not in expected:
+            expected = [consistent(tree, program) for tree in expected]
         verdicts[None in expected] += 1
         if None in expected:
             with pytest.raises(InvalidProof) as error:

@@ -4,10 +4,10 @@ import pytest
 
 from msoc.datalog.load import parse_fact
 from msoc.datalog.program import Dialect
+from msoc.engines.repairs import validate
 from msoc.errors import InvalidProof
-from msoc.validation.assumptions import Assumptions
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate
+from msoc.fitting.entailment import Assumptions
+from msoc.fitting.outputs import check_output
 from tests.proofs.samples import program_of, proofs_of, step
 
 PROGRAM = program_of(

@@ -7,9 +7,9 @@ import pytest
 import msoc
 from msoc.datalog.load import parse_program
 from msoc.datalog.options import EngineOptions
+from msoc.engines.repairs import validate, validate_with_map
 from msoc.errors import InputError, InvalidProof, Source
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate, validate_with_map
+from msoc.fitting.outputs import check_output
 from tests.proofs.samples import Tree, program_of, proofs_of, step, trees_of
 
 DECLARED = """

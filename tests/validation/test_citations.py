@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from msoc.datalog.program import Dialect
+from msoc.engines.repairs import validate
 from msoc.errors import InputError, InvalidProof
+from msoc.fitting.citations import cited_program
 from msoc.proofs.model import Citation
-from msoc.validation.validate import cited_program, validate
 from tests.proofs.samples import Tree, cite, program_of, proofs_of, step, trees_of
 
 PROGRAM = program_of("""

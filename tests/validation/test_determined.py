@@ -2,7 +2,7 @@ import pytest
 
 from msoc.datalog.load import parse_fact
 from msoc.datalog.program import Dialect
-from msoc.validation.determined import verdict
+from msoc.fitting.determined import verdict
 from tests.datalog.examples import souffle
 
 PROGRAM = """

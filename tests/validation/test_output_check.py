@@ -6,12 +6,12 @@ import pytest
 
 from msoc.datalog.load import parse_fact
 from msoc.datalog.program import Dialect
+from msoc.engines.repairs import validate
 from msoc.errors import InvalidProof
+from msoc.fitting.outputs import check_output
 from msoc.proofs.batch import select
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.merge import merge
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate
 from tests.proofs.samples import (
     LINEAR,
     Tree,

@@ -7,11 +7,12 @@ import pytest
 
 from msoc.api.reading import read_proofs
 from msoc.datalog.load import load_program
+from msoc.engines.repairs import validate, validate_with_map
 from msoc.errors import InvalidProof
+from msoc.fitting.citations import cited_program
 from msoc.proofs.merge import merge
 from msoc.proofs.model import Citation
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.validation.validate import cited_program, validate, validate_with_map
 from tests.proofs.samples import LINEAR, Tree, chain, cite, program_of, proofs_of, step, trees_of
 from tests.real_data import DATA, real_file
 

@@ -11,7 +11,7 @@ from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variab
 from msoc.explaining.comparisons import evaluated, is_computable, unknowns
 from msoc.explaining.homomorphism.template import Template
 from msoc.explaining.homomorphism.views import is_plain_equality
-from msoc.validation.assumptions import Assumptions
+from msoc.fitting.entailment import Assumptions
 
 MAX_COMPUTED = 100
 """How many values one search may compute. Without a bound, arithmetic could go on for ever."""

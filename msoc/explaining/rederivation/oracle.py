@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from msoc.checking.comparisons import Truth, truths
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Program
@@ -21,7 +22,6 @@ from msoc.kernels.interning import Rows
 from msoc.kernels.jit import Flags, Ints, Longs
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import Proofs
-from msoc.validation.bulk_comparisons import Truth, truths
 
 # What Python's work counts as against `max_facts`, so that the limit bounds its time too.
 _BULK_TEST_COST = 10

@@ -27,12 +27,12 @@ from msoc.datalog.terms import (
 )
 from msoc.datalog.values import Undefined, Unknown, known_value
 from msoc.explaining.rederivation.plan import PERMIT
+from msoc.fitting.outputs import may_repeat
 from msoc.proofs.dag import nodes_below
 from msoc.proofs.model import Proofs
-from msoc.validation.replayed_steps import may_repeat
 
 if TYPE_CHECKING:
-    from msoc.validation.assumptions import Given
+    from msoc.fitting.entailment import Given
 
 
 class Trusted:
@@ -56,7 +56,7 @@ class Trusted:
 
     @cached_property
     def _given(self) -> Given:
-        from msoc.validation.assumptions import Assumptions
+        from msoc.fitting.entailment import Assumptions
 
         return Assumptions(self._program).given(self._facts)
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from msoc.datalog.load import parse_constant
-from msoc.datalog.matching import match
+from msoc.datalog.matching import atoms_of, match
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Term, Variable, form_of
 from msoc.datalog.values import Text, constant_of
@@ -22,7 +22,6 @@ from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
 from msoc.kernels.texts import mismatches
 from msoc.proofs.model import NO_RULE, Citation, Proofs
-from msoc.validation.citations import atoms_of
 
 _ANY_RULE = 0
 

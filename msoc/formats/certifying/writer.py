@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from msoc.datalog.matching import atoms_of
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Literal, Variable
 from msoc.formats.json_writing import trees
@@ -21,7 +22,6 @@ from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
-from msoc.validation.citations import atoms_of
 
 _NAMED_RULES = 10
 

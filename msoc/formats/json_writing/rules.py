@@ -6,8 +6,9 @@ import numpy as np
 
 from msoc.datalog.program import Program
 from msoc.errors import Diagnostic, InputError
+from msoc.fitting.citations import cited_program
+from msoc.fitting.fit import fit
 from msoc.proofs.model import NO_RULE, Citation, Proofs
-from msoc.validation.validate import cited_program, validate
 
 
 def used_citations(proofs: Proofs) -> list[int]:
@@ -40,4 +41,4 @@ def bound(proofs: Proofs, format: str) -> tuple[Proofs, Program]:
         message = f"{proofs.name} does not give the text of all its rules, which the {format} format needs"
         raise InputError(Diagnostic(message, notes=("supply the rules with --program",)))
     program = cited_program(proofs)
-    return validate(proofs, program), program
+    return fit(proofs, program), program

@@ -12,12 +12,12 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, InputError
+from msoc.fitting.completion import completed
+from msoc.fitting.entailment import Assumptions
 from msoc.mso.reference.graph import Vertex
 from msoc.mso.reference.structure import Node, Structure
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause
-from msoc.validation.assumptions import Assumptions
-from msoc.validation.completion import completed
 
 _Binding = dict[Variable, Constant]
 

@@ -11,6 +11,8 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.errors import Diagnostic, LimitError, Rejected
+from msoc.fitting.fit import fit
+from msoc.fitting.outputs import check_output
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.mso.reference.assembly import Step, Steps
 from msoc.mso.reference.budget import Budget
@@ -18,8 +20,6 @@ from msoc.mso.reference.transform import require_outputs, transform_one
 from msoc.mso.spec.core import Spec
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate
 
 _COLLAPSED = ("nemo", "graph")
 """These formats keep one derivation of each fact for the whole file."""
@@ -44,9 +44,9 @@ class Comparison(NamedTuple):
 
 def check(spec: Spec, input: Proofs, output: Proofs, limits: Limits = DEFAULT_LIMITS) -> Comparison:
     """Raises `Rejected` if either answer is no. The proofs need not be validated yet."""
-    input = validate(input, spec.source)
+    input = fit(input, spec.source)
     require_outputs(spec, input)
-    output = validate(output, spec.target)
+    output = fit(output, spec.target)
     check_output(output, input, pooled=output.format in _COLLAPSED)
 
     steps, roots = Steps(), {}

@@ -6,7 +6,10 @@ import logging
 
 import numpy as np
 
+from msoc.checking.faults import InvalidNode
 from msoc.datalog.printing import show_literal
+from msoc.fitting.fit import fit_steps
+from msoc.fitting.outputs import check_claims
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.mso.reference.assembly import Assembly, Step, Steps
 from msoc.mso.reference.budget import Budget
@@ -17,9 +20,6 @@ from msoc.mso.spec import faults
 from msoc.mso.spec.core import Spec
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
-from msoc.validation.diagnosis import InvalidNode
-from msoc.validation.replayed_steps import check_replayed_steps
-from msoc.validation.validate import validate_with_map
 
 _PROOFS_PER_REPORT = 500
 
@@ -40,9 +40,9 @@ def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explan
         budget = Budget(limits.max_steps, f"proof {proof} of {proofs.name}")
         roots.append(transform_one(spec, proofs, proof, steps, limits, budget))
     output = _builder_of(steps).build_bound(roots, spec.target, name=proofs.name, format=proofs.format)
-    output, renumbered = validate_with_map(output, spec.target)
+    output, renumbered = fit_steps(output, spec.target)
     try:
-        check_replayed_steps(output, proofs)
+        check_claims(output, proofs)
     except InvalidNode as error:
         vertex, clause = next(it for step, it in steps.replayed.items() if renumbered[step] == error.node)
         fault = faults.foreign_step(vertex.described(), clause, show_literal(output.fact(error.node)))

@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from msoc.checking.faults import InvalidNode
 from msoc.datalog.printing import show_literal
 from msoc.errors import Span
+from msoc.fitting.fit import fit_steps
+from msoc.fitting.outputs import check_output
 from msoc.kernels.jit import Ints
 from msoc.kernels.rows import where
 from msoc.kernels.threads import Mapper, threads
@@ -29,9 +32,6 @@ from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 from msoc.proofs.batch import select
 from msoc.proofs.model import NO_RULE, Explanation, Proofs
-from msoc.validation.diagnosis import InvalidNode
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate_with_map
 
 if TYPE_CHECKING:
     from msoc.mso.runtime.shared.interpreter import SharedInterpreter
@@ -84,7 +84,7 @@ class Evaluator:
         unfolding = self._encoder.measure(proofs, limits, self._target.layout.constants)
         joined, found_origins = join(self._pieces(unfolding, jobs, origins), proofs)
         try:
-            output, renumbered = validate_with_map(joined, self.spec.target)
+            output, renumbered = fit_steps(joined, self.spec.target)
             if check:
                 check_output(output, proofs)
         except InvalidNode as error:

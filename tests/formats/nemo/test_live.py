@@ -1,8 +1,8 @@
 import pytest
 
 import msoc
+from msoc.engines.repairs import validate
 from msoc.errors import InputError, InvalidProof
-from msoc.validation.validate import validate
 from tests.formats.support import program, read, refusal, trees
 
 nemo = pytest.importorskip("nmo_python")

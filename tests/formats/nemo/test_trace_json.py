@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from msoc.datalog.load import load_program
+from msoc.engines.repairs import validate
 from msoc.errors import InputError, InvalidProof
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.validation.validate import validate
 from tests.formats.support import (
     BASE,
     SAMPLES,

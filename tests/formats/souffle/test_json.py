@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from msoc.datalog.load import load_program
 from msoc.datalog.values import Text, constant_of
+from msoc.engines.repairs import validate
 from msoc.errors import InputError, LimitError
 from msoc.limits import Limits
 from msoc.proofs.sizes import unfolded_sizes
-from msoc.validation.validate import validate
 from tests.formats.support import SAMPLES, path_trace, program, read, refusal, trees, written
 from tests.real_data import DATA
 

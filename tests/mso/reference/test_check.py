@@ -4,12 +4,12 @@ import pytest
 
 from msoc.api.reading import read_proofs
 from msoc.api.writing import write_proofs
+from msoc.engines.repairs import validate
 from msoc.errors import InvalidProof, Rejected, Source
 from msoc.limits import Limits
 from msoc.mso.reference.check import check
 from msoc.mso.reference.transform import transform
 from msoc.mso.spec.load import load_spec, parse_spec
-from msoc.validation.validate import validate
 from tests import paths
 from tests.engines import AUTOMATA
 from tests.outlines import from_outline

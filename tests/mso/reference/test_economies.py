@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from msoc.api.reading import read_proofs
+from msoc.engines.repairs import validate
 from msoc.errors import LimitError, Source
 from msoc.limits import DEFAULT_LIMITS, MAX_NESTING, Limits
 from msoc.mso.reference.atoms import holds
@@ -16,7 +17,6 @@ from msoc.mso.reference.structure import structure_of
 from msoc.mso.reference.transform import transform
 from msoc.mso.spec import core
 from msoc.mso.spec.load import load_spec, parse_query, parse_spec
-from msoc.validation.validate import validate
 from tests import paths, strategies
 from tests.outlines import from_outline, outline
 

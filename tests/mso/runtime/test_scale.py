@@ -6,12 +6,12 @@ import pytest
 
 import msoc
 from benchmarks import workloads
+from msoc.checking import steps
 from msoc.mso.encoding import unfolding
 from msoc.mso.runtime import interpreter
 from msoc.mso.runtime.answers import passes as answers
 from msoc.proofs.batch import concatenate, select
 from msoc.proofs.merge import merge
-from msoc.validation import step_matching
 from tests import paths
 from tests.outlines import outline
 
@@ -93,7 +93,7 @@ def test_parts_may_each_compute_new_values(small_parts):
 @pytest.mark.parametrize("is_broken", [False, True])
 @pytest.mark.parametrize("is_reached", [False, True])
 def test_threads_validate_as_one_does(monkeypatch, is_broken, is_reached):
-    monkeypatch.setattr(step_matching, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(steps, "_WORTH_THREADS", 0)
     document = paths.Document(paths.BUSHY)
     halves = document.edge("a", "b"), document.edge("c" if is_broken else "b", "d")
     doubtful, sound = document.add("r(a, d)", "step", *halves), document.halved(paths.stops(9))

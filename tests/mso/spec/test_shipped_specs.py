@@ -1,9 +1,9 @@
 import pytest
 
 from msoc.api.reading import read_proofs
+from msoc.engines.repairs import validate
 from msoc.mso.spec.faults import Fault, SpecFault
 from msoc.mso.spec.load import load_spec
-from msoc.validation.validate import validate
 from tests.engines import both_engines
 from tests.outlines import assert_outline, outline
 from tests.paths import SPECS

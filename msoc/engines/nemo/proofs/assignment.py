@@ -17,7 +17,7 @@ from typing import TypeAlias, TypeVar
 from msoc.datalog.builtins import solve_exactly
 from msoc.datalog.literals import aggregate_of, operands_of, parts_in, rebuilt, with_operands
 from msoc.datalog.lowering import as_written, lower
-from msoc.datalog.matching import instance, match
+from msoc.datalog.matching import atoms_of, instance, match
 from msoc.datalog.program import Dialect, Rule, WrittenRule
 from msoc.datalog.signatures import PRECEDENCE
 from msoc.datalog.terms import (
@@ -31,8 +31,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
 )
 from msoc.datalog.values import Single, constant_of, known_value
-from msoc.validation.citations import atoms_of
-from msoc.validation.completion import Binding, is_refuted
+from msoc.fitting.completion import Binding, is_refuted
 
 Assignment: TypeAlias = Mapping[str, Constant]
 _Term = TypeVar("_Term", bound=Term)

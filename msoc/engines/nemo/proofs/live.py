@@ -25,11 +25,11 @@ from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import Text, constant_of, known_value, typed_value, unsigned_zero
 from msoc.engines.nemo.proofs.assignment import UNKNOWN, Assignment, CitedRule, as_assigned
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
+from msoc.fitting.citations import RuleFinder
 from msoc.formats.dag_building.facts import quote, unreadable
 from msoc.formats.dag_building.nemo_syntax import read_rule
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation, Proofs
-from msoc.validation.citations import RuleFinder
 
 _SPACE = re.compile(r"\s*")
 _NAME_THE_FACT = "pass it as {fact: engine.trace(fact)}"

@@ -13,15 +13,14 @@ from dataclasses import dataclass, field
 
 from msoc.datalog.builtins import solve_exactly
 from msoc.datalog.load import parse_rule
-from msoc.datalog.matching import instance, unify
+from msoc.datalog.matching import atoms_of, instance, unify
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.errors import Diagnostic, InputError, MsocError, PartlyRead
+from msoc.fitting.completion import is_refuted
 from msoc.formats.dag_building.facts import quote
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation, Proofs
-from msoc.validation.citations import atoms_of
-from msoc.validation.completion import is_refuted
 
 _BRANCH = re.compile(r"^ ?((?:[│ ]  )*+)[├└]─ (.*)", re.MULTILINE)
 _LONE_FACT = re.compile(r" ([^\s(]++\(.*\))")

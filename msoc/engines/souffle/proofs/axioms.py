@@ -21,9 +21,9 @@ from msoc.datalog.terms import Atom, Call
 from msoc.engines.souffle.proofs.generators import binding_of, premises_and_values
 from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.errors import InputError
+from msoc.fitting.completion import is_refuted
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.validation.completion import is_refuted
 
 
 def derived_leaves(proofs: Proofs, original: Program, rewritten: Program | None) -> list[int]:

@@ -34,9 +34,9 @@ from msoc.datalog.terms import (
 )
 from msoc.datalog.values import constant_of, known_value
 from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.fitting.completion import completed
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import Proofs
-from msoc.validation.completion import completed
 
 NO_VALUE = Constant("<no value>")
 """In place of a value that the file does not give."""

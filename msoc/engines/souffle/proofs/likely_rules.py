@@ -12,6 +12,7 @@ import numpy as np
 
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Comparison, Constant, Literal, Negation
+from msoc.engines.repairs import validate
 from msoc.engines.souffle.proofs.answers import Answers
 from msoc.engines.souffle.proofs.generators import SINGLE, binding_of, premises_and_values
 from msoc.engines.souffle.proofs.listing import rule_numbers
@@ -20,7 +21,6 @@ from msoc.errors import InvalidProof
 from msoc.formats.dag_building.facts import DROPPED
 from msoc.proofs.editing import nodes_citing
 from msoc.proofs.model import Citation, Proofs
-from msoc.validation.validate import validate
 
 
 def likely_citations(answers: Answers, program: Program) -> list[Citation] | None:

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from msoc.checking.faults import InvalidNode
 from msoc.datalog import builtins
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Comparison, Constant, Term, Variable, fill
+from msoc.fitting.fit import fit_steps
+from msoc.fitting.outputs import check_output
 from msoc.kernels.jit import Ints
 from msoc.kernels.rows import owners
 from msoc.mso.runtime.output.assembly import DONE, UNKNOWN, Target, assemble, new_walk
@@ -20,9 +23,6 @@ from msoc.mso.runtime.output.joining import Piece
 from msoc.mso.spec.faults import SpecFault
 from msoc.proofs.dag import ABSENT, new_dag, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
-from msoc.validation.diagnosis import InvalidNode
-from msoc.validation.output_check import check_output
-from msoc.validation.validate import validate_with_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Draft:
     def fault(self, given: Proofs) -> SpecFault | None:
         """Why the facts of this one proof do not explain the given one."""
         try:
-            output, renumbered = validate_with_map(self._completed(), self.blame.layout.spec.target)
+            output, renumbered = fit_steps(self._completed(), self.blame.layout.spec.target)
         except InvalidNode as error:
             return self._misfit(error.node)
         expected, found = given.fact(given.roots[0]), output.fact(output.roots[0])

@@ -13,11 +13,11 @@ from typing import NamedTuple, TypeAlias
 from msoc.datalog.builtins import holds
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.terms import Comparison, Constant, Literal, fill, form_of
+from msoc.fitting.entailment import Assumptions
 from msoc.mso.encoding.alphabet import NO_SLOT
 from msoc.mso.spec.core import Spec, Var
 from msoc.mso.verification.builtins import is_equality
 from msoc.mso.verification.emptiness.grammar import Grammar, Letter
-from msoc.validation.assumptions import Assumptions
 
 Value: TypeAlias = Var | Constant
 

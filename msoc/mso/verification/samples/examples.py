@@ -12,6 +12,7 @@ from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.datalog.values import quote
 from msoc.errors import InvalidProof
+from msoc.fitting.fit import fit
 from msoc.limits import Limits
 from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.spec.core import Spec
@@ -22,7 +23,6 @@ from msoc.mso.verification.sentences.filling import Filling
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.union_find import UnionFind
-from msoc.validation.validate import validate
 
 _NAME = "the counterexample"
 
@@ -80,7 +80,7 @@ class Example:
         # Like a file, it is not bound to the program, so that a leaf that is a named fact becomes a step.
         unbound = self._built(values).build([len(self._facts) - 1], name=_NAME, dialect=self._program.dialect)
         try:
-            return validate(unbound, self._program)
+            return fit(unbound, self._program)
         except InvalidProof:  # A null would have to be a constant of the program.
             return None
 

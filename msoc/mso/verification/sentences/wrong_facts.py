@@ -11,6 +11,7 @@ from operator import eq
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable, form_of
+from msoc.fitting.outputs import may_repeat
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Spec, Var
 from msoc.mso.verification.builtins import carries_over, is_computed_exactly, is_equality
@@ -21,7 +22,6 @@ from msoc.mso.verification.sentences.bindings import HEAD, Argument, Source, bin
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.mso.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
 from msoc.mso.verification.sentences.wrong_shape import about
-from msoc.validation.replayed_steps import may_repeat
 
 _EQUALITY = form_of(Comparison("=", Variable("left"), Variable("right")))
 _ROOT = Var("root")

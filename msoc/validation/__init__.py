@@ -1,1 +1,0 @@
-"""Is each step an instance of a rule, and does an output prove what its input proves?"""
