@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import io
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from msoc.api.destinations import open_output
 from msoc.api.inputs import PathName, ProofLike, read, require_one_of
+from msoc.datalog.program import Dialect
+from msoc.datalog.terms import Atom, Constant, Literal
 from msoc.errors import MsocError
 from msoc.formats.drawing.view import WHOLE, View
 from msoc.formats.names import DRAWN_FORMATS, FORMATS, JSON_FORMATS, format_for
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
-    from msoc.proofs.model import Proofs
+    from msoc.proofs.model import Explanation, Proofs
 
 
 def write(
@@ -117,13 +120,27 @@ class Node:
 
     _proofs: Proofs = field(repr=False)
     _index: int
+    _place_of: Callable[[Atom], str | None] | None = field(default=None, compare=False, repr=False)
 
     @property
     def fact(self) -> str:
         """As Nemo prints it."""
         from msoc.datalog.printing import show_literal
 
-        return show_literal(self._proofs.fact(self._index))
+        return show_literal(self._literal)
+
+    @property
+    def predicate(self) -> str | None:
+        """None at a built-in leaf, such as a comparison or a negated atom."""
+        return self._literal.predicate if isinstance(self._literal, Atom) else None
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """As Python values: numbers, strings, and tuples for records."""
+        from msoc.api.python_values import python_value
+
+        values = (term for term in self._literal.arguments if isinstance(term, Constant))
+        return tuple(python_value(it, has_records=self._dialect is Dialect.SOUFFLE) for it in values)
 
     @property
     def rule(self) -> str | None:
@@ -132,14 +149,55 @@ class Node:
         return None if rule < 0 else self._proofs.citations[rule].name or ""
 
     @property
+    def place(self) -> str | None:
+        """The file and line of a step's rule or of a database fact, as in `paths.rls:7`, where known."""
+        rule, program = self._proofs.rule[self._index], self._proofs.program
+        if rule < 0:
+            return (
+                self._place_of(self._literal) if self._place_of and isinstance(self._literal, Atom) else None
+            )
+        span = program.rules[rule].span if program else None
+        return span and f"{span.source.name}:{span.line}"
+
+    @property
     def children(self) -> list[Node]:
-        return [Node(self._proofs, child) for child in self._proofs.children_of(self._index).tolist()]
+        children = self._proofs.children_of(self._index).tolist()
+        return [Node(self._proofs, child, self._place_of) for child in children]
+
+    @cached_property
+    def _literal(self) -> Literal:
+        return self._proofs.fact(self._index)
+
+    @cached_property
+    def _dialect(self) -> Dialect:
+        return (self._proofs.program or self._proofs).dialect
 
     def __repr__(self) -> str:
         return f"<Node {self.fact}>"
 
 
+class UnprovedNode(Node):
+    """A fact that holds. Its proof is sought when it is first needed."""
+
+    _prove: Callable[[Node], Explanation]
+
+    def __init__(self, fact: Atom, dialect: Dialect, prove: Callable[[Node], Explanation]) -> None:
+        vars(self).update(_literal=fact, _dialect=dialect, _prove=prove)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, UnprovedNode) and self._literal == other._literal
+
+    def __hash__(self) -> int:
+        return hash(self._literal)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("_proofs", "_index"):
+            raise AttributeError(name)
+        vars(self).update(vars(roots(self._prove(self))[0]))
+        return vars(self)[name]
+
+
 def roots(proof: ProofLike) -> list[Node]:
     """The root of each proof, in order."""
     proofs = under_own_rules(read(proof), may_be_invalid=True)
-    return [Node(proofs, root) for root in proofs.roots.tolist()]
+    return [Node(proofs, root, getattr(proof, "place_of", None)) for root in proofs.roots.tolist()]

@@ -35,7 +35,7 @@ def assignments(
         for literal in body
         if isinstance(literal, Comparison) and literal.operator == "="
         for side, other in ((literal.left, literal.right), (literal.right, literal.left))
-        for variable, value in _solutions(side, other)
+        for variable, value in solutions(side, other)
         if variable not in known and not isinstance(value, Wildcard)
     ]
     waiting: dict[Variable, list[int]] = {}
@@ -52,7 +52,7 @@ def assignments(
                 ready.append(follower)
 
 
-def _solutions(pattern: Expression, value: Expression) -> Iterator[tuple[Variable, Expression]]:
+def solutions(pattern: Expression, value: Expression) -> Iterator[tuple[Variable, Expression]]:
     """`[?a, 1] = ?r` gives `?a` the first field of `?r`."""
     if isinstance(pattern, Variable):
         yield pattern, value
@@ -61,16 +61,14 @@ def _solutions(pattern: Expression, value: Expression) -> Iterator[tuple[Variabl
         is_spelt_out = isinstance(value, Call) and (value.function, len(value.operands)) == (RECORD, size)
         for index, part in enumerate(pattern.operands):
             field = Call(FIELD, (value, Constant(str(index + 1)), Constant(str(size))))
-            yield from _solutions(part, value.operands[index] if is_spelt_out else field)  # type: ignore[union-attr]
+            yield from solutions(part, value.operands[index] if is_spelt_out else field)  # type: ignore[union-attr]
 
 
 def bound_variables(body: Iterable[WrittenAtom | Literal], given: Iterable[Variable] = ()) -> set[Variable]:
     """Those that get a value from a positive atom or from an equality."""
     body = list(body)
     atoms = (literal for literal in body if isinstance(literal, Atom | WrittenAtom))
-    matched = (
-        it for atom in atoms for operand in operands_of(atom) for it, _ in _solutions(operand, operand)
-    )
+    matched = (it for atom in atoms for operand in operands_of(atom) for it, _ in solutions(operand, operand))
     bound = {*given, *matched}
     return bound | {variable for variable, _ in assignments(body, bound)}
 

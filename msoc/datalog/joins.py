@@ -115,19 +115,21 @@ class Joins:
 
 
 def query_of(aggregate: Aggregate) -> Rule:
-    """A rule whose head has the targets of an aggregate that shares no variable.
+    """A rule whose head has the targets of an aggregate. Those variables that it shares count as known.
 
-    Just those of its variables that the author named have a dot in their names.
+    Of its own variables, just those that the author named have a dot in their names.
     """
 
     def named(part: Expression) -> Expression:
-        if isinstance(part, Wildcard) and (part.tie or part.name.isidentifier()):
+        if isinstance(part, Wildcard) and (part.tie or part.name.partition(".")[0].isidentifier()):
             return Variable(f"{part.name}.{part.tie}")
         return part
 
     opened = rebuilt(aggregate, named)
     assert isinstance(opened, Aggregate)
-    return replace(lower(WrittenRule((WrittenAtom("", opened.targets),), opened.body))[0], written=None)
+    shared = WrittenAtom("", tuple(variables_in([aggregate])))
+    (rule,) = lower(WrittenRule((WrittenAtom("", opened.targets),), (shared, *opened.body)))
+    return replace(rule, body=rule.body[1:], written=None)
 
 
 def variables_around_aggregate(literal: Literal) -> list[Variable]:

@@ -1,0 +1,117 @@
+"""All that msoc has worked out about one run, and the way from its facts to checked proofs."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+from msoc.asking.building import build_chosen
+from msoc.asking.checks import is_identity_test
+from msoc.asking.instances import Instances
+from msoc.asking.inventions import Inventions
+from msoc.asking.joins import Joins
+from msoc.asking.model import Fact, Model
+from msoc.asking.ranges import ranges_in
+from msoc.asking.search import ProofSearch, Unproved
+from msoc.datalog.literals import aggregate_of
+from msoc.datalog.matching import instance
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import Comparison, Constant, Negation
+from msoc.errors import Diagnostic, InputError
+from msoc.formats.drawing.labels import VALUE, best_label, label_patterns
+from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
+from msoc.formats.drawing.printable import printable
+from msoc.formats.drawing.spelling import spelling_of
+from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.proofs.model import Proofs
+from msoc.validation.validate import validate
+
+if TYPE_CHECKING:
+    from msoc.engines.tables import Tables
+
+_RULES_NAMED = 3
+
+
+class Inquiry:
+    def __init__(
+        self, tables: Tables, limits: Limits = DEFAULT_LIMITS, program: Program | None = None
+    ) -> None:
+        """With `program`, proofs are under its rules. It must derive all facts of the tables."""
+        self.model = Model(tables, program)
+        self.program = self.model.program
+        self.joins = Joins(self.model)
+        self.instances = Instances(self.joins, Inventions(self.joins).is_true)
+        self.search = ProofSearch(self.instances, limits)
+
+    def proofs(self, facts: Sequence[Fact]) -> Proofs:
+        """Raises `Unproved`."""
+        logging.getLogger("msoc").info("searching for proofs")
+        return build_chosen(self.instances, facts, self.search.chosen)
+
+    def explanation(self, proofs: Proofs, *, open_aggregates: bool = False) -> OpenedExplanation:
+        """The checker, which knows nothing of the tables, judges every step once more."""
+        valid = validate(proofs, self.program)
+        listed = (self.program.rules[rule].body[at] for rule, at in self.model.recorded if rule in valid.rule)
+        result = OpenedExplanation(
+            valid,
+            valid,
+            "engine",
+            checked=not any(map(aggregate_of, listed)),
+            place_of=self.model.tables.place,
+        )
+        return self._opened(result) if open_aggregates else result
+
+    def labels(self, name: str, prefixes: Mapping[str, str]) -> Callable[[Constant], str | None]:
+        model = self.model
+        patterns = [it for it in label_patterns(name, self.program, prefixes) if it.predicate in model.tables]
+
+        @cache
+        def label_of(value: Constant) -> str | None:
+            facts = (fact for pattern in patterns for fact in model.like(instance(pattern, {VALUE: value})))
+            return best_label(model.values.constant(model.cells(fact)[-1]) for fact in facts)
+
+        return label_of
+
+    def worth_listing(self, failure: Unproved) -> set[int]:
+        """The rules that may have instances after all, if the engine lists the values of their built-ins."""
+        return {
+            rule
+            for rule in failure.rules
+            for at, literal in enumerate(self.program.rules[rule].body)
+            if isinstance(literal, Comparison)
+            and not is_identity_test(literal)
+            and (rule, at) not in self.model.recorded
+        }
+
+    def refusal(self, failure: Unproved) -> InputError:
+        fact = self.model.atom(failure.fact)
+        spelt = printable(spelling_of(self.program).literal(fact))
+        rules = [self.program.rules[rule] for rule in self.instances.rules_for(fact.predicate)]
+        rules.sort(key=lambda rule: not self._has_ignored_negation(rule))
+        notes = [f"the rule at {rule.span or rule.name} does not give it" for rule in rules[:_RULES_NAMED]]
+        if rules and self._has_ignored_negation(rules[0]):
+            notes.append("Nemo ignores a negated atom that has no variable of a positive atom")
+        message = f"the engine has the fact {spelt}, but msoc finds no proof of it in the engine's results"
+        return InputError(Diagnostic(message, rules[0].span if rules else None, tuple(notes)))
+
+    def _has_ignored_negation(self, rule: Rule) -> bool:
+        negations = (literal for literal in rule.body if isinstance(literal, Negation))
+        return self.program.dialect is Dialect.NEMO and any(not it.arguments for it in negations)
+
+    def _opened(self, result: OpenedExplanation) -> OpenedExplanation:
+        """The proofs of the facts below an aggregate may have aggregates in turn."""
+        ranges, layers, proved = dict[Place, Range](), [result.output], dict[Fact, None]()
+        for layer in layers:  # grows on the way
+            found = dict(ranges_in(layer, self.joins, ranges))
+            ranges |= found
+            shown = (self.model.find(fact) for it in found.values() for match in it.first for fact in match)
+            if facts := [fact for fact in dict.fromkeys(shown) if fact is not None and fact not in proved]:
+                proved |= dict.fromkeys(facts)
+                layers.append(self.proofs(facts))
+        if len(layers) == 1:
+            return replace(result, ranges=ranges)
+        below = layers[1] if len(layers) == 2 else self.proofs(list(proved))
+        return replace(result, ranges=ranges, below=validate(below, self.program))
