@@ -14,6 +14,7 @@ import msoc
 from benchmarks import workloads
 from benchmarks.measuring import MSOC, SPECS, Row, Setting, allocated, in_turns, process, require, seconds
 
+COUNTING = Path(__file__).with_name("counting.mso")
 SIZES = (10_000, 31_623, 100_000, 316_228, 1_000_000)
 
 SERIES: dict[str, tuple[str, Callable[[int], bytes]]] = {
@@ -45,6 +46,34 @@ def growth(setting: Setting) -> Iterator[Row]:
         curves[name] = points
     if setting.plot:
         _plot(curves, setting.plot)
+
+
+def reached_tuples(setting: Setting) -> Iterator[Row]:
+    """The domain is quadratic, and the root reaches its diagonal."""
+    spec = msoc.compile(COUNTING)
+    for depth in (600, 6_000):
+        works = [partial(msoc.run, spec, msoc.read(counted(size))) for size in (depth, 10 * depth)]
+        require(works[1]().output.node_count == 30 * depth + 4, "the output has three nodes a level")
+        small, large = in_turns(3, *(partial(seconds, work, 2) for work in works))
+        work = f"`counting.mso`, of dimension 2 with linear output, depth {10 * depth:,}"
+        yield Row(work, f"{depth:,}", large, small, at_most=13)
+
+
+def counted(depth: int) -> bytes:
+    """A proof for `counting.mso` that goes so far up, and down again."""
+    nodes: list[dict[str, object]] = []
+
+    def add(fact: str, rule: str | None = None, *children: int) -> int:
+        nodes.append({"fact": fact, "rule": rule, "children": children} if rule else {"fact": fact})
+        return len(nodes) - 1
+
+    step = add("cnt(u0, 0)", "seed", add("src(u0)"))
+    for at in range(depth):
+        step = add(f"cnt(u{at + 1}, {at + 1})", "rise", step, add(f"up(u{at}, u{at + 1})"))
+    step = add(f"a(d{depth}, {depth})", "turn", step, add(f"flat(u{depth}, d{depth})"))
+    for at in range(depth, 0, -1):
+        step = add(f"a(d{at - 1}, {at - 1})", "fall", step, add(f"down(d{at}, d{at - 1})"))
+    return json.dumps({"msoc": 1, "nodes": nodes, "roots": [add("q(d0)", "ans", step)]}).encode()
 
 
 def large_batch(setting: Setting) -> Iterator[Row]:

@@ -98,6 +98,14 @@ def reasons_to_unfold(specs: tuple[Spec, ...], limits: Limits) -> list[Diagnosti
     return [reason for spec in specs for reason in sharing.reasons_to_unfold(spec, limits)]
 
 
+def reasons_to_list(compiled: CompiledSpec) -> list[Diagnostic] | None:
+    """What can make a run list a large domain, however little the root reaches. None in dimension 1."""
+    from msoc.mso.compiler import survey
+
+    wide = [each for each in compiled._evaluators if each.dimension > 1]
+    return [reason for each in wide for reason in survey.reasons_to_list(each)] if wide else None
+
+
 def only_spec(specs: tuple[Spec, ...], taker: str) -> Spec:
     if len(specs) > 1:
         names = ", ".join(spec.text.name for spec in specs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from msoc.api.destinations import STANDARD_STREAM, is_standard_output, require_writable, write_text
-from msoc.api.specs import STAGES, compile, load_specs, reasons_to_unfold, stage_text
+from msoc.api.specs import STAGES, compile, load_specs, reasons_to_list, reasons_to_unfold, stage_text
 from msoc.cli import flags
 from msoc.cli.engine_options import add_engine_options, options_of
 from msoc.cli.help import Help
@@ -52,6 +52,7 @@ def execute(arguments: Namespace) -> int:
         width = max((len(label) for _, label, _ in sizes), default=0)
         print_lines(f"{label:{width}} {_size(states):>12}  {place}" for place, label, states in sizes)
         print_lines(_on_sharing(reasons_to_unfold(loaded, limits)))
+        print_lines(_on_tuples(reasons_to_list(compiled)))
     return 0
 
 
@@ -59,6 +60,18 @@ def _on_sharing(reasons: list[Diagnostic]) -> list[str]:
     if not reasons:
         return ["", "This spec runs on a shared proof without unfolding it."]
     return ["", "This spec may unfold a shared proof into a tree, because of:", *map(str, reasons)]
+
+
+def _on_tuples(reasons: list[Diagnostic] | None) -> list[str]:
+    if reasons is None:
+        return []
+    if not reasons:
+        return ["", "Of a large domain, this spec makes only the tuples that the root reaches."]
+    return [
+        "",
+        "This spec may list a whole domain, however little the root reaches, because of:",
+        *map(str, reasons),
+    ]
 
 
 def _size(states: int) -> str:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from msoc.datalog.options import EngineOptions
 from msoc.errors import InputError, Source
-from msoc.mso.compiler.cache import compile_spec
+from msoc.mso.compiler.cache import compile_spec, evaluator_of
 from msoc.mso.compiler.storage import key_of, pack, unpack
 from msoc.mso.runtime.evaluator import Evaluator
 from msoc.mso.spec.load import parse_spec
@@ -50,7 +50,7 @@ def restore(
     spec = parse_spec(Source(name, text), lambda path: Source(path, programs[path]), options=options)
     with suppress(binascii.Error):
         if stored := unpack(base64.b64decode(tables), key_of(spec), spec.text):
-            return Evaluator(spec, stored)
+            return evaluator_of(spec, stored)
     return compile_spec(spec)
 
 

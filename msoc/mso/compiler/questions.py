@@ -86,7 +86,7 @@ class Questions:
         if len(sources) == 1 and all(*sources):
             return True
         ways = defaultdict(list)
-        for question in _united_by_rules(questions):
+        for question in united_by_rules(questions):
             ways[question.position].append(question)
         for first, second in combinations_with_replacement(ways, 2):
             if first != second:
@@ -113,7 +113,7 @@ def _own_holder(question: Question, own: tuple[Var, ...]) -> Var | None:
     return next((it.left for it in equations if it.left in own and it.right == question.variables[-1]), None)
 
 
-def _united_by_rules(questions: Iterable[Question]) -> list[Question]:
+def united_by_rules(questions: Iterable[Question]) -> list[Question]:
     alike = defaultdict(list)
     for question in questions:
         alike[question._replace(rules=None)].append(question.rules)

@@ -22,7 +22,7 @@ from msoc.mso.automata.on_demand.join import Bound, Join, Operand
 from msoc.mso.automata.on_demand.whole import Whole
 from msoc.mso.encoding.arguments import Argument
 from msoc.mso.runtime.answers.machine import LazyMachine, Machine
-from msoc.mso.runtime.tables import Search, Tables
+from msoc.mso.runtime.tables import Search, Survey, Tables
 from msoc.mso.spec.core import Spec
 
 _CELL = "<i4"
@@ -49,17 +49,14 @@ def pack(tables: Tables, key: str) -> bytes:
         for machine, clauses, positions in tables.searches
     ]
     domains = [packer.machine(machine) for machine in tables.domains]
-    plain = [packer.expressions, searches, domains, tables.states, tables.sees_constants]
-    body = zlib.compress(json.dumps(plain).encode())
-    return _seal(body, key) + body
+    return _sealed([packer.expressions, searches, domains, tables.states, tables.sees_constants], key)
 
 
 def unpack(packed: bytes, key: str, text: Source) -> Tables | None:
     """None if the bytes are damaged, or were packed under another key. `text` is the spec's."""
-    seal, body = packed[:32], packed[32:]
-    if seal != _seal(body, key):
+    if not (plain := _unsealed(packed, key)):
         return None
-    expressions, searches, domains, states, sees_constants = json.loads(zlib.decompress(body))
+    expressions, searches, domains, states, sees_constants = plain
     unpacker = _Unpacker(expressions, text)
     return Tables(
         tuple(
@@ -70,6 +67,30 @@ def unpack(packed: bytes, key: str, text: Source) -> Tables | None:
         tuple(map(tuple, states)),
         sees_constants,
     )
+
+
+def pack_survey(survey: Survey, key: str) -> bytes:
+    packer = _Packer()
+    parts = [[(component, packer.machine(machine)) for component, machine in part] for part in survey]
+    return _sealed([packer.expressions, *parts], key)
+
+
+def unpack_survey(packed: bytes, key: str, text: Source) -> Survey | None:
+    if not (plain := _unsealed(packed, key)):
+        return None
+    expressions, *parts = plain
+    unpacker = _Unpacker(expressions, text)
+    return Survey(*(tuple((component, unpacker.machine(it)) for component, it in part) for part in parts))
+
+
+def _sealed(plain: list[Any], key: str) -> bytes:
+    body = zlib.compress(json.dumps(plain).encode())
+    return _seal(body, key) + body
+
+
+def _unsealed(packed: bytes, key: str) -> Any:
+    seal, body = packed[:32], packed[32:]
+    return json.loads(zlib.decompress(body)) if seal == _seal(body, key) else None
 
 
 def _seal(body: bytes, key: str) -> bytes:

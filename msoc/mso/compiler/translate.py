@@ -9,7 +9,7 @@ from functools import partial
 from math import comb
 
 from msoc.errors import Diagnostic, LimitError, Span
-from msoc.limits import DEFAULT_LIMITS, Limits
+from msoc.limits import Limits, given_or
 from msoc.mso.automata.automaton import Automaton, TooLarge
 from msoc.mso.compiler.normalise import (
     Conjunction,
@@ -166,7 +166,7 @@ class Translator:
 
 def max_whole_states(limits: Limits) -> int:
     """The default limit is meant for states on demand. Whole automata take room quadratic in their states."""
-    return _WHOLE_STATES_BY_DEFAULT if limits.max_states == DEFAULT_LIMITS.max_states else limits.max_states
+    return given_or(limits.max_states, _WHOLE_STATES_BY_DEFAULT)
 
 
 def scope_of(variables: Sequence[Var], first_level: int = 0) -> dict[Var, Track]:

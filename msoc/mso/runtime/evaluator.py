@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -27,7 +27,7 @@ from msoc.mso.runtime.output.assembly import Target
 from msoc.mso.runtime.output.draft import Draft
 from msoc.mso.runtime.output.graph import Layout
 from msoc.mso.runtime.output.joining import Piece, join, moved_origins, own_output
-from msoc.mso.runtime.tables import Tables
+from msoc.mso.runtime.tables import Survey, Tables
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 from msoc.proofs.batch import select
@@ -46,15 +46,20 @@ _SLOWER_WHEN_SHARED, _WORTH_SHARING = 4, 12
 
 
 class Evaluator:
-    def __init__(self, spec: Spec, tables: Tables) -> None:
-        self.spec, self.tables = spec, tables
+    def __init__(self, spec: Spec, tables: Tables, survey: Callable[[], Survey]) -> None:
+        """Only a large domain needs the `survey`, so it is compiled when one occurs."""
+        self.spec, self.tables, self.survey = spec, tables, survey
         self._encoder = Encoder(Alphabet(spec.source), with_constants=tables.sees_constants)
         self._target = Target(Layout(spec))
-        self._interpreter = Interpreter(self._target, tables)
+        self._interpreter = Interpreter(self._target, tables, survey)
         # The last entry is for NO_RULE: a database fact is always accepted.
         self._is_refused = np.array(
             [*(rule.head.predicate not in spec.outputs for rule in spec.source.rules), False]
         )
+
+    @property
+    def dimension(self) -> int:
+        return self._target.layout.dimension
 
     @property
     def sizes(self) -> list[tuple[str, Span | None, int]]:
@@ -126,7 +131,7 @@ class Evaluator:
 
     def _shared_draft(self, unfolding: Unfolding, numbers: Ints) -> Draft | None:
         """The output from the DAG itself, if the spec allows that and the proofs share enough."""
-        if self._target.layout.dimension > 1 or not len(numbers):
+        if self.dimension > 1 or not len(numbers):
             return None
         vertices = unfolding.vertices(numbers)
         if unfolding.too_large(numbers):

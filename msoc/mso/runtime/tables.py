@@ -35,6 +35,14 @@ class Tables:
     """If not, no automaton reads a link or looks for a constant's vertex."""
 
 
+class Survey(NamedTuple):
+    """What a run from the root must know about all tuples. Each automaton lists some of a component."""
+
+    roots: tuple[tuple[int, Machine | LazyMachine], ...]
+    conflicts: tuple[tuple[int, Machine | LazyMachine], ...]
+    """Tuples with two rules, or with two children or arguments in one place."""
+
+
 def answer_variables(component: Component, clause: Clause) -> tuple[Var, ...]:
     """The variables of a clause, in the order of its tracks."""
     return tuple(dict.fromkeys((*component.variables, *clause.named)))

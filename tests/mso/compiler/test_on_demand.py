@@ -10,9 +10,9 @@ from hypothesis import given, settings
 import msoc
 from benchmarks import queries
 from msoc.mso.compiler import clauses, planning, query
+from msoc.mso.compiler.cache import evaluator_of
 from msoc.mso.compiler.storage import pack, unpack
 from msoc.mso.runtime.answers import passes
-from msoc.mso.runtime.evaluator import Evaluator
 from msoc.mso.spec.load import parse_spec
 from tests import paths, strategies
 from tests.engines import REFERENCE, Engine
@@ -28,7 +28,7 @@ def on_demand(spec, proofs):
     """Through the stored form, so that is tested too."""
     with patch.object(clauses, "Planner", lambda *given: planning.Planner(*given, ATOMS_ONLY)):
         tables = clauses.build_tables(spec, msoc.Limits())
-    return Evaluator(spec, unpack(pack(tables, "key"), "key", spec.text)).transform(proofs).output
+    return evaluator_of(spec, unpack(pack(tables, "key"), "key", spec.text)).transform(proofs).output
 
 
 @settings(max_examples=100)

@@ -54,6 +54,16 @@ class Steps(NamedTuple):
     scratch: Ints
 
 
+class FirstPass(NamedTuple):
+    """What pass 1 found on one forest. See `Steps`."""
+
+    machine: Machine
+    move_start: Ints
+    moves: Ints
+    placed: Ints
+    step_at: Ints
+
+
 class Ascent:
     """Runs one machine, and keeps the steps that it works out. Either method may raise `Full`."""
 

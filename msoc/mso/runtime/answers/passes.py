@@ -13,7 +13,7 @@ from msoc.kernels.jit import Ints
 from msoc.mso.encoding.forest import Forest, Trees
 from msoc.mso.encoding.shape_table import Letters
 from msoc.mso.encoding.unfolding import Unfolding
-from msoc.mso.runtime.answers.ascent import Ascent
+from msoc.mso.runtime.answers.ascent import Ascent, FirstPass
 from msoc.mso.runtime.answers.circuit import Answers
 from msoc.mso.runtime.answers.descent import Plans, descend, new_plans
 from msoc.mso.runtime.answers.machine import LazyMachine, Machine, TooManyStates
@@ -51,6 +51,18 @@ class Finder:
             return Answers(machine, memo.plans, busy[:count], step_at, work)
 
         return self._after_ascent(forest.letters, whole, later_passes)
+
+    def first_pass(self, forest: Forest) -> FirstPass:
+        whole, source = forest.cut_from or (forest.trees, slice(forest.size))
+
+        def found(memo: _Memo, _: Ints, step_at: Ints) -> FirstPass:
+            steps = memo.ascent.steps
+            start = steps.move_start[: steps.known.size[0] + 1]
+            return FirstPass(
+                memo.ascent.machine, start, steps.moves[: start[-1]], steps.placed, step_at[source]
+            )
+
+        return self._after_ascent(forest.letters, whole, found)
 
     def split(self, letters: Letters, copies: Copies) -> Copies:
         return self._after_ascent(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +15,8 @@ from msoc.datalog.program import Rule
 from msoc.datalog.terms import form_of
 from msoc.kernels.jit import Ints
 from msoc.mso.encoding.forest import Forest, SharedForest
-from msoc.mso.runtime.answers.circuit import TAG, Answers
 from msoc.mso.runtime.output import assembly
 from msoc.mso.runtime.output.graph import COMPONENT, ROOT, RULE, TUPLE, UNSET, Layout, stored
-from msoc.mso.runtime.tables import Search
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, Spec
 from msoc.mso.spec.faults import InputNode, OutputNode, SpecFault
@@ -150,10 +148,22 @@ class Blame(ABC):
 
 @dataclass(frozen=True, eq=False)
 class TreeBlame(Blame):
-    """For a graph that `record` filled with these answers."""
+    """For a graph that `record` filled."""
 
     forest: Forest
-    answers: Sequence[tuple[Search, Answers]]
+    clauses_at: Callable[[int, Ints], Iterable[Clause]]
+    """Those that have an answer for a component and a tuple, in the order in which they were recorded."""
+
+    def only_roots(self, roots: NDArray[Any]) -> Ints:
+        """These nodes in the order of the trees. Raises unless each tree has one."""
+        forest, roots = self.forest, roots[self.cells[roots, TUPLE].argsort()]
+        before = self.cells[roots, TUPLE].searchsorted(forest.trees.start)
+        if len(wrong := (before != np.arange(len(before))).nonzero()[0]):
+            tree = wrong[0] - 1
+            if before[tree + 1] == tree:
+                raise no_root(self.layout.spec, forest.proofs, int(forest.numbers[tree]))
+            raise self.two_roots(roots[tree], roots[tree + 1])
+        return roots.astype(np.int32)
 
     def conflict(self, node: int, second: Clause, value: int) -> SpecFault:
         """`second` gives another value to a cell that is set."""
@@ -182,12 +192,5 @@ class TreeBlame(Blame):
         return self.cells[node, TUPLE : TUPLE + self.layout.dimensions[self.cells[node, COMPONENT]]]
 
     def _giver(self, node: int, cell: int) -> Any:
-        owner, vertices = self.cells[node, COMPONENT], self._tuple(node)
-        clauses = self.layout.spec.components[owner].clauses
-        for search, answers in self.answers:
-            for rows in answers.blocks() if search.machine.variables >= len(vertices) else ():
-                for tag in rows[(rows[:, 1 : 1 + len(vertices)] == vertices).all(axis=1), TAG]:
-                    component, number = search.clauses[tag]
-                    if component == owner and self.layout.cell(clauses[number]) == cell:
-                        return clauses[number]
-        return None
+        clauses = self.clauses_at(self.cells[node, COMPONENT], self._tuple(node))
+        return next((clause for clause in clauses if self.layout.cell(clause) == cell), None)

@@ -96,6 +96,10 @@ class Layout:
             rows[tag, : _COLUMNS + len(columns)] = *fields, *columns
         return rows
 
+    def root_action(self, component: int) -> Ints:
+        """As the only row of actions, it makes each answer a root."""
+        return np.array([[component, ROOT, FIXED, 0, *[0] * self.dimension]], np.int32)
+
     def _action(self, owner: int, number: int, position: int | None) -> Action:
         component = self.spec.components[owner]
         clause = component.clauses[number]
@@ -139,22 +143,23 @@ class Graph(NamedTuple):
     """The columns of an answer that hold its node's own tuple."""
 
 
-def new_graph(layout: Layout, vertices: int, tuples: list[int]) -> Graph:
-    """`tuples` bounds each component's nodes."""
+def new_graph(layout: Layout, vertices: int, room: int) -> Graph:
     return Graph(
-        np.empty((sum(tuples), layout.width), np.int32),
+        np.empty((room, layout.width), np.int32),
         np.zeros(1, np.int64),
         layout.dimensions,
-        np.zeros((len(tuples), vertices), np.int32),
-        empty_slots(sum(tuples) if layout.dimension > 1 else 0),  # every node's number must fit the low bits
+        np.zeros((len(layout.dimensions), vertices), np.int32),
+        empty_slots(room if layout.dimension > 1 else 0),  # every node's number must fit the low bits
         np.arange(TAG + 1, TAG + 1 + layout.dimension, dtype=np.int32),
     )
 
 
 @kernel
-def record(graph: Graph, actions: Ints2D, values: Values, answers: Ints2D) -> tuple[int, int, int]:
-    """Set the cells. At the first that has another value, return the answer, its node and its value."""
-    for number in range(len(answers)):
+def record(
+    graph: Graph, actions: Ints2D, values: Values, answers: Ints2D, count: int
+) -> tuple[int, int, int]:
+    """Set the cells of so many answers. At a cell with another value, return the answer, node and value."""
+    for number in range(count):
         answer = answers[number]
         action = actions[answer[TAG]]
         node, value = _node(graph, action[_OWNER], answer, graph.in_order), action[_VALUE]
