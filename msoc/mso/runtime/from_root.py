@@ -7,6 +7,7 @@ asks the clauses with each node's tuple pinned. That takes time logarithmic in t
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import accumulate
@@ -111,6 +112,7 @@ class Walker:
                 return self._blame(forest, index, graph), in_order
             if room == most:
                 return None
+            logging.getLogger("msoc").info("the root reaches more than %s tuples", f"{room:,}")
             room = min(4 * room, most)
 
     def _only_roots(self, blame: TreeBlame) -> Ints:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -34,17 +33,20 @@ _WORTH_THREADS = 50_000
 # have reached such a share of them that going on would soon cost more. Either way, listing is linear.
 _FEW_TUPLES, _LARGE_DOMAIN, _SLOWER_FROM_ROOT = 1 << 18, 64, 512
 
+_REACHES_TOO_MANY = "only the tuples that the root reaches count, but they too pass the limit"
+_SURVEY_TOO_LARGE = "it must be listed, because an automaton that looks at all tuples passes --max-states"
+
 
 class TooManyTuples(LimitError):
     """A forest has more tuples than `Limits.max_tuples`."""
 
 
 def too_many_tuples(
-    what: str, count: float, forest: Forest, limits: Limits, span: Span | None
+    what: str, count: float, forest: Forest, limits: Limits, span: Span | None, *notes: str
 ) -> TooManyTuples:
     message = f"{what} has {count:,.0f} tuples on proof {forest.numbers[0]} of {forest.proofs.name}"
     note = f"the limit is {min(limits.max_tuples, _MOST_TUPLES):,} in all; --max-tuples changes it"
-    return TooManyTuples(Diagnostic(message, span, (note,)))
+    return TooManyTuples(Diagnostic(message, span, (*notes, note)))
 
 
 class Interpreter:
@@ -61,11 +63,15 @@ class Interpreter:
         most = min(unfolding.limits.max_tuples, _MOST_TUPLES)
         counts = self._count_tuples(forest, most)
         values = self._layout.values(forest.proofs, forest.trees.item)
-        found = self._from_roots(forest, values, sum(counts), most)
+        try:
+            found, why_listed = self._from_roots(forest, values, sum(counts), most), _REACHES_TOO_MANY
+        except TooManyStates:
+            found, why_listed = None, _SURVEY_TOO_LARGE
         if not found and sum(counts) > most:
             largest = self._spec.components[counts.index(max(counts))]
             what = f"the domain of `{largest.name}`"
-            raise too_many_tuples(what, max(counts), forest, unfolding.limits, largest.span)
+            notes = [why_listed] if self._layout.dimension > 1 else []
+            raise too_many_tuples(what, max(counts), forest, unfolding.limits, largest.span, *notes)
         each = each if forest.size > _WORTH_THREADS else map
         blame, roots = found or self._listed(forest, values, int(sum(counts)), each)
         return assembled(self._target, blame, roots, values)
@@ -89,9 +95,7 @@ class Interpreter:
             if tuples < max(_FEW_TUPLES, _LARGE_DOMAIN * forest.size):
                 return None
             most = min(most, max(2 * forest.size, int(tuples / _SLOWER_FROM_ROOT)))
-        with suppress(TooManyStates):
-            return self._walker.graph(forest, values, most)
-        return None
+        return self._walker.graph(forest, values, most)
 
     @cached_property
     def _walker(self) -> Walker:

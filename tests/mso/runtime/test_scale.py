@@ -150,7 +150,7 @@ def test_no_limit_lets_sizes_overflow(levels):
 
 def test_a_large_domain_is_counted_and_not_listed():
     with pytest.raises(msoc.LimitError, match="the domain of `pair` has 10,000,000,000 tuples"):
-        msoc.run(COUNTER, workloads.chain(100_000))
+        msoc.run(COUNTER, workloads.chain(100_000), limits=msoc.Limits(max_tuples=1000))
 
 
 def test_the_limit_on_tuples_is_for_each_proof():
