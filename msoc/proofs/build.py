@@ -1,16 +1,46 @@
-"""The slow and simple way to make proofs: node by node."""
+"""The simple ways to make proofs: node by node, from literals or from texts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Constant, Literal, form_of
+from msoc.datalog.terms import Atom, Constant, Literal, Variable, form_of
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import NO_RULE, Citation, Proofs
+
+PlainFact: TypeAlias = tuple[str, tuple[str, ...]]
+"""An atom as its predicate and the spellings of its values."""
+PlainNode: TypeAlias = tuple[PlainFact, int, tuple[int, ...]]
+"""A fact, the number of a citation or `NO_RULE`, and the children."""
+
+
+def of_plain_nodes(
+    nodes: Iterable[PlainNode], citations: tuple[Citation, ...], roots: Sequence[int], **fields: Any
+) -> Proofs:
+    """Children must come first. Several times quicker than a `ProofBuilder`, on small proofs above all."""
+    symbols: dict[str, int] = {}
+    forms: dict[tuple[str, int], int] = {}
+    form, rule, arg_start, args, child_start, children = [], [], [0], [], [0], list[int]()
+    for (predicate, texts), citation, below in nodes:
+        form.append(forms.setdefault((predicate, len(texts)), len(forms)))
+        rule.append(citation)
+        for text in texts:
+            args.append(symbols.setdefault(text, len(symbols)))
+        arg_start.append(len(args))
+        children += below
+        child_start.append(len(children))
+    arrays = [np.array(it, np.int32) for it in (form, rule, arg_start, args, child_start, children, roots)]
+    return Proofs(Symbols.of(symbols), _atom_forms(tuple(forms)), citations, *arrays, **fields)  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=256)
+def _atom_forms(forms: tuple[tuple[str, int], ...]) -> tuple[Literal, ...]:
+    return tuple(form_of(Atom(predicate, (Variable("0"),) * arity)) for predicate, arity in forms)
 
 
 class ProofBuilder:

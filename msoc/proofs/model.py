@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -22,6 +23,17 @@ class Citation:
     name: str | None = None
     readings: tuple[Rule, ...] = ()
     """The rule's text in the file, parsed: one reading for each head."""
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Hashing the rules again would take longer than validating a small proof."""
+        return hash((self.name, self.readings))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Citation, (self.name, self.readings)  # another process hashes otherwise
 
 
 class _Presentable:

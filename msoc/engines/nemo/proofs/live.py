@@ -11,45 +11,79 @@ import json
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache
+from functools import lru_cache
 from io import IOBase
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 from msoc.datalog.load import parse_atom, parse_constant, parse_fact
 from msoc.datalog.lowering import as_written, with_parameters
 from msoc.datalog.matching import rule_key
 from msoc.datalog.printing import show_literal, show_rule
-from msoc.datalog.program import Dialect, Program
-from msoc.datalog.terms import Atom, Constant
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.datalog.values import Text, constant_of, known_value, typed_value, unsigned_zero
 from msoc.engines.nemo.proofs.assignment import UNKNOWN, Assignment, CitedRule, as_assigned
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
-from msoc.fitting.citations import RuleFinder
+from msoc.fitting.candidates import finder_of
 from msoc.formats.dag_building.facts import quote, unreadable
 from msoc.formats.dag_building.nemo_syntax import read_rule
-from msoc.proofs.build import ProofBuilder
-from msoc.proofs.model import Citation, Proofs
+from msoc.proofs.build import PlainFact, PlainNode, of_plain_nodes
+from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 _SPACE = re.compile(r"\s*")
 _NAME_THE_FACT = "pass it as {fact: engine.trace(fact)}"
 
 
-@dataclass
+_OPEN = object()
+_NO_PROGRAM = Program(())
+
+
+class _Reading:
+    """How to read the steps that have one rule and assign the same variables. Engines ask for many traces."""
+
+    def __init__(self, citation: Citation, rule: CitedRule, names: Iterable[str]) -> None:
+        self.citation, self.rule = citation, rule
+        given = {name: Constant(name) for name in names if isinstance(name, str) and name.startswith("?")}
+        self.premises = [_named(premise, given) for premise in rule.premises(given)]
+        self.head = _copied_head(citation.readings)
+
+
+def _named(premise: Atom, given: Mapping[str, Constant]) -> tuple[str, list[str] | None]:
+    """Its predicate and the variable at each position, if the assignment has them all."""
+    names = [term.text for term in premise.arguments if isinstance(term, Constant) and term.text in given]
+    return premise.predicate, names if len(names) == len(premise.arguments) else None
+
+
+def _copied_head(readings: Sequence[Rule]) -> tuple[str, list[tuple[int, int]]] | None:
+    """If the one head computes nothing: its predicate, and a premise and a position for each value."""
+    atoms = [literal for literal in readings[0].body if isinstance(literal, Atom)]
+    places = {term: (at, place) for at, it in enumerate(atoms) for place, term in enumerate(it.arguments)}
+    head = readings[0].head
+    if len(readings) > 1 or not all(isinstance(it, Variable) and it in places for it in head.arguments):
+        return None
+    return head.predicate, [places[term] for term in head.arguments]
+
+
 class _Application:
-    """A rule applied. Each of its conclusions becomes a node when a step first needs it."""
+    """A rule applied. It becomes a node once the step above tells which fact it concludes."""
 
-    citation: Citation
-    rule: CitedRule
-    assigned: Assignment
-    premises: list[Atom]
-    children: list[int]
-    display: object = None
-    nodes: dict[Atom, int] = field(default_factory=dict)
+    __slots__ = "_conclusions", "children", "premises", "reading", "step"
 
-    @cached_property
-    def conclusions(self) -> list[Atom]:
-        return self.rule.conclusions(self.premises, self.assigned)
+    def __init__(
+        self, reading: _Reading, step: Mapping[str, Any], premises: list[PlainFact], children: tuple[int, ...]
+    ) -> None:
+        self.reading, self.step, self.premises, self.children = reading, step, premises, children
+        self._conclusions: list[Atom] | None = None
+
+    def conclusions(self, file: str) -> list[Atom]:
+        if self._conclusions is None:
+            premises = list(map(_atom, self.premises))
+            self._conclusions = self.reading.rule.conclusions(premises, _assigned(self.step, file))
+        return self._conclusions
+
+
+_Source: TypeAlias = _Application | str
+"""Of a premise: a step, or the text of a leaf."""
 
 
 def read_traces(source: Any, program: Program | None = None, name: str = "<trace>") -> Proofs:
@@ -57,7 +91,7 @@ def read_traces(source: Any, program: Program | None = None, name: str = "<trace
 
     `program` supplies what a rule's text lacks to compute its head: brackets, and the values of parameters.
     """
-    walk = _Walk(program or Program(()), name)
+    walk = _Walk(program or _NO_PROGRAM, name)
     roots, failures = [], {}
     for position, (goal, trace) in enumerate(_traces(source)):
         try:
@@ -66,7 +100,9 @@ def read_traces(source: Any, program: Program | None = None, name: str = "<trace
             failures[position] = error
     if not roots:
         raise next(iter(failures.values()), InputError("there is no trace to read"))
-    proofs = walk.builder.build(roots, name=name, format="nemo", sentences=walk.sentences or None)
+    proofs = of_plain_nodes(
+        walk.nodes, tuple(walk.citations), roots, name=name, format="nemo", sentences=walk.sentences or None
+    )
     if failures:
         raise PartlyRead(proofs, failures)
     return proofs
@@ -89,7 +125,9 @@ def read_dumped(text: str, name: str, program: Program | None) -> Proofs | None:
 
 def _traces(source: Any) -> Iterable[tuple[Atom | str | None, Any]]:
     """Each trace, with the fact that was asked for where that is given."""
-    if isinstance(source, Mapping) and not _is_node(source):
+    if hasattr(source, "subtraces") or _is_node(source):
+        return [(None, source)]
+    if isinstance(source, Mapping):
         return source.items()
     is_several = isinstance(source, Sequence | Iterator) and not isinstance(source, IOBase | str)
     traces = source if is_several else [source]
@@ -97,21 +135,22 @@ def _traces(source: Any) -> Iterable[tuple[Atom | str | None, Any]]:
 
 
 def _is_node(trace: Any) -> bool:
-    return isinstance(trace, Mapping) and isinstance(trace.get("fact", trace.get("rule")), str)
+    is_mapping = type(trace) is dict or isinstance(trace, Mapping)  # the second test is slow
+    return is_mapping and isinstance(trace.get("fact", trace.get("rule")), str)
 
 
-def _as_dict(trace: Any, goal: Atom | str | None) -> Mapping[str, Any]:
+def _as_dict(trace: Any, goal: Atom | str | None) -> Any:
     if trace is None:
         asked = "" if goal is None else f" for {_shown(goal)}"
         raise InputError(f"there is no trace{asked}: Nemo gives None for a fact that it did not derive")
     # `subtraces()` would copy the whole tree below each node.
-    return _checked(trace.dict() if hasattr(trace, "subtraces") else trace)
+    return trace.dict() if hasattr(trace, "subtraces") else trace
 
 
 def _checked(node: Any) -> Mapping[str, Any]:
     is_sound = (
         _is_node(node)
-        and isinstance(node.get("assignment", {}), Mapping)
+        and (type(assignment := node.get("assignment", {})) is dict or isinstance(assignment, Mapping))
         and isinstance(node.get("subtraces", []), list)
         and isinstance(node.get("name", ""), str)
     )
@@ -123,93 +162,93 @@ def _checked(node: Any) -> Mapping[str, Any]:
 
 
 class _Walk:
-    """Nemo derives a fact once, so a rule with the same values and premises is the same subproof."""
+    """Equal subproofs become one node. Facts are texts here, and are parsed only where values leave doubt."""
 
     def __init__(self, program: Program, name: str) -> None:
-        self.builder = ProofBuilder()
+        self.nodes: dict[PlainNode, int] = {}
+        self.citations: dict[Citation, int] = {}
         self.sentences: dict[Hashable, str] = {}
         self._program, self._name = program, name
-        self._finder = RuleFinder(program)
-        self._cited = cache(self._read_rule)
-        self._leaves: dict[Atom, int] = {}
-        self._applications: dict[Hashable, _Application] = {}
-        self._seen: dict[int, tuple[object, _Application | Atom]] = {}
-        """By the identity of a subtrace, which is kept so that no other can get that identity."""
+        self._sources: dict[int, Any] = {}
+        """By the identity of a subtrace. Each trace is kept, so that no other can get such an identity."""
+        self._traces: list[object] = []
 
     def root(self, trace: Mapping[str, Any], goal: Atom | str | None) -> int:
         top = self._apply_all(trace)
+        copied = _leaf(top, self._name) if isinstance(top, str) else _copied_conclusion(top)
+        if copied and (goal is None or goal == _printed(copied)):
+            return self._node(top, copied)
         if goal is None:
-            return self._node(top, top if isinstance(top, Atom) else self._only_conclusion(top))
+            assert isinstance(top, _Application)
+            return self._node(top, _plain(self._only_conclusion(top)))
         for fact in _readings(goal, self._name):
-            if fact == top or (isinstance(top, _Application) and self._may_conclude(top, fact)):
-                return self._node(top, fact)
+            if _plain(fact) == copied if isinstance(top, str) else self._may_conclude(top, fact):
+                return self._node(top, _plain(fact))
         raise InvalidProof(f"{self._name}: the trace given for {_shown(goal)} proves another fact")
 
-    def _apply_all(self, trace: Mapping[str, Any]) -> _Application | Atom:
-        path, on_path = [(trace, iter(trace.get("subtraces", ())))], {id(trace)}
-        while path:
-            node, subtraces = path[-1]
-            for child in subtraces:
-                if id(child) in on_path:
-                    raise InvalidProof(f"{self._name}: the proof has a cycle")
-                if id(child) not in self._seen:
-                    on_path.add(id(child))
-                    path.append((child, iter(_checked(child).get("subtraces", ()))))
-                    break
-            else:
-                result = _fact(node["fact"], self._name) if "fact" in node else self._apply(node)
-                self._seen[id(node)] = node, result
-                on_path.remove(id(path.pop()[0]))
-        return self._seen[id(trace)][1]
+    def _apply_all(self, trace: Mapping[str, Any]) -> _Source:
+        """Depth first. A step waits below `_OPEN` for its subtraces."""
+        sources, pending = self._sources, list[Any]([trace])
+        self._traces.append(trace)
+        try:
+            while pending:
+                node = pending.pop()
+                if node is _OPEN:
+                    node = pending.pop()
+                    sources[id(node)] = self._apply(node)
+                elif id(node) in sources:
+                    if sources[id(node)] is _OPEN:
+                        raise InvalidProof(f"{self._name}: the proof has a cycle")
+                elif "fact" in _checked(node):
+                    sources[id(node)] = node["fact"]
+                else:
+                    sources[id(node)] = _OPEN
+                    pending += node, _OPEN, *node.get("subtraces", ())[::-1]
+        except MsocError:
+            sources.clear()  # of steps that stay open
+            raise
+        return cast(_Source, sources[id(trace)])
 
-    def _apply(self, node: Mapping[str, Any]) -> _Application:
-        below = [self._seen[id(child)][1] for child in node.get("subtraces", ())]
-        assigned = {str(name): _constant(it, self._name) for name, it in node.get("assignment", {}).items()}
-        sources = tuple(it if isinstance(it, Atom) else id(it) for it in below)
-        key = node["rule"], node.get("name"), frozenset(assigned.items()), sources
-        if key not in self._applications:
-            citation, rule = self._cited(node["rule"], node.get("name"))
-            needed = rule.premises(assigned)
-            if len(needed) != len(below):
-                raise InvalidProof(
-                    f"{self._name}: {quote(node['rule'])} needs {len(needed)} premises, not {len(below)}"
-                )
-            premises = list(map(self._premise, below, needed))
-            children = list(map(self._node, below, premises))
-            self._applications[key] = _Application(
-                citation, rule, assigned, premises, children, node.get("display")
-            )
-        return self._applications[key]
+    def _apply(self, step: Mapping[str, Any]) -> _Application:
+        assignment, subtraces = step.get("assignment", {}), step.get("subtraces", ())
+        reading = _reading(self._program, step["rule"], step.get("name"), frozenset(assignment), self._name)
+        if len(reading.premises) != len(subtraces):
+            needs = f"needs {len(reading.premises)} premises, not {len(subtraces)}"
+            raise InvalidProof(f"{self._name}: {quote(step['rule'])} {needs}")
+        premises: list[PlainFact] = []
+        children = []
+        for subtrace, (predicate, names) in zip(subtraces, reading.premises, strict=True):
+            source, texts = self._sources[id(subtrace)], []
+            for name in names or ():
+                if type(value := assignment[name]) is int:
+                    texts.append(str(value))
+                elif type(value) is str and (text := _exact_text(value)):
+                    texts.append(text)
+            fact = (predicate, tuple(texts)) if names is not None and len(texts) == len(names) else None
+            if isinstance(source, str):
+                if not fact or source != _printed(fact):
+                    fact = _leaf(source, self._name)
+            elif not fact:
+                needed = reading.rule.premises(_assigned(step, self._name))[len(premises)]
+                fact = _plain(self._premise(source, needed))
+            premises.append(fact)
+            children.append(self._node(source, fact))
+        return _Application(reading, step, premises, tuple(children))
 
-    def _premise(self, source: _Application | Atom, needed: Atom) -> Atom:
-        if isinstance(source, Atom):
-            return source
+    def _premise(self, source: _Application, needed: Atom) -> Atom:
         if not any(it == UNKNOWN or type(known_value(it)) is float for it in needed.arguments):
             return needed
-        merged = filter(None, (_merged(fact, needed) for fact in source.conclusions))
+        merged = filter(None, (_merged(fact, needed) for fact in source.conclusions(self._name)))
         for fact in (*merged, needed):  # where none fits, validation will say why
             if UNKNOWN not in fact.arguments:
                 return fact
         raise self._undetermined(source)
 
-    def _read_rule(self, text: str, name: str | None) -> tuple[Citation, CitedRule]:
-        """It means one of the program's rules that print alike, if the program has any."""
-        cited, program = read_rule(text, self._name), self._program
-        alike = [program.rules[it.rule] for it in self._finder.by_text(cited[0], Dialect.NEMO)]
-        heads = [rule.head.predicate for rule in cited]
-        alike = [rule for rule in alike if [it.predicate for it in as_written(rule)[0].heads] == heads]
-        meant = [rule for rule in alike if name in (rule.name, rule.group)] or alike
-        return Citation(name, cited), CitedRule(
-            cited[0], [*meant, with_parameters(cited[0], program.parameters)]
-        )
-
     def _may_conclude(self, application: _Application, fact: Atom) -> bool:
         """Only a null or a parameter can have a value that neither msoc nor the assignment knows."""
-        values = set(application.assigned.values())
-        is_unlisted = any(
-            it.name[0] in "!$" for rule in application.citation.readings for it in rule.variables
-        )
-        for head in application.conclusions:
+        values, readings = set(_assigned(application.step, self._name).values()), _rules(application)
+        is_unlisted = any(it.name[0] in "!$" for rule in readings for it in rule.variables)
+        for head in application.conclusions(self._name):
             pairs = zip(fact.arguments, head.arguments, strict=False)
             supplied = {as_assigned(value) for value, own in pairs if own == UNKNOWN}
             if _merged(head, fact) and (is_unlisted or supplied <= values):
@@ -217,9 +256,9 @@ class _Walk:
         return False
 
     def _only_conclusion(self, application: _Application) -> Atom:
-        fact, *others = application.conclusions
+        fact, *others = application.conclusions(self._name)
         if others:
-            rule = quote(show_rule(application.citation.readings[0]))
+            rule = quote(show_rule(_rules(application)[0]))
             message = f"{self._name} is ambiguous: it does not say which head of {rule} was traced"
             raise InputError(Diagnostic(message, notes=(_NAME_THE_FACT,)))
         if UNKNOWN in fact.arguments:
@@ -227,23 +266,73 @@ class _Walk:
         return fact
 
     def _undetermined(self, application: _Application) -> InputError:
-        rule = application.citation.readings[0]
+        rule = _rules(application)[0]
         message = f"{self._name} does not determine the fact that {quote(show_rule(rule))} derived"
         note = "a trace has no values of parameters; `msoc.validate(program, trace)` supplies them"
         return InputError(Diagnostic(message, notes=(_NAME_THE_FACT, *([note] if rule.unsupported else []))))
 
-    def _node(self, source: _Application | Atom, fact: Atom) -> int:
-        if isinstance(source, Atom):
-            if fact not in self._leaves:
-                self._leaves[fact] = self.builder.leaf(fact)
-            return self._leaves[fact]
-        if fact not in source.nodes:
-            source.nodes[fact] = self.builder.step(fact, source.citation, source.children)
-            if isinstance(source.display, str):
-                self.sentences.update(
-                    ((fact, rule_key(it)), source.display) for it in source.citation.readings
-                )
-        return source.nodes[fact]
+    def _node(self, source: _Source, fact: PlainFact) -> int:
+        nodes, citations = self.nodes, self.citations
+        if isinstance(source, str):
+            return nodes.setdefault((fact, NO_RULE, ()), len(nodes))
+        if "display" in source.step and isinstance(display := source.step["display"], str):
+            self.sentences.update(((_atom(fact), rule_key(rule)), display) for rule in _rules(source))
+        citation = citations.setdefault(source.reading.citation, len(citations))
+        return nodes.setdefault((fact, citation, source.children), len(nodes))
+
+
+@lru_cache(maxsize=1 << 12)
+def _reading(program: Program, text: str, name: str | None, names: frozenset[str], file: str) -> _Reading:
+    """The text means one of the program's rules that print alike, if the program has any."""
+    cited = read_rule(text, file)
+    alike = [program.rules[it.rule] for it in finder_of(program).by_text(cited[0], Dialect.NEMO)]
+    heads = [rule.head.predicate for rule in cited]
+    alike = [rule for rule in alike if [it.predicate for it in as_written(rule)[0].heads] == heads]
+    meant = [rule for rule in alike if name in (rule.name, rule.group)] or alike
+    rule = CitedRule(cited[0], [*meant, with_parameters(cited[0], program.parameters)])
+    return _Reading(Citation(name, cited), rule, names)
+
+
+def _rules(application: _Application) -> tuple[Rule, ...]:
+    return application.reading.citation.readings
+
+
+def _copied_conclusion(application: _Application) -> PlainFact | None:
+    if application.reading.head:
+        predicate, places = application.reading.head
+        with suppress(IndexError):  # a leaf of another arity, which validation will refuse
+            return predicate, tuple([application.premises[at][1][place] for at, place in places])
+    return None
+
+
+def _printed(fact: PlainFact) -> str:
+    return f"{fact[0]}({', '.join(fact[1])})"
+
+
+def _plain(fact: Atom) -> PlainFact:
+    return fact.predicate, tuple([cast(Constant, term).text for term in fact.arguments])
+
+
+def _atom(fact: PlainFact) -> Atom:
+    return Atom(fact[0], tuple(map(Constant, fact[1])))
+
+
+def _leaf(text: str, name: str) -> PlainFact:
+    return _plain(_fact(text, name))
+
+
+def _assigned(step: Mapping[str, Any], file: str) -> Assignment:
+    return {str(name): _constant(value, file) for name, value in step.get("assignment", {}).items()}
+
+
+@lru_cache(maxsize=1 << 14)
+def _exact_text(value: str) -> str | None:
+    """The spelling of an assigned value, unless it is unreadable, or a double that may stand for a float."""
+    try:
+        constant = parse_constant(value)
+    except MsocError:
+        return None
+    return None if constant.text.endswith("#double>") else constant.text
 
 
 def _merged(own: Atom, needed: Atom) -> Atom | None:
