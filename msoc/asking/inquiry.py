@@ -21,13 +21,13 @@ from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Comparison, Constant, Negation
 from msoc.errors import Diagnostic, InputError
+from msoc.fitting.fit import fit
 from msoc.formats.drawing.labels import VALUE, best_label, label_patterns
 from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
 from msoc.formats.drawing.printable import printable
 from msoc.formats.drawing.spelling import spelling_of
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import Proofs
-from msoc.validation.validate import validate
 
 if TYPE_CHECKING:
     from msoc.engines.tables import Tables
@@ -53,7 +53,7 @@ class Inquiry:
 
     def explanation(self, proofs: Proofs, *, open_aggregates: bool = False) -> OpenedExplanation:
         """The checker, which knows nothing of the tables, judges every step once more."""
-        valid = validate(proofs, self.program)
+        valid = fit(proofs, self.program)
         listed = (self.program.rules[rule].body[at] for rule, at in self.model.recorded if rule in valid.rule)
         result = OpenedExplanation(
             valid,
@@ -114,4 +114,4 @@ class Inquiry:
         if len(layers) == 1:
             return replace(result, ranges=ranges)
         below = layers[1] if len(layers) == 2 else self.proofs(list(proved))
-        return replace(result, ranges=ranges, below=validate(below, self.program))
+        return replace(result, ranges=ranges, below=fit(below, self.program))
