@@ -53,7 +53,7 @@ class Merger:
 
     def _append(self, dag: Dag, roots: Ints) -> Ints:
         reached, renumbered = np.zeros(len(dag.form), np.bool_), np.empty(len(dag.form), np.int32)
-        self._count = _merge(dag, roots, reached, self._merged, self._count, renumbered)
+        self._count = merge_nodes(dag, roots, reached, self._merged, self._count, renumbered)
         return renumbered
 
 
@@ -62,7 +62,9 @@ def _sizes(proofs: Proofs) -> tuple[int, int, int]:
 
 
 @kernel
-def _merge(old: Dag, roots: Ints, reached: Flags, merged: SharedDag, count: int, renumbered: Ints) -> int:
+def merge_nodes(
+    old: Dag, roots: Ints, reached: Flags, merged: SharedDag, count: int, renumbered: Ints
+) -> int:
     _mark_reached(old, roots, reached)
     new = merged.dag
     for node in range(len(reached)):

@@ -15,7 +15,7 @@ from msoc.kernels.interning import empty_slots, mix
 from msoc.kernels.jit import Ints, inlined, subroutine
 from msoc.proofs.dag import ABSENT, Dag, new_dag
 
-_LEAF_REGIONS = 8
+LEAF_REGIONS = 8
 """Leaves of different forms often have the same symbols, so each has its own cells, up to so many."""
 
 
@@ -32,7 +32,7 @@ class SharedDag(NamedTuple):
 
 
 def new_shared_dag(nodes: int, args: int, children: int, symbol_count: int) -> SharedDag:
-    first_users = np.zeros(nodes + _LEAF_REGIONS * (symbol_count + 1), np.int32)
+    first_users = np.zeros(nodes + LEAF_REGIONS * (symbol_count + 1), np.int32)
     return SharedDag(new_dag(nodes, args, children), first_users, empty_slots(nodes), symbol_count)
 
 
@@ -45,7 +45,7 @@ def equal_node(shared: SharedDag, node: int, add: bool) -> int:
     if newest == ABSENT:
         for at in range(dag.arg_start[node], dag.arg_start[node + 1]):
             newest = max(newest, dag.args[at])
-        region = dag.form[node] & (_LEAF_REGIONS - 1)
+        region = dag.form[node] & (LEAF_REGIONS - 1)
         newest = len(dag.form) + region * (shared.symbol_count + 1) + min(newest + 1, shared.symbol_count)
     first = shared.first_users[newest] - 1
     if first < 0:

@@ -18,8 +18,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Constant, Literal, Term, Variable, form_of
+from msoc.kernels.jit import Ints
 from msoc.mso.automata.define import Field
 from msoc.union_find import UnionFind
 
@@ -78,6 +81,10 @@ class Alphabet:
         self.links = tuple(Field(self.index.end + width * position, width) for position in range(self.arity))
         self.bits = self.links[-1].end
         """The bits of a label. The tracks of variables follow them."""
+
+    def leaf_kinds(self, forms: Iterable[Literal]) -> Ints:
+        """A form that no rule uses gets the number after all kinds."""
+        return np.array([self.leaf_kind.get(form, len(self.forms)) for form in forms], np.int32)
 
     def bits_of(self, label: Label) -> list[bool]:
         links = (*label.links, *[NO_SLOT] * (self.arity - len(label.links)))

@@ -35,7 +35,7 @@ from msoc.proofs.sizes import unfolded_sizes
 PART_SIZE = 1 << 17
 """About how many vertices are unfolded together: few enough to stay in the processor's cache."""
 
-_SHAPE, _VERTICES, _NODES = 0, 1, 2
+SHAPE, VERTICES, NODES = 0, 1, 2
 _AHEAD = 64
 _TOO_MANY = 2**31 - 1 - PART_SIZE
 
@@ -44,7 +44,7 @@ class UnfoldingTooLarge(LimitError):
     """As a tree, a proof has more nodes than `Limits.max_nodes`."""
 
 
-class _Dag(NamedTuple):
+class MeasuredDag(NamedTuple):
     form: Ints
     rule: Ints
     arg_start: Ints
@@ -56,7 +56,7 @@ class _Dag(NamedTuple):
     constants: Ints
     """The symbols of the program's constants."""
     below: Ints2D
-    """A row for each node, then for the top of each proof: its _SHAPE, and the _VERTICES and _NODES below."""
+    """A row for each node, then for the top of each proof: its SHAPE, and the VERTICES and NODES below."""
 
 
 class Encoder:
@@ -76,8 +76,7 @@ class Encoder:
         symbols, constants = proofs.symbols.extended(
             [value.text for value in (*alphabet.constant_slot, *more_symbols)]
         )
-        leaf_kind = [alphabet.leaf_kind.get(form, len(alphabet.forms)) for form in proofs.forms]
-        dag = _Dag(
+        dag = MeasuredDag(
             proofs.form,
             proofs.rule,
             proofs.arg_start,
@@ -85,7 +84,7 @@ class Encoder:
             proofs.child_start,
             proofs.children,
             proofs.roots,
-            np.array(leaf_kind, np.int32),
+            alphabet.leaf_kinds(proofs.forms),
             constants,
             np.empty((proofs.node_count + len(proofs), 3), np.int32),
         )
@@ -93,12 +92,12 @@ class Encoder:
             table = with_room(lambda room: self._find_shapes(dag, room), self._table.room)
         return Unfolding(proofs.replaced(symbols=symbols), limits, dag, table.arrays, table.letters)
 
-    def _find_shapes(self, dag: _Dag, room: int) -> ShapeTable:
+    def _find_shapes(self, dag: MeasuredDag, room: int) -> ShapeTable:
         if room > self._table.room:
             self._table = ShapeTable(self.alphabet, room, self._with_constants)
         table, key = self._table, np.empty(self.alphabet.program.max_body + 2, np.int32)
         latest, node = np.zeros(len(self.alphabet.forms) + 2, np.int32), 0
-        while (node := _measure(dag, table.arrays, table.known, key, latest, node)) < len(dag.below):
+        while (node := measure_nodes(dag, table.arrays, table.known, key, latest, node)) < len(dag.below):
             table.learn_next()
         return table
 
@@ -110,7 +109,7 @@ class Unfolding:
     proofs: Proofs
     """Its symbols include the program's constants, and those that `measure` was asked to add."""
     limits: Limits
-    _dag: _Dag
+    _dag: MeasuredDag
     _shapes: ShapeArrays
     _letters: Letters
 
@@ -121,13 +120,13 @@ class Unfolding:
 
     def vertices(self, numbers: Ints) -> int:
         """Of these proofs' trees together. It is too low where `too_large` finds one."""
-        return int(self._dag.below[self.proofs.node_count + numbers, _VERTICES].sum(dtype=np.int64))
+        return int(self._dag.below[self.proofs.node_count + numbers, VERTICES].sum(dtype=np.int64))
 
     def too_large(self, numbers: Ints) -> UnfoldingTooLarge | None:
         """The error for the first of these proofs that may not be unfolded."""
         proofs, most = self.proofs, self.limits.max_nodes
         tops = self._dag.below[proofs.node_count + numbers]
-        too_large = (tops[:, _NODES] > min(most, _TOO_MANY)) | (tops[:, _VERTICES] == _TOO_MANY)
+        too_large = (tops[:, NODES] > min(most, _TOO_MANY)) | (tops[:, VERTICES] == _TOO_MANY)
         if not np.count_nonzero(too_large):
             return None
         root = proofs.roots[numbers[too_large.argmax()]]
@@ -146,7 +145,7 @@ class Unfolding:
         if len(numbers) == 1:
             yield numbers
             return
-        sizes = self._dag.below[self.proofs.node_count + numbers, _VERTICES]
+        sizes = self._dag.below[self.proofs.node_count + numbers, VERTICES]
         ends = sizes.cumsum(dtype=np.int64)
         first = 0
         while first < len(numbers):
@@ -161,13 +160,13 @@ class Unfolding:
         _, vertices, nodes = tops.sum(axis=0, dtype=np.int64).tolist()
         label, left, right, item = np.empty((4, vertices), np.int32)
         trees = Trees(label, left, right, item, np.empty(len(numbers) + 1, np.int32))
-        _unfold(self._dag, self._shapes, self._letters.kind_width, numbers, trees)
+        unfold_trees(self._dag, self._shapes, self._letters.kind_width, numbers, trees)
         return Forest(self.proofs, numbers, trees, self._letters, nodes)
 
     def shared(self, numbers: Ints) -> SharedForest:
         """Takes time linear in the whole DAG."""
         dag, count = self._dag, self.proofs.node_count
-        lengths = np.diff(self._shapes.start)[dag.below[:, _SHAPE]]
+        lengths = np.diff(self._shapes.start)[dag.below[:, SHAPE]]
         size = int(lengths[:count].sum(dtype=np.int64) + lengths[count + numbers].sum(dtype=np.int64))
         require_room(self.proofs.name, size + 1)
         label, left, right, item = np.empty((4, size), np.int32)
@@ -178,13 +177,15 @@ class Unfolding:
 
 
 @kernel
-def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints, first: int) -> int:
+def measure_nodes(
+    dag: MeasuredDag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints, first: int
+) -> int:
     """Fill in `dag.below` from `first` on, up to the first node with a new shape.
 
     Most nodes have the same shape as the last of their kind. `latest` holds that shape plus one.
     """
-    below = dag.below
-    for node in range(first, len(below)):
+    below, count = dag.below, len(dag.form) + len(dag.roots)
+    for node in range(first, count):
         kind, (begin, end) = TOP, _children(dag, node)
         if node < len(dag.form):
             kind = dag.leaf_kind[dag.form[node]] if dag.rule[node] == NO_RULE else dag.rule[node]
@@ -193,31 +194,31 @@ def _measure(dag: _Dag, shapes: ShapeArrays, known: int, key: Ints, latest: Ints
         patterns = shapes.keys.start[max(shape, 0)] + 1 - begin
         for at in range(begin, end):
             child = _child(dag, node, at)
-            vertices += below[child, _VERTICES]
-            nodes += below[child, _NODES]
-            is_same = is_same and shapes.pattern[below[child, _SHAPE]] == shapes.keys.items[patterns + at]
+            vertices += below[child, VERTICES]
+            nodes += below[child, NODES]
+            is_same = is_same and shapes.pattern[below[child, SHAPE]] == shapes.keys.items[patterns + at]
         if not is_same:
             key[0] = kind
             for at in range(begin, end):
-                key[1 + at - begin] = shapes.pattern[below[_child(dag, node, at), _SHAPE]]
+                key[1 + at - begin] = shapes.pattern[below[_child(dag, node, at), SHAPE]]
             shape = intern_row(shapes.keys, key[: 1 + end - begin])
             if shape >= known:
                 return node
             latest[kind + 1] = shape + 1
-        below[node, _SHAPE] = shape
-        below[node, _VERTICES] = min(vertices + shapes.constants[shape], _TOO_MANY)
-        below[node, _NODES] = min(nodes, _TOO_MANY)
-    return len(below)
+        below[node, SHAPE] = shape
+        below[node, VERTICES] = min(vertices + shapes.constants[shape], _TOO_MANY)
+        below[node, NODES] = min(nodes, _TOO_MANY)
+    return count
 
 
 @kernel
-def _unfold(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, trees: Trees) -> None:
+def unfold_trees(dag: MeasuredDag, shapes: ShapeArrays, kind_width: int, numbers: Ints, trees: Trees) -> None:
     """One sweep: the sizes tell each node where the vertices of its list belong."""
     empty, start = len(trees.label), 0
     for tree, number in enumerate(numbers):
         top, trees.start[tree] = len(dag.form) + number, start
         _place_list(dag, shapes, kind_width, trees, top, start, dag.form[:0])
-        end = start + dag.below[top, _VERTICES]
+        end = start + dag.below[top, VERTICES]
         for vertex in range(start, end):
             if trees.left[vertex] != empty:
                 _place_list(dag, shapes, kind_width, trees, trees.item[vertex], vertex + 1, dag.form[:0])
@@ -226,7 +227,9 @@ def _unfold(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, tree
 
 
 @kernel
-def _share(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, first: Ints, trees: Trees) -> None:
+def _share(
+    dag: MeasuredDag, shapes: ShapeArrays, kind_width: int, numbers: Ints, first: Ints, trees: Trees
+) -> None:
     """The topmost lists come first. That of each node starts at `first[node]`."""
     vertex = 0
     for tree, number in enumerate(numbers):
@@ -239,10 +242,10 @@ def _share(dag: _Dag, shapes: ShapeArrays, kind_width: int, numbers: Ints, first
 
 @inlined
 def _place_list(
-    dag: _Dag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, vertex: int, first: Ints
+    dag: MeasuredDag, shapes: ShapeArrays, kind_width: int, trees: Trees, node: int, vertex: int, first: Ints
 ) -> int:
     """Return where the list ends. A child's own list is at `first[child]` or, without these, follows it."""
-    empty, shape, (begin, end) = len(trees.label), dag.below[node, _SHAPE], _children(dag, node)
+    empty, shape, (begin, end) = len(trees.label), dag.below[node, SHAPE], _children(dag, node)
     entry = shapes.start[shape]
     for _ in range(shapes.constants[shape]):
         source, position = shapes.entries[entry, CHILD], shapes.entries[entry, POSITION]
@@ -259,7 +262,7 @@ def _place_list(
         prefetch(dag.below[child], 3 * _AHEAD)
         prefetch(dag.child_start, child + _AHEAD)
         prefetch(dag.children, at + _AHEAD)
-        size, kind = dag.below[child, _VERTICES], shapes.kind[dag.below[child, _SHAPE]]
+        size, kind = dag.below[child, VERTICES], shapes.kind[dag.below[child, SHAPE]]
         below, later = (first[child], vertex + 1) if len(first) else (vertex + 1, vertex + 1 + size)
         trees.item[vertex], trees.label[vertex] = child, shapes.entries[entry, PLACE] << kind_width | kind
         trees.left[vertex] = below if size else empty
@@ -269,7 +272,7 @@ def _place_list(
 
 
 @inlined
-def _children(dag: _Dag, node: int) -> tuple[int, int]:
+def _children(dag: MeasuredDag, node: int) -> tuple[int, int]:
     """The range for `_child`. Past the nodes come the tops, each with a root as its one child."""
     if node < len(dag.form):
         return int(dag.child_start[node]), int(dag.child_start[node + 1])
@@ -277,5 +280,5 @@ def _children(dag: _Dag, node: int) -> tuple[int, int]:
 
 
 @inlined
-def _child(dag: _Dag, node: int, at: int) -> int:
+def _child(dag: MeasuredDag, node: int, at: int) -> int:
     return dag.children[at] if node < len(dag.form) else dag.roots[at]

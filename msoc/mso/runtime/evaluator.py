@@ -15,6 +15,7 @@ from msoc.datalog.printing import show_literal
 from msoc.errors import Span
 from msoc.fitting.fit import fit_steps
 from msoc.fitting.outputs import check_output
+from msoc.kernels.interning import Full
 from msoc.kernels.jit import Ints
 from msoc.kernels.rows import where
 from msoc.kernels.threads import Mapper, threads
@@ -28,6 +29,7 @@ from msoc.mso.runtime.output.draft import Draft
 from msoc.mso.runtime.output.graph import Layout
 from msoc.mso.runtime.output.joining import Piece, join, moved_origins, own_output
 from msoc.mso.runtime.tables import Survey, Tables
+from msoc.mso.runtime.workbench import MOST_NODES, Workbench
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 from msoc.proofs.batch import select
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("msoc")
 
 _WORTH_REPORTING = 8
+_LEAST_TABLE_ROOM, _MOST_TABLE_ROOM = 1 << 11, 1 << 17
 
 # A vertex costs several times more on the DAG than on a tree. So proofs that may be unfolded stay shared only
 # where the trees have this many vertices for each edge of the DAG.
@@ -52,6 +55,9 @@ class Evaluator:
         self._encoder = Encoder(Alphabet(spec.source), with_constants=tables.sees_constants)
         self._target = Target(Layout(spec))
         self._interpreter = Interpreter(self._target, tables, survey)
+        self._idle: list[Workbench] = []
+        """A thread takes one out while it uses it."""
+        self._has_run, self._table_room = False, _LEAST_TABLE_ROOM
         # The last entry is for NO_RULE: a database fact is always accepted.
         self._is_refused = np.array(
             [*(rule.head.predicate not in spec.outputs for rule in spec.source.rules), False]
@@ -80,6 +86,9 @@ class Evaluator:
         check: bool = True,
     ) -> Explanation:
         """`proofs` are validated against the source program."""
+        if not origins and (small := self._small_output(proofs, limits)):
+            with suppress(InvalidNode):  # the long way finds the clause to blame
+                return Explanation(proofs, self._checked(small, proofs, check)[0], "spec")
         root_rules = proofs.rule[proofs.roots]
         if len(refused := self._is_refused[root_rules].nonzero()[0]):
             proof = int(refused[0])
@@ -89,9 +98,7 @@ class Evaluator:
         unfolding = self._encoder.measure(proofs, limits, self._target.layout.constants)
         joined, found_origins = join(self._pieces(unfolding, jobs, origins), proofs)
         try:
-            output, renumbered = fit_steps(joined, self.spec.target)
-            if check:
-                check_output(output, proofs)
+            output, renumbered = self._checked(joined, proofs, check)
         except InvalidNode as error:
             # Do that proof again, unmerged, where each node can be traced to its clauses.
             alone = np.array([error.proof], np.int32)
@@ -99,6 +106,33 @@ class Evaluator:
             raise draft.fault(select(unfolding.proofs, alone)) or error from None
         moved = None if found_origins is None else moved_origins(found_origins, renumbered)
         return Explanation(proofs, output, "spec", moved)
+
+    def _checked(self, output: Proofs, given: Proofs, check: bool) -> tuple[Proofs, Ints]:
+        fitted = fit_steps(output, self.spec.target)
+        if check:
+            check_output(fitted[0], given)
+        return fitted
+
+    def _small_output(self, proofs: Proofs, limits: Limits) -> Proofs | None:
+        """By a workbench, which pays from the second small proof on."""
+        if len(proofs.roots) != 1 or len(proofs.form) > MOST_NODES:
+            return None
+        rule, is_first, self._has_run = proofs.rule[proofs.roots[0]], not self._has_run, True
+        if is_first or rule == NO_RULE or self._is_refused[rule]:
+            return None
+        try:
+            bench = self._idle.pop()
+        except IndexError:
+            if self._table_room > _MOST_TABLE_ROOM:
+                return None
+            bench = Workbench(self._encoder.alphabet, self._target, self.tables, self._table_room)
+        try:
+            output = bench.output(proofs, limits)
+        except (Full, TooManyStates):
+            self._table_room = 4 * bench.table_room
+            return None
+        self._idle.append(bench)
+        return output
 
     def _pieces(self, unfolding: Unfolding, jobs: int, origins: bool) -> Iterator[Piece]:
         proofs = unfolding.proofs

@@ -53,13 +53,13 @@ class Interpreter:
     def __init__(self, target: Target, tables: Tables, survey: Callable[[], Survey]) -> None:
         self._target, self._layout, self._searches = target, target.layout, tables.searches
         self._spec, self._survey = target.layout.spec, survey
-        self.finders = [Finder(search.machine) for search in tables.searches]
+        self._finders = [Finder(search.machine) for search in tables.searches]
         self._domains = [Finder(machine) for machine in tables.domains]
-        self.actions = [self._layout.action_rows(search) for search in tables.searches]
-        self.has_root_clauses = bool(faults.root_clauses(self._spec))
+        self._actions = [self._layout.action_rows(search) for search in tables.searches]
+        self._has_root_clauses = bool(faults.root_clauses(self._spec))
 
     def draft(self, unfolding: Unfolding, numbers: Ints, each: Mapper = map) -> Draft:
-        forest = forest_for([*self.finders, *self._domains], unfolding, numbers)
+        forest = forest_for([*self._finders, *self._domains], unfolding, numbers)
         most = min(unfolding.limits.max_tuples, _MOST_TUPLES)
         counts = self._count_tuples(forest, most)
         values = self._layout.values(forest.proofs, forest.trees.item)
@@ -101,14 +101,14 @@ class Interpreter:
     def _walker(self) -> Walker:
         from msoc.mso.runtime.from_root import Walker
 
-        return Walker(self._layout, self._searches, self.finders, self._survey())
+        return Walker(self._layout, self._searches, self._finders, self._survey())
 
     def _listed(self, forest: Forest, values: Values, tuples: int, each: Mapper) -> tuple[TreeBlame, Ints]:
         """The graph of all tuples, and its roots."""
         graph, answers = new_graph(self._layout, forest.size, tuples), list[Answers]()
         clauses_at = partial(self._clauses_at, answers)
-        results = each(lambda finder: finder.answers(forest), self.finders)
-        for search, actions, found in zip(self._searches, self.actions, results, strict=True):
+        results = each(lambda finder: finder.answers(forest), self._finders)
+        for search, actions, found in zip(self._searches, self._actions, results, strict=True):
             answers.append(found)
             for rows in found.blocks():
                 conflict, node, value = record(graph, actions, values, rows, len(rows))
@@ -118,7 +118,7 @@ class Interpreter:
                     blame = TreeBlame(self._layout, forest, graph.cells, values.item, clauses_at)
                     raise blame.conflict(node, clause, value)
         cells = graph.cells[: graph.size[0]]
-        if self.has_root_clauses:
+        if self._has_root_clauses:
             roots = (cells[:, ROOT] != UNSET).nonzero()[0]
         else:
             orphans = (cells[:, HAS_PARENT] == UNSET).nonzero()[0]

@@ -35,7 +35,7 @@ LEFT, RIGHT, MARK, TARGET = 0, 1, 2, 3
 
 _MOST_TRACKS = 30
 """A mark must fit the cell of an array."""
-_OF_EMPTY_TREE = 0
+OF_EMPTY_TREE = 0
 _STEPS_BETWEEN_REPORTS = 256
 
 
@@ -89,16 +89,20 @@ class Ascent:
     def run(self, label: Ints, left: Ints, right: Ints, reached: Ints, step_at: Ints) -> None:
         """Fill in the set and the step of each vertex. Successors come later, and the empty tree last."""
         vertex = len(label)
-        reached[vertex] = _OF_EMPTY_TREE
+        reached[vertex] = OF_EMPTY_TREE
         trees = label, left, right
-        while vertex := _ascend(self.machine, self.letters, self.steps, trees, reached, step_at, vertex):
-            step = int(self.steps.known.size[0]) - 1
-            self._work_out_on_demand(step)
-            if step % _STEPS_BETWEEN_REPORTS == _STEPS_BETWEEN_REPORTS - 1:
+        while vertex := ascend(self.machine, self.letters, self.steps, trees, reached, step_at, vertex):
+            if self.work_out_latest() % _STEPS_BETWEEN_REPORTS == _STEPS_BETWEEN_REPORTS - 1:
                 done = 100 * (len(label) - vertex) // len(label)
                 logging.getLogger("msoc").info(
                     "building an automaton on demand: %d%% of this input is read", done
                 )
+
+    def work_out_latest(self) -> int:
+        """The step at which `ascend` has stopped."""
+        step = int(self.steps.known.size[0]) - 1
+        self._work_out_on_demand(step)
+        return step
 
     def step(self, label: int, left: int, right: int) -> int:
         """The number of the step above these two sets. Set 0 is that of the empty tree."""
@@ -126,7 +130,7 @@ def _start(steps: Steps) -> None:
 
 
 @kernel
-def _ascend(
+def ascend(
     machine: Machine,
     letters: Letters,
     steps: Steps,

@@ -52,7 +52,7 @@ _VERTEX_BITS = 32
 _BLOCK = 1 << 14
 
 
-class _Circuit(NamedTuple):
+class Circuit(NamedTuple):
     gates: Longs2D
     """The two sets that each gate combines."""
     outputs: Longs
@@ -63,7 +63,15 @@ class _Circuit(NamedTuple):
     tag_bits: int
 
 
-_GATES, _OUTPUTS, _REGISTERS, _UNIONS = range(4)
+_GATES, OUTPUTS, _REGISTERS, _UNIONS = range(4)
+
+
+def new_circuit(machine: Machine, work: int) -> Circuit:
+    # An operation makes two products and a union at most, and no gate if one variable is all there is.
+    gates = np.empty((work * min(machine.variables - 1, 3), 2), np.int64)
+    # Beyond the work, one plan needs a spare register for each state at most.
+    outputs, registers = np.empty((2, work + len(machine.accepting)), np.int64)
+    return Circuit(gates, outputs, registers, np.zeros(_UNIONS + 1, np.int64), machine.tag_bits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,42 +86,35 @@ class Answers:
 
     @cached_property
     def count(self) -> float:
-        circuit = self._new_circuit()
+        circuit = new_circuit(self.machine, self.work)
         count, (gates, outputs, _, _) = sum(map(len, self._rows(circuit))), circuit.counts.tolist()
         return count + _count(circuit.gates[:gates], circuit.outputs[:outputs], np.empty(2 * gates))
 
     def blocks(self) -> Iterator[Ints]:
         """Each answer as a row. A block is overwritten by the next, so it stays in the processor's cache."""
-        circuit, width = self._new_circuit(), 1 + self.machine.variables
+        circuit, width = new_circuit(self.machine, self.work), 1 + self.machine.variables
         yield from self._rows(circuit)
-        outputs, output, depth = circuit.outputs[: circuit.counts[_OUTPUTS]], 0, 0
+        outputs, output, depth = circuit.outputs[: circuit.counts[OUTPUTS]], 0, 0
         block = np.empty((_BLOCK + 1, width), np.int32)
         choices = np.empty((circuit.counts[_UNIONS] + 1, width), np.int64)
         while depth or output < len(outputs):
-            count, output, depth = _read_off(
+            count, output, depth = read_off(
                 circuit.gates, outputs, circuit.tag_bits, choices, output, depth, block
             )
             yield block[:count]
 
-    def _new_circuit(self) -> _Circuit:
-        # An operation makes two products and a union at most, and no gate if one variable is all there is.
-        gates = np.empty((self.work * min(self.machine.variables - 1, 3), 2), np.int64)
-        # Beyond the work, one plan needs a spare register for each state at most.
-        outputs, registers = np.empty((2, self.work + len(self.machine.accepting)), np.int64)
-        return _Circuit(gates, outputs, registers, np.zeros(_UNIONS + 1, np.int64), self.machine.tag_bits)
-
-    def _rows(self, circuit: _Circuit) -> Iterator[Ints]:
+    def _rows(self, circuit: Circuit) -> Iterator[Ints]:
         """Build the circuit, and meanwhile give the answers that need no gate."""
         room = min(self.work, _BLOCK + len(self.plans.operations))
         rows, left = np.empty((room, 1 + self.machine.variables), np.int32), len(self.busy)
         while left:
-            count, left = _build(self.plans, self.busy[:left], self.plan_at, circuit, rows, _BLOCK)
+            count, left = build(self.plans, self.busy[:left], self.plan_at, circuit, rows, _BLOCK)
             yield rows[:count]
 
 
 @kernel
-def _build(
-    plans: Plans, busy: Ints, plan_at: Ints, circuit: _Circuit, rows: Ints2D, enough: int
+def build(
+    plans: Plans, busy: Ints, plan_at: Ints, circuit: Circuit, rows: Ints2D, enough: int
 ) -> tuple[int, int]:
     """Do vertices from the last on, until there are enough rows. Return how many, and the vertices left.
 
@@ -139,8 +140,8 @@ def _build(
             result, size = _combine(gates, size, _PRODUCT, left, right)
             result, size = _combine(gates, size, _PRODUCT, result, here)
             if operation[INTO] == NOTHING:
-                outputs[counts[_OUTPUTS]] = result
-                counts[_OUTPUTS] += 1
+                outputs[counts[OUTPUTS]] = result
+                counts[OUTPUTS] += 1
                 continue
             if operation[PLUS] != NOTHING:
                 others = _value(registers, base, vertex, operation[PLUS])
@@ -197,7 +198,7 @@ def _size(counts: NDArray[np.float64], answers: int) -> float:
 
 
 @kernel
-def _read_off(
+def read_off(
     gates: Longs2D, outputs: Longs, tag_bits: int, choices: Longs2D, output: int, depth: int, block: Ints2D
 ) -> tuple[int, int, int]:
     """Backtrack until the block is full. Return the number of answers, and where to go on.

@@ -19,7 +19,7 @@ DONE, EXTRA_CHILD, MISSING_CHILD, LEAF_KINDS, CYCLE = range(5)
 UNKNOWN = -1
 """In place of an argument that neither a clause nor a child gives."""
 
-_NEW, _OPEN = -1, -2
+NEW, _OPEN = -1, -2
 _CONSTANT, _COMPUTED = -1, -2
 
 
@@ -99,7 +99,7 @@ class Walk(NamedTuple):
 
 def new_walk(roots: Ints, goals: Ints, size: int) -> Walk:
     number, order, path = empty_ints(size, size, 2 * size)
-    number.fill(_NEW)
+    number.fill(NEW)
     return Walk(roots, goals, number, order, path.reshape(size, 2))
 
 
@@ -121,7 +121,7 @@ def assemble(cells: Ints2D, rules: Rules, values: Values, walk: Walk, output: Da
                 if child == UNSET:
                     if rules.is_atom[form]:
                         return MISSING_CHILD, count, depth
-                elif walk.number[child] == _NEW:
+                elif walk.number[child] == NEW:
                     depth += 1
                     path[depth, 0], path[depth, 1], walk.number[child] = child, 0, _OPEN
                 elif walk.number[child] == _OPEN:
