@@ -12,12 +12,13 @@ from msoc.datalog.printing import PROGRAM_NOTATION, show_literal
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Literal
 from msoc.errors import Diagnostic
+from msoc.explaining.agreement import provisos_of, translation_of
 from msoc.explaining.deriving.comments import outlines, view_lines
 from msoc.explaining.deriving.components import Layout
 from msoc.explaining.deriving.formulas import TRUE
 from msoc.explaining.deriving.listings import as_source, fair_inputs, is_listed, with_data
 from msoc.explaining.deriving.programs import embedded
-from msoc.explaining.deriving.whole_programs import doubtful_predicates, homomorphism_between, productions_of
+from msoc.explaining.deriving.whole_programs import homomorphism_between, productions_of
 from msoc.explaining.homomorphism.examples import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.views import view_of
@@ -26,6 +27,7 @@ from msoc.mso.spec.printing import show_comment, show_predicate, show_string
 from msoc.templating import render
 
 _TITLE = "Written by msoc derive: each source step stands for fixed derivations under the target rules."
+_MAY_BE_SOUND = "no database was found on which the programs differ, so the rewriting may still be sound"
 _MOST_NODES = 500
 """In the proof whose leaves may be a counterexample."""
 
@@ -58,18 +60,20 @@ def derive_spec(
             Example(it, homomorphism.prover, Reach(_MOST_NODES, _MOST_NODES)) for it in homomorphism.failures
         )
         verdict = _unsoundness(original, rewritten, outputs, [example.leaves() for example in suspects])
-        doubt = "no database was found on which the programs differ, so the rewriting may still be sound"
-        raise NoHomomorphism(*_refusals(homomorphism), verdict or doubt)
+        raise NoHomomorphism(*_refusals(homomorphism), verdict or _MAY_BE_SOUND)
 
-    notes = [_TITLE]
-    if doubtful := doubtful_predicates(homomorphism, with_data(rewritten, original)):
-        names = ", ".join(f"`{predicate}`" for predicate in doubtful)
-        doubt = f"could not show that both programs have the same facts of {names}, negated or aggregated"
-        if verdict := _unsoundness(original, rewritten, outputs, []):
-            raise NoHomomorphism(doubt, verdict)
+    data = with_data(rewritten, original)
+    provisos = provisos_of(data, original, translation_of(homomorphism, outputs))
+    doubts = [f"could not show that {proviso.text}" for proviso in provisos]
+    if provisos and (verdict := _unsoundness(original, rewritten, outputs, [])):
+        raise NoHomomorphism(*doubts, verdict)
+    if any(proviso.is_doubtful for proviso in provisos) and not is_listed(rewritten):
+        raise NoHomomorphism(*doubts, _MAY_BE_SOUND)
+    programs = embedded(homomorphism, directory, options, data=data, has_provisos=bool(provisos))
+    for doubt in doubts:
         logging.getLogger("msoc").warning("%s; the spec takes that on trust", doubt)
-        notes.append(f"It takes on trust that both programs have the same facts of {', '.join(doubtful)}.")
-    return _text(homomorphism, outputs, embedded(homomorphism, directory, options), notes)
+    notes = [_TITLE, *(f"It takes on trust that {proviso.text}." for proviso in provisos)]
+    return _text(homomorphism, outputs, programs, notes)
 
 
 def spec_from_views(

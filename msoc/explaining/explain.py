@@ -21,6 +21,7 @@ from msoc.explaining.homomorphism.image import image_of
 from msoc.explaining.listed_rules import under_listed_rules
 from msoc.explaining.names import likely_images
 from msoc.explaining.rederivation.rederive import rederive
+from msoc.explaining.truth import require_true
 from msoc.fitting.outputs import check_output
 from msoc.kernels.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
@@ -51,15 +52,19 @@ def explain(
         try:
             image, sources = image_of(plain, original, outputs, is_forced=method is not None)
             output, new_number = _checked(image, original, rewritten, wanted)
-            rows = renumbered(sources, new_number) if origins else None
-            return Explanation(given, output, "homomorphism", rows)
         except MsocError as error:
             if method:
                 raise
             reason = error.diagnostics[0]
             place = f"{reason.span}: " if reason.span else ""
             _log.warning("%s: no homomorphism: %s%s", given.name, place, reason.message)
+        else:
+            require_true(output, given, original, rewritten)
+            return Explanation(
+                given, output, "homomorphism", renumbered(sources, new_number) if origins else None
+            )
     output = _rederived(original, rewritten, wanted, limits)
+    require_true(output, given, original, rewritten)
     return Explanation(given, output, "rederive", by_facts(output, wanted) if origins else None)
 
 

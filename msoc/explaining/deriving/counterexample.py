@@ -8,23 +8,27 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import count, product
+from itertools import count, islice, product
 from random import Random
 from string import ascii_lowercase
 from typing import NamedTuple
 
 from msoc.datalog.arities import arities
+from msoc.datalog.columns import column_kinds, fits
+from msoc.datalog.evaluation import Evaluator, is_null
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
+from msoc.datalog.records import is_record
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
-from msoc.datalog.values import Unknown, known_value
-from msoc.explaining.deriving.evaluation import Evaluator
+from msoc.datalog.twins import inputs_of
+from msoc.datalog.values import NIL, Text, Unknown, constant_of, known_value
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 
 _EFFORT_PER_DATABASE, _MOST_EFFORT = 100_000, 300_000
 _RANDOM_DATABASES = 300
 _MOST_ROWS = 12
+_MOST_STATED = 20
 
 
 class Counterexample(NamedTuple):
@@ -60,27 +64,36 @@ class _Judge:
     ) -> None:
         self._programs, self._outputs = (original, rewritten), set(outputs)
         self._before, self._after = Evaluator(original, outputs), Evaluator(rewritten, outputs)
-        seeded = {fact.predicate for fact in rewritten.facts}.difference(arities(original))
-        closed = (original.derived - original.imported) | (rewritten.derived | seeded) - rewritten.imported
+        self._read = inputs_of(rewritten, original)
+        if not (rewritten.imported or rewritten.column_types):  # mere rules, which may be given any data
+            self._read = (self._read[1],) * 2
         known = {**arities(original), **arities(rewritten)}
-        needed = (*self._after.needed, *self._before.needed)
-        self._inputs = {name: known[name] for name in needed if name in inputs and name not in closed}
-        self._constants = list(dict.fromkeys((*rewritten.constants, *original.constants)))
-        stated = (it for fact in rewritten.facts[:20] for it in fact.arguments)
-        self._constants += dict.fromkeys(it for it in stated if isinstance(it, Constant))
+        needed = (name for name in (*self._after.needed, *self._before.needed) if name in inputs)
+        self._inputs = {name: known[name] for name in needed if any(name in read for read in self._read)}
+        self._kinds = {
+            name: column_kinds(original, name) or column_kinds(rewritten, name) for name in self._inputs
+        }
+        differing = set(original.facts).symmetric_difference(rewritten.facts)
+        facts = sorted(dict.fromkeys((*rewritten.facts, *original.facts)), key=lambda it: it not in differing)
+        stated = (
+            term for fact in facts[:_MOST_STATED] for term in fact.arguments if isinstance(term, Constant)
+        )
+        self._constants = list(dict.fromkeys((*rewritten.constants, *original.constants, *stated)))
 
     @property
     def effort(self) -> int:
         return self._before.effort + self._after.effort
 
     def extra_fact(self, database: Sequence[Atom]) -> Atom | None:
+        if not all(fits(fact, self._kinds[fact.predicate]) for fact in database):
+            return None
+        ours, theirs = ([fact for fact in database if fact.predicate in read] for read in self._read)
         with suppress(Unknown):
+            facts = self._after.facts(ours, _EFFORT_PER_DATABASE)
             after = [
-                it
-                for it in self._after.facts(database, _EFFORT_PER_DATABASE)
-                if it.predicate in self._outputs
+                it for it in facts if it.predicate in self._outputs and not any(map(is_null, it.arguments))
             ]
-            before = self._before.facts(database, _EFFORT_PER_DATABASE) if after else {}
+            before = self._before.facts(theirs, _EFFORT_PER_DATABASE) if after else {}
             return next((fact for fact in after if fact not in before), None)
         return None
 
@@ -108,34 +121,59 @@ class _Judge:
         return list(dict.fromkeys(instance(atom, values or preferred) for atom in atoms))
 
     def _holds_numbers(self, literal: Literal, position: int) -> bool:
-        kinds = self._programs[0].column_types.get(literal.predicate) if isinstance(literal, Atom) else None
-        return kinds is not None and kinds[position:][:1] != ("symbol",)
+        kinds = self._kinds[literal.predicate] if isinstance(literal, Atom) else ()
+        return bool(kinds) and kinds[position] not in ("symbol", None)
 
     def _fresh_values(self, is_number: bool) -> Iterator[Constant]:
-        quote = '"' if self._programs[0].dialect is Dialect.SOUFFLE else ""
+        is_typed = any("symbol" in kinds for kinds in self._kinds.values())
+        quote = '"' if is_typed or self._programs[0].dialect is Dialect.SOUFFLE else ""
         names = (f"{quote}{letter}{turn or ''}{quote}" for turn in count() for letter in ascii_lowercase)
         values = map(Constant, map(str, count(1)) if is_number else names)
         return (value for value in values if value not in self._constants)
 
     def random_databases(self) -> Iterator[list[Atom]]:
-        random = Random(0)
-        numbers = [value for it in self._constants if type(value := known_value(it)) is int]
-        near = [Constant(str(number + step)) for number in (2, *numbers) for step in (-1, 0, 1)]
-        names = [value for value, _ in zip(self._fresh_values(False), range(3), strict=False)]
-        names += [it for it in self._constants if type(known_value(it)) is not int]
-        is_typed = bool(self._programs[0].column_types)
-        for _ in range(_RANDOM_DATABASES):
+        random, pools = Random(0), self._pools()
+        for turn in range(_RANDOM_DATABASES):
             size, density = random.randint(1, 4), random.uniform(0.2, 0.9)
-            pools = (names, near) if is_typed else [random.choice([near, [*near, *names], names])] * 2
-            values = [list(dict.fromkeys(random.choices(pool, k=size))) for pool in pools]
+            odd = pools["odd"] if turn >= _RANDOM_DATABASES * 2 // 3 else []
+            untyped = random.choice([pools["number"], [*pools["number"], *pools["symbol"]], pools["symbol"]])
+            numbers = random.choices([*pools["number"], *odd], k=size)
+            values = {
+                None: random.choices([*pools["number"], *odd] if odd else untyped, k=size),
+                "number": numbers,
+                "unsigned": numbers,
+                **{kind: random.choices(pools[kind], k=size) for kind in ("symbol", "float", "record")},
+            }
             database = []
             for name, arity in self._inputs.items():
-                columns = [values[self._holds_numbers(Atom(name, ()), at)] for at in range(arity)]
+                columns = [list(dict.fromkeys(values[kind])) for kind in self._kinds[name] or [None] * arity]
                 is_narrow = size**arity <= _MOST_ROWS
                 rows = (
                     product(*columns)
                     if is_narrow
                     else (map(random.choice, columns) for _ in range(_MOST_ROWS))
                 )
-                database += [Atom(name, tuple(row)) for row in rows if random.random() < density]
+                facts = (Atom(name, tuple(row)) for row in rows if random.random() < density)
+                database += [fact for fact in facts if fits(fact, self._kinds[name])]
             yield list(dict.fromkeys(database))
+
+    def _pools(self) -> dict[str, list[Constant]]:
+        """Values near those of the programs. The odd ones are for where arithmetic is not that of school."""
+        program = self._programs[0]
+        numbers = [2, *(value for it in self._constants if type(value := known_value(it)) is int)]
+        floats = [2.0, *(value for it in self._constants if type(value := known_value(it)) is float)]
+        others = [it for it in self._constants if type(known_value(it)) is not int and not is_record(it)]
+        if program.dialect is Dialect.SOUFFLE:
+            others = [it for it in others if isinstance(known_value(it), Text)]
+        odd: list[int | float] = []
+        if bits := (64 if program.dialect is Dialect.NEMO else program.word_size):
+            odd += [2 ** (bits - 1) - 1, -(2 ** (bits - 1))] * 2
+        if program.dialect is Dialect.NEMO:
+            odd += [number + step for number in numbers if abs(number) < 2**50 for step in (-0.5, 0.5)]
+        return {
+            "number": [constant_of(number + step) for number in numbers for step in (-1, 0, 1)],
+            "float": [constant_of(number + step) for number in floats for step in (-1, 0, 0.5)],
+            "symbol": [*islice(self._fresh_values(False), 3), *others],
+            "record": [NIL],
+            "odd": list(map(constant_of, odd)),
+        }

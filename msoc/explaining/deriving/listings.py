@@ -29,7 +29,12 @@ def as_source(listed: Program, original: Program) -> Program:
 
 
 def with_data(rewritten: Program, original: Program) -> Program:
-    return replace(rewritten, facts=original.facts) if is_listed(rewritten) else rewritten
+    """A listing shows only rules. The engine has kept the original's facts, inputs and declarations."""
+    if not is_listed(rewritten):
+        return rewritten
+    return replace(
+        rewritten, facts=original.facts, directives=original.directives, declarations=original.declarations
+    )
 
 
 def fair_inputs(listed: Program, original: Program) -> frozenset[str] | None:

@@ -1,38 +1,54 @@
-"""The homomorphism for all proofs of a program, and whether what it takes on trust carries over."""
+"""The homomorphism for all proofs of a program."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from msoc.datalog.arities import arities
-from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Call
+from msoc.datalog.relations import relations_of
 from msoc.explaining.homomorphism.cases import Production
 from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
-from msoc.explaining.homomorphism.template import nodes_of
-from msoc.fixpoints import reachable, until_stable
+from msoc.explaining.homomorphism.views import View
+from msoc.fixpoints import reachable
+
+_MOST_NAMED = 200
 
 
-def homomorphism_between(source: Program, target: Program, outputs: Sequence[str]) -> Homomorphism:
-    """Its source has a rule for each stated fact that needs a template, or whose values a view relies on."""
+def homomorphism_between(
+    source: Program,
+    target: Program,
+    outputs: Sequence[str],
+    hints: Mapping[str, View] | None = None,
+    *,
+    inputs: Collection[str] | None = None,
+) -> Homomorphism:
+    """Its source has a rule for each stated fact that needs a template, or whose values a view relies on.
+
+    `inputs` are the only predicates that get facts from a database, if that is known.
+    """
 
     def attempt(program: Program) -> Homomorphism:
         productions = list(productions_of(program, target))
-        productions += [Production.leaf(it, arities(program)[it]) for it in _unseeded(productions)]
-        return find_homomorphism(program, target, productions, {it: it for it in outputs})
+        if inputs is None:
+            productions += [Production.leaf(it, arities(program)[it]) for it in _unseeded(productions)]
+        else:
+            given = {*inputs, *(fact.predicate for fact in program.facts)}
+            productions = [it for it in productions if it.number is not None]
+            productions += [Production.leaf(*it) for it in arities(program).items() if it[0] in given]
+        return find_homomorphism(program, target, productions, {it: it for it in outputs}, hints)
 
-    # Where the target says what a predicate holds, a fact that only the source states is a claim, not data.
-    stated = set(target.facts)
-    fixed = target.derived.union(fact.predicate for fact in stated) - target.imported
-    source = with_named_facts(
-        source, (it for it in source.facts if it.predicate in fixed and it not in stated)
-    )
+    # A fact that only the source states, of a predicate that the target has, is a claim and no datum.
+    needed, stated, known = relations_of(source).needed_by(outputs), set(target.facts), arities(target)
+    facts = [fact for fact in source.facts if fact.predicate in needed]
+    source = with_named_facts(source, (it for it in facts if it.predicate in known and it not in stated))
     homomorphism = attempt(source)
-    seeds = [fact for fact in source.facts if arities(target).get(fact.predicate) != len(fact.arguments)]
+    seeds = [fact for fact in source.facts if known.get(fact.predicate) != len(fact.arguments)]
+    if inputs is not None and len(facts) <= _MOST_NAMED:
+        seeds = list(source.facts)
     return attempt(with_named_facts(source, seeds)) if homomorphism.failures and seeds else homomorphism
 
 
@@ -82,49 +98,3 @@ def _unseeded(productions: Sequence[Production]) -> Iterator[str]:
             if by_head[last]:
                 yield last
             reachable([last], fill)
-
-
-def doubtful_predicates(forward: Homomorphism, rewritten: Program) -> list[str]:
-    """Negated or aggregated predicates that could not be shown to have the same facts in both programs.
-
-    A template carries `~p(a)` over from the input. That is right only if the rewritten program has lost no
-    fact of `p`, which a homomorphism the other way shows. That one may carry negations over in turn.
-    """
-    original = forward.target
-    wanted: dict[bool, dict[str, None]] = {False: {}, True: {}}
-    """By whether it is the original's facts that must follow under the rewritten rules."""
-    shown = {False: 0, True: 0}
-
-    def note(homomorphism: Homomorphism, is_backward: bool) -> None:
-        for predicate, is_aggregated in _trusted(homomorphism):
-            for side in (False, True) if is_aggregated else (not is_backward,):
-                program = original if side else rewritten
-                if predicate in program.derived or predicate in stated[side]:
-                    wanted[side][predicate] = None
-
-    stated = {
-        side: {fact.predicate for fact in it.facts} for side, it in ((False, rewritten), (True, original))
-    }
-    note(forward, is_backward=False)
-    for _ in until_stable(shown.copy):
-        for side, (source, target) in ((True, (original, rewritten)), (False, (rewritten, original))):
-            if shown[side] < len(wanted[side]):
-                shown[side] = len(wanted[side])
-                homomorphism = homomorphism_between(source, target, list(wanted[side]))
-                if homomorphism.failures:
-                    failed = [step.production.predicate for step in homomorphism.failures]
-                    return [it for it in wanted[side] if it in failed] or list(wanted[side])
-                note(homomorphism, side)
-    return []
-
-
-def _trusted(homomorphism: Homomorphism) -> Iterator[tuple[str, bool]]:
-    """The predicates of the input's negations and aggregates that templates use, and which of the two."""
-    for step, _, templates in homomorphism.transitions:
-        for node in nodes_of(templates):
-            if node.premise and is_assumed(node.fact):
-                aggregate = aggregate_of(node.fact)
-                names = (
-                    [step.production.predicate] if isinstance(aggregate, Call) else predicates_in(node.fact)
-                )
-                yield from ((name, aggregate is not None) for name in names)

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from textwrap import indent
 
+from msoc.datalog.literals import is_assumed
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic
 from msoc.formats import text
@@ -67,13 +69,15 @@ class Findings:
     failures: Sequence[Failure] = ()
     searched: Searched = field(default_factory=Searched)
     warnings: Sequence[Diagnostic] = ()
+    provisos: Sequence[str] = ()
+    """Clauses about the two programs that are needed, and not shown."""
 
     def verdict(self) -> Verdict:
         name = self.spec.text.name
         failure = min(self.failures, key=lambda it: it.size, default=None)
         if failure:
             exit_code, conclusion = 1, f"{name} is refuted. {self._refutation(failure)}"
-        elif self.doubts:
+        elif self.doubts or self.provisos:
             exit_code, conclusion = 3, "\n".join([f"{name} is neither proved nor refuted.", *self._excuses()])
         else:
             exit_code, conclusion = 0, f"{name} is proved: it gives a valid output on every proof."
@@ -84,17 +88,29 @@ class Findings:
         statuses: list[str] = []
         for goal in Property:
             doubts = [doubt for doubt in self.doubts if doubt.obligation.property is goal]
+            provisos = self.provisos if goal is Property.AGREEMENT else ()
+            if goal is Property.AGREEMENT and not (doubts or provisos or self._goes_beyond_datalog()):
+                continue
             if any(failure.property is goal for failure in self.failures):
                 statuses.append("refuted")
             else:
-                statuses.append("open" if doubts else "proved" if set(statuses) <= {"proved"} else "proved*")
+                statuses.append(
+                    "open" if doubts or provisos else "proved" if set(statuses) <= {"proved"} else "proved*"
+                )
             yield statuses[-1].ljust(_MARGIN) + goal.value
             if statuses[-1] == "open":
-                yield from (" " * (_MARGIN + 2) + reason for reason in _reasons(doubts))
+                yield from (" " * (_MARGIN + 2) + reason for reason in _reasons(doubts, provisos))
         if "proved*" in statuses:
             yield _PROVISO
 
+    def _goes_beyond_datalog(self) -> bool:
+        target = self.spec.target
+        is_special = any(rule.is_replayed or any(map(is_assumed, rule.body)) for rule in target.rules)
+        return is_special or any(map(relations_of(target).pruning, target.column_types))
+
     def _excuses(self) -> Iterator[str]:
+        if self.provisos and not self.doubts:
+            yield "Each output is valid. It may still prove a fact that the target program does not derive."
         obstacles, spec = {doubt.obstacle for doubt in self.doubts}, self.spec
         if Obstacle.LIMIT in obstacles:
             yield "An automaton passed the limit on states, which --max-states raises."
@@ -131,8 +147,9 @@ class Findings:
         return f"{which} has {count_of(failure.size, 'node')}:\n\n{tree}\n{failure.error}"
 
 
-def _reasons(doubts: Sequence[Doubt]) -> list[str]:
-    reasons = [
+def _reasons(doubts: Sequence[Doubt], provisos: Sequence[str]) -> list[str]:
+    reasons = [f"not shown: that {proviso}" for proviso in provisos]
+    reasons += [
         f"not shown: {doubt.obligation.subject}{' (too many states)' * (doubt.obstacle is Obstacle.LIMIT)}"
         for doubt in doubts
         if doubt.obstacle is not Obstacle.FAILURE

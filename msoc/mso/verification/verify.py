@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import TypeAlias
+
+from msoc.datalog.program import Rule
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.spec.core import Spec
@@ -9,14 +14,22 @@ from msoc.mso.verification.emptiness.search import Search
 from msoc.mso.verification.prover import Doubt, Obstacle, Prover
 from msoc.mso.verification.samples.trial import Searched, Trial
 from msoc.mso.verification.sentences.obligations import Obligation, Property
-from msoc.mso.verification.sentences.output_formulas import families_of
+from msoc.mso.verification.sentences.output_formulas import Family, derived_by, families_of
 from msoc.mso.verification.sentences.warnings import warnings_about
+from msoc.mso.verification.sentences.wrong_facts import repeatable
 from msoc.mso.verification.verdict import Findings, Verdict
 
 __all__ = ["Verdict", "verify"]
 
 
-def verify(spec: Spec, *, limits: Limits = DEFAULT_LIMITS, max_size: int | None = None) -> Verdict:
+Provisos: TypeAlias = Callable[[Spec, Sequence[Rule], Sequence[tuple[Rule, Rule]]], Sequence[str]]
+"""What the two programs must have in common and were not shown to, which is no question for automata. It gets
+the target rules that outputs use, and the pairs of a source rule and a target rule that repeats its steps."""
+
+
+def verify(
+    spec: Spec, provisos: Provisos, *, limits: Limits = DEFAULT_LIMITS, max_size: int | None = None
+) -> Verdict:
     """What stays open is searched on all proofs of up to `max_size` nodes: by default, as far as is quick."""
     try:
         search = Search(spec, limits)
@@ -34,4 +47,18 @@ def verify(spec: Spec, *, limits: Limits = DEFAULT_LIMITS, max_size: int | None 
     if any(least_failing is None or doubt.least_size < least_failing for doubt in doubts):
         searched, failure = trial.search(max_size, least_failing)
         failures += filter(None, [failure])
-    return Findings(spec, doubts, failures, searched, list(warnings_about(spec, families, search))).verdict()
+    rules = list(dict.fromkeys(rule for family in families for rule in family.rules))
+    assumed = provisos(spec, rules, list(_repetitions(spec, families, search)))
+    warnings = list(warnings_about(spec, families, search))
+    return Findings(spec, doubts, failures, searched, warnings, assumed).verdict()
+
+
+def _repetitions(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[tuple[Rule, Rule]]:
+    for family in families:
+        x = family.nodes("x")
+        for rule in family.rules:
+            for given in repeatable(rule, spec):
+                with suppress(TooLarge):
+                    if not search.is_possible(family.has_rule([rule])(x), derived_by([given], x[0])):
+                        continue
+                yield given, rule

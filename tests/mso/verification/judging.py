@@ -5,6 +5,7 @@ from itertools import islice
 
 import pytest
 
+from msoc import verify
 from msoc.errors import LimitError, Source
 from msoc.limits import DEFAULT_LIMITS
 from msoc.mso.reference.transform import transform
@@ -14,7 +15,6 @@ from msoc.mso.verification.emptiness.grammar import Grammar
 from msoc.mso.verification.samples.enumeration import Enumeration
 from msoc.mso.verification.samples.examples import Example
 from msoc.mso.verification.sentences.obligations import Property
-from msoc.mso.verification.verify import verify
 from msoc.proofs.sizes import unfolded_sizes
 from tests.paths import SPECS
 from tests.strategies import random_proofs
@@ -22,7 +22,7 @@ from tests.strategies import random_proofs
 COPY = "component main(x) { rule * if rule[*](x); child * = main(c) if child[*](c, x); }"
 SKIPS_BUILTINS = COPY.replace("main(x) {", "main(x) if pred[p, e](x) {")
 CHAIN = "base: r(?x) :- s(?x) . step: r(?y) :- r(?x), e(?x, ?y) . "
-DECLARED = ".decl e(x: number, y: symbol)\n.decl p(x: number, y: symbol)\n"
+DECLARED = ".decl e(x: number, y: symbol)\n.input e\n.decl p(x: number, y: symbol)\n"
 TRACED = """
 source {{
   base: r1(?y)  :- e(?x, ?y), {first} .
@@ -82,7 +82,7 @@ def statuses(verdict):
 def assert_proved(spec):
     verdict = verify(spec)
     assert (verdict.exit_code, verdict.counterexample) == (0, None), str(verdict)
-    assert statuses(verdict) == dict.fromkeys(Property, "proved")
+    assert {Property.AGREEMENT: "proved"} | statuses(verdict) == dict.fromkeys(Property, "proved")
     return verdict
 
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from msoc import verify
 from msoc.errors import InputError
-from msoc.mso.verification.verify import verify
 from tests.mso.verification.judging import assert_reference_agrees, spec_of
 from tests.paths import SPECS
 from tests.strategies import random_spec

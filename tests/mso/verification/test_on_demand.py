@@ -5,9 +5,9 @@ from functools import partial
 
 import pytest
 
+from msoc import verify
 from msoc.mso.spec.faults import Fault
 from msoc.mso.verification.emptiness import charts
-from msoc.mso.verification.verify import verify
 from tests.mso.verification.judging import (
     COPY,
     TRACED,

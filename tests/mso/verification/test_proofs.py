@@ -4,12 +4,12 @@ import shlex
 
 import pytest
 
+from msoc import verify
 from msoc.datalog.load import load_program
 from msoc.explaining.derive import derive_spec
 from msoc.limits import Limits
 from msoc.mso.spec.load import load_spec
 from msoc.mso.verification.sentences.obligations import Property
-from msoc.mso.verification.verify import verify
 from msoc.rewriting.steps import rewrite
 from tests.mso.verification.judging import (
     CHAIN,

@@ -2,11 +2,11 @@
 
 import pytest
 
+from msoc import verify
 from msoc.limits import Limits
 from msoc.mso.compiler.cache import compile_spec
 from msoc.mso.spec.faults import Fault, SpecFault
 from msoc.mso.verification.sentences.obligations import PROPERTY_OF, Property
-from msoc.mso.verification.verify import verify
 from tests.mso.verification.judging import (
     CHAIN,
     COPY,
@@ -106,7 +106,7 @@ def test_a_root_with_another_predicate():
     assert_refuted(between("p() :- e() .", "q() :- e() ."), Fault.WRONG_ROOT, 2)
 
 
-@pytest.mark.parametrize("kind", ["?x < 5", "~e(?x)", "?x = ?x"])
+@pytest.mark.parametrize("kind", ["?x < 5", "~g(?x)", "?x = ?x"])
 def test_a_built_in_leaf_is_no_database_fact(kind):
     source = f"p(?x) :- e(?x), {kind} ."
     assert_refuted(between(source, "p(?x) :- e(?x), f(?x) ."), Fault.FOREIGN_LEAF, 3)

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import msoc
+from msoc import verify
 from msoc.datalog.builtins import holds
 from msoc.datalog.load import parse_rule
 from msoc.datalog.matching import instance
@@ -15,7 +16,6 @@ from msoc.datalog.terms import Constant, Variable
 from msoc.mso.reference.transform import transform
 from msoc.mso.spec.faults import Fault, SpecFault
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
-from msoc.mso.verification.verify import verify
 from tests.mso.verification.judging import COPY, across, between, size_of
 
 
@@ -89,7 +89,7 @@ def test_linear_comparisons_get_values_where_small_ones_exist(texts):
     ("kind", "facts"), [("symbol", ['p("a")', 'e("a", "A")']), ("unsigned", ["p(1)", "e(1, 0)"])]
 )
 def test_a_counterexample_has_the_types_that_souffle_declares(kind, facts, tmp_path):
-    source = f".decl e(x: {kind}, y: {kind})  .decl p(x: {kind})  p(x) :- e(x, y), y < x."
+    source = f".decl e(x: {kind}, y: {kind})  .input e  .decl p(x: {kind})  p(x) :- e(x, y), y < x."
     source = source.replace("y < x", "y < x, x < 2") if kind == "unsigned" else source
     [root] = msoc.roots(verify(across(tmp_path, source, source, "component main(x) {}")).counterexample)
     assert [root.fact, root.children[0].fact] == facts

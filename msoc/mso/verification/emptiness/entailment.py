@@ -12,7 +12,8 @@ from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.builtins import holds
 from msoc.datalog.literals import is_assumed
-from msoc.datalog.terms import Comparison, Constant, Literal, fill, form_of
+from msoc.datalog.relations import relations_of
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, fill, form_of
 from msoc.fitting.entailment import Assumptions
 from msoc.mso.encoding.alphabet import NO_SLOT
 from msoc.mso.spec.core import Spec, Var
@@ -92,7 +93,7 @@ class Watcher:
         fact = fill(self.claim.form, tuple(filter(None, constants)))
         if isinstance(fact, Comparison):
             return holds(fact, self._target.dialect) is True
-        return fact in self._target.facts or any(r.head == fact and not r.body for r in self._target.rules)
+        return isinstance(fact, Atom) and relations_of(self._target).surely_has(fact)
 
     def _are_distinct_constants(self, first: int, second: int) -> bool:
         return first != second and first in self._grammar.constant_at and second in self._grammar.constant_at

@@ -12,7 +12,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from msoc.datalog.arities import arities
 from msoc.datalog.builtins import holds
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Comparison, Literal, fill, form_of
 from msoc.fixpoints import until_stable
 from msoc.mso.automata.automaton import TooLarge
@@ -88,8 +90,10 @@ class Grammar:
     def _add_leaves(self) -> None:
         given = self._program.imported | {fact.predicate for fact in self._program.facts}
         named_forms = set(map(form_of, self._named_facts))
+        takes_input = relations_of(self._program).takes_input
+        given |= {name for name in arities(self._program) if takes_input(name)} - self._program.derived
         for form, kind in self.alphabet.leaf_kind.items():
-            if not isinstance(form, Atom) or form.predicate not in self._program.derived - given:
+            if not isinstance(form, Atom) or form.predicate in given:
                 pattern = tuple(range(1, len(form.arguments) + 1))
                 values = (1, 1) if is_equality(form) else pattern
                 self._add(_Type(form, pattern, values, form in named_forms), kind, ())

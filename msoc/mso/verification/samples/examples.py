@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count
+from contextlib import suppress
+from itertools import count, islice
 from string import ascii_lowercase
 
-from msoc.datalog.literals import aggregate_of
+from msoc.datalog.columns import column_kinds, fits
+from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.joins import Joins
+from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
-from msoc.datalog.values import quote
+from msoc.datalog.relations import relations_of
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Negation, Term, Variable
+from msoc.datalog.values import Unknown, constant_of, quote
 from msoc.errors import InvalidProof
 from msoc.fitting.fit import fit
 from msoc.limits import Limits
@@ -18,6 +23,7 @@ from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.spec.core import Spec
 from msoc.mso.verification.builtins import is_equality
 from msoc.mso.verification.emptiness.grammar import Skeleton
+from msoc.mso.verification.samples.inequalities import integer_of
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 from msoc.mso.verification.sentences.filling import Filling
 from msoc.proofs.build import ProofBuilder
@@ -25,6 +31,8 @@ from msoc.proofs.model import NO_RULE, Proofs
 from msoc.union_find import UnionFind
 
 _NAME = "the counterexample"
+_MOST_STATED = 20
+_EFFORT = 20_000
 
 
 class Example:
@@ -49,6 +57,7 @@ class Example:
             finished.append(node)
         self._invent_nulls(facts)
         self._facts = [fact.substitute(self._classes.find) for fact in facts]
+        self._leaves = [fact for fact, rule in zip(self._facts, self._rules, strict=True) if rule == NO_RULE]
         self._preferred = self._preferred_values()
 
     def general(self) -> Proofs:
@@ -73,9 +82,39 @@ class Example:
     def _satisfying(self, further: Sequence[Constraint]) -> Proofs | None:
         terms = (term for constraint in further for term in constraint.comparison.arguments)
         new = {it: Constant("0") for it in terms if isinstance(it, Variable) and it not in self._preferred}
-        needed = (Constraint(it, True) for it in dict.fromkeys(self._conditions()))
-        values = satisfy([*needed, *further], self._preferred | new, self._program.dialect)
-        if values is None:
+        constraints = [*(Constraint(it, True) for it in dict.fromkeys(self._conditions())), *further]
+        for stated in islice(self._stated_values(), _MOST_STATED):
+            left = [Constraint(instance(comparison, stated), truth) for comparison, truth in constraints]
+            free = {
+                variable: it for variable, it in (self._preferred | new).items() if variable not in stated
+            }
+            values = satisfy(left, free, self._program.dialect)
+            if values is not None and (proof := self._real(values | stated)):
+                return proof
+        return None
+
+    def _stated_values(self) -> Iterator[dict[Variable, Constant]]:
+        """A relation that reads nothing has no other leaves than the facts that the program states."""
+        relations = relations_of(self._program)
+        closed = (
+            it for it in self._leaves if isinstance(it, Atom) and not relations.takes_input(it.predicate)
+        )
+        joins = Joins(lambda atom: relations.stated(atom.predicate), self._program.dialect)
+        joins.most_effort = _EFFORT
+        with suppress(Unknown):
+            yield from joins.matches(tuple(dict.fromkeys(closed)), {})
+
+    def _real(self, values: dict[Variable, Constant]) -> Proofs | None:
+        """The proof with these values, unless no database gives it."""
+        for fact in self._facts:
+            for term, kind in _typed(fact, self._program):
+                if (
+                    kind == "float"
+                    and isinstance(term, Variable)
+                    and (whole := integer_of(values[term])) is not None
+                ):
+                    values[term] = constant_of(float(whole))
+        if not _can_be_had([instance(leaf, values) for leaf in self._leaves], self._program):
             return None
         # Like a file, it is not bound to the program, so that a leaf that is a named fact becomes a step.
         unbound = self._built(values).build([len(self._facts) - 1], name=_NAME, dialect=self._program.dialect)
@@ -114,7 +153,13 @@ class Example:
         numeric = {term for fact in self._facts for term in _numeric_arguments(fact, source)}
         leaves = (fact for fact, children in zip(self._facts, self._children, strict=True) if not children)
         terms = dict.fromkeys(term for fact in (*leaves, *self._facts) for term in fact.arguments)
-        return {it: next(numbers if it in numeric else names) for it in terms if isinstance(it, Variable)}
+        values = {it: next(numbers if it in numeric else names) for it in terms if isinstance(it, Variable)}
+        strings = {term for fact in self._facts for term, kind in _typed(fact, source) if kind == "symbol"}
+        if source.dialect is Dialect.NEMO:
+            values |= {
+                variable: Constant(quote(it.text)) for variable, it in values.items() if variable in strings
+            }
+        return values
 
     def _built(self, values: Mapping[Variable, Constant]) -> ProofBuilder:
         builder, last = ProofBuilder(), len(self._facts) - 1
@@ -131,6 +176,26 @@ class Example:
         for pair in zip(first.arguments, second.arguments, strict=True):
             kept, other = sorted(map(self._classes.find, pair), key=lambda it: isinstance(it, Variable))
             self._classes.join(kept, other)
+
+
+def _can_be_had(leaves: Sequence[Literal], program: Program) -> bool:
+    """Whether the facts fit their columns, and refute no negation. More facts might change an aggregate."""
+    relations, database = relations_of(program), [leaf for leaf in leaves if isinstance(leaf, Atom)]
+    for fact in database:
+        kinds = tuple(None if kind == "record" else kind for kind in column_kinds(program, fact.predicate))
+        if fact not in relations.stated(fact.predicate) and not fits(fact, kinds):
+            return False
+    for leaf in filter(is_assumed, leaves):
+        names = predicates_in(leaf)
+        if names and (
+            isinstance(leaf, Negation) or not any(map(relations.takes_input, relations.needed_by(names)))
+        ):
+            with suppress(Unknown):
+                evaluator = Evaluator(program, names)
+                evaluator.facts(database, _EFFORT)
+                if next(evaluator.matches((leaf,), {}), None) is None:
+                    return False
+    return True
 
 
 def _renamed(literal: Literal, scope: str) -> Literal:
@@ -151,6 +216,6 @@ def _numeric_arguments(fact: Literal, program: Program) -> list[Term]:
 
 
 def _typed(fact: Literal, program: Program) -> Iterator[tuple[Term, str]]:
-    """The arguments whose types Soufflé declares."""
-    types = program.column_types.get(fact.predicate, ()) if isinstance(fact, Atom) else ()
-    return zip(fact.arguments, types, strict=False)
+    """The arguments whose types are declared."""
+    kinds = column_kinds(program, fact.predicate) if isinstance(fact, Atom) else ()
+    return ((term, kind) for term, kind in zip(fact.arguments, kinds, strict=False) if kind)

@@ -13,7 +13,7 @@ from msoc.mso.verification.sentences.output_formulas import Precision
 
 
 class Property(Enum):
-    """Together they make an output valid. The sentences about each assume those before it."""
+    """Together they make an output valid, and true. The sentences about each assume those before it."""
 
     UNIQUE = "no output node has two rules, two i-th children or two j-th arguments"
     ONE_ROOT = "there is one root"
@@ -22,6 +22,7 @@ class Property(Enum):
     INSTANCES = "each step is an instance of its rule, filled-in arguments included"
     LEAVES = "each database leaf and each built-in follows from a leaf of the input"
     ROOT_FACT = "the root has the input's fact"
+    AGREEMENT = "the programs agree on what is stated, negated, aggregated, invented or dropped"
 
 
 PROPERTY_OF = {

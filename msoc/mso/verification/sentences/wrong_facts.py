@@ -10,6 +10,7 @@ from operator import eq
 
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable, form_of
 from msoc.fitting.outputs import may_repeat
 from msoc.mso.spec import core
@@ -68,6 +69,9 @@ class Facts:
                 yield about(
                     family, Property.LEAVES, f"that the input has each step of {_names([rule])}", attempts
                 )
+            elif relations_of(self._spec.target).pruning(rule.head.predicate):
+                subject = f"that the input has each fact of {_names([rule])}, which the target may drop"
+                yield about(family, Property.AGREEMENT, subject, _refined(partial(self._not_replayed, rule)))
         yield about(family, Property.ROOT_FACT, "the root's fact", _refined(self._wrong_root))
 
     def _agreements(self, of_heads: bool) -> Iterator[Obligation]:
@@ -177,11 +181,10 @@ class Facts:
         yield Violation(self._is_leaf(form, counting), choices, form)
 
     def _not_replayed(self, rule: Rule, counting: Precision, tracing: Precision) -> Iterator[Violation]:
-        """A step with a null or an aggregate that does not repeat the step at its first node."""
+        """A step that its premises do not justify, and that does not repeat the step at its first node."""
         family, x, own = self._family, self._x, element("own")
         is_such_a_step = all_of(family.has_rule([rule])(x), family.counts(counting)(x))
-        alike = (it for it in self._spec.source.rules if may_repeat(rule, it, self._spec.target))
-        yield Violation(all_of(is_such_a_step, no(derived_by(alike, x[0]))))
+        yield Violation(all_of(is_such_a_step, no(derived_by(repeatable(rule, self._spec), x[0]))))
         for at, _ in enumerate(rule.head.arguments, 1):
             given = Case(core.Arg(at, x[0], own), (own,))
             values = self._values.of_argument(Column(family, at), x, "", tracing)
@@ -212,6 +215,16 @@ class Facts:
         """The fact at the input's root has one of these forms."""
         rules = (it for it in self._top_rules if form_of(it.head) in forms)
         return some([_ROOT], core.IsRoot(_ROOT), derived_by(rules, _ROOT))
+
+
+def repeatable(rule: Rule, spec: Spec) -> list[Rule]:
+    """The source rules whose steps can vouch for one that invents, aggregates, or has a fact that may go."""
+    if rule.is_replayed:
+        return [given for given in spec.source.rules if may_repeat(rule, given, spec.target)]
+    if not relations_of(spec.target).pruning(rule.head.predicate):
+        return []
+    rules = (given for given in spec.source.rules if len(given.head.arguments) == len(rule.head.arguments))
+    return [given for given in rules if relations_of(spec.source).pruning(given.head.predicate)]
 
 
 def _different(forms: Iterable[Literal]) -> list[tuple[frozenset[Literal], frozenset[Literal]]]:
