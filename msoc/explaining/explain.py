@@ -50,7 +50,7 @@ def explain(
 
     if plain.program and method != "rederive":
         try:
-            image, sources = image_of(plain, original, outputs, is_forced=method is not None)
+            image, sources = image_of(plain, original, outputs, is_forced=method is not None, limits=limits)
             output, new_number = _checked(image, original, rewritten, wanted)
         except MsocError as error:
             if method:

@@ -252,7 +252,7 @@ def test_only_the_rules_that_a_proof_needs_must_have_templates():
     ("original", "rewritten", "message"),
     [
         (
-            LINEAR,
+            LINEAR.replace("e(?z, ?y)", "f(?z, ?y)"),
             BUSHY,
             r"rules.rls:1:\d+: rule `step` has no template(.|\n)*derive r\(\?x, \?y\) from r\(\?x, \?z\)",
         ),

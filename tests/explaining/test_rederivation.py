@@ -26,7 +26,8 @@ def path(length):
 
 
 def test_a_proof_without_a_homomorphism_is_derived_again(caplog):
-    proofs = traced(program(CLOSURES["right"]), "e(a, b) . e(b, c) .", "r(a, c)")
+    careless = program(BASE + "step: r(?x, ?y) :- e(?x, ?z), r(?w, ?y) .")
+    proofs = traced(careless, "e(a, b) . e(b, c) .", "r(a, c)")
     explanation = explain(LINEAR, proofs)
     assert explanation.method == "rederive"
     assert "no homomorphism: rule `step` has no template" in caplog.text

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 
+from msoc.datalog.matching import instance
 from msoc.datalog.printing import PROGRAM_NOTATION
-from msoc.datalog.program import Program
+from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.explaining.homomorphism.cases import Case
 from msoc.explaining.homomorphism.model import Homomorphism
-from msoc.explaining.homomorphism.template import Template
+from msoc.explaining.homomorphism.template import Context, Filling, Hole, Template, nodes_of
 from msoc.explaining.homomorphism.views import atom_view
-from msoc.explaining.homomorphism.wording import view_as_rule
+from msoc.explaining.homomorphism.wording import readable_names, show_meaning, view_as_rule
+from msoc.mso.spec.printing import show_name
 
 
 def view_lines(homomorphism: Homomorphism) -> Iterator[str]:
@@ -28,7 +30,7 @@ def view_lines(homomorphism: Homomorphism) -> Iterator[str]:
                 guards.append(predicate)
             elif len(own) > 1 or case.view != atom_view(predicate, len(like.arguments)):
                 head, body = view_as_rule(case.view, like)
-                meaning = ", ".join(map(PROGRAM_NOTATION.literal, body.values())) or "nothing"
+                meaning = show_meaning(body.values(), head, PROGRAM_NOTATION.literal) or "nothing"
                 which = f" in case {case.number}" if len(own) > 1 else ""
                 yield f"{PROGRAM_NOTATION.literal(head)} means {meaning}{which}."
     if guards:
@@ -36,25 +38,39 @@ def view_lines(homomorphism: Homomorphism) -> Iterator[str]:
 
 
 def outlines(homomorphism: Homomorphism) -> Iterator[tuple[str, list[str]]]:
-    """Rules whose templates have a step below a step, each with those templates as indented trees."""
+    """Rules whose templates have a hole, or a step below a step, with those as indented trees."""
     for step, _, templates in sorted(homomorphism.transitions, key=lambda it: it.step.production.number or 0):
         if step.production.number is not None:
             for root in templates:
-                if any(child.rule is not None for child in root.children):
-                    yield step.production.rule.name, list(_outline(root, homomorphism.target))
+                body = root.children[0] if isinstance(root, Context) else root
+                if isinstance(body, Filling) or any(_is_notable(child) for child in body.children):
+                    rule = step.production.rule
+                    yield rule.name, list(_outline(body, rule, homomorphism.target))
 
 
-def _outline(root: Template, target: Program) -> Iterator[str]:
+def _is_notable(node: Template) -> bool:
+    return node.rule is not None or isinstance(node, Hole | Filling)
+
+
+def _outline(root: Template, rule: Rule, target: Program) -> Iterator[str]:
+    names = readable_names((node.fact for node in nodes_of([root])), rule.variables)
     shown, stack = set(), [(root, 1)]
     while stack:
         node, depth = stack.pop()
-        if node.rule is not None:
-            reason = "as above" if node in shown else f"by {target.rules[node.rule].name}"
+        children: tuple[Template, ...] = ()
+        if node in shown:
+            reason = "as above"
+        elif node.rule is not None:
+            reason, children = f"by {show_name(target.rules[node.rule].name)}", node.children
+        elif isinstance(node, Filling) and (premise := node.children[0].premise):
+            reason, children = f"by child {premise.position + 1}", node.children[1:]
         elif node.premise:
             reason = f"from child {node.premise.position + 1}"
+        elif isinstance(node, Hole):
+            reason = "the hole"
         else:
             reason = "stated" if isinstance(node.fact, Atom) else "built-in"
-        yield f"{'  ' * depth}{PROGRAM_NOTATION.literal(node.fact)}   {reason}"
-        if node.rule is not None and node not in shown:
+        yield f"{'  ' * depth}{PROGRAM_NOTATION.literal(instance(node.fact, names))}   {reason}"
+        if children:
             shown.add(node)
-            stack += [(child, depth + 1) for child in reversed(node.children)]
+            stack += [(child, depth + 1) for child in reversed(children)]

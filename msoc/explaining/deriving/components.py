@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.terms import Atom, Constant, Term, Variable
+from msoc.errors import Diagnostic
 from msoc.explaining.deriving.conditions import Conditions, has_rule
+from msoc.explaining.deriving.contexts import filling_twice, without_empty_contexts
 from msoc.explaining.deriving.formulas import TRUE, Formula, Macros, both, either, exists, negated
-from msoc.explaining.deriving.lookups import MAIN, Lookups
+from msoc.explaining.deriving.lookups import MAIN, Lookups, Slot
 from msoc.explaining.homomorphism.cases import Production, Step, Transition
-from msoc.explaining.homomorphism.model import Homomorphism
-from msoc.explaining.homomorphism.template import Template, nodes_of, occurrence
+from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism
+from msoc.explaining.homomorphism.template import Context, Hole, Template, nodes_of, occurrence, top_of
 from msoc.mso.spec.printing import show_name
 
 _KINDS = ("rule", "child", "arg", "root")
@@ -38,9 +40,23 @@ class Layout:
     def __init__(self, homomorphism: Homomorphism, outputs: Collection[str]) -> None:
         self._homomorphism, self._outputs = homomorphism, outputs
         self.macros = Macros()
-        self._conditions = Conditions(homomorphism.source, homomorphism.transitions, self.macros)
-        self._names = {it.step: _component_names(it) for it in homomorphism.transitions}
-        self._lookups = Lookups(self._conditions, self._names, self.macros)
+        transitions = without_empty_contexts(homomorphism.transitions)
+        self._conditions = Conditions(homomorphism.source, transitions, self.macros)
+        if step := filling_twice(self._conditions.members, outputs):
+            rule = step.production.rule
+            message = f"rule `{rule.name}` needs two copies of a recursion that is turned round"
+            note = "a derived spec makes only one; `explain` can take such proofs back"
+            raise NoHomomorphism(Diagnostic(message, rule.span, (note,)))
+        self._names = {it.step: _component_names(it) for it in transitions}
+        self._lookups = Lookups(self._conditions, self._names, outputs, self.macros)
+        self._holes = {
+            (step, node): Slot(case, index)
+            for step, case, templates in transitions
+            for index, root in enumerate(templates)
+            if isinstance(root, Context)
+            for node in nodes_of([root])
+            if isinstance(node, Hole)
+        }
 
         self._mains: dict[Production, list[tuple[Step, Template]]] = defaultdict(list)
         for step, names in self._names.items():
@@ -131,8 +147,11 @@ class Layout:
         if node.rule is not None and not (is_main and production in self._keep_name):
             yield Clause(f"rule {show_name(self._homomorphism.target.rules[node.rule].name)}")
         if not (is_main and production in self._keep_children):
-            for index, child in enumerate(node.children, 1):
-                if child.premise:
+            for index, child in enumerate(map(top_of, node.children), 1):
+                if isinstance(child, Hole):
+                    for component, condition in self._lookups.hole(self._holes[step, child]):
+                        yield Clause(f"child {index} = {component}(c)", condition)
+                elif child.premise:
                     for component, condition in self._lookups.premise(step, child.premise):
                         yield Clause(f"child {index} = {component}(c)", condition)
                 elif child in names:
@@ -177,8 +196,8 @@ class Layout:
 
 def _component_names(transition: Transition) -> dict[Template, str]:
     """Built-in leaves that are no premise need no component: they are filled in."""
-    nodes = dict.fromkeys([*transition.templates, *reversed(nodes_of(transition.templates))])
-    made = [node for node in nodes if node.premise is None and isinstance(node.fact, Atom)]
+    nodes = dict.fromkeys([*map(top_of, transition.templates), *reversed(nodes_of(transition.templates))])
+    made = [it for it in nodes if type(it) is Template and it.premise is None and isinstance(it.fact, Atom)]
     return {node: f"part{number}" if number else MAIN for number, node in enumerate(made)}
 
 

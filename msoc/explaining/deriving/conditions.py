@@ -6,8 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from msoc.datalog.program import Program
-from msoc.explaining.deriving.formulas import Formula, Macros, both, either, exists
-from msoc.explaining.deriving.graphs import knots
+from msoc.explaining.deriving.formulas import Formula, Macros, both, either, exists, knots
 from msoc.explaining.homomorphism.cases import Case, Production, Step, Transition
 from msoc.mso.spec.printing import show_name, show_predicate
 
@@ -142,4 +141,5 @@ def has_rule(names: Iterable[str]) -> Formula:
 
 
 def _about(case: Case) -> str:
-    return f"x is in case {case.number} of {case.predicate}."
+    remark = ", where a proof with a hole is just that hole" if case.empty else ""
+    return f"x is in case {case.number} of {case.predicate}{remark}."

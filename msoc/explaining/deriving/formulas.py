@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+from msoc.datalog.relations import strongly_connected
+from msoc.union_find import UnionFind
+
+_Node = TypeVar("_Node", bound=Hashable)
+
+MAX_DEPTH = 8
+"""How many macros may use each other in a row."""
 
 
 class _Binding(IntEnum):
@@ -82,3 +90,25 @@ class Macros:
 
     def define(self, head: str, body: Formula | str, comment: str = "") -> None:
         self.defined.append(Macro(head, str(body), comment))
+
+
+def knots(uses: Mapping[_Node, Collection[_Node]]) -> list[list[_Node]]:
+    """The groups that need one definition together: each circle, or all that hangs on too long a row.
+
+    A macro may not use itself, and formulas may nest only so deep.
+    """
+    components = strongly_connected(uses)
+    connected = UnionFind[_Node]()
+    depth: dict[_Node, int] = {}
+    for component in components:
+        used = [other for node in component for other in uses[node]]
+        depth |= dict.fromkeys(component, 1 + max((depth.get(other, 0) for other in used), default=0))
+        for other in used:
+            connected.join(other, component[0])
+    too_deep = {connected.find(node) for node in uses if depth[node] > MAX_DEPTH}
+    wholes = defaultdict(list)
+    for node in uses:
+        if connected.find(node) in too_deep:
+            wholes[connected.find(node)].append(node)
+    circles = [it for it in components if len(it) > 1 or it[0] in uses[it[0]]]
+    return [*wholes.values(), *(it for it in circles if connected.find(it[0]) not in too_deep)]

@@ -1,26 +1,43 @@
 """Formulas that find the output node for a literal of a view.
 
 A step either makes that node itself, or passes on the one that a child has. So the node is made at the end
-of a path down the input, and a macro follows that path.
+of a path down the input, and a macro follows that path. The node in a hole is found the other way:
+up the input for as long as each step puts its own hole there, to the step that fills it.
 """
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.printing import PROGRAM_NOTATION
+from msoc.datalog.relations import strongly_connected
 from msoc.datalog.terms import Comparison
 from msoc.explaining.deriving.conditions import Conditions
-from msoc.explaining.deriving.formulas import TRUE, Formula, Macros, both, either, exists, negated
-from msoc.explaining.deriving.graphs import knots, strongly_connected
+from msoc.explaining.deriving.contexts import fillings_of
+from msoc.explaining.deriving.formulas import (
+    FALSE,
+    TRUE,
+    Formula,
+    Macros,
+    both,
+    either,
+    exists,
+    knots,
+    negated,
+)
 from msoc.explaining.homomorphism.cases import Case, Step
-from msoc.explaining.homomorphism.template import Premise, Template
-from msoc.explaining.homomorphism.wording import view_as_rule
+from msoc.explaining.homomorphism.template import Hole, Premise, Template, nodes_of, premises_of, top_of
+from msoc.explaining.homomorphism.views import sides_of
+from msoc.explaining.homomorphism.wording import show_meaning, view_as_rule
+from msoc.fixpoints import reachable
 
 MAIN = "main"
 _NEW_LINE = "\n  "
+_Direction: TypeAlias = tuple[str, str]
+_DOWN, _UP = ("p", "u"), ("u", "p")
 
 
 class Slot(NamedTuple):
@@ -40,17 +57,42 @@ _Way = _Child | str | None
 """How a step gets the node: from a child, by making it in this component, or by having it filled in."""
 
 
+_Ways: TypeAlias = dict[Formula, list[Step]]
+"""What holds at the node `x`, by the steps that it may be."""
+
+
+class _Use(NamedTuple):
+    """A step above a slot, which has that slot's node in its own slots `owners`."""
+
+    step: Step
+    position: int
+    owners: list[Slot]
+
+
+class _Filler(NamedTuple):
+    use: _Use
+    way: _Way | Slot
+    """A slot if the step passes on what fills that slot's hole."""
+    rivals: list[list[Slot]]
+    """The owners of each of the step's fillings of this hole. The first that an output needs counts."""
+    turn: int
+
+
 class Lookups:
     def __init__(
-        self, conditions: Conditions, components: Mapping[Step, Mapping[Template, str]], macros: Macros
+        self,
+        conditions: Conditions,
+        components: Mapping[Step, Mapping[Template, str]],
+        outputs: Collection[str],
+        macros: Macros,
     ) -> None:
-        self._conditions, self._macros = conditions, macros
+        self._conditions, self._components, self._outputs = conditions, components, outputs
+        self._macros = macros
         self._ways: dict[Slot, dict[_Way, list[Step]]] = defaultdict(lambda: defaultdict(list))
         for case, members in conditions.members.items():
             for step, _, templates in members:
                 for index, root in enumerate(templates):
-                    way = _child(step, root.premise) if root.premise else components[step].get(root)
-                    self._ways[Slot(case, index)][way].append(step)
+                    self._ways[Slot(case, index)][self._way(step, root)].append(step)
         uses = {slot: [it for it in self._below(slot) if not self._made_in(it)] for slot in self._ways}
         self._makers: dict[Slot, list[str]] = {}
         for circle in strongly_connected({slot: self._below(slot) for slot in self._ways}):
@@ -61,6 +103,12 @@ class Lookups:
         self._knot = {slot: knot for knot in map(tuple, knots(uses)) for slot in knot}
         self._names: dict[tuple[Slot, str], str] = {}
         self._undefined: list[tuple[Slot, str]] = []
+        self._upward: dict[tuple[Slot, str | None], str] = {}
+        """The macros that find what fills a slot's hole in a component, or tell if the slot is needed."""
+
+    def _way(self, step: Step, node: Template) -> _Way:
+        top = top_of(node)
+        return _child(step, top.premise) if top.premise else self._components[step].get(top)
 
     def _below(self, slot: Slot) -> list[Slot]:
         return [way.slot for way in self._ways[slot] if isinstance(way, _Child) and way.slot]
@@ -102,7 +150,13 @@ class Lookups:
         key = knot[0] if knot and len({it.case for it in knot}) == len(knot) else slot, component
         if key not in self._names:
             literal = key[0].case.view.literals[key[0].index_]
-            subject = "test" if isinstance(literal, Comparison) else literal.predicate
+            subject = (
+                "test"
+                if isinstance(literal, Comparison)
+                else "top"
+                if sides_of(literal)
+                else literal.predicate
+            )
             self._names[key] = self._macros.name(subject, "of", key[0].case.predicate)
             self._undefined.append(key)
         return Formula(f"{self._names[key]}({found}, {start})")
@@ -134,45 +188,169 @@ class Lookups:
         return either(parts, _NEW_LINE)
 
     def _walk(self, name: str, start: Slot, component: str) -> Formula:
-        """Down a path of any length. Where a case has several slots in the knot, each is on its own lane."""
-        lane: dict[Slot, int] = {}
-        count: Counter[Case] = Counter()
-        for slot in self._knot[start]:
-            count[slot.case] += 1
-            lane[slot] = count[slot.case]
-        passing: dict[tuple[int, int], dict[int, list[Step]]] = defaultdict(lambda: defaultdict(list))
-        ending: dict[int, dict[Formula, list[Step]]] = defaultdict(lambda: defaultdict(list))
-        for slot in lane:
+        lanes = _lanes(self._knot[start])
+        passing: dict[tuple[int, int], _Ways] = defaultdict(lambda: defaultdict(list))
+        ending: dict[int, _Ways] = defaultdict(lambda: defaultdict(list))
+        for slot, lane in lanes.items():
             for way, steps in self._ways[slot].items():
-                if isinstance(way, _Child) and way.slot in lane:
-                    passing[lane[slot], lane[way.slot]][way.position] += steps
+                if isinstance(way, _Child) and way.slot in lanes:
+                    passing[lane, lanes[way.slot]][_edge(way.position)] += steps
                 elif component in self._makers_by(way):
-                    ending[lane[slot]][self._end(way, component)] += steps
+                    ending[lane][self._end(way, component)] += steps
+        passes = self._passes(name, passing)
+        ends = {lane: self._macro(name, "ends", "c, x", self._any(ways)) for lane, ways in ending.items()}
+        return _path(lanes, start, passes, {lane: Formula(f"{it}(c, z)") for lane, it in ends.items()}, _DOWN)
 
-        def macro(role: str, parameters: str, ways: Mapping[Formula, list[Step]]) -> str:
-            own = self._macros.name(name, role)
-            parts = (both(self._conditions.takes(steps), way) for way, steps in ways.items())
-            self._macros.define(f"{own}({parameters})", either(parts, _NEW_LINE))
-            return own
+    def hole(self, slot: Slot) -> Iterator[tuple[str, Formula]]:
+        """Each component that may have what fills this slot's hole at `x`, and how to find its node `c`."""
+        fillers = (filler for above in self._passed_to(slot) for filler in self._fillers[above])
+        ends = (filler.way for filler in fillers if not isinstance(filler.way, Slot))
+        for component in sorted({name for way in ends for name in self._makers_by(way)}):
+            if (slot, component) not in self._upward:
+                name = self._upward[slot, component] = self._macros.name("fills", slot.case.predicate)
+                fact, literal = _worded(slot)
+                about = f"If x proves {fact}, then {component}(c) goes into the hole of {literal}."
+                self._macros.define(f"{name}(c, x)", self._climb(name, slot, component), about)
+            yield component, Formula(f"{self._upward[slot, component]}(c, x)")
 
-        passes = {
-            lanes: macro("passes", "x, y", {Formula(f"child[{at + 1}](y, x)"): it for at, it in ways.items()})
-            for lanes, ways in passing.items()
+    @cached_property
+    def _uses(self) -> dict[Slot, list[_Use]]:
+        uses = defaultdict(list)
+        for case, members in self._conditions.members.items():
+            for step, _, templates in members:
+                for index, root in enumerate(templates):
+                    for premise in premises_of([root]):
+                        if slot := _child(step, premise).slot:
+                            uses[slot].append(_Use(step, premise.position, [Slot(case, index)]))
+        return uses
+
+    @cached_property
+    def _fillers(self) -> dict[Slot, list[_Filler]]:
+        fillers = defaultdict(list)
+        for case, members in self._conditions.members.items():
+            for step, _, templates in members:
+                parts = {Slot(case, index): nodes_of([root]) for index, root in enumerate(templates)}
+                for premise, fillings in fillings_of(templates).items():
+                    owners = {it: [slot for slot in parts if it in parts[slot]] for it in fillings}
+                    # Whether the last is needed is never asked, so that is the one that is hardest to tell.
+                    fillings.sort(key=lambda it: len(self._users_of(owners[it])))
+                    slot = _child(step, premise).slot
+                    assert slot
+                    for turn, filling in enumerate(fillings):
+                        argument, use = filling.children[1], _Use(step, premise.position, owners[filling])
+                        way = use.owners[0] if isinstance(argument, Hole) else self._way(step, argument)
+                        fillers[slot].append(_Filler(use, way, [owners[it] for it in fillings], turn))
+        return fillers
+
+    def _passed_to(self, slot: Slot) -> list[Slot]:
+        return reachable(
+            [slot], lambda it: (way for _, way, *_ in self._fillers[it] if isinstance(way, Slot))
+        )
+
+    def _users_of(self, slots: Iterable[Slot]) -> list[Slot]:
+        return reachable(slots, lambda it: (owner for use in self._uses[it] for owner in use.owners))
+
+    def _climb(self, name: str, start: Slot, component: str) -> Formula:
+        lanes = _lanes(self._passed_to(start))
+        passing: dict[tuple[int, int], _Ways] = defaultdict(lambda: defaultdict(list))
+        ending: dict[int, _Ways] = defaultdict(lambda: defaultdict(list))
+        for slot, lane in lanes.items():
+            for use, way, rivals, turn in self._fillers[slot]:
+                tests = [negated(self._is_needed(owners)) for owners in rivals[:turn]]
+                tests += [self._is_needed(use.owners)] if turn + 1 < len(rivals) else []
+                if isinstance(way, Slot):
+                    passing[lane, lanes[way]][both(_edge(use.position), *tests)].append(use.step)
+                elif component in self._makers_by(way):
+                    ending[lane][both(_edge(use.position), *tests, self._end(way, component))].append(
+                        use.step
+                    )
+        passes = self._passes(name, passing)
+        ends = {
+            at: self._macro(name, "ends", "c, y", exists("x", self._any(it))) for at, it in ending.items()
         }
-        ends = {number: macro("ends", "c, x", ways) for number, ways in ending.items()}
-        if max(lane.values()) == 1:
-            path = f"(forall u. z <= u and u < x -> exists p. {passes[1, 1]}(p, u))"
-            return exists("z", "z <= x", f"{ends[1]}(c, z)", path)
-        sets = ", ".join(f"Lane{number}" for number in sorted(set(lane.values())))
-        moves = (f"(p in Lane{old} and {it}(p, u) -> u in Lane{new})" for (old, new), it in passes.items())
-        reached = either(both(f"z in Lane{number}", f"{it}(c, z)") for number, it in ends.items())
-        closed = f"(forall p, u. {' and '.join(moves)})"
-        return Formula(f"forall {sets}. x in Lane{lane[start]} and {closed}{_NEW_LINE}-> exists z. {reached}")
+        return _path(lanes, start, passes, {lane: Formula(f"{it}(c, z)") for lane, it in ends.items()}, _UP)
+
+    def _is_needed(self, slots: Iterable[Slot]) -> Formula:
+        """The output has the node of one of these slots of `x`."""
+        return either(Formula(f"{self._needed(slot)}(x)") for slot in slots)
+
+    def _needed(self, start: Slot) -> str:
+        if (start, None) not in self._upward:
+            name = self._upward[start, None] = self._macros.name("needs", start.case.predicate)
+            lanes = _lanes(self._users_of([start]))
+            passing: dict[tuple[int, int], _Ways] = defaultdict(lambda: defaultdict(list))
+            roots = defaultdict(list)
+            for slot, lane in lanes.items():
+                for use in self._uses[slot]:
+                    passing[lane, lanes[use.owners[0]]][_edge(use.position)].append(use.step)
+                if slot.case.predicate in self._outputs and not slot.index_:
+                    roots[lane].append(self._conditions.is_in(slot.case, "z"))
+            ends = {lane: both("root(z)", either(cases)) for lane, cases in roots.items()}
+            about = "If x proves {}, then the output has that proof of {}.".format(*_worded(start))
+            path = _path(lanes, start, self._passes(name, passing), ends, _UP)
+            self._macros.define(f"{name}(x)", path, about)
+        return self._upward[start, None]
+
+    def _any(self, ways: _Ways) -> Formula:
+        return either((both(self._conditions.takes(steps), way) for way, steps in ways.items()), _NEW_LINE)
+
+    def _passes(self, name: str, passing: Mapping[tuple[int, int], _Ways]) -> dict[tuple[int, int], str]:
+        return {
+            lanes: self._macro(name, "passes", "x, y", self._any(ways)) for lanes, ways in passing.items()
+        }
+
+    def _macro(self, name: str, role: str, parameters: str, body: Formula) -> str:
+        own = self._macros.name(name, role)
+        self._macros.define(f"{own}({parameters})", body)
+        return own
 
     def _about(self, slot: Slot, component: str) -> str:
-        head, body = view_as_rule(slot.case.view, slot.case.witness.production.rule.head)
-        fact, literal = map(PROGRAM_NOTATION.literal, (head, body[slot.index_]))
+        fact, literal = _worded(slot)
         return f"If x proves {fact}, then {component}(c) is the proof of {literal}."
+
+
+def _lanes(slots: Iterable[Slot]) -> dict[Slot, int]:
+    """Where a case has several slots on a path, each is on its own lane."""
+    lanes: dict[Slot, int] = {}
+    count: Counter[Case] = Counter()
+    for slot in slots:
+        count[slot.case] += 1
+        lanes[slot] = count[slot.case]
+    return lanes
+
+
+def _path(
+    lanes: Mapping[Slot, int],
+    start: Slot,
+    passes: Mapping[tuple[int, int], str],
+    ends: Mapping[int, Formula],
+    direction: _Direction,
+) -> Formula:
+    """From `x` to a node `z` that ends it, of any length. `passes` relate a parent `p` to its child `u`."""
+    if not passes or not ends:
+        return exists("z", "z = x", ends.get(lanes[start], FALSE))
+    if max(lanes.values()) == 1:
+        low, high = ("z", "x") if direction is _DOWN else ("x", "z")
+        between = f"(forall u. {low} <= u and u < {high} -> exists p. {passes[1, 1]}(p, u))"
+        return exists("z", f"{low} <= {high}", ends[1], between)
+    here, there = direction
+    sets = ", ".join(f"Lane{number}" for number in sorted(set(lanes.values())))
+    moves = (
+        f"({here} in Lane{old} and {it}(p, u) -> {there} in Lane{new})" for (old, new), it in passes.items()
+    )
+    reached = either(both(f"z in Lane{number}", end) for number, end in ends.items())
+    closed = f"(forall p, u. {' and '.join(moves)})"
+    return Formula(f"forall {sets}. x in Lane{lanes[start]} and {closed}{_NEW_LINE}-> exists z. {reached}")
+
+
+def _edge(position: int) -> Formula:
+    return Formula(f"child[{position + 1}](y, x)")
+
+
+def _worded(slot: Slot) -> tuple[str, str]:
+    """The fact, and the literal of its view."""
+    head, body = view_as_rule(slot.case.view, slot.case.witness.production.rule.head)
+    return PROGRAM_NOTATION.literal(head), show_meaning([body[slot.index_]], head, PROGRAM_NOTATION.literal)
 
 
 def _child(step: Step, premise: Premise) -> _Child:

@@ -2,7 +2,8 @@
 
 Upward, each node gets its transition from its rule and the cases of its children. Downward, the nodes that
 templates use are marked, which leaves out the proofs of guards. Upward again, each marked node gets one
-output node for each literal of its view: a new one, or one that a child has already.
+output node for each literal of its view: a new one, or one that a child has already. Where views have
+holes, `filling` then closes them.
 """
 
 from __future__ import annotations
@@ -11,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msoc.explaining.homomorphism.filling import CONTEXT, filled
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism
 from msoc.explaining.homomorphism.tables import (
     AS_IT_IS,
     CONSTANT,
+    LATER,
     NO_PREMISE,
     OWN,
     PART,
@@ -53,7 +56,7 @@ class _Images(NamedTuple):
     """The input node at which each output node was made."""
 
 
-def apply_homomorphism(homomorphism: Homomorphism, proofs: Proofs) -> tuple[Proofs, Ints]:
+def apply_homomorphism(homomorphism: Homomorphism, proofs: Proofs, most_nodes: int) -> tuple[Proofs, Ints]:
     """The image of validated proofs, and rows (output node, input node that it came from)."""
     given = dag_of(proofs)
     if homomorphism.failures and not homomorphism.transitions:
@@ -77,9 +80,12 @@ def apply_homomorphism(homomorphism: Homomorphism, proofs: Proofs) -> tuple[Proo
     sizes = proofs.node_count, room[_SLOTS], len(templates.form), room[NODES]
     images = _Images(*(np.empty(size, np.int32) for size in sizes))
     _instantiate(given, transition, templates, needed, values, made, images)
-    roots = images.nodes[images.start[proofs.roots]]
+    roots, origin = images.nodes[images.start[proofs.roots]], images.origin
+    if (templates.rule == CONTEXT).any():
+        made, image, copied = filled(made, proofs.name, most_nodes)
+        roots, origin = image[roots], origin[copied]
     output = as_proofs(made, roots, symbols, forms, homomorphism.target, like=proofs)
-    return output, np.column_stack((np.arange(output.node_count, dtype=np.int32), images.origin))
+    return output, np.column_stack((np.arange(output.node_count, dtype=np.int32), origin))
 
 
 def _require_templates(homomorphism: Homomorphism, proofs: Proofs, transition: Ints) -> None:
@@ -168,6 +174,8 @@ def _make(
         holder, index = templates.holder[at], templates.argument[at]
         if holder == CONSTANT:
             add_arg(made, constants[index])
+        elif holder == LATER:
+            add_arg(made, ~index)
         elif holder == PART:
             add_arg(made, made.dag.args[made.dag.arg_start[images.of_part[templates.part[at]]] + index])
         else:

@@ -84,6 +84,8 @@ class Case:
     """How often each production has missed a view on one path through that proof."""
     number: int = 1
     """Among the cases of its predicate, once those are final."""
+    empty: frozenset[int] = frozenset()
+    """For a spec: the implications of the view whose proofs are just a hole."""
 
     def __post_init__(self) -> None:
         self.predicate, self.size = self.witness.production.predicate, self.witness.size

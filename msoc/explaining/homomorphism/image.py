@@ -15,6 +15,7 @@ from msoc.explaining.homomorphism.cases import Production
 from msoc.explaining.homomorphism.model import FULL_EFFORT, Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
 from msoc.kernels.jit import Ints
+from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import NO_RULE, Proofs
 
 _SMALL_PROOFS = 10_000
@@ -23,7 +24,12 @@ _MOST_NAMED = 10_000
 
 
 def image_of(
-    proofs: Proofs, original: Program, outputs: Mapping[str, str], *, is_forced: bool = False
+    proofs: Proofs,
+    original: Program,
+    outputs: Mapping[str, str],
+    *,
+    is_forced: bool = False,
+    limits: Limits = DEFAULT_LIMITS,
 ) -> tuple[Proofs, Ints]:
     """Unchecked proofs under `original`, and rows (output node, input node). Raises `NoHomomorphism`.
 
@@ -32,20 +38,19 @@ def image_of(
     """
     effort = FULL_EFFORT if is_forced or proofs.node_count > _SMALL_PROOFS else FULL_EFFORT // 15
     try:
-        return _image(proofs, original, outputs, effort)
+        return apply_homomorphism(_for_steps_of(proofs, original, outputs, effort), proofs, limits.max_nodes)
     except NoHomomorphism:
         if not (named := _with_named_leaves(proofs, original)):
             raise
-    return _image(named, original, outputs, effort)
+    return apply_homomorphism(_for_steps_of(named, original, outputs, effort), named, limits.max_nodes)
 
 
-def _image(proofs: Proofs, original: Program, outputs: Mapping[str, str], effort: int) -> tuple[Proofs, Ints]:
+def _for_steps_of(proofs: Proofs, original: Program, outputs: Mapping[str, str], effort: int) -> Homomorphism:
     assert proofs.program
     is_leaf = proofs.rule == NO_RULE
     rules = tuple(np.flatnonzero(np.bincount(proofs.rule[~is_leaf])).tolist())
     leaves = tuple(proofs.forms[form] for form in np.flatnonzero(np.bincount(proofs.form[is_leaf])))
-    homomorphism = _homomorphism(proofs.program, original, rules, leaves, tuple(outputs.items()), effort)
-    return apply_homomorphism(homomorphism, proofs)
+    return _homomorphism(proofs.program, original, rules, leaves, tuple(outputs.items()), effort)
 
 
 @lru_cache(maxsize=16)

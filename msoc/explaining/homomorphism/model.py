@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf
 
@@ -12,6 +12,7 @@ from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
 from msoc.errors import Rejected
 from msoc.explaining.homomorphism.cases import Production, Step, Transition
+from msoc.explaining.homomorphism.holes import Bracketings
 from msoc.explaining.homomorphism.inference import Inference
 from msoc.explaining.homomorphism.prover import Prover
 from msoc.explaining.homomorphism.simplify import LostTemplate, Simplifier
@@ -66,25 +67,44 @@ def find_homomorphism(
     hints = {name: atom_view(image, arity[name]) for name, image in images.items()} | dict(views or {})
     hints |= {name: atom_view(image, arity[name]) for name, image in outputs.items() if name in arity}
 
-    prover = Prover(_indexed(target), source.dialect)
+    def attempt(program: Program) -> Homomorphism:
+        prover = Prover(_indexed(program), source.dialect)
+        transitions, failures = _transitions(productions, hints, outputs, prover, effort)
+        return Homomorphism(source, target, transitions, failures, hints, prover)
 
+    plain = attempt(target)
+    if not plain.failures or not (bracketings := Bracketings(target)).has_holes:
+        return plain
+    turned = attempt(bracketings.program)
+    if turned.failures:
+        return plain
+    transitions = [it._replace(templates=bracketings.plain(it.templates)) for it in turned.transitions]
+    return replace(turned, transitions=transitions)
+
+
+def _transitions(
+    productions: Sequence[Production],
+    hints: Mapping[str, View],
+    outputs: Mapping[str, str],
+    prover: Prover,
+    effort: int,
+) -> tuple[list[Transition], list[Step]]:
+    """Also the steps that have no template."""
     for is_exact in (False, True):
         prover.most_effort = prover.effort + effort + _EFFORT_PER_RULE * len(productions)
         inference = Inference(productions, hints, outputs, prover, is_exact=is_exact)
         if not (inference.failures and inference.has_unfit_witness):
             break
-    failures, prover.most_effort = inference.failures, inf
-
-    transitions: list[Transition] = []
-    if not inference.gave_up:
-        try:
-            simplifier = Simplifier(inference.results, hints, outputs, prover)
-            if not failures:
-                simplifier.simplify()
-            transitions = simplifier.transitions()
-        except LostTemplate as lost:
-            failures = [*lost.args]
-    return Homomorphism(source, target, transitions, failures, hints, prover)
+    prover.most_effort = inf
+    if inference.gave_up:
+        return [], inference.failures
+    try:
+        simplifier = Simplifier(inference.results, hints, outputs, prover)
+        if not inference.failures:
+            simplifier.simplify()
+        return simplifier.transitions(), inference.failures
+    except LostTemplate as lost:
+        return [], [*lost.args]
 
 
 @lru_cache(maxsize=8)

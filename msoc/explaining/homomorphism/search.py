@@ -5,9 +5,11 @@ from __future__ import annotations
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
+from msoc.datalog.literals import variables_in
 from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Literal, Term, Variable
@@ -15,8 +17,8 @@ from msoc.explaining.comparisons import unknowns
 from msoc.explaining.homomorphism.builtin_leaves import BuiltinLeaves
 from msoc.explaining.homomorphism.frozen import Frozen, Place
 from msoc.explaining.homomorphism.target import FactIndex, Question, Target, marks_of
-from msoc.explaining.homomorphism.template import Template
-from msoc.explaining.homomorphism.views import View, parameters
+from msoc.explaining.homomorphism.template import Context, Hole, Template, nodes_of, paths_to_holes
+from msoc.explaining.homomorphism.views import View, is_universal, parameters, sides_of
 
 STEP = 64
 """What a step costs. Premises cost less, so the fewest steps win, and then the cheapest premises."""
@@ -101,7 +103,8 @@ class Search:
         head = self._frozen.head
         binding: _Binding = dict(zip(parameters(len(head)), head, strict=True))
         atoms = [literal for literal in view.literals if isinstance(literal, Atom)]
-        if not all(it.predicate in self._marks or self._target.supplies(it.predicate) for it in atoms):
+        lacking = (it for it in atoms if it.predicate not in self._marks and not sides_of(it))
+        if not all(self._target.supplies(it.predicate) for it in lacking):
             return None
         if (
             atoms
@@ -188,11 +191,34 @@ class Search:
             return
         if isinstance(literal, Atom):
             children = self._ask(Question(literal.predicate, _values(literal, item.binding)), item)
+            if item.number is None and (context := self._by_assuming(literal, item.binding)):
+                children.append((context, STEP * sum(it.rule is not None for it in nodes_of([context])) + 2))
         else:
             leaves = self._builtins.candidates(literal, item.binding)
             children = [(leaf, self._builtins.cost(leaf)) for leaf in leaves]
         for child, cost in children:
             self._schedule(self._extend(item, child, cost))
+
+    def _by_assuming(self, literal: Atom, binding: _Binding) -> Context | None:
+        """For an implication: assume its hole, and derive its conclusion with one use of that."""
+        if not (sides := sides_of(literal)):
+            return None
+        values = binding | {it: it for it in variables_in(sides[0].arguments) if is_universal(it)}
+        if unknowns(sides[0], values):
+            return None
+        premises = {**self._frozen.premises, Hole(instance(sides[0], values)): 1}
+        frozen = replace(self._frozen, head=tuple(values.values()), premises=premises)
+        goal = instance(sides[1], dict(zip(values, parameters(len(values)), strict=True)))
+        search = Search(frozen, self._target, (self._most_effort - self.effort) // 2)
+        found = search.templates(View((goal,)))
+        self.effort += search.effort
+        if not found or paths_to_holes(found)[found[0]] != 1:
+            return None
+        fact = instance(literal, match(sides[1], found[0].fact, values) or {})
+        tests = (node.fact for node in nodes_of(found) if not isinstance(node.fact, Atom))
+        if any(is_universal(term) for part in (fact, *tests) for term in part.arguments):
+            return None
+        return Context(fact, children=found)
 
     def _ask(self, question: Question, item: _Item) -> list[tuple[Template, int]]:
         """The answers so far. The item gets later ones as they come."""

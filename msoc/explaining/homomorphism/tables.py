@@ -8,8 +8,18 @@ from typing import NamedTuple
 
 from msoc.datalog.terms import Atom, Constant, Literal, Term, form_of
 from msoc.explaining.homomorphism.cases import Case, Production, Transition
+from msoc.explaining.homomorphism.filling import CONTEXT, FILLING, HOLE
 from msoc.explaining.homomorphism.model import Homomorphism
-from msoc.explaining.homomorphism.template import Template, nodes_of, occurrence
+from msoc.explaining.homomorphism.template import (
+    Context,
+    Filling,
+    Hole,
+    Template,
+    nodes_of,
+    occurrence,
+    paths_to_holes,
+)
+from msoc.explaining.homomorphism.views import is_universal, sides_of
 from msoc.explaining.output_nodes import ints, starts
 from msoc.kernels.jit import Ints
 from msoc.proofs.model import NO_RULE
@@ -17,8 +27,10 @@ from msoc.proofs.model import NO_RULE
 AS_IT_IS = -1
 """In place of a transition: a built-in leaf, or a node on which no output depends."""
 NO_PREMISE = -1
-OWN, CONSTANT, PART = -1, -2, -3
-"""In place of the child that holds an argument: the step itself, the constants, or a part of the template."""
+OWN, CONSTANT, PART, LATER = -1, -2, -3, -4
+"""In place of the child that holds an argument: the step itself, the constants, a part of the template, or
+whatever will fill a hole."""
+_RULES = {Context: CONTEXT, Hole: HOLE, Filling: FILLING}
 
 
 class Choices(NamedTuple):
@@ -51,7 +63,7 @@ class Templates(NamedTuple):
     rule: Ints
     arg_start: Ints
     holder: Ints
-    """Which child of the step has the argument, or `OWN`, `CONSTANT` or `PART`."""
+    """Which child of the step has the argument, or `OWN`, `CONSTANT`, `PART` or `LATER`."""
     part: Ints
     argument: Ints
     """Which of the holder's arguments it is, or which constant."""
@@ -115,7 +127,7 @@ def templates_of(
             return CONSTANT, 0, constants.setdefault(term.text, len(constants))
         if found := occurrence(transition.step.production.rule, term):
             return OWN if found[0] is None else found[0], 0, found[1]
-        holder = next(node for node in number if term in node.fact.arguments)
+        holder = next(it for it in number if term in it.fact.arguments and not isinstance(it, Hole | Filling))
         return PART, number[holder], holder.fact.arguments.index(term)
 
     first = 0
@@ -123,11 +135,18 @@ def templates_of(
         number = {node: index for index, node in enumerate(own, first)}
         first += len(own)
         roots += [number[root] for root in transition.templates]
+        paths = paths_to_holes(own)
         for node in own:
+            # Of holes and fillings only the shape counts.
+            terms = () if node.premise or isinstance(node, Hole | Filling) else node.fact.arguments
+            below = next((child.fact.arguments for child in node.children if paths[child]), ())
             places.append(
-                [] if node.premise else [place(transition, number, it) for it in node.fact.arguments]
+                [
+                    (LATER, 0, below.index(it)) if is_universal(it) else place(transition, number, it)
+                    for it in terms
+                ]
             )
-            children.append([] if node.rule is None else [number[child] for child in node.children])
+            children.append([] if _rule(node) == NO_RULE else [number[child] for child in node.children])
 
     holder, part, argument = (ints([it[column] for row in places for it in row]) for column in range(3))
     return Templates(
@@ -136,8 +155,10 @@ def templates_of(
         roots=ints(roots),
         position=ints([node.premise.position if node.premise else NO_PREMISE for node in nodes]),
         slot=ints([node.premise.slot if node.premise else 0 for node in nodes]),
-        form=ints([forms.setdefault(form_of(node.fact), len(forms)) for node in nodes]),
-        rule=ints([NO_RULE if node.rule is None else node.rule for node in nodes]),
+        form=ints(
+            [0 if sides_of(it.fact) else forms.setdefault(form_of(it.fact), len(forms)) for it in nodes]
+        ),
+        rule=ints([_rule(node) for node in nodes]),
         arg_start=starts([len(row) for row in places]),
         holder=holder,
         part=part,
@@ -145,3 +166,7 @@ def templates_of(
         child_start=starts([len(row) for row in children]),
         children=ints([child for row in children for child in row]),
     )
+
+
+def _rule(node: Template) -> int:
+    return _RULES.get(type(node), NO_RULE) if node.rule is None else node.rule

@@ -10,6 +10,7 @@ from msoc.datalog.matching import match
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
 from msoc.explaining.comparisons import is_computable, unknowns
+from msoc.explaining.homomorphism.views import Implication
 
 Mark: TypeAlias = str | Constant
 """A predicate or a constant."""
@@ -125,8 +126,9 @@ class Target:
             missing = len(unknowns(literal, known))
             if isinstance(literal, Atom):
                 is_loose = 0 < missing == len(literal.arguments)
-                return int(is_loose), literal.predicate in self.program.derived, missing
-            return 2 if is_computable(literal, known) else 3, False, missing
+                rank = 2 if isinstance(literal.predicate, Implication) and missing else int(is_loose)
+                return rank, literal.predicate in self.program.derived, missing
+            return 3 if is_computable(literal, known) else 4, False, missing
 
         order, remaining = [], list(range(len(body)))
         while remaining:

@@ -31,6 +31,32 @@ class Template:
     premise: Premise | None = None
 
 
+class Context(Template):
+    """The proof of an implication. Its one child proves the conclusion, and has one path to a `Hole`."""
+
+
+class Hole(Template):
+    """Where the proof goes that a `Context` is filled with."""
+
+
+class Filling(Template):
+    """Its first child is a premise that is an implication, and its second goes into that one's hole."""
+
+
+def top_of(node: Template) -> Template:
+    """What supplies the topmost step of the proof, provided that no premise is just a hole."""
+    node = node.children[0] if isinstance(node, Context) else node
+    return node.children[0] if isinstance(node, Filling) else node
+
+
+def paths_to_holes(roots: Iterable[Template]) -> dict[Template, int]:
+    """For each node, how many there are."""
+    paths: dict[Template, int] = {}
+    for node in nodes_of(roots):
+        paths[node] = isinstance(node, Hole) + sum(paths[child] for child in node.children)
+    return paths
+
+
 def nodes_of(roots: Iterable[Template]) -> list[Template]:
     """Each node once, children first."""
     done: dict[Template, None] = {}

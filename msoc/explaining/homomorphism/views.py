@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count, islice, product
 
-from msoc.datalog.matching import instance
+from msoc.datalog.matching import instance, match
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill
 
 _MOST_SPELLINGS = 32
 _APART = "'"
 """No program has this in a variable's name, so what follows it keeps variables apart."""
+_ANY = "*"
+"""Nor this, which marks a variable that stands for any value that a hole may have."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class View:
         """The literals of both in order, with no hidden variable in common."""
         if not other.literals:
             return self
-        names = _hidden_names(other.hidden, taken=self.hidden)
+        names = hidden_names(other.hidden, taken=self.hidden)
         return View((*self.literals, *(instance(literal, names) for literal in other.literals)))
 
     def extends(self, other: View) -> bool:
@@ -58,6 +60,55 @@ class View:
 
 
 GUARD = View()
+
+
+class Implication(str):
+    """The predicate of an atom that stands for a proof of `conclusion` that lacks a proof of `hole`.
+
+    In both, `?0`, `?1`, … are the atom's arguments, and the other variables are universal.
+    """
+
+    hole: Atom
+    conclusion: Atom
+    atom: Atom
+
+    def applied(self, arguments: Sequence[Term], filler: Literal) -> Atom:
+        """What the atom with these arguments gives for a fact that fits its hole."""
+        binding = dict(zip(self.atom.arguments, arguments, strict=True))
+        return instance(self.conclusion, {**(match(self.hole, filler) or {}), **binding})
+
+
+def implication(hole: Atom, conclusion: Atom, universals: Container[Term]) -> Atom:
+    """The atom for `hole -> conclusion`. Each occurrence of another term is an argument of its own."""
+    arguments: list[Term] = []
+    names: dict[Term, Variable] = {}
+
+    def general(term: Term) -> Term:
+        if term in universals:
+            return names.setdefault(term, Variable(f"{_ANY}{len(names)}"))
+        arguments.append(term)
+        return Variable(str(len(arguments) - 1))
+
+    conclusion, hole = conclusion.substitute(general), hole.substitute(general)
+    kind = Implication(f"{hole} -> {conclusion}")
+    kind.hole, kind.conclusion, kind.atom = hole, conclusion, Atom(kind, parameters(len(arguments)))
+    return Atom(kind, tuple(arguments))
+
+
+def sides_of(literal: Literal) -> tuple[Atom, Atom] | None:
+    """The hole and the conclusion, if this is an implication."""
+    if not isinstance(literal, Atom) or not isinstance(kind := literal.predicate, Implication):
+        return None
+    binding = dict(zip(kind.atom.arguments, literal.arguments, strict=True))
+    return instance(kind.hole, binding), instance(kind.conclusion, binding)
+
+
+def is_made_up(variable: Variable) -> bool:
+    return _APART in variable.name or is_universal(variable)
+
+
+def is_universal(term: Term) -> bool:
+    return isinstance(term, Variable) and term.name.startswith(_ANY)
 
 
 @cache
@@ -97,7 +148,7 @@ def shape_of(head: Sequence[Term]) -> View:
 
 def view_of(head: Sequence[Term], facts: Sequence[Literal]) -> View:
     """The view that a rule with this head and body defines."""
-    binding = _hidden_names(_others(head, facts), taken=())
+    binding = hidden_names(_others(head, facts), taken=())
     for name, term in zip(parameters(len(head)), head, strict=True):
         if isinstance(term, Variable):
             binding.setdefault(term, name)
@@ -111,7 +162,7 @@ def spelt_out(head: Sequence[Term], facts: Sequence[Literal], most: int = _MOST_
     here, and only their use will tell which is true of other heads too.
     """
     names = parameters(len(head))
-    hidden = _hidden_names(_others(head, facts), taken=())
+    hidden = hidden_names(_others(head, facts), taken=())
 
     def ways(term: Term) -> list[Term]:
         places: list[Term] = [name for name, there in zip(names, head, strict=True) if there == term]
@@ -130,12 +181,12 @@ def _others(head: Sequence[Term], facts: Iterable[Literal]) -> list[Variable]:
     return [term for term in terms if isinstance(term, Variable) and term not in head]
 
 
-def _hidden_names(variables: Iterable[Variable], taken: Iterable[Variable]) -> dict[Variable, Variable]:
+def hidden_names(variables: Iterable[Variable], taken: Iterable[Variable]) -> dict[Variable, Variable]:
     """Distinct names, near to those that the rules' authors chose."""
     names, used = {}, set(taken)
     for variable in variables:
         stem = variable.name.partition(_APART)[0].rstrip("0123456789")
-        stem = stem if stem.isalpha() else "h"
+        stem = stem if stem.isalpha() else "w" if is_universal(variable) else "h"
         choices = (Variable(f"{stem}{number if number > 1 else ''}") for number in count(1))
         names[variable] = next(name for name in choices if name not in used)
         used.add(names[variable])
