@@ -88,6 +88,8 @@ _INTEGER_TYPES = {
         )
     },
 }
+INTERPRETED_TYPES = ("string", "boolean", "double", "float", "decimal", *_INTEGER_TYPES)
+"""The XSD types whose content `typed_value` reads."""
 
 
 def constant_of(value: Value) -> Constant:

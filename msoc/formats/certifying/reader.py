@@ -14,13 +14,12 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Constant, Term, Variable, form_of
 from msoc.datalog.values import Text, constant_of
 from msoc.errors import InputError, MsocError
-from msoc.formats.dag_building.facts import Facts, respell
-from msoc.formats.dag_building.nemo_syntax import NEMO_SPELLING
+from msoc.formats.dag_building.constants import respell
+from msoc.formats.dag_building.facts import Facts
 from msoc.formats.dag_building.ordering import Steps, assemble, check_indices, check_roots, children_first
 from msoc.formats.json_reading.document import ABSENT, Document
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
-from msoc.kernels.texts import mismatches
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 _ANY_RULE = 0
@@ -74,7 +73,7 @@ class _Atoms:
         self.has_variable = np.diff(rows.starts(constant == ABSENT)[start]) > 0
         texts, args = rows.renumber(np.maximum(constant, self._variable), len(document.texts))
         written = document.texts.chosen(texts)
-        symbols, symbol = respell(written, mismatches(written, NEMO_SPELLING.canonical), _constant)
+        symbols, symbol = respell(written, _constant, is_souffles=False)
         signatures, form = rows.distinct_pairs(document.required("atom", "symbol"), np.diff(start))
         self._predicates = [document.texts[predicate] for predicate, _ in signatures]
         forms = tuple(

@@ -12,12 +12,13 @@ import numpy as np
 from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Constant, Literal, fill, form_of
 from msoc.errors import Diagnostic, InputError, MsocError
+from msoc.formats.dag_building.constants import respell
 from msoc.formats.dag_building.splitting import HOLE, Pieces, split_facts
 from msoc.formats.json_reading.document import Document
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.kernels.symbols import Symbols, new_texts
-from msoc.kernels.texts import mismatches, with_room_for
+from msoc.kernels.texts import with_room_for
 from msoc.kernels.threads import allowed_threads, threads
 
 DROPPED = -1
@@ -35,10 +36,8 @@ class Spelling:
 
     parse_fact: Callable[[str], Literal | None]
     parse_constant: Callable[[str], Constant]
-    canonical: bytes
-    """A pattern for constants that are surely in their one spelling already."""
-    has_escapes: bool = True
-    """Whether a backslash in a string protects the next character."""
+    is_souffles: bool = False
+    """Whether strings have no escapes, and `record #1` is one constant."""
 
 
 @dataclass(frozen=True)
@@ -83,11 +82,11 @@ def read_facts(document: Document, spelling: Spelling, *columns: Ints) -> tuple[
     for column in columns:
         is_fact[column] = True
     texts = rows.where(is_fact)
-    skeletons, skeleton, constants, arg_start, args, unusual = _split(document.texts, texts, spelling)
+    skeletons, skeleton, constants, arg_start, args = _split(document.texts, texts, spelling)
 
     forms: dict[Literal, int] = {}
     form_of_skeleton = [_read_skeleton(text, spelling, forms) for text in _encoded(skeletons)]
-    symbols, symbol = respell(constants, unusual.tolist(), spelling.parse_constant)
+    symbols, symbol = respell(constants, spelling.parse_constant, is_souffles=spelling.is_souffles)
     form, args = np.array(form_of_skeleton, np.int32)[skeleton], symbol[args]
     form[np.searchsorted(arg_start, np.flatnonzero(args < 0), "right") - 1] = _UNREAD
     facts = Facts(symbols, tuple(forms), form, arg_start, args)
@@ -104,25 +103,6 @@ def read_facts(document: Document, spelling: Spelling, *columns: Ints) -> tuple[
     return facts, [number[column] for column in columns]
 
 
-def respell(
-    constants: Symbols, unusual: Iterable[int], parse: Callable[[str], Constant]
-) -> tuple[Symbols, Ints]:
-    """Symbols that have each constant in its one spelling, and which that is: -1 if it does not parse.
-
-    Only the `unusual` ones are looked at.
-    """
-    symbol = np.arange(len(constants), dtype=np.int32)
-    spelt: dict[int, str] = {}
-    for number in unusual:
-        try:
-            spelt[number] = parse(constants[number]).text
-        except MsocError:
-            symbol[number] = -1
-    if spelt:
-        constants, symbol[list(spelt)] = constants.extended(spelt.values())
-    return constants, symbol
-
-
 class _Split(NamedTuple):
     skeletons: Symbols
     skeleton: Ints
@@ -130,8 +110,6 @@ class _Split(NamedTuple):
     constants: Symbols
     arg_start: Ints
     args: Ints
-    unusual: Ints
-    """The constants that may not be in their one spelling."""
 
 
 def _split(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
@@ -148,7 +126,6 @@ def _split(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
         constants,
         rows.starts(np.concatenate([np.diff(part.arg_start) for part in parts])),
         _joined(new_constant, [part.args for part in parts]),
-        _joined(new_constant, [part.unusual for part in parts]),
     )
 
 
@@ -164,8 +141,7 @@ def _split_alone(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
     cuts = np.searchsorted(offset, np.arange(_BYTES_PER_CALL, offset[-1], _BYTES_PER_CALL)).tolist()
     skeletons, constants = new_texts(0, 0), new_texts(len(texts), int(offset[-1]))
     skeleton, arg_start = np.empty(len(texts), np.int32), np.zeros(len(texts) + 1, np.int32)
-    args, has_escapes = [], spelling.has_escapes
-    unusual: list[int] = []
+    args, is_souffles = [], spelling.is_souffles
     for first, last in pairwise([0, *cuts, len(texts)]):
         length = int(offset[last] - offset[first])
         most_args = (length + last - first) // 2
@@ -173,16 +149,12 @@ def _split_alone(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
         constants = with_room_for(constants, most_args, length)
         pieces = Pieces(skeleton[first:last], arg_start[first + 1 : last + 1], np.empty(most_args, np.int32))
         draft = np.empty(length, np.uint8)
-        known = int(constants.size[0])
         split_facts(
-            table.text, table.start, texts[first:last], has_escapes, skeletons, constants, draft, pieces
+            table.text, table.start, texts[first:last], is_souffles, skeletons, constants, draft, pieces
         )
         pieces.arg_end[:] += arg_start[first]
         args.append(pieces.args[: arg_start[last] - arg_start[first]].copy())
-        # The search holds the interpreter's lock. Here, another thread can be splitting meanwhile.
-        unusual += mismatches(Symbols(constants), spelling.canonical, known)
-    found = np.concatenate(args), np.array(unusual, np.int32)
-    return _Split(Symbols(skeletons), skeleton, Symbols(constants), arg_start, *found)
+    return _Split(Symbols(skeletons), skeleton, Symbols(constants), arg_start, np.concatenate(args))
 
 
 def _encoded(table: Symbols) -> Iterable[bytes]:

@@ -2,30 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from functools import lru_cache
 
 from msoc.datalog.load import parse_fact, parse_rule
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.records import respelt
 from msoc.datalog.terms import Atom, Constant, Literal
-from msoc.datalog.values import XSD, constant_of, unsigned_zero
 from msoc.errors import InputError, MsocError
 from msoc.formats.dag_building.facts import Spelling, unreadable
 
 INTEGER = rb"-?[1-9][0-9]{0,17}+|0"
-PLAIN_STRING = rb'"[^"\\\x00-\x1f\xff]*+"'
-_STRING = rb'"(?:[^"\\\x00-\x1f\xff]++|\\["\\nr])*+"(?:@[a-z]++(?:-[a-z0-9]++)*+)?'
-_NULL = rb"_:[0-9]++"
-_NAME = rb"[A-Za-z][A-Za-z0-9_-]*+"
-# `re` skips to one byte far faster than to either of two, so the look-ahead stands in for `[^>\xff]`.
-_IRI = rb"<(?:[A-Za-z]++:|[0-9])(?=[^\xff]*+(?<=>))[^>]*+>"
-# With up to 15 digits, no shorter decimal gives the same double.
-_DOUBLE = (
-    rb'"(?=-?[0-9.]{1,15}")(?!-0")-?(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?"'
-    rb"\^\^<http://www\.w3\.org/2001/XMLSchema#double>"
-)
-_LONG_DOUBLE = re.compile(rf'"(-?[0-9]{{1,99}}(?:\.[0-9]+)?)"\^\^<{re.escape(XSD)}double>')
 
 
 @lru_cache(maxsize=1024)
@@ -35,9 +21,6 @@ def _parse_fact(text: str) -> Literal:
 
 
 def _parse_constant(text: str) -> Constant:
-    # Computed doubles can be many, and have too many digits for `_DOUBLE`.
-    if double := _LONG_DOUBLE.fullmatch(text):
-        return constant_of(unsigned_zero(float(double[1])))
     if text.startswith("["):  # a list may be nested too deeply for the parser
         try:
             return Constant(respelt(text, lambda part: _parse_constant(part).text))
@@ -50,9 +33,7 @@ def _parse_constant(text: str) -> Constant:
     raise InputError("expected one constant")
 
 
-NEMO_SPELLING = Spelling(
-    _parse_fact, _parse_constant, b"|".join([INTEGER, _IRI, _NAME, _STRING, _DOUBLE, _NULL])
-)
+NEMO_SPELLING = Spelling(_parse_fact, _parse_constant)
 
 
 def read_rule(text: str, name: str, dialect: Dialect = Dialect.NEMO) -> tuple[Rule, ...]:

@@ -18,9 +18,10 @@ from msoc.kernels.symbols import TextTable, intern_text
 HOLE = 0xFF
 """Where a skeleton had a constant. UTF-8 never has this byte."""
 
-_QUOTE, _BACKSLASH, _LESS, _GREATER, _EQUALS, _OPEN, _SPACE = b'"\\<>=( '
+_QUOTE, _BACKSLASH, _LESS, _GREATER, _EQUALS, _OPEN, _CLOSE, _SPACE, _HASH = b'"\\<>=() #'
 _OPEN_RECORD, _CLOSE_RECORD = b"[]"
 _SEPARATES = np.array([byte in b"(), \t\r\n" for byte in range(256)])
+_FOLLOWS_SYMBOL = np.array([byte in b",@^" for byte in range(256)])
 _IS_SIGN = np.array([byte in b"+-*/%^<>=!~_" for byte in range(256)])
 
 
@@ -37,7 +38,7 @@ def split_facts(
     text: Bytes,
     start: Longs,
     facts: Ints,
-    has_escapes: bool,
+    is_souffles: bool,
     skeletons: TextTable,
     constants: TextTable,
     draft: Bytes,
@@ -47,7 +48,7 @@ def split_facts(
     for index in range(len(facts)):
         at, end, length = start[facts[index]], start[facts[index] + 1], 0
         while at < end:
-            stop = at + 1 if _SEPARATES[text[at]] else _token_end(text, at, end, has_escapes)
+            stop = at + 1 if _SEPARATES[text[at]] else _token_end(text, at, end, is_souffles)
             if _is_constant(text, at, stop, end):
                 pieces.args[count] = intern_text(constants, text, at, stop)
                 draft[length] = HOLE
@@ -62,16 +63,16 @@ def split_facts(
 
 
 @inlined
-def _token_end(text: Bytes, at: int, end: int, has_escapes: bool) -> int:
+def _token_end(text: Bytes, at: int, end: int, is_souffles: bool) -> int:
     """A token runs to the next separator that is not inside `"…"`, `<…>` or a record's `[…]`."""
     depth = 0
-    while at < end and (depth > 0 or not _SEPARATES[text[at]]):
+    while at < end and (
+        depth > 0 or not _SEPARATES[text[at]] or (is_souffles and _numbers_a_record(text, at, end))
+    ):
         byte = text[at]
         at += 1
         if byte == _QUOTE:
-            while at < end and text[at] != _QUOTE:
-                at += 2 if has_escapes and text[at] == _BACKSLASH else 1
-            at += 1
+            at = _symbol_end(text, at, end) if is_souffles else _string_end(text, at, end)
         elif byte == _OPEN_RECORD:
             depth += 1
         elif byte == _CLOSE_RECORD:
@@ -79,6 +80,28 @@ def _token_end(text: Bytes, at: int, end: int, has_escapes: bool) -> int:
         elif byte == _LESS and at < end and text[at] != _SPACE and text[at] != _EQUALS:
             at = find_any(text, at, end, _GREATER, _GREATER, _GREATER)
     return min(at, end)
+
+
+@inlined
+def _string_end(text: Bytes, at: int, end: int) -> int:
+    at = find_any(text, at, end, _QUOTE, _BACKSLASH, _BACKSLASH)
+    while at < end and text[at] == _BACKSLASH:
+        at = find_any(text, min(at + 2, end), end, _QUOTE, _BACKSLASH, _BACKSLASH)
+    return at + 1
+
+
+@inlined
+def _symbol_end(text: Bytes, at: int, end: int) -> int:
+    """A symbol may hold quotes, so it ends at the first after which a fact could go on."""
+    while True:
+        at = find_any(text, at, end, _QUOTE, _QUOTE, _QUOTE) + 1
+        if at >= end or _FOLLOWS_SYMBOL[text[at]] or (at + 1 == end and text[at] == _CLOSE):
+            return at
+
+
+@inlined
+def _numbers_a_record(text: Bytes, at: int, end: int) -> bool:
+    return text[at] == _SPACE and at + 1 < end and text[at + 1] == _HASH
 
 
 @inlined

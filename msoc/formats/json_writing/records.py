@@ -6,6 +6,7 @@ import json
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
+from functools import cache
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Constant, Literal, fill
 from msoc.kernels.jit import Bytes, Ints, Longs, inlined, kernel, subroutine
 from msoc.kernels.primitives import copy_bytes
-from msoc.kernels.symbols import Symbols
 from msoc.kernels.threads import ahead
 from msoc.proofs.model import Proofs
 
@@ -67,20 +67,60 @@ def pack(texts: Iterable[str]) -> Texts:
     return Texts(np.frombuffer(bytearray().join(encoded), np.uint8), start)
 
 
+def joined(first: Texts, second: Texts) -> Texts:
+    if len(second.start) == 1:
+        return first
+    text = np.concatenate([first.text[: first.start[-1]], second.text])
+    return Texts(text, np.concatenate([first.start, first.start[-1] + second.start[1:]]))
+
+
 def quoted(text: str) -> str:
     """A JSON string."""
     return json.dumps(text, ensure_ascii=False)
 
 
-def escaped(symbols: Symbols) -> Texts:
-    """The constants as they stand inside a JSON string."""
-    text = symbols.text
-    if (text < ord(" ")).any():
-        return pack(quoted(symbol)[1:-1] for symbol in symbols)
-    places = np.flatnonzero((text == ord('"')) | (text == ord("\\")))
-    if not len(places):
-        return Texts(text, symbols.start)
-    return Texts(np.insert(text, places, ord("\\")), symbols.start + np.searchsorted(places, symbols.start))
+def escaped(texts: Texts, escapes: Texts | None = None) -> Texts:
+    """The texts as they stand inside a JSON string, or with each byte as `escapes` has it."""
+    escapes = escapes or _json_escapes()
+    length = _escaped_length(texts.text[: texts.start[-1]], escapes.start)
+    if length == texts.start[-1]:
+        return texts
+    result = Texts(np.empty(length, np.uint8), np.zeros(len(texts.start), np.int64))
+    _escape(texts, escapes, result)
+    return result
+
+
+def escape_table(escape: Callable[[str], str]) -> Texts:
+    """What stands for each byte, given what stands for a letter of ASCII. That is never another letter."""
+    ascii = pack(escape(chr(byte)) for byte in range(128))
+    text = np.concatenate([ascii.text, np.arange(128, 256).astype(np.uint8)])
+    return Texts(text, np.concatenate([ascii.start, ascii.start[-1] + np.arange(1, 129)]))
+
+
+@cache
+def _json_escapes() -> Texts:
+    return escape_table(lambda letter: quoted(letter)[1:-1])
+
+
+@kernel
+def _escaped_length(text: Bytes, start: Longs) -> int:
+    length = 0
+    for byte in text:
+        length += start[byte + 1] - start[byte]
+    return length
+
+
+@kernel
+def _escape(texts: Texts, escapes: Texts, result: Texts) -> None:
+    to = 0
+    for number in range(len(texts.start) - 1):
+        for at in range(texts.start[number], texts.start[number + 1]):
+            byte = texts.text[at]
+            if escapes.start[byte + 1] - escapes.start[byte] == 1:
+                result.text[to], to = byte, to + 1
+            else:
+                to = put(result.text, to, escapes, byte)
+        result.start[number + 1] = to
 
 
 def pieces_around(
@@ -107,7 +147,7 @@ def fact_printer(
     pieces = [pieces_of(form) for form in proofs.forms]
     first_piece = np.array([0, *map(len, pieces)]).cumsum(dtype=np.int32)
     flat = pack(piece for own in pieces for piece in own)
-    constants = constants or escaped(proofs.symbols)
+    constants = constants or escaped(Texts(proofs.symbols.text, proofs.symbols.start))
     return FactPrinter(flat, first_piece, constants, proofs.form, proofs.arg_start, proofs.args)
 
 

@@ -12,7 +12,6 @@ from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal
 from msoc.errors import Diagnostic, InputError
 from msoc.formats.dag_building.facts import Spelling
-from msoc.formats.dag_building.nemo_syntax import INTEGER, PLAIN_STRING
 
 CUT = "subproof "
 """The start of the predicate of a leaf at which `setdepth` cut a proof."""
@@ -32,9 +31,7 @@ _Way: TypeAlias = "tuple[int, _Way] | None"
 
 
 def spelling(arities: Mapping[str, int]) -> Spelling:
-    return Spelling(
-        partial(_parse_fact, arities), _parse_constant, INTEGER + b"|" + PLAIN_STRING, has_escapes=False
-    )
+    return Spelling(partial(_parse_fact, arities), _parse_constant, is_souffles=True)
 
 
 def _parse_constant(text: str) -> Constant:

@@ -16,16 +16,29 @@ from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.scoping import scoped
 from msoc.datalog.souffle.floats import word_of
 from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal, Variable
-from msoc.datalog.values import known_value
+from msoc.datalog.values import XSD, known_value
 from msoc.engines.souffle.proofs.generators import as_generator
 from msoc.engines.souffle.proofs.listing import rule_numbers
 from msoc.engines.souffle.proofs.tuples import UNKNOWN_WORDS
 from msoc.formats.dag_building.nemo_syntax import INTEGER
-from msoc.formats.json_writing.records import FactPrinter, Frame, fact_printer, pack, pieces_around
+from msoc.formats.dag_building.numerals import significant_end
+from msoc.formats.json_writing.records import (
+    FactPrinter,
+    Frame,
+    Texts,
+    escape_table,
+    escaped,
+    fact_printer,
+    joined,
+    pack,
+    pieces_around,
+)
 from msoc.formats.json_writing.rules import bound
 from msoc.formats.json_writing.trees import refuse_large_trees, write_trees
 from msoc.kernels import rows
-from msoc.kernels.jit import Ints
+from msoc.kernels.jit import Flags, Ints, kernel
+from msoc.kernels.primitives import copy_bytes, same_bytes
+from msoc.kernels.symbols import Symbols
 from msoc.kernels.texts import mismatches
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
@@ -34,6 +47,14 @@ _ESCAPES = str.maketrans({"\\": "\\\\", ";": "\\;", '"': '\\"', "\n": "\\n", "\t
 _ANSWER = '{ "proof":\n'
 # A form whose one argument is the whole text of a leaf.
 _SPELT_OUT = Atom("", (Variable("0"),))
+
+_QUOTE, _BACKSLASH = b'"\\'
+_UNESCAPED = np.array(list(bytes.maketrans(b"nr", b"\n\r")), np.uint8)
+_RECORD, _DOUBLE, _DECIMALS = (
+    np.array(list(text.encode()), np.uint8) for text in ("<record #", f'"^^<{XSD}double>', ".000000")
+)
+_EXACT_WHOLE = len('"123456789')
+"""With six decimals, these are the 15 digits that a double keeps."""
 
 
 def write(proofs: Proofs, stream: BinaryIO, limits: Limits) -> None:
@@ -88,19 +109,66 @@ def _with_constraints_last(proofs: Proofs, rules: list[Rule]) -> Proofs:
 
 
 def _fact_printer(proofs: Proofs, dialect: Dialect) -> FactPrinter:
-    constants = [_escaped(show_constant(Constant(text), Dialect.SOUFFLE)) for text in proofs.symbols]
     special = _special_leaves(proofs)
     table = {text: index for index, text in enumerate(proofs.symbols)} if len(special) else {}
-    constants += [_escaped(_leaf_text(proofs.fact(node), dialect, table)) for node in special.tolist()]
+    leaves = pack(_leaf_text(proofs.fact(node), dialect, table) for node in special.tolist())
+    shown, place = _as_printed(proofs.symbols)
+    constants = joined(shown, leaves)
 
     # Each special leaf gets a new row of arguments, which holds just its text.
     row, form = np.arange(proofs.node_count, dtype=np.int32), proofs.form.copy()
     row[special], form[special] = proofs.node_count + np.arange(len(special)), len(proofs.forms)
     start = np.concatenate([proofs.arg_start, len(proofs.args) + 1 + np.arange(len(special))], dtype=np.int32)
-    args = np.concatenate([proofs.args, np.arange(len(proofs.symbols), len(constants))], dtype=np.int32)
+    args = np.concatenate(
+        [place[proofs.args], len(shown.start) - 1 + np.arange(len(special))], dtype=np.int32
+    )
     arg_start, args = rows.take(start, args, row)
     printed = replace(proofs, forms=(*proofs.forms, _SPELT_OUT), form=form, arg_start=arg_start, args=args)
-    return fact_printer(printed, _pieces, pack(constants))
+    return fact_printer(printed, _pieces, escaped(constants, escape_table(_escaped)))
+
+
+def _as_printed(symbols: Symbols) -> tuple[Texts, Ints]:
+    """`show_constant` of them all, and where each stands among these texts."""
+    count = len(symbols)
+    shown = Texts(np.empty(len(symbols.text), np.uint8), np.zeros(count + 1, np.int64))
+    is_left = np.zeros(count, np.bool_)
+    _print_constants(Texts(symbols.text, symbols.start), shown, is_left)
+    left, place = rows.where(is_left), np.arange(count, dtype=np.int32)
+    place[left] = count + np.arange(len(left))
+    others = pack(show_constant(Constant(symbols[number]), Dialect.SOUFFLE) for number in left.tolist())
+    return joined(shown, others), place
+
+
+@kernel
+def _print_constants(constants: Texts, shown: Texts, is_left: Flags) -> None:
+    """A symbol loses its escapes, `<record #1>` its brackets, and a double gets six decimals if enough."""
+    text, out, to = constants.text, shown.text, 0
+    for number in range(len(is_left)):
+        at, end = constants.start[number], constants.start[number + 1]
+        if text[at] == _QUOTE and text[end - 1] == _QUOTE:
+            first = at
+            while at < end:
+                is_left[number] |= text[at] == _QUOTE and first < at < end - 1  # a term, and no symbol
+                is_escaped = text[at] == _BACKSLASH
+                at += is_escaped
+                out[to] = _UNESCAPED[text[at]] if is_escaped else text[at]
+                at, to = at + 1, to + 1
+        elif end - at > len(_RECORD) and same_bytes(text, at, _RECORD, 0, len(_RECORD)):
+            at, end = at + 1, end - 1
+        elif end - at > len(_DOUBLE) and same_bytes(text, end - len(_DOUBLE), _DOUBLE, 0, len(_DOUBLE)):
+            stop, point, last = significant_end(text, at + 1, end)
+            if (
+                last < 0
+                or stop != end - len(_DOUBLE)
+                or (stop - point <= len(_DECIMALS) and point - at > _EXACT_WHOLE)
+            ):
+                is_left[number] = True
+            elif stop - point <= len(_DECIMALS):
+                copy_bytes(out, to + point - at - 1, _DECIMALS, 0, len(_DECIMALS))
+                copy_bytes(out, to, text, at + 1, stop - at - 1)
+                at, to = end, to + point - at - 1 + len(_DECIMALS)
+        copy_bytes(out, to, text, at, end - at)
+        shown.start[number + 1] = to = to + end - at
 
 
 def _pieces(form: Literal) -> list[str]:
@@ -113,6 +181,8 @@ def _special_leaves(proofs: Proofs) -> Ints:
     computes = [
         any(isinstance(operand, Call | Aggregate) for operand in operands_of(form)) for form in proofs.forms
     ]
+    if not any(compares):
+        return np.empty(0, np.int32)
     is_other = np.zeros(len(proofs.symbols), np.bool_)
     is_other[list(mismatches(proofs.symbols, INTEGER))] = True
     has_other = np.diff(rows.starts(is_other[proofs.args])[proofs.arg_start]) > 0
