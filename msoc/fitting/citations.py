@@ -56,7 +56,7 @@ def cited_program(proofs: Proofs, options: EngineOptions = NO_OPTIONS) -> Progra
         rules += members
     parameters = given_parameters(options.parameters)
     with_values = tuple(with_parameters(rule, parameters) for rule in _sharing_nulls(rules))
-    program = Program(with_values, proofs.stated or (), proofs.dialect, parameters=parameters)
+    program = Program(with_values, tuple(proofs.stated or ()), proofs.dialect, parameters=parameters)
     return with_word_size(program, options.word_size)
 
 

@@ -77,7 +77,7 @@ def _shifted(nodes: Ints, offset: int) -> Ints:
     return np.where(nodes == ABSENT, nodes, nodes + offset)
 
 
-def _union(tables: Iterable[tuple[_Item, ...]]) -> tuple[tuple[_Item, ...], list[Ints]]:
+def _union(tables: Iterable[Sequence[_Item]]) -> tuple[tuple[_Item, ...], list[Ints]]:
     """The distinct items, and where each table's are among them."""
     numbers: dict[_Item, int] = {}
     maps = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -73,7 +73,7 @@ class Proofs(_Presentable):
     """What messages call the file."""
     format: str = "msoc"
     """The format that the file had."""
-    stated: tuple[Atom, ...] | None = None
+    stated: Sequence[Atom] | None = None
     """The database, where the file has one of its own."""
     sentences: Mapping[Hashable, str] | None = None
     """What Nemo displayed for a step, by its fact and the `rule_key` of its rule."""

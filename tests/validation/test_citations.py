@@ -126,7 +126,7 @@ def test_the_cited_program_has_unique_names_and_keeps_the_files():
     proofs = replace(proofs, stated=(proofs.fact(0),))
     program = cited_program(proofs)
     assert [rule.name for rule in program.rules] == ["1_2", "1", "1_3", "split.1", "split.2"]
-    assert program.facts == proofs.stated
+    assert program.facts == tuple(proofs.stated)
     assert [tree.rule for tree in trees_of(validate(proofs, program))] == ["1_2", "1", "1_3", "split.2"]
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 
@@ -105,6 +108,32 @@ class _Atoms:
         return numbers
 
 
+class _Stated(Sequence[Atom]):
+    """The program's facts. They are as many as the leaves, and most commands never look at them."""
+
+    def __init__(self, facts: Facts, numbers: Ints) -> None:
+        self._facts, self._numbers = facts, numbers
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._atoms[index]
+
+    def __iter__(self) -> Iterator[Atom]:
+        return iter(self._atoms)
+
+    @cached_property
+    def _atoms(self) -> tuple[Atom, ...]:
+        facts, values = self._facts, list(map(Constant, self._facts.symbols))
+        start, args = (it.tolist() for it in rows.take(facts.arg_start, facts.args, self._numbers))
+        predicates = [cast(Atom, form).predicate for form in facts.forms]
+        return tuple(
+            Atom(predicates[form], tuple([values[value] for value in args[begin:end]]))
+            for form, (begin, end) in zip(facts.form[self._numbers].tolist(), pairwise(start), strict=True)
+        )
+
+
 def _constant(text: str) -> Constant:
     """The checker takes any text. What is no constant of Nemo's is a string."""
     with suppress(MsocError):
@@ -119,7 +148,7 @@ def _is_numeral(text: str) -> bool:
     return text.removeprefix("-").replace(".", "", 1).isdigit()
 
 
-def _program(document: Document, atoms: _Atoms) -> tuple[list[Citation], tuple[Atom, ...]]:
+def _program(document: Document, atoms: _Atoms) -> tuple[list[Citation], Sequence[Atom]]:
     """The rules and the facts."""
     document.check("document", "program")
     head, (start, body) = document.required("rule", "head"), document.lists("rule", "body")
@@ -130,7 +159,7 @@ def _program(document: Document, atoms: _Atoms) -> tuple[list[Citation], tuple[A
         Rule(str(number + 1), conclusion, tuple(premises[start[number] : start[number + 1]]))
         for number, conclusion in enumerate(heads)
     )
-    return [Citation(None, (rule,)) for rule in rules], tuple(atoms.parsed(head[~is_rule]))
+    return [Citation(None, (rule,)) for rule in rules], _Stated(atoms.facts, head[~is_rule])
 
 
 def _steps(fact: Ints, child_start: Ints, children: Ints) -> Steps:

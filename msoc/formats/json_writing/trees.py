@@ -11,7 +11,8 @@ import numpy as np
 from msoc.errors import Diagnostic, LimitError
 from msoc.formats.json_writing.records import BUFFER_BYTES, FactPrinter, Frame, Texts, pack, put, put_fact
 from msoc.kernels import rows
-from msoc.kernels.jit import Bytes, Flags, Ints, Longs, kernel, subroutine
+from msoc.kernels.jit import Bytes, Flags, Ints, Longs, inlined, kernel
+from msoc.kernels.primitives import copy_bytes, find_any
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 from msoc.proofs.sizes import unfolded_sizes
@@ -20,6 +21,7 @@ MAX_INDENT = 1000
 """Deeper lines are not indented, or a chain's file would grow with the square of its length."""
 
 _TAB = ord("\t")
+_TABS = np.full(MAX_INDENT, _TAB, np.uint8)
 _BETWEEN_TREES, _BETWEEN_CHILDREN, _FIRST_FRAME = range(3)
 _DEPTH, _TREE = range(2)
 
@@ -115,12 +117,15 @@ def _print(facts: FactPrinter, forest: _Forest, pieces: Texts, walk: _Walk, buff
     return length
 
 
-@subroutine
+@inlined
 def _put_indented(buffer: Bytes, at: int, pieces: Texts, piece: int, depth: int) -> int:
     indent = depth if depth <= MAX_INDENT else 0
-    for place in range(pieces.start[piece], pieces.start[piece + 1]):
-        for _ in range(indent if pieces.text[place] == _TAB else 1):
-            if at < len(buffer):
-                buffer[at] = pieces.text[place]
-            at += 1
+    begin, end = pieces.start[piece], pieces.start[piece + 1]
+    while begin < end:
+        tab = find_any(pieces.text, begin, end, _TAB, _TAB, _TAB)
+        following = at + tab - begin + (indent if tab < end else 0)
+        if following <= len(buffer):
+            copy_bytes(buffer, at, pieces.text, begin, tab - begin)
+            copy_bytes(buffer, at + tab - begin, _TABS, 0, following - at - (tab - begin))
+        at, begin = following, tab + 1
     return at
