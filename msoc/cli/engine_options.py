@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from msoc.datalog.options import EngineOptions
@@ -39,13 +40,18 @@ def add_engine_options(command: ArgumentParser) -> None:
 
 
 def options_of(arguments: Namespace) -> EngineOptions:
-    definitions = (word.partition("=") for given in arguments.macro for word in given.split())
+    definitions = (_unescaped(word).partition("=") for given in arguments.macro for word in given.split())
     return EngineOptions(
         parameters=dict(arguments.param),
         macros={name: value if equals else "1" for name, equals, value in definitions},
         include=tuple(arguments.include_dir),
         word_size=arguments.word_size,
     )
+
+
+def _unescaped(definition: str) -> str:
+    """Soufflé hands a definition to a shell, so a symbol is `\\"a\\"` or `'"a"'`. Plain quotes stay too."""
+    return re.sub(r"""\\(.)|'([^']*)'""", lambda found: found[1] or found[2], definition)
 
 
 def _parameter(text: str) -> tuple[str, str]:

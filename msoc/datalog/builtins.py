@@ -44,20 +44,27 @@ def _functions(dialect: Dialect) -> Any:
     return import_module(f"msoc.datalog.{dialect.value}.functions")
 
 
-def holds(comparison: Comparison, dialect: Dialect) -> bool | None:
-    """Whether a ground comparison is true; None where msoc cannot evaluate it."""
+def holds(comparison: Comparison, dialect: Dialect, exact: bool = False) -> bool | None:
+    """Whether a ground comparison is true; None where msoc cannot evaluate it.
+
+    Soufflé's floats are taken for the six decimals that its proofs show, unless they are `exact`.
+    """
     left, right = comparison.left, comparison.right
     if aggregate_of(comparison) is not None:
         return False if _is_refuted(comparison, dialect) else None
     if comparison.operator in ("=", "!=") and (is_record(left) or is_record(right)):
-        same = same_value(left, right, lambda *sides: holds(Comparison("=", *sides), dialect))
+        same = same_value(left, right, lambda *sides: holds(Comparison("=", *sides), dialect, exact))
         return same if same is None else same == (comparison.operator == "=")
     try:
-        return bool(_functions(dialect).holds(comparison))
+        return bool(_functions(dialect).holds(comparison, *_precision(dialect, exact)))
     except Undefined:
         return False
     except Unknown:
         return None
+
+
+def _precision(dialect: Dialect, exact: bool) -> tuple[bool, ...]:
+    return (exact,) if dialect is Dialect.SOUFFLE else ()
 
 
 def _is_refuted(comparison: Comparison, dialect: Dialect) -> bool:
@@ -84,18 +91,18 @@ def is_trusted(leaf: Literal, dialect: Dialect) -> bool:
     return isinstance(leaf, Negation) or (isinstance(leaf, Comparison) and holds(leaf, dialect) is None)
 
 
-def evaluate(expression: Expression, dialect: Dialect) -> Constant:
+def evaluate(expression: Expression, dialect: Dialect, exact: bool = False) -> Constant:
     """The value of a ground term. Raises `Undefined` or `Unknown`."""
     match expression:
         case Constant():
             return expression
         case Call(signatures.RECORD, parts):
-            return _record([evaluate(part, dialect) for part in parts])
+            return _record([evaluate(part, dialect, exact) for part in parts])
         case Call(signatures.FIELD, [record, Constant(index), Constant(size)]):
-            return _field(evaluate(record, dialect), int(index), int(size))
+            return _field(evaluate(record, dialect, exact), int(index), int(size))
     if any(map(is_aggregate, parts_in([expression]))):
         raise Unknown
-    value = _functions(dialect).evaluate(expression)
+    value = _functions(dialect).evaluate(expression, *_precision(dialect, exact))
     return constant_of(unsigned_zero(value) if dialect is Dialect.NEMO else value)
 
 
@@ -126,10 +133,10 @@ def sentence(rule: Rule, binding: Mapping[Variable, Constant]) -> str | None:
     return text.content if isinstance(text, Text) and not text.language else None
 
 
-def evaluate_or_spell(expression: Expression, dialect: Dialect) -> Constant:
+def evaluate_or_spell(expression: Expression, dialect: Dialect, exact: bool = False) -> Constant:
     """The value of a ground term, or else an opaque constant spelt as the term. Raises `Undefined`."""
     try:
-        return evaluate(expression, dialect)
+        return evaluate(expression, dialect, exact)
     except Unknown:
         text = show_expression(expression)
     if len(text) > MAX_COMPUTED_LENGTH:

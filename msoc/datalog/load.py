@@ -42,9 +42,15 @@ _DECLARATION = re.compile(r'^[ \t]*+(?:\.(?:decl|type|comp)[ \t]|[#.]include[ \t
 
 
 def load_program(path: str | os.PathLike[str], *, options: EngineOptions = NO_OPTIONS) -> Program:
+    return parse_program(read_program_file(path), options=options)
+
+
+def read_program_file(path: str | os.PathLike[str]) -> Source:
     if PurePath(path).suffix == ".mso":
         raise InputError(f"{path} is a spec, but a program (.rls or .dl) was expected")
-    return parse_program(read_source(path), options=options)
+    source = read_source(path)
+    refuse_json(source, "a program")
+    return source
 
 
 def parse_program(
@@ -57,7 +63,7 @@ def parse_program(
 ) -> Program:
     """The program in `source.text[start:end]`. Without a dialect, its name and its text tell."""
     refuse_json(source, "a program")
-    if (dialect or _dialect_of(source, start, end)) is Dialect.SOUFFLE:
+    if (dialect or dialect_of(source, start, end)) is Dialect.SOUFFLE:
         from msoc.datalog.souffle import reader as souffle_reader
 
         return with_word_size(souffle_reader.read_program(source, start, end, options), options.word_size)
@@ -70,7 +76,7 @@ def _trace_syntax(dialect: Dialect) -> Any:
     return import_module(f"msoc.datalog.{dialect.value}.trace")
 
 
-def _dialect_of(source: Source, start: int, end: int | None) -> Dialect:
+def dialect_of(source: Source, start: int = 0, end: int | None = None) -> Dialect:
     suffix = PurePath(source.name).suffix.lower()
     declares = suffix != ".rls" and _DECLARATION.search(source.text, start, end or len(source.text))
     return Dialect.SOUFFLE if declares or suffix == ".dl" else Dialect.NEMO

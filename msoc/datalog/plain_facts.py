@@ -31,7 +31,8 @@ class PlainFacts:
     _predicates: dict[tuple[str, int], str] = field(default_factory=dict)
     _constants: dict[str, Constant] = field(default_factory=dict)
 
-    def read(self, run: Span) -> Iterator[Atom]:
+    def read(self, run: Span) -> Iterator[tuple[Atom, int]]:
+        """Each fact, and where it starts."""
         parts = PART.finditer(run.source.text, run.start, run.end)
         for name in parts:
             arguments = []
@@ -46,4 +47,4 @@ class PlainFacts:
                     predicate, len(arguments), Span(run.source, name.start(), part.end())
                 )
                 self._predicates[signature] = predicate
-            yield Atom(self._predicates[signature], tuple(arguments))
+            yield Atom(self._predicates[signature], tuple(arguments)), name.start()

@@ -20,7 +20,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
     functions_in,
 )
-from msoc.errors import Span
+from msoc.errors import Source, Span
 
 if TYPE_CHECKING:
     from msoc.datalog.souffle.declarations import Declarations
@@ -40,6 +40,8 @@ class WrittenRule:
     heads: tuple[WrittenAtom, ...]
     body: tuple[WrittenAtom | Builtin, ...]
     unsupported: str | None = None
+    untyped: WrittenRule | None = field(default=None, compare=False, repr=False)
+    """Soufflé's rule with all its casts, which still name their declared types, if that differs."""
 
     def substitute(self, replace: Callable[[Term], Expression]) -> WrittenRule:
         heads = tuple(head.substitute(replace) for head in self.heads)
@@ -106,6 +108,18 @@ class Directive:
 
 
 @dataclass(frozen=True, eq=False)
+class FactPlaces:
+    """Where each fact of a program starts. A large program has millions, and few are ever asked for."""
+
+    facts: Sequence[Atom] = ()
+    starts: Sequence[tuple[Source, int]] = ()
+
+    @cached_property
+    def first(self) -> dict[Atom, tuple[Source, int]]:
+        return dict(zip(reversed(self.facts), reversed(self.starts), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """Compared by identity, so that tables made from a program can be cached by it."""
 
@@ -126,6 +140,15 @@ class Program:
     """For the rules that a proof lists: the program from which the engine made them, if that is known."""
     word_size: int | None = None
     """The bits of Soufflé's numbers, where the user has given them."""
+    fact_places: FactPlaces = field(default=FactPlaces(), repr=False)
+
+    def place_of(self, fact: Atom) -> Span | None:
+        """Where the author states this fact."""
+        if not (start := self.fact_places.first.get(fact)):
+            return None
+        span = Span(start[0], start[1], start[1] + 1)
+        text = self.declarations and self.declarations.text
+        return text.place(span) if text else span
 
     @cached_property
     def imported(self) -> frozenset[str]:

@@ -1,5 +1,8 @@
 """Soufflé's records. As a value, a record is a constant spelt `[1, "a"]`.
 
+A value of an algebraic data type is a record too. Its first field is the tag of its branch, so that
+`$Leaf(1)` is `[<$Leaf>, 1]`. Soufflé has no IRIs, so no other value looks like a tag.
+
 A list is a record nested as deep as the list is long, so nothing here recurses over a value.
 """
 
@@ -19,6 +22,16 @@ _UNKNOWN = "<record #"
 
 def record_of(parts: Iterable[Constant]) -> Constant:
     return Constant(f"[{', '.join(part.text for part in parts)}]")
+
+
+def tag_of(branch: str) -> Constant:
+    return Constant(f"<${branch}>")
+
+
+def branch_of(expression: Expression) -> str | None:
+    """The name of the branch, without its `$`, if this is a tag."""
+    is_tag = isinstance(expression, Constant) and expression.text.startswith("<$")
+    return expression.text[2:-1] if isinstance(expression, Constant) and is_tag else None
 
 
 def unknown_record(number: int) -> Constant:

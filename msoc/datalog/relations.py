@@ -157,6 +157,9 @@ class Relations:
             uses[rule.head.predicate].update(dict.fromkeys(used_by(rule)))
             if rule.name in self.special_rules:
                 heads[rule.group or rule.name][rule.head.predicate] = None
+        if declared := self.program.declarations:
+            for predicate, consulted in declared.consulted.items():
+                uses[predicate].update(dict.fromkeys(sorted(consulted)))
         for together in heads.values():
             for predicate in together:
                 uses[predicate].update({other: None for other in together if other != predicate})

@@ -15,10 +15,10 @@ from msoc.datalog.literals import atoms_in, operands_of, variables_in
 from msoc.datalog.lowering import lower
 from msoc.datalog.parsing import MAX_ERRORS
 from msoc.datalog.printing import show_expression
-from msoc.datalog.program import Dialect, Rule, WrittenRule, named
+from msoc.datalog.program import Dialect, FactPlaces, Rule, WrittenRule, named
 from msoc.datalog.terms import Atom, Expression, Variable, Wildcard, WrittenAtom
 from msoc.datalog.values import Undefined
-from msoc.errors import Diagnostic, InputError, LimitError, Span, suggestion
+from msoc.errors import Diagnostic, InputError, LimitError, Source, Span, suggestion
 
 _MEMBER = re.compile(r"(.+)\.[1-9][0-9]*")
 
@@ -32,6 +32,7 @@ class Assembly:
         self.dialect = dialect
         self.rules: list[Rule] = []
         self.facts: list[Atom] = []
+        self.fact_starts: list[tuple[Source, int]] = []
         self._position = 0
         self._names: dict[str, Span] = {}
         self._arities: dict[str, tuple[int, Span]] = {}
@@ -55,14 +56,17 @@ class Assembly:
             arguments = "argument" if arity == 1 else "arguments"
             refuse(f"`{predicate}` has {arity} {arguments} here, but {expected} at {first}", span)
 
-    def add_fact(self, atom: WrittenAtom, span: Span) -> None:
+    def add_fact(self, atom: WrittenAtom, span: Span, exact: bool = False) -> None:
         self.check_arity(atom.predicate, len(atom.operands), span)
         if variables_in(atom.operands) or Wildcard() in atom.operands:
             refuse("a fact cannot have variables", span, "a rule has `:-` between its head and its body")
         with suppress(Undefined):  # the engines drop such a fact too
-            self.facts.append(
-                Atom(atom.predicate, tuple(evaluate_or_spell(p, self.dialect) for p in atom.operands))
-            )
+            values = tuple(evaluate_or_spell(operand, self.dialect, exact) for operand in atom.operands)
+            self.state(Atom(atom.predicate, values), span.source, span.start)
+
+    def state(self, fact: Atom, source: Source, position: int) -> None:
+        self.facts.append(fact)
+        self.fact_starts.append((source, position))
 
     def add_rule(
         self,
@@ -121,6 +125,9 @@ class Assembly:
 
     def _show(self, variable: Variable) -> str:
         return show_expression(variable, self.dialect)
+
+    def places(self) -> FactPlaces:
+        return FactPlaces(self.facts, self.fact_starts)
 
     def finish(self) -> tuple[tuple[Rule, ...], tuple[Atom, ...]]:
         if self._problems:

@@ -65,6 +65,7 @@ class Unknown(Exception):
 
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_BREAKS_IRI = re.compile(r"[>\r\n]")
 _INTEGER = re.compile(r"-?[0-9]{1,20}")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*+)"(?:@([\w-]+)|\^\^<([^>]*)>)?', re.DOTALL)
 _DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])0*+([0-9]*+)(?:\.([0-9]*+))?")
@@ -106,6 +107,8 @@ def _spell(value: Value) -> str:
             return f'"{digits(value)}"^^<{XSD}{"float" if isinstance(value, Single) else "double"}>'
         case Text(content, language):
             return quote(content) + (f"@{language.lower()}" if language else "")
+        case Iri(content) if _BREAKS_IRI.search(content):
+            return f"IRI({quote(content)})"
         case Iri(content):
             return content if _NAME.fullmatch(content) else f"<{content}>"
         case Typed(content, datatype):
@@ -124,6 +127,12 @@ def value_of(constant: Constant) -> Value:
         return Iri(text)
     if text.startswith("<") and text.find(">") == len(text) - 1:
         return Iri(text[1:-1])
+    if (
+        text.startswith('IRI("')
+        and (quoted := _QUOTED.fullmatch(text, 4, len(text) - 1))
+        and quoted.lastindex == 1
+    ):
+        return Iri(unescape(quoted[1]))
     if text.startswith("_:"):
         return Null(text[2:])
     if quoted := _QUOTED.fullmatch(text):

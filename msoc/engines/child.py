@@ -14,10 +14,11 @@ from pathlib import Path
 from typing import IO, cast
 
 from msoc.errors import Diagnostic, InputError
+from msoc.formats.drawing.printable import printable
 
 NEEDS_STANDARD_INPUT = "the program reads facts from standard input, which `why` needs for its questions"
 
-_MOST_LINES = 30
+_MOST_LINES, _LONGEST_LINE = 30, 1000
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _MISSING_FILE = re.compile("failed to read file|Cannot open fact file")
 _SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
@@ -75,7 +76,8 @@ class Child:
 
 def engine_error(message: str, words: str) -> EngineError:
     """With the engine's own words below the message."""
-    lines = [line.rstrip() for line in _COLOUR.sub("", words).splitlines() if line.strip()]
+    plain = _COLOUR.sub("", words).replace("\t", " ").split("\n")
+    lines = [printable(line.rstrip()[:_LONGEST_LINE]) for line in plain if line.strip()]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 5 : -5] = ["…"]
     if _MISSING_FILE.search(words):

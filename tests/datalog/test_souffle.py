@@ -175,8 +175,6 @@ def test_subsumption_and_choice_add_no_rules():
 @pytest.mark.parametrize(
     ("body", "feature"),
     [
-        ("e(x), f($Leaf(x))", "an algebraic data type"),
-        ("e(x), 1 = count : { f($Leaf(_)) }", "an algebraic data type"),
         ("e(x), " + "!" * 200 + "f(x)", "nesting"),
         ("e(x), " + ", ".join(f"(f({n}) ; x = {n})" for n in range(40)), "branches"),
         ("e(y), x = sum z : { f(z), z < w }, w > y", "whose value msoc cannot find"),

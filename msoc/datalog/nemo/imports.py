@@ -1,6 +1,7 @@
-"""The rows that a program imports from local tables, for the steps that Nemo merged into an import.
+"""What a program imports, and the rows that Nemo makes of a table.
 
-Nothing else is followed: no address, no RDF, and no file that is not named as a table.
+For the steps that Nemo merged into an import, msoc reads the data itself. It then follows no address, no RDF,
+and no file that is not named as a table.
 """
 
 from __future__ import annotations
@@ -9,17 +10,18 @@ import csv
 import gzip
 import re
 import zlib
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from msoc.datalog.builtins import evaluate, solve_exactly
 from msoc.datalog.nemo import syntax
 from msoc.datalog.nemo.terms import TermReader
-from msoc.datalog.parsing import Node, items
+from msoc.datalog.parsing import Node, items, span_of
+from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program, Rule
 from msoc.datalog.signatures import MAP, TUPLE
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, substitute_in
@@ -39,13 +41,19 @@ from msoc.datalog.values import (
 from msoc.errors import InputError, Source
 
 _DELIMITERS = {"csv": ",", "tsv": "\t", "dsv": ""}
+_EXTENSIONS = {"ntriples": "nt", "nquads": "nq", "turtle": "ttl", "rdfxml": "rdf"}
+_URL = re.compile(r"https?:", re.IGNORECASE)
+_UNKNOWN_RESOURCE = "http://unknown"
+"""For one that msoc cannot work out. Like any remote one, it is never taken for unchanged."""
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _TABLE_NAME = re.compile(r"(?!\w+://).*\.(?:csv|tsv|dsv|tab|txt|dat|facts)(?:\.gz)?", re.IGNORECASE)
 _QUOTED = re.compile(r'"(.*)"(?:@([^"]*)|\^\^<([^"]*)>)?', re.DOTALL)
 _UNREADABLE = InputError, Undefined, Unknown, OSError, EOFError, ValueError, csv.Error, zlib.error
 
 
-class _Table(NamedTuple):
-    path: Path
+class Table(NamedTuple):
+    """How Nemo reads a file of delimited values."""
+
     delimiter: str
     formats: tuple[str, ...]
     has_header: bool
@@ -53,86 +61,159 @@ class _Table(NamedTuple):
     limit: int | None
 
 
+class Import(NamedTuple):
+    format: str
+    resource: str
+    """A path, a URL or an endpoint. It is empty for standard input."""
+    settings: Mapping[str, Expression]
+    text: str
+    """What follows the `:-`, with the resource that Nemo would otherwise name after the predicate."""
+
+    @property
+    def is_remote(self) -> bool:
+        return self.format == "sparql" or bool(_URL.match(self.resource))
+
+    @property
+    def is_table(self) -> bool:
+        return self.format in _DELIMITERS
+
+    def table(self, arity: int | None) -> Table | None:
+        """None for any other import, and where msoc cannot tell."""
+        delimiter, limit = (
+            self._setting("delimiter", Text(_DELIMITERS.get(self.format, ""))),
+            self._setting("limit", 0),
+        )
+        formats = self._formats() or ("any",) * (arity or 0)
+        if not (self.is_table and isinstance(delimiter, Text) and isinstance(limit, int)):
+            return None
+        if len(delimiter.content) != 1 or not formats or not set(formats) <= {"skip", *_PARSERS}:
+            return None
+        has_header, is_quoted = (
+            self._setting(*it) is True for it in (("ignore_headers", False), ("quoting", True))
+        )
+        return Table(delimiter.content, formats, has_header, is_quoted, limit or None)
+
+    def arity(self, path: Path | None) -> int | None:
+        """Where no rule tells it: by the formats, or else by the first row."""
+        if formats := self._formats():
+            return len(formats) - formats.count("skip")
+        if table := self.table(1):
+            with suppress(*_UNREADABLE), _opened(path or Path()) as stream:
+                return next((len(row[1]) for row in rows_in(table, stream)), None)
+        has_graphs = self.format in ("nquads", "trig") or re.search(r"\.(nq|trig)(\.gz)?$", self.resource)
+        return None if self.is_table else 4 if has_graphs else 3
+
+    def _formats(self) -> tuple[str, ...]:
+        listed = self.settings.get("format", Call(TUPLE, ()))
+        return tuple(
+            getattr(it, "text", "") for it in (listed.operands if isinstance(listed, Call) else [listed])
+        )
+
+    def _setting(self, name: str, default: Value) -> Value | None:
+        return _value(self.settings[name]) if name in self.settings else default
+
+
+@lru_cache(maxsize=16)
+def imports_of(program: Program) -> Mapping[str, Sequence[Import]]:
+    imports = defaultdict(list)
+    for directive in program.directives:
+        if directive.kind == "import" and directive.text.startswith("@import"):
+            imports[directive.predicate].append(_import(directive))
+    return dict(imports)
+
+
 def imported_facts(program: Program, predicate: str, arity: int, folder: Path) -> Iterator[Atom]:
     """Those that msoc can read. A relative path is tried in the working directory, and then in `folder`."""
-    for directive in _imports(program, predicate):
+    for source in imports_of(program).get(predicate, ()):
         with suppress(*_UNREADABLE):
-            table = _table(directive, arity, folder)
-            yield from (Atom(predicate, row) for row in islice(_rows(table), table.limit) if row)
+            yield from (Atom(predicate, values) for values in _values(source, arity, folder) if values)
 
 
 def is_readable(program: Program, predicate: str, arity: int, folder: Path) -> bool:
     """Whether `imported_facts` gives all facts of this predicate."""
+    sources = imports_of(program).get(predicate, ())
     with suppress(*_UNREADABLE):
-        for directive in _imports(program, predicate):
-            deque(_rows(_table(directive, arity, folder)), 0)
-        return predicate not in program.derived
+        for source in sources:
+            deque(_values(source, arity, folder), 0)
+        lines = sum((it.kind, it.predicate) == ("import", predicate) for it in program.directives)
+        return predicate not in program.derived and lines == len(sources)
     return False
 
 
-def _imports(program: Program, predicate: str) -> list[Directive]:
-    return [it for it in program.directives if (it.kind, it.predicate) == ("import", predicate)]
-
-
-def _table(directive: Directive, arity: int, folder: Path) -> _Table:
-    """Raises `Unknown` for an import of anything else."""
-    kind, settings = _settings(directive)
-
-    def setting(name: str, default: Value) -> Value | None:
-        return known_value(evaluate(settings[name], Dialect.NEMO)) if name in settings else default
-
-    resource = setting("resource", Text(f"{directive.predicate}.{kind}"))
-    delimiter, limit = setting("delimiter", Text(_DELIMITERS.get(kind, ""))), setting("limit", 0)
-    if not (isinstance(resource, Text) and isinstance(delimiter, Text) and isinstance(limit, int)):
+def _values(source: Import, arity: int, folder: Path) -> Iterator[tuple[Constant, ...] | None]:
+    """Raises `Unknown` for an import of anything but a local file that is named as a table."""
+    paths = [it for it in (Path(source.resource), folder / source.resource) if it.is_file()]
+    if not ((table := source.table(arity)) and _TABLE_NAME.fullmatch(source.resource) and paths):
         raise Unknown
-    paths = [it for it in (Path(resource.content), folder / resource.content) if it.is_file()]
-    if not (kind in _DELIMITERS and _TABLE_NAME.fullmatch(resource.content) and paths):
-        raise Unknown
-    listed = settings.get("format", Call(TUPLE, (Constant("any"),) * arity))
-    formats = tuple(
-        getattr(it, "text", "") for it in (listed.operands if isinstance(listed, Call) else [listed])
-    )
-    if len(delimiter.content) != 1 or not set(formats) <= {"skip", *_PARSERS}:
-        raise Unknown
-    has_header, is_quoted = setting("ignore_headers", False) is True, setting("quoting", True) is True
-    return _Table(paths[0], delimiter.content, formats, has_header, is_quoted, limit or None)
+    with _opened(paths[0]) as stream:
+        yield from (values for _, _, values, _ in rows_in(table, stream))
 
 
-def _settings(directive: Directive) -> tuple[str, dict[str, Expression]]:
-    """The format's name, and its settings with the values that the import's own equalities give."""
+def _opened(path: Path) -> IO[str]:
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    return opener(path, "rt", encoding="utf-8-sig", newline="")
+
+
+def _import(directive: Directive) -> Import:
+    """Its settings have the values that its own equalities give."""
     source = Source("import", directive.text)
-    statements: list[Node] = syntax.PROGRAM.parse(source).children
-    if not statements:
-        raise Unknown
-    (_, written, guards), reader = statements[0].children, TermReader(source)
+    statement: Node = syntax.PROGRAM.parse(source).children[0]
+    (_, written, guards), reader = statement.children, TermReader(source)
     equalities = tuple(it for it in map(reader.literal, items(guards)) if isinstance(it, Comparison))
     values = solve_exactly(Rule("", Atom("", ()), equalities), {}, Dialect.NEMO)
     settings = substitute_in(reader.expression(written), lambda term: values.get(term, term))  # type: ignore[arg-type]
     assert isinstance(settings, Call)
     entries = (it.operands for it in settings.operands if isinstance(it, Call) and it.function == "EQUALITY")
     named = {key.text: value for key, value in entries if isinstance(key, Constant)}
-    return settings.function.removesuffix(MAP).lower(), named
+    kind, text = settings.function.removesuffix(MAP).lower(), directive.text[span_of(source, written).start :]
+    if given := named.get("endpoint" if kind == "sparql" else "resource"):
+        return Import(kind, getattr(_value(given), "content", _UNKNOWN_RESOURCE), named, text)
+    resource = f"{directive.predicate}.{_EXTENSIONS.get(kind, kind)}"
+    setting = f"{{resource = {PROGRAM_NOTATION.constant(constant_of(Text(resource)))}{', ' * bool(named)}"
+    return Import(kind, resource, named, text.replace("{", setting, 1))
 
 
-def _rows(table: _Table) -> Iterator[tuple[Constant, ...] | None]:
-    """None for a line with a cell that has no value. Nemo drops it, but counts it towards the limit."""
-    opened = gzip.open if table.path.suffix.lower() == ".gz" else open
-    with opened(table.path, "rt", encoding="utf-8-sig", newline="") as stream:
-        lines = filter(
-            None,
-            csv.reader(
-                stream,
-                delimiter=table.delimiter,
-                quoting=csv.QUOTE_MINIMAL if table.is_quoted else csv.QUOTE_NONE,
-            ),
-        )
-        for cells in islice(lines, table.has_header, None):
-            if len(cells) == len(table.formats):
-                pairs = (it for it in zip(table.formats, cells, strict=True) if it[0] != "skip")
-                try:
-                    yield tuple(constant_of(unsigned_zero(_PARSERS[kind](cell))) for kind, cell in pairs)
-                except ValueError:
-                    yield None
+def _value(setting: Expression) -> Value | None:
+    with suppress(Undefined, Unknown):
+        return known_value(evaluate(setting, Dialect.NEMO))
+    return None
+
+
+def rows_in(
+    table: Table, lines: Iterable[str]
+) -> Iterator[tuple[int, tuple[str, ...], tuple[Constant, ...] | None, str]]:
+    """For each row its line and its cells, and then its values or else why Nemo drops it."""
+    reader = csv.reader(lines, delimiter=table.delimiter, quotechar='"' if table.is_quoted else None)
+    skips_header, counted, end = table.has_header, 0, 0
+    for cells in map(tuple, reader):
+        line, end = end + 1, reader.line_num
+        if not cells or skips_header:
+            skips_header &= not cells
+        elif counted == table.limit:
+            yield line, cells, None, f"the import stops after {counted:,} rows"
+        elif _STRAY_BYTE.search("".join(cells)):
+            yield line, cells, None, "it is not UTF-8"
+        elif len(cells) != len(table.formats):
+            yield (
+                line,
+                cells,
+                None,
+                f"it has {len(cells)} cell{'s' * (len(cells) > 1)}, not {len(table.formats)}",
+            )
+        else:
+            counted += 1
+            yield line, cells, *_parsed(cells, table.formats)
+
+
+def _parsed(cells: Sequence[str], formats: Sequence[str]) -> tuple[tuple[Constant, ...] | None, str]:
+    values = []
+    for column, (kind, cell) in enumerate(zip(formats, cells, strict=True), 1):
+        try:
+            if kind != "skip":
+                values.append(constant_of(unsigned_zero(_PARSERS[kind](cell))))
+        except ValueError:
+            return None, f"its cell {column} is no `{kind}`"
+    return tuple(values), ""
 
 
 def _any_value(cell: str) -> Value:

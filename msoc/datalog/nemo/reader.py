@@ -73,7 +73,8 @@ class _ProgramReader:
                     parameters[name] = self.terms.expression(definition)
         rules, facts = self.assembly.finish()
         prefixes, base = self.terms.prefixes, self.terms.base
-        return Program(rules, facts, Dialect.NEMO, prefixes, base, parameters, tuple(self.directives))
+        directives, places = tuple(self.directives), self.assembly.places()
+        return Program(rules, facts, Dialect.NEMO, prefixes, base, parameters, directives, fact_places=places)
 
     def define(self, node: Node) -> None:
         terms = self.terms
@@ -105,7 +106,8 @@ class _ProgramReader:
     def add(self, node: Node) -> None:
         match kind_of(node):
             case "PLAIN_FACTS":
-                self.assembly.facts += self.plain_facts.read(span_of(self.source, node))
+                for fact, start in self.plain_facts.read(span_of(self.source, node)):
+                    self.assembly.state(fact, self.source, start)
             case "rule":
                 self.add_rule(node)
             case "import_" | "export":

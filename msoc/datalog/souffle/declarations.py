@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from msoc.datalog.terms import Constant
+from msoc.datalog.records import branch_of
+from msoc.datalog.terms import Constant, Expression, WrittenAtom
 from msoc.errors import Span
 
 if TYPE_CHECKING:
+    from msoc.datalog.program import WrittenRule
     from msoc.datalog.souffle.preprocessor.places import Preprocessed
 
 PRIMITIVE = ("symbol", "number", "unsigned", "float")
@@ -26,8 +28,34 @@ class Column(NamedTuple):
 class Relation:
     columns: tuple[Column, ...]
     qualifiers: frozenset[str]
-    """Such as `inline` and `eqrel`; also `choice-domain`, `lattice` and `subsumption` where it has those."""
+    """Such as `inline` and `eqrel`; also `choice-domain`, `lattice`, `subsumption` and `limitsize`."""
     span: Span
+    choices: tuple[tuple[int, ...], ...] = ()
+    """For each choice domain, its columns."""
+    lattice_columns: tuple[int, ...] = ()
+
+
+class Branch(NamedTuple):
+    type: str
+    fields: tuple[str, ...]
+
+
+class Lattice(NamedTuple):
+    bottom: Expression | None
+    lub: str | None
+    """A functor, with its `@`."""
+    glb: str | None
+
+
+class Passage(NamedTuple):
+    """A part of the preprocessed text that a run may have to leave out."""
+
+    kind: str
+    """`output`, `input`, `inline`, `pragma`, `fact`, or `counter` for a clause with `autoinc()`."""
+    subject: str
+    """The relation, or the name of the pragma. A passage of a component is listed for each instance."""
+    start: int
+    end: int
 
 
 @dataclass(eq=False)
@@ -41,6 +69,18 @@ class Declarations:
     """Where a running Soufflé has told: by its arity and its `record #n`, a record with its fields."""
     data_types: set[str] = field(default_factory=set)
     """The algebraic ones."""
+    branches: dict[str, Branch] = field(default_factory=dict)
+    """Those of the algebraic types, by their names without `$`."""
+    lattices: dict[str, Lattice] = field(default_factory=dict)
+    """By the names of their types."""
+    subsumptions: dict[str, list[WrittenRule]] = field(default_factory=dict)
+    """For each relation. The two heads of such a rule are the fact that goes and the one that stays."""
+    consulted: dict[str, set[str]] = field(default_factory=dict)
+    """What a relation depends on other than by its rules: by subsumption, or as a `debug_delta`."""
+    computed_facts: list[WrittenAtom] = field(default_factory=list)
+    """Those that have more than constants, as they are written."""
+    pragmas: list[tuple[str, str]] = field(default_factory=list)
+    passages: list[Passage] = field(default_factory=list)
     functors: dict[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
     """By their names, with `@`: the types of the operands, and that of the result."""
     stateful: set[str] = field(default_factory=set)
@@ -68,6 +108,14 @@ class Declarations:
     def fields(self, name: str) -> tuple[str, ...] | None:
         """The types of the fields, if this is a record type or stems from one."""
         return self.records.get(self.base(name) or "")
+
+    def field_types(self, parts: Sequence[Expression], name: str | None) -> tuple[str | None, ...]:
+        """For the parts of a record of this type. A tag tells the type by itself, and has none."""
+        branch = self.branch(parts)
+        return (None, *branch.fields) if branch else self.fields(name or "") or ()
+
+    def branch(self, parts: Sequence[Expression]) -> Branch | None:
+        return self.branches.get(branch_of(parts[0]) or "") if parts else None
 
     def has(self, relation: str, qualifier: str) -> bool:
         return relation in self.relations and qualifier in self.relations[relation].qualifiers

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.souffle.components import Context
-from msoc.datalog.souffle.declarations import Column, Declarations, Relation
+from msoc.datalog.souffle.declarations import Branch, Column, Declarations, Passage, Relation
 from msoc.datalog.souffle.preprocessor.places import Preprocessed
 from msoc.datalog.souffle.terms import path_of
-from msoc.datalog.souffle.transfers import settings_of
+from msoc.datalog.souffle.transfers import setting_of, settings_of
+from msoc.errors import Source, Span
 
 _TYPES = ("subtype", "record_type", "data_type", "symbol_type", "number_type")
 
@@ -29,39 +30,89 @@ def declarations_in(statements: Sequence[tuple[Node, Context]], text: Preprocess
                 declared.records[context.new_type(name)] = tuple(
                     it.type for it in _columns(listed, context, types)
                 )
-            case "data_type", name, *_:
+            case "data_type", name, *variants:
                 declared.data_types.add(context.new_type(name))
+                for branch, listed in (variant.children for variant in variants):
+                    fields = tuple(column.type for column in _columns(listed, context, types))
+                    declared.branches[context.instance + path_of(branch)] = Branch(
+                        context.new_type(name), fields
+                    )
             case "functor", name, listed, result, *stateful:
                 operands = tuple(context.full_type(it.children[-1], types) for it in items(listed))
                 declared.functors[f"@{name}"] = operands, context.full_type(result, types)
                 declared.stateful.update(f"@{name}" for _ in stateful)
             case "declaration", names, listed, qualifiers:
-                words = {
-                    "choice-domain" if kind_of(it) == "choice" else str(it) for it in qualifiers.children
-                }
-                words.update("lattice" for column in items(listed) if kind_of(column) == "lattice_column")
                 place = text.place(span_of(text.source, node))
-                relation = Relation(_columns(listed, context, types), frozenset(words), place)
+                relation = _relation(listed, _columns(listed, context, types), qualifiers, place)
                 declared.relations.update({context.instance + name: relation for name in names.children})
     _add_uses(declared, statements)
+    declared.passages += _passages(declared, statements, text.source)
     return declared
+
+
+def _relation(listed: Node | None, columns: tuple[Column, ...], qualifiers: Node, place: Span) -> Relation:
+    names = [column.name for column in columns]
+    keys = (key.children for it in qualifiers.children if kind_of(it) == "choice" for key in it.children)
+    choices = tuple(tuple(names.index(name) for name in key if name in names) for key in keys)
+    lattices = tuple(at for at, column in enumerate(items(listed)) if kind_of(column) == "lattice_column")
+    words = {str(word) for word in qualifiers.children if kind_of(word) == "QUALIFIER"}
+    words.update(["choice-domain"] * bool(choices), ["lattice"] * bool(lattices))
+    return Relation(columns, frozenset(words), place, choices, lattices)
 
 
 def _add_uses(declared: Declarations, statements: Sequence[tuple[Node, Context]]) -> None:
     """What other statements than its declaration say about a relation."""
     relations = declared.relations
+
+    def qualify(name: str, qualifier: str) -> None:
+        if name in relations:
+            relations[name] = replace(relations[name], qualifiers=relations[name].qualifiers | {qualifier})
+
     declared.inputs.update({name: [{}] for name in relations if declared.has(name, "input")})
     for node, context in statements:
         match shape_of(node):
             case "transfer", ".input", paths, *settings:
                 for name in (context.full_name(path_of(path), relations) for path in paths.children):
                     declared.inputs.setdefault(name, []).append(settings_of(settings))
-            case "subsumption", atom, *_:
-                name = context.full_name(path_of(atom.children[0]), relations)
-                if name in relations and name not in context.overridden:
-                    relations[name] = replace(
-                        relations[name], qualifiers=relations[name].qualifiers | {"subsumption"}
-                    )
+            case "transfer", ".limitsize", paths, *_:
+                for path in paths.children:
+                    qualify(context.full_name(path_of(path), relations), "limitsize")
+            case "subsumption", *_:
+                atoms = (atom for atom in node.iter_subtrees_topdown() if atom.data == "atom")
+                name, *others = (context.full_name(path_of(atom.children[0]), relations) for atom in atoms)
+                if name not in context.overridden:
+                    qualify(name, "subsumption")
+                    declared.consulted.setdefault(name, set()).update(set(others) - {name})
+            case "delta", name, source, _ if (watched := context.full_name(source, relations)) in relations:
+                columns = (*relations[watched].columns, Column("iteration", "unsigned"))
+                delta = Relation(columns, frozenset({"debug_delta"}), relations[watched].span)
+                relations[context.instance + name] = delta
+                declared.consulted[context.instance + name] = {watched}
+            case "pragma", key, value:
+                declared.pragmas.append((key[1:-1], setting_of(value or "")))
+
+
+def _passages(
+    declared: Declarations, statements: Sequence[tuple[Node, Context]], source: Source
+) -> Iterator[Passage]:
+    """All but those of facts and rules, which are noted as they are read."""
+
+    def passages(kind: str, subjects: Iterable[str], node: Node) -> Iterator[Passage]:
+        span, kind = span_of(source, node), "output" if kind == "printsize" else kind
+        return (Passage(kind, subject, span.start, span.end) for subject in subjects)
+
+    for node, context in statements:
+        match shape_of(node):
+            case "transfer", kind, paths, *_ if kind != ".limitsize":
+                names = (context.full_name(path_of(path), declared.relations) for path in paths.children)
+                yield from passages(kind[1:], names, node)
+            case "declaration" | "delta", listed, _, qualifiers:
+                own = [context.instance + name for name in getattr(listed, "children", [listed])]
+                for word in qualifiers.children:
+                    if word in ("input", "output", "printsize", "inline"):
+                        yield from passages(str(word), own, word)
+            case "pragma", key, _:
+                yield from passages("pragma", [key[1:-1]], node)
 
 
 def _columns(listed: Node | None, context: Context, types: set[str]) -> tuple[Column, ...]:

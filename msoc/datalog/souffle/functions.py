@@ -14,7 +14,7 @@ from itertools import product
 from typing import Any
 
 from msoc.datalog.arithmetic import ORDERS
-from msoc.datalog.souffle.floats import as_printed, rounded, true_range
+from msoc.datalog.souffle.floats import as_printed, rounded, shortest, true_range
 from msoc.datalog.souffle.functors import KEEPING_TYPE, RANGE, SIGNATURES, apply
 from msoc.datalog.souffle.stray_bytes import decoded, encoded
 from msoc.datalog.terms import TRUE, Call, Comparison, Constant, Expression, terms_in
@@ -25,9 +25,9 @@ _MONOTONE = frozenset(("+", "-", "*", "/", "POW", "INVERTSIGN", "MIN", "MAX"))
 _CONVERSIONS = frozenset(("souffle_to_number", "souffle_to_unsigned", "souffle_to_float"))
 
 
-def holds(comparison: Comparison) -> bool:
+def holds(comparison: Comparison, exact: bool = False) -> bool:
     is_open = False
-    for reading in _readings((comparison.left, comparison.right)):
+    for reading in _readings((comparison.left, comparison.right), exact):
         try:
             if reading.holds(comparison):
                 return True
@@ -40,13 +40,13 @@ def holds(comparison: Comparison) -> bool:
     return False
 
 
-def evaluate(expression: Expression) -> Value:
-    if not (reading := next(_readings((expression,)), None)):
+def evaluate(expression: Expression, exact: bool = False) -> Value:
+    if not (reading := next(_readings((expression,), exact), None)):
         raise Undefined
     result = reading.value(expression, None)
     if isinstance(result, bytes):
         return Text(decoded(result))
-    return as_printed(result, reading.bits) if isinstance(result, float) else result
+    return reading.shown(result) if isinstance(result, float) else result
 
 
 def _calls(expressions: Sequence[Expression]) -> Iterator[Call]:
@@ -56,7 +56,7 @@ def _calls(expressions: Sequence[Expression]) -> Iterator[Call]:
             yield from _calls(expression.operands)
 
 
-def _readings(expressions: Sequence[Expression]) -> Iterator[_Reading]:
+def _readings(expressions: Sequence[Expression], exact: bool) -> Iterator[_Reading]:
     """The likeliest first. There is none if a number does not fit in the word."""
     calls = list(_calls(expressions))
     sizes = [call.word.bits for call in calls if call.word.bits][:1] or ([64, 32] if calls else [64])
@@ -64,7 +64,7 @@ def _readings(expressions: Sequence[Expression]) -> Iterator[_Reading]:
     values = [value_of(term) for part in expressions for term in terms_in(part) if isinstance(term, Constant)]
     for kind, bits in product(("number", "unsigned") if is_untyped else ("number",), sizes):
         if all(-(2 ** (bits - 1)) <= value < 2**bits for value in values if type(value) is int):
-            yield _Reading(kind, bits)
+            yield _Reading(kind, bits, exact)
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,11 @@ class _Reading:
     integer_kind: str
     """The type of the integers about which nothing tells."""
     bits: int
+    exact: bool
+    """Whether floats have all their digits, as in a table. A proof shows six decimals."""
+
+    def shown(self, number: float) -> float:
+        return (shortest if self.exact else as_printed)(number, self.bits)
 
     def holds(self, comparison: Comparison) -> bool:
         sides = comparison.left, comparison.right
@@ -83,11 +88,13 @@ class _Reading:
         if isinstance(left, bytes) != isinstance(right, bytes):
             return comparison.operator == "!="
         if comparison.operator == "=" and isinstance(left, float):
-            left, right = as_printed(left, self.bits), as_printed(right, self.bits)
+            left, right = self.shown(left), self.shown(right)
             if math.isnan(left) and math.isnan(right):  # the equality that gives a computed term its variable
                 return True
         if ORDERS[comparison.operator](left, right):
             return True
+        if self.exact:
+            return False
         if _may_hold(comparison.operator, *self.bounds(sides[0], kind), *self.bounds(sides[1], kind)):
             raise Unknown
         return False
@@ -165,10 +172,12 @@ class _Reading:
         if not isinstance(number, float):
             return number in range(start, stop, step)
         for _ in range(_MAX_RANGE_STEPS):
-            if (stop - start) * step > 0 and as_printed(start, self.bits) == as_printed(number, self.bits):
+            if (stop - start) * step > 0 and self.shown(start) == self.shown(number):
                 return True
             start = rounded(start + step, self.bits)
             if (number - start) / step < -1:
+                if self.exact:
+                    return False
                 break
         raise Unknown  # hidden digits of the step add up
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 
 from msoc.datalog.builtins import evaluate_or_spell
 from msoc.datalog.literals import parts_in
 from msoc.datalog.program import Dialect, Program, WrittenRule
-from msoc.datalog.records import parts_of, record_of
+from msoc.datalog.records import branch_of, parts_of, record_of, tag_of
 from msoc.datalog.signatures import RECORD
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.components import Context
@@ -23,7 +24,7 @@ from msoc.errors import InputError, Source, Span, suggestion
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
 # In a record, Soufflé puts a backslash before each quote of a symbol, but none before a backslash.
-_FIELD = re.compile(r'(?:, )?(\[|\]|"(?:\\"|[^"])*"(?=, |\])|[^,\]]+)')
+_FIELD = re.compile(r'(?:, )?(\[|[\])]|\$[\w?.]+\(?|"(?:\\"|[^"])*"(?=, |[\])])|[^,\])]+)')
 
 
 def parse_goal(text: str, program: Program) -> WrittenAtom:
@@ -57,10 +58,18 @@ def _pattern(operand: Expression, type_name: str, program: Program, span: Span) 
         return operand
     if not (isinstance(operand, Call) and operand.function == RECORD):
         return _value(operand, type_name, program, span)
-    fields = _declared(program).fields(type_name)
-    if fields is None or len(fields) != len(operand.operands):
-        refuse(f"a record with {len(operand.operands)} fields is no value of the type `{type_name}`", span)
-    parts = [_pattern(*place, program, span) for place in zip(operand.operands, fields, strict=True)]
+    declared, parts = _declared(program), list(operand.operands)
+    if name := branch_of(parts[0]) if parts else None:
+        branch = declared.branches.get(name)
+        if not branch or branch.type != declared.base(type_name):
+            refuse(f"`${name}` is no branch of the type `{type_name}`", span)
+        if len(branch.fields) != len(parts) - 1:
+            refuse(f"the fields of `${name}` are ({', '.join(branch.fields)})", span)
+        parts[1:] = (_pattern(*place, program, span) for place in zip(parts[1:], branch.fields, strict=True))
+    elif (fields := declared.fields(type_name)) is not None and len(fields) == len(parts):
+        parts = [_pattern(*place, program, span) for place in zip(parts, fields, strict=True)]
+    else:
+        refuse(f"a record with {len(parts)} fields is no value of the type `{type_name}`", span)
     values = [part for part in parts if isinstance(part, Constant)]
     return record_of(values) if len(values) == len(parts) else Call(RECORD, tuple(parts))
 
@@ -76,9 +85,9 @@ def _value(operand: Expression, type_name: str, program: Program, span: Span) ->
     if not all(isinstance(part, Call | Constant) for part in parts_in([operand])):
         refuse("a computed argument cannot have variables", span)
     fact = WrittenRule((WrittenAtom("", (operand,)),), ())
-    fact = typed(fact, {"": [type_name]}, _declared(program), program.word_size, default="number")
+    fact = typed(fact, {"": [type_name]}, _declared(program), program.word_size, default="number", exact=True)
     try:
-        value = evaluate_or_spell(fact.heads[0].operands[0], Dialect.SOUFFLE)
+        value = evaluate_or_spell(fact.heads[0].operands[0], Dialect.SOUFFLE, exact=True)
     except Undefined:
         refuse("an argument has no value", span)
     if not _fits(value, primitive):
@@ -97,8 +106,8 @@ def _fits(constant: Constant, primitive: str) -> bool:
     return primitive == "record" and constant == NIL
 
 
-def spell(value: Constant) -> str:
-    """As a program would write it, in a place whose type is declared."""
+def spell(value: Constant, scalar: Callable[[Constant], str | None] | None = None) -> str:
+    """As a program would write it in a place whose type is declared, unless `scalar` spells the leaves."""
     pieces: list[str] = []
     ahead: list[Constant | str] = [value]
     while ahead:  # a record may be a long list
@@ -106,8 +115,10 @@ def spell(value: Constant) -> str:
         if isinstance(item, str):
             pieces.append(item)
         elif item != NIL and (parts := parts_of(item)) is not None:
-            ahead += ["]", *[it for part in reversed(parts) for it in (", ", part)][1:], "["]
-        elif plain := _plain(item):
+            branch = branch_of(parts[0]) if parts else None
+            listed = [it for part in reversed(parts[bool(branch) :]) for it in (", ", part)][1:]
+            ahead += [")", *listed, f"${branch}("] if branch else ["]", *listed, "["]
+        elif plain := (scalar or _plain)(item):
             pieces.append(plain)
         else:
             raise InputError(f"a Soufflé program cannot spell the value {item.text}")
@@ -147,21 +158,26 @@ def read_value(field: str, type_name: str, program: Program, *, exact: bool = Fa
                 raise ValueError(f"`{text}` is no record")
         return constant_of(Text(text.replace('\\"', '"')))
 
-    if not (declared.fields(type_name) is not None and field.startswith("[")):
+    if declared.primitive(type_name) != "record" or not field.startswith(("[", "$")):
         return plain(field, type_name)
     # The types of the fields of each record that is still open, and those fields that have been read.
     open_records: list[tuple[tuple[str, ...], list[Constant]]] = [((type_name,), [])]
     for token in _FIELD.findall(field):
         types, parts = open_records[-1]
-        if token == "]" and len(parts) == len(types) and len(open_records) > 1:
+        if token in ("]", ")") and len(parts) == len(types) and len(open_records) > 1:
             open_records.pop()
             open_records[-1][1].append(record_of(parts))
-        elif token == "]" or len(parts) == len(types):
+        elif token in ("]", ")") or len(parts) == len(types):
             break
         elif token == "[":
             open_records.append((declared.fields(types[len(parts)]) or (), []))
+        elif token[0] == "$" and (branch := declared.branches.get(name := token[1:].removesuffix("("))):
+            if token.endswith("("):
+                open_records.append((("", *branch.fields), [tag_of(name)]))
+            else:
+                parts.append(record_of([tag_of(name)]))
         else:
             parts.append(plain(token[1:-1] if token[0] == '"' else token, types[len(parts)]))
-    if len(open_records) > 1:
+    if len(open_records) > 1 or not open_records[0][1]:
         raise ValueError(f"`{field}` is no value of the type `{type_name}`")
     return open_records[0][1][0]

@@ -16,7 +16,7 @@ from msoc.datalog.literals import operands_of
 from msoc.datalog.program import WrittenRule
 from msoc.datalog.signatures import RECORD, SOUFFLE_CAST
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
-from msoc.datalog.souffle.floats import as_printed
+from msoc.datalog.souffle.floats import as_printed, shortest
 from msoc.datalog.souffle.functors import KEEPING_TYPE, NUMERIC, SIGNATURES
 from msoc.datalog.terms import (
     Aggregate,
@@ -45,10 +45,12 @@ def typed(
     bits: int | None = None,
     *,
     default: str | None = None,
+    exact: bool = False,
 ) -> WrittenRule:
     """With typed operators, floats for the numerals among floats, and only the casts that change a type.
 
-    An operator about which nothing tells gets the `default` type.
+    An operator about which nothing tells gets the `default` type. A float is what a proof shows of it,
+    unless it is to be `exact`.
     """
     literals = (*rule.heads, *rule.body)
     open_operands = [part for literal in literals for part in operands_of(literal) if _needs_type(part)]
@@ -63,10 +65,14 @@ def typed(
         }
         if all(declarations.primitive(name or "") != "float" for name in types):
             return rule
-    scope = _Inference(columns, declarations, bits, default).solved(literals)
-    return replace(
-        rule, heads=tuple(map(scope.literal, rule.heads)), body=tuple(map(scope.literal, rule.body))
-    )
+    scope = _Inference(columns, declarations, bits, default, exact).solved(literals)
+    heads, body = tuple(map(scope.literal, rule.heads)), tuple(map(scope.literal, rule.body))
+    return replace(rule, heads=heads, body=body, untyped=rule)
+
+
+def variable_types(rule: WrittenRule, declarations: Declarations) -> Mapping[Variable, str | None]:
+    """The declared or primitive type of each variable outside aggregates, where something tells it."""
+    return _Inference(declarations.columns, declarations).solved((*rule.heads, *rule.body)).types
 
 
 def inferred_columns(rules: Sequence[WrittenRule], columns: Columns, declarations: Declarations) -> Columns:
@@ -120,8 +126,10 @@ class _Inference:
         declarations: Declarations,
         bits: int | None = None,
         default: str | None = None,
+        exact: bool = False,
     ) -> None:
         self.columns, self.declarations, self.bits, self.default = columns, declarations, bits, default
+        self.rounding = shortest if exact else as_printed
         self.has_learnt = False
         self.trusts_casts = False
         """Whether `as(x, T)` makes `x` a `T`. That is the last resort, as a cast may change the type."""
@@ -180,7 +188,7 @@ class _Scope:
         if function in KEEPING_TYPE:
             return zip(operands, repeat(result))
         if function == RECORD:
-            return _padded(operands, self.declarations.fields(result or "") or ())
+            return _padded(operands, self.declarations.field_types(operands, result))
         if function.startswith(SOUFFLE_CAST):
             is_open = isinstance(operands[0], Variable) and self.inference.trusts_casts
             return _padded(operands, [result] if is_open or isinstance(operands[0], Constant) else [])
@@ -206,7 +214,9 @@ class _Scope:
                 is_large = number >= 2 ** ((self.inference.bits or 64) - 1)
                 return "float" if isinstance(number, float) else given or ("unsigned" if is_large else None)
             case Call(function, operands):
-                if function not in KEEPING_TYPE:
+                if function == RECORD and (branch := self.declarations.branch(operands)):
+                    given = branch.type
+                elif function not in KEEPING_TYPE:
                     given = self.signature(function)[1] or given
                 elif not (given := given or self.shared_type(operands)):
                     return None
@@ -237,9 +247,8 @@ class _Scope:
             case Constant() if kind == "float" and (number := _number(expression)) is not None:
                 # An operand or a small bound keeps all its digits. Any other is what a proof shows of it.
                 is_exact = is_operand or (is_bound and abs(number) < 1)
-                return constant_of(
-                    float(number) if is_exact else as_printed(number, self.inference.bits or 64)
-                )
+                shown = self.inference.rounding(number, self.inference.bits or 64)
+                return constant_of(float(number) if is_exact else shown)
             case Call(function, (operand,)) if function.startswith(SOUFFLE_CAST):
                 ((_, wanted),) = self.operand_places(expression, own)
                 before = self.declarations.primitive(self.type_of(operand, wanted) or "")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -16,13 +16,13 @@ from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
 from msoc.datalog.plain_facts import PlainFacts
 from msoc.datalog.program import Dialect, Directive, Program, WrittenRule
-from msoc.datalog.signatures import SOUFFLE_CAST
+from msoc.datalog.signatures import SOUFFLE_CAST, SOUFFLE_PREFIX
 from msoc.datalog.souffle import syntax
 from msoc.datalog.souffle.components import Context, instantiated
-from msoc.datalog.souffle.declarations import PRIMITIVE, Declarations
+from msoc.datalog.souffle.declarations import PRIMITIVE, Declarations, Lattice, Passage
 from msoc.datalog.souffle.declaring import declarations_in
-from msoc.datalog.souffle.floats import as_printed
 from msoc.datalog.souffle.inference import typed
+from msoc.datalog.souffle.lattices import joining_rule, spelt_out
 from msoc.datalog.souffle.preprocessor.files import preprocess
 from msoc.datalog.souffle.preprocessor.places import Piece, Preprocessed
 from msoc.datalog.souffle.terms import TermReader, path_of
@@ -30,10 +30,12 @@ from msoc.datalog.souffle.transfers import directives_of, settings_of
 from msoc.datalog.statements import Assembly
 from msoc.datalog.terms import Aggregate, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
 from msoc.datalog.values import Text, Value, constant_of
+from msoc.datalog.words import with_word_size
 from msoc.errors import LimitError, Source, Span
 from msoc.garbage import without_collecting
 
 _PLAIN_OPERAND = re.compile(r'"[^"]*"|[-\w?]+')
+_COUNTER = re.compile(r"autoinc|\$(?![A-Za-z_?])")
 
 
 def read_program(source: Source, start: int, end: int | None, options: EngineOptions = NO_OPTIONS) -> Program:
@@ -43,6 +45,22 @@ def read_program(source: Source, start: int, end: int | None, options: EngineOpt
         text = Preprocessed(source.name, [Piece(source.text, Span(source, 0, len(source.text)), True)])
     else:
         text = preprocess(source, options)
+    return _read(text, options.word_size, is_printed=is_printed)
+
+
+def read_for_run(program: Source | Program, options: EngineOptions) -> Program:
+    """With all digits of each float, as tables have them. Soufflé's proofs show only six decimals."""
+    bits = options.word_size
+    if isinstance(program, Source):
+        return with_word_size(_read(preprocess(program, options), bits, exact=True), bits)
+    assert program.declarations and program.declarations.text
+    terms = (term for literal in (*program.literals, *program.facts) for term in literal.arguments)
+    if any(isinstance(term, Constant) and "#double>" in term.text for term in terms):
+        program = _read(program.declarations.text, bits, exact=True)
+    return with_word_size(program, bits)
+
+
+def _read(text: Preprocessed, bits: int | None, *, is_printed: bool = False, exact: bool = False) -> Program:
     with text.placing_errors(), without_collecting():
         grammar = syntax.PRINTED if is_printed else syntax.PROGRAM
         statements = instantiated(text.source, grammar.parse(text.source))
@@ -50,7 +68,7 @@ def read_program(source: Source, start: int, end: int | None, options: EngineOpt
         if is_printed:
             declarations.is_printed = True
             declarations.parents |= {f"__{name}Constant": name for name in PRIMITIVE}
-        return _ProgramReader(text, declarations, options.word_size).read(statements)
+        return _ProgramReader(text, declarations, bits, exact).read(statements)
 
 
 class ProgramTerms(TermReader):
@@ -68,6 +86,9 @@ class ProgramTerms(TermReader):
 
     def type_name(self, name: str) -> str:
         return self.context.full_type(name, self.declarations.types)
+
+    def branch_name(self, name: str) -> str:
+        return self.context.full_name(path_of(name), self.declarations.branches)
 
     def constant(self, token: Node, sign: int = 1) -> Expression:
         constant = super().constant(token, sign)
@@ -89,8 +110,9 @@ class _PrintedTerms(ProgramTerms):
 
 
 class _ProgramReader:
-    def __init__(self, text: Preprocessed, declarations: Declarations, bits: int | None) -> None:
-        self.text, self.declarations, self.bits = text, declarations, bits
+    def __init__(self, text: Preprocessed, declarations: Declarations, bits: int | None, exact: bool) -> None:
+        self.text, self.declarations, self.bits, self.exact = text, declarations, bits, exact
+        self.counts = bool(_COUNTER.search(text.source.text))
         self.assembly = Assembly(Dialect.SOUFFLE)
         self.directives: list[Directive] = []
         self.primitives = {
@@ -103,19 +125,23 @@ class _ProgramReader:
             self.assembly.check_arity(name, len(relation.columns), relation.span)
             for qualifier in sorted(relation.qualifiers):
                 self.directives += directives_of(qualifier, name, self.primitives[name], {})
-        for node, context in statements:
+        for node, context in sorted(statements, key=lambda it: kind_of(it[0]) != "lattice"):
             with self.assembly.statement():
                 self.add(node, context)
         for name, relation in self.declarations.relations.items():
             if "eqrel" in relation.qualifiers:
                 with self.assembly.statement():
                     self.add_equivalence(name, relation.span)
+            if joining := joining_rule(name, self.declarations):
+                with self.assembly.statement():
+                    self.assembly.add_rule([self.typed(joining)], relation.span, f"{name}_lub")
         return Program(
             *self.assembly.finish(),
             Dialect.SOUFFLE,
             directives=tuple(self.directives),
             column_types=self.primitives,
             declarations=self.declarations,
+            fact_places=self.assembly.places(),
         )
 
     def place(self, node: Node) -> Span:
@@ -128,22 +154,46 @@ class _ProgramReader:
             case ("PLAIN_FACTS",):
                 self.add_plain_facts(span_of(self.text.source, node), terms)
             case "fact", atom if _is_rule(atom):
-                self.add_rule([atom], None, self.place(node), terms)
+                self.add_rule([atom], None, node, terms)
             case "fact", atom:
-                self.add_fact(terms.atom(atom), self.place(node), context)
+                fact = terms.atom(atom)
+                self.note("fact", [fact.predicate], span_of(self.text.source, node))
+                self.add_fact(fact, self.place(node), context)
             case "rule", heads, body, *_:
-                self.add_rule(heads.children, body, self.place(node), terms)
+                self.add_rule(heads.children, body, node, terms)
+            case "subsumption", loser, winner, body, *_:
+                self.add_subsumption((terms.atom(loser), terms.atom(winner)), body, terms)
+            case "lattice", name, *entries:
+                given = {
+                    str(key): terms.expression(it)
+                    for key, it in zip(entries[::2], entries[1::2], strict=True)
+                }
+                lub, glb = (getattr(given.get(key), "function", None) for key in ("Lub", "Glb"))
+                self.declarations.lattices[terms.type_name(name)] = Lattice(given.get("Bottom"), lub, glb)
             case "transfer", kind, paths, *settings:
                 for relation in map(terms.qualify, paths.children):
                     columns = self.primitives.get(relation, ())
                     self.directives += directives_of(kind[1:], relation, columns, settings_of(settings))
 
-    def add_rule(self, heads: list[Node], body: Node | None, span: Span, terms: ProgramTerms) -> None:
+    def note(self, kind: str, relations: Iterable[str], span: Span) -> None:
+        self.declarations.passages += (Passage(kind, name, span.start, span.end) for name in relations)
+
+    def add_subsumption(self, pair: tuple[WrittenAtom, WrittenAtom], body: Node, terms: ProgramTerms) -> None:
+        if pair[0].predicate not in terms.context.overridden:
+            rules = (self.typed(WrittenRule(pair, branch)) for branch in terms.branches(body))
+            self.declarations.subsumptions.setdefault(pair[0].predicate, []).extend(rules)
+
+    def add_rule(self, heads: list[Node], body: Node | None, statement: Node, terms: ProgramTerms) -> None:
+        span = self.place(statement)
         try:
-            rules = [self.typed(rule) for rule in terms.rules(Tree("heads", heads), body)]
+            written = terms.rules(Tree("heads", heads), body)
+            rules = [self.typed(it) for rule in written for it in spelt_out(rule, self.declarations)]
         except LimitError:
             rules = _outlines(heads, body, terms)
         rules = [rule for rule in rules if rule.heads[0].predicate not in terms.context.overridden]
+        whole = span_of(self.text.source, statement)
+        if self.counts and _COUNTER.search(whole.text) and any(map(has_counter, rules)):
+            self.note("counter", {rule.heads[0].predicate for rule in rules}, whole)
         # An inlined relation gets the values of its variables from where it is used.
         is_inlined = any(self.declarations.has(rule.heads[0].predicate, "inline") for rule in rules)
         self.assembly.add_rule(
@@ -151,18 +201,25 @@ class _ProgramReader:
         )
 
     def typed(self, rule: WrittenRule) -> WrittenRule:
-        return typed(rule, self.declarations.columns, self.declarations, self.bits, default="number")
+        declared = self.declarations
+        return typed(rule, declared.columns, declared, self.bits, default="number", exact=self.exact)
 
     def add_plain_facts(self, run: Span, terms: ProgramTerms) -> None:
-        for fact in PlainFacts(self.assembly, terms.qualify, _plain_constant).read(run):
+        relations = set()
+        for fact, start in PlainFacts(self.assembly, terms.qualify, _plain_constant).read(run):
+            relations.add(fact.predicate)
             if terms.context.overridden or "float" in self.primitives.get(fact.predicate, ()):
-                self.add_fact(WrittenAtom(fact.predicate, fact.arguments), run, terms.context)
+                span = Span(run.source, start, run.end)
+                self.add_fact(WrittenAtom(fact.predicate, fact.arguments), span, terms.context)
             else:
-                self.assembly.facts.append(fact)
+                self.assembly.state(fact, run.source, start)
+        self.note("fact", sorted(relations), run)
 
     def add_fact(self, atom: WrittenAtom, span: Span, context: Context) -> None:
         if atom.predicate not in context.overridden:
-            self.assembly.add_fact(self.typed(WrittenRule((atom,), ())).heads[0], span)
+            self.assembly.add_fact(self.typed(WrittenRule((atom,), ())).heads[0], span, self.exact)
+            if not all(isinstance(operand, Constant) for operand in atom.operands):
+                self.declarations.computed_facts.append(atom)
 
     def add_equivalence(self, relation: str, span: Span) -> None:
         """The rules that Soufflé's proofs cite for an `eqrel`."""
@@ -175,6 +232,11 @@ class _ProgramReader:
         for law, pairs in laws.items():
             conclusion, *premises = (WrittenAtom(relation, pair) for pair in pairs)
             self.assembly.add_rule([WrittenRule((conclusion,), tuple(premises))], span, f"{relation}_{law}")
+
+
+def has_counter(rule: WrittenRule) -> bool:
+    parts = parts_in(operand for it in (*rule.heads, *rule.body) for operand in operands_of(it))
+    return any(isinstance(part, Call) and part.function == SOUFFLE_PREFIX["autoinc"] for part in parts)
 
 
 def _is_rule(fact: Node) -> bool:
@@ -225,4 +287,4 @@ def _plain_operand(text: str) -> Expression:
 def _plain_constant(part: re.Match[str]) -> Constant:
     if part.lastgroup == "STRING":
         return Constant(part[0])
-    return constant_of(as_printed(float(part[0])) if "." in part[0] else int(part[0]))
+    return constant_of(float(part[0]) if "." in part[0] else int(part[0]))

@@ -9,7 +9,8 @@ from typing import NoReturn, TypeAlias
 
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of, too_deep
 from msoc.datalog.program import WrittenRule
-from msoc.datalog.signatures import RECORD, SOUFFLE_CAST, SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS, TUPLE
+from msoc.datalog.records import tag_of
+from msoc.datalog.signatures import RECORD, SOUFFLE_CAST, SOUFFLE_INFIX, SOUFFLE_PREFIX, SOUFFLE_TESTS
 from msoc.datalog.statements import refuse
 from msoc.datalog.terms import (
     TRUE,
@@ -151,10 +152,8 @@ class TermReader:
             case "record", terms:
                 return Call(RECORD, self._operands(items(terms), depth))
             case "branch", name, terms:
-                self.unsupported = DATA_TYPE
-                return Call(
-                    TUPLE, (constant_of(Text(path_of(name[1:]))), *self._operands(items(terms), depth))
-                )
+                tag = tag_of(self.branch_name(name[1:]))
+                return Call(RECORD, (tag, *self._operands(items(terms), depth)))
         return self.constant(node)
 
     def _scope(self, node: Node | None, depth: int) -> Body:
@@ -176,6 +175,9 @@ class TermReader:
         return Variable(str(name))
 
     def type_name(self, name: str) -> str:
+        return path_of(name)
+
+    def branch_name(self, name: str) -> str:
         return path_of(name)
 
     def functor(self, name: str) -> str:

@@ -14,10 +14,10 @@ _NEMO_FORMATS = {"symbol": "string", "number": "int", "unsigned": "int", "float"
 
 
 def settings_of(nodes: Iterable[Node]) -> dict[str, str]:
-    return {str(key): _setting(value) for key, value in (node.children for node in nodes)}
+    return {str(key): setting_of(value) for key, value in (node.children for node in nodes)}
 
 
-def _setting(value: str) -> str:
+def setting_of(value: str) -> str:
     try:
         return symbol_content(value) if value.startswith('"') else str(value)
     except ValueError:

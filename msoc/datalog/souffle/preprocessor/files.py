@@ -49,6 +49,8 @@ _SPLICE = re.compile(SPLICE)
 _OPENING = re.compile(rf"(?>\s|{COMMENT}|{SPLICE})*+\(")
 _DEFINED = re.compile(r"\bdefined\b\s*+(?:\(\s*+(\w++)\s*+\)|(\w++))")
 _FILE_NAME = re.compile(r'"[^"\0]+"|<[^>\0]+>')
+_STANDARD = {"__STDC__": "1", "__STDC_HOSTED__": "1"}
+"""What both of Soufflé's preprocessors define alike."""
 _OPENS = ("if", "ifdef", "ifndef")
 _BRANCHES = (*_OPENS, "elif", "elifdef", "elifndef", "else", "endif")
 _IGNORED = ("", "pragma", "line", "warning", "ident")
@@ -56,7 +58,11 @@ _IGNORED = ("", "pragma", "line", "warning", "ident")
 
 def preprocess(source: Source, options: EngineOptions) -> Preprocessed:
     run = _Run(options.include)
-    for name, value in {**options.macros, "RAM_DOMAIN_SIZE": str(options.word_size or 32)}.items():
+    for name, value in {
+        **_STANDARD,
+        **options.macros,
+        "RAM_DOMAIN_SIZE": str(options.word_size or 32),
+    }.items():
         flag = Source("-M", f"{name}={value}")
         run.macros.define(f"{name} {value}", Span(flag, 0, len(flag.text)))
     if any(mark in source.text for mark in ("#", ".include", ".once", "\\\n", *run.macros.defined)):
@@ -64,7 +70,7 @@ def preprocess(source: Source, options: EngineOptions) -> Preprocessed:
         _File(run, source, Path(source.name)).read()
     else:  # as in a large file of facts
         run.pieces.append(Piece(source.text, Span(source, 0, len(source.text)), True))
-    return Preprocessed(source.name, run.pieces)
+    return Preprocessed(source.name, run.pieces, run.sought)
 
 
 class _Run:
@@ -76,6 +82,7 @@ class _Run:
         self.pieces: list[Piece] = []
         self.read_once: set[tuple[str, str]] = set()
         """The real path of each file that has said `#pragma once` or `.once`, with which of the two."""
+        self.sought: list[Path] = []
         self._files = self._characters = 0
 
     def include(self, name: str, span: Span, parent: _File, *, is_raw: bool) -> None:
@@ -86,6 +93,8 @@ class _Run:
         if not (path := next(filter(os.path.isfile, (folder / name[1:-1] for folder in folders)), None)):
             searched = ", ".join(dict.fromkeys(f"`{folder}`" for folder in folders))
             refuse(f"there is no such file in {searched}", span, "`-I DIR` names a further folder to look in")
+        candidates = [folder / name[1:-1] for folder in folders]
+        self.sought += candidates[: candidates.index(path) + 1]
         if (os.path.realpath(path), "#pragma once") in self.read_once and not is_raw:
             return
         try:

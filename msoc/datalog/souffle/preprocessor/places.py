@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate
+from pathlib import Path
 from typing import NamedTuple
 
 from msoc.errors import InputError, Source, Span
@@ -20,7 +21,9 @@ class Piece(NamedTuple):
 
 
 class Preprocessed:
-    def __init__(self, name: str, pieces: Sequence[Piece]) -> None:
+    def __init__(self, name: str, pieces: Sequence[Piece], sought: Sequence[Path] = ()) -> None:
+        self.sought = tuple(dict.fromkeys(map(str, sought)))
+        """The included files, and those that would have been included instead if they existed."""
         self.source = Source(name, "".join(piece.text for piece in pieces))
         self._pieces = pieces
         self._starts = list(accumulate((len(piece.text) for piece in pieces[:-1]), initial=0))
