@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from msoc.api.derive import derive
     from msoc.api.explain import explain
     from msoc.api.inputs import load_program, read
-    from msoc.api.judging import check, verify
+    from msoc.api.judging import check, sample, verify
     from msoc.api.query import query
     from msoc.api.results import Node, roots, show, write
     from msoc.api.rewrite import rewrite
@@ -33,7 +33,7 @@ __all__ = [
     "Answer", "Comparison", "CompiledSpec", "EngineOptions", "Explanation", "FaultySpec", "InputError",
     "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source",
     "Verdict", "check", "compile", "derive", "explain", "load_program", "query", "read", "rewrite", "roots",
-    "run", "show", "validate", "verify", "why", "write",
+    "run", "sample", "show", "validate", "verify", "why", "write",
 ]  # fmt: skip
 
 _HOMES = {
@@ -41,7 +41,7 @@ _HOMES = {
     "api.results": ("Node", "roots", "show", "write"),
     "api.derive": ("derive",),
     "api.explain": ("explain",),
-    "api.judging": ("check", "verify"),
+    "api.judging": ("check", "sample", "verify"),
     "api.query": ("query",),
     "api.rewrite": ("rewrite",),
     "api.run": ("run",),

@@ -1,4 +1,4 @@
-"""Judging a spec: on one output, or on every proof."""
+"""Judging a spec: on one output, on every proof, or on random ones."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 from msoc.api.inputs import ProofLike, read_under
 from msoc.api.specs import SpecLike, load_specs, only_spec
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
+from msoc.errors import InputError
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
     from msoc.mso.reference.check import Comparison
     from msoc.mso.verification.verify import Verdict
+    from msoc.proofs.model import Proofs
 
 
 def check(
@@ -54,3 +56,22 @@ def verify(
     from msoc.mso.verification.verify import verify
 
     return combined(verify(each, provisos_of_spec, limits=limits, max_size=max_size) for each in loaded)
+
+
+def sample(
+    spec: SpecLike,
+    *,
+    size: int = 20,
+    count: int = 1,
+    seed: int = 0,
+    limits: Limits = DEFAULT_LIMITS,
+    options: EngineOptions = NO_OPTIONS,
+) -> Proofs:
+    """Random valid inputs of the spec, each of about `size` nodes. The same seed gives the same proofs."""
+    if min(size, count) < 1:
+        raise InputError(f"size and count must be at least 1, not {min(size, count)}")
+    first = load_specs(spec, options=options)[0]
+
+    from msoc.mso.verification.samples.random_proofs import random_proofs
+
+    return random_proofs(first, size, count, seed, limits)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -23,7 +24,8 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError(
             '--scheduler needs Dask: run `pip install ".[cluster]"` in a clone of msoc'
         ) from None
-    with _without_dasks_tracebacks():
+    with _without_dasks_tracebacks(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Mismatched versions")  # each task names those that matter
         try:
             with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop already
                 thread.submit(asyncio.run, _greet(address)).result()

@@ -11,7 +11,9 @@ NAMES = (
     "derive",
     "rewrite",
     "verify",
+    "sample",
     "show",
+    "lsp",
     "examples",
     "precompile",
 )

@@ -31,7 +31,10 @@ class Vertex:
 _Vertices = dict[tuple[str, tuple[Node, ...]], Vertex]
 
 
-def interpret(spec: Spec, model: Model) -> list[Vertex]:
+def interpret(
+    spec: Spec, model: Model, conflicts: dict[Vertex, faults.SpecFault] | None = None
+) -> list[Vertex]:
+    """The first conflict is raised, unless `conflicts` collects them. The earlier clause then holds."""
     vertices: _Vertices = {}
     for component in spec.components:
         for values in model.answers(component.variables, component.domain):
@@ -44,22 +47,29 @@ def interpret(spec: Spec, model: Model) -> list[Vertex]:
             in_domain = core.And((clause.condition, component.domain), span=clause.span)
             for values in model.answers(variables, in_domain):
                 vertex = vertices[component.name, _tuple(component.variables, values)]
-                if not isinstance(clause, ArgClause):
-                    _apply(clause, vertex, values, vertices)
-                elif isinstance(clause.value, Var):
-                    _give_argument(clause, vertex, values[clause.value.name])
-                else:
-                    _give_argument(clause, vertex, new_element(clause.value))
+                try:
+                    if not isinstance(clause, ArgClause):
+                        _apply(clause, vertex, values, vertices)
+                    elif isinstance(clause.value, Var):
+                        _give_argument(clause, vertex, values[clause.value.name])
+                    else:
+                        _give_argument(clause, vertex, new_element(clause.value))
+                except faults.SpecFault as conflict:
+                    if conflicts is None:
+                        raise
+                    conflicts.setdefault(vertex, conflict)
     return list(vertices.values())
 
 
-def root_of(spec: Spec, vertices: list[Vertex], input_root: Node) -> Vertex:
-    roots: list[tuple[Clause, Vertex]]
+def roots_of(spec: Spec, vertices: list[Vertex]) -> list[tuple[Clause, Vertex]]:
     if faults.root_clauses(spec):
-        roots = [(vertex.root, vertex) for vertex in vertices if vertex.root]
-    else:
-        with_parent = {child for vertex in vertices for _, child in vertex.children.values()}
-        roots = [(vertex.rule, vertex) for vertex in vertices if vertex.rule and vertex not in with_parent]
+        return [(vertex.root, vertex) for vertex in vertices if vertex.root]
+    with_parent = {child for vertex in vertices for _, child in vertex.children.values()}
+    return [(vertex.rule, vertex) for vertex in vertices if vertex.rule and vertex not in with_parent]
+
+
+def root_of(spec: Spec, vertices: list[Vertex], input_root: Node) -> Vertex:
+    roots = roots_of(spec, vertices)
     if not roots:
         raise faults.no_root(spec, input_root.described())
     if len(roots) > 1:

@@ -46,7 +46,7 @@ def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explan
     except InvalidNode as error:
         vertex, clause = next(it for step, it in steps.replayed.items() if renumbered[step] == error.node)
         fault = faults.foreign_step(vertex.described(), clause, show_literal(output.fact(error.node)))
-        raise fault.in_proof(proofs.name, error.proof) from None
+        raise fault.in_proof(spec, proofs.name, error.proof) from None
     origins = sorted((renumbered[step], node) for step, node in steps.origins)
     return Explanation(proofs, output, "spec", np.array(origins, np.int32).reshape(-1, 2))
 
@@ -80,4 +80,4 @@ def transform_one(
         vertices = interpret(spec, Model(structure, limits, budget))
         return Assembly(spec.target, structure, steps).assemble(root_of(spec, vertices, root))
     except faults.SpecFault as fault:
-        raise fault.in_proof(proofs.name, proof) from None
+        raise fault.in_proof(spec, proofs.name, proof) from None

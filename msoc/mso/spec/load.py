@@ -37,7 +37,7 @@ def parse_spec(text: Source, read: Reader | None = None, *, options: EngineOptio
     refuse_json(text, "a spec")
     problems = Problems()
     statements = parse_statements(text, problems)
-    loader = _ProgramLoader(
+    loader = ProgramLoader(
         read or (lambda path: read_source(Path(text.name).parent / path)), options, problems
     )
     programs = loader.load_all(statements)
@@ -75,7 +75,7 @@ def parse_query(spec: Spec, text: str) -> Query:
     return query
 
 
-class _ProgramLoader:
+class ProgramLoader:
     def __init__(self, read: Reader, options: EngineOptions, problems: Problems) -> None:
         self.files: dict[str, Source] = {}
         self._read = read

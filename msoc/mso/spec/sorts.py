@@ -14,6 +14,16 @@ from msoc.mso.spec.problems import Problems, too_deep
 from msoc.mso.spec.syntax import Application, Connective, Definition, Formula, Name
 from msoc.union_find import UnionFind
 
+_EXPECTED_WORDS = {
+    "parent": ("`child{index}({1}, {0})`: the child comes first", "px"),
+    "ancestor": ("`{1} < {0}`: the lower node comes first", "px"),
+    "above": ("`{1} < {0}`: the lower node comes first", "px"),
+    "descendant": ("`{0} < {1}`", "xp"),
+    "below": ("`{0} < {1}`", "xp"),
+    "right": ("`left({1}, {0})`", "yx"),
+    "sibling": ("`{0} != {1} and exists above. child({0}, above) and child({1}, above)`", "xy"),
+}
+
 
 @dataclass(eq=False)
 class Cell:
@@ -137,6 +147,9 @@ class Inference:
             macros = [
                 known for known in self._signatures if known.isidentifier() and known not in ("in", "subset")
             ]
+            if other_words := _in_built_in_words(application):
+                self._problems.add(f"unknown macro or formula `{name.text}`", name.span, other_words)
+                return
             kind = "macro" if name.is_set else "macro or formula"
             self._problems.unknown(f"unknown {kind} `{name.text}`", name, macros)
 
@@ -169,6 +182,17 @@ class Inference:
             if wanted.sort and not cell.sort:
                 cell.sort, cell.reason = wanted.sort, variable.span
             self._classes.join(cell, wanted)
+
+
+def _in_built_in_words(application: Application) -> str | None:
+    """For a word that people expect. The nearest spelling would mislead, as `pred` does for `parent`."""
+    wording = _EXPECTED_WORDS.get(application.name.text.lower())
+    if wording is None:
+        return None
+    template, customary = wording
+    given = [argument.text for argument in application.arguments]
+    index = "".join(f"[{selector.text}]" for selector in application.selectors[:1])
+    return "write " + template.format(*(given if len(given) == len(customary) else customary), index=index)
 
 
 def count_of(number: int, noun: str) -> str:

@@ -37,7 +37,9 @@ def conflict(node: OutputNode, first: tuple[Any, Any], second: tuple[Any, Any]) 
 
 
 def no_root(spec: Spec, proofs: Proofs, proof: int) -> SpecFault:
-    return faults.no_root(spec, input_node(proofs, proofs.roots[proof], "/")).in_proof(proofs.name, proof)
+    return faults.no_root(spec, input_node(proofs, proofs.roots[proof], "/")).in_proof(
+        spec, proofs.name, proof
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ class Blame(ABC):
         return self._placed(node, fault(self._describe(node), *details, **named))
 
     def _placed(self, node: int, fault: SpecFault) -> SpecFault:
-        return fault.in_proof(self.forest.proofs.name, self._proof_of(node))
+        return fault.in_proof(self.layout.spec, self.forest.proofs.name, self._proof_of(node))
 
     def _describe_child(self, node: int, index: int) -> OutputNode:
         return self._describe(self._child(node, index)[0])

@@ -126,7 +126,7 @@ class Tree(NamedTuple):
         return Occurrence(int(self.variants.rows[at.variant, side]), side, at)
 
     def _placed(self, at: Occurrence, fault: SpecFault) -> SpecFault:
-        return fault.in_proof(self.forest.proofs.name, self.proof_of(at))
+        return fault.in_proof(self.layout.spec, self.forest.proofs.name, self.proof_of(at))
 
 
 def _end_of(path: Sequence[int], left: Ints, variant: Ints) -> Occurrence:

@@ -55,6 +55,7 @@ class Example:
             elif is_equality(fact := facts[node]):
                 self._equate(fact, fact.mirrored())
             finished.append(node)
+        self._roots = [len(skeleton) - 1 - node for node in reversed(finished)]
         self._invent_nulls(facts)
         self._facts = [fact.substitute(self._classes.find) for fact in facts]
         self._leaves = [fact for fact, rule in zip(self._facts, self._rules, strict=True) if rule == NO_RULE]
@@ -62,7 +63,7 @@ class Example:
 
     def general(self) -> Proofs:
         """With a new constant for each variable. Its comparisons need not be true."""
-        return self._built(self._preferred).build_bound([len(self._facts) - 1], self._program, name=_NAME)
+        return self._built(self._preferred).build_bound(self._roots, self._program, name=_NAME)
 
     def concrete(self) -> Proofs | None:
         """A valid proof, if values are found."""
@@ -117,7 +118,7 @@ class Example:
         if not _can_be_had([instance(leaf, values) for leaf in self._leaves], self._program):
             return None
         # Like a file, it is not bound to the program, so that a leaf that is a named fact becomes a step.
-        unbound = self._built(values).build([len(self._facts) - 1], name=_NAME, dialect=self._program.dialect)
+        unbound = self._built(values).build(self._roots, name=_NAME, dialect=self._program.dialect)
         try:
             return fit(unbound, self._program)
         except InvalidProof:  # A null would have to be a constant of the program.
