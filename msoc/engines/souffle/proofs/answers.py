@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.datalog.terms import Atom
-from msoc.engines.souffle.proofs.listing import Listing, read_listing, rule_name
+from msoc.engines.souffle.proofs.generators import generators
+from msoc.engines.souffle.proofs.listing import Listing, read_listing, rule_name, rule_of
 from msoc.engines.souffle.proofs.tuples import spelling
 from msoc.errors import InputError, MsocError, PartlyRead
 from msoc.formats.dag_building.facts import Facts, quote, read_facts
@@ -60,7 +61,8 @@ def read_answers(document: Document) -> Answers:
             raise PartlyRead(None, faults)
         is_read = ~np.isin(_answers_of(roots, np.arange(len(text), dtype=np.int32)), list(faults))
         text[~is_read], is_step[~is_read] = text[roots[is_read[roots]][0]], False  # any fact will do there
-    facts, (fact,) = read_facts(document, spelling(listing.arities()), text)
+    with_words = not listing or any(generators(rule_of(it)) for it in listing.citations.values())
+    facts, (fact,) = read_facts(document, spelling(listing.arities(), with_words), text)
     steps = Steps(fact, np.full(len(fact), NO_RULE, np.int32), child_start, children)
     typed = enumerate(document.optional("document", "subproof").tolist())
     labels = {answer: document.texts[label] for answer, label in typed if label != ABSENT}

@@ -1,20 +1,17 @@
 """Aggregates and `range`, which Soufflé calls generators: their values come from no premise.
 
-The rule has `@generator_0 = count : { … }`, and the step has the leaf `3 = 3`, in machine words. While a
-proof is read, each step of such a rule has one built-in leaf for each generator, in the rule's order, with
-the value on its left.
+The rule has `@generator_0 = count : { … }`, and the step has the leaf `3 = 3`, in machine words. Once
+`words` has read those, each step of such a rule has one built-in leaf for each generator, in the rule's
+order, with the value on its left.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 from msoc.datalog.literals import operands_of, variables_in
-from msoc.datalog.lowering import as_written
 from msoc.datalog.matching import instance, match
-from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.signatures import SOUFFLE_PREFIX
 from msoc.datalog.souffle.floats import from_word
@@ -28,18 +25,15 @@ from msoc.datalog.terms import (
     Constant,
     Expression,
     Literal,
-    Term,
     Variable,
     WrittenAtom,
 )
 from msoc.datalog.values import constant_of, known_value
 from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.engines.souffle.proofs.tuples import NO_VALUE
 from msoc.fitting.completion import completed
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import Proofs
-
-NO_VALUE = Constant("<no value>")
-"""In place of a value that the file does not give."""
 
 SINGLE = re.compile(r"__agg_single[0-9]*")
 """The relation into which Soufflé moves an aggregate that shares no variable with its rule."""
@@ -83,56 +77,21 @@ def binding_of(proofs: Proofs, step: int, rule: Rule, premises: Sequence[int]) -
     return binding
 
 
-def _steps_with_generators(proofs: Proofs) -> Iterator[tuple[int, Rule]]:
+def steps_with_generators(proofs: Proofs) -> Iterator[tuple[int, Rule]]:
     rules = {at: rule for at, it in enumerate(proofs.citations) if (rule := rule_of(it)) and generators(rule)}
     return ((step, rules[int(proofs.rule[step])]) for step in nodes_citing(proofs, list(rules)))
 
 
-def with_value_leaves(proofs: Proofs, are_listed: bool) -> Proofs:
-    """Of the equalities that Soufflé printed, each step keeps those of its generators.
-
-    They are in the order of a listed rule. A rule of the program has another, and no `__agg_single`.
-    """
-    children: dict[int, list[int | Literal]] = {}
-    places_in = cache(_places)
-    for step, rule in _steps_with_generators(proofs):
-        kept: list[int] = []
-        words: list[Term] = []
-        for child in proofs.children_of(step).tolist():
-            form = proofs.forms[proofs.form[child]]
-            if isinstance(form, Comparison) or (not are_listed and SINGLE.fullmatch(form.predicate)):
-                words += proofs.fact(child).arguments[:1]
-            else:
-                kept.append(child)
-        equalities, places = places_in(rule)
-        is_clear = len(words) == equalities and (are_listed or equalities == 1)
-        values = (words[place] if is_clear and place is not None else NO_VALUE for place in places)
-        children[step] = [*kept, *map(value_leaf, values)]
-    return with_children(proofs, children)
-
-
-def _places(rule: Rule) -> tuple[int, list[int | None]]:
-    """How many equalities Soufflé prints for a step, and which of them is each generator's."""
-    written = rule.body[: len(as_written(rule)[0].body)]  # lowering adds its own at the end
-    printed = [
-        it for it in written if isinstance(it, Comparison) and it.operator == "=" and not is_souffle_test(it)
-    ]
-    return len(printed), [
-        printed.index(it) if it in printed else None for it in rule.body if as_generator(it)
-    ]
-
-
-def with_generator_leaves(proofs: Proofs, columns: Columns, bits: int) -> Proofs:
+def with_generator_leaves(proofs: Proofs, columns: Columns, bits: int | None) -> Proofs:
     """Each generator's leaf becomes its instance, such as `3 = count : { flight("VIE", _) }`."""
     children: dict[int, list[int | Literal]] = {}
-    for step, rule in _steps_with_generators(proofs):
+    for step, rule in steps_with_generators(proofs):
         premises, words = premises_and_values(proofs, step)
         binding = binding_of(proofs, step, rule, premises)
         for generator, word in zip(generators(rule), words, strict=False):
-            if isinstance(generator.left, Variable) and word != NO_VALUE:
-                binding.setdefault(
-                    generator.left, _value(word, _kind(generator.right, rule.body, columns), bits)
-                )
+            value = _value(word, _kind(generator.right, rule.body, columns), bits)
+            if isinstance(generator.left, Variable) and value != NO_VALUE:
+                binding.setdefault(generator.left, value)
         binding = completed(rule, binding, (), Dialect.SOUFFLE)
         leaves = (instance(generator, binding) for generator in generators(rule))
         kept = (
@@ -147,14 +106,16 @@ def with_generator_leaves(proofs: Proofs, columns: Columns, bits: int) -> Proofs
     return with_children(proofs, children)
 
 
-def _value(word: Constant, kind: str | None, bits: int) -> Constant:
+def _value(word: Constant, kind: str | None, bits: int | None) -> Constant:
     number = known_value(word)
     if type(number) is not int:
         return word
     if kind == "float":
         # As a double, a word that fits 32 bits would be denormal or no number.
         return constant_of(from_word(number, 32 if -(2**31) <= number < 2**31 else 64))
-    return constant_of(number % 2**bits) if kind == "unsigned" else word
+    if kind != "unsigned" or number >= 0:
+        return word
+    return NO_VALUE if bits is None and number >= -(2**31) else constant_of(number % 2 ** (bits or 64))
 
 
 def _kind(expression: Expression, body: Sequence[WrittenAtom | Literal], columns: Columns) -> str | None:

@@ -28,13 +28,13 @@ from msoc.datalog.terms import (
     WrittenAtom,
 )
 from msoc.engines.souffle.proofs.generators import (
-    NO_VALUE,
     as_generator,
     generators,
     premises_and_values,
     value_leaf,
 )
 from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.engines.souffle.proofs.tuples import NO_VALUE
 from msoc.proofs.editing import nodes_citing, with_children
 from msoc.proofs.model import NO_RULE, Proofs
 

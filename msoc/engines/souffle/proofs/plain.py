@@ -36,7 +36,7 @@ def in_plain_terms(proofs: Proofs, program: Program | None, *, are_typed: bool =
         proofs = with_whole_rules(proofs, arities(program))
     proofs = with_records(proofs, program)
     primitive = {name: [declarations.primitive(it or "") for it in types] for name, types in columns.items()}
-    return with_generator_leaves(proofs, primitive, bits or 64)
+    return with_generator_leaves(proofs, primitive, bits)
 
 
 def _with_typed_rules(

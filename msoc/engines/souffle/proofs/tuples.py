@@ -16,11 +16,14 @@ from msoc.formats.dag_building.facts import Spelling
 CUT = "subproof "
 """The start of the predicate of a leaf at which `setdepth` cut a proof."""
 
+NO_VALUE = Constant("<no value>")
+"""In place of a value that the file does not give."""
+
 UNKNOWN_WORDS = "? = ?"
 """What msoc writes for a generator whose value the input did not show."""
 
 _CUT = re.compile(rf"{CUT}([^(]*)\(([0-9]{{1,9}})\)")
-_EQUALITY = re.compile(r"(-?[0-9]{1,20}) = (-?[0-9]{1,20})")
+_WORDS = re.compile(r"(-?[0-9]{1,20}) ([!<>]?=|[<>]) (-?[0-9]{1,20})")
 _BUILTIN = re.compile(r"\s*(?:!|(?:not_)?(?:match|contains)\s*\(|(?:-?\d+|\?)\s*[!<=>])")
 _ATOM = re.compile(r'\s*+(<[^>]*+>|[^\s("]++)\s*+\((.*)\)\s*', re.DOTALL)
 _NO_SYMBOL = re.compile(r'<[^>]*>|record #\d+|[^\s"\[]+|"[^"]*"(?:@[\w-]+|\^\^<[^>]*>)')
@@ -30,8 +33,9 @@ _Way: TypeAlias = "tuple[int, _Way] | None"
 """A way to read arguments: the piece after the last one, and the way to read those before it."""
 
 
-def spelling(arities: Mapping[str, int]) -> Spelling:
-    return Spelling(partial(_parse_fact, arities), _parse_constant, is_souffles=True)
+def spelling(arities: Mapping[str, int], with_words: bool) -> Spelling:
+    """Comparisons are read only `with_words`."""
+    return Spelling(partial(_parse_fact, arities, with_words), _parse_constant, is_souffles=True)
 
 
 def _parse_constant(text: str) -> Constant:
@@ -40,19 +44,21 @@ def _parse_constant(text: str) -> Constant:
     return parse_constant(text, Dialect.SOUFFLE)
 
 
-def _parse_fact(arities: Mapping[str, int], text: str) -> Literal | None:
+def _parse_fact(arities: Mapping[str, int], with_words: bool, text: str) -> Literal | None:
     """None for a built-in leaf that is of no use: it shows machine words, or a dummy value for `_`.
 
-    An equality may have a generator's value, and a negated atom is needed where no rules are listed.
+    A comparison may have a generator's value, and a negated atom is needed where no rules are listed.
     """
     if cut := _CUT.fullmatch(text):
         return Atom(CUT + cut[1], (Constant(str(int(cut[2]))),))
-    if equality := _EQUALITY.fullmatch(text):
-        return Comparison("=", Constant(equality[1]), Constant(equality[2]))
+    if with_words and (words := _WORDS.fullmatch(text)):
+        return Comparison(words[2], Constant(words[1]), Constant(words[3]))
     if not arities and text.startswith("!"):
         return parse_fact(text, Dialect.SOUFFLE)
     if _BUILTIN.match(text):
-        return None
+        if not with_words or text.lstrip().startswith("!"):
+            return None
+        return Comparison("=" if text == UNKNOWN_WORDS else "!=", NO_VALUE, NO_VALUE)  # it keeps its place
     atom = _ATOM.fullmatch(text)
     if not atom or (predicate := atom[1].removeprefix("<").removesuffix(">")) not in arities:
         fact = parse_fact(text, Dialect.SOUFFLE)
