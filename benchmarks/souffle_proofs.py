@@ -25,10 +25,11 @@ from typing import NamedTuple
 import msoc
 from benchmarks.souffle_answers import Answer, answers
 from benchmarks.souffle_claims import MOST_CLAIMS, claim_of, verdicts
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.records import is_record, is_unknown_record
-from msoc.datalog.terms import Atom
+from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import Text, known_value
 
 TARGET = 0.98
@@ -43,6 +44,8 @@ class Outcome(NamedTuple):
     reason: str = ""
     claims: tuple[str, ...] = ()
     """What Soufflé is to confirm, the negations and aggregates first."""
+    unknown: int = 0
+    """How many aggregates are shown without a value."""
 
 
 def outcome(answer: Answer, method: str | None) -> Outcome:
@@ -53,9 +56,11 @@ def outcome(answer: Answer, method: str | None) -> Outcome:
         return Outcome("wrong" if error.exit_code == 1 else "refused", _reason(error, answer))
     if fault := fault_of(explanation.output, program, answer):
         return Outcome("wrong", fault)
-    facts = map(explanation.output.fact, range(explanation.output.node_count))
+    facts = list(map(explanation.output.fact, range(explanation.output.node_count)))
+    values = (side for it in filter(aggregate_of, facts) for side in (it.left, it.right))
+    unknown = sum(isinstance(side, Constant) and known_value(side) is None for side in values)
     claims = map(claim_of, sorted(facts, key=lambda fact: isinstance(fact, Atom))[:MOST_CLAIMS])
-    return Outcome(explanation.method, claims=tuple(filter(None, claims)))
+    return Outcome(explanation.method, claims=tuple(filter(None, claims)), unknown=unknown)
 
 
 def _reason(error: msoc.MsocError, answer: Answer) -> str:
@@ -82,7 +87,8 @@ def judged(outcomes: dict[Answer, Outcome], tally: Counter[str]) -> dict[Answer,
     """The outcomes for one program, of which those with a claim that Soufflé denies are wrong."""
     claims = [it for row in zip_longest(*(it.claims for it in outcomes.values())) for it in row if it]
     holds = verdicts(next(iter(outcomes)), claims)
-    tally.update(claims=len(set(claims)), judged=len(holds))
+    tally.update(claims=len(set(claims)), judged=len(holds), aggregates=sum(" : {" in it for it in holds))
+    tally.update(unknown=sum(it.unknown for it in outcomes.values()))
     denied = {at: [it for it in own.claims if holds.get(it) is False] for at, own in outcomes.items()}
     return outcomes | {at: Outcome("wrong", f"Soufflé denies {it[0]}") for at, it in denied.items() if it}
 
@@ -135,6 +141,7 @@ def main() -> int:
             f"| {mode} | {found.total()} | {' | '.join(str(found[kind]) for kind in kinds)} | {share:.1%} |"
         )
     print(f"\nSoufflé judged {tally['judged']:,} of {tally['claims']:,} facts, negations and aggregates.")
+    print(f"Among them are {tally['aggregates']:,} values of aggregates; {tally['unknown']:,} are unknown.")
     return int(bool(total["wrong"]) or share < TARGET or not tally["judged"])
 
 

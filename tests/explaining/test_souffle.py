@@ -1,12 +1,22 @@
-"""`explain` on what Soufflé really prints. To record its answers anew: RECORD=1 pytest on this file."""
+"""`explain` on what Soufflé really prints.
 
+`answers` has those of commit a1303be3, and its folders those of release 2.5 with either word size. Each
+`asked.json` holds what Soufflé was given. To record anew with the `souffle` on the path: RECORD=2.5-64 pytest
+on this file, or RECORD=. for the first.
+"""
+
+import json
 import os
+import shutil
 import subprocess
+from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import pytest
 
 import msoc
+from benchmarks import souffle_aggregates
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.proofs.compare import same_proofs
@@ -109,18 +119,22 @@ def original(name):
     return msoc.Source("p.dl", DECLARATIONS + PROGRAMS[name][0].replace("  ", "\n") + "\n")
 
 
-def answer(name, way, folder):
-    path = ANSWERS / f"{name}.{way}"
-    if os.environ.get("RECORD"):
-        for relation, rows in INPUTS.items():
-            (folder / f"{relation}.facts").write_text(rows)
-        (folder / "p.dl").write_text(original(name).text)
-        flags, setting = PROMPTS[way]
-        script = f"setdepth 100\n{setting}explain {PROGRAMS[name][1]}\n".encode()
-        command = ["souffle", "-t", "explain", *flags, "p.dl"]
-        path.write_bytes(
-            subprocess.run(command, input=script, cwd=folder, capture_output=True, check=True).stdout
-        )
+def answer(name, way, folder, version="."):
+    path, questions = ANSWERS / version / f"{name}.{way}", ANSWERS / version / "asked.json"
+    flags, setting = PROMPTS[way]
+    script = f"setdepth 100\n{setting}explain {PROGRAMS[name][1]}\n"
+    files = {f"{relation}.facts": rows for relation, rows in INPUTS.items()} | {"p.dl": original(name).text}
+    command = ["souffle", "-t", "explain", *flags, "p.dl"]
+    recorded = json.loads(questions.read_text()) if questions.exists() else {}
+    if os.environ.get("RECORD") == version:
+        for file, text in files.items():
+            (folder / file).write_text(text)
+        run = subprocess.run(command, input=script.encode(), cwd=folder, capture_output=True, check=True)
+        path.write_bytes(run.stdout)
+        recorded[path.name] = [command, script, files]
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in sorted(recorded.items()))
+        questions.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    assert recorded[path.name] == [command, script, files], "this answer is to another question"
     return path
 
 
@@ -136,6 +150,45 @@ def test_the_leaves_are_the_authors(name, way, method, tmp_path):
     output = msoc.explain(original(name), answer(name, way, tmp_path), method=method).output
     assert show_literal(output.fact(output.roots[0])) == PROGRAMS[name][1]
     assert leaves(output) == {leaf.replace(" ", "") for leaf in PROGRAMS[name][2]}
+
+
+@pytest.mark.parametrize("version", ["2.5-64", "2.5-32"])
+@pytest.mark.parametrize(
+    ("name", "way"),
+    [
+        *product(["two_counts", "join_in_sum", "count_of_copy", "float_sum", "witness"], ["plain", "magic"]),
+        *product(["lone_count", "float_sum"], ["text"]),
+    ],
+)
+def test_a_release_prints_wrong_numbers_but_the_values_are_right(name, way, version, tmp_path):
+    output = msoc.explain(original(name), answer(name, way, tmp_path, version)).output
+    assert leaves(output) == {leaf.replace(" ", "") for leaf in PROGRAMS[name][2]}
+
+
+@pytest.mark.parametrize(
+    ("printed", "value"),
+    [
+        (["2 > 0", "3 = 3"], "3"),  # it cannot be the head's 2
+        (["2 > 0", "2 = 2"], None),  # the count, or the head
+        (["2 > 0", "0 = 1"], None),  # neither
+        (["2 > 0", "? = ?"], None),
+    ],
+)
+def test_a_value_is_unknown_unless_every_possible_version_means_it(printed, value):
+    rule = "p(x) :- q(x), x > 0, @generator_0 = count : { e(x,_) }."
+    children = [{"axiom": leaf} for leaf in ("q(2)", *printed)]
+    proof = {
+        "proof": {"premises": "p(2)", "rule-number": "(R1)", "children": children},
+        "rules": [{"rule-number": "(R1)", "rule": rule}],
+    }
+    program = msoc.Source("p.dl", DECLARATIONS + rule.replace("@generator_0", "n"))
+    assert f"{value or 'count:{e(2,_)}'}=count:{{e(2,_)}}" in leaves(msoc.explain(program, proof).output)
+
+
+@pytest.mark.skipif(not shutil.which("souffle"), reason="needs Soufflé")
+def test_aggregates_have_the_values_of_souffles_tables():
+    outcomes = Counter(outcome for _, outcome, _ in souffle_aggregates.outcomes(seed=0))
+    assert outcomes["right"] > 10 and not outcomes["wrong"]
 
 
 @pytest.mark.parametrize("name", ["stated_output", "derived_input", "negated_inline_fact", "lone_count"])
