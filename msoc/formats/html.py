@@ -139,8 +139,12 @@ def _pane(title: str, note: str, drawing: Drawing) -> _Pane:
         "captions": _texts("\n".join(drawing.findings(node)) for node in nodes),
         "positions": {number[node]: kept for node, kept in drawing.followed.items() if node in number},
         "runs": {
-            number[above]: {"nodes": [number[it] for it in (*steps, end)], "words": drawing.words_for(steps)}
-            for above, (steps, end) in long_runs(drawing).items()
+            number[above]: {
+                "steps": [number[step] for step in steps],
+                "ends": [number[end] for end in ends],
+                "words": drawing.words_for(steps),
+            }
+            for above, (steps, ends) in long_runs(drawing).items()
         },
         "rules": {
             index: {

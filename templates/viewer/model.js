@@ -122,8 +122,8 @@ class Outline {
     this.toggled = new Set(); // the nodes that are folded, or that are open although their predicate is hidden
     this.openRuns = new Set();
     this.runAbove = new Map();
-    for (const [above, { nodes }] of Object.entries(proofs.runs)) {
-      for (const node of nodes.slice(0, -1)) this.runAbove.set(node, [...(this.runAbove.get(node) ?? []), +above]);
+    for (const [above, { steps }] of Object.entries(proofs.runs)) {
+      for (const node of steps) this.runAbove.set(node, [...(this.runAbove.get(node) ?? []), +above]);
     }
     this.narrow(null);
   }
@@ -163,8 +163,8 @@ class Outline {
 
   runBelow(node) {
     const run = this.foldsRuns && !this.openRuns.has(node) && this.proofs.runs[node];
-    const isWhole = (step, at) => this.home.has(step) && (at === run.nodes.length - 1 || !this.isFolded(step));
-    return run && run.nodes.every(isWhole) ? run : null;
+    const isWhole = run && run.steps.every((step) => this.home.has(step) && !this.isFolded(step));
+    return isWhole && run.ends.every((end) => this.home.has(end)) ? run : null;
   }
 
   layOut() {
@@ -176,8 +176,9 @@ class Outline {
       row.index = this.rows.push(row) - 1;
       const { node, depth, level } = row;
       if (row.run) {
-        const steps = row.run.nodes.length - 1;
-        stack.push({ node: row.run.nodes[steps], position: -1, parent: row, depth: depth + steps, level: level + 1 });
+        for (const end of row.run.ends.toReversed()) {
+          stack.push({ node: end, position: -1, parent: row, depth: this.home.get(end).depth, level: level + 1 });
+        }
         continue;
       }
       const premises = this.premises(node);
@@ -186,9 +187,11 @@ class Outline {
       this.firstRow.set(node, row);
       if (this.isFolded(node)) continue;
       const run = this.runBelow(node);
-      for (const [child, position] of premises.reverse()) {
+      const stub = run && premises.findIndex(([child]) => run.steps.includes(child));
+      for (const [at, [child, position]] of [...premises.entries()].reverse()) {
         const below = { node: child, position, parent: row, depth: depth + 1, level: level + 1 };
-        stack.push(run?.nodes[0] === child ? { ...below, run } : below);
+        if (at === stub) stack.push({ ...below, run });
+        else if (!run?.steps.includes(child)) stack.push(below);
       }
     }
   }
@@ -218,7 +221,7 @@ class Outline {
     for (let below = -1; this.home.has(node); [below, node] = [node, this.home.get(node).parent]) {
       const row = this.firstRow.get(node);
       if (!row) continue;
-      const hasRun = this.proofs.runs[node]?.nodes[0] === below && this.isOpen(row);
+      const hasRun = this.runAbove.get(below)?.includes(node) && this.isOpen(row);
       return (hasRun && this.rows.find((it) => it.run && it.parent === row)) || row;
     }
     return this.rows[0];
@@ -256,13 +259,11 @@ class Outline {
     return node;
   }
 
-  /** The (node, position) of each step from the root down to this row. */
-  pathTo(row) {
+  /** The (node, position) of each step above this node. */
+  pathTo(node) {
     const path = [];
-    for (; row.parent; row = row.parent) {
-      const { run, node } = row.parent;
-      if (!run) path.push([node, row.position]);
-      else run.nodes.slice(0, -1).forEach((it, at) => path.push([it, this.proofs.childrenOf(it).indexOf(run.nodes[at + 1])]));
+    for (let parent; (parent = this.home.get(node).parent) >= 0; node = parent) {
+      path.push([parent, this.proofs.childrenOf(parent).indexOf(node)]);
     }
     return path;
   }

@@ -158,7 +158,7 @@ function follow(pane, argument) {
   if (cursor.run || !proofs.ruleOf(cursor.node).links || argument >= rowOf(proofs.args, cursor.node).length) return;
   pane.change(() => {
     outline.setFolded(cursor.node, false);
-    outline.narrow({ path: outline.pathTo(cursor), node: cursor.node, argument });
+    outline.narrow({ path: outline.pathTo(cursor.node), node: cursor.node, argument });
   });
   narrowed();
 }
@@ -260,7 +260,7 @@ function countMatches() {
   const here = currentMatch < 0 ? counted(matches.length, "match", "matches") : `${currentMatch + 1} of ${matches.length}`;
   let others = 0;
   for (let index = 0; index < proofCount; index++) others += index !== proof && hasMatch(index);
-  const elsewhere = others ? ` here, more in ${counted(others, "other proof")}` : "";
+  const elsewhere = others ? `, and in ${counted(others, "other proof")}` : "";
   byId("found").textContent = byId("found").title = byId("search").value.trim() ? here + elsewhere : "";
   byId("next").disabled = byId("previous").disabled = !matches.length && !others;
 }

@@ -194,8 +194,8 @@ class Drawing(Outline, Figure):
 
     def left_out(self) -> list[str]:
         """A sentence on what the view cut off, and one on what was folded."""
-        firsts = [run.steps[0] for run in self.folded.values()]
-        folded = set(children_first(firsts, self.children)).difference(self.depth)
+        steps = [step for run in self.folded.values() for step in run.steps]
+        folded = set(children_first(steps, self.children)).difference(self.depth)
         sentences = []
         if stumps := self.cut.keys() | self.followed.keys():
             missing = set(children_first(stumps, self.below)).difference(self.depth, folded)

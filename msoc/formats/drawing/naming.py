@@ -25,7 +25,6 @@ MANY_NULLS = 5
 _UNSHOWN_NULLS = 10
 _LONG_START = 24
 _LONGEST_START = 400
-_FEWEST_SHARERS = 3
 _LEAST_SAVING = 200
 """In characters. A prefix that saves fewer is not worth its line in the legend."""
 _MOST_PREFIXES = 9
@@ -69,12 +68,14 @@ class Naming:
         return self.nulls.get(value) or spelt(self.spelling, value)
 
     def is_called(self, value: Constant, wanted: str) -> bool:
-        """By any spelling, with or without its quotes or brackets."""
+        """By any spelling, with or without its quotes or brackets, or by the last segment of an IRI."""
         spellings = {value.text, self.name(value), self.name(value, is_hex=True, is_labelled=False)}
         for added in ({}, self._view.prefixes):
             spellings.add(spelt(spelling_of(self._program, added), value))
         if isinstance(known := known_value(value), Text | Iri):
             spellings.add(known.content)
+        if isinstance(known, Iri):
+            spellings.add(re.split("[/#:]", known.content)[-1])
         spellings.add(self.labels.get(value, "").strip("\u2039\u203a\u200e") or value.text)
         return wanted.rstrip("\u200e") in {spelling.rstrip("\u200e") for spelling in spellings}
 
@@ -109,13 +110,14 @@ class Naming:
             if len(value.text) > _LONG_START and spelling.constant(value).startswith(('"', "<")):
                 for start in _starts_of(value):
                     sharers[start][value] = uses
-        candidates = {start: values for start, values in sharers.items() if len(values) >= _FEWEST_SHARERS}
+        candidates = {start: values for start, values in sharers.items() if len(values) > 1}
         saved: Counter[Constant] = Counter()
 
         def saving(start: str) -> int:
             """Beyond what shorter starts save. It takes `_LONG_START // 2` more to be worth another name."""
             gains = ((len(start) - saved[value], uses) for value, uses in candidates[start].items())
-            return sum((gain - 4) * uses for gain, uses in gains if gain >= _LONG_START // 2)
+            total = sum((gain - 4) * uses for gain, uses in gains if gain >= _LONG_START // 2)
+            return total if len(candidates[start]) > 2 else total * 2 // 3
 
         invented: dict[str, str] = {}
         while candidates and len(invented) < _MOST_PREFIXES:

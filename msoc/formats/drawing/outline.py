@@ -147,9 +147,12 @@ class Outline:
     def fold(self) -> None:
         """Puts one node in the place of the middle of each long recursion."""
         for step, run in long_runs(self).items():
-            stub = self._add((), Kind.FOLDED, [run.end])
+            stub = self._add((), Kind.FOLDED, run.ends)
             self.folded[stub] = run
-            self._drawn_children[step] = [stub if it == run.steps[0] else it for it in self.children(step)]
+            steps = set(run.steps)
+            children = [stub if child in steps else child for child in self.children(step)]
+            first = children.index(stub)
+            self._drawn_children[step] = [it for at, it in enumerate(children) if it != stub or at == first]
         if self.folded:
             self._survey(lambda node, depth: None)
 
@@ -271,7 +274,7 @@ def _rows(items: list[int], starts: list[int]) -> list[list[int]]:
 
 
 def _pattern(*names: str) -> re.Pattern[str]:
-    """Only `*` is special, since a name may hold `?` and brackets."""
+    """A name may hold `?` and brackets, so only `*` is special, and the `…` of a shortened place."""
     return re.compile(
-        "|".join(".*".join(map(re.escape, re.split(r"\*+", name))) for name in names), re.DOTALL
+        "|".join(".*".join(map(re.escape, re.split(r"[*…]+", name))) for name in names), re.DOTALL
     )

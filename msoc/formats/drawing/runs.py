@@ -1,8 +1,11 @@
 """Long runs of one recursion, whose middle a drawing folds.
 
-The *spine* leads from a step to its tallest premise, and ends where a second premise recurses about as far.
-A step *repeats* if its rule comes twice more on its spine. So a run may alternate between rules, while a rule
-that it uses only once or twice stays in view, as do the last steps of each rule.
+The *spine* leads from a step to its tallest premise. It ends at a *fork*, where a second premise recurses
+about as far. A step *repeats* if its rule comes twice more on its spine. So a run may alternate between
+rules, while a rule that it uses only once or twice stays in view, as do the last steps of each rule.
+
+A run from a fork is a tree of steps by that one rule. Of the subproofs that it joins, the first and the last
+stay in view, and those by a rare rule.
 """
 
 from __future__ import annotations
@@ -17,82 +20,131 @@ from msoc.proofs.model import NO_RULE
 if TYPE_CHECKING:
     from msoc.formats.drawing.outline import Outline
 
-_SHOWN_AT_TOP = 2
-_SHORTEST_FOLD = 12
+_SHORTEST_CHAIN = 12
+_SMALLEST_TREE = 30
 _SMALL_HEIGHT = 2
+_RARE = 2
 
 
 class Run(NamedTuple):
     steps: list[int]
-    """The folded steps, from the top."""
-    end: int
-    """The premise with which the drawing goes on."""
+    """The folded steps."""
+    ends: list[int]
+    """The subproofs with which the drawing goes on."""
 
 
 def long_runs(outline: Outline) -> dict[int, Run]:
     """By the step above each. A run stops at a step that is shown anyway."""
-    height, spine = _repeating_steps(outline)
-    runs: dict[int, Run] = {}
-    reached = set(outline.roots)
-    plain: list[int] = []
-    starts: list[tuple[int, int]] = []
+    return _RunFinder(outline).runs()
 
-    def schedule(node: int) -> None:
-        if node in spine:
-            heappush(starts, (-height[node], node))
-        else:
-            plain.append(node)
 
-    def draw(node: int) -> None:
-        run = runs.get(node)
-        for child in outline.children(node):
-            if (child := run.end if run and child == run.steps[0] else child) not in reached:
-                reached.add(child)
-                schedule(child)
+class _RunFinder:
+    def __init__(self, outline: Outline) -> None:
+        self._outline = outline
+        self._height: dict[int, int] = {}
+        self._spine: dict[int, int] = {}
+        """For each step that repeats, the next."""
+        self._forks: set[int] = set()
+        self._reached = set(outline.roots)
+        self._marked = outline.faults.keys() | outline.notes.keys()
+        """The nodes with something in their subproof that a check or a trace has marked."""
+        self._find_spines()
 
-    for root in dict.fromkeys(outline.roots):
-        schedule(root)
-    # Runs come last and tallest first, so that they know which of their steps are reached in another way.
-    while plain or starts:
-        if plain:
-            draw(plain.pop())
-            continue
-        steps = [heappop(starts)[1]]
-        while (below := spine[steps[-1]]) in spine and below not in reached:
+    def runs(self) -> dict[int, Run]:
+        """Runs come last and tallest first, to know which of their steps are reached in another way."""
+        runs: dict[int, Run] = {}
+        plain = list(dict.fromkeys(self._outline.roots))
+        starts: list[tuple[int, int]] = []
+        while plain or starts:
+            if not plain:
+                node = heappop(starts)[1]
+                node, run = self._chain_below(node, plain) if node in self._spine else self._tree_below(node)
+            elif (node := plain.pop()) in self._spine or node in self._forks:
+                heappush(starts, (-self._height[node], node))
+                continue
+            else:
+                run = None
+            children = self._outline.children(node)
+            if run:
+                runs[node] = run
+                children = [*set(children).difference(run.steps), *run.ends]
+            self._reach(children, plain)
+        return runs
+
+    def _reach(self, nodes: list[int], pending: list[int]) -> None:
+        for node in nodes:
+            if node not in self._reached:
+                self._reached.add(node)
+                pending.append(node)
+
+    def _chain_below(self, top: int, pending: list[int]) -> tuple[int, Run | None]:
+        """The top step and the next stay in view, so the run hangs from the second."""
+        steps = [top]
+        while (below := self._spine[steps[-1]]) in self._spine and below not in self._reached:
             steps.append(below)
-        if len(steps) >= _SHOWN_AT_TOP + _SHORTEST_FOLD:
-            runs[steps[_SHOWN_AT_TOP - 1]] = Run(steps[_SHOWN_AT_TOP:], below)
-            del steps[_SHOWN_AT_TOP:]
-        reached.update(steps)
-        for step in steps:
-            draw(step)
-    return runs
+        if len(steps) < 2 + _SHORTEST_CHAIN:
+            return top, None
+        self._reached.add(steps[1])
+        self._reach(self._outline.children(top), pending)
+        return steps[1], Run(steps[2:], [below])
 
+    def _tree_below(self, top: int) -> tuple[int, Run | None]:
+        outline = self._outline
+        steps: list[int] = []
+        joined: list[int] = []
+        pending, seen = outline.children(top)[::-1], set()
+        while pending:
+            if (node := pending.pop()) in seen:
+                continue
+            seen.add(node)
+            is_same = outline.rule[node] == outline.rule[top] and outline.children(node)
+            if is_same and node not in self._reached and node not in self._marked:
+                steps.append(node)
+                pending += reversed(outline.children(node))
+            elif outline.form[node] == outline.form[top] or node in self._marked:
+                joined.append(node)
+        if len(steps) < _SMALLEST_TREE:
+            return top, None
+        uses = Counter(outline.rule[node] for node in joined)
+        ends = [
+            node
+            for node in joined
+            if node in (joined[0], joined[-1]) or uses[outline.rule[node]] <= _RARE or node in self._marked
+        ]
+        return top, Run(steps, [node for node in ends if node not in outline.children(top)])
 
-def _repeating_steps(outline: Outline) -> tuple[dict[int, int], dict[int, int]]:
-    """The height of each node, and for each step that repeats, the next on its spine."""
-    uses = Counter(chain.from_iterable(map(outline.children, outline.shown)))
-    height: dict[int, int] = {}
-    spine: dict[int, int] = {}
-    rules_below: dict[int, tuple[int, int]] = {}  # as bits: those that the spine has once, and twice
-    for node in outline.shown:
-        if not (children := outline.children(node)):
-            height[node] = 0
-            continue
-        tallest = max(children, key=height.__getitem__)
-        height[node] = height[tallest] + 1
-        recursive = outline.form[node], outline.form[tallest]
-        forks = any(
-            height[side] > max(_SMALL_HEIGHT, height[tallest] // 2)
-            and side != tallest
-            and outline.form[side] in recursive
-            and uses[side] < 3
-            for side in children
-        )
-        if not forks and outline.rule[node] != NO_RULE:
+    def _find_spines(self) -> None:
+        outline, height, marked = self._outline, self._height, self._marked
+        uses = Counter(chain.from_iterable(map(outline.children, outline.shown)))
+        rules_below: dict[int, tuple[int, int]] = {}  # as bits: those that the spine has once, and twice
+        for node in outline.shown:
+            if not (children := outline.children(node)):
+                height[node] = 0
+                continue
+            tallest = max(children, key=height.__getitem__)
+            height[node] = height[tallest] + 1
+            if marked and not marked.isdisjoint(children):
+                marked.add(node)
+            if outline.rule[node] == NO_RULE:
+                continue
+            recursive = outline.form[node], outline.form[tallest]
+            if any(
+                height[side] > max(_SMALL_HEIGHT, height[tallest] // 2)
+                and side != tallest
+                and outline.form[side] in recursive
+                and uses[side] <= _RARE
+                for side in children
+            ):
+                self._forks.add(node)
+                continue
             once, twice = rules_below.get(tallest, (0, 0))
             rule = 1 << outline.rule[node]
             rules_below[node] = once | rule, twice | (once & rule)
-            if twice & rule and node not in outline.faults and node not in outline.notes:
-                spine[node] = tallest
-    return height, spine
+            if twice & rule and not (marked and self._shows_mark(node, tallest)):
+                self._spine[node] = tallest
+
+    def _shows_mark(self, step: int, below: int) -> bool:
+        """Whether folding the step would hide a mark: its own, or one beside the spine."""
+        outline = self._outline
+        is_marked = step in outline.faults or step in outline.notes
+        return is_marked or any(side in self._marked for side in outline.children(step) if side != below)

@@ -60,8 +60,8 @@ class View:
         if self.needs_drawing and format not in DRAWN_FORMATS:
             names = ("hide", "depth", "bindings", "follow", "labels", "hex")
             flag = next(name for name in names if getattr(self, name) != getattr(WHOLE, name))
-            note = f"it shapes only {', '.join(DRAWN_FORMATS)}"
-            raise InputError(Diagnostic(f"--{flag} does not apply to the format `{format}`", notes=(note,)))
+            message = f"flags such as --{flag} do not apply to the format `{format}`"
+            raise InputError(Diagnostic(message, notes=(f"they shape only {', '.join(DRAWN_FORMATS)}",)))
 
 
 WHOLE = View()

@@ -6,7 +6,9 @@ from xml.etree import ElementTree
 import pytest
 
 import msoc
+from msoc.proofs.batch import concatenate
 from tests import paths
+from tests.formats.drawing import samples
 
 GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 ASSERTED = "Asserted Conclusion"
@@ -63,3 +65,19 @@ def test_graphviz_draws_text_as_it_is(content):
     svg = subprocess.run(["dot", "-Tsvg"], input=dot.encode(), capture_output=True, check=True).stdout
     texts = ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")
     assert [text.text for text in texts] == [f'e("{content}")']
+
+
+def test_graphml_is_one_tree_within_the_limit():
+    both = concatenate([samples.shared(), samples.flows()])
+    root = ElementTree.fromstring(msoc.show(both, "graphml", limits=msoc.Limits(max_nodes=13)))
+    kinds = {node.get("id"): node[0].text for node in root.iter(f"{GRAPHML}node")}
+    edges = [(edge.get("source"), edge.get("target")) for edge in root.iter(f"{GRAPHML}edge")]
+    assert len(dict(edges)) == len(edges) == len(kinds) - 1 == 25
+    assert all(kinds[source] != kinds[target] for source, target in edges)
+    assert {node for node, kind in kinds.items() if kind == "axiom"} <= set(dict(edges).values())
+    with pytest.raises(msoc.LimitError, match="over 12 nodes"):
+        msoc.show(both, "graphml", limits=msoc.Limits(max_nodes=12))
+
+
+def test_dot_marks_a_wrong_step():
+    assert '[label="✗ r(a, d)\\n[step]\\nwrong: r(a, d) ' in msoc.show(paths.broken(), "dot")

@@ -47,3 +47,15 @@ def test_repr_names_what_is_proved():
     assert repr(result) == "<Explanation of r(a, c): 1 proof, 4 nodes, method 'spec'>"
     several = msoc.read(paths.bushy("ab", "bc", "cd", "de"))
     assert repr(several) == "<Proofs of r(a, b), r(b, c), r(c, d), …: 4 proofs, 8 nodes>"
+
+
+def test_values_need_no_style_element_and_are_no_mathematics():
+    document = paths.Document({})
+    root = parsed(msoc.read(document.of(document.add('e("$5  and $6")'))))
+    [code] = root.iter("code")
+    assert (code.text, root.find(".//style")) == ('e("$5  and $6")', None)
+    assert "white-space: pre-wrap" in code.get("style")
+
+
+def test_a_wrong_step_is_marked():
+    assert facts(parsed(msoc.read(paths.broken())))[0] == "✗ r(a, d)"

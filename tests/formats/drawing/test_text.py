@@ -1,9 +1,17 @@
+import io
+import os
+import pty
 import re
+import termios
 
 import msoc
+from msoc.api.writing import write_rows
+from msoc.formats.drawing.drawing import drawing_of
+from msoc.formats.drawing.figure import Kind, Row, Rows, Section, rows_of
+from msoc.formats.drawing.view import WHOLE
 from msoc.formats.text import MAX_INDENT
 from tests import paths
-from tests.text_trees import tree
+from tests.text_trees import tree, without_places
 
 
 def test_a_tree_with_rule_names():
@@ -77,3 +85,55 @@ def test_an_invalid_proof_is_shown_with_a_warning(caplog):
     assert (root, premise) == ("✗ r(a, d)  [step]", "├─ r(a, b)  [base]")
     assert reason.startswith("│  wrong: r(a, d) ")
     assert "shown as the file has it" in caplog.text
+
+
+def test_a_mark_ends_each_right_to_left_value():
+    document = paths.Document({})
+    text = msoc.show(document.of(document.add('parent("\u05d0", "\u05d1", 5)')))
+    assert text == 'parent("\u05d0"\u200e, "\u05d1"\u200e, 5)\n'
+
+
+def on_a_terminal(proof, width):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, width))
+    with open(theirs, "wb") as stream:
+        msoc.write(proof, stream, "text")
+        stream.write(b"\0")
+    written = b""
+    while not written.endswith(b"\0"):
+        written += os.read(ours, 1 << 16)
+    os.close(ours)
+    return written[:-1].decode().replace("\r\n", "\n")
+
+
+def test_a_terminal_gets_colour_and_lines_that_fit(monkeypatch):
+    for name in ("NO_COLOR", "COLUMNS", "TERM"):
+        monkeypatch.delenv(name, raising=False)
+    proof = paths.linear(["a" * 30, "b" * 70, '"' + "\u4e2d" * 25 + '"'])
+    coloured = on_a_terminal(proof, 40)
+    assert "\x1b[32me(" in coloured
+    monkeypatch.setenv("NO_COLOR", "1")
+    plain = on_a_terminal(proof, 40)
+    assert plain == re.sub(r"\x1b\[[\d;]+m", "", coloured)
+    assert max(len(line) + line.count("\u4e2d") for line in plain.splitlines()) == 40
+    assert re.sub(r"[\s│]", "", plain) == re.sub(r"[\s│]", "", msoc.show(proof))
+    assert on_a_terminal(proof, 200) == msoc.show(proof)
+
+
+def test_any_rows_are_drawn_with_their_marks():
+    [proof] = rows_of(drawing_of(msoc.validate(None, paths.linear("ab")), None, WHOLE))
+    blocked = Row("~r(a, b)\x1b", Kind.FAILS, remark="blocked", captions=["by this proof"], children=[proof])
+    root = Row("q(a)", Kind.FAILS, "p.rls:2", children=[Row("p(a)", Kind.HOLDS), blocked])
+    stream = io.BytesIO()
+    write_rows(Rows([root], title="", sections=[Section("Fixes", ["- e(a, b)"])]), stream, "text")
+    assert without_places(stream.getvalue().decode()) == (
+        "✗ q(a)  p.rls:2\n"
+        "├─ ✓ p(a)\n"
+        "└─ ✗ ~r(a, b)\\u001B  (blocked)\n"
+        "   │  by this proof\n"
+        "   └─ r(a, b)  [base]\n"
+        "      └─ e(a, b)\n"
+        "\n"
+        "Fixes:\n"
+        "  - e(a, b)\n"
+    )
