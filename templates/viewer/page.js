@@ -203,7 +203,7 @@ function narrowed() {
   }
   byId("narrowed").replaceChildren(...chips);
   listMatches();
-  point(active, active.cursor, true);
+  point(active, active.cursor, false);
 }
 
 // Picking a proof

@@ -206,7 +206,8 @@ class Pane {
   /** Lights these nodes, and the folded rows that hide some of them. */
   light(nodes, { scroll, unfold } = {}) {
     const { outline } = this;
-    if (unfold && nodes.length && !outline.firstRow.has(nodes[0])) this.update(() => outline.reveal(nodes[0]));
+    const isFolded = nodes.length && !outline.firstRow.has(nodes[0]);
+    if (unfold && isFolded && !this.proofs.isHidden(outline.standIn(nodes[0]).node)) this.update(() => outline.reveal(nodes[0]));
     const rows = nodes.slice(0, DRAWN_ROWS).map((node) => outline.standIn(node));
     this.lit = new Set(nodes);
     this.hidingLit = new Set(rows);

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from msoc.datalog.program import Rule
-from msoc.datalog.signatures import RECORD
+from msoc.datalog.records import is_record
 from msoc.datalog.terms import Atom, Call, Comparison, Expression, Variable
 from msoc.union_find import UnionFind
 
@@ -29,8 +29,9 @@ def links_of(rule: Rule) -> list[Link]:
             for part, variable in variables.parts(literal):
                 sources[variable].append((premise, part))
     computed: dict[Variable, list[tuple[int, str]]] = defaultdict(list)
-    for premise, side, _ in _equalities(rule):
-        computed[variables.find(side)].append((premise, ""))
+    for premise, side, other in _equalities(rule):
+        if not is_record(other):
+            computed[variables.find(side)].append((premise, ""))
     return [
         Link(head, *source)
         for head, variable in variables.parts(rule.head)
@@ -59,7 +60,7 @@ class _Variables(UnionFind[Variable]):
                 self.join(side, other)
         self._records: dict[Variable, list[Call]] = defaultdict(list)
         for _, side, other in equalities:
-            if isinstance(other, Call) and other.function == RECORD:
+            if isinstance(other, Call) and is_record(other):
                 self._records[self.find(side)].append(other)
 
     def parts(self, atom: Atom) -> Iterator[tuple[str, Variable]]:
@@ -70,7 +71,7 @@ class _Variables(UnionFind[Variable]):
     ) -> Iterator[tuple[str, Variable]]:
         for position, term in enumerate(terms):
             part = f"{outer}{position}/"
-            if isinstance(term, Call) and term.function == RECORD:
+            if isinstance(term, Call) and is_record(term):
                 yield from self._parts(part, term.operands, around)
             elif isinstance(term, Variable) and (variable := self.find(term)) not in around:
                 yield part, variable

@@ -50,7 +50,7 @@ class Terminal(NamedTuple):
                     line, room = [(hanging, FAINT)], self.width - columns(hanging)
                     # The gap between two parts needs no room at the start of a line.
                     piece = piece.removeprefix("  ") if text.startswith(piece) else piece
-                line.append((piece, colour))
+                line.append((line.pop()[0] + piece if line[-1][1] == colour else piece, colour))
                 room, is_empty = room - columns(piece), False
         yield self._painted(line)
 

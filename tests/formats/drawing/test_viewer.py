@@ -188,9 +188,9 @@ def test_origins_survive_a_cut(view):
     page.locator(".pane").last.get_by_text("r(a, d)").hover()
     assert facts(page, ".lit", side=0) == ["r(c, d)"]
 
-    page.locator(".pane").last.get_by_text("r(a, c)").hover()
-    assert "1 node left out by --depth 2" in page.inner_text("#details")
-    assert page.inner_text(".left-out >> nth=0").startswith("Left out by --depth 2")
+    page = view(explained("abcde"), depth=1)
+    assert "Came from\n1 node left out by --depth 1" in page.inner_text("#details")
+    assert page.inner_text(".left-out >> nth=0").startswith("Left out by --depth 1")
 
 
 def choose(page, target, item):
@@ -359,9 +359,13 @@ def test_text_can_be_selected_and_keys_go_where_they_belong(view):
 
 
 def test_all_rows_are_printed_and_a_short_screen_keeps_some(view):
-    page = view(explained(paths.stops(200)), full=True)
-    # The 999 rows are more than the page draws at a time.
-    assert len(re.findall(rb"/Type /Page\b", page.pdf())) > 999 // 45
+    page = view(paths.linear(paths.stops(160)), full=True)
+    page.evaluate(
+        "addEventListener('beforeprint', () => window.printed = document.querySelectorAll('.row').length)"
+    )
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(scale=0.3))) > 1
+    assert (page.evaluate("printed"), len(facts(page))) == (320, 300)
+    page = view(explained("abc"))
     for size in ({"width": 900, "height": 300}, {"width": 640, "height": 360}):
         page.set_viewport_size(size)
         assert all(it.bounding_box()["height"] >= 8 * 26 for it in page.locator(".scroller").all())
