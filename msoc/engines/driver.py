@@ -114,11 +114,12 @@ def require_rereadable(files: Iterable[DataFile]) -> None:
             raise EngineError(f"the program reads facts from {what}, but `why` needs them in a file")
 
 
-def differences(engine: str, feature: str, outputs: Sequence[str]) -> tuple[str, ...]:
-    """The doubt that remains if these outputs are not those of the untouched program."""
-    names = ", ".join(f"`{name}`" for name in outputs[:5]) + ", …" * (len(outputs) > 5)
-    doubt = (
-        f"with {feature}, facts depend on the order of evaluation, and {engine} alone derived other facts of "
-        f"{names} than in the run that is explained here"
-    )
-    return (doubt,) if outputs else ()
+def order_cause(feature: str) -> str:
+    return f"with {feature}, facts depend on the order of evaluation"
+
+
+def differences(engine: str, cause: str, predicates: Sequence[str]) -> tuple[str, ...]:
+    """The doubt that remains if these predicates have other facts in the untouched program."""
+    names = ", ".join(f"`{name}`" for name in predicates[:5]) + ", …" * (len(predicates) > 5)
+    doubt = f"{cause}; {engine} alone derives other facts of {names} than the run that is explained here"
+    return (doubt,) if predicates else ()

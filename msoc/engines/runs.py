@@ -87,7 +87,7 @@ class Runs:
         for name in sorted(wanted & tables.partial):
             if not any(_has_constant(it) for it in ask if it.predicate == name):
                 self._say(f"the engine never holds all of `{name}`, so these are the facts that rules used")
-        for doubt in tables.doubts if feature else ():
+        for doubt in tables.doubts:
             self._say(doubt)
         return tables
 

@@ -10,6 +10,7 @@ import json
 import os
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
@@ -43,7 +44,7 @@ from msoc.datalog.terms import (
 from msoc.datalog.values import Iri, Text, constant_of, known_value
 from msoc.engines.child import EngineError, engine_error
 from msoc.engines.data_files import DataFile
-from msoc.engines.driver import Setup, Task, by_predicate, differences, unused_stem
+from msoc.engines.driver import Setup, Task, by_predicate, differences, order_cause, unused_stem
 from msoc.engines.loading import Loader
 from msoc.engines.nemo import reasoner
 from msoc.engines.nemo.fields import SPELLER, data_file, may_mislead, write_facts
@@ -55,7 +56,7 @@ from msoc.fixpoints import reachable
 from msoc.kernels.jit import Ints2D
 from msoc.kernels.symbols import Symbols
 
-_Key = tuple[str, str]
+Key = tuple[str, str]
 _EXISTENTIAL = "an existential rule"
 _INSTALL = "install it with msoc's extra `nemo`, or by itself: pip install nemo-python"
 _MISLEADING_IRI = re.compile(r'<[-0-9"_\0]|IRI\(')
@@ -70,7 +71,6 @@ class NemoDriver:
         self.folder = Path(setup.data_folder or ".").absolute()
         self.imports = imports_of(program)
         self.arities = dict(arities(program))
-        self._supplied = {name for name in program.imported if name not in self.imports}
 
     def outputs(self) -> frozenset[str]:
         return self.program.outputs or self.program.derived
@@ -119,29 +119,68 @@ class NemoDriver:
     def run(self, task: Task, scratch: Path) -> Contents:
         needed = self.needed_by(task.outputs)
         self.learn_arities(fact for facts in (*task.replaced.values(), task.added) for fact in facts[:1])
-        run, untouched = _Run(self, task, scratch / "run", needed), None
+        run, loader = Run(self, task, scratch / "run", needed), Loader[Key]("Nemo")
         run.record()
         run.execute("Nemo is running the program")
-        feature, doubts = self.order_feature(needed) or "", run.doubts
-        is_compared = task.compared and (feature == _EXISTENTIAL or run.has_nulls())
-        if is_compared and any(not file.path for name in needed for file in self.files_of(name)):
-            doubts.append(
-                f"with {feature}, Nemo alone may derive other facts; to compare, it would fetch data twice"
+        run.load(loader)
+        compared, cause = self._comparison(task, run, needed)
+        remote = (file for name in self.needed_by(compared) for file in self.files_of(name) if not file.path)
+        if file := next(remote, None):
+            run.doubts.append(
+                f"{cause}, and msoc does not fetch {file.name} again to compare with Nemo alone"
             )
-        elif is_compared and run.differs_from_untouched:
-            untouched = _Run(self, task, scratch / "untouched", self.needed_by(task.compared))
-            untouched.export_outputs()
-            untouched.execute("Nemo is running the untouched program, for comparison")
-        progress.report(lambda: "reading Nemo's tables")
-        loader = Loader[_Key]("Nemo")
-        for each in filter(None, (run, untouched)):
-            each.load(loader)
+        elif compared:
+            untouched = Run(self, task, scratch / "untouched", self.needed_by(compared))
+            untouched.export(compared)
+            try:
+                untouched.execute("Nemo is running the untouched program, for comparison")
+                untouched.load(loader)
+            except EngineError as error:
+                run.doubts.append(f"{cause}, and without msoc's further outputs {error}")
         values, tables = loader.finish((*self.program.constants, PLACEHOLDER))
         names = [name for role, name in tables if role == "untouched"]
         other = [it for it in names if not _are_alike(tables["rows", it], tables["untouched", it], values)]
-        contents = run.contents(values, {key: rows for key, rows in tables.items() if key[0] != "untouched"})
-        contents.doubts = (*doubts, *differences(self.name, feature, other))
+        contents = run.contents(values, tables)
+        contents.doubts = (*run.doubts, *differences(self.name, cause, other))
         return contents
+
+    def _comparison(self, task: Task, run: Run, needed: Set[str]) -> tuple[Set[str], str]:
+        """Which predicates to compare with those of the untouched program, and why."""
+        feature = self.order_feature(needed)
+        if task.compared and needed != task.compared and (feature == _EXISTENTIAL or run.has_nulls()):
+            return task.compared, order_cause(feature or "")
+        is_changed = task.added or task.removed
+        merged = {head for name, head in self._merged.items() if name in needed and head in needed}
+        return (
+            set() if is_changed else merged,
+            "Nemo merges a rule into an import, which can change its facts",
+        )
+
+    @cached_property
+    def _merged(self) -> dict[str, str]:
+        """The local imports that Nemo replaces by the head of their rules, unless those only copy them.
+
+        It then overlooks skipped cells, repeated variables, and some rules altogether.
+        """
+        active, users = self.needed_by(self.outputs()), defaultdict(list)
+        for rule in self.program.rules:
+            for name in used_by(rule) if rule.head.predicate in active else ():
+                users[name].append(rule)
+        merged = {}
+        for name in self.imports.keys() & users.keys() - self.outputs():
+            rules, first = users[name], users[name][0]
+            is_copy = (
+                len(rules) == 1
+                and first.body == (Atom(name, first.variables),)
+                and first.head.arguments == first.variables
+            )
+            is_merged = all(
+                it.head.predicate == first.head.predicate and len(used_by(it)) == 1 and not it.is_replayed
+                for it in rules
+            )
+            if is_merged and not is_copy and all(file.path for file in self.files_of(name)):
+                merged[name] = first.head.predicate
+        return merged
 
     def arity_of(self, predicate: str) -> int:
         if predicate not in self.arities:
@@ -160,7 +199,7 @@ class NemoDriver:
         return not source.is_table and not source.is_remote and source.format != "json"
 
 
-class _Run:
+class Run:
     """One process: the program that it gets, and the files that it writes."""
 
     def __init__(self, driver: NemoDriver, task: Task, folder: Path, needed: Set[str]) -> None:
@@ -179,25 +218,21 @@ class _Run:
         ]
         self._imports = {name: [it.text for it in driver.imports.get(name, ())] for name in sorted(needed)}
         """For each predicate, what follows the `:-` of each import."""
-        self._exported: dict[_Key, tuple[str, int]] = {}
+        self._exported: dict[Key, tuple[str, int]] = {}
         """For each table, a predicate and its arity."""
-        self._unexported: dict[_Key, tuple[str, int]] = {}
+        self._unexported: dict[Key, tuple[str, int]] = {}
         self._listings: list[Listing] = []
         self._remote = {name for name in needed if driver.is_remote(name)} - {*task.replaced, *task.given}
         self._supplied: list[Atom] = []
         self.doubts: list[str] = []
         self._supply()
 
-    @property
-    def differs_from_untouched(self) -> bool:
-        return {name for name, _ in self._exported.values()} != self._task.compared
-
     def has_nulls(self) -> bool:
         imported = (key for key in self._exported if key[1] in self._program.imported)
         return any(b"_:" in self._file(key).read_bytes() for key in imported)
 
-    def export_outputs(self) -> None:
-        for name in sorted(self._task.compared):
+    def export(self, outputs: Iterable[str]) -> None:
+        for name in sorted(outputs):
             self._exported["untouched", name] = name, self._arity(name)
 
     def record(self) -> None:
@@ -236,11 +271,12 @@ class _Run:
             how = "failed" if failure == "stopped with exit code 1" else failure
             raise engine_error(f"Nemo {how} while running the program", process.words())
 
-    def load(self, loader: Loader[_Key]) -> None:
+    def load(self, loader: Loader[Key]) -> None:
+        progress.report(lambda: "reading Nemo's tables")
         for key, (_, arity) in (self._exported | self._unexported).items():
             loader.add(key, self._file(key), [SPELLER] * arity)
 
-    def contents(self, values: Symbols, loaded: Mapping[_Key, Ints2D]) -> Contents:
+    def contents(self, values: Symbols, loaded: Mapping[Key, Ints2D]) -> Contents:
         tables = {key: rows for key, rows in loaded.items() if key[0] in ("rows", "given", "matches")}
         for name in self._remote:
             parts = [rows for (role, own), rows in loaded.items() if role.startswith("used") and own == name]
@@ -447,11 +483,11 @@ class _Run:
     ) -> list[Rule]:
         return named(lower(WrittenRule(tuple(heads), tuple(body))), next(self._names))
 
-    def _file(self, key: _Key) -> Path:
+    def _file(self, key: Key) -> Path:
         return self._folder / f"{self._numbers[key]}.csv"
 
     @cached_property
-    def _numbers(self) -> dict[_Key, int]:
+    def _numbers(self) -> dict[Key, int]:
         return {key: number for number, key in enumerate(self._exported | self._unexported)}
 
     def _arity(self, predicate: str) -> int:

@@ -25,7 +25,7 @@ from msoc.datalog.terms import Atom, Call
 from msoc.datalog.values import Text, constant_of
 from msoc.engines.child import engine_error
 from msoc.engines.data_files import DataFile
-from msoc.engines.driver import Setup, Task, by_predicate, differences, unused_stem
+from msoc.engines.driver import Setup, Task, by_predicate, differences, order_cause, unused_stem
 from msoc.engines.loading import Loader
 from msoc.engines.process import Process, started
 from msoc.engines.souffle.binary import find_binary
@@ -139,7 +139,7 @@ class SouffleDriver:
                 names = [
                     it for it in sorted(task.compared) if not _same_lines(run.file(it), untouched.file(it))
                 ]
-                contents.doubts = differences(self.name, self.order_feature(needed) or "", names)
+                contents.doubts = differences(self.name, order_cause(self.order_feature(needed) or ""), names)
         return contents
 
     def sharing(self, kind: str, relations: Set[str]) -> set[str]:

@@ -179,9 +179,9 @@ class Recorders:
 
     def _add_results(self, rule: Rule, body: Sequence[Literal]) -> None:
         results = self._results[rule.head.predicate]
-        iteration = f"{ITERATION}() + 1" if self._relations.is_recursive(rule) else "0"
-        head = WrittenAtom(results, (*rule.head.arguments, at := Variable(f"{self._stem}iteration")))
-        self._state(f"{_text(head, body)[:-1]}{',' if body else ' :-'} {at.name} = {iteration}.")
+        iteration = Call("+", (Call(ITERATION, ()), Constant("1")))
+        when = iteration if self._relations.is_recursive(rule) else Constant("0")
+        self._state(_text(WrittenAtom(results, (*rule.head.arguments, when)), body))
         if self._relations.is_recursive(rule):
             self._draw_into_recursion(results, rule.head.predicate)
 
@@ -344,7 +344,17 @@ def _written(body: Iterable[Literal]) -> tuple[WrittenAtom | Builtin, ...]:
 
 
 def _text(head: WrittenAtom, body: Sequence[Literal]) -> str:
-    return _NOTATION.rule(with_named_ties(WrittenRule((head,), _written(body))))
+    """Soufflé gives no variable the value of a counter, so that goes back to where its author wrote it."""
+    matched = set(_terms(it for it in body if isinstance(it, Atom)))
+    counters = {
+        it.left: it
+        for it in body
+        if isinstance(it, Comparison) and it.operator == "=" and isinstance(it.left, Variable)
+        if it.left not in matched and (_calls([it], COUNTER) or _calls([it], ITERATION))
+    }
+    rule = WrittenRule((head,), _written(it for it in body if it not in counters.values()))
+    rule = rule.substitute(lambda term: counters[term].right if term in counters else term)
+    return _NOTATION.rule(with_named_ties(rule))
 
 
 def _terms(atoms: Iterable[Atom]) -> Iterator[Term]:
