@@ -20,7 +20,7 @@ from random import Random
 from nmo_python import NemoEngine, load_string
 
 import msoc
-from benchmarks.rewritings import OWN_STEPS, TEXTBOOK, VALUES, mutated, parsed, rewritten_pair
+from benchmarks.rewritings import OWN_STEPS, REVERSALS, TEXTBOOK, VALUES, mutated, parsed, rewritten_pair
 from msoc.datalog.arities import arities
 from msoc.datalog.printing import show_program
 from msoc.datalog.program import Program
@@ -31,6 +31,8 @@ KINDS = {name: ([rewriter], 1) for name, rewriter in (OWN_STEPS | TEXTBOOK).item
     "2 own steps": (list(OWN_STEPS.values()), 2),
     "5 own steps": (list(OWN_STEPS.values()), 5),
     "3 of any kind": (list((OWN_STEPS | TEXTBOOK).values()), 3),
+    **{name: ([], 0, name) for name in REVERSALS},
+    **{f"{name} and 1 more": (list((OWN_STEPS | TEXTBOOK).values()), 1, name) for name in REVERSALS},
 }
 _UNSOUND = re.compile(r"only the rewritten program derives (.*) from (?:this|an empty) database")
 _DATABASES, _PROOFS = 12, 4

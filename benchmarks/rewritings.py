@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Container, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -233,13 +234,95 @@ TEXTBOOK: dict[str, Rewriter] = {
 }
 
 
+class _Recursion:
+    """Random parts for a linear recursion from the columns `x` to the columns `y`, above other rules."""
+
+    def __init__(self, random: Random) -> None:
+        self._random = random
+        lower = random_program(random)
+        self._arity = INPUTS | {name: arities(lower)[name] for name in _DERIVED[:2]}
+        self._lower = show_program(
+            Program(tuple(it for it in lower.rules if it.head.predicate in self._arity))
+        )
+        self._width = random.choice([1, 1, 2])
+        self._links = [self._conjunction("xy") for _ in range(random.randint(1, 2))]
+        self._exit, self._back = self._conjunction("xy"), self._conjunction("xy")
+        values = ", ".join(f"?x{at} = {random.choice(VALUES)}" for at in range(self._width))
+        self._start = random.choice([self._conjunction("x"), values])
+
+    def _conjunction(self, blocks: str) -> str:
+        """It binds all these columns."""
+        random, body = self._random, []
+        terms = [f"?{block}{at}" for block in blocks for at in range(self._width)]
+        unbound = random.sample(terms, len(terms))
+        while unbound:
+            name = random.choice([*INPUTS, *self._arity])
+            spare = random.choices([*terms, "?h", random.choice(VALUES)], k=self._arity[name])
+            chosen = (unbound.pop() if unbound and random.random() < 0.8 else it for it in spare)
+            body.append(f"{name}({', '.join(chosen)})")
+        tests = [f"{random.choice(terms)} != {random.choice(VALUES)}", f"~f({random.choice(terms)})"]
+        return ", ".join([*body, *(test for test in tests if random.random() < 0.15)])
+
+    def _text(self, rules: str) -> str:
+        """`X` stands for the columns `?x0, ?x1, …`, and `link(X, Z)` for each link between those two."""
+        parts = {"link": self._links, "exit": [self._exit], "back": [self._back], "start": [self._start]}
+        lines = []
+        for rule in rules.split(";"):
+            found = re.search(r"\b(link|exit|back|start)\((\w)(?:, (\w))?\)", rule)
+            names = str.maketrans("xy", (found[2] + (found[3] or "y")).lower()) if found else {}
+            for part in parts[found[1]] if found else [""]:
+                lines.append(rule.replace(found[0], part.translate(names)) if found else rule)
+        columns = {it: ", ".join(f"?{it.lower()}{at}" for at in range(self._width)) for it in "CXYZ"}
+        return "".join(f"{line.translate(str.maketrans(columns))} .\n" for line in lines)
+
+    def pair(self, original: str, rewritten: str) -> tuple[Program, Program]:
+        before, after = (parsed(self._lower + self._text(rules)) for rules in (original, rewritten))
+        return before, after
+
+
+_EDGES = "r(X, Y) :- link(X, Y); out(?y0) :- back(Y, X), r(X, Y)"
+_LEFT, _RIGHT = "r(X, Y) :- r(X, Z), link(Z, Y)", "r(X, Y) :- link(X, Z), r(Z, Y)"
+_BUSHY = "r(X, Y) :- r(X, Z), r(Z, Y)"
+_ASKED = f"r(X, Y) :- exit(X, Y); {_RIGHT}; out(?y0) :- start(X), r(X, Y)"
+_MIXED = f"{_ASKED}; r(X, Y) :- r(X, Z), back(Z, Y)"
+_SEEN = "m(X) :- start(X); m(Z) :- m(X), link(X, Z)"
+REVERSALS = {
+    "bushy for left-linear": (f"{_EDGES}; {_LEFT}", f"{_EDGES}; {_BUSHY}"),
+    "bushy for right-linear": (f"{_EDGES}; {_RIGHT}", f"{_EDGES}; {_BUSHY}"),
+    "left- for right-linear": (f"{_EDGES}; {_RIGHT}", f"{_EDGES}; {_LEFT}"),
+    "right- for left-linear": (f"{_EDGES}; {_LEFT}", f"{_EDGES}; {_RIGHT}"),
+    "right-linear factoring": (_ASKED, f"{_SEEN}; out(?y0) :- m(X), exit(X, Y)"),
+    "context transformation": (
+        _MIXED,
+        "m(C, C) :- start(C); m(C, Z) :- m(C, X), link(X, Z); a(C, Y) :- m(C, X), exit(X, Y);"
+        "a(C, Y) :- a(C, Z), back(Z, Y); out(?y0) :- start(C), a(C, Y)",
+    ),
+    "separable recursion": (
+        _MIXED,
+        f"{_SEEN}; a(Y) :- m(X), exit(X, Y); a(Y) :- a(Z), back(Z, Y); out(?y0) :- a(Y)",
+    ),
+}
+"""The rules before and after, in the shorthand of `_Recursion`."""
+
+
 def rewritten_pair(
-    seed: int, rewriters: list[Rewriter], length: int = 1, *, renames_all: bool = False
+    seed: int,
+    rewriters: list[Rewriter],
+    length: int = 1,
+    reversal: str | None = None,
+    *,
+    renames_all: bool = False,
 ) -> tuple[Program, Program] | None:
-    """A random program, and that after so many of these rewritings. `None` if they changed nothing."""
+    """A random program, and that after the reversal and so many of these rewritings.
+
+    `None` if they changed nothing.
+    """
     random = Random(seed)
-    original = program = random_program(random)
-    for rewrite in random.choices(rewriters, k=length):
+    if reversal:
+        original, program = _Recursion(random).pair(*REVERSALS[reversal])
+    else:
+        original = program = random_program(random)
+    for rewrite in random.choices(rewriters, k=length) if length else ():
         program = rewrite(random, program)
     if set(program.rules) <= set(original.rules) or OUTPUT not in program.derived:
         return None

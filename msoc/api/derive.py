@@ -10,9 +10,10 @@ from pathlib import Path
 from msoc.api.inputs import PathName, ProgramLike, load_program, read_under
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
-from msoc.errors import InputError
+from msoc.errors import InputError, Source
 from msoc.garbage import without_collecting
 from msoc.limits import DEFAULT_LIMITS
+from msoc.text import normalised, read_source
 
 
 @without_collecting()
@@ -21,6 +22,7 @@ def derive(
     rewritten: ProgramLike,
     *,
     output: str | Sequence[str] = (),
+    views: PathName | Source | None = None,
     directory: PathName = ".",
     options: EngineOptions = NO_OPTIONS,
 ) -> str:
@@ -30,6 +32,8 @@ def derive(
 
     `output` has the predicates whose proofs the spec accepts, by default all that both programs have. If the
     spec has to name the file of a Soufflé program, the path is relative to `directory`.
+
+    `views` is a file of views and templates. They are tested, and a wrong one raises `Rejected`.
     """
     target = load_program(original, options=options)
     if isinstance(rewritten, str | PathLike) and ".json" in Path(rewritten).suffixes:
@@ -42,7 +46,10 @@ def derive(
 
     names = [output] if isinstance(output, str) else output
     outputs = list(dict.fromkeys(derived_predicate(source, name) for name in names))
-    return derive_spec(target, source, outputs=outputs, directory=Path(directory), options=options)
+    text = None if views is None else normalised(views) if isinstance(views, Source) else read_source(views)
+    return derive_spec(
+        target, source, outputs=outputs, views=text, directory=Path(directory), options=options
+    )
 
 
 def _listed_rules(path: Path, original: Program) -> Program:

@@ -46,7 +46,7 @@ def require_readable_once(inputs: Sequence[str]) -> None:
 def protect_sources(arguments: Namespace) -> None:
     """A spec or a program is somebody's work, so no result may replace the one that it came from."""
     given = vars(arguments)
-    sources = filter(None, map(given.get, ("spec", "program", "original", "rewritten")))
+    sources = filter(None, map(given.get, ("spec", "program", "original", "rewritten", "views")))
     for source, out in product(sources, filter(None, map(given.get, ("out", "counterexample")))):
         if os.path.isfile(source) and os.path.isfile(out) and os.path.samefile(source, out):
             raise InputError(f"{out} is an input, and the output would overwrite it")

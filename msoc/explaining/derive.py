@@ -11,14 +11,16 @@ from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.printing import PROGRAM_NOTATION, show_literal
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Literal
-from msoc.errors import Diagnostic
+from msoc.errors import Diagnostic, Source
 from msoc.explaining.agreement import provisos_of, translation_of
 from msoc.explaining.deriving.comments import outlines, view_lines
 from msoc.explaining.deriving.components import Layout
 from msoc.explaining.deriving.formulas import TRUE
 from msoc.explaining.deriving.listings import as_source, fair_inputs, is_listed, with_data
 from msoc.explaining.deriving.programs import embedded
+from msoc.explaining.deriving.views_file import read_advice
 from msoc.explaining.deriving.whole_programs import homomorphism_between, productions_of
+from msoc.explaining.homomorphism.advice import NO_ADVICE
 from msoc.explaining.homomorphism.examples import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.views import view_of
@@ -37,6 +39,7 @@ def derive_spec(
     rewritten: Program,
     *,
     outputs: Sequence[str] = (),
+    views: Source | None = None,
     directory: Path = Path(),
     options: EngineOptions = NO_OPTIONS,
 ) -> str:
@@ -54,13 +57,16 @@ def derive_spec(
         raise NoHomomorphism(
             "the rewritten program derives no predicate of the original, so their proofs share no fact"
         )
-    homomorphism = homomorphism_between(rewritten, original, outputs)
+    advice = read_advice(views, original, rewritten) if views else NO_ADVICE
+    homomorphism = homomorphism_between(rewritten, original, outputs, advice=advice)
     if homomorphism.failures:
         suspects = (
             Example(it, homomorphism.prover, Reach(_MOST_NODES, _MOST_NODES)) for it in homomorphism.failures
         )
         verdict = _unsoundness(original, rewritten, outputs, [example.leaves() for example in suspects])
-        raise NoHomomorphism(*_refusals(homomorphism), verdict or _MAY_BE_SOUND)
+        raise NoHomomorphism(*homomorphism.misfits, *_refusals(homomorphism), verdict or _MAY_BE_SOUND)
+    if homomorphism.misfits:
+        raise NoHomomorphism(*homomorphism.misfits)
 
     data = with_data(rewritten, original)
     provisos = provisos_of(data, original, translation_of(homomorphism, outputs))

@@ -18,7 +18,8 @@ HELP = Help(
     """\
 examples:
   msoc derive rules.rls fast.rls -o undo.mso
-  msoc derive rules.rls fast.rls --output answer      only for proofs of this predicate""",
+  msoc derive rules.rls fast.rls --output answer      only for proofs of this predicate
+  msoc derive rules.rls fast.rls --views fast.views   with the optimiser's own views""",
 )
 
 
@@ -36,6 +37,9 @@ def declare(command: ArgumentParser) -> None:
         default=[],
         help="a predicate whose proofs the spec accepts; repeat it for several (default: all that both have)",
     )
+    command.add_argument(
+        "--views", metavar="FILE", help="what predicates mean and what rules stand for; tested, never trusted"
+    )
     flags.add_out(command, "SPEC", "write the spec here (default: standard output)")
     add_engine_options(command)
 
@@ -46,6 +50,7 @@ def execute(arguments: Namespace) -> int:
         arguments.original,
         arguments.rewritten,
         output=arguments.output,
+        views=arguments.views,
         directory=Path(destination).parent,
         options=options_of(arguments),
     )

@@ -12,8 +12,8 @@ from msoc.datalog.terms import Atom
 from msoc.explaining.homomorphism.cases import Case
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.template import Context, Filling, Hole, Template, nodes_of
-from msoc.explaining.homomorphism.views import atom_view
-from msoc.explaining.homomorphism.wording import readable_names, show_meaning, view_as_rule
+from msoc.explaining.homomorphism.views import atom_view, readable_names, show_meaning
+from msoc.explaining.homomorphism.wording import view_as_rule
 from msoc.mso.spec.printing import show_name
 
 
@@ -27,7 +27,7 @@ def view_lines(homomorphism: Homomorphism) -> Iterator[str]:
         for case in own:
             like = case.witness.production.rule.head
             if len(own) == 1 and not case.view.literals:
-                guards.append(predicate)
+                guards.append(PROGRAM_NOTATION.predicate(predicate))
             elif len(own) > 1 or case.view != atom_view(predicate, len(like.arguments)):
                 head, body = view_as_rule(case.view, like)
                 meaning = show_meaning(body.values(), head, PROGRAM_NOTATION.literal) or "nothing"
@@ -45,7 +45,7 @@ def outlines(homomorphism: Homomorphism) -> Iterator[tuple[str, list[str]]]:
                 body = root.children[0] if isinstance(root, Context) else root
                 if isinstance(body, Filling) or any(_is_notable(child) for child in body.children):
                     rule = step.production.rule
-                    yield rule.name, list(_outline(body, rule, homomorphism.target))
+                    yield show_name(rule.name), list(_outline(body, rule, homomorphism.target))
 
 
 def _is_notable(node: Template) -> bool:

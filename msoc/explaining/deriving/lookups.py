@@ -30,8 +30,8 @@ from msoc.explaining.deriving.formulas import (
 )
 from msoc.explaining.homomorphism.cases import Case, Step
 from msoc.explaining.homomorphism.template import Hole, Premise, Template, nodes_of, premises_of, top_of
-from msoc.explaining.homomorphism.views import sides_of
-from msoc.explaining.homomorphism.wording import show_meaning, view_as_rule
+from msoc.explaining.homomorphism.views import show_meaning, sides_of
+from msoc.explaining.homomorphism.wording import view_as_rule
 from msoc.fixpoints import reachable
 
 MAIN = "main"

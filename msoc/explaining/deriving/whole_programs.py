@@ -9,6 +9,7 @@ from msoc.datalog.arities import arities
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Program
 from msoc.datalog.relations import relations_of
+from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice
 from msoc.explaining.homomorphism.cases import Production
 from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism
 from msoc.explaining.homomorphism.stated import with_named_facts
@@ -25,6 +26,7 @@ def homomorphism_between(
     hints: Mapping[str, View] | None = None,
     *,
     inputs: Collection[str] | None = None,
+    advice: Advice = NO_ADVICE,
 ) -> Homomorphism:
     """Its source has a rule for each stated fact that needs a template, or whose values a view relies on.
 
@@ -39,7 +41,9 @@ def homomorphism_between(
             given = {*inputs, *(fact.predicate for fact in program.facts)}
             productions = [it for it in productions if it.number is not None]
             productions += [Production.leaf(*it) for it in arities(program).items() if it[0] in given]
-        return find_homomorphism(program, target, productions, {it: it for it in outputs}, hints)
+        return find_homomorphism(
+            program, target, productions, {it: it for it in outputs}, hints, advice=advice
+        )
 
     # A fact that only the source states, of a predicate that the target has, is a claim and no datum.
     needed, stated, known = relations_of(source).needed_by(outputs), set(target.facts), arities(target)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from itertools import count
 
@@ -38,7 +38,7 @@ class _Turn(IntEnum):
 
 
 class Inference:
-    """`hints` has the views to try first. Those of the `outputs` must hold in every case.
+    """`hints` has the views to try first. Each case of a predicate in `required` must have one of its views.
 
     With `is_exact`, every case has a witness that exists. Without, a step may rest on witnesses that do not
     fit together, which saves cases for constants that do not matter, but may fail for no real reason.
@@ -48,7 +48,7 @@ class Inference:
         self,
         productions: Sequence[Production],
         hints: Mapping[str, View],
-        outputs: Collection[str],
+        required: Mapping[str, Sequence[View]],
         prover: Prover,
         *,
         is_exact: bool,
@@ -56,10 +56,10 @@ class Inference:
         self.results: dict[Step, Case | None] = {}
         """`None` for a step that cannot occur."""
         self.failures: list[Step] = []
-        """The steps of outputs that have no template, or else the one at which it gave up."""
+        """The steps that give no required view, or else the one at which it gave up."""
         self.gave_up = False
         self.has_unfit_witness = False
-        self._hints, self._outputs, self._prover, self._is_exact = hints, outputs, prover, is_exact
+        self._hints, self._required, self._prover, self._is_exact = hints, required, prover, is_exact
         self._grammar = Grammar(productions)
         self._members: dict[Case, dict[Step, None]] = defaultdict(dict)
         self._openings: Counter[Step] = Counter()
@@ -127,11 +127,13 @@ class Inference:
 
     def _open_case(self, step: Step, missed: list[View]) -> None:
         production, view = step.production, self._hint(step)
-        if production.predicate in self._outputs:
-            if not self._follows(step, view) and not self._learn(step, view, LARGE_EXAMPLE):
+        if choices := self._required.get(production.predicate):
+            learnable = (it for it in choices if self._learn(step, it, LARGE_EXAMPLE))
+            if (found := view if self._follows(step, view) else next(learnable, None)) is None:
                 self.failures.append(step)
                 self._fail(step)
                 return
+            view = found
         elif view in missed or not (self._follows(step, view) or self._learn(step, view, SMALL_EXAMPLE)):
             missed, view = [*missed, view], GUARD
         if not (frozen := self._prover.freeze(production, step.views)):
@@ -143,7 +145,13 @@ class Inference:
             self.has_unfit_witness, shape = True, shape_of(frozen.head)
 
         tags = self._grammar.tags(production.rule.head)
-        case = Case(step, view & tags, tags, shape, tuple(dict.fromkeys(missed)))
+        case = Case(
+            step,
+            view & View(tuple(it for it in tags.literals if it not in view.literals)),
+            tags,
+            shape,
+            tuple(dict.fromkeys(missed)),
+        )
         case.is_defined = self._grammar.is_definition(production)
         case.reading = view if view.literals else None
         for child in step.children:
@@ -172,7 +180,10 @@ class Inference:
         self._members[case][step] = None
 
     def _hint(self, step: Step) -> View:
-        return self._hints.get(step.production.predicate, GUARD)
+        predicate = step.production.predicate
+        if len(choices := self._required.get(predicate, ())) > 1:
+            return next((view for view in choices if self._follows(step, view)), choices[0])
+        return self._hints.get(predicate, GUARD)
 
     def _can_occur(self, step: Step) -> bool:
         return self._prover.freeze(step.production, step.views) is not None

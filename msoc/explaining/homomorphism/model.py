@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf
 
 from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
-from msoc.errors import Rejected
+from msoc.errors import Diagnostic, Rejected
+from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice, AdvisedProver
 from msoc.explaining.homomorphism.cases import Production, Step, Transition
 from msoc.explaining.homomorphism.holes import Bracketings
 from msoc.explaining.homomorphism.inference import Inference
 from msoc.explaining.homomorphism.prover import Prover
 from msoc.explaining.homomorphism.simplify import LostTemplate, Simplifier
 from msoc.explaining.homomorphism.target import Target
-from msoc.explaining.homomorphism.views import View, atom_view
+from msoc.explaining.homomorphism.views import GUARD, View, atom_view
 from msoc.explaining.names import likely_images
 from msoc.fixpoints import reachable
 
@@ -40,6 +41,8 @@ class Homomorphism:
     """Steps without a template. They, and those that need them, lead to a case that `has_failed`."""
     hints: Mapping[str, View]
     prover: Prover
+    misfits: Sequence[Diagnostic] = ()
+    """What is wrong with the views and templates that the user gave."""
 
 
 def find_homomorphism(
@@ -49,62 +52,76 @@ def find_homomorphism(
     outputs: Mapping[str, str],
     views: Mapping[str, View] | None = None,
     effort: int = FULL_EFFORT,
+    advice: Advice = NO_ADVICE,
 ) -> Homomorphism:
     """For proofs made of these productions, whose roots are `outputs`, each with its name in the target.
 
-    The `views` are tried first, and for other predicates those that their names suggest.
+    The `views` are tried first, and for other predicates those that their names suggest. Those of the
+    `advice` must hold.
     """
     by_head = defaultdict(list)
     for production in productions:
         by_head[production.predicate].append(production)
     needed = set(
-        reachable(outputs, lambda name: (it.predicate for way in by_head[name] for it in way.atoms.values()))
+        reachable(
+            [*outputs, *advice.views],
+            lambda name: (it.predicate for way in by_head[name] for it in way.atoms.values()),
+        )
     )
     productions = [production for production in productions if production.predicate in needed]
 
     arity = {production.predicate: len(production.rule.head.arguments) for production in productions}
     images = likely_images(arity, arities(target))
     hints = {name: atom_view(image, arity[name]) for name, image in images.items()} | dict(views or {})
-    hints |= {name: atom_view(image, arity[name]) for name, image in outputs.items() if name in arity}
+    required = {name: sorted(given, key=lambda it: -len(it.literals)) for name, given in advice.views.items()}
+    for name in filter(arity.__contains__, outputs):
+        own = atom_view(outputs[name], arity[name])
+        required[name] = [
+            View(tuple(dict.fromkeys((own & it).literals))) for it in required.get(name, [GUARD])
+        ]
+    hints |= {name: choices[0] for name, choices in required.items()}
 
     def attempt(program: Program) -> Homomorphism:
-        prover = Prover(_indexed(program), source.dialect)
-        transitions, failures = _transitions(productions, hints, outputs, prover, effort)
-        return Homomorphism(source, target, transitions, failures, hints, prover)
+        prover = AdvisedProver(_indexed(program), source.dialect, advice)
+        for is_exact in (False, True):
+            prover.most_effort = prover.effort + effort + _EFFORT_PER_RULE * len(productions)
+            inference = Inference(productions, hints, required, prover, is_exact=is_exact)
+            if not (inference.failures and inference.has_unfit_witness):
+                break
+        failures, prover.most_effort = inference.failures, inf
+        transitions: list[Transition] = []
+        if not inference.gave_up:
+            try:
+                simplifier = Simplifier(inference.results, hints, outputs, prover)
+                if advice.templates and not failures:
+                    simplifier.drop_unused()
+                elif not failures:
+                    simplifier.simplify()
+                transitions = simplifier.transitions()
+            except LostTemplate as lost:
+                failures = [*lost.args]
+        misfits = [*_wrong_views(failures, advice), *prover.misfits(only_tried=bool(failures))]
+        return Homomorphism(source, target, transitions, failures, hints, prover, misfits)
 
-    plain = attempt(target)
-    if not plain.failures or not (bracketings := Bracketings(target)).has_holes:
+    plain = None if advice.implications else attempt(target)
+    if plain and not plain.failures:
         return plain
-    turned = attempt(bracketings.program)
-    if turned.failures:
+    bracketings = Bracketings(target, advice.implications)
+    turned = attempt(bracketings.program) if bracketings.has_holes or not plain else plain
+    if plain and turned.failures:
         return plain
     transitions = [it._replace(templates=bracketings.plain(it.templates)) for it in turned.transitions]
     return replace(turned, transitions=transitions)
 
 
-def _transitions(
-    productions: Sequence[Production],
-    hints: Mapping[str, View],
-    outputs: Mapping[str, str],
-    prover: Prover,
-    effort: int,
-) -> tuple[list[Transition], list[Step]]:
-    """Also the steps that have no template."""
-    for is_exact in (False, True):
-        prover.most_effort = prover.effort + effort + _EFFORT_PER_RULE * len(productions)
-        inference = Inference(productions, hints, outputs, prover, is_exact=is_exact)
-        if not (inference.failures and inference.has_unfit_witness):
-            break
-    prover.most_effort = inf
-    if inference.gave_up:
-        return [], inference.failures
-    try:
-        simplifier = Simplifier(inference.results, hints, outputs, prover)
-        if not inference.failures:
-            simplifier.simplify()
-        return simplifier.transitions(), inference.failures
-    except LostTemplate as lost:
-        return [], [*lost.args]
+def _wrong_views(failures: Sequence[Step], advice: Advice) -> Iterator[Diagnostic]:
+    for production in dict.fromkeys(step.production for step in failures):
+        if spans := list(advice.views.get(production.predicate, {}).values()):
+            which = (
+                "this view does not follow" if len(spans) == 1 else "none of the views from here on follows"
+            )
+            step = "a fact of the database" if production.number is None else f"rule `{production.rule.name}`"
+            yield Diagnostic(f"{which} for {step}", spans[0])
 
 
 @lru_cache(maxsize=8)

@@ -201,24 +201,17 @@ class Search:
 
     def _by_assuming(self, literal: Atom, binding: _Binding) -> Context | None:
         """For an implication: assume its hole, and derive its conclusion with one use of that."""
-        if not (sides := sides_of(literal)):
+        if not (sides := sides_of(literal)) or not (opened := open_hole(literal, binding)):
             return None
-        values = binding | {it: it for it in variables_in(sides[0].arguments) if is_universal(it)}
-        if unknowns(sides[0], values):
-            return None
-        premises = {**self._frozen.premises, Hole(instance(sides[0], values)): 1}
-        frozen = replace(self._frozen, head=tuple(values.values()), premises=premises)
+        hole, values = opened
+        frozen = replace(
+            self._frozen, head=tuple(values.values()), premises={**self._frozen.premises, hole: 1}
+        )
         goal = instance(sides[1], dict(zip(values, parameters(len(values)), strict=True)))
         search = Search(frozen, self._target, (self._most_effort - self.effort) // 2)
         found = search.templates(View((goal,)))
         self.effort += search.effort
-        if not found or paths_to_holes(found)[found[0]] != 1:
-            return None
-        fact = instance(literal, match(sides[1], found[0].fact, values) or {})
-        tests = (node.fact for node in nodes_of(found) if not isinstance(node.fact, Atom))
-        if any(is_universal(term) for part in (fact, *tests) for term in part.arguments):
-            return None
-        return Context(fact, children=found)
+        return context_of(literal, values, found[0]) if found else None
 
     def _ask(self, question: Question, item: _Item) -> list[tuple[Template, int]]:
         """The answers so far. The item gets later ones as they come."""
@@ -277,6 +270,26 @@ class Search:
             place, edges = place.meet(item.place)
             cost += _EDGE * edges
         yield _Item(*item[:3], binding, (*item.children, child), item.cost + cost, item.context, place)
+
+
+def open_hole(literal: Literal, binding: _Binding) -> tuple[Hole, _Binding] | None:
+    """For an implication whose hole is known: that, and the binding with its universal variables frozen."""
+    if not (sides := sides_of(literal)):
+        return None
+    values = binding | {it: it for it in variables_in(sides[0].arguments) if is_universal(it)}
+    return None if unknowns(sides[0], values) else (Hole(instance(sides[0], values)), values)
+
+
+def context_of(literal: Literal, values: _Binding, proof: Template) -> Context | None:
+    """The proof as one of the implication, if it uses the hole once and no built-in looks into that."""
+    sides = sides_of(literal)
+    binding = match(sides[1], proof.fact, values) if sides else None
+    if binding is None or paths_to_holes([proof])[proof] != 1:
+        return None
+    fact = instance(literal, binding)
+    tests = (node.fact for node in nodes_of([proof]) if not isinstance(node.fact, Atom))
+    is_general = not any(is_universal(term) for part in (fact, *tests) for term in part.arguments)
+    return Context(fact, children=(proof,)) if is_general else None
 
 
 def _values(literal: Literal, binding: _Binding) -> tuple[Term | None, ...]:

@@ -44,6 +44,11 @@ class Simplifier:
         self._users: dict[Case, list[Step]] = {}
         self._index()
 
+    def drop_unused(self) -> None:
+        """Only those literals go that no template uses, so every template stays as it is."""
+        for _ in until_stable(lambda: [case.view for case in self._members]):
+            self._drop_unused()
+
     def simplify(self) -> None:
         for _ in until_stable(lambda: [case.view for case in self._members]):
             if sum(self._merge_cases(cases) for cases in self._cases.values() if len(cases) > 1):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count, islice, product
 
+from msoc.datalog.literals import variables_in
 from msoc.datalog.matching import instance, match
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill
 
@@ -49,7 +50,7 @@ class View:
         """The literals of both in order, with no hidden variable in common."""
         if not other.literals:
             return self
-        names = hidden_names(other.hidden, taken=self.hidden)
+        names = _hidden_names(other.hidden, taken=self.hidden)
         return View((*self.literals, *(instance(literal, names) for literal in other.literals)))
 
     def extends(self, other: View) -> bool:
@@ -103,7 +104,7 @@ def sides_of(literal: Literal) -> tuple[Atom, Atom] | None:
     return instance(kind.hole, binding), instance(kind.conclusion, binding)
 
 
-def is_made_up(variable: Variable) -> bool:
+def _is_made_up(variable: Variable) -> bool:
     return _APART in variable.name or is_universal(variable)
 
 
@@ -148,7 +149,7 @@ def shape_of(head: Sequence[Term]) -> View:
 
 def view_of(head: Sequence[Term], facts: Sequence[Literal]) -> View:
     """The view that a rule with this head and body defines."""
-    binding = hidden_names(_others(head, facts), taken=())
+    binding = _hidden_names(_others(head, facts), taken=())
     for name, term in zip(parameters(len(head)), head, strict=True):
         if isinstance(term, Variable):
             binding.setdefault(term, name)
@@ -162,7 +163,7 @@ def spelt_out(head: Sequence[Term], facts: Sequence[Literal], most: int = _MOST_
     here, and only their use will tell which is true of other heads too.
     """
     names = parameters(len(head))
-    hidden = hidden_names(_others(head, facts), taken=())
+    hidden = _hidden_names(_others(head, facts), taken=())
 
     def ways(term: Term) -> list[Term]:
         places: list[Term] = [name for name, there in zip(names, head, strict=True) if there == term]
@@ -176,12 +177,29 @@ def spelt_out(head: Sequence[Term], facts: Sequence[Literal], most: int = _MOST_
     return View(tuple(dict.fromkeys(spelling for fact in facts for spelling in spellings(fact))))
 
 
+def show_meaning(literals: Collection[Literal], head: Atom, show: Callable[[Literal], str]) -> str:
+    """As a list, in which an implication has brackets unless it stands alone."""
+    sides = [sides_of(literal) or (literal,) for literal in literals]
+    names = readable_names([head, *(side for pair in sides for side in pair)])
+    texts = (" -> ".join(show(instance(side, names)) for side in pair) for pair in sides)
+    return ", ".join(
+        f"({text})" if len(pair) > 1 and len(sides) > 1 else text
+        for text, pair in zip(texts, sides, strict=True)
+    )
+
+
+def readable_names(literals: Iterable[Literal], taken: Iterable[Variable] = ()) -> dict[Variable, Variable]:
+    """For the variables that the search has made up, names that an author could write."""
+    variables = dict.fromkeys(variables_in(term for literal in literals for term in literal.arguments))
+    return _hidden_names(filter(_is_made_up, variables), taken=(*variables, *taken))
+
+
 def _others(head: Sequence[Term], facts: Iterable[Literal]) -> list[Variable]:
     terms = dict.fromkeys(term for fact in facts for term in fact.arguments)
     return [term for term in terms if isinstance(term, Variable) and term not in head]
 
 
-def hidden_names(variables: Iterable[Variable], taken: Iterable[Variable]) -> dict[Variable, Variable]:
+def _hidden_names(variables: Iterable[Variable], taken: Iterable[Variable]) -> dict[Variable, Variable]:
     """Distinct names, near to those that the rules' authors chose."""
     names, used = {}, set(taken)
     for variable in variables:

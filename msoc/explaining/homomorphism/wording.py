@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
-from msoc.datalog.literals import variables_in
 from msoc.datalog.matching import instance
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect
@@ -16,11 +15,9 @@ from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.prover import MAX_EFFORT
 from msoc.explaining.homomorphism.views import (
     View,
-    hidden_names,
-    is_made_up,
     is_plain_equality,
     parameters,
-    sides_of,
+    show_meaning,
 )
 
 _MOST_SHOWN = 16
@@ -53,23 +50,6 @@ def view_as_rule(view: View, like: Atom) -> tuple[Atom, dict[int, Literal]]:
     return instance(Atom(like.predicate, arguments), names), {
         at: instance(it, names) for at, it in body.items()
     }
-
-
-def show_meaning(literals: Collection[Literal], head: Atom, show: Callable[[Literal], str]) -> str:
-    """As a list, in which an implication has brackets unless it stands alone."""
-    sides = [sides_of(literal) or (literal,) for literal in literals]
-    names = readable_names([head, *(side for pair in sides for side in pair)])
-    texts = (" -> ".join(show(instance(side, names)) for side in pair) for pair in sides)
-    return ", ".join(
-        f"({text})" if len(pair) > 1 and len(sides) > 1 else text
-        for text, pair in zip(texts, sides, strict=True)
-    )
-
-
-def readable_names(literals: Iterable[Literal], taken: Iterable[Variable] = ()) -> dict[Variable, Variable]:
-    """For the variables that the search has made up, names that an author could write."""
-    variables = dict.fromkeys(variables_in(term for literal in literals for term in literal.arguments))
-    return hidden_names(filter(is_made_up, variables), taken=(*variables, *taken))
 
 
 def refusal(homomorphism: Homomorphism, failure: Step) -> Diagnostic:
