@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from msoc.api.asking import Results, reason
     from msoc.api.derive import derive
     from msoc.api.explain import explain
     from msoc.api.inputs import load_program, read
@@ -31,14 +32,15 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Answer", "Comparison", "CompiledSpec", "EngineOptions", "Explanation", "FaultySpec", "InputError",
-    "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Source",
-    "Verdict", "check", "compile", "derive", "explain", "load_program", "query", "read", "rewrite", "roots",
-    "run", "sample", "show", "validate", "verify", "why", "write",
+    "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Results",
+    "Source", "Verdict", "check", "compile", "derive", "explain", "load_program", "query", "read", "reason",
+    "rewrite", "roots", "run", "sample", "show", "validate", "verify", "why", "write",
 ]  # fmt: skip
 
 _HOMES = {
     "api.inputs": ("load_program", "read"),
     "api.results": ("Node", "roots", "show", "write"),
+    "api.asking": ("Results", "reason"),
     "api.derive": ("derive",),
     "api.explain": ("explain",),
     "api.judging": ("check", "sample", "verify"),

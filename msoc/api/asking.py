@@ -1,179 +1,334 @@
-"""The steps of `why`: run the engine, find the facts, and bring their proofs under the author's rules."""
+"""Run a program once, and ask its results many times."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from functools import partial
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
-from msoc.api.explain import explain
-from msoc.api.keep_going import OnError, keeping_going
+from msoc.api.inputs import PathName, ProgramLike
+from msoc.api.keep_going import OnError
+from msoc.api.results import Node, UnprovedNode
+from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom
-from msoc.engines.engine import Engine, Task, TreeTooLarge
-from msoc.engines.nemo.nulls import has_null
-from msoc.engines.nemo.proofs.placeholders import without_placeholders
-from msoc.engines.questions import Question
-from msoc.engines.rounding import rounded_fact
-from msoc.engines.table import Table
-from msoc.errors import LimitError, MsocError, Rejected
-from msoc.formats.drawing.opened import OpenedExplanation
-from msoc.limits import Limits
-from msoc.proofs.model import Explanation, Proofs
+from msoc.errors import InputError, Rejected, Source
+from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
-    from msoc.engines.souffle.engine import Souffle
-    from msoc.rewriting.result import Rewriting
+    from msoc.asking.inquiry import Inquiry
+    from msoc.asking.model import Fact
+    from msoc.asking.questions import Question
+    from msoc.engines.runs import Setup
+    from msoc.engines.tables import Tables
+    from msoc.formats.drawing.opened import OpenedExplanation
+    from msoc.proofs.model import Explanation
 
-_log = logging.getLogger("msoc")
+Asked: TypeAlias = str | Node
+
+DEFAULT_LIMIT = 20
 _DENIALS_WITH_NEAREST = 20
+_log = logging.getLogger("msoc")
 
 
-class Setting(NamedTuple):
-    program: Program
-    souffle: str
-    data_folder: Path | None
-    magic: bool
-    open_aggregates: bool
-    origins: bool
-    limits: Limits
+def reason(
+    program: ProgramLike,
+    *,
+    data: Mapping[str, Any] | None = None,
+    keep: PathName | None = None,
+    import_dir: PathName | None = None,
+    fact_dir: PathName | None = None,
+    souffle: PathName | None = None,
+    souffle_flags: Sequence[str] = (),
+    options: EngineOptions = NO_OPTIONS,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Results:
+    """Run the program's engine, and keep its results for any number of questions.
+
+    `data` maps a predicate to the rows that stand in for its files, such as tuples, a data frame or an
+    rdflib graph. With `keep`, the results stay in that folder, and serve while nothing has changed.
+    """
+    results = Results(
+        program, setup_of(data, keep, import_dir, fact_dir, souffle, souffle_flags, options, limits)
+    )
+    try:
+        results._start()
+    except BaseException:
+        results.close()
+        raise
+    return results
 
 
-class _Run(NamedTuple):
-    engine: Engine
-    undo: Callable[[Proofs], Explanation]
-    """From the engine's proofs to checked ones under the author's rules."""
+def setup_of(
+    data: Mapping[str, Any] | None,
+    keep: PathName | None,
+    import_dir: PathName | None,
+    fact_dir: PathName | None,
+    souffle: PathName | None,
+    souffle_flags: Sequence[str],
+    options: EngineOptions,
+    limits: Limits,
+) -> Setup:
+    """Each engine has its own name for the data's folder, and either will do."""
+    from msoc.engines.runs import Setup
+
+    folders = {os.fspath(folder) for folder in (import_dir, fact_dir) if folder is not None}
+    if len(folders) > 1:
+        raise InputError("--import-dir and -F both say where the data is; give one of them")
+    if missing := [folder for folder in folders if not os.path.isdir(folder)]:
+        raise InputError(f"cannot read the data in {missing[0]}: there is no such folder")
+    return Setup(
+        options=options,
+        souffle=souffle,
+        data_folder=Path(folders.pop()).absolute() if folders else None,
+        flags=tuple(souffle_flags),
+        data=data or {},
+        keep=None if keep is None else Path(keep),
+        limits=limits,
+    )
 
 
-class Inquiry:
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self._program = setting, setting.program
+class Results:
+    """The facts of a program's run. `reason` makes one, and `close` or the end of a `with` releases it.
 
-    def answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
-        if self._setting.magic and any(has_null(question.atom) for question in questions):
-            _log.warning("magic sets cannot ask for a null, so the engine runs without them")
-        else:
-            try:
-                return self._answer(questions, limit, on_error)
-            except TreeTooLarge:
-                if not self._setting.magic:
-                    raise
-            _log.warning("under magic sets this proof is too large, so the engine runs again without them")
-        return Inquiry(self._setting._replace(magic=False)).answer(questions, limit, on_error)
+    A question is a fact as the program would write it, with variables or `_` if you like, or a `Node`.
+    """
 
-    def _answer(self, questions: Sequence[Question], limit: int, on_error: OnError) -> Explanation:
-        with self._running(questions, self._ranged(questions)) as (engine, undo):
-            matches = [self._matches(question, engine, limit) for question in questions]
-            held, read = engine.prove([fact for facts in matches for fact in facts])
-            holds = set(held)
-            denied = [it for it, facts in zip(questions, matches, strict=True) if holds.isdisjoint(facts)]
-            denials = self._denials(denied, engine)
-            if denials and not (held and on_error):
-                raise Rejected(*(diagnostic for denial in denials for diagnostic in denial.diagnostics))
-            result = keeping_going(read, undo, on_error)
-            if self._setting.open_aggregates:
-                from msoc.engines.aggregates import open_aggregates
+    def __init__(self, program: ProgramLike, setup: Setup, *, is_for_one_call: bool = False) -> None:
+        from msoc.engines.runs import Runs
 
-                result = OpenedExplanation(
-                    **vars(result), ranges=open_aggregates(result.output, engine.table)
-                )
-        if self._program.dialect is Dialect.SOUFFLE and any(fact != rounded_fact(fact) for fact in held):
-            _log.warning("Soufflé's proofs show each float rounded to six decimals")
-        if on_error:
-            for denial in denials:
-                on_error(denial)
-        return result
+        self._setup, self._name, self._is_for_one_call = setup, _name_of(program), is_for_one_call
+        self._runs = Runs(program, setup)
+        self.program: Program = self._runs.program
+        self._inquiries: dict[Tables, Inquiry] = {}
+        self._listed: set[int] = set()
+        self._is_closed = False
 
-    def _ranged(self, questions: Sequence[Question]) -> frozenset[str]:
-        if not self._setting.open_aggregates:
-            return frozenset()
-        from msoc.engines.aggregates import ranged_predicates
+    def __enter__(self) -> Self:
+        return self
 
-        return ranged_predicates(self._program, (question.atom.predicate for question in questions))
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
-    def _matches(self, question: Question, engine: Engine, limit: int) -> list[Atom]:
-        """Whether a fact without variables holds shows when it is proved."""
-        if question.is_ground:
-            return [question.atom]
-        facts, count = question.matches(engine.table(question.atom.predicate), limit)
-        if count > limit:
-            message = "%s facts match %s; only the first %s are explained, and --limit N gives more"
-            _log.warning(message, f"{count:,}", question.text, f"{limit:,}")
-        return facts
+    def __repr__(self) -> str:
+        return f"<Results of {self._name}>"
 
-    def _denials(self, denied: Sequence[Question], engine: Engine) -> list[Rejected]:
-        first, rest = denied[:_DENIALS_WITH_NEAREST], denied[_DENIALS_WITH_NEAREST:]
-        if self._setting.magic and (near := [it for question in first for it in question.loosened()]):
-            _log.info("looking for the nearest facts, which magic sets did not derive")
-            with self._running(near, frozenset()) as (engine, _):
-                tables = [engine.table(question.atom.predicate) for question in first]
-            # Facts that are less near were not derived, so an empty table says nothing.
-            known: list[Table | None] = [table if len(table) else None for table in tables]
-        else:
-            known = [engine.table(question.atom.predicate) for question in first]
-        known += [None] * len(rest)
-        return [question.denial(self._program, table) for question, table in zip(denied, known, strict=True)]
+    def close(self) -> None:
+        self._is_closed = True
+        self._inquiries.clear()
+        self._runs.close()
 
-    @contextmanager
-    def _running(self, questions: Sequence[Question], tables: frozenset[str]) -> Iterator[_Run]:
-        task = Task(self._program, questions, tables, self._setting.magic)
-        launch = self._souffle if self._program.dialect is Dialect.SOUFFLE else self._nemo
-        with TemporaryDirectory(prefix="msoc-") as scratch:
-            run = launch(task, Path(scratch))
-            with closing(run.engine):
-                run.engine.start()
-                yield run
+    def facts(self, pattern: Asked, *, limit: int | None = None) -> list[Node]:
+        """The facts that match, in order. A predicate's name alone stands for all of its facts.
 
-    def _nemo(self, task: Task, scratch: Path) -> _Run:
-        from msoc.engines.nemo.engine import Nemo
+        A node's proof is found when its `rule`, `children` or `place` is first read.
+        """
+        _require_limit(1 if limit is None else limit)
+        question = self._question(pattern, may_be_name=True)
+        inquiry = self._inquiry([question])
+        return [
+            UnprovedNode(inquiry.model.atom(it), self.program.dialect, self.why)
+            for it in question.facts(inquiry.joins, limit)[0]
+        ]
 
-        program, undo = self._program, self._checked
-        if task.magic:
-            from msoc.rewriting.steps import rewrite_for_goals
+    def why(
+        self,
+        facts: Asked | Iterable[Asked],
+        *,
+        limit: int = DEFAULT_LIMIT,
+        open_aggregates: bool = False,
+        prefixes: Mapping[str, str] | None = None,
+        labels: str | None = None,
+        on_error: OnError = None,
+    ) -> Explanation:
+        """A proof of each fact. One with variables stands for the first `limit` that match.
 
-            rewriting = rewrite_for_goals(program, [question.atom for question in task.questions])
-            program, undo = rewriting.program, partial(self._by_specs, rewriting)
-        folder = self._setting.data_folder or Path.cwd()
-        return _Run(Nemo(task, program, folder, scratch, self._setting.limits), undo)
-
-    def _souffle(self, task: Task, scratch: Path) -> _Run:
-        from msoc.engines.souffle.engine import Souffle
-
-        setting = self._setting
-        engine = Souffle(task, setting.souffle, setting.data_folder, scratch, setting.limits)
-        return _Run(engine, partial(self._without_helpers, engine))
-
-    def _checked(self, proofs: Proofs) -> Explanation:
-        from msoc.engines.repairs import validate
-
-        valid = validate(without_placeholders(proofs, self._program), self._program)
-        return Explanation(valid, valid, "engine")
-
-    def _by_specs(self, rewriting: Rewriting, proofs: Proofs) -> Explanation:
-        from msoc.api.run import run
-
+        A fact that does not hold raises `Rejected`; with `on_error` it goes there, and the other proofs are
+        returned. `prefixes` are further ones for the questions. `labels` fetches what `write` needs for it.
+        """
+        _require_limit(limit)
+        questions = self._questions(facts, prefixes)
+        if labels:
+            self._is_for_one_call = False  # labels may come from any table
+        parts, denials = list["OpenedExplanation"](), list[Rejected]()
         try:
-            return run(
-                tuple(rewriting.specs), proofs, origins=self._setting.origins, limits=self._setting.limits
+            for _, group in groupby(
+                questions, lambda it: len(questions) > 1 and it.atom.predicate in self._shielded
+            ):
+                parts += self._answer(list(group), limit, open_aggregates, denials)
+        except KeyboardInterrupt:
+            self._inquiries.clear()  # a search may have stopped halfway through a step
+            raise
+        return self._finished(parts, denials, on_error, labels, prefixes)
+
+    def _start(self) -> None:
+        if self._outputs:
+            self._runs.tables(self._outputs)
+
+    @property
+    def _outputs(self) -> frozenset[str]:
+        """Without any, Nemo derives everything and Soufflé nothing."""
+        is_nemo = self.program.dialect is Dialect.NEMO
+        return self.program.outputs or (self.program.derived if is_nemo else frozenset())
+
+    def _questions(
+        self, facts: Asked | Iterable[Asked], prefixes: Mapping[str, str] | None
+    ) -> list[Question]:
+        asked = [facts] if isinstance(facts, Asked) or not isinstance(facts, Iterable) else list(facts)
+        if not asked:
+            raise InputError("give at least one fact, as a string such as 'path(a, ?x)'")
+        return [self._question(fact, prefixes) for fact in asked]
+
+    def _question(
+        self, asked: Asked, prefixes: Mapping[str, str] | None = None, *, may_be_name: bool = False
+    ) -> Question:
+        from msoc.asking.questions import Question, parse_question
+
+        if isinstance(asked, str):
+            return parse_question(asked, self.program, prefixes or {}, may_be_name=may_be_name)
+        if not isinstance(asked, Node):
+            raise InputError(
+                f"a fact is a string such as 'path(a, ?x)' or a Node, not {type(asked).__name__}"
             )
-        except LimitError as error:
-            _log.info("undoing the magic sets without their spec: %s", error.diagnostics[0].message)
-            return self._explained(self._program, proofs, rewriting.program)
+        if not isinstance(fact := asked._literal, Atom):
+            raise InputError(f"`{asked.fact}` is a built-in, and only a fact can be asked about")
+        return Question.of(fact, self.program)
 
-    def _without_helpers(self, engine: Souffle, proofs: Proofs) -> Explanation:
-        from msoc.engines.souffle.helpers import without_helpers
+    @cached_property
+    def _shielded(self) -> set[str]:
+        """The predicates whose facts might change if other questions shared their run."""
+        from msoc.datalog.relations import relations_of
+        from msoc.engines.runs import order_matters
 
-        return without_helpers(self._explained(engine.program, proofs), self._program)
+        needed = relations_of(self.program).needed_by(self._outputs)
+        return needed if order_matters(self.program, needed) else set()
 
-    def _explained(self, program: Program, proofs: Proofs, rewritten: Program | None = None) -> Explanation:
-        """As `explain` does by itself, but with no note on rules that the user has never seen."""
-        origins, limits = self._setting.origins, self._setting.limits
-        by = partial(explain, program, proofs, rewritten=rewritten, origins=origins, limits=limits)
-        try:
-            return by(method="homomorphism")
-        except MsocError:
-            return by(method="rederive")
+    def _inquiry(self, questions: Sequence[Question]) -> Inquiry:
+        """That of a run which has the facts of these questions, and all that they depend on."""
+        from msoc.asking.inquiry import Inquiry
+
+        if self._is_closed:
+            raise InputError("these results are closed")
+        tables = self._runs.tables(
+            list(dict.fromkeys(question.atom.predicate for question in questions)),
+            record=sorted(self._listed),
+            ask=[question.atom for question in questions],
+            cut=self._is_for_one_call,
+        )
+        if tables not in self._inquiries:
+            self._inquiries[tables] = Inquiry(tables, self._setup.limits)
+        return self._inquiries[tables]
+
+    def _answer(
+        self, questions: Sequence[Question], limit: int, open_aggregates: bool, denials: list[Rejected]
+    ) -> list[OpenedExplanation]:
+        """Where msoc's own evaluation finds no proof, the engine runs again to list its built-ins' values."""
+        from msoc.asking.search import Unproved
+
+        while True:
+            inquiry = self._inquiry(questions)
+            facts, denied, notes = matches(inquiry, questions, limit)
+            try:
+                found = (
+                    [inquiry.explanation(inquiry.proofs(facts), open_aggregates=open_aggregates)]
+                    if facts
+                    else []
+                )
+            except Unproved as failure:
+                if not (rules := inquiry.worth_listing(failure) - self._listed):
+                    raise inquiry.refusal(failure) from None
+                _log.warning(
+                    "msoc cannot evaluate a built-in as the engine does, so that runs again to list it"
+                )
+                self._listed |= rules
+                continue
+            for question in denied:
+                denials.append(
+                    question.denial(inquiry.model if len(denials) < _DENIALS_WITH_NEAREST else None)
+                )
+            return [replace(explanation, notes=notes) for explanation in found]
+
+    def _finished(
+        self,
+        parts: Sequence[OpenedExplanation],
+        denials: Sequence[Rejected],
+        on_error: OnError,
+        labels: str | None,
+        prefixes: Mapping[str, str] | None,
+    ) -> Explanation:
+        if denials and not (parts and on_error):
+            raise Rejected(*(diagnostic for denial in denials for diagnostic in denial.diagnostics))
+        for denial in denials if on_error else ():
+            on_error(denial)  # type: ignore[misc]
+        result = parts[0] if len(parts) == 1 else _joined(parts)
+        if labels:
+            result = replace(
+                result,
+                label_of=self._inquiry_with_labels(labels, prefixes or {}).labels(labels, prefixes or {}),
+            )
+        return replace(
+            result,
+            input=result.input.replaced(name=self._name),
+            output=result.output.replaced(name=self._name),
+        )
+
+    def _inquiry_with_labels(self, name: str, prefixes: Mapping[str, str]) -> Inquiry:
+        """A binary predicate is worth a run of its own. An RDF property is sought in the tables at hand."""
+        from msoc.asking.questions import Question
+        from msoc.formats.drawing.labels import label_patterns
+
+        binary = [it for it in label_patterns(name, self.program, prefixes) if len(it.arguments) == 2]
+        return (
+            self._inquiry([Question.of(binary[0], self.program)])
+            if binary
+            else next(iter(self._inquiries.values()))
+        )
+
+
+def matches(
+    inquiry: Inquiry, questions: Sequence[Question], limit: int
+) -> tuple[list[Fact], list[Question], tuple[str, ...]]:
+    """The facts to explain, the questions that have none, and a note on each that has more."""
+    found, denied, notes = [], [], []
+    for question in questions:
+        facts, count = question.facts(inquiry.joins, limit)
+        found += facts
+        denied += [question] * (not facts)
+        if count > limit:
+            notes.append(f"{count:,} facts match {question.shown}; only the first {limit:,} are explained")
+            _log.warning("%s, and --limit N gives more", notes[-1])
+    return found, denied, tuple(notes)
+
+
+def _joined(parts: Sequence[OpenedExplanation]) -> OpenedExplanation:
+    from msoc.proofs.batch import concatenate
+
+    proofs, below = concatenate([part.output for part in parts]), [part.below for part in parts if part.below]
+    return replace(
+        parts[0],
+        input=proofs,
+        output=proofs,
+        ranges={place: it for part in parts for place, it in part.ranges.items()},
+        below=concatenate(below) if below else None,
+        checked=all(part.checked for part in parts),
+        place_of=lambda fact: next(
+            filter(None, (part.place_of and part.place_of(fact) for part in parts)), None
+        ),
+        notes=tuple(note for part in parts for note in part.notes),
+    )
+
+
+def _require_limit(limit: int) -> None:
+    if limit < 1:
+        raise InputError(f"limit must be at least 1, not {limit}")
+
+
+def _name_of(program: ProgramLike) -> str:
+    if isinstance(program, Program):
+        return next((rule.span.source.name for rule in program.rules if rule.span), "<program>")
+    return program.name if isinstance(program, Source) else os.fspath(program)

@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from msoc.api.destinations import open_output
@@ -157,7 +158,7 @@ class Node:
                 self._place_of(self._literal) if self._place_of and isinstance(self._literal, Atom) else None
             )
         span = program.rules[rule].span if program else None
-        return span and f"{span.source.name}:{span.line}"
+        return span and f"{PurePath(span.source.name).name}:{span.line}"
 
     @property
     def children(self) -> list[Node]:

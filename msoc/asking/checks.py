@@ -120,7 +120,7 @@ class Checks:
             _sides(literal) if isinstance(literal, Comparison) and literal.operator == "=" else ()
         ):
             if isinstance(side, Variable) and isinstance(other, Call) and other.function == RANGE:
-                run = self._range([self._function(operand) for operand in other.operands])
+                run = self._range([self.function(operand) for operand in other.operands])
                 yield Generator(position, self._inputs(other), self._slots[side], run)
 
     def _range(self, operands: Sequence[_Function]) -> Callable[[Frame], Sequence[int]]:
@@ -135,7 +135,9 @@ class Checks:
         return self._slots.of(dict.fromkeys(variables_in(expressions)))
 
     def _ground(self, frame: Frame) -> Callable[[Term], Term]:
-        return lambda term: self._values.constant(frame[self._slots[term]])
+        return lambda term: (
+            term if isinstance(term, Constant) else self._values.constant(frame[self._slots[term]])
+        )
 
     def _test(self, test: Comparison, position: int) -> Check:
         inputs = self._inputs(test.left, test.right)
@@ -157,14 +159,14 @@ class Checks:
             return
         for variable, value in solutions(side, other):
             cost = COMPUTED if isinstance(value, Call) else FREE
-            run = self._function(value)
+            run = self.function(value)
             yield Check(position, cost, self._inputs(value), self._slots[variable], run, variable == side)
         for variable, value in _inverses(side, other):
             if integer := self._integer(value):
                 run = self._numbered(integer)
                 yield Check(position, COMPUTED, self._inputs(value), self._slots[variable], run, False)
 
-    def _function(self, expression: Expression) -> _Function:
+    def function(self, expression: Expression) -> _Function:
         """Gives the number of the expression's value."""
         if isinstance(expression, Term):
             return operator.itemgetter(self._slots[expression])
@@ -220,8 +222,8 @@ class Checks:
 
     def _of_aggregate(self, literal: Comparison, position: int) -> Iterator[Check]:
         aggregation = Aggregation(self._joins, literal, self._rule)
-        group, claimed = self._slots.of(aggregation.group), self._function(literal.left)
-        attaining = aggregation.attaining and self._function(aggregation.attaining)
+        group, claimed = self._slots.of(aggregation.group), self.function(literal.left)
+        attaining = aggregation.attaining and self.function(aggregation.attaining)
 
         def test(frame: Frame) -> int:
             total = aggregation.total(tuple([frame[slot] for slot in group]))
@@ -343,11 +345,12 @@ class Aggregation:
 
     def matches(self, group: Sequence[int]) -> Iterator[tuple[Frame, bool]]:
         """Each match, and whether it counts. One that only repeats the values of another does not."""
-        seen, counted = set(), self._functions[1]
-        for frame, _ in self._valued(group):
-            key = counted and tuple([function(frame) for function in counted])
-            yield frame, self._counted is None or key not in seen
-            seen.add(key or ())
+        seen, (targets, counted) = set(), self._functions
+        for frame in self.query.frames(dict(zip(self.query.slots.of(self.group), group, strict=True))):
+            with suppress(Undefined):
+                key = tuple([function(frame) for function in counted or targets])
+                yield frame, self._counted is None or key not in seen
+                seen.add(key)
 
     def total(self, group: tuple[int, ...]) -> Total:
         if group not in self._totals:
@@ -361,14 +364,9 @@ class Aggregation:
 
     @cached_property
     def _functions(self) -> tuple[list[_Function], tuple[_Function, ...]]:
-        function = Checks(self._joins, self.query.slots, None)._function
+        """Those of the targets, and of the terms by which matches count."""
+        function = Checks(self._joins, self.query.slots, None).function
         return list(map(function, self._targets)), tuple(map(function, self._counted or ()))
-
-    def _valued(self, group: Sequence[int]) -> Iterator[tuple[Frame, list[int]]]:
-        targets = self._functions[0]
-        for frame in self.query.frames(dict(zip(self.query.slots.of(self.group), group, strict=True))):
-            with suppress(Undefined):
-                yield frame, [target(frame) for target in targets]
 
     def _total(self, group: Sequence[int]) -> Total:
         program, constant = self._joins.model.program, self._joins.model.values.constant

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from msoc.asking.building import build_chosen
@@ -19,7 +20,7 @@ from msoc.asking.search import ProofSearch, Unproved
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Comparison, Constant, Negation
+from msoc.datalog.terms import Atom, Comparison, Constant, Negation
 from msoc.errors import Diagnostic, InputError
 from msoc.fitting.fit import fit
 from msoc.formats.drawing.labels import VALUE, best_label, label_patterns
@@ -60,7 +61,7 @@ class Inquiry:
             valid,
             "engine",
             checked=not any(map(aggregate_of, listed)),
-            place_of=self.model.tables.place,
+            place_of=self._place_of,
         )
         return self._opened(result) if open_aggregates else result
 
@@ -96,6 +97,11 @@ class Inquiry:
             notes.append("Nemo ignores a negated atom that has no variable of a positive atom")
         message = f"the engine has the fact {spelt}, but msoc finds no proof of it in the engine's results"
         return InputError(Diagnostic(message, rules[0].span if rules else None, tuple(notes)))
+
+    def _place_of(self, fact: Atom) -> str | None:
+        """The engine may have run a rewritten program, which states the fact elsewhere."""
+        span = self.program.place_of(fact)
+        return f"{PurePath(span.source.name).name}:{span.line}" if span else self.model.tables.place(fact)
 
     def _has_ignored_negation(self, rule: Rule) -> bool:
         negations = (literal for literal in rule.body if isinstance(literal, Negation))

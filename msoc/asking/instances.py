@@ -53,7 +53,8 @@ class Instances:
         self._queries: dict[int, RuleQuery] = {}
         is_recursive = relations_of(self.program).is_recursive
         for number, rule in sorted(enumerate(self.program.rules), key=lambda it: is_recursive(it[1])):
-            self._rules.setdefault(rule.head.predicate, []).append(number)
+            if self.model.has_run(rule):
+                self._rules.setdefault(rule.head.predicate, []).append(number)
 
     def rules_for(self, predicate: str) -> Sequence[int]:
         """Those without recursion come first."""

@@ -47,7 +47,7 @@ class Inventions:
         """With the facts of the heads."""
         program, fitting = self._model.program, dict[tuple[Invention, Variable], list[Fact]]()
         for rule in program.rules:
-            if not rule.existentials or rule.head.predicate not in self._model.tables:
+            if not rule.existentials or not self._model.has_run(rule):
                 continue
             heads = heads_of(rule, program)
             query = self._joins.query((*heads, *rule.body), rule)

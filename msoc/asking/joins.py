@@ -56,7 +56,7 @@ class Joins:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.effort, self.most_effort = 0, math.inf
-        self._queries: dict[tuple[tuple[Literal, ...], int | None], Query] = {}
+        self._queries: dict[tuple[tuple[Literal, ...], str | None], Query] = {}
         self._recorded: dict[tuple[int, int], tuple[Table, Sequence[Term]]] = {}
 
     def matches(
@@ -69,7 +69,7 @@ class Joins:
             yield {**given, **{it: values.constant(frame[query.slots[it]]) for it in query.variables}}
 
     def query(self, literals: Sequence[Literal], rule: Rule | None = None) -> Query:
-        key = tuple(literals), rule and self.model.program.rule_index.get(rule.name)
+        key = tuple(literals), rule.name if rule else None
         if (query := self._queries.get(key)) is None:
             query = self._queries[key] = Query(self, literals, rule)
         return query
@@ -178,6 +178,7 @@ class Stage:
             if not (done >> check.position & 1 or failed >> number & 1 or bits_of(check.inputs) & ~bound)
             and (check.output is None or not bound >> check.output & 1)
         )
+        self.check: Check | None
         self._number, self.check = next(ready, (0, None))
         # An atom whose values are all known is the cheapest check but for a comparison of two terms.
         if self.check and self.check.cost and any(not bits_of(it.slots) & ~bound for it in self.lookups):

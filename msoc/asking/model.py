@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from msoc.datalog.program import Program
-from msoc.datalog.relations import relations_of
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import known_value
 from msoc.kernels.jit import Ints, Longs
@@ -214,6 +214,10 @@ class Model:
         """The predicates that depend on this one as it does on them. There are none without recursion."""
         return self._recursions.get(self._relations.stratum(predicate), frozenset())
 
+    def has_run(self, rule: Rule) -> bool:
+        """Whether the tables have all that it reads. The run leaves out what it does not need."""
+        return all(predicate in self.tables for predicate in (rule.head.predicate, *used_by(rule)))
+
     def rows_read_by(self, recursion: frozenset[str]) -> int:
         if recursion not in self._rows_read:
             used = {name for predicate in recursion for name in self._relations.uses(predicate)}
@@ -261,6 +265,6 @@ class Model:
         stratum, members = self._relations.stratum, dict[int, set[str]]()
         for rule in filter(self._relations.is_recursive, self.program.rules):
             members[stratum(rule.head.predicate)] = set()
-        for predicate in self.program.derived:
+        for predicate in filter(self.tables.__contains__, self.program.derived):
             members.get(stratum(predicate), set()).add(predicate)
         return {number: frozenset(predicates) for number, predicates in members.items()}

@@ -289,7 +289,9 @@ class _Planner:
             for rule in instances.rules_for(table.name):
                 query, head, premises, recursive, *_ = instances.query(rule)
                 inner = [premises[at] for at in recursive]
-                for trigger in inner or [None]:
+                if not inner:
+                    self._plan(query, rule, table, head, inner, None)
+                for trigger in inner:
                     self._plan(query, rule, table, head, inner, trigger)
 
     def finish(self) -> tuple[Plans, Progress]:

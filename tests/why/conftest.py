@@ -1,3 +1,4 @@
+import re
 import shlex
 import tempfile
 from pathlib import Path
@@ -16,7 +17,7 @@ class Outcome(NamedTuple):
     @property
     def roots(self):
         trees = self.out.partition("\nRules used:")[0].splitlines()
-        return [line.split("  ")[0] for line in trees if line and line[0] not in "│├└ %"]
+        return [line.split("  ")[0] for line in trees if re.match(r"[^\s│├└%(]+\(", line)]
 
 
 @pytest.fixture

@@ -4,11 +4,6 @@ import shutil
 
 import pytest
 
-import msoc
-from msoc.datalog.terms import Constant
-from msoc.engines.aggregates import open_aggregates
-from msoc.engines.table import Table
-
 pytest.importorskip("nmo_python")
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="Soufflé is absent")
 
@@ -38,9 +33,13 @@ def opened(outcome):
 @pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
 def test_the_facts_are_listed_below_the_aggregate(why, way):
     program = SALES + "total(?r, #sum(?n, ?who)) :- sale(?r, ?who, ?n), ~left(?who) ."
-    assert "└─ 10 = #sum(?n, ?who)  (trusted)\n\nRules" in why("p.rls", program, "total(north, 10)", *way).out
     assert (
-        "  (checked against 2 facts)\n   ├─ sale(north, ann, 5)\n   └─ sale(north, bob, 5)\n\nRules"
+        "├─ ~left(ann)\n└─ 10 = #sum(?n, ?who)\n\nRules"
+        in why("p.rls", program, "total(north, 10)", *way).out
+    )
+    assert (
+        "  (checked against 2 facts)\n   ├─ sale(north, ann, 5)  p.rls:2\n"
+        "   └─ sale(north, bob, 5)  p.rls:2\n\nRules"
         in why("p.rls", program, "total(north, 10)", "--open-aggregates", *way).out
     )
 
@@ -65,10 +64,9 @@ def test_nemos_aggregates(why, rule, remark):
 
 
 def test_a_step_shows_a_match_of_its_own_group(why):
-    """Nemo's trace shows the same match for both facts."""
     program = "e(2, 7) . e(4, 5) . r(?z * #sum(?y)) :- e(?y, ?z) ."
-    assert "├─ e(2, 7)\n└─ 14 = 7 * #sum(?y)" in why("p.rls", program, "r(14)").out
-    assert "├─ e(4, 5)\n└─ 20 = 5 * #sum(?y)" in why("p.rls", program, "r(20)").out
+    assert "├─ e(2, 7)  p.rls:1\n└─ 14 = 7 * #sum(?y)" in why("p.rls", program, "r(14)").out
+    assert "├─ e(4, 5)  p.rls:1\n└─ 20 = 5 * #sum(?y)" in why("p.rls", program, "r(20)").out
 
 
 def test_groups_with_equal_leaves_keep_their_own_facts(why):
@@ -81,14 +79,7 @@ def test_the_first_twenty_are_shown_and_all_are_checked(why):
     program = "n(1) . n(?x + 1) :- n(?x), ?x < 50 . total(#sum(?x)) :- n(?x) ."
     outcome = why("p.rls", program, "total(1275)", "--open-aggregates")
     assert opened(outcome) == ["checked against 50 facts, of which these are the first 20"]
-    assert "   ├─ n(19)\n   └─ n(20)\n" in outcome.out
-
-
-def test_a_wrong_value_is_refuted():
-    result = msoc.why(msoc.Source("p.rls", "n(1) . n(2) . total(#sum(?x)) :- n(?x) ."), "total(3)")
-    table = Table.of_fields("n", [["1"], ["2"], ["4"]], [Constant])
-    with pytest.raises(msoc.InvalidProof, match="its facts give the value 7"):
-        open_aggregates(result.output, lambda _: table)
+    assert ("20 = 19 + 1" in outcome.out, "n(21)" in outcome.out) == (True, False)
 
 
 @needs_souffle

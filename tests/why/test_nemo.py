@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import msoc
-from msoc.engines.nemo import session
 
 pytest.importorskip("nmo_python")
 
@@ -33,8 +32,8 @@ def test_a_question_gives_a_readable_proof(ask, way):
         0,
         "path(a, c)  p.rls:3\n"
         "├─ path(a, b)  p.rls:2\n"
-        "│  └─ edge(a, b)\n"
-        "└─ edge(b, c)\n"
+        "│  └─ edge(a, b)  p.rls:1\n"
+        "└─ edge(b, c)  p.rls:1\n"
         "\n"
         "Rules used:\n"
         "  p.rls:2  path(?x, ?y) :- edge(?x, ?y) .\n"
@@ -138,7 +137,7 @@ def test_in_python_such_a_fact_raises_unless_errors_are_taken():
         (["path(a, $far)"], "gives the parameter `$far` no value"),
         (["path(a, ?x + 1)"], "variable"),
         (["path(a, b)", "--import-dir", "nowhere"], "no such folder"),
-        (["path(a, b)", "--to", "nemo", "--hide", "edge"], "do not apply to the format `nemo`"),
+        (["path(a, b)", "--to", "nemo", "--hide", "edge"], "not apply to the format `nemo`"),
     ],
 )
 def test_a_wrong_question(ask, words, message):
@@ -191,18 +190,15 @@ def test_a_deep_proof_is_whole():
     assert msoc.show(msoc.why(program, "n(400)"), "leaves") == "n(0)\n"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds the memory of a trace")
-def test_a_proof_that_is_exponential_as_a_tree(ask, monkeypatch):
-    monkeypatch.setattr(session, "TRACE_BYTES", 0)
+def test_a_proof_that_is_exponential_as_a_tree(ask):
     program = "f(0, 0) . f(1, 1) . f(?n + 1, ?a + ?b) :- f(?n, ?a), f(?m, ?b), ?m = ?n - 1, ?n < 60 ."
-    outcome = ask(program, "f(60, _)")
+    outcome = ask(program, "f(60, _)", "--full")
     assert (outcome.code, outcome.roots[0]) == (0, "f(60, 1548008755920)")
-    assert outcome.out.count("  p.rls:1") == 59 + 1
+    assert outcome.out.count(" < 60\n") == 59
 
 
-def test_listed_steps_give_valid_proofs_of_every_kind(folder, monkeypatch):
+def test_proofs_of_every_kind(folder):
     """Cycles, imports of a derived predicate, negation, several rules for an aggregate's group, and nulls."""
-    monkeypatch.setattr(session.Session, "traces", lambda _, facts: [None] * len(facts))
     Path("r.csv").write_text("c,d\n")
     program = """
         @import r :- csv{resource = "r.csv"} . r(a, b) . r(b, c) . closed(z) . n(a, 7) .

@@ -1,20 +1,12 @@
-"""`why` with Soufflé: the real one where it is installed, and its recorded answers everywhere.
-
-To record them anew: RECORD_FROM=$(which souffle) pytest tests/why/test_souffle.py -k recorded
-"""
+"""`why` with the real Soufflé, where it is installed."""
 
 import os
 import shutil
-import sys
 from functools import partial
 from pathlib import Path
 
 import pytest
 
-from msoc.engines.souffle import prompt
-
-HERE = Path(__file__).parent
-needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="Soufflé is absent")
 WAYS = pytest.mark.parametrize("way", [[], ["--magic"]], ids=["plain", "magic"])
 
 PATHS = """\
@@ -26,17 +18,6 @@ path(x, z) :- path(x, y), edge(y, z).
 """
 
 
-@pytest.fixture(params=[pytest.param("real", marks=needs_souffle), "recorded"])
-def either(request, why, script):
-    """Asks the real Soufflé, or the recording of this name."""
-
-    def call(name, text, *words):
-        replay = script(sys.executable, HERE / "replay.py", HERE / "recorded" / f"{name}.json")
-        return why("p.dl", text, *words, *(["--souffle", replay] if request.param == "recorded" else []))
-
-    return call
-
-
 @pytest.fixture
 def ask(why):
     if not shutil.which("souffle"):
@@ -45,13 +26,13 @@ def ask(why):
 
 
 @WAYS
-def test_a_question_gives_a_readable_proof(either, way):
-    assert either(f"paths{''.join(way)}", PATHS, 'path("a", "c")', "-q", *way) == (
+def test_a_question_gives_a_readable_proof(ask, way):
+    assert ask(PATHS, 'path("a", "c")', "-q", *way) == (
         0,
         'path("a", "c")  p.dl:5\n'
         '├─ path("a", "b")  p.dl:4\n'
-        '│  └─ edge("a", "b")\n'
-        '└─ edge("b", "c")\n'
+        '│  └─ edge("a", "b")  p.dl:2\n'
+        '└─ edge("b", "c")  p.dl:2\n'
         "\n"
         "Rules used:\n"
         "  p.dl:4  path(x, y) :- edge(x, y).\n"
@@ -60,34 +41,26 @@ def test_a_question_gives_a_readable_proof(either, way):
     )
 
 
-def test_patterns_and_a_fact_that_does_not_hold(either):
-    outcome = either("patterns", PATHS, 'path(x, "c")', 'path("A", "c")', "--limit", 1)
+def test_patterns_and_a_fact_that_does_not_hold(ask):
+    outcome = ask(PATHS, 'path(x, "c")', 'path("A", "c")', "--limit", 1)
     assert (outcome.code, outcome.roots) == (1, ['path("a", "c")'])
     assert "2 facts match" in outcome.err
     assert 'path("A", "c") does not hold\n  the nearest facts that hold:\n    path("a", "c")\n' in outcome.err
 
 
-def test_records_from_a_file(either):
+def test_records_from_a_file(ask):
     Path("facts").mkdir()
     Path("facts/seat.facts").write_text("[14, C]\n[-2, A]\n")
     program = ".type Seat = [row: number, letter: symbol] .decl seat, taken(s: Seat) .input seat\n"
-    outcome = either("records", program + "taken(s) :- seat(s).", 'taken([_, "A"])', "-F", "facts")
-    assert outcome.out.startswith('taken([-2, "A"])  p.dl:2\n└─ seat([-2, "A"])\n\nRules')
-
-
-def test_a_proof_that_is_exponential_as_a_tree(either):
-    program = ".decl n(x: number) n(0). n(x + 1) :- n(x), n(y), y = x, x < 4.\n"
-    program += ".decl f(n: number, v: number) f(0, 0). f(1, 1).\n"
-    program += "f(n + 1, a + b) :- f(n, a), f(n - 1, b), n < 12, n(0), n(1), n(2), n(3), n(4)."
-    outcome = either("pieces", program, "f(6, _)")
-    assert (outcome.code, outcome.roots[0], outcome.out.count("  p.dl:3")) == (0, "f(6, 8)", 5 + 1)
+    outcome = ask(program + "taken(s) :- seat(s).", 'taken([_, "A"])', "-F", "facts")
+    assert outcome.out.startswith('taken([-2, "A"])  p.dl:2\n└─ seat([-2, "A"])  facts/seat.facts:2\n\nRules')
 
 
 def test_large_proofs_are_whole(ask):
     program = (
         ".decl f(n: number, v: number) f(0, 0). f(1, 1).\nf(n + 1, a + b) :- f(n, a), f(n - 1, b), n < 40.\n"
     )
-    assert ask(program, "f(40, _)").out.count("  p.dl:2") == 39 + 1
+    assert ask(program, "f(40, _)", "--full").out.count("  p.dl:2") == 39 + 1
     program = ".decl n(x: number) n(0). n(x + 1) :- n(x), x < 350."
     assert ask(program, "n(350)", "--to", "leaves", "-q") == (0, "n(0)\n", "")
 
@@ -149,16 +122,6 @@ def test_only_what_the_facts_depend_on_is_run_and_nothing_is_written(ask, folder
     assert os.listdir(folder) == ["p.dl"]
 
 
-@pytest.mark.parametrize(
-    ("fact", "place", "feature"),
-    [("top(2)", "p.dl:7:1", "subsumption"), ("pick(_, _)", "p.dl:8:1", "choice-domain")],
-)
-def test_a_needed_rule_that_souffle_cannot_explain_is_named(why, script, fact, place, feature):
-    code, _, err = why("p.dl", PATHS + OBSTACLES, fact, "--souffle", script("false"))
-    assert code == 2
-    assert f"{place}: the facts depend on this, and Soufflé cannot explain {feature}" in err
-
-
 def test_includes_and_macros(ask):
     Path("lib").mkdir()
     Path("lib/paths.dl").write_text(PATHS)
@@ -198,18 +161,3 @@ def test_without_souffle_the_message_says_how_to_get_it(why, monkeypatch):
 def test_input_from_the_terminal_is_refused(why, script):
     code, _, err = why("p.dl", ".decl p(x: number) .input p(IO=stdin)", "p(1)", "--souffle", script("false"))
     assert (code, "standard input" in err) == (2, True)
-
-
-def test_magic_sets_on_a_deep_proof_and_on_one_that_is_too_large(ask, monkeypatch):
-    program = PATHS + "".join(f'edge("{at}", "{at + 1}").' for at in range(40))
-    whole = ask(program, 'path("0", "40")', "--magic", "--to", "leaves")
-    assert (len(whole.out.splitlines()), "runs again" in whole.err) == (40, False)
-    monkeypatch.setattr(prompt, "_LARGEST_PIECE", 0)
-    again = ask(program, 'path("0", "40")', "--magic", "--to", "leaves")
-    assert (again.out, "runs again without them" in again.err) == (whole.out, True)
-
-
-def test_a_cut_at_a_relation_that_the_prompt_cannot_name(ask):
-    program = ".decl even, odd?(x: number) even(0). odd?(x + 1) :- even(x). even(x + 1) :- odd?(x), x < 250."
-    for fact in ("even(250)", "odd?(249)"):
-        assert ask(program, fact, "--to", "leaves").out == "even(0)\n"

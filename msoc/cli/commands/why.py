@@ -8,11 +8,12 @@ from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
+from msoc.api.asking import DEFAULT_LIMIT, Results
 from msoc.api.destinations import STANDARD_STREAM, require_writable
 from msoc.api.results import write
-from msoc.api.why import DEFAULT_LIMIT, why
+from msoc.api.why import results_for_one_call
 from msoc.cli import flags
-from msoc.cli.engine_options import add_engine_options, options_of
+from msoc.cli.asking import add_run_options, results_of, setup_from
 from msoc.cli.help import Help
 from msoc.cli.messages import Failures
 from msoc.cli.view_flags import add_view_flags, view_of
@@ -28,16 +29,31 @@ examples:
   msoc why paths.rls 'path(a, d)'
   msoc why paths.rls 'path(a, ?x)' --limit 3 --hide reach
   msoc why paths.dl 'path("a", _)' -F facts/ --magic -o why.html
+  msoc why paths.dl -F facts/ --keep results/ -i
   msoc why sales.rls 'total(north, ?sum)' --open-aggregates""",
 )
 
 
 def declare(command: ArgumentParser) -> None:
     command.add_argument("program", metavar="PROGRAM", help=flags.ORIGINAL)
+    declare_question(command)
+    command.add_argument(
+        "-i", "--interactive", action="store_true", help="read questions one a line, and answer each at once"
+    )
+    command.add_argument(
+        "--magic", action="store_true", help="derive only what the facts need, by magic sets"
+    )
+    # A fact that fails never costs the others, so this flag of the other commands changes nothing.
+    command.add_argument("--keep-going", action="store_true", help=SUPPRESS)
+    add_run_options(command)
+
+
+def declare_question(command: ArgumentParser) -> None:
+    """What a line at the prompt may have too."""
     command.add_argument(
         "facts",
         metavar="FACT",
-        nargs="+",
+        nargs="*",
         help="as the program would write it, with variables or _ if you like; - reads one a line",
     )
     flags.add_out(command, "OUT", "write here (default: standard output)")
@@ -55,54 +71,52 @@ def declare(command: ArgumentParser) -> None:
         help="explain at most N of the facts that match a FACT (default: %(default)s)",
     )
     command.add_argument(
-        "--magic", action="store_true", help="derive only what the facts need, by magic sets"
-    )
-    command.add_argument(
         "--open-aggregates",
         action="store_true",
-        help="show the facts that each aggregate ranged over, and check its value against them",
-    )
-    # A fact that fails never costs the others, so this flag of the other commands changes nothing.
-    command.add_argument("--keep-going", action="store_true", help=SUPPRESS)
-    engines = command.add_argument_group("engines")
-    engines.add_argument(
-        "--import-dir", metavar="DIR", help="where Nemo finds imported files (default: here)"
-    )
-    engines.add_argument(
-        "-F", "--fact-dir", metavar="DIR", help="where Souffle finds input files (default: here)"
-    )
-    engines.add_argument(
-        "--souffle", metavar="PATH", help="the binary to run (default: souffle, on the path)"
+        help="show the facts that each aggregate ranged over, with proofs",
     )
     add_view_flags(command)
-    add_engine_options(command)
-    flags.add_limits(command)
 
 
 def execute(arguments: Namespace) -> int:
+    if not arguments.interactive:
+        origins = (arguments.to or format_for(arguments.out or "")) == "html"
+        setup = setup_from(arguments)
+        with results_for_one_call(
+            arguments.program, setup, magic=arguments.magic, origins=origins
+        ) as results:
+            return answer(results, arguments)
+
+    from msoc.cli.prompt import converse
+
+    if arguments.out:
+        raise InputError("with -i, give -o on the line of the question whose proof is to go there")
+    if arguments.magic:
+        logging.getLogger("msoc").warning("one run serves all questions, so it does without magic sets")
+    view_of(arguments)
+    with results_of(arguments) as results:
+        return converse(results, arguments)
+
+
+def answer(results: Results, arguments: Namespace) -> int:
+    if not arguments.facts or (arguments.interactive and STANDARD_STREAM in arguments.facts):
+        raise InputError("give a FACT to explain" + ", or -i for a prompt" * (not arguments.interactive))
     out = arguments.out or STANDARD_STREAM
     require_writable(out)
-    view, limits, failures = view_of(arguments), flags.limits_of(arguments), Failures()
-    format = arguments.to or _format_of(out)
-    explanation = why(
-        arguments.program,
+    view, failures, format = view_of(arguments), Failures(), arguments.to or _format_of(out)
+    explanation = results.why(
         list(_facts(arguments.facts)),
         limit=arguments.limit,
-        magic=arguments.magic,
         open_aggregates=arguments.open_aggregates,
-        import_dir=arguments.import_dir,
-        fact_dir=arguments.fact_dir,
-        souffle=arguments.souffle,
-        options=options_of(arguments),
-        origins=format == "html",
+        prefixes=view["prefixes"],
+        labels=view["labels"],
         on_error=failures,
-        limits=limits,
     )
     if arguments.open_aggregates and format not in DRAWN_FORMATS:
         logging.getLogger("msoc").warning(
             "the aggregates are checked, but `%s` cannot show their facts", format
         )
-    write(explanation, out, format, **view, limits=limits)
+    write(explanation, out, format, **view, limits=flags.limits_of(arguments))
     return failures.exit_code
 
 
@@ -113,11 +127,14 @@ def _format_of(out: str) -> str:
 
 
 def _facts(words: Sequence[str]) -> Iterator[str]:
+    from msoc.asking.questions import separated
+
     for word in words:
         if word != STANDARD_STREAM:
             yield word
             continue
         try:
-            yield from filter(str.strip, sys.stdin.buffer.read().decode("utf-8-sig").split("\n"))
+            for line in sys.stdin.buffer.read().decode("utf-8-sig").split("\n"):
+                yield from separated(line)
         except UnicodeDecodeError:
             raise InputError("cannot read the facts on standard input: they are not UTF-8") from None

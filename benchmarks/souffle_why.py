@@ -1,0 +1,139 @@
+"""Asks `why` about Soufflé's own test programs, from a checkout of souffle-lang/souffle.
+
+A program passes if each relation has exactly the facts of its expected `.csv` file, and these facts have
+checked proofs: all of them, or a seeded sample where a relation is large. A program that Soufflé alone needs
+too long for, or on which it fails, does not count. Exits with 1 if fewer than 99% pass.
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import multiprocessing
+import os
+import random
+import re
+import resource
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import msoc
+from benchmarks.measuring import WrongResult, require
+from benchmarks.souffle_answers import SUITES, run_souffle
+
+TARGET = 0.99
+PROOFS_PER_RELATION = 100
+_SECONDS = 60
+_FLOAT = re.compile(r"-?\d+\.\d+(?:e[-+]\d+)?|-?\d+e[-+]\d+")
+PASSED, NOT_COUNTED = "passed", "not counted"
+
+
+def programs(checkout: Path, names: Iterable[str]) -> Iterator[Path]:
+    for suite in SUITES:
+        for test in sorted((checkout.resolve() / "tests" / suite).iterdir()):
+            program, is_wanted = test / f"{test.name}.dl", any(it in f"{suite}/{test.name}" for it in names)
+            if is_wanted and program.is_file() and any(test.glob("*.csv")):
+                yield program
+
+
+def judge(program: Path) -> str:
+    """In a process of its own, with a bound on its time."""
+    facts = program.parent / "facts" if (program.parent / "facts").is_dir() else program.parent
+    folders = [str(it) for it in sorted(program.parent.iterdir()) if it.is_dir()]
+    run = run_souffle(["-F", facts, *(f"-I{it}" for it in folders), program])
+    if not run or run.returncode:
+        return NOT_COUNTED
+    ours, theirs = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(
+        target=_report, args=(program, facts, folders, theirs)
+    )
+    child.start()
+    theirs.close()
+    try:
+        return str(ours.recv())
+    except EOFError:
+        return f"no answer within {_SECONDS} s"
+    finally:
+        child.join()
+
+
+def _report(program: Path, facts: Path, folders: list[str], connection: Connection) -> None:
+    resource.setrlimit(resource.RLIMIT_CPU, (_SECONDS, _SECONDS))
+    try:
+        with msoc.reason(program, fact_dir=facts, options=msoc.EngineOptions(include=folders)) as results:
+            for table in sorted(program.parent.glob("*.csv")):
+                if table.stem in results.program.outputs:
+                    _check(results, table)
+        connection.send(PASSED)
+    except (msoc.MsocError, WrongResult) as error:
+        connection.send(str(error).partition("\n")[0])
+    except Exception as error:
+        connection.send(f"a fault in msoc: {error!r}")
+
+
+def _check(results: msoc.Results, table: Path) -> None:
+    facts = results.facts(table.stem)
+    found = "".join("\t".join(map(_printed, fact.arguments or ["()"])) + "\n" for fact in facts)
+    require(
+        _lines(found) == _lines(_expected(results, table)), f"`{table.stem}` differs from its expected facts"
+    )
+    if asked := random.Random(0).sample(facts, min(len(facts), PROOFS_PER_RELATION)):
+        roots = msoc.roots(results.why(asked, open_aggregates=True))
+        require([it.fact for it in roots] == [it.fact for it in asked], "each fact has its own proof")
+
+
+def _expected(results: msoc.Results, table: Path) -> str:
+    """Without what the program's own `.output` says of headers and delimiters."""
+    text = table.read_bytes().decode(errors="surrogateescape")
+    assert results.program.declarations and results.program.declarations.text
+    source = results.program.declarations.text.source.text
+    for settings in re.findall(rf"\.output\s+{re.escape(table.stem)}\s*\((.*)\)", source)[:1]:
+        if re.search(r'headers\s*=\s*"?true', settings):
+            text = text.partition("\n")[2]
+        if delimiter := re.search(r'delimiter\s*=\s*"([^"]*)"', settings):
+            text = text.replace(delimiter[1], "\t")
+    return text
+
+
+def _printed(value: object) -> str:
+    if isinstance(value, tuple):
+        parts = list(map(_printed, value))
+        if value and getattr(value[0], "constant", None):
+            return parts[0] + f"({', '.join(parts[1:])})" * (len(parts) > 1)
+        return f"[{', '.join(parts)}]"
+    return "nil" if value is None else f"{value:.17g}" if isinstance(value, float) else str(value)
+
+
+def _lines(text: str) -> Counter[str]:
+    """The expected floats have the digits of 32 bits or of 64."""
+    rounded = _FLOAT.sub(lambda it: f"{float(it[0]):.6g}", text.replace("-nan", "nan"))
+    return Counter(rounded.replace("\r\n", "\n").split("\n")) - Counter([""])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.souffle_why", description=__doc__)
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument(
+        "names", nargs="*", default=[""], help="only the tests with one of these in their names"
+    )
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="only every Nth program")
+    options = parser.parse_args()
+    logging.getLogger("msoc").setLevel(logging.ERROR)
+    chosen, verdicts = list(programs(options.checkout, options.names))[:: options.every], Counter[str]()
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        for program in chosen:
+            verdicts[verdict := judge(program)] += 1
+            if verdict != PASSED:
+                print(f"{program.parent.parent.name}/{program.stem}: {verdict}", flush=True)
+    counted = verdicts.total() - verdicts[NOT_COUNTED]
+    print(f"{verdicts[PASSED]} of {counted} programs give their expected facts, with proofs")
+    return int(verdicts[PASSED] < TARGET * counted or not counted)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
