@@ -10,21 +10,24 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice, product
 
 from msoc.datalog.arities import arities
-from msoc.datalog.literals import rename_predicates
+from msoc.datalog.literals import is_assumed, predicates_in, rename_predicates
 from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.souffle.pruning import pruning_of
-from msoc.datalog.terms import Atom, Term, Variable
+from msoc.datalog.terms import Atom, Literal, Term, Variable
 from msoc.fixpoints import reachable
 
+_MOST_RENAMINGS = 16
 _Relation = tuple[int, str]
 """Which of the two programs, and a predicate of it."""
 
 
+@lru_cache(maxsize=16)
 def inputs_of(rewritten: Program, original: Program) -> tuple[frozenset[str], frozenset[str]]:
     """The predicates for which each program gets facts, when both run on one database.
 
@@ -45,9 +48,25 @@ def inputs_of(rewritten: Program, original: Program) -> tuple[frozenset[str], fr
     return ours, theirs
 
 
-@lru_cache(maxsize=16)
-def twins_of(rewritten: Program, original: Program) -> Twins:
-    return Twins((rewritten, original), inputs_of(rewritten, original))
+def renamings(literal: Literal, rewritten: Program, original: Program) -> list[Literal]:
+    """What a negation or an aggregate of the rewritten program says by the original's names for its twins."""
+    if not is_assumed(literal):
+        return []
+    names = predicates_in(literal)
+    choices = product(*(_twins_of(name, rewritten, original) or [name] for name in names))
+    mappings = (dict(zip(names, choice, strict=True)) for choice in islice(choices, _MOST_RENAMINGS))
+    return [other for it in mappings if (other := rename_predicates(literal, it.__getitem__)) != literal]
+
+
+@lru_cache(maxsize=1024)
+def _twins_of(predicate: str, rewritten: Program, original: Program) -> list[str]:
+    """Among those that the original negates or aggregates."""
+    twins, width = (
+        Twins((rewritten, original), inputs_of(rewritten, original)),
+        arities(rewritten).get(predicate),
+    )
+    names = dict.fromkeys(name for it in original.literals if is_assumed(it) for name in predicates_in(it))
+    return [name for name in names if arities(original)[name] == width and twins.are_twins(predicate, name)]
 
 
 class Twins:

@@ -37,6 +37,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
     substitute_in,
 )
+from msoc.datalog.twins import renamings
 from msoc.datalog.values import Undefined, Unknown, known_value
 from msoc.fitting import determined
 
@@ -53,8 +54,9 @@ _LOCAL = " "
 class Assumptions:
     """For the literals of one program. They may be ground, or have variables, which count as constants."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, program: Program, source: Program | None = None) -> None:
+        """`source` is the program of the given literals. It may have other names for the same relations."""
+        self._program, self._source = program, source
 
     def follows(self, literal: Literal, given: Iterable[Literal]) -> bool:
         """Whether a negation, an aggregate or another trusted comparison follows from the given literals."""
@@ -62,6 +64,8 @@ class Assumptions:
 
     def given(self, literals: Iterable[Literal]) -> Given:
         """For asking about several literals."""
+        if source := self._source:
+            literals = [each for it in literals for each in (it, *renamings(it, source, self._program))]
         return Given(self._program, literals)
 
 

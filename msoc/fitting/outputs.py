@@ -40,7 +40,7 @@ def check_output(output: Proofs, input: Proofs, *, pooled: bool = False) -> None
         from msoc.fitting.entailment import Assumptions
 
         assert output.program
-        return Assumptions(output.program).given(given).implies
+        return Assumptions(output.program, input.program).given(given).implies
 
     check_leaves(output, input, entailment, pooled=pooled)
     check_claims(output, input)

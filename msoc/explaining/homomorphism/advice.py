@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import PROGRAM_NOTATION
-from msoc.datalog.program import Dialect
+from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal, Variable
 from msoc.errors import Diagnostic, Span
 from msoc.explaining.comparisons import unknowns
@@ -56,8 +56,8 @@ class _Reading(NamedTuple):
 class AdvisedProver(Prover):
     """Takes a written template wherever one proves a literal of the goal, and searches for the others."""
 
-    def __init__(self, target: Target, dialect: Dialect, advice: Advice) -> None:
-        super().__init__(target, dialect)
+    def __init__(self, target: Target, source: Program, advice: Advice) -> None:
+        super().__init__(target, source)
         self._advice = advice
         self._fitting: set[Template] = set()
         self._faults: dict[Template, Diagnostic] = {}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from msoc.datalog.literals import is_assumed
-from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable
 from msoc.explaining.comparisons import evaluated, is_computable, unknowns
 from msoc.explaining.homomorphism.template import Premise, Template
@@ -45,6 +45,10 @@ class Frozen:
     """The arguments of the body's atoms."""
     places: Mapping[Template | None, Place] = field(default_factory=dict)
     """Where several steps are frozen together: that of each premise, and under `None` that of the head."""
+    predicates: tuple[str, ...] = ()
+    """Those of the `atoms`."""
+    source: Program | None = None
+    """The rewritten program, if it is known. It tells more of the values in the atoms."""
 
 
 def freeze(rule: Rule, views: Sequence[View], dialect: Dialect) -> Frozen | None:
@@ -71,7 +75,8 @@ def freeze(rule: Rule, views: Sequence[View], dialect: Dialect) -> Frozen | None
         head, *atoms = (atom.substitute(equal.find) for atom in (head, *atoms))
     premises = {Template(fact, premise=premise): 1 for premise, fact in given.items()}
     replays = (head,) if rule.is_replayed else ()
-    return Frozen(rule.name, head.arguments, premises, replays, tuple(atom.arguments for atom in atoms))
+    arguments, predicates = tuple(it.arguments for it in atoms), tuple(it.predicate for it in atoms)
+    return Frozen(rule.name, head.arguments, premises, replays, arguments, predicates=predicates)
 
 
 def is_false(literal: Literal, dialect: Dialect) -> bool:

@@ -82,7 +82,7 @@ def find_homomorphism(
     hints |= {name: choices[0] for name, choices in required.items()}
 
     def attempt(program: Program) -> Homomorphism:
-        prover = AdvisedProver(_indexed(program), source.dialect, advice)
+        prover = AdvisedProver(_indexed(program), source, advice)
         for is_exact in (False, True):
             prover.most_effort = prover.effort + effort + _EFFORT_PER_RULE * len(productions)
             inference = Inference(productions, hints, required, prover, is_exact=is_exact)

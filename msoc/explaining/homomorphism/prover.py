@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from math import inf
 
-from msoc.datalog.program import Dialect
+from msoc.datalog.program import Program
 from msoc.explaining.homomorphism.cases import Production, Step
 from msoc.explaining.homomorphism.frozen import Frozen, freeze
 from msoc.explaining.homomorphism.search import Search
@@ -20,9 +20,8 @@ _QUICK_EFFORT = 50
 
 
 class Prover:
-    def __init__(self, target: Target, dialect: Dialect) -> None:
-        """`dialect` is that of the rewritten rules."""
-        self.target, self.dialect = target, dialect
+    def __init__(self, target: Target, source: Program) -> None:
+        self.target, self.source, self.dialect = target, source, source.dialect
         self.effort = 0
         self.most_effort: float = inf
         self.was_cut_short = False
@@ -59,7 +58,9 @@ class Prover:
         """A quick one, unless `effort` allows more."""
         size = len(frozen.premises) + len(goal.literals)
         allowed = int(min(effort or 0, self.most_effort - self.effort))
-        search = Search(frozen, self.target, max(allowed, _QUICK_EFFORT * (size + 2)))
+        search = Search(
+            replace(frozen, source=self.source), self.target, max(allowed, _QUICK_EFFORT * (size + 2))
+        )
         found = search.templates(goal)
         self.effort += size + search.effort
         self.was_cut_short = search.was_cut_short

@@ -85,7 +85,7 @@ class Search:
         self._frozen, self._target, self._most_effort = frozen, target, most_effort
         self._atoms = {it: it.fact for it in frozen.premises if isinstance(it.fact, Atom)}
         self._marks = dict.fromkeys(mark for atom in self._atoms.values() for mark in marks_of(atom)).keys()
-        self._builtins = BuiltinLeaves(frozen.premises, target.program)
+        self._builtins = BuiltinLeaves(frozen, target.program)
         self._facts = FactIndex()
         self._known: dict[Literal, list[tuple[Template, int]]] = defaultdict(list)
         """For each fact its premises, or else its cheapest derivation, with their costs."""

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from msoc.datalog.terms import Atom, Constant, Literal, Term, form_of
+from msoc.explaining.homomorphism.builtin_leaves import is_computed
 from msoc.explaining.homomorphism.cases import Case, Production, Transition
 from msoc.explaining.homomorphism.filling import CONTEXT, FILLING, HOLE
-from msoc.explaining.homomorphism.model import Homomorphism
+from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism
 from msoc.explaining.homomorphism.template import (
     Context,
     Filling,
@@ -30,6 +31,7 @@ NO_PREMISE = -1
 OWN, CONSTANT, PART, LATER = -1, -2, -3, -4
 """In place of the child that holds an argument: the step itself, the constants, a part of the template, or
 whatever will fill a hole."""
+_UNUSED = Constant("0")
 _RULES = {Context: CONTEXT, Hole: HOLE, Filling: FILLING}
 
 
@@ -139,6 +141,13 @@ def templates_of(
         for node in own:
             # Of holes and fillings only the shape counts.
             terms = () if node.premise or isinstance(node, Hole | Filling) else node.fact.arguments
+            if any(map(is_computed, terms)):
+                if isinstance(node.fact, Atom):
+                    name = transition.step.production.rule.name
+                    raise NoHomomorphism(
+                        f"the template of rule `{name}` has a fact whose value only a spec computes"
+                    )
+                terms = (_UNUSED,) * len(terms)
             below = next((child.fact.arguments for child in node.children if paths[child]), ())
             places.append(
                 [
@@ -146,7 +155,7 @@ def templates_of(
                     for it in terms
                 ]
             )
-            children.append([] if _rule(node) == NO_RULE else [number[child] for child in node.children])
+            children.append([] if _rule(node) == NO_RULE else [number[child] for child in _shown(node)])
 
     holder, part, argument = (ints([it[column] for row in places for it in row]) for column in range(3))
     return Templates(
@@ -166,6 +175,12 @@ def templates_of(
         child_start=starts([len(row) for row in children]),
         children=ints([child for row in children for child in row]),
     )
+
+
+def _shown(step: Template) -> Sequence[Template]:
+    """Its children. Where a built-in has a value that the input lacks, fitting will put them all in place."""
+    computes = any(is_computed(term) for child in step.children for term in child.fact.arguments)
+    return [child for child in step.children if isinstance(child.fact, Atom) or not computes]
 
 
 def _rule(node: Template) -> int:

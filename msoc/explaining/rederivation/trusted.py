@@ -58,7 +58,7 @@ class Trusted:
     def _given(self) -> Given:
         from msoc.fitting.entailment import Assumptions
 
-        return Assumptions(self._program).given(self._facts)
+        return Assumptions(self._program, self._proofs.program).given(self._facts)
 
     def instances(self, literal: Literal) -> list[Literal]:
         """Of a permit, a negation, an aggregate or a comparison that msoc cannot evaluate."""

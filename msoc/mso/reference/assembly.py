@@ -48,8 +48,8 @@ class Steps:
 
 
 class Assembly:
-    def __init__(self, target: Program, structure: Structure, steps: Steps) -> None:
-        self._target = target
+    def __init__(self, source: Program, target: Program, structure: Structure, steps: Steps) -> None:
+        self._source, self._target = source, target
         self._goal = structure.nodes[0].fact
         self._input_leaves = {node.fact for node in structure.nodes if node.rule is None}
         self._input_facts = {node.fact for node in structure.nodes}
@@ -178,7 +178,8 @@ class Assembly:
     def _check_leaf(self, vertex: Vertex, clause: Clause | None, fact: Literal) -> None:
         if fact in self._input_leaves or fact in _stated_facts(self._target):
             return
-        if isinstance(fact, Atom) or not Assumptions(self._target).follows(fact, self._input_facts):
+        follows = Assumptions(self._target, self._source).follows
+        if isinstance(fact, Atom) or not follows(fact, self._input_facts):
             raise faults.foreign_leaf(vertex.described(), show_literal(fact), clause)
 
     def _rule(self, clause: RuleClause) -> Rule:

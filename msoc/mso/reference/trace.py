@@ -47,7 +47,9 @@ class Trace:
             faults = list(conflicts.values())
             try:
                 if not faults:
-                    Assembly(spec.target, structure, Steps()).assemble(root_of(spec, vertices, goal))
+                    Assembly(spec.source, spec.target, structure, Steps()).assemble(
+                        root_of(spec, vertices, goal)
+                    )
             except SpecFault as fault:
                 faults.append(fault)
             self.faults += [fault.in_proof(spec, proofs.name, proof) for fault in faults[:1]]

@@ -78,6 +78,6 @@ def transform_one(
         return steps.add(Step(root.fact), [root])
     try:
         vertices = interpret(spec, Model(structure, limits, budget))
-        return Assembly(spec.target, structure, steps).assemble(root_of(spec, vertices, root))
+        return Assembly(spec.source, spec.target, structure, steps).assemble(root_of(spec, vertices, root))
     except faults.SpecFault as fault:
         raise fault.in_proof(spec, proofs.name, proof) from None

@@ -1,4 +1,4 @@
-"""The little that `verify` knows of built-ins. Otherwise each is an unknown relation."""
+"""Which built-ins only equate values, and which mean the same in both programs."""
 
 from __future__ import annotations
 

@@ -23,6 +23,7 @@ from msoc.mso.verification.samples.enumeration import one_with_each_rule
 from msoc.mso.verification.samples.examples import Example
 from msoc.mso.verification.samples.trial import Failure, Skipped, Trial
 from msoc.mso.verification.sentences.argument_values import ArgumentValues
+from msoc.mso.verification.sentences.bindings import local_terms
 from msoc.mso.verification.sentences.cycles import cycle_obligation
 from msoc.mso.verification.sentences.guesses import Guess, Learner, Situation, safe_guesses
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation
@@ -77,6 +78,9 @@ class Prover:
             about_facts = list(self._doubts_about_facts(self._guesses, learning=True))
             if not self._has_learnt():
                 break
+        if about_facts and not self.failures and self._has_local_terms():
+            spelt_out = list(self._doubts_about_facts(self._guesses, learning=False, spells_out=True))
+            about_facts = min(about_facts, spelt_out, key=len)
         guesses_may_hinder = self._learner.has_given_up or any(
             it.obstacle is Obstacle.LIMIT for it in about_facts
         )
@@ -85,11 +89,17 @@ class Prover:
             about_facts = min(about_facts, traced, key=len)
         return doubts + about_facts
 
-    def _doubts_about_facts(self, guesses: Mapping[Situation, Guess], learning: bool) -> Iterator[Doubt]:
+    def _has_local_terms(self) -> bool:
+        dialect, rules = self._spec.target.dialect, (rule for it in self._families for rule in it.rules)
+        return self._spec.source.dialect is dialect and any(local_terms(rule, dialect) for rule in rules)
+
+    def _doubts_about_facts(
+        self, guesses: Mapping[Situation, Guess], learning: bool, spells_out: bool = False
+    ) -> Iterator[Doubt]:
         """Stops early when the guesses change. All obligations must be discharged under the same ones."""
         logging.getLogger("msoc").info("checking the facts of the output")
         values = ArgumentValues(self._spec, guesses, self._search)
-        facts = [Facts(self._spec, family, values) for family in self._families]
+        facts = [Facts(self._spec, family, values, spells_out=spells_out) for family in self._families]
         for obligation in chain(*(it.of_heads() for it in facts), *(it.others() for it in facts)):
             if self._has_learnt():
                 return

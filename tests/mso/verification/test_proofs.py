@@ -200,8 +200,8 @@ def test_a_constant_that_only_the_target_has():
     assert_proved(between(source, "top: p(?x) :- q(?x, new) . q: q(?x, new) :- e(?x) .", f"output p; {COPY}"))
 
 
-def test_a_comparison_that_follows_only_by_arithmetic_stays_open():
-    verdict = verify(spec_of(TRACED.format(first="?x < 5", last="r(?x, ?y), ?x < 7")), max_size=9)
+def test_a_comparison_that_follows_only_by_nonlinear_arithmetic_stays_open():
+    verdict = verify(spec_of(TRACED.format(first="?x * ?x < 5", last="r(?x, ?y), ?x < 7")), max_size=9)
     assert (verdict.exit_code, verdict.counterexample) == (3, None)
     assert statuses(verdict)[Property.LEAVES] == "open"
     assert "not shown: ?x < 7 of rule `last`" in str(verdict)

@@ -6,14 +6,16 @@ A watcher answers it on the way up a marked tree, in terms of `Letter.values`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, permutations
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
+from msoc.datalog.bounds import bounds_of
 from msoc.datalog.builtins import holds
 from msoc.datalog.literals import is_assumed
+from msoc.datalog.program import Rule
 from msoc.datalog.relations import relations_of
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, fill, form_of
+from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill, form_of
 from msoc.fitting.entailment import Assumptions
 from msoc.mso.encoding.alphabet import NO_SLOT
 from msoc.mso.spec.core import Spec, Var
@@ -40,10 +42,22 @@ class Sight(NamedTuple):
     """For each argument of the claim, the slot that has its value, if any does."""
     leaves: frozenset[tuple[int, ...]] = frozenset()
     """The slots of the leaves that may yet turn out to be the claim."""
+    row: tuple[tuple[int, ...], ...] = ()
+    """The slots of each node, where the watcher reckons with the rule above them."""
 
 
 class Watcher:
-    def __init__(self, spec: Spec, grammar: Grammar, claim: Claim, variables: Sequence[Var]) -> None:
+    """With `conclusions`, a step of the input may show a comparison too, as if it were a leaf."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        grammar: Grammar,
+        claim: Claim,
+        variables: Sequence[Var],
+        conclusions: Conclusions | None = None,
+    ) -> None:
+        self._conclusions = conclusions
         self._grammar, self._target, self.claim = grammar, spec.target, claim
         self._is_equality = is_equality(claim.form)
         self._readings = [] if self._is_equality else list(_readings(claim.form, spec, grammar))
@@ -64,21 +78,30 @@ class Watcher:
             return letter.values[slot - 1] if slot <= len(letter.values) else NO_SLOT
 
         wanted = tuple(
-            letter.values[0] if marks & mark else beside or lifted(lower)
-            for mark, lower, beside in zip(self._marks, below.wanted, later.wanted, strict=True)
+            letter.values[0] if marks & mark else beside or lifted(under)
+            for mark, under, beside in zip(self._marks, below.wanted, later.wanted, strict=True)
         )
         if self._is_equality and wanted[0] == wanted[1] != NO_SLOT:
             return None
-        seen = [*later.leaves, *(tuple(map(lifted, leaf)) for leaf in below.leaves)]
+        lower, row = below.leaves, later.row
+        if self._conclusions and not letter.label.is_constant:
+            row = (letter.values, *row)
+            lower = lower | self._matched(self._conclusions.at(letter.label.kind, below.row), below.wanted)
+        seen = [*later.leaves, *(tuple(map(lifted, leaf)) for leaf in lower)]
         for kind, positions in self._readings:
             if not letter.label.is_constant and letter.label.kind == kind:
                 seen.append(tuple(letter.values[at] for at in positions))
-        leaves = frozenset(
+        leaves = self._matched(seen, wanted)
+        return None if (_MATCHED,) * len(wanted) in leaves else Sight(wanted, leaves, row)
+
+    def _matched(
+        self, seen: Iterable[tuple[int, ...]], wanted: tuple[int, ...]
+    ) -> frozenset[tuple[int, ...]]:
+        return frozenset(
             tuple(_MATCHED if slot == goal else slot for slot, goal in zip(leaf, wanted, strict=True))
             for leaf in seen
             if NO_SLOT not in leaf and not any(map(self._are_distinct_constants, leaf, wanted))
         )
-        return None if (_MATCHED,) * len(wanted) in leaves else Sight(wanted, leaves)
 
     def follows(self, top: Sight) -> bool:
         """Whether a claim that no leaf has shown needs none, or is ground and true or stated."""
@@ -99,11 +122,39 @@ class Watcher:
         return first != second and first in self._grammar.constant_at and second in self._grammar.constant_at
 
 
+class Conclusions:
+    """For each source rule, the ways in which arithmetic gives a claim at its steps."""
+
+    def __init__(self, spec: Spec, grammar: Grammar, claim: Claim) -> None:
+        self._spec, self._claim, self._slots = spec, claim, grammar.alphabet.constant_slot
+        self._found: dict[int, list[list[Term | None]]] = {}
+
+    def at(self, kind: int, row: Sequence[Sequence[int]]) -> Iterator[tuple[int, ...]]:
+        """The slots of the claim's arguments, given those of the step's children."""
+        if kind >= len(self._spec.source.rules):
+            return
+        rule = self._spec.source.rules[kind]
+        if kind not in self._found:
+            self._found[kind] = self._instances(rule)
+        slots: dict[Term | None, int] = {None: _MATCHED, **self._slots}
+        for literal, values in zip(rule.body, row, strict=True):
+            slots.update(zip(literal.arguments, values, strict=True))
+        yield from (tuple(slots.get(term, NO_SLOT) for term in terms) for terms in self._found[kind])
+
+    def _instances(self, rule: Rule) -> list[list[Term | None]]:
+        arguments = [it if isinstance(it, Constant) else Variable(it.name) for it in self._claim.arguments]
+        pattern = cast(Comparison, fill(self._claim.form, tuple(arguments)))
+        known = bounds_of(self._spec.source).of_rule(rule)
+        terms = dict.fromkeys(term for literal in (rule.head, *rule.body) for term in literal.arguments)
+        found = known.instances(pattern, list(terms))
+        return [[None if isinstance(it, Constant) else binding[it] for it in arguments] for binding in found]
+
+
 def _readings(form: Literal, spec: Spec, grammar: Grammar) -> Iterator[tuple[int, list[int]]]:
     """A comparison may be mirrored, and an engine may have renamed the relations in an assumed literal."""
     kinds, spellings = grammar.alphabet.leaf_kind, [form]
     if is_assumed(form):
-        follows = Assumptions(spec.target).follows
+        follows = Assumptions(spec.target, spec.source).follows
         alike = (it for it in kinds if is_assumed(it) and len(it.arguments) == len(form.arguments))
         others = (
             fill(it, order) for it in alike for order in islice(permutations(form.arguments), _MOST_ORDERS)

@@ -6,15 +6,16 @@ from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from msoc.datalog.terms import Constant, Literal
+from msoc.datalog.literals import is_assumed
+from msoc.datalog.terms import Comparison, Constant, Literal
 from msoc.limits import Limits
 from msoc.mso.compiler.translate import max_whole_states
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Spec, Var
 from msoc.mso.spec.variables import free_variables
-from msoc.mso.verification.builtins import is_equality
+from msoc.mso.verification.builtins import constraints_of, is_equality
 from msoc.mso.verification.emptiness.charts import Charts
-from msoc.mso.verification.emptiness.entailment import Claim, Value, Watcher
+from msoc.mso.verification.emptiness.entailment import Claim, Conclusions, Value, Watcher
 from msoc.mso.verification.emptiness.grammar import Grammar, Skeleton
 from msoc.mso.verification.emptiness.witnesses import SMALLEST, Variety, smallest
 from msoc.mso.verification.logic import FALSE, all_of, no
@@ -35,6 +36,8 @@ class Violation(NamedTuple):
     condition: Formula
     choices: Sequence[Sequence[Case]] = ()
     form: Literal | None = None
+    order: tuple[int, ...] | None = None
+    """For each argument of the form, which of the values it is. By default they come in order."""
 
 
 class Search:
@@ -44,6 +47,8 @@ class Search:
         self._max_states = max_whole_states(limits)
         self.grammar = Grammar(spec, self._max_states)
         self._spec = spec
+        self._computes = bool(constraints_of(spec.source))
+        self._conclusions: dict[Claim, Conclusions] = {}
         self._charts = Charts(self.grammar, limits)
         self._possible: dict[tuple[Hashable, tuple[Var, ...]], bool] = {}
         self._found: dict[tuple[Hashable, tuple[Var, ...], Claim | None], list[Skeleton]] = {}
@@ -74,7 +79,8 @@ class Search:
         while pending:
             (condition, values), choices = pending.pop()
             if not choices:
-                claim = _claim(violation.form, values)
+                ordered = values if violation.order is None else tuple(values[at] for at in violation.order)
+                claim = _claim(violation.form, ordered)
                 if claim and is_equality(claim.form):
                     condition = all_of(condition, no(self._is_one_element(*claim.arguments)))
                 if self.is_possible(condition):
@@ -88,7 +94,19 @@ class Search:
     def _trees(self, condition: Formula, claim: Claim | None, variety: Variety) -> Iterator[Skeleton]:
         marked = self._charts.marked(condition, _variables(condition, claim))
         watcher = Watcher(self._spec, self.grammar, claim, marked.variables) if claim else None
+        # Arithmetic costs more, so it waits until the leaves alone have not been enough.
+        if claim and self._may_reckon(claim.form):
+            if not any(smallest(self.grammar, marked, watcher, SMALLEST, self._max_states)):
+                return
+            conclusions = self._conclusions.setdefault(claim, Conclusions(self._spec, self.grammar, claim))
+            watcher = Watcher(self._spec, self.grammar, claim, marked.variables, conclusions)
         yield from smallest(self.grammar, marked, watcher, variety, self._max_states)
+
+    def _may_reckon(self, form: Literal) -> bool:
+        source = self._spec.source
+        if source.dialect is not self._spec.target.dialect or not isinstance(form, Comparison):
+            return False
+        return not is_assumed(form) and (self._computes or not is_equality(form))
 
     def _is_one_element(self, first: Value, second: Value) -> Formula:
         if isinstance(first, Var):

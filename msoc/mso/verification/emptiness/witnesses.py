@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import count
 from typing import NamedTuple
 
@@ -51,12 +51,14 @@ def smallest(
     starts, uses = set(marked.starts.tolist()), _uses(marked)
     costs, serials = [_cost(grammar, letter.label, variety.repeated) for letter in grammar.letters], count(1)
     settled: defaultdict[int, list[_Tree]] = defaultdict(list)
-    rivals: defaultdict[tuple[int, tuple[int, ...]], list[_Tree]] = defaultdict(list)
+    rivals: defaultdict[tuple[int, Hashable, Hashable], list[_Tree]] = defaultdict(list)
     offered: set[tuple[int, Sight, int]] = set()  # where a rule is repeated, one tree of each cost will do
 
     def is_wanted(nonterminal: int, sight: Sight, cost: int) -> bool:
         """A cheaper tree with only some of these leaves does all that this one can (an antichain)."""
-        better = [it.cost for it in rivals[nonterminal, sight.wanted] if it.sight.leaves <= sight.leaves]
+        better = [
+            it.cost for it in rivals[nonterminal, sight.wanted, sight.row] if it.sight.leaves <= sight.leaves
+        ]
         return len(better) < variety.trees and (variety.repeated is None or cost not in better)
 
     heap = [_Tree(0, 0, EMPTY, watcher.start if watcher else Sight(()), None)]
@@ -64,7 +66,7 @@ def smallest(
         tree = heapq.heappop(heap)
         if not is_wanted(tree.nonterminal, tree.sight, tree.cost):
             continue
-        rivals[tree.nonterminal, tree.sight.wanted].append(tree)
+        rivals[tree.nonterminal, tree.sight.wanted, tree.sight.row].append(tree)
         settled[tree.nonterminal].append(tree)
         if tree.nonterminal in starts and not (watcher and watcher.follows(tree.sight)):
             yield _skeleton(tree)

@@ -9,6 +9,7 @@ from string import ascii_lowercase
 
 from msoc.datalog.columns import column_kinds, fits
 from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.inequalities import integer_of
 from msoc.datalog.joins import Joins
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
 from msoc.datalog.matching import instance
@@ -23,7 +24,6 @@ from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.spec.core import Spec
 from msoc.mso.verification.builtins import is_equality
 from msoc.mso.verification.emptiness.grammar import Skeleton
-from msoc.mso.verification.samples.inequalities import integer_of
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 from msoc.mso.verification.sentences.filling import Filling
 from msoc.proofs.build import ProofBuilder

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import evaluate, holds
+from msoc.datalog.inequalities import Inequalities, integer_of
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Comparison, Constant, Term, Variable, substitute_in, terms_in
 from msoc.datalog.values import LONG, Undefined, Unknown, constant_of, quote, value_of
 from msoc.fixpoints import reachable
 from msoc.mso.verification.builtins import is_plain
-from msoc.mso.verification.samples.inequalities import Inequalities, highest, integer_of, lowest, within
 
 _TRIES_PER_VARIABLE = 40
 _MOST_OPERANDS = 4
@@ -184,6 +184,24 @@ class _Solver:
 
     def _neighbours(self, variable: Variable) -> list[Variable]:
         return [term for term in self._terms_near(variable) if isinstance(term, Variable)]
+
+
+def within(low: int | None, high: int | None) -> Iterator[int]:
+    """A few integers of a range: those nearest to 1, and then its ends."""
+    start = 1 if high is None else min(1, high)
+    start = start if low is None else max(start, low)
+    for number in (start, start + 1, start + 2, start - 1, start - 2, high, low):
+        if number is not None and (low is None or low <= number) and (high is None or number <= high):
+            yield number
+
+
+def highest(low: int | None, high: int | None) -> list[int]:
+    """A product is most likely to pass a bound with all its factors at one end of their ranges."""
+    return [max(within(low, high), default=0)]
+
+
+def lowest(low: int | None, high: int | None) -> list[int]:
+    return [min(within(low, high), default=0)]
 
 
 def _numbers(terms: Sequence[Term]) -> Iterator[float]:

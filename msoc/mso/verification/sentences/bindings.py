@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
-from msoc.datalog.program import Rule
-from msoc.datalog.terms import Atom, Constant, Term
+from msoc.datalog.binding import assignments
+from msoc.datalog.implication import is_exact
+from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Term, Variable, substitute_in
 from msoc.mso.verification.builtins import is_equality
 
 HEAD = 0
+_MOST_TERMS = 6
 
 
 class Argument(NamedTuple):
@@ -48,6 +51,23 @@ class Binding(NamedTuple):
         if self.certain:
             return ((self.certain[0], other) for other in (*self.certain[1:], *self.optional))
         return combinations(self.optional, 2)
+
+
+def local_terms(rule: Rule, dialect: Dialect) -> dict[Term, Expression]:
+    """The variables that only name a term for the rule's comparisons, each with that term in full."""
+    comparisons = [
+        it for it in rule.body if isinstance(it, Comparison) and is_exact(it, dialect) and not is_equality(it)
+    ]
+    others = (literal for literal in (rule.head, *rule.body) if literal not in comparisons)
+    elsewhere = {term for literal in others for term in literal.arguments if isinstance(term, Variable)}
+    terms: dict[Term, Expression] = {}
+    for variable, term in assignments(comparisons, elsewhere):
+        is_whole_side = any(
+            it.operator == "=" and {it.left, it.right} == {variable, term} for it in comparisons
+        )
+        if variable not in terms and is_whole_side and len(terms) < _MOST_TERMS:
+            terms[variable] = substitute_in(term, lambda part: terms.get(part, part))
+    return terms
 
 
 def bindings_of(rule: Rule) -> dict[Term, Binding]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 from operator import eq
@@ -11,7 +11,7 @@ from operator import eq
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Rule
 from msoc.datalog.relations import relations_of
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable, form_of
+from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable, form_of
 from msoc.fitting.outputs import may_repeat
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Spec, Var
@@ -19,7 +19,7 @@ from msoc.mso.verification.builtins import carries_over, is_computed_exactly, is
 from msoc.mso.verification.emptiness.search import Case, Violation
 from msoc.mso.verification.logic import all_of, any_of, element, halves, no, some
 from msoc.mso.verification.sentences.argument_values import ArgumentValues, Column
-from msoc.mso.verification.sentences.bindings import HEAD, Argument, Source, bindings_of
+from msoc.mso.verification.sentences.bindings import HEAD, Argument, Binding, Source, bindings_of, local_terms
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.mso.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
 from msoc.mso.verification.sentences.wrong_shape import about
@@ -39,11 +39,15 @@ _REFINEMENTS = (
 
 
 class Facts:
-    def __init__(self, spec: Spec, family: Family, values: ArgumentValues) -> None:
+    def __init__(self, spec: Spec, family: Family, values: ArgumentValues, *, spells_out: bool) -> None:
+        """With `spells_out`, a variable that only names a term needs no guess: the term takes its place."""
         self._spec, self._family, self._values = spec, family, values
         self._x = family.nodes("x")
         self._top_rules = [rule for rule in spec.source.rules if rule.head.predicate in spec.outputs]
         self._bindings = {rule: bindings_of(rule) for rule in family.rules}
+        self._spelt_out = {
+            rule: local_terms(rule, spec.target.dialect) if spells_out else {} for rule in family.rules
+        }
 
     def of_heads(self) -> Iterator[Obligation]:
         """A step's own arguments agree with its children. This is the induction that proves the guesses."""
@@ -79,7 +83,10 @@ class Facts:
         rules = defaultdict(list)
         for rule, bindings in self._bindings.items():
             for binding in dict.fromkeys(bindings.values()):
+                is_spelt_out = any(bindings[it] == binding for it in self._spelt_out[rule])
                 for first, second in binding.comparisons():
+                    if is_spelt_out and isinstance(second, Argument) and second.child == HEAD:
+                        continue
                     if of_heads == (isinstance(second, Argument) and second.child == HEAD):
                         rules[first, second].append(rule)
         for sources, comparing in rules.items():
@@ -92,9 +99,8 @@ class Facts:
         for rule, bindings in self._bindings.items():
             for position, literal in enumerate(rule.body, 1):
                 if not isinstance(literal, Atom) and not is_equality(literal):
-                    for sources in product(*(bindings[term].witnesses for term in literal.arguments)):
-                        if not any(isinstance(it, Argument) and it.child == position for it in sources):
-                            rules[position, form_of(literal), sources].append(rule)
+                    for form, sources in _claims(literal, position, bindings, self._spelt_out[rule]):
+                        rules[position, form, sources].append(rule)
         for (position, form, sources), having in rules.items():
             subject = f"{show_literal(having[0].body[position - 1])} of {_names(having)}"
             attempts = _refined(partial(self._unfounded, form, sources, having, position))
@@ -127,10 +133,9 @@ class Facts:
         condition = all_of(family.has_rule(rules)(x), family.counts(counting)(x))
         if lacking:
             condition = all_of(condition, no(family.has_child(lacking, x)))
-        choices = [
-            self._values.of_source(family, x, source, str(at), tracing) for at, source in enumerate(sources)
-        ]
-        yield Violation(condition, choices, form)
+        distinct = list(dict.fromkeys(sources))
+        choices = [self._values.of_source(family, x, it, str(at), tracing) for at, it in enumerate(distinct)]
+        yield Violation(condition, choices, form, tuple(map(distinct.index, sources)))
 
     def _wrong_predicate(self, counting: Precision) -> Iterator[Violation]:
         family, x = self._family, self._x
@@ -143,7 +148,7 @@ class Facts:
         family, x, programs = self._family, self._x, (self._spec.source, self._spec.target)
         for rule, bindings in self._bindings.items():
             for certain, optional in dict.fromkeys(bindings.values()):
-                if not certain:
+                if not certain and not any(bindings[it].optional == optional for it in self._spelt_out[rule]):
                     literals = [rule.body[it.child - 1] for it in optional if it.child != HEAD]
                     is_computed = bool(literals) and all(
                         is_computed_exactly(it, *programs) for it in literals
@@ -225,6 +230,37 @@ def repeatable(rule: Rule, spec: Spec) -> list[Rule]:
         return []
     rules = (given for given in spec.source.rules if len(given.head.arguments) == len(rule.head.arguments))
     return [given for given in rules if relations_of(spec.source).pruning(given.head.predicate)]
+
+
+def _claims(
+    literal: Literal, position: int, bindings: Mapping[Term, Binding], terms: Mapping[Term, Expression]
+) -> Iterator[tuple[Literal, tuple[Source, ...]]]:
+    """What a built-in says, for each way in which its variables may get values from elsewhere.
+
+    A variable with one of the `terms` has the value of that term. Any that a child gives it must be the same.
+    """
+    versions = [literal]
+    if isinstance(literal, Comparison):
+        spelt = literal.substitute(lambda term: terms.get(term, term))
+        named = (
+            side for side in (literal.left, literal.right) if isinstance(side, Variable) and side in terms
+        )
+        defined = named if spelt.operator == "=" and spelt.left == spelt.right else ()
+        versions = [spelt, *(literal.substitute(partial(_all_but, it, terms)) for it in defined)]
+    for version in versions:
+        distinct = list(dict.fromkeys(version.arguments))
+        for chosen in product(*(bindings[term].witnesses for term in distinct)):
+            places = [
+                (term, it.child)
+                for term, it in zip(distinct, chosen, strict=True)
+                if isinstance(it, Argument)
+            ]
+            if not any(child == position or (child == HEAD and term in terms) for term, child in places):
+                yield form_of(version), tuple(chosen[distinct.index(term)] for term in version.arguments)
+
+
+def _all_but(kept: Term, terms: Mapping[Term, Expression], term: Term) -> Expression:
+    return term if term == kept else terms.get(term, term)
 
 
 def _different(forms: Iterable[Literal]) -> list[tuple[frozenset[Literal], frozenset[Literal]]]:
