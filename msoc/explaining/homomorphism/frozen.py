@@ -7,12 +7,15 @@ from dataclasses import dataclass, field
 
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable
+from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable, functions_in
 from msoc.explaining.comparisons import evaluated, is_computable, unknowns
 from msoc.explaining.homomorphism.template import Premise, Template
 from msoc.explaining.homomorphism.views import View, is_plain_equality
 from msoc.fixpoints import until_stable
 from msoc.union_find import UnionFind
+
+_GENERATORS = frozenset(["souffle_range", "souffle_autoinc", "recursive_iteration_cnt"])
+"""Each use of one has a value of its own, as that of a user's functor may have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +118,8 @@ class _Equalities(UnionFind[Term]):
                 continue
             if isinstance(other, Variable | Constant):
                 self._unite(side, other)
+                return
+            if any(name in _GENERATORS or name[0] == "@" for name in functions_in(other)):
                 return
             self._unite(values.setdefault(other, side), side)
             if unknowns(equality, ()) == [side] and is_computable(equality, ()):
