@@ -68,11 +68,14 @@ class Driver(Protocol):
     def order_feature(self, predicates: Set[str]) -> str | None:
         """Something by which the facts of one of these predicates depend on the order of evaluation."""
 
+    def is_partial(self, predicate: str) -> bool:
+        """Whether the engine works out only those of its facts that rules ask for."""
+
     def can_complete(self, predicate: str) -> bool:
-        """Whether the engine works out only the facts that rules ask for, unless it is an output."""
+        """Whether it is partial, but would have all its facts as an output."""
 
     def is_remote(self, predicate: str) -> bool:
-        """Whether the engine asks an endpoint for those facts that rules need."""
+        """Whether it is partial because its facts come from an endpoint."""
 
     def learn_arities(self, atoms: Iterable[Atom]) -> None:
         """An import alone may not tell its own."""

@@ -113,9 +113,12 @@ class Runs:
         driver, outputs = self._driver, self._driver.outputs()
         needed = driver.needed_by(outputs)
         others = {name for name in wanted if name not in needed or driver.can_complete(name)}
-        if not feature and (cut or others):
+        needs_users = any(driver.is_partial(name) and not driver.can_complete(name) for name in wanted)
+        if needs_users and not outputs:
+            others |= self.program.derived
+        elif not (feature or needs_users) and (cut or others):
             return Task(outputs=wanted, replaced=self._data)
-        if others and outputs:
+        if feature and others and outputs:
             self._say(
                 f"the program's own run does not hold all of `{min(others)}`, so msoc makes that an output; "
                 f"with {feature}, that can change other facts"

@@ -164,9 +164,11 @@ def test_a_question_about_an_endpoint_asks_for_just_its_facts(folder, caplog):
     with endpoint(GRAPH) as (url, sent):
         save({"p.rls": over(url, OVER_SPARQL["recursion"])})
         runs = Runs("p.rls", Setup(keep=Path("kept")))
+        runs.tables(["r"])
+        before = list(sent)
         runs.tables(["kg"], ask=facts("kg(<urn:a>, <urn:p>, <urn:b>)"))
         runs.tables(["kg"], ask=[Atom("kg", tuple(map(Variable, "spo")))])
-        assert len(sent) == 2
+        assert sent == before
         pattern = Atom("kg", (Constant("<urn:x>"), Variable("p"), Variable("o")))
         assert "kg(<urn:x>, <urn:p>, <urn:y>)" in shown(runs.tables(["kg"], ask=[pattern]), "kg")
         assert not any("<urn:z>" in row for row in sent)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 
 from msoc.datalog.builtins import evaluate_or_spell
 from msoc.datalog.literals import parts_in
@@ -106,8 +105,8 @@ def _fits(constant: Constant, primitive: str) -> bool:
     return primitive == "record" and constant == NIL
 
 
-def spell(value: Constant, scalar: Callable[[Constant], str | None] | None = None) -> str:
-    """As a program would write it in a place whose type is declared, unless `scalar` spells the leaves."""
+def spell(value: Constant, *, in_file: bool = False) -> str:
+    """As a program would write it in a place whose type is declared, or as a record in a file of facts."""
     pieces: list[str] = []
     ahead: list[Constant | str] = [value]
     while ahead:  # a record may be a long list
@@ -117,8 +116,9 @@ def spell(value: Constant, scalar: Callable[[Constant], str | None] | None = Non
         elif item != NIL and (parts := parts_of(item)) is not None:
             branch = branch_of(parts[0]) if parts else None
             listed = [it for part in reversed(parts[bool(branch) :]) for it in (", ", part)][1:]
-            ahead += [")", *listed, f"${branch}("] if branch else ["]", *listed, "["]
-        elif plain := (scalar or _plain)(item):
+            opening, closing = (f"${branch}(", ")") if branch else ("[", "]")
+            ahead += [f"${branch}"] if branch and in_file and not listed else [closing, *listed, opening]
+        elif plain := (_in_file if in_file else _plain)(item):
             pieces.append(plain)
         else:
             raise InputError(f"a Soufflé program cannot spell the value {item.text}")
@@ -137,6 +137,15 @@ def _plain(constant: Constant) -> str | None:
         case int():
             return str(value)
     return "nil" if constant == NIL else None
+
+
+def _in_file(constant: Constant) -> str | None:
+    match value := known_value(constant):
+        case Text(content):
+            return '"' + content.replace("\\", "\\\\").replace('"', '\\"') + '"'
+        case float():
+            return repr(value)
+    return _plain(constant)
 
 
 def read_value(field: str, type_name: str, program: Program, *, exact: bool = False) -> Constant:

@@ -86,6 +86,9 @@ class NemoDriver:
         sources = (source for name in predicates for source in self.imports.get(name, ()))
         return "blank nodes" if any(self._has_blank_nodes(source) for source in sources) else None
 
+    def is_partial(self, predicate: str) -> bool:
+        return self.is_remote(predicate)
+
     def can_complete(self, predicate: str) -> bool:
         return False
 

@@ -78,6 +78,9 @@ class SouffleDriver:
     def order_feature(self, predicates: Set[str]) -> str | None:
         return next((feature for name, feature in self._order_features.items() if name in predicates), None)
 
+    def is_partial(self, predicate: str) -> bool:
+        return self.declared.has(predicate, "inline")
+
     def can_complete(self, predicate: str) -> bool:
         """An inline relation may have variables that get their values only where it is used."""
         if not self.declared.has(predicate, "inline"):
@@ -122,7 +125,7 @@ class SouffleDriver:
         run.record(needed)
         with ExitStack() as stack:
             process = stack.enter_context(started(run.command(), run.folder, is_watched=True))
-            progress.report(lambda: self._activity(process))
+            progress.report(lambda: self.activity(process))
             if task.compared:
                 untouched = _Run(self, task, scratch / "untouched")
                 untouched.write({("rows", name): name for name in sorted(task.compared)})
@@ -180,7 +183,7 @@ class SouffleDriver:
         )
         return [*apart, *filter(None, joined), *self._pragmas(long)]
 
-    def _activity(self, process: Process) -> str:
+    def activity(self, process: Process) -> str:
         """Soufflé names each rule as it starts on it. Those that it comes back to are still deriving."""
         heads = [name.decode() for name in _WORK.findall(process.tail)]
         if not (heads := [name for name in heads if name in self.declared.relations]):

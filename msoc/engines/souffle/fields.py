@@ -14,7 +14,7 @@ from msoc.datalog.souffle.declarations import NO_DECLARATIONS
 from msoc.datalog.souffle.goals import read_value, spell
 from msoc.datalog.souffle.stray_bytes import decoded, encoded
 from msoc.datalog.terms import Atom, Constant, Term
-from msoc.datalog.values import NIL, Text, constant_of, known_value
+from msoc.datalog.values import Text, constant_of, known_value
 from msoc.engines.data_files import DataFile, Layout, Row, csv_line, shown
 from msoc.engines.loading import AS_SOUFFLE, NO_SHORTCUT, Speller
 from msoc.fixpoints import reachable
@@ -67,16 +67,7 @@ def write_facts(facts: Iterable[Atom], path: Path) -> None:
 
 def _field(value: Term) -> str:
     assert isinstance(value, Constant)
-    return known.content if isinstance(known := known_value(value), Text) else spell(value, _in_record)
-
-
-def _in_record(value: Constant) -> str | None:
-    match known := known_value(value):
-        case Text(content):
-            return '"' + content.replace("\\", "\\\\").replace('"', '\\"') + '"'
-        case int() | float():
-            return repr(known)
-    return "nil" if value == NIL else None
+    return known.content if isinstance(known := known_value(value), Text) else spell(value, in_file=True)
 
 
 def input_file(relation: str, settings: Mapping[str, str], folder: Path, program: Program) -> DataFile:
