@@ -1,1 +1,1 @@
-"""Running Nemo and Soufflé, to answer questions about their facts."""
+"""Running Nemo and Soufflé to get their tables, and reading the proofs that they print."""

@@ -14,8 +14,8 @@ from msoc.datalog.arities import arities
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom
-from msoc.engines.child import EngineError
 from msoc.engines.data_files import DataFile
+from msoc.engines.process import EngineError
 from msoc.engines.tables import Contents
 from msoc.limits import DEFAULT_LIMITS, Limits
 

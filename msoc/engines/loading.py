@@ -15,7 +15,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from msoc.datalog.terms import Constant
-from msoc.engines.child import EngineError
+from msoc.engines.process import EngineError
 from msoc.kernels.jit import Bytes, Ints, Ints2D, Longs, kernel, subroutine
 from msoc.kernels.symbols import AHEAD, Symbols, TextTable, expect, hash_of, intern_hashed, intern_text
 

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
+import re
 import signal
 import subprocess
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from msoc.engines.child import EngineError, _preparation
+from msoc.errors import Diagnostic, InputError
+from msoc.formats.drawing.printable import printable
 
 _TAIL_BYTES = 1 << 14
+_MOST_LINES, _LONGEST_LINE = 30, 1000
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_MISSING_FILE = re.compile("failed to read file|Cannot open fact file")
+_SET_PARENT_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
+_LARGEST_STACK = 2**28
+
+
+class EngineError(InputError):
+    """An engine is missing, refuses the program, or crashes."""
 
 
 class Process:
@@ -61,3 +74,32 @@ def started(command: Sequence[str | Path], folder: Path, *, is_watched: bool = F
         yield process
     finally:
         process.close()
+
+
+def engine_error(message: str, words: str) -> EngineError:
+    """With the engine's own words below the message."""
+    plain = _COLOUR.sub("", words).replace("\t", " ").split("\n")
+    lines = [printable(line.rstrip()[:_LONGEST_LINE]) for line in plain if line.strip()]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 5 : -5] = ["…"]
+    if _MISSING_FILE.search(words):
+        lines.append("data is looked for in the current folder, unless --import-dir or -F names another")
+    return EngineError(Diagnostic(message + ":" * bool(lines), notes=tuple(lines)))
+
+
+def _preparation() -> Callable[[], None]:
+    """What the child does before it becomes the engine. It may import nothing, since msoc has threads."""
+    import resource
+
+    control = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+    hard = resource.getrlimit(resource.RLIMIT_STACK)[1]
+    stack = _LARGEST_STACK if hard == resource.RLIM_INFINITY else min(hard, _LARGEST_STACK)
+
+    def prepare() -> None:
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        with suppress(ValueError, OSError):  # Soufflé recurses over a record, and a list is one
+            resource.setrlimit(resource.RLIMIT_STACK, (stack, hard))
+        if control:
+            control(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+    return prepare

@@ -35,7 +35,7 @@ def answer(query, triples):
 
 @contextmanager
 def endpoint(text):
-    """`text` has triples such as `a p b`, with commas between. Gives the URL and the list of all rows sent."""
+    """`text` has triples, as in `a p b, b p c`. Gives the URL and the list of all rows sent."""
     triples, sent = [[f"<urn:{word}>" for word in triple.split()] for triple in text.split(",")], []
 
     class Handler(BaseHTTPRequestHandler):

@@ -8,7 +8,7 @@ import pytest
 from msoc.datalog.load import parse_fact
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.datalog.values import Iri, Text, constant_of
-from msoc.engines.child import EngineError
+from msoc.engines.process import EngineError
 from msoc.engines.runs import Runs, Setup
 from msoc.errors import InputError
 from tests.runs.endpoint import endpoint

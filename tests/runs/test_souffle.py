@@ -10,7 +10,7 @@ import pytest
 from msoc.datalog.load import load_program
 from msoc.datalog.souffle.goals import parse_goal, spell
 from msoc.datalog.terms import Atom, Constant
-from msoc.engines.child import EngineError
+from msoc.engines.process import EngineError
 from msoc.engines.runs import Runs, Setup
 from msoc.engines.souffle.driver import SouffleDriver
 from tests.recorded_souffle import STAND_IN
@@ -121,8 +121,10 @@ def test_a_fact_that_was_used_before_subsumption_removed_it_is_kept(folder):
 
 
 def test_the_joins_of_a_lattice_are_listed_one_by_one(folder):
-    program = """.type Bits <: number .lattice Bits<> { Bottom -> 0, Lub -> @either(_, _), Glb -> @both(_, _) }
-        .functor either(x: Bits, y: Bits): Bits stateful .functor both(x: Bits, y: Bits): Bits stateful
+    program = """.type Bits <: number
+        .lattice Bits<> { Bottom -> 0, Lub -> @either(_, _), Glb -> @both(_, _) }
+        .functor either(x: Bits, y: Bits): Bits stateful
+        .functor both(x: Bits, y: Bits): Bits stateful
         .decl has(x: symbol, bits: Bits<>) .output has has("a", 1). has("a", 2).
         has("a", 8) :- has("a", 2)."""
     tables = runs_of(program).tables(["has"])

@@ -42,14 +42,13 @@ from msoc.datalog.terms import (
     WrittenAtom,
 )
 from msoc.datalog.values import Iri, Text, constant_of, known_value
-from msoc.engines.child import EngineError, engine_error
 from msoc.engines.data_files import DataFile
 from msoc.engines.driver import Setup, Task, by_predicate, differences, order_cause, unused_stem
 from msoc.engines.loading import Loader
 from msoc.engines.nemo import reasoner
 from msoc.engines.nemo.fields import SPELLER, data_file, may_mislead, write_facts
 from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
-from msoc.engines.process import started
+from msoc.engines.process import EngineError, engine_error, started
 from msoc.engines.tables import Contents, Listing, encoded, is_among, united
 from msoc.errors import Diagnostic
 from msoc.fixpoints import reachable

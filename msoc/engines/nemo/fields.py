@@ -25,9 +25,9 @@ from msoc.datalog.values import (
     known_value,
     unsigned_zero,
 )
-from msoc.engines.child import EngineError
 from msoc.engines.data_files import DataFile, Layout, Row, csv_line, shown
 from msoc.engines.loading import AS_NEMO, Speller
+from msoc.engines.process import EngineError
 
 _INTEGER = re.compile(r"-?[1-9][0-9]*|0")
 _NULL = re.compile(r"_:[0-9]+")

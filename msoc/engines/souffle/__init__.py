@@ -1,1 +1,1 @@
-"""Soufflé, through the user's own binary and its `explain` prompt."""
+"""Soufflé, through the user's own binary."""

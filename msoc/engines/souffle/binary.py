@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from msoc.engines.child import EngineError
+from msoc.engines.process import EngineError
 from msoc.errors import Diagnostic
 
 

@@ -23,11 +23,10 @@ from msoc.datalog.souffle.source_text import SouffleSource
 from msoc.datalog.souffle.stray_bytes import encoded as as_bytes
 from msoc.datalog.terms import Atom, Call
 from msoc.datalog.values import Text, constant_of
-from msoc.engines.child import engine_error
 from msoc.engines.data_files import DataFile
 from msoc.engines.driver import Setup, Task, by_predicate, differences, order_cause, unused_stem
 from msoc.engines.loading import Loader
-from msoc.engines.process import Process, started
+from msoc.engines.process import Process, engine_error, started
 from msoc.engines.souffle.binary import find_binary
 from msoc.engines.souffle.fields import Spellers, input_file, write_facts
 from msoc.engines.souffle.recorders import COUNTER, Recorders, order_feature
