@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
@@ -14,7 +15,7 @@ from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.text import normalised
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from msoc.proofs.model import Explanation, Proofs
 
@@ -53,6 +54,9 @@ def read(proof: ProofLike, *, limits: Limits = DEFAULT_LIMITS) -> Proofs:
 
 def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Proofs:
     """`program`, the engine's or the nearest at hand, settles what the source leaves open."""
+    if hasattr(proof, "subtraces"):  # engines call with one small trace at a time, so this comes first
+        return _trace_reader()(proof, program)
+
     from msoc.api.reading import read_proofs
     from msoc.proofs.model import Explanation, Proofs
 
@@ -68,6 +72,13 @@ def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Pro
 
         return with_bare_steps(proofs, program)
     return proofs
+
+
+@cache
+def _trace_reader() -> Callable[[Any, Program | None], Proofs]:
+    from msoc.engines.nemo.proofs.live import read_traces
+
+    return read_traces
 
 
 def require_one_of(what: str, choice: str, choices: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -10,8 +10,11 @@ import numpy as np
 
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Constant, Literal, Variable, form_of
+from msoc.kernels.jit import Ints
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import NO_RULE, Citation, Proofs
+
+_FEW = 256
 
 PlainFact: TypeAlias = tuple[str, tuple[str, ...]]
 """An atom as its predicate and the spellings of its values."""
@@ -34,8 +37,44 @@ def of_plain_nodes(
         arg_start.append(len(args))
         children += below
         child_start.append(len(children))
-    arrays = [np.array(it, np.int32) for it in (form, rule, arg_start, args, child_start, children, roots)]
-    return Proofs(Symbols.of(symbols), _atom_forms(tuple(forms)), citations, *arrays, **fields)  # type: ignore[arg-type]
+    cells, arrays, end = (
+        np.array([*form, *rule, *arg_start, *args, *child_start, *children, *roots], np.int32),
+        [],
+        0,
+    )
+    for column in (form, rule, arg_start, args, child_start, children, roots):
+        arrays.append(cells[end : (end := end + len(column))])
+    table = _FewSymbols(symbols) if len(symbols) <= _FEW else Symbols.of(symbols)
+    return Proofs(table, _atom_forms(tuple(forms)), citations, *arrays, **fields)  # type: ignore[arg-type]
+
+
+class _FewSymbols(Symbols):
+    """They stay Python's strings until a kernel needs their arrays, which a small run never does."""
+
+    def __init__(self, numbers: dict[str, int]) -> None:
+        self._numbers, self._texts = numbers, list(numbers)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("table", "start", "text"):
+            raise AttributeError(name)
+        super().__init__(Symbols.of(self._texts).table)
+        return vars(self)[name]
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    def __getitem__(self, number: int | np.int32) -> str:
+        return self._texts[number]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts)
+
+    def extended(self, texts: Iterable[str]) -> tuple[Symbols, Ints]:
+        if isinstance(texts, Symbols) and len(texts) > _FEW:
+            return super().extended(texts)
+        numbers = self._numbers.copy()
+        found = np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int32)
+        return self if len(numbers) == len(self._texts) else _FewSymbols(numbers), found
 
 
 @lru_cache(maxsize=256)

@@ -16,7 +16,7 @@ from msoc.datalog.terms import Builtin, Comparison, Constant, Expression, Variab
 from msoc.errors import InputError, Source
 
 _CANONICAL = r'[A-Za-z][A-Za-z0-9_-]*+|0|-?[1-9][0-9]{0,17}+|"[^"\\\r\n]*+"|<[A-Za-z]++:[^>]*+>'
-_CONSTANT = re.compile(_CANONICAL)
+PLAIN_CONSTANT = re.compile(_CANONICAL)
 _PLAIN_FACT = re.compile(rf"([a-z][\w:/#.-]*+)\(((?:{_CANONICAL})(?:, ?(?:{_CANONICAL}))*+)\)")
 _NORMALISED = re.compile(r"_[0-9]+")
 _ODD_ATOM = re.compile(r"(~?)([^\s<>(][^\s>]{0,2000}?)(?=\((?![^\s()?\"]{0,200}+\)[^\s,()]{0,200}+\())")
@@ -77,11 +77,11 @@ def _denormalised(body: tuple[WrittenAtom | Builtin, ...]) -> Iterator[WrittenAt
 
 def read_literal(source: Source) -> WrittenAtom | Builtin:
     if (plain := _PLAIN_FACT.fullmatch(source.text)) and not plain[1].startswith(("is", "souffle_")):
-        return WrittenAtom(plain[1], tuple(map(Constant, _CONSTANT.findall(plain[2]))))
+        return WrittenAtom(plain[1], tuple(map(Constant, PLAIN_CONSTANT.findall(plain[2]))))
     return _with_odd_predicates(_literal, source)
 
 
 def read_term(source: Source) -> Expression:
-    if _CONSTANT.fullmatch(source.text):
+    if PLAIN_CONSTANT.fullmatch(source.text):
         return Constant(source.text)
     return TraceReader(source).expression(syntax.TRACE.parse(source, "fact").children[0])

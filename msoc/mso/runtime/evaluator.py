@@ -87,8 +87,11 @@ class Evaluator:
     ) -> Explanation:
         """`proofs` are validated against the source program."""
         if not origins and (small := self._small_output(proofs, limits)):
+            output, is_checked = small
+            if is_checked:
+                return Explanation(proofs, output, "spec")
             with suppress(InvalidNode):  # the long way finds the clause to blame
-                return Explanation(proofs, self._checked(small, proofs, check)[0], "spec")
+                return Explanation(proofs, self._checked(output, proofs, check)[0], "spec")
         root_rules = proofs.rule[proofs.roots]
         if len(refused := self._is_refused[root_rules].nonzero()[0]):
             proof = int(refused[0])
@@ -113,7 +116,7 @@ class Evaluator:
             check_output(fitted[0], given)
         return fitted
 
-    def _small_output(self, proofs: Proofs, limits: Limits) -> Proofs | None:
+    def _small_output(self, proofs: Proofs, limits: Limits) -> tuple[Proofs, bool] | None:
         """By a workbench, which pays from the second small proof on."""
         if len(proofs.roots) != 1 or len(proofs.form) > MOST_NODES:
             return None

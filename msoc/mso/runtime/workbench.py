@@ -16,6 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msoc.checking.plain import PlainCheck, is_plain, surely_explains
+from msoc.checking.steps import tables_of
 from msoc.kernels.jit import Flags, Ints, Ints2D, Longs2D, inlined, kernel
 from msoc.kernels.symbols import Symbols
 from msoc.limits import Limits
@@ -42,9 +44,9 @@ from msoc.mso.runtime.output.graph import (
 )
 from msoc.mso.runtime.tables import Search, Tables
 from msoc.mso.spec.faults import root_clauses
-from msoc.proofs.dag import Dag, new_dag
+from msoc.proofs.dag import Dag, dag_of, new_dag
 from msoc.proofs.merge import merge_nodes
-from msoc.proofs.model import Proofs
+from msoc.proofs.model import Citation, Proofs
 from msoc.proofs.sharing import LEAF_REGIONS, SharedDag, new_shared_dag
 
 MOST_NODES = 512
@@ -123,6 +125,18 @@ class Workbench:
             np.empty(_ROOM, np.int32),
             new_shared_dag(*sizes, _ROOM),
         )
+        program, rules = layout.spec.target, tables_of(layout.spec.target)
+        self._is_plain = is_plain(program)
+        self._check = PlainCheck(
+            rules.patterns,
+            np.array([rules.forms.get(form, -1) for form in target.forms], np.int32),
+            np.empty(len(target.forms), np.int32),
+            rules.empty_binding(self._constants)[1],
+            np.empty(_ROOM, np.bool_),
+        )
+        self._fields = target.fields | {
+            "citations": tuple(Citation(rule.name, (rule,)) for rule in program.rules)
+        }
         self._least_limit = _ROOM * len(layout.dimensions)
         self._forms: Sequence[object] = ()
         self._leaf_kind = np.empty(0, np.int32)
@@ -141,8 +155,11 @@ class Workbench:
             self._target.layout.action_rows(search),
         )
 
-    def output(self, proof: Proofs, limits: Limits) -> Proofs | None:
-        """Merged, but not yet checked. The one proof is validated, ends in a step, and has few nodes."""
+    def output(self, proof: Proofs, limits: Limits) -> tuple[Proofs, bool] | None:
+        """The merged output, and whether it has passed all checks already.
+
+        The one proof is validated, ends in a step, and has few nodes.
+        """
         symbols, constants = proof.symbols, self._constant_numbers
         if len(constants):
             symbols, numbers = symbols.extended(self._constants)
@@ -167,7 +184,8 @@ class Workbench:
         if count == _GIVEN_UP:
             return None
         merged = self._assembling.merged.dag
-        return proof.replaced(
+        is_checked = self._is_plain and self._is_valid(merged, count, proof, of_output)
+        output = proof.replaced(
             symbols=symbols,
             form=merged.form[:count].copy(),
             rule=merged.rule[:count].copy(),
@@ -176,12 +194,21 @@ class Workbench:
             child_start=merged.child_start[: count + 1].copy(),
             children=merged.children[:children].copy(),
             roots=np.array([count - 1], np.int32),
-            **self._target.fields,
+            **self._fields,
         )
+        return output, is_checked
+
+    def _is_valid(self, output: Dag, size: int, proof: Proofs, constants: Ints) -> bool:
+        """The first constants are those of the target."""
+        if count := len(self._target.layout.spec.target.constants):
+            self._check.binding[-count:] = constants[:count]
+        return surely_explains(self._check, output, size, dag_of(proof), int(proof.roots[0]))
 
     def _measured(self, proof: Proofs, constants: Ints) -> MeasuredDag:
         if proof.forms != self._forms:
             self._forms, self._leaf_kind = proof.forms, self._alphabet.leaf_kinds(proof.forms)
+            numbers = {form: number for number, form in enumerate(proof.forms)}
+            self._check.input_form[:] = [numbers.get(form, -1) for form in self._target.forms]
         arrays = proof.form, proof.rule, proof.arg_start, proof.args, proof.child_start, proof.children
         return MeasuredDag(*arrays, proof.roots, self._leaf_kind, constants, self._below)
 

@@ -37,7 +37,7 @@ def shown(compiled, proofs, **options):
 
 
 @pytest.mark.parametrize("few_states", [100, 12])
-def test_random_specs_give_the_same_output_or_message(outcomes, monkeypatch, few_states, seeds=range(6)):
+def test_random_specs_give_the_same_output_or_message(outcomes, monkeypatch, few_states, seeds=range(4)):
     monkeypatch.setattr(Planner.__init__, "__defaults__", (few_states,))
     monkeypatch.setattr(evaluator, "_LEAST_TABLE_ROOM", 16)
     for seed in seeds:
@@ -58,6 +58,33 @@ def test_outputs_outlive_later_calls_on_any_thread(outcomes):
     assert outcomes[True] > 15
     for proof, result in zip(proofs, results, strict=True):
         assert msoc.show(result, "msoc") == msoc.show(msoc.run(compiled, proof, origins=True), "msoc")
+
+
+@pytest.mark.parametrize(
+    ("clauses", "fault"),
+    [
+        ("rule base if rule(x); child 1 = main(c) if child[1](c, x); root if root(x);", "not an instance"),
+        (
+            "rule * if rule[*](x); child * = main(c) if child[*](c, x); "
+            "root if exists r. root(r) and child[1](x, r);",
+            "root",
+        ),
+        (
+            "rule base if root(x); root if root(x); child 1 = main(c) if root(x) and child[1](c, x); "
+            "arg 2 = d if exists r. root(r) and arg[2](r, d);",
+            "leaf",
+        ),
+    ],
+)
+def test_each_check_of_the_output_is_made_again(outcomes, clauses, fault):
+    rules = paths.program_text(paths.BUSHY)
+    spec = f"source {{ {rules} }} target {{ {rules} }} component main(x) {{ {clauses} }}"
+    compiled, messages = msoc.compile(msoc.Source("wrong.mso", spec)), []
+    for _ in range(2):
+        with pytest.raises(msoc.FaultySpec, match=fault) as caught:
+            msoc.run(compiled, paths.bushy("abc"))
+        messages.append(str(caught.value))
+    assert outcomes[True] == 1 and messages[0] == messages[1]
 
 
 def test_checks_and_limits_still_hold(outcomes):

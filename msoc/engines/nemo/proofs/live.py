@@ -18,6 +18,7 @@ from typing import Any, TypeAlias, cast
 from msoc.datalog.load import parse_atom, parse_constant, parse_fact
 from msoc.datalog.lowering import as_written, with_parameters
 from msoc.datalog.matching import rule_key
+from msoc.datalog.nemo.trace import PLAIN_CONSTANT
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Constant, Variable
@@ -328,6 +329,8 @@ def _assigned(step: Mapping[str, Any], file: str) -> Assignment:
 @lru_cache(maxsize=1 << 14)
 def _exact_text(value: str) -> str | None:
     """The spelling of an assigned value, unless it is unreadable, or a double that may stand for a float."""
+    if PLAIN_CONSTANT.fullmatch(value):
+        return value
     try:
         constant = parse_constant(value)
     except MsocError:
