@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from msoc.errors import Diagnostic, LimitError, Span
 from msoc.kernels.jit import Ints
 from msoc.kernels.threads import Mapper
@@ -18,7 +20,7 @@ from msoc.mso.runtime.answers.passes import Finder, forest_for
 from msoc.mso.runtime.output.assembly import Target
 from msoc.mso.runtime.output.blame import TreeBlame
 from msoc.mso.runtime.output.draft import Draft, assembled
-from msoc.mso.runtime.output.graph import HAS_PARENT, ROOT, RULE, UNSET, Values, new_graph, record
+from msoc.mso.runtime.output.graph import UNSET, Values, find_roots, new_graph, record
 from msoc.mso.runtime.tables import Survey, Tables
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import Clause
@@ -118,11 +120,8 @@ class Interpreter:
                     blame = TreeBlame(self._layout, forest, graph.cells, values.item, clauses_at)
                     raise blame.conflict(node, clause, value)
         cells = graph.cells[: graph.size[0]]
-        if self._has_root_clauses:
-            roots = (cells[:, ROOT] != UNSET).nonzero()[0]
-        else:
-            orphans = (cells[:, HAS_PARENT] == UNSET).nonzero()[0]
-            roots = orphans[cells[orphans, RULE] != UNSET]
+        roots = np.empty(len(cells), np.int32)
+        roots = roots[: find_roots(cells, len(cells), self._has_root_clauses, roots)]
         blame = TreeBlame(self._layout, forest, cells, values.item, clauses_at)
         return blame, blame.only_roots(roots)
 

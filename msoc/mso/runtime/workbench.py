@@ -32,13 +32,11 @@ from msoc.mso.runtime.answers.machine import Machine
 from msoc.mso.runtime.output.assembly import DONE, NEW, UNKNOWN, Rules, Target, Walk, assemble, new_walk
 from msoc.mso.runtime.output.graph import (
     COMPONENT,
-    HAS_PARENT,
-    ROOT,
-    RULE,
     TUPLE,
     UNSET,
     Graph,
     Values,
+    find_roots,
     new_graph,
     record,
 )
@@ -268,14 +266,11 @@ def _assemble(
     bench: _Assembling, graph: Graph, values: Values, given: MeasuredDag, symbols: int
 ) -> tuple[int, int, int]:
     """Returns the numbers of nodes, arguments and children in `bench.merged`. Its last node is the root."""
-    cells, walk, draft, roots = graph.cells, bench.walk, bench.draft, 0
+    cells, walk, draft = graph.cells, bench.walk, bench.draft
+    if find_roots(cells, graph.size[0], bench.has_root_clauses, walk.roots) != 1:
+        return _GIVEN_UP, 0, 0
     for node in range(graph.size[0]):
         walk.number[node] = NEW
-        is_orphan = cells[node, RULE] != UNSET and cells[node, HAS_PARENT] == UNSET
-        if cells[node, ROOT] != UNSET if bench.has_root_clauses else is_orphan:
-            walk.roots[0], roots = node, roots + 1
-    if roots != 1:
-        return _GIVEN_UP, 0, 0
     walk.goals[0] = bench.goal_form[given.rule[given.roots[0]]]
     fault, count, _ = assemble(cells, bench.rules, values, walk, draft)
     if fault != DONE:

@@ -132,9 +132,7 @@ def build(
             right = _NO_FACTOR if operation[OF_RIGHT] == NOTHING else registers[base + operation[OF_RIGHT]]
             here = _NO_FACTOR if operation[HERE] == NOTHING else _placing(~operation[HERE], vertex)
             if operation[INTO] == NOTHING and left >= 0 and right >= 0:
-                _place(rows, row_count, tag_bits, left)
-                _place(rows, row_count, tag_bits, right)
-                _place(rows, row_count, tag_bits, here)
+                _write_answer(rows, row_count, tag_bits, left, right, here)
                 row_count += 1
                 continue
             result, size = _combine(gates, size, _PRODUCT, left, right)
@@ -233,6 +231,18 @@ def read_off(
             block[count, column] = block[current, column]
         count += 1
     return count, output, depth
+
+
+@inlined
+def _write_answer(rows: Ints2D, row: int, tag_bits: int, first: int, second: int, third: int) -> None:
+    """These placings have each variable once. Only the mark with the first variable has a tag."""
+    variable = 1 << (_VERTEX_BITS + tag_bits)
+    rows[row, TAG] = ((first | second | third) & (variable - 1)) >> _VERTEX_BITS
+    column = rows.shape[1] - 1
+    while column > TAG:
+        placing = first if first & variable else second if second & variable else third
+        rows[row, column] = placing & ((1 << _VERTEX_BITS) - 1)
+        column, variable = column - 1, variable << 1
 
 
 @inlined

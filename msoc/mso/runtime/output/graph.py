@@ -159,34 +159,49 @@ def record(
     graph: Graph, actions: Ints2D, values: Values, answers: Ints2D, count: int
 ) -> tuple[int, int, int]:
     """Set the cells of so many answers. At a cell with another value, return the answer, node and value."""
+    cells = graph.cells
     for number in range(count):
-        answer = answers[number]
-        action = actions[answer[TAG]]
-        node, value = _node(graph, action[_OWNER], answer, graph.in_order), action[_VALUE]
-        if action[_SOURCE] == OF_VERTEX:  # two constants with one value are still two elements
-            value = answer[action[_COLUMNS]]
-        elif action[_SOURCE] == ARGUMENT:
-            value = given_argument(values, ARGUMENT, value, values.item[answer[action[_COLUMNS]]])
-        elif action[_SOURCE] == CONSTANT:
-            value = given_argument(values, CONSTANT, value, 0)
-        elif action[_SOURCE] == NODE:
-            value = _node(graph, value, answer, action[_COLUMNS:])
-            graph.cells[value, HAS_PARENT] = 0
-        if graph.cells[node, action[_CELL]] != UNSET and graph.cells[node, action[_CELL]] != value:
+        tag = answers[number, TAG]
+        owner, cell = actions[tag, _OWNER], actions[tag, _CELL]
+        source, value = actions[tag, _SOURCE], int(actions[tag, _VALUE])
+        if graph.dimensions[owner] == 1:
+            node = _single(graph, owner, answers[number, TAG + 1])
+        else:
+            node = _of_tuple(graph, owner, answers[number], graph.in_order)
+        if source != FIXED:
+            vertex = answers[number, actions[tag, _COLUMNS]]
+            if source == ARGUMENT:
+                value = given_argument(values, ARGUMENT, value, values.item[vertex])
+            elif source == NODE:
+                if graph.dimensions[value] == 1:
+                    value = _single(graph, value, vertex)
+                else:
+                    value = _of_tuple(graph, value, answers[number], actions[tag][_COLUMNS:])
+                cells[value, HAS_PARENT] = 0
+            elif source == OF_VERTEX:  # two constants with one value are still two elements
+                value = int(vertex)
+            else:
+                value = given_argument(values, CONSTANT, value, 0)
+        if cells[node, cell] != UNSET and cells[node, cell] != value:
             return number, node, value
-        graph.cells[node, action[_CELL]] = value
+        cells[node, cell] = value
     return UNSET, UNSET, UNSET
 
 
 @inlined
-def _node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
+def _single(graph: Graph, component: int, vertex: int) -> int:
+    """The node of a component that has one variable."""
+    node = graph.by_vertex[component, vertex] - 1
+    if node < 0:
+        node = _new_node(graph, component)
+        graph.cells[node, TUPLE], graph.by_vertex[component, vertex] = vertex, node + 1
+    return node
+
+
+@inlined
+def _of_tuple(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
     """The node of this component for the tuple in these columns of the answer."""
     dimension = graph.dimensions[component]
-    if dimension == 1:
-        vertex = answer[columns[0]]
-        if not graph.by_vertex[component, vertex]:
-            graph.by_vertex[component, vertex] = _new_node(graph, component, answer, columns) + 1
-        return graph.by_vertex[component, vertex] - 1
     # Answers come in runs along one variable. Near tuples get near slots, which saves cache misses.
     # On a collision they all move on by the same stride, out of the crowd.
     state, offset, mask = component, 0, len(graph.slots) - 1
@@ -204,18 +219,31 @@ def _node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
             if same == dimension and graph.cells[node, COMPONENT] == component:
                 return node
         slot = (slot + stride) & mask
-    node = _new_node(graph, component, answer, columns)
+    node = _new_node(graph, component)
+    for position in range(dimension):
+        graph.cells[node, TUPLE + position] = answer[columns[position]]
     graph.slots[slot] = (hashed & ~mask) | (node + 1)
     return node
 
 
 @inlined
-def _new_node(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
+def _new_node(graph: Graph, component: int) -> int:
     node = graph.size[0]
     graph.size[0] += 1
     for cell in range(graph.cells.shape[1]):
         graph.cells[node, cell] = UNSET
     graph.cells[node, COMPONENT] = component
-    for position in range(graph.dimensions[component]):
-        graph.cells[node, TUPLE + position] = answer[columns[position]]
     return node
+
+
+@kernel
+def find_roots(cells: Ints2D, count: int, has_root_clauses: bool, roots: Ints) -> int:
+    """Among so many nodes. Returns their number, and lists those for which there is room."""
+    found = 0
+    for node in range(count):
+        is_orphan = cells[node, HAS_PARENT] == UNSET and cells[node, RULE] != UNSET
+        if cells[node, ROOT] != UNSET if has_root_clauses else is_orphan:
+            if found < len(roots):
+                roots[found] = node
+            found += 1
+    return found
