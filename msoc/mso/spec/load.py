@@ -13,7 +13,7 @@ from msoc.datalog.program import Dialect, Program
 from msoc.datalog.words import with_word_size
 from msoc.errors import Diagnostic, InputError, Source, Span
 from msoc.mso.spec.components import Components
-from msoc.mso.spec.core import Query, Spec
+from msoc.mso.spec.core import Formula, Query, Spec
 from msoc.mso.spec.formulas import Context, Lowering
 from msoc.mso.spec.macros import in_order_of_use
 from msoc.mso.spec.parser import parse_formula, parse_statements
@@ -73,6 +73,20 @@ def parse_query(spec: Spec, text: str) -> Query:
     query = Query(lowering.variables(free), lowering.formula(written, Context()))
     problems.raise_any()
     return query
+
+
+def parse_sentence(program: Program, text: str) -> Formula:
+    """A formula without free variables, about the proofs of this program."""
+    problems = Problems()
+    written = parse_formula(Source("<formula>", text))
+    lowering = Lowering(Vocabulary(program, "source", problems), in_order_of_use([], problems), problems)
+    for name in lowering.inference.check_open(written):
+        note = f"say whether it is meant for some or for all, as in `exists {name.text}. …`"
+        problems.add(f"the variable `{name.text}` is free", name.span, note)
+    problems.raise_any()
+    sentence = lowering.formula(written, Context())
+    problems.raise_any()
+    return sentence
 
 
 class ProgramLoader:

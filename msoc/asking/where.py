@@ -1,0 +1,184 @@
+"""The smallest proof of a fact that satisfies a sentence.
+
+The instances below a fact are a grammar of all its proofs, of which there may be infinitely many. A
+sentence's automaton gives each subproof one of finitely many summaries. So the pairs of a fact and a summary
+are a grammar too, the product, and its smallest trees are found by Knuth's generalisation of Dijkstra's
+algorithm (1977).
+
+Invariant: a pair is *settled* with its smallest subproof, in order of size. Each newly settled pair is tried
+in each instance that has its fact as a premise, beside all pairs that were settled before. The first pair of
+the goal that the automaton accepts is the answer. If the queue runs dry, no proof satisfies the sentence.
+
+A fact may be settled with several summaries, and so stand below itself. For `exists x. rule[more](x)` and a
+fact that the base rule gives at once, the smallest proof may well go once round a cycle.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from heapq import heappop, heappush
+from itertools import count, product
+from typing import NamedTuple, TypeAlias
+
+from msoc import progress
+from msoc.asking.building import build_proofs
+from msoc.asking.inquiry import Inquiry
+from msoc.asking.instances import Instance
+from msoc.asking.model import Fact
+from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom, Literal, form_of
+from msoc.errors import Diagnostic, LimitError
+from msoc.limits import Limits
+from msoc.mso.automata.on_demand.explorer import FALSE
+from msoc.mso.compiler.sentence import SentenceAutomaton, Summary
+from msoc.mso.encoding.alphabet import Alphabet, Pattern, Shape
+from msoc.mso.spec.core import Formula
+from msoc.proofs.model import Proofs
+
+Pair: TypeAlias = tuple[Fact, Summary]
+_Sizes: TypeAlias = Mapping[Summary, int]
+"""The subproofs that a child may have."""
+
+
+class Derivation(NamedTuple):
+    """The last step of a pair's smallest subproof. A database leaf has no instance."""
+
+    fact: Fact
+    instance: Instance | None
+    premises: Sequence[Pair]
+
+
+class ProofGrammar(NamedTuple):
+    program: Program
+    goal: Fact
+    instances: Mapping[Fact, Sequence[Instance]]
+    given: Mapping[Fact, Literal]
+    """The database facts, each with its form."""
+
+
+def smallest_where(
+    inquiry: Inquiry, fact: Fact, sentence: Formula, limits: Limits, banned: Callable[[Fact], bool]
+) -> Proofs | None:
+    """None if no proof without a banned fact satisfies it. Raises `LimitError` if that stays open."""
+    from msoc.asking.support import Support
+
+    support = Support(inquiry, fact, limits, banned, with_loops=True)
+    support.grow()
+    predicates = {inquiry.model.predicate(leaf): leaf for leaf in support.given}
+    forms = {predicate: form_of(inquiry.model.atom(leaf)) for predicate, leaf in predicates.items()}
+    given = {leaf: forms[inquiry.model.predicate(leaf)] for leaf in sorted(support.given)}
+    search = ProductSearch(ProofGrammar(inquiry.program, fact, support.instances, given), sentence, limits)
+    root = search.smallest()
+    seen = f"the {support.size:,} rule instances below the fact that msoc could list"
+    if root is None and not support.is_whole:
+        message = f"no proof from {seen} satisfies the formula, but there may be more"
+        raise LimitError(Diagnostic(message, notes=("--max-facts changes the limit",)))
+    if not support.is_whole:
+        logging.getLogger("msoc").warning("this is the smallest such proof from %s; there may be more", seen)
+    return root and build_proofs(inquiry.instances, [root], search.derivations.__getitem__)
+
+
+class ProductSearch:
+    """A proof's size is its number of nodes as a tree, built-in leaves included."""
+
+    def __init__(self, grammar: ProofGrammar, sentence: Formula, limits: Limits) -> None:
+        self.derivations: dict[Pair, Derivation] = {}
+        """Of the settled pairs, and the best so far of those in the queue."""
+        self._grammar, self._tries_left = grammar, limits.max_facts
+        alphabet = Alphabet(grammar.program, grammar.given.values())
+        self._automaton = automaton = SentenceAutomaton(sentence, alphabet, limits)
+        self._leaves = {form: automaton.leaf(kind) for form, kind in alphabet.leaf_kind.items()}
+        self._settled: defaultdict[Fact, dict[Summary, int]] = defaultdict(dict)
+        self._offered: dict[Pair, int] = {}
+        self._queue: list[tuple[int, int, Pair]] = []
+        self._order = count()
+        self._builtins = [
+            [
+                (at, {self._leaves[form_of(it)]: 1})
+                for at, it in enumerate(rule.body)
+                if not isinstance(it, Atom)
+            ]
+            for rule in grammar.program.rules
+        ]
+
+    def smallest(self) -> Pair | None:
+        """The root of the smallest proof that satisfies the sentence."""
+        grammar, settled = self._grammar, self._settled
+        progress.report(lambda: f"running the formula on the proofs of {len(settled):,} facts")
+        for fact, form in grammar.given.items():
+            self._offer(1, self._leaves[form], Derivation(fact, None, ()))
+        users: defaultdict[Fact, list[tuple[Instance, int]]] = defaultdict(list)
+        for instances in grammar.instances.values():
+            for instance in instances:
+                for at, premise in enumerate(instance.premises):
+                    users[premise].append((instance, at))
+                if not instance.premises:
+                    self._apply(instance, [])
+        while self._queue:
+            size, _, pair = heappop(self._queue)
+            fact, summary = pair
+            if summary in settled[fact]:
+                continue
+            settled[fact][summary] = size
+            if fact == grammar.goal and self._automaton.accepts(summary):
+                return pair
+            for instance, at in users[fact]:
+                if all(premises := [settled.get(premise, {}) for premise in instance.premises]):
+                    premises[at] = {summary: size}
+                    self._apply(instance, premises)
+        return None
+
+    def _apply(self, instance: Instance, premises: Sequence[_Sizes]) -> None:
+        """Offer the smallest step for each summary that these subproofs can give it."""
+        children, builtins = list(premises), self._builtins[instance.rule]
+        for at, leaf in builtins:
+            children.insert(at, leaf)
+        for shape, alike in self._by_shape(instance.rule, children):
+            for state, (size, chosen) in self._lists(shape, alike).items():
+                summaries = list(chosen)
+                for at, _ in reversed(builtins):
+                    del summaries[at]
+                derivation = Derivation(
+                    instance.fact, instance, list(zip(instance.premises, summaries, strict=True))
+                )
+                self._offer(size + 1, self._automaton.step(instance.rule, shape, state), derivation)
+
+    def _by_shape(self, rule: int, children: Sequence[_Sizes]) -> Iterator[tuple[Shape, Sequence[_Sizes]]]:
+        """A child's label depends on the patterns of all children, so those are chosen first."""
+        parted: list[dict[Pattern, dict[Summary, int]]] = [{} for _ in children]
+        for sizes, by_pattern in zip(children, parted, strict=True):
+            for summary, size in sizes.items():
+                by_pattern.setdefault(summary.pattern, {})[summary] = size
+        for patterns in product(*parted):
+            if shape := self._automaton.shape(rule, patterns):
+                yield (
+                    shape,
+                    [by_pattern[pattern] for by_pattern, pattern in zip(parted, patterns, strict=True)],
+                )
+
+    def _lists(self, shape: Shape, children: Sequence[_Sizes]) -> dict[int, tuple[int, tuple[Summary, ...]]]:
+        """For each state, the smallest children that reach it. One at a time, so a long body costs little."""
+        best: dict[int, tuple[int, tuple[Summary, ...]]] = {self._automaton.end_of_list: (0, ())}
+        for at in range(len(children) - 1, -1, -1):
+            rests, best = best, {}
+            self._count_tries(len(rests) * len(children[at]))
+            for rest, (rest_size, chosen) in rests.items():
+                for summary, size in children[at].items():
+                    state = self._automaton.before(summary, at + 1, shape.links[at], rest)
+                    if state != FALSE and (state not in best or rest_size + size < best[state][0]):
+                        best[state] = rest_size + size, (summary, *chosen)
+        return best
+
+    def _offer(self, size: int, summary: Summary, derivation: Derivation) -> None:
+        pair = derivation.fact, summary
+        if summary.state != FALSE and size < self._offered.get(pair, size + 1):
+            self._offered[pair], self.derivations[pair] = size, derivation
+            heappush(self._queue, (size, next(self._order), pair))
+
+    def _count_tries(self, tries: int) -> None:
+        self._tries_left -= tries
+        if self._tries_left < 0:
+            message = "the search for a proof that satisfies the formula has tried too many subproofs"
+            raise LimitError(Diagnostic(message, notes=("--max-facts changes the limit",)))
