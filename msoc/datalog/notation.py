@@ -126,7 +126,7 @@ class NemoProgram(NemoTrace):
 
     def constant(self, constant: Constant) -> str:
         match value := known_value(constant):
-            case Iri(content) if not content or re.search("[ \n]", content):
+            case Iri(content) if not content or re.search("[ >\r\n]", content):
                 return f"IRI({self._string(content)})"
             case Iri(content):
                 return self._name(content, reserved=content.startswith(("true", "false")))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import PurePath
 
 from msoc.datalog.builtins import sentence
 from msoc.datalog.matching import rule_key
 from msoc.datalog.notation import NemoTrace
 from msoc.datalog.terms import Atom, Constant, Variable
-from msoc.errors import Diagnostic, InputError
+from msoc.errors import Diagnostic, InputError, Source
 from msoc.formats.drawing.figure import Figure, Kind, Section, children_first
 from msoc.formats.drawing.naming import Naming
 from msoc.formats.drawing.opened import Range, opened
@@ -111,10 +113,15 @@ class Drawing(Outline, Figure):
 
     def place(self, node: int) -> str:
         """Of a database leaf."""
-        if not self.known.place_of or self.kind(node) is not Kind.DATABASE:
+        if not (self.known.place_of or self.program.facts) or self.kind(node) is not Kind.DATABASE:
             return ""
         fact = self.literal(node)
-        return printable(self.known.place_of(fact) or "") if isinstance(fact, Atom) else ""
+        assert isinstance(fact, Atom)
+        place = self.known.place_of and self.known.place_of(fact)
+        if not place and (span := self.program.place_of(fact)):
+            place = f"{PurePath(span.source.name).name}:{bisect_right(_line_starts(span.source), span.start)}"
+        file, colon, line = printable(place or "").rpartition(":")
+        return self._short_files.get(file, file) + colon + line
 
     def remark(self, node: int) -> str:
         remarks = ["trusted"] if self.rule[node] == NO_RULE and self.kind(node) is Kind.TRUSTED else []
@@ -281,6 +288,12 @@ def drawing_of(
     if folds and not view.full:
         drawing.fold()
     return drawing
+
+
+@lru_cache(maxsize=4)
+def _line_starts(source: Source) -> list[int]:
+    """`Span.line` would count them anew for each of many leaves."""
+    return [0, *(found.end() for found in re.finditer("\n", source.text))]
 
 
 def _ranged_over(found: Range, *, is_listed: bool) -> str:

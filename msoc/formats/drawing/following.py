@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from msoc.datalog.literals import operands_of, parts_in
 from msoc.datalog.program import Rule
 from msoc.datalog.records import is_record
-from msoc.datalog.terms import Atom, Call, Comparison, Expression, Variable
+from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Expression, Literal, Variable
 from msoc.union_find import UnionFind
 
 
@@ -20,18 +21,25 @@ class Link(NamedTuple):
     part: str
 
 
+def only_packs(literal: Literal) -> bool:
+    """Whether it only makes or opens a record. Its leaf would read `[1, 2] = [1, 2]`, so none is drawn."""
+    if not (isinstance(literal, Comparison) and literal.operator == "="):
+        return False
+    terms = [part for part in parts_in(operands_of(literal)) if isinstance(part, Call | Aggregate)]
+    return bool(terms) and all(map(is_record, terms))
+
+
 def links_of(rule: Rule) -> list[Link]:
-    """A variable that no atom binds is linked to the equalities that compute it."""
-    variables = _Variables(rule)
+    """To the premises that are drawn. A variable that no atom binds comes from its equalities."""
+    variables, drawn = _Variables(rule), [literal for literal in rule.body if not only_packs(literal)]
     sources: dict[Variable, list[tuple[int, str]]] = defaultdict(list)
-    for premise, literal in enumerate(rule.body):
+    for premise, literal in enumerate(drawn):
         if isinstance(literal, Atom):
             for part, variable in variables.parts(literal):
                 sources[variable].append((premise, part))
     computed: dict[Variable, list[tuple[int, str]]] = defaultdict(list)
-    for premise, side, other in _equalities(rule):
-        if not is_record(other):
-            computed[variables.find(side)].append((premise, ""))
+    for premise, side, _ in _equalities(drawn):
+        computed[variables.find(side)].append((premise, ""))
     return [
         Link(head, *source)
         for head, variable in variables.parts(rule.head)
@@ -54,7 +62,7 @@ class _Variables(UnionFind[Variable]):
 
     def __init__(self, rule: Rule) -> None:
         super().__init__()
-        equalities = list(_equalities(rule))
+        equalities = list(_equalities(rule.body))
         for _, side, other in equalities:
             if isinstance(other, Variable):
                 self.join(side, other)
@@ -79,9 +87,9 @@ class _Variables(UnionFind[Variable]):
                     yield from self._parts(part, record.operands, around | {variable})
 
 
-def _equalities(rule: Rule) -> Iterator[tuple[int, Variable, Expression]]:
+def _equalities(body: Iterable[Literal]) -> Iterator[tuple[int, Variable, Expression]]:
     """Each side of an equality that is a variable, with the premise's position and the other side."""
-    for premise, literal in enumerate(rule.body):
+    for premise, literal in enumerate(body):
         if isinstance(literal, Comparison) and literal.operator == "=":
             for side, other in ((literal.left, literal.right), (literal.right, literal.left)):
                 if isinstance(side, Variable):

@@ -5,19 +5,19 @@ from __future__ import annotations
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
 
 from msoc.datalog.notation import NemoTrace
-from msoc.datalog.records import parts_of, respelt
+from msoc.datalog.records import parts_of
 from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import Iri, Text, known_value
 from msoc.formats.drawing.labels import label_patterns, labels_among
 from msoc.formats.drawing.outline import Outline
 from msoc.formats.drawing.printable import printable, value_in_order
-from msoc.formats.drawing.spelling import spelling_of
+from msoc.formats.drawing.spelling import innermost, spelling_of, spelt_record
 from msoc.proofs.model import NO_RULE
 
 MANY_NULLS = 5
@@ -55,11 +55,9 @@ class Naming:
 
     def name(self, value: Constant, *, is_hex: bool = False, is_labelled: bool = True) -> str:
         if value.text.startswith("["):
-            return respelt(
-                value.text,
-                lambda part: self.name(
-                    Constant(part), is_hex=is_hex and Constant(part) in self.unsigned, is_labelled=is_labelled
-                ),
+            return spelt_record(
+                value,
+                lambda it: self.name(it, is_hex=is_hex and it in self.unsigned, is_labelled=is_labelled),
             )
         if is_labelled and value in self.labels:
             return self.labels[value]
@@ -98,8 +96,9 @@ class Naming:
             value, type = pending.pop()
             if declarations.primitive(type) == "unsigned":
                 found.add(value)
-            elif fields := declarations.fields(type):
-                pending.update(zip(parts_of(value) or (), fields, strict=False))
+            elif parts := parts_of(value):
+                fields = zip(parts, declarations.field_types(parts, type), strict=False)
+                pending.update((part, field) for part, field in fields if field)
         return found
 
     def _shared_starts(self) -> dict[str, str]:
@@ -212,17 +211,9 @@ def _uses_of_values(outlines: Sequence[Outline]) -> Counter[Constant]:
                 symbols.update(outline.args[node])
                 pending += reversed(outline.children(node))
         for symbol, times in symbols.items():
-            for value in _innermost(outline.symbols[symbol]):
+            for value in innermost(outline.symbols[symbol]):
                 uses[value] += times
     return uses
-
-
-def _innermost(value: Constant) -> Iterable[Constant]:
-    if not value.text.startswith("["):
-        return (value,)
-    parts: list[str] = []
-    respelt(value.text, lambda part: parts.append(part) or part)  # type: ignore[func-returns-value]
-    return map(Constant, parts)
 
 
 def _starts_of(value: Constant) -> Iterator[str]:

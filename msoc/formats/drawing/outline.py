@@ -10,8 +10,17 @@ from functools import cached_property
 from itertools import pairwise
 
 from msoc.datalog.builtins import is_trusted
-from msoc.datalog.literals import aggregate_of, is_aggregate, is_assumed, rebuilt, with_operands
+from msoc.datalog.literals import (
+    aggregate_of,
+    is_aggregate,
+    is_assumed,
+    operands_of,
+    parts_in,
+    rebuilt,
+    with_operands,
+)
 from msoc.datalog.program import Program
+from msoc.datalog.records import is_record
 from msoc.datalog.terms import (
     Atom,
     Call,
@@ -27,11 +36,11 @@ from msoc.datalog.terms import (
 )
 from msoc.errors import suggestion
 from msoc.formats.drawing.figure import Kind, children_first
-from msoc.formats.drawing.following import Link, carried, links_of
+from msoc.formats.drawing.following import Link, carried, links_of, only_packs
 from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
 from msoc.formats.drawing.rules import UsedRule, used_rules
 from msoc.formats.drawing.runs import Run, long_runs
-from msoc.formats.drawing.spelling import spelling_of
+from msoc.formats.drawing.spelling import spelling_of, with_branch_named
 from msoc.formats.drawing.view import View
 from msoc.proofs.batch import concatenate
 from msoc.proofs.dag import ABSENT
@@ -76,6 +85,7 @@ class Outline:
         self._added_kinds: list[Kind] = []
         self._ties: dict[Variable, int] = {}
         self._add_aggregates()
+        self._spell_records()
         self._cut_off()
 
     def children(self, node: int) -> list[int]:
@@ -84,7 +94,7 @@ class Outline:
 
     def below(self, node: int) -> list[int]:
         """The children, even where they are left out."""
-        return self._own_children.get(node) or self.premises[node]
+        return self._own_children.get(node, self.premises[node])
 
     def kind(self, node: int) -> Kind:
         if node in self.faults:
@@ -122,7 +132,7 @@ class Outline:
     def links(self) -> dict[int, list[Link]]:
         """For each rule. Only validation tells which literal a child stands for."""
         rules = self.program.rules
-        return {rule: links_of(rules[rule]) for rule in set(self.rule) - {NO_RULE} if rules}
+        return {rule: links_of(rules[rule]) for rule in self.used if rules}
 
     def follow(self, is_followed: Callable[[Constant], bool]) -> None:
         """Leaves out the premises that carry none of these arguments of the roots."""
@@ -193,6 +203,27 @@ class Outline:
                 children[position] = self._add((self._as_written(leaf, rule.body[position]),), kind, matches)
                 if found:
                     self.opened[children[position]] = found
+
+    def _spell_records(self) -> None:
+        """Drops the leaves that only pack a record, and gives the others that have a branch its name."""
+        rules = self.program.rules
+        with_records = {
+            number
+            for number in set(self.rule) - {NO_RULE}
+            if rules and any(any(map(is_record, parts_in(operands_of(it)))) for it in rules[number].body)
+        }
+
+        def named(leaf: int) -> int:
+            if leaf >= self.proofs.node_count or isinstance(literal := self.literal(leaf), Atom):
+                return leaf
+            spelt = with_operands(literal, lambda side: rebuilt(side, with_branch_named))
+            return leaf if spelt == literal else self._add((spelt,), self.kind(leaf), [])
+
+        for step in [node for node, rule in enumerate(self.rule) if rule in with_records]:
+            premises = zip(rules[self.rule[step]].body, self.below(step), strict=True)
+            self._own_children[step] = [
+                named(child) for literal, child in premises if not only_packs(literal)
+            ]
 
     def _as_written(self, leaf: Literal, literal: Literal) -> Literal:
         """`13 = #sum(?n)` for Nemo's `13 = #sum(4)`, whose 4 is only from the one match that it shows."""

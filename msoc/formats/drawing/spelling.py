@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from msoc.datalog.notation import NEMO_NAME, NemoProgram, NemoTrace, SouffleFact
 from msoc.datalog.program import Dialect, Program
-from msoc.datalog.records import is_unknown_record
+from msoc.datalog.records import branch_of, is_record, is_unknown_record, respelt
 from msoc.datalog.terms import Call, Constant, Expression
 from msoc.datalog.values import Iri, Text, Typed, constant_of, digits, known_value, quote, unescape
 from msoc.formats.drawing.printable import LEFT_TO_RIGHT_MARK
@@ -57,6 +57,44 @@ def _program_string(start: str, drawn: str, dialect: Dialect) -> str:
     return NemoProgram().constant(constant_of(Text(start + content)))
 
 
+def innermost(value: Constant) -> list[Constant]:
+    """The values in a record, at any depth, or else the value itself."""
+    return _taken_apart(value)[1] if value.text.startswith("[") else [value]
+
+
+def spelt_record(record: Constant, spell: Callable[[Constant], str]) -> str:
+    """`[1, 2]`, or `$Leaf(1)` for a branch of an algebraic type."""
+    skeleton, values = _taken_apart(record)
+    pieces: list[str] = []
+    closers: list[str] = []
+    remaining = iter(values)
+    for mark in re.findall(r"\[\$,?|.", skeleton):
+        if mark.startswith("["):
+            pieces.append(mark if mark == "[" else f"${branch_of(next(remaining))}(")
+            closers.append("]" if mark == "[" else ")")
+        else:
+            pieces.append(closers.pop() if mark == "]" else ", " if mark == "," else spell(next(remaining)))
+    return "".join(pieces)
+
+
+def with_branch_named(term: Expression) -> Expression:
+    """A record that starts with a tag, as a call of its branch."""
+    if isinstance(term, Call) and is_record(term) and term.operands and (name := branch_of(term.operands[0])):
+        return Call(f"${name}", term.operands[1:])
+    return term
+
+
+def _taken_apart(record: Constant) -> tuple[str, list[Constant]]:
+    """Its text with `$` for each tag and `v` for each other value, and those values."""
+    values: list[Constant] = []
+
+    def taken(text: str) -> str:
+        values.append(Constant(text))
+        return "$" if branch_of(values[-1]) else "v"
+
+    return respelt(record.text, taken, ","), values
+
+
 def _split(text: str, prefixes: Mapping[str, str]) -> tuple[str, str] | None:
     """The name of the longest prefix that fits, and the rest."""
     fitting = [name for name, start in prefixes.items() if text.startswith(start) and text != start]
@@ -92,6 +130,8 @@ class NemoSpelling(NemoProgram):
         return f'"""{content}"""' if '"' in content else f'"{content}"'
 
     def _shortened(self, iri: str) -> str | None:
+        if re.search("[ >\r\n]", iri):
+            return None
         if split := _split(iri, self._added):
             name, rest = split
             return f"{name}:{rest}" if re.fullmatch(_LOOSE_NAME, rest) else f"{name}:<{rest}>"
@@ -120,6 +160,11 @@ class SouffleSpelling(SouffleFact):
                 numeral = digits(value)
                 return numeral + ".0" * numeral.lstrip("-").isdigit()
         return constant.text[1:-1] if is_unknown_record(constant) else super().constant(constant)
+
+    def expression(self, expression: Expression) -> str:
+        if isinstance(expression, Constant) and expression.text.startswith("["):
+            return spelt_record(expression, self.constant)
+        return super().expression(with_branch_named(expression))
 
     def call(self, call: Call) -> str:
         if call.function in self._infix and len(call.operands) == 2:

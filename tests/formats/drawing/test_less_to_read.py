@@ -228,3 +228,14 @@ def test_what_the_tables_add():
         "   └─ big(2)  p.rls:2",
         "      └─ n(2)  n.csv:2",
     ]
+
+
+def test_branches_and_the_places_of_stated_facts():
+    program = """.type T = Leaf {n: unsigned} | Pair {a: T, b: T} | None {}
+        .decl n(x: unsigned) .decl t(x: T) .decl no(x: T)
+        n(16).
+        t($Pair($Leaf(x), $None())) :- n(x), !no($Leaf(x))."""
+    proof = proved(program, "t([<$Pair>, [<$Leaf>, 16], [<$None>]]) by 1\n  n(16)", "p.dl")
+    assert tree(proof, hex=True) == (
+        "t($Pair($Leaf(0x10), $None()))  p.dl:4\n├─ n(0x10)  p.dl:3\n└─ !no($Leaf(0x10))  (trusted)\n"
+    )
