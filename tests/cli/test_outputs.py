@@ -77,7 +77,7 @@ def test_origins_follow_their_files_into_one_page(cli, inputs):
         return side["full"]["constants"][side["args"]["items"][side["args"]["start"][node + 1] - 1]]
 
     before, after = data["sides"]
-    pairs = list(zip(data["origins"][::2], data["origins"][1::2], strict=True))
+    pairs = list(zip(data["origins"]["pairs"][::2], data["origins"]["pairs"][1::2], strict=True))
     assert len(pairs) == len(after["form"])
     assert all(last_argument(after, node) == last_argument(before, origin) for node, origin in pairs)
 
