@@ -203,6 +203,7 @@ function narrowed() {
   }
   byId("narrowed").replaceChildren(...chips);
   listMatches();
+  active.bringIntoView(active.cursor);
   point(active, active.cursor, false);
 }
 
