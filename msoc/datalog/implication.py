@@ -24,7 +24,7 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from msoc.datalog.builtins import evaluate
-from msoc.datalog.inequalities import Inequalities, Sum, combined, integer_of, linear
+from msoc.datalog.inequalities import Inequalities, Sum, combined, integer_of, linear, value_of
 from msoc.datalog.literals import parts_in, variables_in
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
@@ -270,6 +270,8 @@ class _Integers:
         self._wrapped: dict[Hashable, tuple[Sum, range]] = {}
         """The terms that are not yet known to be their sums, each with its sum and the values of its type."""
         self._named: set[Hashable] = set()
+        self._example: dict[Hashable, int] = {}
+        """It satisfies the facts. Most of what does not follow is false there, which is quick to see."""
         for term, kind in kinds.items():
             if not isinstance(term, Constant):
                 self._confine(self._value(term), self._word(kind))
@@ -280,6 +282,7 @@ class _Integers:
             for left, right in ((comparison.left, comparison.right), (comparison.right, comparison.left)):
                 if self.implies(Comparison("<=", left, right)):
                     self._facts += self._differences(Comparison("<", left, right))
+        self._example = Inequalities.solution(self._facts)
 
     def implies(self, wanted: Comparison) -> bool:
         if wanted.operator == "!=":
@@ -287,8 +290,10 @@ class _Integers:
                 self.implies(Comparison("<", *it))
                 for it in ((wanted.left, wanted.right), (wanted.right, wanted.left))
             )
+        known = len(self._named)
         differences = self._differences(wanted)
-        self._unwrap()
+        if len(self._named) > known:
+            self._unwrap()
         return all(map(self._is_not_negative, differences))
 
     def keeps_within(self, total: Sum, word: range) -> bool:
@@ -301,6 +306,12 @@ class _Integers:
         return UNBOUNDED if greatest is None else Bound(greatest)
 
     def _is_not_negative(self, total: Sum) -> bool:
+        if (
+            all(it in self._example for it in total if it)
+            and self._example
+            and value_of(total, self._example) < 0
+        ):
+            return False
         return Inequalities.exclude(combined((-1, total), (-1, {None: 1})), self._facts)
 
     def _word(self, kind: str | None) -> range:

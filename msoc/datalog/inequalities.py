@@ -56,6 +56,18 @@ class Inequalities:
         return system.range_of("sum", {})[1]
 
     @staticmethod
+    def solution(facts: Sequence[Sum]) -> dict[Hashable, int]:
+        """Values that leave no fact negative, and differ where they can. Empty if none were found."""
+        system, values = Inequalities(), dict[Hashable, int]()
+        for fact in facts:
+            system._add(fact)
+        for number, variable in enumerate(system.order(list(system._with), is_late=lambda _: False), 1):
+            low, high = system.range_of(variable, values)
+            value = 7 * number**2 if high is None else min(7 * number**2, high)
+            values[variable] = value if low is None else max(value, low)
+        return values if all(value_of(fact, values) >= 0 for fact in facts) else {}
+
+    @staticmethod
     def _all_but(last: Hashable, sums: list[Sum], facts: Sequence[Sum]) -> Inequalities:
         """With the facts that bear on the sums, and with every variable eliminated."""
         system, near = Inequalities(), defaultdict(list)
@@ -113,6 +125,10 @@ class Inequalities:
         lower, upper = ([it for it in bounds if it[variable] * sign > 0] for sign in (1, -1))
         for low, high in islice(product(lower, upper), _MOST_COMBINATIONS):
             self._add(combined((-high[variable], low), (low[variable], high)))
+
+
+def value_of(total: Sum, values: Mapping[Hashable, int]) -> int:
+    return sum(factor * values.get(variable, 0) if variable else factor for variable, factor in total.items())
 
 
 def integer_of(constant: Constant) -> int | None:

@@ -119,7 +119,7 @@ class Findings:
                 yield "Automata cannot follow paths among tuples of several nodes."
             literals = (*spec.source.literals, *spec.target.literals)
             if not all(isinstance(literal, Atom) or is_equality(literal) for literal in literals):
-                yield "A comparison is concluded only from those of one step, and from bounds on the columns."
+                yield "A built-in is concluded only from those of one step, and from bounds on the columns."
         size, proofs, skipped = self.searched
         if size:
             yield f"What is open was only searched, on proofs of up to {count_of(size, 'node')} (--max-size)."

@@ -7,12 +7,13 @@ A watcher answers it on the way up a marked tree, in terms of `Letter.values`.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, permutations
-from typing import NamedTuple, TypeAlias, cast
+from itertools import islice, permutations, product
+from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.bounds import bounds_of
 from msoc.datalog.builtins import holds
-from msoc.datalog.literals import is_assumed
+from msoc.datalog.literals import is_assumed, variables_in
+from msoc.datalog.matching import instance
 from msoc.datalog.program import Rule
 from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill, form_of
@@ -26,6 +27,7 @@ Value: TypeAlias = Var | Constant
 
 _MATCHED = -1
 _MOST_ORDERS = 24
+_MOST_CHOICES = 600
 
 
 class Claim(NamedTuple):
@@ -47,7 +49,7 @@ class Sight(NamedTuple):
 
 
 class Watcher:
-    """With `conclusions`, a step of the input may show a comparison too, as if it were a leaf."""
+    """With `conclusions`, a step of the input may show a built-in too, as if it were a leaf."""
 
     def __init__(
         self,
@@ -123,7 +125,7 @@ class Watcher:
 
 
 class Conclusions:
-    """For each source rule, the ways in which arithmetic gives a claim at its steps."""
+    """For each source rule, the ways in which a built-in follows from all that is known at its steps."""
 
     def __init__(self, spec: Spec, grammar: Grammar, claim: Claim) -> None:
         self._spec, self._claim, self._slots = spec, claim, grammar.alphabet.constant_slot
@@ -143,11 +145,21 @@ class Conclusions:
 
     def _instances(self, rule: Rule) -> list[list[Term | None]]:
         arguments = [it if isinstance(it, Constant) else Variable(it.name) for it in self._claim.arguments]
-        pattern = cast(Comparison, fill(self._claim.form, tuple(arguments)))
-        known = bounds_of(self._spec.source).of_rule(rule)
+        pattern = fill(self._claim.form, tuple(arguments))
         terms = dict.fromkeys(term for literal in (rule.head, *rule.body) for term in literal.arguments)
-        found = known.instances(pattern, list(terms))
+        if isinstance(pattern, Comparison) and not is_assumed(pattern):
+            found = bounds_of(self._spec.source).of_rule(rule).instances(pattern, list(terms))
+        else:
+            found = self._assumed(pattern, rule, list(terms))
         return [[None if isinstance(it, Constant) else binding[it] for it in arguments] for binding in found]
+
+    def _assumed(self, pattern: Literal, rule: Rule, terms: list[Term]) -> Iterator[dict[Variable, Term]]:
+        """An engine may have put the parts of a negated or aggregated body in its place."""
+        given = Assumptions(self._spec.target, self._spec.source).given(rule.body)
+        variables = dict.fromkeys(variables_in(pattern.arguments))
+        for values in islice(product(terms, repeat=len(variables)), _MOST_CHOICES):
+            if given.implies(instance(pattern, binding := dict(zip(variables, values, strict=True)))):
+                yield binding
 
 
 def _readings(form: Literal, spec: Spec, grammar: Grammar) -> Iterator[tuple[int, list[int]]]:

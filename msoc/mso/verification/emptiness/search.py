@@ -6,8 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from msoc.datalog.literals import is_assumed
-from msoc.datalog.terms import Comparison, Constant, Literal
+from msoc.datalog.terms import Atom, Constant, Literal
 from msoc.limits import Limits
 from msoc.mso.compiler.translate import max_whole_states
 from msoc.mso.spec import core
@@ -94,7 +93,7 @@ class Search:
     def _trees(self, condition: Formula, claim: Claim | None, variety: Variety) -> Iterator[Skeleton]:
         marked = self._charts.marked(condition, _variables(condition, claim))
         watcher = Watcher(self._spec, self.grammar, claim, marked.variables) if claim else None
-        # Arithmetic costs more, so it waits until the leaves alone have not been enough.
+        # Whole steps cost more, so they wait until single leaves have not been enough.
         if claim and self._may_reckon(claim.form):
             if not any(smallest(self.grammar, marked, watcher, SMALLEST, self._max_states)):
                 return
@@ -103,10 +102,9 @@ class Search:
         yield from smallest(self.grammar, marked, watcher, variety, self._max_states)
 
     def _may_reckon(self, form: Literal) -> bool:
-        source = self._spec.source
-        if source.dialect is not self._spec.target.dialect or not isinstance(form, Comparison):
+        if isinstance(form, Atom) or self._spec.source.dialect is not self._spec.target.dialect:
             return False
-        return not is_assumed(form) and (self._computes or not is_equality(form))
+        return self._computes or not is_equality(form)
 
     def _is_one_element(self, first: Value, second: Value) -> Formula:
         if isinstance(first, Var):
