@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from msoc.api.specs import CompiledSpec, compile
     from msoc.api.validate import validate
     from msoc.api.why import why
+    from msoc.asking.findings import Edit, Findings
     from msoc.datalog.options import EngineOptions
     from msoc.datalog.program import Program
     from msoc.errors import FaultySpec, InputError, InvalidProof, LimitError, MsocError, Rejected, Source
@@ -31,10 +32,11 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
-    "Answer", "Comparison", "CompiledSpec", "EngineOptions", "Explanation", "FaultySpec", "InputError",
-    "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program", "Proofs", "Rejected", "Results",
-    "Source", "Verdict", "check", "compile", "derive", "explain", "load_program", "query", "read", "reason",
-    "rewrite", "roots", "run", "sample", "show", "validate", "verify", "why", "write",
+    "Answer", "Comparison", "CompiledSpec", "Edit", "EngineOptions", "Explanation", "FaultySpec",
+    "Findings", "InputError", "InvalidProof", "LimitError", "Limits", "MsocError", "Node", "Program",
+    "Proofs", "Rejected", "Results", "Source", "Verdict", "check", "compile", "derive", "explain",
+    "load_program", "query", "read", "reason", "rewrite", "roots", "run", "sample", "show", "validate",
+    "verify", "why", "write",
 ]  # fmt: skip
 
 _HOMES = {
@@ -50,6 +52,7 @@ _HOMES = {
     "api.specs": ("CompiledSpec", "compile"),
     "api.validate": ("validate",),
     "api.why": ("why",),
+    "asking.findings": ("Edit", "Findings"),
     "datalog.options": ("EngineOptions",),
     "datalog.program": ("Program",),
     "errors": ("FaultySpec", "InputError", "InvalidProof", "LimitError", "MsocError", "Rejected", "Source"),

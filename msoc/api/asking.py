@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -21,6 +21,8 @@ from msoc.errors import InputError, Rejected, Source
 from msoc.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
+    from msoc.asking.alternatives import Wishes
+    from msoc.asking.findings import Findings, Request
     from msoc.asking.inquiry import Inquiry
     from msoc.asking.model import Fact
     from msoc.asking.questions import Question
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 Asked: TypeAlias = str | Node
 
 DEFAULT_LIMIT = 20
+DEFAULT_SETS = 5
 _DENIALS_WITH_NEAREST = 20
 _log = logging.getLogger("msoc")
 
@@ -142,6 +145,9 @@ class Results:
         *,
         limit: int = DEFAULT_LIMIT,
         open_aggregates: bool = False,
+        proofs: int | None = None,
+        without: Asked | Iterable[Asked] = (),
+        where: str | None = None,
         prefixes: Mapping[str, str] | None = None,
         labels: str | None = None,
         on_error: OnError = None,
@@ -150,9 +156,14 @@ class Results:
 
         A fact that does not hold raises `Rejected`; with `on_error` it goes there, and the other proofs are
         returned. `prefixes` are further ones for the questions. `labels` fetches what `write` needs for it.
+
+        `proofs` asks for up to so many, each from another minimal set of database facts. `without` has facts
+        or patterns that they must not use, and `where` a sentence of the spec language to satisfy.
         """
         _require_limit(limit)
         questions = self._questions(facts, prefixes)
+        wishes = self._wishes(proofs, without, where, prefixes)
+        answer = partial(self._alternatives, wishes) if wishes else self._answer
         if labels:
             self._is_for_one_call = False  # labels may come from any table
         parts, denials = list["OpenedExplanation"](), list[Rejected]()
@@ -160,11 +171,101 @@ class Results:
             for _, group in groupby(
                 questions, lambda it: len(questions) > 1 and it.atom.predicate in self._shielded
             ):
-                parts += self._answer(list(group), limit, open_aggregates, denials)
+                parts += answer(list(group), limit, open_aggregates, denials)
         except KeyboardInterrupt:
             self._inquiries.clear()  # a search may have stopped halfway through a step
             raise
         return self._finished(parts, denials, on_error, labels, prefixes)
+
+    def why_not(
+        self, fact: Asked, *, limit: int = DEFAULT_SETS, blame: str | Iterable[str] | None = None, **view: Any
+    ) -> Findings:
+        """Why a fact is missing, and up to `limit` least sets of changes to the database that make it hold.
+
+        Only the predicates in `blame` are changed. The other keywords are those of `write`. If the fact
+        holds, this raises `Rejected`.
+        """
+        from msoc.asking.findings import why_not
+
+        return self._findings(why_not, fact, limit, blame, view)
+
+    def repair(
+        self, fact: Asked, *, limit: int = DEFAULT_SETS, blame: str | Iterable[str] | None = None, **view: Any
+    ) -> Findings:
+        """Up to `limit` minimal sets of database facts without which a fact does not hold.
+
+        The keywords are those of `why_not`. If the fact does not hold, this raises `Rejected`.
+        """
+        from msoc.asking.findings import repair
+
+        return self._findings(repair, fact, limit, blame, view)
+
+    def _findings(
+        self,
+        find: Callable[[Request], Findings],
+        fact: Asked,
+        limit: int,
+        blame: str | Iterable[str] | None,
+        shown: Mapping[str, Any],
+    ) -> Findings:
+        from msoc.asking.findings import Request
+        from msoc.formats.drawing.view import View
+
+        _require_limit(limit)
+        view, names = View.of(**shown), [blame] if isinstance(blame, str) else blame
+        question = self._question(fact, view.prefixes)
+        patterns = [self._question(name, view.prefixes, may_be_name=True) for name in names or ()]
+        if narrower := next((pattern for pattern in patterns if "(" in pattern.text), None):
+            raise InputError(f"only a whole predicate can be blamed, and {narrower.shown} is none")
+        blamed = None if names is None else {pattern.atom.predicate for pattern in patterns}
+        self._is_for_one_call &= not view.labels
+        inquiry, label_of = self._inquiry([question]), None
+        if view.labels:
+            label_of = self._inquiry_with_labels(view.labels, view.prefixes).labels(
+                view.labels, view.prefixes
+            )
+        try:
+            return find(
+                Request(self._runs, inquiry, question, blamed, limit, self._setup.limits, view, label_of)
+            )
+        except KeyboardInterrupt:
+            self._inquiries.clear()
+            raise
+
+    def _wishes(
+        self,
+        proofs: int | None,
+        without: Asked | Iterable[Asked],
+        where: str | None,
+        prefixes: Mapping[str, str] | None,
+    ) -> Wishes | None:
+        unwanted = [without] if isinstance(without, Asked) else list(without)
+        if proofs is None and where is None and not unwanted:
+            return None
+        from msoc.asking.alternatives import Wishes
+
+        banned = [self._question(fact, prefixes, may_be_name=True) for fact in unwanted]
+        return Wishes(self.program, proofs, banned, where, self._setup.limits)
+
+    def _alternatives(
+        self,
+        wishes: Wishes,
+        questions: Sequence[Question],
+        limit: int,
+        open_aggregates: bool,
+        denials: list[Rejected],
+    ) -> list[OpenedExplanation]:
+        from msoc.asking.search import Unproved
+
+        inquiry = self._inquiry(questions)
+        facts, denied, notes = matches(inquiry, questions, limit)
+        denials += [question.denial(inquiry.model) for question in denied]
+        try:
+            proofs = wishes.proofs_of(inquiry, facts, denials)
+            found = [inquiry.explanation(proofs, open_aggregates=open_aggregates)] if proofs else []
+        except Unproved as failure:
+            raise inquiry.refusal(failure) from None
+        return [replace(explanation, notes=notes) for explanation in found]
 
     def _start(self) -> None:
         if self._outputs:

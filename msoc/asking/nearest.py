@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -62,6 +63,22 @@ def nearest(model: Model, pattern: Atom, count: int) -> list[Atom]:
         )
 
     return sorted(facts, key=closeness, reverse=True)[:count]
+
+
+def similar_value(model: Model, asked: Constant) -> Constant | None:
+    """The value of the run that this one is most likely a misspelling of."""
+    values = np.arange(len(model.values.symbols), dtype=np.int32)
+    close = np.argsort(-_rough_likeness(model, asked, values))[:_COMPARED_CLOSELY].tolist()
+    candidates = (value for value in map(model.values.constant, close) if _likeness(asked, value) > 0.6)
+    return max(candidates, key=lambda value: _likeness(asked, value), default=None)
+
+
+def is_slip(first: Term, second: Term) -> bool:
+    """Whether they differ at most in their kind, their case, or two letters of a longer name."""
+    ours, theirs = _bare(first).strip(), _bare(second).strip()
+    same = sum(block.size for block in SequenceMatcher(None, ours, theirs).get_matching_blocks())
+    is_near = len(ours) + len(theirs) - 2 * same <= 2 and len(re.findall(r"[^\W\d]*$", ours)[0]) > 3
+    return ours == theirs or (is_near and re.findall(r"\d", ours) == re.findall(r"\d", theirs))
 
 
 def _distinct(cells: Ints) -> tuple[Ints, Ints]:

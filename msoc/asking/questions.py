@@ -98,7 +98,7 @@ class Question(NamedTuple):
             ]
         elif is_whole:
             notes += [f"`{printable(spelling.predicate(self.atom.predicate))}` has no facts at all"]
-        return Rejected(Diagnostic(message, notes=tuple(notes)))
+        return Rejected(Diagnostic(message, notes=(*notes, "`why-not` shows what is missing")))
 
     def _rows(self, joins: Joins) -> Iterator[tuple[str, Longs]]:
         model = joins.model

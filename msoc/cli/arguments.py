@@ -27,7 +27,7 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     # Only the command that is called is imported.
     for name in [word for word in words[:1] if word in NAMES] or NAMES:
-        module = import_module(f"msoc.cli.commands.{name}")
+        module = import_module(f"msoc.cli.commands.{name.replace('-', '_')}")
         summary, description, examples = module.HELP
         command = commands.add_parser(
             name,

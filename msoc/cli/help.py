@@ -7,6 +7,7 @@ ABOUT = "Turn Datalog proofs under rewritten rules into proofs under the rules y
 OVERVIEW = """\
 examples:
   msoc why rules.rls 'path(a, d)'           run the engine, and read why a fact holds
+  msoc why-not rules.rls 'path(a, z)'       why it does not, and what would mend that
   msoc explain rules.dl proof.json          a proof in your own rules, with no spec
   msoc run undo.mso trace.json -o why.html  apply a spec, and see before and after
   msoc show trace.json --to text            read a proof

@@ -2,6 +2,8 @@
 
 NAMES = (
     "why",
+    "why-not",
+    "repair",
     "run",
     "compile",
     "check",

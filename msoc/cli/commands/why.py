@@ -75,6 +75,23 @@ def declare_question(command: ArgumentParser) -> None:
         action="store_true",
         help="show the facts that each aggregate ranged over, with proofs",
     )
+    group = command.add_argument_group("other proofs than the first")
+    group.add_argument(
+        "--proofs",
+        metavar="N",
+        type=flags.count,
+        help="up to N proofs, each from another minimal set of database facts, the smallest first",
+    )
+    group.add_argument(
+        "--without",
+        metavar="FACT",
+        action="append",
+        default=[],
+        help="a proof that does not use this fact or pattern; may be repeated",
+    )
+    group.add_argument(
+        "--where", metavar="FORMULA", help="the smallest proof that satisfies this .mso sentence"
+    )
     add_view_flags(command)
 
 
@@ -108,6 +125,9 @@ def answer(results: Results, arguments: Namespace) -> int:
         list(_facts(arguments.facts)),
         limit=arguments.limit,
         open_aggregates=arguments.open_aggregates,
+        proofs=arguments.proofs,
+        without=arguments.without,
+        where=arguments.where,
         prefixes=view["prefixes"],
         labels=view["labels"],
         on_error=failures,
