@@ -64,9 +64,9 @@ def read_under(program: Program | None, proof: ProofLike, limits: Limits) -> Pro
         return proof.output
     proofs = proof if isinstance(proof, Proofs) else read_proofs(proof, limits=limits, program=program)
     if program and proofs.program is None and proofs.format == "souffle":
-        from msoc.engines.souffle.proofs.plain import as_spelt_in, in_plain_terms
+        from msoc.engines.repairs import as_read_for
 
-        return as_spelt_in(program, in_plain_terms(proofs, program) if proofs is proof else proofs)
+        return as_read_for(proofs, program, was_read_with_it=proofs is not proof)
     if program and proofs.program is None and proofs.format in CERTIFYING_FORMATS:
         from msoc.formats.certifying.reader import with_bare_steps
 

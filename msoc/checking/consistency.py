@@ -21,7 +21,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ import numpy as np
 from msoc.checking.faults import invalid_node, place_of
 from msoc.checking.steps import Instances, grouped, instances
 from msoc.datalog.literals import aggregate_of, is_aggregate, is_assumed, rebuilt, variables_in
-from msoc.datalog.matching import atoms_of
+from msoc.datalog.matching import atoms_of, unify
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.relations import relations_of
@@ -57,8 +57,10 @@ _STATED = -1
 """In place of the node of a fact."""
 
 
-class _Clash(NamedTuple):
+class Clash(NamedTuple):
     node: int
+    other: int
+    """What it clashes with: another node, itself, or -1 for a stated fact."""
     reason: str
     is_certain: bool = True
 
@@ -74,7 +76,7 @@ def check_consistency(proofs: Proofs) -> str | None:
             nodes = np.arange(proofs.node_count, dtype=np.int32)
         else:
             nodes = np.sort(nodes_below(proofs, proofs.roots[part.start : part.stop])[0])
-        for clash in _Claims(proofs, proofs.program, nodes).clashes():
+        for clash in clashes(proofs, nodes):
             if len(part) > 1 and (clash.is_certain or not doubt):
                 pending += [part[len(part) // 2 :], part[: len(part) // 2]]
                 break
@@ -82,6 +84,12 @@ def check_consistency(proofs: Proofs) -> str | None:
                 raise invalid_node(proofs, clash.node, clash.reason, proof=part.start)
             doubt = doubt or f"{place_of(proofs, part.start)}: {clash.reason}"
     return doubt
+
+
+def clashes(proofs: Proofs, nodes: Ints) -> Iterator[Clash]:
+    """Those among these nodes, which are in order and have their children with them."""
+    assert proofs.program
+    return _Claims(proofs, proofs.program, nodes).clashes()
 
 
 @lru_cache(maxsize=32)
@@ -97,7 +105,7 @@ class _Claims:
         self._proofs, self._program, self._nodes = proofs, program, nodes
         self._by_form = {proofs.forms[form]: found for form, found in grouped(nodes, proofs.form)}
 
-    def clashes(self) -> Iterator[_Clash]:
+    def clashes(self) -> Iterator[Clash]:
         for form, leaves in self._by_form.items():
             if isinstance(form, Negation):
                 yield from self._present(form, leaves)
@@ -113,23 +121,23 @@ class _Claims:
         if written_rules:
             yield from self._mixed_inventions(list(written_rules.values()))
 
-    def _present(self, form: Negation, leaves: Ints) -> Iterator[_Clash]:
+    def _present(self, form: Negation, leaves: Ints) -> Iterator[Clash]:
         if relations_of(self._program).pruning(form.predicate):
             return
         for leaf, fact, text in self._matches(form.predicate, form.operands, leaves, only_given=False):
             whose = "the program states" if fact == _STATED else "the same proof has"
-            yield _Clash(leaf, f"{self._shown(leaf)} is false, because {whose} {text}")
+            yield Clash(leaf, fact, f"{self._shown(leaf)} is false, because {whose} {text}")
 
-    def _satisfied(self, group: Instances) -> Iterator[_Clash]:
+    def _satisfied(self, group: Instances) -> Iterator[Clash]:
         rule = group.rule
         if len(_heads(self._program)[_written(rule)]) > 1:
             return
         ties = {term: Wildcard(tie) for tie, term in enumerate(rule.existentials, 1)}
         operands = [ties.get(term, term) for term in rule.head.arguments]  # type: ignore[arg-type]
         values = [group.values[term] for term in rule.head.arguments if term not in ties]
-        for step, _, text in self._matches(rule.head.predicate, operands, group.nodes, True, values):
+        for step, fact, text in self._matches(rule.head.predicate, operands, group.nodes, True, values):
             reason = f"rule `{rule.name}` does not derive {self._shown(step)}, because {text} is given"
-            yield _Clash(step, f"{reason} and satisfies its head")
+            yield Clash(step, fact, f"{reason} and satisfies its head")
 
     def _matches(
         self,
@@ -164,16 +172,16 @@ class _Claims:
                 fact = Atom(predicate, tuple(Constant(texts[it]) for it in stated[row - len(facts)]))
                 yield int(nodes[at]), _STATED, show_literal(fact, self._program.dialect)
 
-    def _two_values(self, form: Comparison, leaves: Ints) -> Iterator[_Clash]:
+    def _two_values(self, form: Comparison, leaves: Ints) -> Iterator[Clash]:
         """Soufflé's aggregate is a function of its arguments."""
         kinds = type(form.left), type(form.right)
         if form.operator == "=" and kinds in ((Variable, Aggregate), (Aggregate, Variable)):
             table = self._arguments(leaves, len(form.arguments))
             table = table if kinds[0] is Variable else table[:, ::-1]
             for one, other in self._differing(leaves, table[:, 1:], table[:, :1]):
-                yield _Clash(other, f"{self._shown(other)}, but the same proof has {self._shown(one)}")
+                yield Clash(other, one, f"{self._shown(other)}, but the same proof has {self._shown(one)}")
 
-    def _two_results(self, group: Instances) -> Iterator[_Clash]:
+    def _two_results(self, group: Instances) -> Iterator[Clash]:
         """Nemo's aggregate gives one fact for each value of the variables around it."""
         rule, steps, values = group
         match [literal for literal in rule.body if aggregate_of(literal)]:
@@ -184,61 +192,80 @@ class _Claims:
                 if len(_heads(self._program)[_written(rule)]) == 1:
                     for one, other in self._differing(steps, key, value):
                         facts = f"{self._shown(one)} and {self._shown(other)}"
-                        yield _Clash(other, f"rule `{rule.name}` aggregates one group to both {facts}")
+                        yield Clash(other, one, f"rule `{rule.name}` aggregates one group to both {facts}")
 
-    def _mixed_inventions(self, written_rules: Sequence[list[Instances]]) -> Iterator[_Clash]:
+    def _mixed_inventions(self, written_rules: Sequence[list[Instances]]) -> Iterator[Clash]:
         inventions: list[tuple[Ints, Ints2D, Ints2D]] = []
         for groups in written_rules:
-            for variable in dict.fromkeys(it for group in groups for it in group.rule.existentials):
-                users = [group for group in groups if variable in group.rule.existentials]
-                steps = np.concatenate([group.nodes for group in users])
-                nulls = np.concatenate([group.values[variable] for group in users])[:, None]
-                for group in users:
-                    head = self._arguments(group.nodes, len(group.rule.head.arguments))
-                    yield from self._two_inventions(group.nodes, group.values[variable][:, None], head)
-                yield from self._mixed_triggers(users, steps, nulls)
-                inventions.append((steps, nulls, np.full_like(nulls, len(inventions))))
+            # A row for each null of each step.
+            uses = [(group, variable) for group in groups for variable in group.rule.existentials]
+            steps = np.concatenate([group.nodes for group, _ in uses])
+            nulls = np.concatenate([group.values[variable] for group, variable in uses])[:, None]
+            inventions.append((steps, nulls, np.full_like(nulls, len(inventions))))
+            yield from self._mixed_triggers(uses, steps, nulls)
         steps, nulls, numbers = map(np.concatenate, zip(*inventions, strict=True))
         yield from self._two_inventions(steps, nulls, numbers)
         yield from self._given_nulls(steps, nulls[:, 0])
 
-    def _mixed_triggers(self, groups: Sequence[Instances], steps: Ints, nulls: Ints2D) -> Iterator[_Clash]:
-        """For the steps of one existential variable, by any heads of its rule."""
-        heads = _heads(self._program)[_written(groups[0].rule)]
-        variables = dict.fromkeys(it for rule in heads for it in variables_in(rule.head.arguments))
+    def _mixed_triggers(
+        self, uses: Sequence[tuple[Instances, Variable]], steps: Ints, nulls: Ints2D
+    ) -> Iterator[Clash]:
+        """For the nulls of one written rule. A *trigger* has a value for each other variable of its heads."""
+        heads = _heads(self._program)[_written(uses[0][0].rule)]
+        variables = list(dict.fromkeys(it for rule in heads for it in variables_in(rule.head.arguments)))
         shared = [variable for variable in variables if not variable.is_existential]
         bound = [{term for atom in atoms_of(rule) for term in atom.arguments} for rule in heads]
         frontier = [variable for variable in shared if all(variable in terms for terms in bound)]
-        own = np.concatenate([_table([it.values[v] for v in frontier], len(it.nodes)) for it in groups])
-        # The first step of each null gets its trigger: the values that heads show, and else its own.
-        first = _first_equal(nulls)
-        trigger, is_shown = own.copy(), np.zeros(own.shape, np.bool_)
-        for column, variable in enumerate(frontier):
-            in_head = [variable in group.rule.head.arguments for group in groups]
-            shows = np.repeat(in_head, [len(group.nodes) for group in groups])
-            yield from self._two_inventions(steps[shows], nulls[shows], own[shows][:, [column]])
-            trigger[first[shows], column], is_shown[first[shows], column] = own[shows, column], True
+        sizes, shown = [len(it.nodes) for it, _ in uses], [_shown_by(it.rule, heads) for it, _ in uses]
+
+        # The last column says which existential variable the null is for.
+        own = np.concatenate(
+            [
+                _table([*map(it.values.__getitem__, frontier), np.full(size, variables.index(null))], size)
+                for (it, null), size in zip(uses, sizes, strict=True)
+            ]
+        )
+        in_head = [
+            [it in terms for it in (*frontier, use[1])] for use, terms in zip(uses, shown, strict=True)
+        ]
+        shows = np.repeat(in_head, sizes, axis=0)
+        # The first row of each null gets the values that heads show, and keeps its own for the others.
+        first, trigger, is_shown = _first_equal(nulls), own.copy(), np.zeros(own.shape, np.bool_)
+        for column, showing in enumerate(shows.T):
+            yield from self._two_inventions(steps[showing], nulls[showing], own[showing][:, [column]])
+            trigger[first[showing], column], is_shown[first[showing], column] = own[showing, column], True
         leaders = np.unique(first)
-        for at in np.setdiff1d(leaders, first[(own == trigger[first]).all(axis=1)])[:1].tolist():
+        founded = first[(own == trigger[first])[:, :-1].all(axis=1)]
+        for at in np.setdiff1d(leaders, founded)[:1].tolist():
             null = self._proofs.symbols[nulls[at, 0]]
-            yield _Clash(
-                steps[at], f"no step of {self._rule(steps[at])} has premises for all facts of {null}", False
-            )
+            reason = f"no step of {self._rule(steps[at])} has premises for all facts of {null}"
+            yield Clash(steps[at], steps[at], reason, False)
         if len(frontier) == len(shared):
-            for among, is_certain in ((leaders[is_shown[leaders].all(axis=1)], True), (leaders, False)):
-                for one, other in islice(self._differing(steps[among], trigger[among], nulls[among]), 1):
+            for is_certain in (True, False):
+                among = leaders[is_shown[leaders].all(axis=1) if is_certain else is_shown[leaders, -1]]
+                for one, other in self._differing(steps[among], trigger[among], nulls[among]):
                     facts = f"{self._shown(one)} and {self._shown(other)}"
                     reason = f"{self._rule(one)} invents one null for the same values, but two in {facts}"
-                    yield _Clash(other, reason, is_certain)
+                    yield Clash(other, one, reason, is_certain)
+            # Where heads are alike, a null may be for any variable, but there are only so many.
+            among = leaders[is_shown[leaders, :-1].all(axis=1)]
+            for at in among[
+                np.bincount(_first_equal(trigger[among, :-1]), minlength=len(among))
+                > len(variables) - len(shared)
+            ]:
+                reason = (
+                    f"{self._rule(steps[at])} has too many nulls for the values of {self._shown(steps[at])}"
+                )
+                yield Clash(steps[at], steps[at], reason)
 
-    def _two_inventions(self, steps: Ints, nulls: Ints2D, inventions: Ints2D) -> Iterator[_Clash]:
+    def _two_inventions(self, steps: Ints, nulls: Ints2D, inventions: Ints2D) -> Iterator[Clash]:
         first = _first_equal(nulls)
         for at in np.flatnonzero((inventions[first] != inventions).any(axis=1)).tolist():
             one, other = sorted((int(steps[first[at]]), int(steps[at])))
             by = ", and ".join(f"by {self._rule(step)} in {self._shown(step)}" for step in (one, other))
-            yield _Clash(other, f"{self._proofs.symbols[nulls[at, 0]]} is invented twice: {by}")
+            yield Clash(other, one, f"{self._proofs.symbols[nulls[at, 0]]} is invented twice: {by}")
 
-    def _given_nulls(self, steps: Ints, nulls: Ints) -> Iterator[_Clash]:
+    def _given_nulls(self, steps: Ints, nulls: Ints) -> Iterator[Clash]:
         inventor = np.full(len(self._proofs.symbols), -1, np.int32)
         inventor[nulls] = steps
         for form, facts in self._by_form.items():
@@ -248,13 +275,16 @@ class _Claims:
                 for row, column in np.argwhere(inventor[table] >= 0).tolist():
                     step = int(inventor[null := table[row, column]])
                     reason = f"{self._rule(step)} invents {self._proofs.symbols[null]} in {self._shown(step)}"
-                    yield _Clash(step, f"{reason}, but the given fact {self._shown(leaves[row])} has it")
+                    yield Clash(
+                        step, leaves[row], f"{reason}, but the given {self._shown(leaves[row])} has it"
+                    )
 
     @cached_property
     def _replayed(self) -> list[Instances]:
         proofs, rules = self._proofs, self._program.rules
-        is_replayed = np.array([*(rule.is_replayed for rule in rules), False], np.bool_)
-        steps = self._nodes[is_replayed[proofs.rule[self._nodes]]] if is_replayed.any() else self._nodes[:0]
+        if not (replayed := [number for number, rule in enumerate(rules) if rule.is_replayed]):
+            return []
+        steps = self._nodes[np.isin(proofs.rule[self._nodes], replayed)]
         return [instances(proofs, rules[rule], own) for rule, own in grouped(steps, proofs.rule)]
 
     def _differing(self, nodes: Ints, keys: Ints2D, values: Ints2D) -> Iterator[tuple[int, int]]:
@@ -292,6 +322,21 @@ def _heads(program: Program) -> dict[Hashable, list[Rule]]:
     for rule in program.rules:
         by_written[_written(rule)].append(rule)
     return by_written
+
+
+def _shown_by(rule: Rule, heads: Sequence[Rule]) -> set[Term]:
+    """The terms whose values a step's fact tells, whichever of the heads that may match it is meant."""
+
+    def pattern(head: Atom) -> Atom:
+        return Atom(head.predicate, tuple(map(blank, head.arguments, count())))
+
+    def blank(term: Term, at: int) -> Term:
+        if not isinstance(term, Variable):
+            return term
+        return Constant("_:") if term.is_existential else Variable(str(at))
+
+    rivals = [it.head.arguments for it in heads if unify(pattern(rule.head), pattern(it.head)) is not None]
+    return {terms[0] for terms in zip(*rivals, strict=True) if len(set(terms)) == 1}
 
 
 @lru_cache(maxsize=256)

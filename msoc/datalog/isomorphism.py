@@ -38,18 +38,19 @@ def embeddings(
     *,
     may_rename: Callable[[Term], bool] = lambda term: isinstance(term, Variable),
     same_predicate: Callable[[str, str], bool] = operator.eq,
+    may_share: bool = False,
 ) -> Iterator[list[int]]:
     """The ways to rename variables one to one so that each of our literals is another one of theirs.
 
-    Each way says which that is. The first literals, such as two heads, always go together. A search that
-    takes too long ends early.
+    Each way says which that is. The first literals, such as two heads, always go together. Two of ours go
+    with one of theirs only if they `may_share`. A search that takes too long ends early.
     """
     turned = [[it, it.mirrored()] if isinstance(it, Comparison) else [it] for it in theirs]
     splits = [(place, _split(literal)) for place, both in enumerate(turned) for literal in both]
     options = [
         [
             (place, tuple(zip(own.terms, other.terms, strict=True)))
-            for place, other in splits
+            for place, other in sorted(splits, key=lambda split: split[0] < at)  # likely in order
             if (place == 0) == (at == 0)
             and other.shape == own.shape
             and all(map(same_predicate, own.predicates, other.predicates))
@@ -67,7 +68,7 @@ def embeddings(
         for place, pairs in reversed(options[len(chosen)]):
             wider = renaming.union(pairs)
             is_allowed = all(one == other or (may_rename(one) and may_rename(other)) for one, other in pairs)
-            if place not in chosen and is_allowed and _is_one_to_one(wider):
+            if (may_share or place not in chosen) and is_allowed and _is_one_to_one(wider):
                 pending.append(([*chosen, place], wider))
 
 

@@ -12,10 +12,8 @@ from msoc.datalog.arities import arities
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, form_of
-from msoc.engines.nemo.proofs.placeholders import without_placeholders
-from msoc.engines.repairs import validate, validate_with_map, with_derived_leaves
-from msoc.engines.souffle.proofs.axioms import derived_leaves, require_given, without_wrong_steps
-from msoc.engines.souffle.proofs.plain import without_labels
+from msoc.engines.repairs import in_names_of, validate, validate_with_map, with_derived_leaves, without_faults
+from msoc.engines.souffle.proofs.axioms import derived_leaves, require_given
 from msoc.errors import Diagnostic, InputError, LimitError, MsocError, Rejected, suggestion
 from msoc.explaining.homomorphism.image import image_of
 from msoc.explaining.listed_rules import under_listed_rules
@@ -43,8 +41,8 @@ def explain(
     origins: bool = False,
 ) -> Explanation:
     """`method` forces `homomorphism` or `rederive`. Without `rewritten`, the proofs' own rules are used."""
-    given = _validated(without_wrong_steps(proofs, original), original, rewritten, method)
-    plain = without_placeholders(without_labels(given, original), original)
+    given = _validated(without_faults(proofs, original), original, rewritten, method)
+    plain = in_names_of(given, original)
     outputs = _outputs(plain, original)
     wanted = with_renamed_facts(plain, lambda name: outputs.get(name, name), only=_root_steps(plain))
 

@@ -7,7 +7,7 @@ turns out false, the next pass goes on from the following candidate.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
@@ -73,6 +73,18 @@ def _is_in_order(candidate: Candidate) -> bool:
     return candidate.premises == tuple(range(len(candidate.premises)))
 
 
+def next_candidate(proofs: Proofs, program: Program, node: int, rule: int) -> int | None:
+    """The one after those with this rule, if the node's citation has any."""
+    if proofs.rule[node] == NO_RULE:
+        return None
+    choices = readings_of(proofs, program).choices
+    if (row := choices.row[proofs.rule[node]]) == BY_PREDICATE:
+        row = tables_of(program).forms[proofs.forms[proofs.form[node]]]
+    own = range(choices.row_start[row], choices.row_start[row + 1])
+    following = max((at + 1 for at in own if choices.rule[at] == rule), default=own.stop)
+    return following if following in own else None
+
+
 def readings_of(proofs: Proofs, program: Program) -> Readings:
     if proofs.program is program:
         return _bound_readings(program)
@@ -130,8 +142,10 @@ class Matches(NamedTuple):
 
 
 class StepMatcher:
-    def __init__(self, proofs: Proofs, program: Program, bits: int | None = None) -> None:
-        """`bits` is the word size to assume, where the program leaves it open."""
+    def __init__(
+        self, proofs: Proofs, program: Program, bits: int | None, skipped: Mapping[int, int]
+    ) -> None:
+        """`bits` is the word size to assume. `skipped` has the first candidate to try for some steps."""
         self.proofs, self.program, self._bits = proofs, program, bits
         self.tables = tables = tables_of(program)
         is_bound = proofs.program is program
@@ -155,6 +169,7 @@ class StepMatcher:
             first_untried=np.zeros(size, np.int32),
             used=np.zeros(len(self.readings.candidates), np.bool_),
         )
+        self.matches.first_untried[list(skipped)] = list(skipped.values())
 
     def match(self) -> int | None:
         """Give each step its first untried candidate that fits. Return the first node that has none."""

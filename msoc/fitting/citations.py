@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, count, islice
 from typing import NamedTuple, TypeAlias
 
+from msoc.datalog.isomorphism import embeddings
 from msoc.datalog.literals import operands_of
 from msoc.datalog.lowering import with_parameters
 from msoc.datalog.matching import atoms_of, printed_key, rule_key
@@ -31,7 +32,6 @@ from msoc.proofs.model import Citation, Proofs
 from msoc.union_find import UnionFind
 
 OMITTED = -1
-_MAX_PAIRINGS = 10_000
 _MEMBER = re.compile(r"(.+)\.[1-9][0-9]*")
 _ANY = Variable("")
 _Key: TypeAlias = Callable[[Rule], Hashable]
@@ -205,36 +205,5 @@ def _skeleton(rule: Rule) -> list[Atom]:
 
 def _pairings(written: Sequence[Atom], cited: Sequence[Atom]) -> list[tuple[int, ...]]:
     """The first way, if any, to rename one skeleton into the other: the cited atom for each written one."""
-    options = [[0]] + [
-        sorted(
-            (at for at in range(1, len(cited)) if cited[at].predicate == atom.predicate),
-            key=lambda at: at < own,
-        )
-        for own, atom in enumerate(written[1:], 1)
-    ]
-
-    def search() -> Iterator[tuple[int, ...]]:
-        pending: list[tuple[tuple[int, ...], frozenset[tuple[Term, Term]]]] = [((), frozenset())]
-        while pending:
-            chosen, renaming = pending.pop()
-            yield chosen
-            if len(chosen) < len(written):
-                for at in reversed(options[len(chosen)]):
-                    if (wider := _widened(renaming, written[len(chosen)], cited[at])) is not None:
-                        pending.append(((*chosen, at), wider))
-
-    for chosen in islice(search(), _MAX_PAIRINGS):
-        if len(chosen) == len(written) and len(set(chosen)) == len(cited):
-            return [tuple(at - 1 for at in chosen[1:])]
-    return []
-
-
-def _widened(
-    renaming: frozenset[tuple[Term, Term]], written: Atom, cited: Atom
-) -> frozenset[tuple[Term, Term]] | None:
-    """The renaming with what makes these atoms equal, or None if it would not be one to one."""
-    if len(written.arguments) != len(cited.arguments):
-        return None
-    pairs = renaming | set(zip(written.arguments, cited.arguments, strict=True))
-    fixed = all(one == other for one, other in pairs if Constant in (type(one), type(other)))
-    return pairs if fixed and all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True)) else None
+    onto = (way for way in embeddings(written, cited, may_share=True) if len(set(way)) == len(cited))
+    return [tuple(at - 1 for at in way[1:]) for way in islice(onto, 1)]

@@ -1,18 +1,19 @@
 """Evaluates aggregates and negations over the relations that a Soufflé program determines by itself.
 
-Those are the relations that read no input and have no recursion, and whose rules use only others of their
-kind. The work is bounded, since this only settles what a proof leaves open: which of several rules without
-positive atoms derived a fact, or the value of an aggregate that the engine has rewritten beyond recognition.
+Those are the relations that depend on no input. The work is bounded, since this only settles what a proof
+leaves open: which of several rules without positive atoms derived a fact, or the value of an aggregate that
+the engine has rewritten beyond recognition.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 
-from msoc.datalog.joins import Binding, Joins, fold
-from msoc.datalog.literals import aggregate_of, is_assumed, variables_in
+from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.joins import Binding, fold
+from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in, rename_predicates, variables_in
 from msoc.datalog.matching import instance, match
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.records import is_record
@@ -30,7 +31,6 @@ from msoc.datalog.terms import (
 )
 from msoc.datalog.values import NIL, Unknown, constant_of, known_value
 
-_MAX_DEPTH = 20
 _MAX_STEPS = 200_000
 """For all questions about one program together."""
 
@@ -41,7 +41,7 @@ def verdict(literal: Literal, program: Program) -> bool | None:
     if not (is_aggregate or isinstance(literal, Negation)) or variables_in(literal.arguments):
         return None
     with suppress(Unknown):
-        if next(_model(program).matches((literal,), {}), None) is not None:
+        if _models(program).has_match((literal,), {}):
             return True
         # A sum of floats has the hidden digits of all its terms, so it may well differ from msoc's.
         return None if any(isinstance(known_value(term), float) for term in literal.arguments) else False
@@ -50,52 +50,56 @@ def verdict(literal: Literal, program: Program) -> bool | None:
 
 def follows_from_stated_facts(fact: Atom, program: Program) -> bool:
     """Whether a rule that takes nothing on trust surely derives it, whatever the input."""
-    for rule in program.rules:
+    for rule in relations_of(program).rules(fact.predicate):
         if rule.unsupported or (binding := match(rule.head, fact)) is None or any(map(is_assumed, rule.body)):
             continue
         with suppress(Unknown):
-            if next(_model(program).matches(rule.body, binding), None) is not None:
+            if _models(program).has_match(rule.body, binding):
                 return True
     return False
 
 
 @lru_cache(maxsize=8)
-def _model(program: Program) -> _Model:
-    return _Model(program)
+def _models(program: Program) -> _Models:
+    return _Models(program)
 
 
-class _Model(Joins):
-    """Each method raises `Unknown` where it cannot be sure."""
-
+class _Models:
     def __init__(self, program: Program) -> None:
-        super().__init__(self._facts_like, program.dialect)
-        self.most_effort = _MAX_STEPS
-        self._relations = relations_of(program)
-        self._facts: dict[str, set[Atom] | None] = {}
-        """None for a relation that is not determined, or is being computed: that is how recursion shows."""
-        self._depth = 0
+        self._program, self._effort_left = program, _MAX_STEPS
+        self._evaluated: dict[frozenset[str], _RoundingEvaluator | None] = {}
 
-    def _facts_like(self, atom: Atom) -> Iterator[Atom]:
-        return (Atom(atom.predicate, fact.arguments) for fact in self._facts_of(unlabelled(atom.predicate)))
-
-    def _facts_of(self, predicate: str) -> set[Atom]:
-        if predicate not in self._facts and self._depth < _MAX_DEPTH:
-            self._facts[predicate] = None
-            rules = self._relations.definition(predicate)
-            if rules is not None:
-                facts = self._heads(rules)
-                if all(_is_value(term) for fact in facts for term in fact.arguments):
-                    self._facts[predicate] = facts
-        if (known := self._facts.get(predicate)) is None:
+    def has_match(self, body: Sequence[Literal], binding: Binding) -> bool:
+        """Raises `Unknown` where it cannot be sure."""
+        body = tuple(rename_predicates(literal, unlabelled) for literal in body)
+        predicates = frozenset(name for literal in body for name in predicates_in(literal))
+        if predicates not in self._evaluated:
+            self._evaluated[predicates] = None
+            self._evaluated[predicates] = self._evaluate(predicates)
+        if (model := self._evaluated[predicates]) is None:
             raise Unknown
-        return known
+        with self._paying_for(model):
+            return next(model.matches(body, binding), None) is not None
 
-    def _heads(self, rules: Iterable[Rule]) -> set[Atom]:
-        self._depth += 1
+    def _evaluate(self, predicates: frozenset[str]) -> _RoundingEvaluator | None:
+        relations = relations_of(self._program)
+        if any(map(relations.takes_input, relations.needed_by(predicates))):
+            return None
+        with self._paying_for(model := _RoundingEvaluator(self._program, sorted(predicates))):
+            facts = model.facts((), self._effort_left)
+        return model if all(_is_value(term) for fact in facts for term in fact.arguments) else None
+
+    @contextmanager
+    def _paying_for(self, model: Evaluator) -> Iterator[None]:
+        before, model.most_effort = model.effort, model.effort + self._effort_left
         try:
-            return {instance(rule.head, found) for rule in rules for found in self.matches(rule.body, {})}
+            yield
         finally:
-            self._depth -= 1
+            self._effort_left -= model.effort - before
+
+
+class _RoundingEvaluator(Evaluator):
+    """Its aggregates have the values that Soufflé's proofs show."""
 
     def aggregated(self, function: str, query: Rule, matches: Sequence[Binding]) -> Constant:
         is_moved = any(map(aggregate_of, query.body)) or sum(isinstance(it, Atom) for it in query.body) > 1

@@ -38,6 +38,7 @@ from msoc.datalog.terms import (
     substitute_in,
 )
 from msoc.datalog.twins import renamings
+from msoc.datalog.unfolding import unfolded
 from msoc.datalog.values import Undefined, Unknown, known_value
 from msoc.fitting import determined
 
@@ -192,7 +193,7 @@ class Given:
         return _is_ground(test.left, test.right) and holds(test, self._dialect) is False
 
 
-def _as_written(literal: Literal) -> WrittenAtom | Literal:
+def _as_written(literal: Literal) -> WrittenAtom | Builtin:
     return WrittenAtom(literal.predicate, literal.arguments) if isinstance(literal, Atom) else literal
 
 
@@ -281,6 +282,7 @@ class _AggregateComparer:
     def __init__(self, program: Program) -> None:
         self._relations, self._copies = relations_of(program), _copies(program)
         self._fresh = (Variable(f"{_LOCAL}{number}") for number in count())
+        self._taken: dict[Variable, None] = {}
 
     def are_same(self, one: Aggregate, other: Aggregate) -> bool:
         if one.function != other.function:
@@ -293,15 +295,15 @@ class _AggregateComparer:
 
     def _normal_form(self, aggregate: Aggregate) -> _Body:
         """The targets as an atom, and then the body."""
-        whole = self._copy(Negation("", (aggregate,)), {})
+        whole = self._named(Negation("", (aggregate,)))
         (local,) = cast(tuple[Aggregate], operands_of(whole))
         body: _Body = [WrittenAtom("", local.targets), *local.body]
         counts_matches = aggregate.function not in ("min", "max")
         for _ in range(_MAX_DEPTH):
-            unfolded = [part for literal in body for part in self._unfolded(literal, counts_matches)]
-            if unfolded == body or len(unfolded) > 100:
+            parts = [part for literal in body for part in self._unfolded(literal, counts_matches)]
+            if parts == body or len(parts) > 100:
                 break
-            body = unfolded
+            body = parts
         computed = (with_operands(it, lambda term: rebuilt(term, _computed)) for it in _without_aliases(body))
         return list(dict.fromkeys(computed))
 
@@ -317,25 +319,23 @@ class _AggregateComparer:
                 or set(rule.variables) <= set(rule.head.arguments)
                 or self._relations.has(predicate, "inline")
             ):
-                fresh: dict[Expression, Expression] = {it: next(self._fresh) for it in rule.variables}
-                for term, operand in zip(rule.head.arguments, operands, strict=True):
-                    yield Comparison("=", fresh.get(term, term), operand)
-                for inner in rule.body:
-                    yield self._copy(inner, fresh)
+                body = list(map(_as_written, rule.body))
+                inner = unfolded(operands, rule.head.arguments, body, self._taken, _LOCAL)
+                yield from (Comparison("=", value, argument) for argument, value in inner.equal)
+                yield from map(self._named, inner.body)
             case _:
                 yield literal
 
-    def _copy(self, literal: Atom | Builtin, fresh: dict[Expression, Expression]) -> WrittenAtom | Builtin:
-        """With the rule's variables, and the literal's wildcards, as new local variables."""
-        names = dict(fresh)
+    def _named(self, literal: WrittenAtom | Builtin) -> WrittenAtom | Builtin:
+        """With its wildcards as new local variables."""
+        names: dict[Expression, Expression] = {}
 
         def renamed(part: Expression) -> Expression:
             if isinstance(part, Wildcard):
                 return names.setdefault(part, next(self._fresh)) if part.tie else next(self._fresh)
-            return names.get(part, part)
+            return part
 
-        written = WrittenAtom(literal.predicate, literal.arguments) if isinstance(literal, Atom) else literal
-        return with_operands(written, lambda operand: rebuilt(operand, renamed))
+        return with_operands(literal, lambda operand: rebuilt(operand, renamed))
 
 
 def _computed(part: Expression) -> Expression:

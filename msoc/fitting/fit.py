@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
-from msoc.checking.consistency import check_consistency
+from msoc.checking.consistency import check_consistency, clashes
 from msoc.checking.faults import InvalidNode, invalid_node
 from msoc.checking.steps import Checked, check_steps
 from msoc.datalog.program import Program
+from msoc.datalog.terms import Atom
 from msoc.datalog.words import word_sizes
+from msoc.errors import MsocError
 from msoc.fitting.builtin_leaves import BuiltinSolver, with_leaves
-from msoc.fitting.candidates import StepMatcher, readings_of
+from msoc.fitting.candidates import StepMatcher, next_candidate, readings_of
 from msoc.fitting.diagnosis import misfit_error, warn_of_trust
 from msoc.fitting.hidden_steps import StepFinder, sure_steps, with_hidden_steps
+from msoc.kernels import rows
 from msoc.kernels.jit import Ints
 from msoc.proofs.dag import ABSENT
 from msoc.proofs.model import Citation, Proofs
+
+_MAX_REFITS = 4
 
 
 def fit(proofs: Proofs, program: Program) -> Proofs:
@@ -35,7 +43,9 @@ def fit_with_map(proofs: Proofs, program: Program, finders: Sequence[StepFinder]
     try:
         doubt = check_consistency(valid)
     except InvalidNode as error:
-        raise _in_old_numbers(error, valid, renumbered) from None
+        if not (other := _by_other_rules(proofs, valid, renumbered, finders)):
+            raise _in_old_numbers(error, valid, renumbered) from None
+        valid, renumbered, doubt = other
     if doubt and proofs.program is not program:
         message = "%s; Nemo may show the premises of another null, so this is taken on trust"
         logging.getLogger("msoc").warning(message, doubt)
@@ -69,27 +79,68 @@ def _with_found_steps(
     return valid, renumbered
 
 
-def _fitted(proofs: Proofs, program: Program) -> tuple[Proofs, Ints | None]:
+def _by_other_rules(
+    proofs: Proofs, valid: Proofs, renumbered: Ints | None, finders: Sequence[StepFinder]
+) -> tuple[Proofs, Ints | None, str | None] | None:
+    """A step that clashes with its proof may have got the wrong one of the rules that its citation means."""
+    program = valid.program
+    assert program
+    skipped: dict[int, int] = {}
+    for _ in range(_MAX_REFITS if proofs.program is not program else 0):
+        if not (further := _next_candidates(proofs, valid, _or_identity(renumbered, proofs))):
+            break
+        skipped |= further
+        try:
+            valid, renumbered = _with_found_steps(*_fitted(proofs, program, skipped), finders)
+        except MsocError:
+            break
+        with suppress(InvalidNode):
+            return valid, renumbered, check_consistency(valid)
+    return None
+
+
+def _next_candidates(proofs: Proofs, valid: Proofs, renumbered: Ints) -> dict[int, int]:
+    """For one side of each clash that has any. A built-in leaf stands for all its steps."""
+    assert valid.program
+    old = {new: node for node, new in enumerate(renumbered.tolist()) if new != ABSENT}
+    users = defaultdict(list)
+    for step, child in zip(rows.owners(valid.child_start).tolist(), valid.children.tolist(), strict=True):
+        if not isinstance(valid.forms[valid.form[child]], Atom):
+            users[child].append(step)
+    chosen: dict[int, int] = {}
+    for clash in clashes(valid, np.arange(valid.node_count, dtype=np.int32)):
+        for node in (clash.node, clash.other) if clash.is_certain else ():
+            steps = [step for step in users.get(node, [node]) if step in old]
+            found = {old[it]: next_candidate(proofs, valid.program, old[it], valid.rule[it]) for it in steps}
+            if found and None not in found.values():
+                chosen |= cast(dict[int, int], found)
+                break
+    return chosen
+
+
+def _fitted(proofs: Proofs, program: Program, skipped: Mapping[int, int] = {}) -> tuple[Proofs, Ints | None]:
     errors = []
     for bits in word_sizes(program):
         try:
-            checked, renumbered = _checked(proofs, program, bits)
+            checked, renumbered = _checked(proofs, program, bits, skipped)
         except InvalidNode as error:
             errors.append(error)
             continue
-        if proofs.program is not program:
+        if proofs.program is not program and not skipped:
             warn_of_trust(checked.undecided, program.dialect)
         return checked.proofs, renumbered
     raise max(errors, key=lambda error: error.node)
 
 
-def _checked(proofs: Proofs, program: Program, bits: int | None) -> tuple[Checked, Ints | None]:
+def _checked(
+    proofs: Proofs, program: Program, bits: int | None, skipped: Mapping[int, int]
+) -> tuple[Checked, Ints | None]:
     """Tries ever harder, until the checker agrees. Only the last try says what is wrong."""
     rule = proofs.rule if proofs.program is program else readings_of(proofs, program).sole_rule[proofs.rule]
     if checked := check_steps(_bound(proofs, program, rule), bits):
         return checked, None
     for is_thorough in (False, True):
-        matcher = StepMatcher(proofs, program, bits)
+        matcher = StepMatcher(proofs, program, bits, skipped)
         builtins = BuiltinSolver(matcher, is_thorough=is_thorough)
         misfit = matcher.match()
         while not builtins.check_new_matches():

@@ -10,7 +10,7 @@ from msoc.datalog.program import Dialect, Program
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Negation
 from msoc.engines.souffle.proofs.helpers import SPLIT_OFF
-from msoc.engines.souffle.proofs.plain import unlabelled_program
+from msoc.engines.souffle.proofs.labels import unlabelled_program
 
 
 def is_listed(program: Program) -> bool:

@@ -27,9 +27,9 @@ from msoc.datalog.terms import (
     Variable,
     Wildcard,
     WrittenAtom,
-    substitute_in,
 )
-from msoc.engines.souffle.proofs.helpers import SPLIT_OFF, renaming_apart, variables_of
+from msoc.datalog.unfolding import unfolded, variables_of
+from msoc.engines.souffle.proofs.helpers import SPLIT_OFF
 from msoc.limits import MAX_NESTING
 
 _SUBCLAUSE = re.compile(r"__agg_subclause[0-9]*")
@@ -102,31 +102,17 @@ class _Unfolding:
     ) -> tuple[tuple[Expression, ...], Body]:
         """The aggregate's targets, and the helper's body for this atom, without its magic guard."""
         helper = self._helpers[use.predicate]
-        renaming = renaming_apart((*helper.heads, *helper.body), self._taken)
-        helper = helper.substitute(lambda term: renaming.get(term, term))
-        values: dict[Expression, Expression] = {}
-        computed: dict[Expression, Expression] = {}
-        body = [
-            it
-            for it in helper.body
-            if isinstance(it, Comparison) or it.predicate != f"@magic.{use.predicate}"
-        ]
-        for parameter, argument in zip(helper.heads[0].operands, use.operands, strict=False):
-            if _is_unnamed(argument):
-                continue
-            if isinstance(parameter, Variable) and parameter not in values:
-                values[parameter] = argument
-            elif isinstance(argument, Variable) and argument in targets:
-                computed[argument] = parameter
-            else:
-                body.append(Comparison("=", argument, parameter))
-        body = [it.substitute(lambda term: values.get(term, term)) for it in body]
-        shown = set(variables_in(helper.heads[0].operands))
+        guard = f"@magic.{use.predicate}"
+        unguarded = [it for it in helper.body if isinstance(it, Comparison) or it.predicate != guard]
+        arguments = [None if _is_unnamed(argument) else argument for argument in use.operands]
+        body, head, equal = unfolded(arguments, helper.heads[0].operands, unguarded, self._taken)
+        computed = {it: value for it, value in equal if isinstance(it, Variable) and it in targets}
+        body += [Comparison("=", argument, value) for argument, value in equal if argument not in computed]
+        shown = set(variables_in(head))
         for at in reversed(range(len(body))):
             if _only_grounds(body[at], body[:at] + body[at + 1 :], around, shown):
                 del body[at]
-        filled = (substitute_in(computed.get(it, it), lambda term: values.get(term, term)) for it in targets)
-        return tuple(filled), tuple(body)
+        return tuple(computed.get(target, target) for target in targets), tuple(body)  # type: ignore[arg-type]
 
 
 def _is_unnamed(operand: Expression) -> bool:

@@ -12,8 +12,9 @@ from collections.abc import Iterator, Sequence
 
 from msoc.datalog.literals import operands_of, variables_in
 from msoc.datalog.matching import instance, match
-from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.signatures import SOUFFLE_PREFIX
+from msoc.datalog.souffle.declarations import NO_DECLARATIONS
 from msoc.datalog.souffle.floats import from_word
 from msoc.datalog.souffle.functors import RANGE
 from msoc.datalog.souffle.inference import Columns
@@ -29,7 +30,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
 )
 from msoc.datalog.values import constant_of, known_value
-from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.engines.souffle.proofs.listing import column_types, rule_of
 from msoc.engines.souffle.proofs.tuples import NO_VALUE
 from msoc.fitting.completion import completed
 from msoc.proofs.editing import nodes_citing, with_children
@@ -82,10 +83,20 @@ def steps_with_generators(proofs: Proofs) -> Iterator[tuple[int, Rule]]:
     return ((step, rules[int(proofs.rule[step])]) for step in nodes_citing(proofs, list(rules)))
 
 
-def with_generator_leaves(proofs: Proofs, columns: Columns, bits: int | None) -> Proofs:
+def with_generator_leaves(proofs: Proofs, program: Program | None) -> Proofs:
     """Each generator's leaf becomes its instance, such as `3 = count : { flight("VIE", _) }`."""
+    if not (steps := list(steps_with_generators(proofs))):
+        return proofs
+    declarations, bits = (
+        (program and program.declarations) or NO_DECLARATIONS,
+        program.word_size if program else None,
+    )
+    columns = {
+        name: [declarations.primitive(it or "") for it in types]
+        for name, types in column_types(proofs, declarations).items()
+    }
     children: dict[int, list[int | Literal]] = {}
-    for step, rule in steps_with_generators(proofs):
+    for step, rule in steps:
         premises, words = premises_and_values(proofs, step)
         binding = binding_of(proofs, step, rule, premises)
         for generator, word in zip(generators(rule), words, strict=False):

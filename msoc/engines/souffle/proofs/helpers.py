@@ -10,13 +10,11 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from msoc.datalog.binding import fresh_variables
-from msoc.datalog.literals import operands_of, variables_in
-from msoc.datalog.matching import instance
-from msoc.datalog.program import Rule
+from msoc.datalog.arities import arities
+from msoc.datalog.program import Program, Rule
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import (
     Atom,
@@ -25,8 +23,8 @@ from msoc.datalog.terms import (
     Literal,
     Term,
     Variable,
-    WrittenAtom,
 )
+from msoc.datalog.unfolding import unfolded
 from msoc.engines.souffle.proofs.generators import (
     as_generator,
     generators,
@@ -41,8 +39,10 @@ from msoc.proofs.model import NO_RULE, Proofs
 SPLIT_OFF = re.compile(r"__agg_single[0-9]*|\+disconnected[0-9]+")
 
 
-def with_whole_rules(proofs: Proofs, own: Container[str]) -> Proofs:
+def with_whole_rules(proofs: Proofs, program: Program | None) -> Proofs:
     """Each `__agg_single` and `+disconnected` step gives way to its premises, and its atom to its body."""
+    if not program:
+        return proofs
     by_head: dict[str, list[Rule]] = defaultdict(list)
     for rule in filter(None, map(rule_of, proofs.citations)):
         by_head[rule.head.predicate].append(rule)
@@ -50,7 +50,7 @@ def with_whole_rules(proofs: Proofs, own: Container[str]) -> Proofs:
         name: rules[0]
         for name, rules in by_head.items()
         if SPLIT_OFF.fullmatch(unlabelled(name))
-        and name not in own
+        and name not in arities(program)
         and len(rules) == 1
         and _can_return(rules[0])
     }
@@ -102,9 +102,7 @@ def _whole_body(
         if depth > len(helpers) or len(helper.head.arguments) != len(literal.arguments):
             raise _Malformed
         body = list(_whole_body(helper, helpers, dict.fromkeys(helper.variables), depth + 1))
-        renaming = renaming_apart(body, taken)
-        renaming.update(zip(helper.head.arguments, literal.arguments, strict=True))
-        yield from (instance(part, renaming) for part in body)
+        yield from unfolded(literal.arguments, helper.head.arguments, body, taken).body
 
 
 def _whole_step(
@@ -138,18 +136,3 @@ def _whole_step(
         elif as_generator(literal):
             children.append(value_leaf(values.pop(0)))
     return children
-
-
-def variables_of(literals: Iterable[WrittenAtom | Literal]) -> dict[Variable, None]:
-    return dict.fromkeys(variables_in(operand for literal in literals for operand in operands_of(literal)))
-
-
-def renaming_apart(
-    literals: Iterable[WrittenAtom | Literal], taken: dict[Variable, None]
-) -> dict[Term, Term]:
-    """Names for their variables that are not taken, but then are. A name stays where it can."""
-    renaming: dict[Term, Term] = {}
-    for old in variables_of(literals):
-        renaming[old] = new = next(fresh_variables(f"{old.name}_", taken)) if old in taken else old
-        taken[new] = None
-    return renaming

@@ -8,15 +8,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from msoc.datalog.literals import atoms_in, operands_of
-from msoc.datalog.lowering import lower
-from msoc.datalog.program import Program, Rule, named
+from msoc.datalog.literals import atoms_in, operands_of, predicates_in
+from msoc.datalog.lowering import as_written, lower
+from msoc.datalog.program import Program, Rule, WrittenRule, named
+from msoc.datalog.signatures import SOUFFLE_CAST
+from msoc.datalog.souffle.declarations import Declarations
+from msoc.datalog.souffle.inference import Columns, inferred_columns
+from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.souffle.trace import read_untyped_rule
+from msoc.datalog.terms import Call
 from msoc.errors import InputError, MsocError, Source
 from msoc.formats.dag_building.facts import quote, unreadable
 from msoc.formats.json_reading.document import Document
 from msoc.kernels import rows
-from msoc.proofs.model import Citation
+from msoc.proofs.model import Citation, Proofs
 
 _RULE_NUMBER = re.compile(r"\s*\(\s*R([0-9]{1,9})\s*\)\s*")
 _ANNOTATION = re.compile(r"@!?\[.*\]\n")
@@ -69,6 +74,18 @@ def rule_name(document: Document, relation: str, label: int) -> str:
 
 def rule_of(citation: Citation) -> Rule | None:
     return citation.readings[0] if len(citation.readings) == 1 else None
+
+
+def casts_its_head(rule: WrittenRule) -> bool:
+    return any(isinstance(it, Call) and it.function.startswith(SOUFFLE_CAST) for it in rule.heads[0].operands)
+
+
+def column_types(proofs: Proofs, declarations: Declarations) -> Columns:
+    """Those of the listed rules' relations, as declared or else inferred."""
+    rules = [rule for rule in map(rule_of, proofs.citations) if rule]
+    names = {name for rule in rules for it in (rule.head, *rule.body) for name in predicates_in(it)}
+    declared = {name: found for name in names if (found := declarations.columns.get(unlabelled(name)))}
+    return inferred_columns([as_written(rule)[0] for rule in rules], declared, declarations)
 
 
 @lru_cache(maxsize=8)

@@ -8,11 +8,11 @@ import numpy as np
 
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Negation
+from msoc.engines.repairs import repaired, souffle_repairs
 from msoc.engines.souffle.proofs.answers import Answers, place_of, read_answers
 from msoc.engines.souffle.proofs.generators import generators
 from msoc.engines.souffle.proofs.likely_rules import likely_citations, require_fit
 from msoc.engines.souffle.proofs.listing import rule_of
-from msoc.engines.souffle.proofs.plain import in_plain_terms
 from msoc.engines.souffle.proofs.subproofs import Label, joined
 from msoc.engines.souffle.proofs.words import with_value_leaves
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
@@ -57,7 +57,7 @@ def _proofs(answers: Answers, program: Program | None) -> tuple[Proofs | None, d
     proofs = with_value_leaves(
         assemble(steps, roots, answers.facts, answers.citations, **fields), answers.lists_rules
     )
-    return in_plain_terms(proofs, program, are_typed=not answers.lists_rules), failures
+    return repaired(proofs, souffle_repairs().of_printing, program), failures
 
 
 def _with_useful_leaves(answers: Answers, steps: Steps) -> Steps:

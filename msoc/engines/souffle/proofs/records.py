@@ -22,8 +22,9 @@ from msoc.datalog.souffle.declarations import Declarations
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Term, Variable, substitute_in
 from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown
-from msoc.engines.souffle.proofs.generators import NO_VALUE, as_generator, generators, premises_and_values
+from msoc.engines.souffle.proofs.generators import as_generator, generators, premises_and_values
 from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.engines.souffle.proofs.tuples import NO_VALUE
 from msoc.kernels import rows
 from msoc.kernels.texts import mismatches
 from msoc.proofs.editing import nodes_citing, with_values

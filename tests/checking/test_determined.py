@@ -32,10 +32,11 @@ PROGRAM = """
         ("1.3 = mean ?w : { weight(?w) }", None),
         ("0 = sum ?n : { none(?n) }", True),
         ("0 = min ?n : { none(?n) }", False),
+        ("4 = count : { up(_) }", True),
         ("!big(2)", True),
         ("!big(_)", False),
         ("2 = count : { item(_, ?n), big((?n*2)) }", None),
-        *[(f"1 = count : {{ {name}(_) }}", None) for name in ("from_read", "up", "opaque", "small", "many")],
+        *[(f"1 = count : {{ {name}(_) }}", None) for name in ("from_read", "opaque", "small", "many")],
         ("2 = count : { chosen(_, _) }", None),
     ],
 )
