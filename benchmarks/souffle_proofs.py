@@ -29,6 +29,7 @@ from msoc.datalog.literals import aggregate_of
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.records import is_record, is_unknown_record
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import Text, known_value
 
@@ -57,6 +58,9 @@ def outcome(answer: Answer, method: str | None) -> Outcome:
     if fault := fault_of(explanation.output, program, answer):
         return Outcome("wrong", fault)
     facts = list(map(explanation.output.fact, range(explanation.output.node_count)))
+    # A premise may be subsumed later, and is then in no table.
+    pruning, root = relations_of(program).pruning, facts[explanation.output.roots[0]]
+    facts = [it for it in facts if it is root or not (isinstance(it, Atom) and pruning(it.predicate))]
     values = (side for it in filter(aggregate_of, facts) for side in (it.left, it.right))
     unknown = sum(isinstance(side, Constant) and known_value(side) is None for side in values)
     claims = map(claim_of, sorted(facts, key=lambda fact: isinstance(fact, Atom))[:MOST_CLAIMS])

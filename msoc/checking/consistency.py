@@ -4,7 +4,7 @@ A negated atom, an aggregate and a new null speak of facts that the proof does n
 it does show, and those that the program states, must not contradict them:
 
 - No such fact matches a negated atom.
-- An aggregate has one value.
+- An aggregate has one value, and the rules derive one fact for each value of a choice domain.
 - An *invention* is an existential variable of a written rule, with values for the other variables of its
   heads. Inventions and nulls correspond one to one, and no given fact has an invented null.
 - A rule invents nothing where a given fact satisfies its head.
@@ -94,8 +94,12 @@ def clashes(proofs: Proofs, nodes: Ints) -> Iterator[Clash]:
 
 @lru_cache(maxsize=32)
 def makes_claims(program: Program) -> bool:
-    """Whether it has a negated atom, an aggregate or an existential variable."""
-    return any(rule.existentials or any(map(is_assumed, rule.body)) for rule in program.rules)
+    """Whether it has a negated atom, an aggregate, an existential variable or a choice domain."""
+    choices = relations_of(program).choices
+    return any(
+        rule.existentials or choices(rule.head.predicate) or any(map(is_assumed, rule.body))
+        for rule in program.rules
+    )
 
 
 class _Claims:
@@ -106,11 +110,13 @@ class _Claims:
         self._by_form = {proofs.forms[form]: found for form, found in grouped(nodes, proofs.form)}
 
     def clashes(self) -> Iterator[Clash]:
-        for form, leaves in self._by_form.items():
+        for form, nodes in self._by_form.items():
             if isinstance(form, Negation):
-                yield from self._present(form, leaves)
+                yield from self._present(form, nodes)
             elif isinstance(form, Comparison):
-                yield from self._two_values(form, leaves)
+                yield from self._two_values(form, nodes)
+            else:
+                yield from self._two_choices(form, nodes)
         written_rules: dict[Hashable, list[Instances]] = defaultdict(list)
         for group in self._replayed:
             if group.rule.existentials:
@@ -180,6 +186,14 @@ class _Claims:
             table = table if kinds[0] is Variable else table[:, ::-1]
             for one, other in self._differing(leaves, table[:, 1:], table[:, :1]):
                 yield Clash(other, one, f"{self._shown(other)}, but the same proof has {self._shown(one)}")
+
+    def _two_choices(self, form: Atom, facts: Ints) -> Iterator[Clash]:
+        for columns in relations_of(self._program).choices(form.predicate):
+            steps = facts[self._proofs.rule[facts] != NO_RULE]
+            table = self._arguments(steps, len(form.arguments))
+            for one, other in self._differing(steps, table[:, list(columns)], table):
+                both = f"{self._shown(one)} and {self._shown(other)}"
+                yield Clash(other, one, f"the choice domain of `{form.predicate}` excludes one of {both}")
 
     def _two_results(self, group: Instances) -> Iterator[Clash]:
         """Nemo's aggregate gives one fact for each value of the variables around it."""

@@ -42,7 +42,7 @@ class Justification(Enum):
     ABSENT = "in an input, a negated atom", True
     AGGREGATED = "in an input, the value of an aggregate", True
     UNDECIDED = "in an input, a comparison with a function or a value that msoc does not know", True
-    ENTAILED = "in an output, a built-in that an `Entailment` finds to follow from the input", True
+    ENTAILED = "in an output, a built-in that is found to follow from the input", True
 
     def __init__(self, description: str, is_trusted: bool) -> None:
         self.description, self.is_trusted = description, is_trusted

@@ -55,6 +55,12 @@ class Relations:
         """`lattice`, `subsumption`, `choice-domain` or `limitsize`, if one of them drops its facts."""
         return next((feature for feature in _PRUNINGS if self.has(predicate, feature)), None)
 
+    def choices(self, predicate: str) -> Sequence[tuple[int, ...]]:
+        """For each choice domain, its columns."""
+        declarations = self.program.declarations
+        relation = declarations.relations.get(predicate) if declarations else None
+        return relation.choices if relation else ()
+
     def has(self, predicate: str, qualifier: str) -> bool:
         declarations = self.program.declarations
         return declarations is not None and declarations.has(predicate, qualifier)

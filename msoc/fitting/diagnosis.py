@@ -1,4 +1,4 @@
-"""Saying why a step fits no rule, and which functions were taken on trust."""
+"""Saying why a step fits no rule, and what was taken on trust."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.records import is_record
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Literal, Variable
 from msoc.datalog.values import Null, Undefined, Unknown, known_value, value_of
 from msoc.errors import Diagnostic, InputError, MsocError, suggestion
@@ -23,7 +24,7 @@ from msoc.fitting.candidates import BY_PREDICATE, StepMatcher, finder_of
 from msoc.fitting.citations import OMITTED, Candidate
 from msoc.fitting.completion import completed
 from msoc.proofs.dag import ABSENT, first_proof_with
-from msoc.proofs.model import NO_RULE, Citation
+from msoc.proofs.model import NO_RULE, Citation, Proofs
 
 
 def misfit_error(matcher: StepMatcher, node: int) -> MsocError:
@@ -195,6 +196,19 @@ def warn_of_trust(undecided: Sequence[tuple[Rule, Comparison]], dialect: Dialect
     for function, rule in rules.items():
         message = "cannot evaluate `%s` in rule `%s`, so what the proof says of it is taken on trust"
         logging.getLogger("msoc").warning(message, function, rule.name)
+
+
+def warn_of_pruning(valid: Proofs) -> None:
+    """A proof shows that a fact was derived, but not that the engine kept it."""
+    assert valid.program
+    if not valid.program.declarations:
+        return
+    pruning = relations_of(valid.program).pruning
+    forms = enumerate(valid.forms)
+    pruned = [(at, it.predicate) for at, it in forms if isinstance(it, Atom) and pruning(it.predicate)]
+    for predicate in (predicate for form, predicate in pruned if form in valid.form):
+        message = "%s may drop facts of `%s`; that Soufflé keeps those of the proof is taken on trust"
+        logging.getLogger("msoc").warning(message, pruning(predicate), predicate)
 
 
 def _unknown_functions(expression: Expression, dialect: Dialect) -> list[str]:

@@ -20,7 +20,7 @@ from msoc.datalog.words import word_sizes
 from msoc.errors import MsocError
 from msoc.fitting.builtin_leaves import BuiltinSolver, with_leaves
 from msoc.fitting.candidates import StepMatcher, next_candidate, readings_of
-from msoc.fitting.diagnosis import misfit_error, warn_of_trust
+from msoc.fitting.diagnosis import misfit_error, warn_of_pruning, warn_of_trust
 from msoc.fitting.hidden_steps import StepFinder, sure_steps, with_hidden_steps
 from msoc.kernels import rows
 from msoc.kernels.jit import Ints
@@ -46,6 +46,8 @@ def fit_with_map(proofs: Proofs, program: Program, finders: Sequence[StepFinder]
         if not (other := _by_other_rules(proofs, valid, renumbered, finders)):
             raise _in_old_numbers(error, valid, renumbered) from None
         valid, renumbered, doubt = other
+    if proofs.program is not program:
+        warn_of_pruning(valid)
     if doubt and proofs.program is not program:
         message = "%s; Nemo may show the premises of another null, so this is taken on trust"
         logging.getLogger("msoc").warning(message, doubt)

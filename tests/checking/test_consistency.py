@@ -141,6 +141,16 @@ def test_a_pruned_or_rounded_fact_refutes_nothing():
         validate(proofs_of(by("1", "n(1)")), program_of(plain, Dialect.SOUFFLE))
 
 
+def test_a_choice_is_made_once_and_taken_on_trust(caplog):
+    rules = ".decl e, all(x: number, y: number) .input e .decl c(x: number, y: number) choice-domain x\n"
+    program = program_of(f"{rules} c(x, y) :- e(x, y). all(y, z) :- c(_, y), c(_, z).", Dialect.SOUFFLE)
+    first = by("1", "c(1, 2)", "e(1, 2)")
+    validate(proofs_of(step("all(2, 3)", "2", first, by("1", "c(2, 3)", "e(2, 3)"))), program)
+    assert "choice-domain may drop facts of `c`" in caplog.text
+    with pytest.raises(InvalidProof, match=r"excludes one of c\(1, 2\) and c\(1, 3\)"):
+        validate(proofs_of(step("all(2, 3)", "2", first, by("1", "c(1, 3)", "e(1, 3)"))), program)
+
+
 def test_an_aggregate_of_souffles_has_one_value():
     rules = "c: c(?x, ?n) :- p(?x), ?n = count : { e(?x, _) } ."
     validate(*together(rules, by("c", "c(1, 2)"), by("c", "c(2, 3)", "p(2)")))
