@@ -12,7 +12,7 @@ from msoc.datalog.terms import Constant, Expression, WrittenAtom
 from msoc.errors import Span
 
 if TYPE_CHECKING:
-    from msoc.datalog.program import WrittenRule
+    from msoc.datalog.program import Rule
     from msoc.datalog.souffle.preprocessor.places import Preprocessed
 
 PRIMITIVE = ("symbol", "number", "unsigned", "float")
@@ -73,8 +73,9 @@ class Declarations:
     """Those of the algebraic types, by their names without `$`."""
     lattices: dict[str, Lattice] = field(default_factory=dict)
     """By the names of their types."""
-    subsumptions: dict[str, list[WrittenRule]] = field(default_factory=dict)
-    """For each relation. The two heads of such a rule are the fact that goes and the one that stays."""
+    subsumptions: dict[str, list[Rule]] = field(default_factory=dict)
+    """For each relation, as `Pruning` has them."""
+    size_limits: dict[str, str | None] = field(default_factory=dict)
     consulted: dict[str, set[str]] = field(default_factory=dict)
     """What a relation depends on other than by its rules: by subsumption, or as a `debug_delta`."""
     computed_facts: list[WrittenAtom] = field(default_factory=list)
@@ -88,7 +89,7 @@ class Declarations:
     inputs: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     """For each relation that is read, the settings of each `.input`, with escapes resolved."""
     text: Preprocessed | None = None
-    """The whole program, from which `excerpt` takes parts."""
+    """The whole program."""
     is_printed: bool = False
     """Whether the program is what Soufflé prints after its transformations."""
 

@@ -74,9 +74,10 @@ def _add_uses(declared: Declarations, statements: Sequence[tuple[Node, Context]]
             case "transfer", ".input", paths, *settings:
                 for name in (context.full_name(path_of(path), relations) for path in paths.children):
                     declared.inputs.setdefault(name, []).append(settings_of(settings))
-            case "transfer", ".limitsize", paths, *_:
-                for path in paths.children:
-                    qualify(context.full_name(path_of(path), relations), "limitsize")
+            case "transfer", ".limitsize", paths, *settings:
+                for name in (context.full_name(path_of(path), relations) for path in paths.children):
+                    qualify(name, "limitsize")
+                    declared.size_limits[name] = settings_of(settings).get("n")
             case "subsumption", *_:
                 atoms = (atom for atom in node.iter_subtrees_topdown() if atom.data == "atom")
                 name, *others = (context.full_name(path_of(atom.children[0]), relations) for atom in atoms)

@@ -161,8 +161,9 @@ class _ProgramReader:
                 self.add_fact(fact, self.place(node), context)
             case "rule", heads, body, *_:
                 self.add_rule(heads.children, body, node, terms)
-            case "subsumption", loser, winner, body, *_:
-                self.add_subsumption((terms.atom(loser), terms.atom(winner)), body, terms)
+            case "subsumption", beaten, better, body, *_:
+                whole = Tree("conjunction", [beaten, better, body])
+                self.add_subsumption(beaten, whole, self.place(node), terms)
             case "lattice", name, *entries:
                 given = {
                     str(key): terms.expression(it)
@@ -178,10 +179,11 @@ class _ProgramReader:
     def note(self, kind: str, relations: Iterable[str], span: Span) -> None:
         self.declarations.passages += (Passage(kind, name, span.start, span.end) for name in relations)
 
-    def add_subsumption(self, pair: tuple[WrittenAtom, WrittenAtom], body: Node, terms: ProgramTerms) -> None:
-        if pair[0].predicate not in terms.context.overridden:
-            rules = (self.typed(WrittenRule(pair, branch)) for branch in terms.branches(body))
-            self.declarations.subsumptions.setdefault(pair[0].predicate, []).extend(rules)
+    def add_subsumption(self, beaten: Node, whole: Node, span: Span, terms: ProgramTerms) -> None:
+        for written in terms.rules(Tree("heads", [beaten]), whole):
+            rule = replace(lower(self.typed(written), span)[0], written=None)
+            if rule.head.predicate not in terms.context.overridden:
+                self.declarations.subsumptions.setdefault(rule.head.predicate, []).append(rule)
 
     def add_rule(self, heads: list[Node], body: Node | None, statement: Node, terms: ProgramTerms) -> None:
         span = self.place(statement)
