@@ -1,8 +1,8 @@
 """Asks `why` about Soufflé's own test programs, from a checkout of souffle-lang/souffle.
 
 A program passes if each relation has exactly the facts of its expected `.csv` file, and these facts have
-checked proofs: all of them, or a seeded sample where a relation is large. A program that Soufflé alone needs
-too long for, or on which it fails, does not count. Exits with 1 if fewer than 99% pass.
+proofs that pass `validate` once written: all of them, or a seeded sample of a large relation. A program that
+Soufflé alone needs too long for, or on which it fails, does not count. Exits with 1 if under 99% pass.
 """
 
 from __future__ import annotations
@@ -64,10 +64,12 @@ def judge(program: Path) -> str:
 def _report(program: Path, facts: Path, folders: list[str], connection: Connection) -> None:
     resource.setrlimit(resource.RLIMIT_CPU, (_SECONDS, _SECONDS))
     try:
-        with msoc.reason(program, fact_dir=facts, options=msoc.EngineOptions(include=folders)) as results:
+        options = msoc.EngineOptions(include=folders)
+        with msoc.reason(program, fact_dir=facts, options=options) as results:
+            read_anew = msoc.load_program(program, options=options)
             for table in sorted(program.parent.glob("*.csv")):
                 if table.stem in results.program.outputs:
-                    _check(results, table)
+                    _check(results, table, read_anew)
         connection.send(PASSED)
     except (msoc.MsocError, WrongResult) as error:
         connection.send(str(error).partition("\n")[0])
@@ -75,14 +77,15 @@ def _report(program: Path, facts: Path, folders: list[str], connection: Connecti
         connection.send(f"a fault in msoc: {error!r}")
 
 
-def _check(results: msoc.Results, table: Path) -> None:
+def _check(results: msoc.Results, table: Path, read_anew: msoc.Program) -> None:
     facts = results.facts(table.stem)
     found = "".join("\t".join(map(_printed, fact.arguments or ["()"])) + "\n" for fact in facts)
     require(
         _lines(found) == _lines(_expected(results, table)), f"`{table.stem}` differs from its expected facts"
     )
     if asked := random.Random(0).sample(facts, min(len(facts), PROOFS_PER_RELATION)):
-        roots = msoc.roots(results.why(asked, open_aggregates=True))
+        written = msoc.show(results.why(asked, open_aggregates=True), "msoc")
+        roots = msoc.roots(msoc.validate(read_anew, written.encode()))
         require([it.fact for it in roots] == [it.fact for it in asked], "each fact has its own proof")
 
 

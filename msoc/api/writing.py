@@ -38,13 +38,15 @@ def write_proofs(
     view: View = WHOLE,
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
-    """Only drawn formats use the explanation and the view. A writer refuses before it writes anything."""
+    """Only some formats use the explanation and the view. A writer refuses before it writes anything."""
     module, function = _WRITERS.get(format, (f"formats.{format}", "write"))
     write = getattr(import_module(f"msoc.{module}"), function)
     if format in DRAWN_FORMATS:
         write(proofs, stream, explanation, view)
     elif format in ("souffle", "tree", "graphml"):
         write(proofs, stream, limits)
+    elif format == "msoc":
+        write(proofs, stream, explanation)
     elif format == "leaves":
         write(proofs, stream, view)
     else:

@@ -223,21 +223,18 @@ class Checks:
     def _of_aggregate(self, literal: Comparison, position: int) -> Iterator[Check]:
         aggregation = Aggregation(self._joins, literal, self._rule)
         group, claimed = self._slots.of(aggregation.group), self.function(literal.left)
-        attaining = aggregation.attaining and self.function(aggregation.attaining)
 
         def test(frame: Frame) -> int:
             total = aggregation.total(tuple([frame[slot] for slot in group]))
-            if attaining and attaining(frame) != self._values.number(total.aggregate):
-                return False
             return total.agrees_with(self._values.constant(claimed(frame)))
 
         def value(frame: Frame) -> int:
             return self._values.number(aggregation.total(tuple([frame[slot] for slot in group])).value)
 
-        inputs = (*group, *self._inputs(literal.left, *filter(None, [aggregation.attaining])))
+        inputs = (*group, *self._inputs(literal.left))
         yield Check(position, AGGREGATED, inputs, None, test, literal=literal)
         if isinstance(literal.left, Variable):
-            yield Check(position, AGGREGATED, group, self._slots[literal.left], value, not attaining)
+            yield Check(position, AGGREGATED, group, self._slots[literal.left], value)
 
 
 def is_identity_test(literal: Builtin | None) -> bool:
@@ -248,6 +245,18 @@ def is_identity_test(literal: Builtin | None) -> bool:
         and isinstance(literal.left, Term)
         and isinstance(literal.right, Term)
     )
+
+
+def attainments(rule: Rule) -> Iterator[Comparison]:
+    """A step with Nemo's `#min` or `#max` shows one match, which should be one that has this value."""
+    for literal in rule.body:
+        match literal, aggregate_of(literal):
+            case Comparison("=", left, right), Call("#min" | "#max", [operand, *_]) as extremum:
+                yield Comparison("=", left, _with_value(right, extremum, operand))
+
+
+def _with_value(term: Expression, aggregate: Expression, value: Expression) -> Expression:
+    return rebuilt(term, lambda part: value if part == aggregate else part)
 
 
 def _sides(comparison: Comparison) -> tuple[tuple[Expression, Expression], ...]:
@@ -299,7 +308,6 @@ def _remembered(function: _Function, inputs: Sequence[int]) -> _Function:
 
 
 class Total(NamedTuple):
-    aggregate: Constant
     value: Constant
     """With the arithmetic around one of Nemo's aggregates."""
     error: float
@@ -320,8 +328,6 @@ class Aggregation:
         self._joins, self._literal, self._aggregate = joins, literal, aggregate
         self._function = aggregate.function.lstrip("#")
         self._totals: dict[tuple[int, ...], Total | type[Undefined | Unknown]] = {}
-        self.attaining: Expression | None = None
-        """The term that has the value of Nemo's `#min` or `#max` in the match that a step shows."""
         self._rule = rule if isinstance(aggregate, Call) else None
         if isinstance(aggregate, Aggregate):
             opened = query_of(aggregate)
@@ -335,7 +341,6 @@ class Aggregation:
             self.group = list(dict.fromkeys([*others, *variables_around_aggregate(literal)]))
             self._targets = aggregate.operands
             self._counted = None if self._function in ("min", "max") else aggregate.operands
-            self.attaining = aggregate.operands[0] if self._function in ("min", "max") else None
 
     @cached_property
     def query(self) -> Query:
@@ -382,11 +387,11 @@ class Aggregation:
             size = sum(abs(number) for (it,) in rows if isinstance(number := value_of(it), int | float))
             error = size * (len(rows) + 1) * (_SINGLE_ERROR if is_single else _DOUBLE_ERROR)
         aggregate, given = constant_of(result), dict(zip(self.group, map(constant, group), strict=True))
-        around = rebuilt(self._literal.right, lambda part: aggregate if part == self._aggregate else part)
+        around = _with_value(self._literal.right, self._aggregate, aggregate)
         value = evaluate(substitute_in(around, lambda it: given.get(it, it)), program.dialect, exact=True)  # type: ignore[arg-type]
         if error and value != aggregate and isinstance(scaled := known_value(value), float):
             error *= max(1.0, abs(scaled / result)) if result else 1.0
-        return Total(aggregate, value, error)
+        return Total(value, error)
 
     def _as_souffle_has(self, result: float, rows: Sequence[Sequence[Constant]]) -> float:
         """Its sums wrap around, and have the type of their terms even where there is none."""

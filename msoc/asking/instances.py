@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from msoc.asking.checks import Frame
+from msoc.asking.checks import Frame, attainments
 from msoc.asking.joins import Joins, Lookup, Query
 from msoc.asking.model import Fact
 from msoc.datalog.literals import operands_of, variables_in
@@ -90,7 +90,7 @@ class Instances:
 
     def _query(self, rule: Rule) -> RuleQuery:
         recursion = self.model.recursion(rule.head.predicate)
-        query = Query(self.joins, rule.body, rule, superseded_of=recursion)
+        query = Query(self.joins, (*rule.body, *attainments(rule)), rule, superseded_of=recursion)
         atoms = {position for position, literal in enumerate(rule.body) if isinstance(literal, Atom)}
         premises = [lookup for lookup in query.lookups if lookup.position in atoms]
         recursive = tuple(at for at, lookup in enumerate(premises) if lookup.table.name in recursion)

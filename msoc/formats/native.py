@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import BinaryIO
 
 import numpy as np
@@ -21,10 +22,12 @@ from msoc.formats.json_writing.records import Children, Frame, RecordWriter, fac
 from msoc.formats.json_writing.rules import bound, can_bind, citations_of, used_citations
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
-from msoc.proofs.model import NO_RULE, Citation, Proofs
+from msoc.proofs.model import NO_RULE, Citation, Explanation, Proofs
 
-VERSION = 2
-"""Version 2 is version 1 with aggregates, records and existential rules. Only proofs with them get it."""
+VERSION = 3
+"""Version 2 adds aggregates, records and existential rules. Version 3 adds algebraic data types, the joins of
+lattices and opened aggregates. A file gets the first version that holds its proofs."""
+_BRANCH = re.compile(r'(?:[^"<]|"(?:[^"\\]|\\.)*+"|<(?!\$))*+<\$')
 
 
 def read(document: Document) -> Proofs:
@@ -82,12 +85,17 @@ def _citations(document: Document, has_children: Flags) -> tuple[list[Citation],
     return list(citations.values()), rule
 
 
-def write(proofs: Proofs, stream: BinaryIO) -> None:
+def write(proofs: Proofs, stream: BinaryIO, explanation: Explanation | None = None) -> None:
+    aggregates = ""
+    if explanation and getattr(explanation, "ranges", None):
+        from msoc.formats.ranges import with_ranges
+
+        proofs, aggregates = with_ranges(proofs, explanation)
     if proofs.program is None and proofs.format != "msoc" and can_bind(proofs):
         proofs, _ = bound(proofs, "msoc")
     citations = citations_of(proofs)
     dialect = proofs.program.dialect if proofs.program else proofs.dialect
-    version = _version_for(proofs, citations)
+    version = 3 if aggregates else _version_for(proofs, citations)
     stream.write(f'{{"msoc": {version},\n'.encode())
     if dialect is not Dialect.NEMO:
         stream.write(f' "dialect": "{dialect.value}",\n'.encode())
@@ -101,12 +109,19 @@ def write(proofs: Proofs, stream: BinaryIO) -> None:
     RecordWriter(stream, proofs, fact_printer(proofs), nodes, ", ").write(
         nodes, frames, Children.BY_NUMBER, ",\n"
     )
-    stream.write(f'\n ],\n "roots": {proofs.roots.tolist()}}}\n'.encode())
+    stream.write(f'\n ],\n{aggregates} "roots": {proofs.roots.tolist()}}}\n'.encode())
 
 
 def _version_for(proofs: Proofs, citations: list[Citation]) -> int:
     has_record = (proofs.symbols.text[proofs.symbols.start[:-1]] == ord("["))[proofs.args].any()
-    used = (rule for index in used_citations(proofs) for rule in citations[index].readings)
+    used = [rule for index in used_citations(proofs) for rule in citations[index].readings]
+    if (proofs.program or proofs).dialect is Dialect.SOUFFLE:
+        values = np.unique(proofs.args).tolist() if b"<$" in proofs.symbols.text.tobytes() else ()
+        joins = (citations[index].name or "" for index in used_citations(proofs))
+        if any(_BRANCH.match(proofs.symbols[it]) for it in values) or any(
+            it.endswith("_lub") for it in joins
+        ):
+            return 3
     return 2 if has_record or any(map(_needs_version_2, used)) else 1
 
 

@@ -59,7 +59,7 @@ def test_a_step_need_not_name_its_rule():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ({"msoc": 3, "nodes": "in a new layout"}, "version 3 of the msoc format"),
+        ({"msoc": 4, "nodes": "in a new layout"}, "version 4 of the msoc format"),
         ({"msoc": "1"}, ":1:10: `msoc` must be a whole number"),
         (file([{"fact": "p(a)"}], []), "no conclusion"),
         (file([{"fact": "p(a)"}], [1]), "the index 1, but there are only 1 nodes"),

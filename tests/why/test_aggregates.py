@@ -1,8 +1,12 @@
 """`--open-aggregates`."""
 
+import json
 import shutil
+from pathlib import Path
 
 import pytest
+
+import msoc
 
 pytest.importorskip("nmo_python")
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="Soufflé is absent")
@@ -105,3 +109,32 @@ def test_souffles_aggregates(why, body, remarks):
 def test_souffles_floats(why, way):
     program = DECLARED_SALES + "share(s) :- s = mean r : { rate(r) }."
     assert opened(why("p.dl", program, "share(_)", "--open-aggregates", *way)) == ["checked against 3 facts"]
+
+
+def test_the_facts_below_have_proofs_and_are_in_the_file_too(why):
+    program = "e(1) . e(2) . p(?x) :- e(?x) . n(#count(?x)) :- p(?x) . n(7) . total(#sum(?x)) :- n(?x) ."
+    assert json.loads(why("p.rls", program, "total(9)", "--to", "msoc").out)["msoc"] == 2
+    assert why("p.rls", program, "total(9)", "--open-aggregates", "-o", "out.json") == (0, "", "")
+    file = json.loads(Path("out.json").read_text())
+    facts = [node["fact"] for node in file["nodes"]]
+    ranged = {facts[it["step"]]: [facts[node] for (node,) in it["facts"]] for it in file["aggregates"]}
+    assert (file["msoc"], ranged) == (3, {"total(9)": ["n(2)", "n(7)"], "n(2)": ["p(1)", "p(2)"]})
+    assert [facts[child] for child in file["nodes"][facts.index("p(2)")]["children"]] == ["e(2)"]
+    assert [root.fact for root in msoc.roots(msoc.validate("p.rls", "out.json"))] == ["total(9)"]
+
+
+@pytest.mark.parametrize("values", [("1", "2"), ('"x"', '"y"')], ids=["computed", "listed"])
+def test_the_match_that_a_step_shows_has_the_maximum(why, values):
+    program = f"s({values[0]}) . s({values[1]}) . most(#max(?v)) :- s(?v) ."
+    assert why("p.rls", program, "most(_)", "--to", "leaves").out == f"s({values[1]})\n"
+
+
+@needs_souffle
+def test_souffle_counts_no_wildcard_in_a_join(why):
+    program = DECLARED_SALES + 'total("all", n) :- n = count : { region(r), sale(r, _, _) }.'
+    outcome = why("p.dl", program, "total(_, _)", "--open-aggregates")
+    assert (outcome.roots, opened(outcome), outcome.err) == (
+        ['total("all", 1)'],
+        ["checked against 3 matches with 1 distinct value"],
+        "",
+    )

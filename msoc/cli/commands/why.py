@@ -132,7 +132,7 @@ def answer(results: Results, arguments: Namespace) -> int:
         labels=view["labels"],
         on_error=failures,
     )
-    if arguments.open_aggregates and format not in DRAWN_FORMATS:
+    if arguments.open_aggregates and format not in (*DRAWN_FORMATS, "msoc"):
         logging.getLogger("msoc").warning(
             "the aggregates are checked, but `%s` cannot show their facts", format
         )
