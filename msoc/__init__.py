@@ -6,6 +6,8 @@ The names in `__all__` are the public API. Each is loaded on first use, so that 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from msoc import presenting
+
 if TYPE_CHECKING:
     from msoc.api.asking import Results, reason
     from msoc.api.derive import derive
@@ -62,6 +64,8 @@ _HOMES = {
     "mso.spec.answers": ("Answer",),
     "mso.verification.verify": ("Verdict",),
 }
+
+presenting.Presentable.presenter = lambda: import_module("msoc.api.notebook")
 
 if not TYPE_CHECKING:
 

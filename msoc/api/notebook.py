@@ -1,6 +1,6 @@
 """How results present themselves in a notebook and at the prompt.
 
-Their classes lie in lower packages, and load this module by its name when they are asked to.
+Their classes lie in lower packages, and reach this module through `msoc.presenting`.
 """
 
 from __future__ import annotations

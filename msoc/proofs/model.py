@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Constant, Literal, fill
 from msoc.kernels.jit import Ints
 from msoc.kernels.symbols import Symbols
+from msoc.presenting import Presentable
 
 NO_RULE = -1
 
@@ -36,18 +36,8 @@ class Citation:
         return Citation, (self.name, self.readings)  # another process hashes otherwise
 
 
-class _Presentable:
-    """Drawing lies in a higher package, which is loaded only when a prompt or a notebook asks."""
-
-    def __repr__(self) -> str:
-        return str(import_module("msoc.api.notebook").summary(self))
-
-    def _repr_html_(self) -> str:
-        return str(import_module("msoc.api.notebook").draw(self))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Proofs(_Presentable):
+class Proofs(Presentable):
     """Proofs that share their nodes. Children come before parents, and nothing changes the arrays.
 
     Node `v` holds the fact `forms[form[v]]` with the values `args[arg_start[v]:arg_start[v + 1]]`. Its
@@ -103,7 +93,7 @@ class Proofs(_Presentable):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Explanation(_Presentable):
+class Explanation(Presentable):
     """Proofs before and after a transformation. Proof `i` of the output explains proof `i` of the input."""
 
     input: Proofs

@@ -13,7 +13,7 @@ from msoc.mso.automata.define import Decision, Field, Switch
 from msoc.mso.automata.on_demand.join import Join
 from msoc.mso.compiler.atoms import Atoms
 from msoc.mso.runtime.answers.machine import LazyMachine, machine_of
-from msoc.mso.runtime.tables import Search
+from msoc.mso.runtime.tables import ClauseSearch
 
 # Clauses share an automaton while it is this small, or hardly larger than the larger of theirs.
 _FEW_STATES, _FEW_NODES = 64, 10_000
@@ -42,7 +42,7 @@ class _Tagged(NamedTuple):
     tags: list[int]
 
 
-def whole_searches(atoms: Atoms, families: Sequence[Family]) -> Iterator[Search]:
+def whole_searches(atoms: Atoms, families: Sequence[Family]) -> Iterator[ClauseSearch]:
     # Each answer x becomes (x, x), so that its clause can share a run with those on two variables.
     has_pairs = any(family.variables == 2 for family in families)
     by_width = defaultdict(list)
@@ -52,13 +52,13 @@ def whole_searches(atoms: Atoms, families: Sequence[Family]) -> Iterator[Search]
         yield from _searches(atoms, width, alike)
 
 
-def search_on_demand(join: Join, members: Sequence[Member], max_states: int) -> Search:
+def search_on_demand(join: Join, members: Sequence[Member], max_states: int) -> ClauseSearch:
     tags, by_kind = _tags_by_kind(members, 0)
     machine = LazyMachine(join, max_states, (len(members) - 1).bit_length(), tags, by_kind)
-    return Search(machine, {tag: member.clause for tag, member in enumerate(members)})
+    return ClauseSearch(machine, {tag: member.clause for tag, member in enumerate(members)})
 
 
-def _searches(atoms: Atoms, width: int, families: Sequence[Family]) -> Iterator[Search]:
+def _searches(atoms: Atoms, width: int, families: Sequence[Family]) -> Iterator[ClauseSearch]:
     clauses = [(member.clause, family.position) for family in families for member in family.members]
     tag = Field(atoms.track(width).first, (len(clauses) - 1).bit_length())
     open_groups, closed, first_tag = [], [], 0
@@ -79,7 +79,7 @@ def _searches(atoms: Atoms, width: int, families: Sequence[Family]) -> Iterator[
                 open_groups.append(smaller)
                 closed.append(larger)
     for automaton, numbers in (*open_groups, *closed):
-        yield Search(
+        yield ClauseSearch(
             machine_of(automaton, atoms.alphabet.bits, width, tag.width),
             {number: clauses[number][0] for number in sorted(numbers)},
             {number: position for number in sorted(numbers) if (position := clauses[number][1])},

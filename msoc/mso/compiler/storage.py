@@ -22,7 +22,7 @@ from msoc.mso.automata.on_demand.join import Bound, Join, Operand
 from msoc.mso.automata.on_demand.whole import Whole
 from msoc.mso.encoding.arguments import Argument
 from msoc.mso.runtime.answers.machine import LazyMachine, Machine
-from msoc.mso.runtime.tables import Search, Survey, Tables
+from msoc.mso.runtime.tables import ClauseSearch, Survey, Tables
 from msoc.mso.spec.core import Spec
 
 _CELL = "<i4"
@@ -60,7 +60,7 @@ def unpack(packed: bytes, key: str, text: Source) -> Tables | None:
     unpacker = _Unpacker(expressions, text)
     return Tables(
         tuple(
-            Search(unpacker.machine(machine), {tag: tuple(at) for tag, at in clauses}, dict(positions))
+            ClauseSearch(unpacker.machine(machine), {tag: tuple(at) for tag, at in clauses}, dict(positions))
             for machine, clauses, positions in searches
         ),
         tuple(map(unpacker.machine, domains)),

@@ -24,7 +24,7 @@ from msoc.mso.runtime.answers.passes import Finder
 from msoc.mso.runtime.answers.pinned import Index, Lane, answers_at, new_index
 from msoc.mso.runtime.output.blame import TreeBlame
 from msoc.mso.runtime.output.graph import COMPONENT, TUPLE, UNSET, Graph, Layout, Values, new_graph, record
-from msoc.mso.runtime.tables import Search, Survey
+from msoc.mso.runtime.tables import ClauseSearch, Survey
 from msoc.mso.spec.core import Clause
 
 _LEAST_ROOM = 1 << 12
@@ -43,7 +43,7 @@ class _Asking(NamedTuple):
 
 class Walker:
     def __init__(
-        self, layout: Layout, searches: Sequence[Search], finders: Sequence[Finder], survey: Survey
+        self, layout: Layout, searches: Sequence[ClauseSearch], finders: Sequence[Finder], survey: Survey
     ) -> None:
         self._layout, self._finders = layout, finders
         self._roots, self._conflicts = (

@@ -13,7 +13,7 @@ ON_DEMAND = 0
 """In place of the size of an automaton whose states are made when an input visits them."""
 
 
-class Search(NamedTuple):
+class ClauseSearch(NamedTuple):
     """One automaton that answers several clauses."""
 
     machine: Machine | LazyMachine
@@ -26,7 +26,7 @@ class Search(NamedTuple):
 
 @dataclass(frozen=True)
 class Tables:
-    searches: tuple[Search, ...]
+    searches: tuple[ClauseSearch, ...]
     domains: tuple[Machine | LazyMachine, ...]
     """Of each component. Clauses are conjoined with their domains, so these serve only to count tuples."""
     states: tuple[tuple[int, ...], ...]

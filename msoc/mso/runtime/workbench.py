@@ -40,7 +40,7 @@ from msoc.mso.runtime.output.graph import (
     new_graph,
     record,
 )
-from msoc.mso.runtime.tables import Search, Tables
+from msoc.mso.runtime.tables import ClauseSearch, Tables
 from msoc.mso.spec.faults import root_clauses
 from msoc.proofs.dag import Dag, dag_of, new_dag
 from msoc.proofs.merge import merge_nodes
@@ -139,7 +139,7 @@ class Workbench:
         self._forms: Sequence[object] = ()
         self._leaf_kind = np.empty(0, np.int32)
 
-    def _answering(self, search: Search) -> tuple[Ascent, _Answering]:
+    def _answering(self, search: ClauseSearch) -> tuple[Ascent, _Answering]:
         ascent = Ascent(search.machine, self._shapes.letters, self.table_room)
         machine, width = ascent.machine, 1 + search.machine.variables
         return ascent, _Answering(

@@ -13,7 +13,7 @@ from msoc.datalog.terms import Constant
 from msoc.kernels.interning import empty_slots, mix
 from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, kernel
 from msoc.mso.runtime.answers.circuit import TAG
-from msoc.mso.runtime.tables import Search, answer_variables
+from msoc.mso.runtime.tables import ClauseSearch, answer_variables
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
 from msoc.proofs.model import Proofs
 
@@ -86,11 +86,11 @@ class Layout:
         constants = proofs.symbols.extended([value.text for value in self.constants])[1]
         return Values(item, proofs.arg_start, proofs.args, constants)
 
-    def actions(self, search: Search) -> dict[int, Action]:
+    def actions(self, search: ClauseSearch) -> dict[int, Action]:
         """For each tag."""
         return {tag: self._action(*where, search.positions.get(tag)) for tag, where in search.clauses.items()}
 
-    def action_rows(self, search: Search) -> Ints:
+    def action_rows(self, search: ClauseSearch) -> Ints:
         rows = np.zeros((max(search.clauses) + 1, _COLUMNS + self.dimension), np.int32)
         for tag, (_, *fields, columns) in self.actions(search).items():
             rows[tag, : _COLUMNS + len(columns)] = *fields, *columns

@@ -76,7 +76,7 @@ class Gift(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Synthesis:
     """A label above what is inside two successors."""
 
     moves: Sequence[Move]
@@ -87,9 +87,9 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Production:
-    """A step in a context."""
+    """A synthesis in a context."""
 
-    step: Step
+    synthesis: Synthesis
     contexts: Sequence[Context]
     exits: Sequence[Sequence[Sequence[Link]]]
     """For each successor, the links of each of its exits."""
@@ -103,7 +103,7 @@ class Production:
         return next((gifts for gifts in self.cells.values() if _are_many([it.link for it in gifts])), None)
 
 
-def step_above(movers: Sequence[Mover], label: int, below: tuple[Inside, Inside]) -> Step:
+def synthesis_of(movers: Sequence[Mover], label: int, below: tuple[Inside, Inside]) -> Synthesis:
     found = [mover.moves(label, *sets) for mover, *sets in zip(movers, *(s.sets for s in below), strict=True)]
     moves = [move for _, some in found for move in some]
     leads_to: defaultdict[Link, set[State]] = defaultdict(set)
@@ -116,22 +116,22 @@ def step_above(movers: Sequence[Mover], label: int, below: tuple[Inside, Inside]
             purposes |= {(move.target, purpose) for purpose in _purposes(move, below)}
     groups = _attributes(leads_to)
     inside = Inside(tuple(reached for reached, _ in found), tuple(groups), frozenset(purposes))
-    return Step(moves, below, inside, list(groups.values()))
+    return Synthesis(moves, below, inside, list(groups.values()))
 
 
-def production_of(step: Step, context: Context, has_root_clauses: bool) -> Production:
+def production_of(synthesis: Synthesis, context: Context, has_root_clauses: bool) -> Production:
     answered: dict[Way, set[State]] = {side: set() for side in SIDES}
     completes: dict[Way, defaultdict[Link, set[State]]] = {side: defaultdict(set) for side in SIDES}
     parents: dict[Way, set[tuple[State, _Purpose]]] = {side: set() for side in SIDES}
     cells: defaultdict[tuple[int, int], dict[object, Gift]] = defaultdict(dict)
     has_parent: set[int] = set()
-    for move in step.moves:
+    for move in synthesis.moves:
         is_answer = move.accepts if context.answered is None else move.target in context.answered
         if move.owner is move.other and move.owner in SIDES:
             if is_answer:
                 answered[move.owner].add(move.sources[move.owner])
             continue
-        links = _others(move, step.below) if is_answer else ()
+        links = _others(move, synthesis.below) if is_answer else ()
         if move.other is Way.OUTSIDE:
             links = _links(Way.OUTSIDE, context.exits, move.target)
         for link in links:
@@ -141,14 +141,14 @@ def production_of(step: Step, context: Context, has_root_clauses: bool) -> Produ
             else:
                 completes[move.owner][link].add(move.sources[move.owner])
         if not has_root_clauses and move.other is not Way.OUTSIDE:
-            components = set(_purposes(move, step.below)) - {_ARGUMENT} if is_answer else set()
+            components = set(_purposes(move, synthesis.below)) - {_ARGUMENT} if is_answer else set()
             components |= {component for state, component in context.parents if state == move.target}
             if move.other is Way.HERE:
                 has_parent |= components
             else:
                 parents[move.other] |= {(move.sources[move.other], component) for component in components}
     contexts, exits = zip(
-        *(_context(step.below[side], answered[side], completes[side], parents[side]) for side in SIDES),
+        *(_context(synthesis.below[side], answered[side], completes[side], parents[side]) for side in SIDES),
         strict=True,
     )
     roots = [
@@ -156,7 +156,9 @@ def production_of(step: Step, context: Context, has_root_clauses: bool) -> Produ
         for owner, cell in sorted(cells)
         if cell == (ROOT if has_root_clauses else RULE) and owner not in has_parent
     ]
-    return Production(step, contexts, exits, {key: [*cells[key].values()] for key in sorted(cells)}, roots)
+    return Production(
+        synthesis, contexts, exits, {key: [*cells[key].values()] for key in sorted(cells)}, roots
+    )
 
 
 def _context(

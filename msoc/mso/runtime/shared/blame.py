@@ -13,11 +13,11 @@ from msoc.kernels.jit import Ints
 from msoc.mso.encoding.forest import SharedForest
 from msoc.mso.runtime.output import blame
 from msoc.mso.runtime.output.graph import COMPONENT, CONSTANT, OF_VERTEX, ROOT, RULE, TUPLE, Layout
-from msoc.mso.runtime.shared import walk
 from msoc.mso.runtime.shared.attributes import SIDES, Gift, Link, Production
 from msoc.mso.runtime.shared.grammar import LEFT, RIGHT
 from msoc.mso.runtime.shared.moves import Way
-from msoc.mso.runtime.shared.variants import NONE, PRODUCTION, ROOTS_BELOW, VERTEX, MustUnfold, Variants
+from msoc.mso.runtime.shared.variants import NONE, MustUnfold, Variants
+from msoc.mso.runtime.shared.walk import Occurrences
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause
 from msoc.mso.spec.faults import OutputNode, SpecFault
@@ -31,7 +31,7 @@ class Occurrence:
     above: Occurrence | None
 
 
-class Tree(NamedTuple):
+class VariantTree(NamedTuple):
     """The unfolding of the variants, and the faults that show before any output node is built."""
 
     layout: Layout
@@ -55,7 +55,7 @@ class Tree(NamedTuple):
         return blame.no_root(self.layout.spec, self.forest.proofs, int(self.forest.numbers[tree]))
 
     def production(self, at: Occurrence) -> Production:
-        return self.productions[self.variants.rows[at.variant, PRODUCTION]]
+        return self.productions[self.variants.production[at.variant]]
 
     def ends(self, start: Occurrence, link: Link) -> Iterator[Occurrence]:
         """The occurrences that a link leads to."""
@@ -70,7 +70,7 @@ class Tree(NamedTuple):
                 pending += [(at.above, link) for link in reversed(links)]
             else:
                 at = self._successor(at, way)
-                pending += [(at, link) for link in reversed(self.production(at).step.groups[number])]
+                pending += [(at, link) for link in reversed(self.production(at).synthesis.groups[number])]
 
     def describe(self, component: int, at: Occurrence) -> OutputNode:
         node = blame.input_node(self.forest.proofs, self._item(at), self._path(at))
@@ -81,27 +81,30 @@ class Tree(NamedTuple):
         return int(self.forest.numbers[top.variant])
 
     def _some_occurrence(self, variant: int) -> Occurrence:
-        rows, path = self.variants.rows, [variant]
-        numbers, first_above = np.arange(len(rows), dtype=np.int32), np.full(len(rows) + 1, len(rows))
+        successors, path = self.variants.successors, [variant]
+        numbers, first_above = (
+            np.arange(len(successors), dtype=np.int32),
+            np.full(len(successors) + 1, len(successors)),
+        )
         for side in SIDES:
-            np.minimum.at(first_above, rows[:, side], numbers)  # the last is for NONE
+            np.minimum.at(first_above, successors[:, side], numbers)  # the last is for NONE
         while path[-1] >= len(self.forest.numbers):
             path.append(first_above[path[-1]])
-        return _end_of(path[::-1], rows[:, LEFT], numbers)
+        return _end_of(path[::-1], successors[:, LEFT], numbers)
 
     def _path(self, node: Occurrence) -> str:
         indices = [0]
         for at in _upward(node):
-            indices[-1] += not self.forest.is_constant(self.variants.keys[at.variant, VERTEX])
+            indices[-1] += not self.forest.is_constant(self.variants.vertex[at.variant])
             if at.above and at.side == LEFT:
                 indices.append(0)
         return "/" + "/".join(map(str, reversed(indices[:-1])))
 
     def _roots(self, top: Occurrence) -> Iterator[tuple[Any, OutputNode]]:
-        pending, rows = [top], self.variants.rows
+        pending = [top]
         while pending:
             at = pending.pop()
-            if at.variant != NONE and rows[at.variant, ROOTS_BELOW]:
+            if at.variant != NONE and self.variants.roots_below[at.variant]:
                 cells = self.production(at).cells
                 for component in self.production(at).roots:
                     [gift] = cells.get((component, ROOT)) or cells[component, RULE]
@@ -120,10 +123,10 @@ class Tree(NamedTuple):
         return proofs.symbols[item if action.source == OF_VERTEX else proofs.args_of(item)[action.value]]
 
     def _item(self, at: Occurrence) -> int:
-        return int(self.forest.trees.item[self.variants.keys[at.variant, VERTEX]])
+        return int(self.forest.trees.item[self.variants.vertex[at.variant]])
 
     def _successor(self, at: Occurrence, side: int) -> Occurrence:
-        return Occurrence(int(self.variants.rows[at.variant, side]), side, at)
+        return Occurrence(int(self.variants.successors[at.variant, side]), side, at)
 
     def _placed(self, at: Occurrence, fault: SpecFault) -> SpecFault:
         return fault.in_proof(self.layout.spec, self.forest.proofs.name, self.proof_of(at))
@@ -147,8 +150,8 @@ def _upward(at: Occurrence | None) -> Iterator[Occurrence]:
 class SharedBlame(blame.Blame):
     """A node of the graph stands for many occurrences. It is told at the one for which it was built."""
 
-    tree: Tree
-    occurrences: Ints
+    tree: VariantTree
+    occurrences: Occurrences
 
     def _describe(self, node: int) -> OutputNode:
         return self.tree.describe(self.cells[node, COMPONENT], self._occurrence(node))
@@ -176,6 +179,6 @@ class SharedBlame(blame.Blame):
 
     def _occurrence(self, node: int) -> Occurrence:
         path = [self.cells[node, TUPLE]]
-        while (above := self.occurrences[path[-1], walk.ABOVE]) != NONE:
+        while (above := self.occurrences.above[path[-1]]) != NONE:
             path.append(above)
-        return _end_of(path[::-1], self.occurrences[:, LEFT], self.occurrences[:, walk.VARIANT])
+        return _end_of(path[::-1], self.occurrences.successors[:, LEFT], self.occurrences.variant)

@@ -13,7 +13,7 @@ from msoc.kernels.interning import VALUE, with_room
 from msoc.mso.encoding.shape_table import Letters
 from msoc.mso.runtime.answers.ascent import Ascent
 from msoc.mso.runtime.output.graph import Action
-from msoc.mso.runtime.tables import Search
+from msoc.mso.runtime.tables import ClauseSearch
 
 _LEAST_ROOM = 256
 
@@ -44,7 +44,9 @@ class Move(NamedTuple):
 class Mover:
     """Works out the moves of one search. Sets of states go by their numbers in `Ascent`."""
 
-    def __init__(self, number: int, search: Search, actions: dict[int, Action], letters: Letters) -> None:
+    def __init__(
+        self, number: int, search: ClauseSearch, actions: dict[int, Action], letters: Letters
+    ) -> None:
         self._number, self._search, self._actions = number, search, actions
         self._room = _LEAST_ROOM
         self._ascent = Ascent(search.machine, letters, self._room)

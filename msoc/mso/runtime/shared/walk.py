@@ -34,36 +34,11 @@ from msoc.mso.runtime.output.graph import (
     given_argument,
 )
 from msoc.mso.runtime.shared.anchored import Anchored, intern_anchored, new_anchored
-from msoc.mso.runtime.shared.grammar import (
-    CELL,
-    DETAIL,
-    EXITS,
-    FIRST_ROOT,
-    GIFTS,
-    GIFTS_END,
-    HERE,
-    LEFT,
-    NUMBER,
-    OUTSIDE,
-    OWN_GROUPS,
-    OWNER,
-    RIGHT,
-    ROOTS,
-    SOURCE,
-    WAY,
-    GrammarTables,
-)
-from msoc.mso.runtime.shared.variants import NONE, PRODUCTION, ROOTS_BELOW, Variants, item_at
+from msoc.mso.runtime.shared.grammar import HERE, LEFT, OUTSIDE, RIGHT, GrammarTables
+from msoc.mso.runtime.shared.variants import NONE, MustUnfold, Variants, item_at
 
-# An occurrence: its successors at LEFT and RIGHT as far as they are made, and the latest output node on it.
-VARIANT, ABOVE, DEPTH, _LATEST = range(2, 6)
-# An output node: the range of links to its children that are still to follow, the node that waits for it,
-# where the trail ended when it was made, its reach so far, and the node before it on the same occurrence.
-_NEXT, _END, _CALLER, _TRAIL_START, _REACH, _EARLIER = range(6)
-# An entry of the trail: a list that was entered on the way to an unfinished child, and what was wanted.
-_OCCURRENCE, _GROUP = range(2)
 # The counters of a walk.
-OCCURRENCES, NODES, CLIMBS, _TRAIL, _LINKS = range(5)
+_OCCURRENCES, _NODES, _CLIMBS, _TRAIL, _LINKS = range(5)
 
 _LOOK_HIGHER = -2
 _HIGHEST_REACH = 256
@@ -74,188 +49,251 @@ _LEAF = -1
 """In the memo, in place of a group."""
 
 
-class Walk(NamedTuple):
-    occurrences: Ints2D
+class Occurrences(NamedTuple):
+    """The vertices of the unfolded tree on which the walk has stepped."""
+
+    variant: Ints
+    above: Ints
+    depth: Ints
+    latest_node: Ints
+    """The last output node that was made on it, or NONE."""
+    successors: Ints2D
+    """At LEFT and RIGHT, as far as they are made."""
+
+
+class Reached(NamedTuple):
     cells: Ints2D
-    """As in `Graph`, with an occurrence as the tuple."""
-    nodes: Ints2D
+    """The output nodes as in `Graph`, each with an occurrence as its tuple."""
     roots: Ints
-    trail: Ints2D
+    occurrences: Occurrences
+
+
+class _Progress(NamedTuple):
+    """Of each output node."""
+
+    next_link: Ints
+    """From here to `links_end`, the links to its children are still to follow."""
+    links_end: Ints
+    caller: Ints
+    """The node that waits for it."""
+    trail_start: Ints
+    """Where the trail ended when it was made."""
+    reach: Ints
+    earlier: Ints
+    """The node before it on the same occurrence."""
+
+
+class _Trail(NamedTuple):
+    """The lists that were entered on the way to an unfinished child, and what was wanted of each."""
+
+    occurrence: Ints
+    group: Ints
+
+
+class _Walk(NamedTuple):
+    tables: GrammarTables
+    variants: Variants
+    values: Values
+    occurrences: Occurrences
+    cells: Ints2D
+    nodes: _Progress
+    trail: _Trail
     memo: Anchored
     counts: Longs
 
 
-def new_walk(tables: GrammarTables, variants: Variants, width: int, room: int) -> Walk:
-    occurrences, cells, nodes, trail = (np.empty((room, columns), np.int32) for columns in (6, width, 6, 2))
-    counts = np.zeros(_LINKS + 1, np.int64)
-    roots = np.empty(len(variants.items.trees.start) - 1, np.int32)
-    memo = new_anchored(len(variants.rows) + len(tables.links), room)
-    return Walk(occurrences, cells, nodes, roots, trail, memo, counts)
+def reached_from_roots(
+    tables: GrammarTables, variants: Variants, values: Values, width: int, most: int
+) -> Reached:
+    """No production may have a conflict, and each tree must have one root. `width` is that of a node's cells.
+
+    A walk that never climbs is linear in the variants. Others raise `MustUnfold` past `most` occurrences.
+    """
+    room, roots = 2 * len(variants.vertex) + 16, np.empty(len(variants.items.trees.start) - 1, np.int32)
+    while True:
+        walk = _new_walk(tables, variants, values, width, room)
+        try:
+            _walk_from_roots(walk, roots)
+            break
+        except Full:
+            if walk.counts[_CLIMBS] and room >= most:
+                raise MustUnfold from None
+            room = min(4 * room, most) if walk.counts[_CLIMBS] else 4 * room
+    count = walk.counts[_OCCURRENCES]
+    if walk.counts[_CLIMBS] and count > most:
+        raise MustUnfold
+    occurrences = Occurrences(*(column[:count] for column in walk.occurrences))
+    return Reached(walk.cells[: walk.counts[_NODES]], roots, occurrences)
+
+
+def _new_walk(tables: GrammarTables, variants: Variants, values: Values, width: int, room: int) -> _Walk:
+    variant, above, depth, latest_node = np.empty((4, room), np.int32)
+    return _Walk(
+        tables,
+        variants,
+        values,
+        Occurrences(variant, above, depth, latest_node, np.empty((room, 2), np.int32)),
+        np.empty((room, width), np.int32),
+        _Progress(*np.empty((len(_Progress._fields), room), np.int32)),
+        _Trail(*np.empty((2, room), np.int32)),
+        new_anchored(len(variants.vertex) + len(tables.links.way), room),
+        np.zeros(_LINKS + 1, np.int64),
+    )
 
 
 @kernel
-def walk_from_roots(tables: GrammarTables, variants: Variants, values: Values, walk: Walk) -> None:
-    """No production may have a conflict, and each tree must have one root."""
+def _walk_from_roots(walk: _Walk, roots: Ints) -> None:
     nodes = walk.nodes
-    for tree in range(len(walk.roots)):
-        at = _root_occurrence(tables, variants, walk, tree)
-        component = tables.productions[_production(variants, walk, at), FIRST_ROOT]
-        node = walk.roots[tree] = _new_node(tables, variants, values, walk, at, component, NONE)
+    for tree in range(len(roots)):
+        at = _root_occurrence(walk, tree)
+        node = roots[tree] = _new_node(
+            walk, at, walk.tables.productions.first_root[_production(walk, at)], NONE
+        )
         while node != NONE:
-            if nodes[node, _NEXT] == nodes[node, _END]:
-                child, reach, node = node, nodes[node, _REACH], nodes[node, _CALLER]
+            if nodes.next_link[node] == nodes.links_end[node]:
+                child, reach, node = node, nodes.reach[node], nodes.caller[node]
             else:
-                next_new = walk.counts[NODES]
-                child, reach = _follow(tables, variants, values, walk, node)
+                next_new = walk.counts[_NODES]
+                child, reach = _follow(walk, node)
                 if child == next_new:
                     node = child
                     continue
             if node != NONE:
-                _adopt(tables, walk, node, child, reach)
+                _adopt(walk, node, child, reach)
 
 
 @inlined
-def _root_occurrence(tables: GrammarTables, variants: Variants, walk: Walk, tree: int) -> int:
+def _root_occurrence(walk: _Walk, tree: int) -> int:
     at = _new_occurrence(walk, tree, NONE, 0)
-    while not tables.productions[_production(variants, walk, at), ROOTS]:
-        left = variants.rows[walk.occurrences[at, VARIANT], LEFT]
-        is_left = left != NONE and variants.rows[left, ROOTS_BELOW] > 0
-        at = _successor(variants, walk, at, LEFT if is_left else RIGHT)
+    while not walk.tables.productions.root_count[_production(walk, at)]:
+        left = walk.variants.successors[walk.occurrences.variant[at], LEFT]
+        at = _successor(walk, at, LEFT if left != NONE and walk.variants.roots_below[left] > 0 else RIGHT)
     return at
 
 
 @inlined
-def _follow(
-    tables: GrammarTables, variants: Variants, values: Values, walk: Walk, node: int
-) -> tuple[int, int]:
+def _follow(walk: _Walk, node: int) -> tuple[int, int]:
     """The node's next child, which may be new, and that child's reach."""
-    links, occurrences = tables.links, walk.occurrences
-    at, link = walk.cells[node, TUPLE], walk.nodes[node, _NEXT]
-    component = links[link, DETAIL]
-    while links[link, WAY] != HERE:
-        way, number = links[link, WAY], links[link, NUMBER]
-        _count(walk, _LINKS, _LINKS_AN_OCCURRENCE * len(occurrences))
+    links, productions = walk.tables.links, walk.tables.productions
+    occurrences, nodes, memo = walk.occurrences, walk.nodes, walk.memo.triples.cells
+    at, link = walk.cells[node, TUPLE], nodes.next_link[node]
+    component = links.value[link]
+    while links.way[link] != HERE:
+        way, number = links.way[link], links.number[link]
+        _count(walk, _LINKS, _LINKS_AN_OCCURRENCE * len(walk.cells))
         if way == OUTSIDE:
-            side, at = _side(walk, at), occurrences[at, ABOVE]
-            link = tables.productions[_production(variants, walk, at), EXITS + side] + number
-            walk.nodes[node, _REACH] = min(walk.nodes[node, _REACH], occurrences[at, DEPTH])
-            walk.counts[CLIMBS] += 1
+            side, at = _side(occurrences, at), occurrences.above[at]
+            link = productions.exits[_production(walk, at), side] + number
+            nodes.reach[node] = min(nodes.reach[node], occurrences.depth[at])
+            walk.counts[_CLIMBS] += 1
             continue
-        at = _successor(variants, walk, at, way)
-        link = tables.productions[_production(variants, walk, at), OWN_GROUPS] + number
+        at = _successor(walk, at, way)
+        link = productions.groups[_production(walk, at)] + number
         if way == LEFT:
-            entry, highest = _look_up(walk, at, number, component, occurrences[at, DEPTH])
-            if walk.memo.triples.cells[entry, VALUE] >= 0:
-                return walk.memo.triples.cells[entry, VALUE], highest
-            height = _count(walk, _TRAIL, len(walk.trail))
-            walk.trail[height, _OCCURRENCE], walk.trail[height, _GROUP] = at, number
-    child = occurrences[at, _LATEST]
+            entry, highest = _look_up(walk, at, number, component, occurrences.depth[at])
+            if memo[entry, VALUE] >= 0:
+                return memo[entry, VALUE], highest
+            height = _count(walk, _TRAIL, len(walk.cells))
+            walk.trail.occurrence[height], walk.trail.group[height] = at, number
+    child = occurrences.latest_node[at]
     while child != NONE and walk.cells[child, COMPONENT] != component:
-        child = walk.nodes[child, _EARLIER]
+        child = nodes.earlier[child]
     if child != NONE:  # finished, or else on a cycle, which `assemble` reports
-        return child, walk.nodes[child, _REACH]
-    return _new_node(tables, variants, values, walk, at, component, node), occurrences[at, DEPTH]
+        return child, nodes.reach[child]
+    return _new_node(walk, at, component, node), occurrences.depth[at]
 
 
 @inlined
-def _adopt(tables: GrammarTables, walk: Walk, node: int, child: int, reach: int) -> None:
+def _adopt(walk: _Walk, node: int, child: int, reach: int) -> None:
     """Give the node its next child, and note that child for each list on the way to it."""
-    link = walk.nodes[node, _NEXT]
-    for height in range(walk.nodes[node, _TRAIL_START], walk.counts[_TRAIL]):
-        at = walk.trail[height, _OCCURRENCE]
-        if walk.occurrences[at, DEPTH] - reach <= _HIGHEST_REACH:
-            entry, _ = _look_up(walk, at, walk.trail[height, _GROUP], tables.links[link, DETAIL], reach)
+    links, nodes, link = walk.tables.links, walk.nodes, walk.nodes.next_link[node]
+    for height in range(nodes.trail_start[node], walk.counts[_TRAIL]):
+        at = walk.trail.occurrence[height]
+        if walk.occurrences.depth[at] - reach <= _HIGHEST_REACH:
+            entry, _ = _look_up(walk, at, walk.trail.group[height], links.value[link], reach)
             walk.memo.triples.cells[entry, VALUE] = child
-    walk.counts[_TRAIL] = walk.nodes[node, _TRAIL_START]
-    walk.cells[node, tables.links[link, CELL]] = child
-    walk.nodes[node, _NEXT], walk.nodes[node, _REACH] = link + 1, min(walk.nodes[node, _REACH], reach)
+    walk.counts[_TRAIL] = nodes.trail_start[node]
+    walk.cells[node, links.cell[link]] = child
+    nodes.next_link[node], nodes.reach[node] = link + 1, min(nodes.reach[node], reach)
 
 
 @inlined
-def _look_up(walk: Walk, at: int, group: int, component: int, reach: int) -> tuple[int, int]:
+def _look_up(walk: _Walk, at: int, group: int, component: int, reach: int) -> tuple[int, int]:
     """The last entry of the trie on the path up from a list, and its depth. It is extended up to `reach`."""
     memo, occurrences = walk.memo, walk.occurrences
-    anchor = occurrences[at, VARIANT] + group  # spreads a list's many groups over its variants
+    anchor = occurrences.variant[at] + group  # spreads a list's many groups over its variants
     entry = intern_anchored(memo, anchor, group, component)
-    while occurrences[at, DEPTH] > reach or memo.triples.cells[entry, VALUE] == _LOOK_HIGHER:
-        _count(walk, _LINKS, _LINKS_AN_OCCURRENCE * len(occurrences))
+    while occurrences.depth[at] > reach or memo.triples.cells[entry, VALUE] == _LOOK_HIGHER:
+        _count(walk, _LINKS, _LINKS_AN_OCCURRENCE * len(walk.cells))
         memo.triples.cells[entry, VALUE] = _LOOK_HIGHER
-        side, at = _side(walk, at), occurrences[at, ABOVE]
-        entry = intern_triple(memo.triples, ~entry, occurrences[at, VARIANT], side)  # no anchor is negative
-    return entry, occurrences[at, DEPTH]
+        side, at = _side(occurrences, at), occurrences.above[at]
+        entry = intern_triple(memo.triples, ~entry, occurrences.variant[at], side)  # no anchor is negative
+    return entry, occurrences.depth[at]
 
 
 @inlined
-def _new_node(
-    tables: GrammarTables,
-    variants: Variants,
-    values: Values,
-    walk: Walk,
-    at: int,
-    component: int,
-    caller: int,
-) -> int:
+def _new_node(walk: _Walk, at: int, component: int, caller: int) -> int:
     """A node with all its cells but the children."""
-    node, links, variant = _count(walk, NODES, len(walk.nodes)), tables.links, walk.occurrences[at, VARIANT]
-    cells, notes = walk.cells[node], walk.nodes[node]
-    row = tables.productions[_production(variants, walk, at)]
+    links, productions, nodes = walk.tables.links, walk.tables.productions, walk.nodes
+    node, variant = _count(walk, _NODES, len(walk.cells)), walk.occurrences.variant[at]
+    cells, production, first, end = walk.cells[node], _production(walk, at), 0, 0
     for cell in range(len(cells)):
         cells[cell] = UNSET
     cells[COMPONENT], cells[TUPLE] = component, at
-    notes[_NEXT] = notes[_END] = 0
-    for link in range(row[GIFTS], row[GIFTS_END]):
-        source, detail = links[link, SOURCE], links[link, DETAIL]
-        if links[link, OWNER] != component:
+    for link in range(productions.gifts[production], productions.gifts_end[production]):
+        source, value = links.source[link], links.value[link]
+        if links.owner[link] != component:
             continue
         if source == NODE:
-            notes[_NEXT], notes[_END] = notes[_NEXT] if notes[_END] else link, link + 1
+            first, end = first if end else link, link + 1
         elif source == FIXED:
-            cells[links[link, CELL]] = detail
+            cells[links.cell[link]] = value
         else:
-            item = 0 if source == CONSTANT else item_at(links, link, variants, variant)
-            cells[links[link, CELL]] = given_argument(values, source, detail, item)
-    if cells[RULE] == UNSET and not notes[_END] and caller != NONE:
+            item = 0 if source == CONSTANT else item_at(links, link, walk.variants, variant)
+            cells[links.cell[link]] = given_argument(walk.values, source, value, item)
+    if cells[RULE] == UNSET and not end and caller != NONE:
         # The leaves of one variant and component are one node, so `assemble` sees each kind asked of them.
         entry = intern_anchored(walk.memo, variant, _LEAF, component)
         if walk.memo.triples.cells[entry, VALUE] >= 0:
-            walk.counts[NODES] = node
+            walk.counts[_NODES] = node
             return walk.memo.triples.cells[entry, VALUE]
         walk.memo.triples.cells[entry, VALUE] = node
-    notes[_CALLER], notes[_TRAIL_START] = caller, walk.counts[_TRAIL]
-    notes[_REACH] = walk.occurrences[at, DEPTH]
-    notes[_EARLIER], walk.occurrences[at, _LATEST] = walk.occurrences[at, _LATEST], node
+    nodes.next_link[node], nodes.links_end[node] = first, end
+    nodes.caller[node], nodes.trail_start[node] = caller, walk.counts[_TRAIL]
+    nodes.reach[node] = walk.occurrences.depth[at]
+    nodes.earlier[node], walk.occurrences.latest_node[at] = walk.occurrences.latest_node[at], node
     return node
 
 
 @inlined
-def _successor(variants: Variants, walk: Walk, at: int, side: int) -> int:
-    row = walk.occurrences[at]
-    if row[side] == NONE:
-        row[side] = _new_occurrence(walk, variants.rows[row[VARIANT], side], at, row[DEPTH] + 1)
-    return row[side]
+def _successor(walk: _Walk, at: int, side: int) -> int:
+    occurrences = walk.occurrences
+    if occurrences.successors[at, side] == NONE:
+        variant = walk.variants.successors[occurrences.variant[at], side]
+        occurrences.successors[at, side] = _new_occurrence(walk, variant, at, occurrences.depth[at] + 1)
+    return occurrences.successors[at, side]
 
 
 @inlined
-def _new_occurrence(walk: Walk, variant: int, above: int, depth: int) -> int:
-    at = _count(walk, OCCURRENCES, len(walk.occurrences))
-    row = walk.occurrences[at]
-    row[LEFT] = row[RIGHT] = row[_LATEST] = NONE
-    row[VARIANT], row[ABOVE], row[DEPTH] = variant, above, depth
+def _new_occurrence(walk: _Walk, variant: int, above: int, depth: int) -> int:
+    at, occurrences = _count(walk, _OCCURRENCES, len(walk.cells)), walk.occurrences
+    occurrences.successors[at, LEFT] = occurrences.successors[at, RIGHT] = occurrences.latest_node[at] = NONE
+    occurrences.variant[at], occurrences.above[at], occurrences.depth[at] = variant, above, depth
     return at
 
 
 @inlined
-def _side(walk: Walk, at: int) -> int:
-    return LEFT if walk.occurrences[walk.occurrences[at, ABOVE], LEFT] == at else RIGHT
+def _side(occurrences: Occurrences, at: int) -> int:
+    return LEFT if occurrences.successors[occurrences.above[at], LEFT] == at else RIGHT
 
 
 @inlined
-def _production(variants: Variants, walk: Walk, at: int) -> int:
-    return variants.rows[walk.occurrences[at, VARIANT], PRODUCTION]
+def _production(walk: _Walk, at: int) -> int:
+    return walk.variants.production[walk.occurrences.variant[at]]
 
 
 @inlined
-def _count(walk: Walk, counter: int, room: int) -> int:
+def _count(walk: _Walk, counter: int, room: int) -> int:
     """Add one to a counter, and return what it was."""
     if walk.counts[counter] == room:
         raise Full
