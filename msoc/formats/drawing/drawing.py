@@ -125,6 +125,8 @@ class Drawing(Outline, Figure):
 
     def remark(self, node: int) -> str:
         remarks = ["trusted"] if self.rule[node] == NO_RULE and self.kind(node) is Kind.TRUSTED else []
+        if node in self.unknown:
+            remarks.append("value unknown")
         if found := self.opened.get(node):
             remarks.append(_ranged_over(found, is_listed=node not in self.cut))
         if node in self.cut:

@@ -11,9 +11,10 @@ from functools import cached_property
 from itertools import count
 
 from msoc.datalog.notation import NemoTrace
+from msoc.datalog.program import Dialect
 from msoc.datalog.records import parts_of
 from msoc.datalog.terms import Atom, Constant
-from msoc.datalog.values import Iri, Text, known_value
+from msoc.datalog.values import Iri, Text, constant_of, known_value
 from msoc.formats.drawing.labels import label_patterns, labels_among
 from msoc.formats.drawing.outline import Outline
 from msoc.formats.drawing.printable import printable, value_in_order
@@ -105,7 +106,7 @@ class Naming:
         """Takes the start that saves most, again and again."""
         spelling = spelling_of(self._program, self._view.prefixes)
         sharers: dict[str, dict[Constant, int]] = defaultdict(dict)
-        for value, uses in self._uses.items():
+        for value, uses in (self._uses + self._uses_of_predicates()).items():
             if len(value.text) > _LONG_START and spelling.constant(value).startswith(('"', "<")):
                 for start in _starts_of(value):
                     sharers[start][value] = uses
@@ -131,6 +132,16 @@ class Naming:
             for name, start in invented.items()
             if any(saved[it] == len(start) for it in sharers[start])
         }
+
+    def _uses_of_predicates(self) -> Counter[Constant]:
+        """Nemo's are IRIs too."""
+        uses: Counter[Constant] = Counter()
+        for outline in self._outlines if self._program.dialect is Dialect.NEMO else ():
+            for form, times in Counter(outline.form[node] for node in outline.shown).items():
+                for atom in outline.forms[form]:
+                    if isinstance(atom, Atom):
+                        uses[constant_of(Iri(atom.predicate))] += times
+        return uses
 
     def _makers(self) -> dict[Constant, tuple[Outline, int]]:
         makers: dict[Constant, tuple[Outline, int]] = {}

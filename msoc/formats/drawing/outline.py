@@ -19,11 +19,13 @@ from msoc.datalog.literals import (
     rebuilt,
     with_operands,
 )
+from msoc.datalog.printing import show_expression
 from msoc.datalog.program import Program
 from msoc.datalog.records import is_record
 from msoc.datalog.terms import (
     Atom,
     Call,
+    Comparison,
     Constant,
     Expression,
     Literal,
@@ -34,6 +36,7 @@ from msoc.datalog.terms import (
     form_of,
     substitute_in,
 )
+from msoc.datalog.values import known_value
 from msoc.errors import suggestion
 from msoc.formats.drawing.figure import Kind, children_first
 from msoc.formats.drawing.following import Link, carried, links_of, only_packs
@@ -46,6 +49,8 @@ from msoc.proofs.batch import concatenate
 from msoc.proofs.dag import ABSENT
 from msoc.proofs.merge import merge
 from msoc.proofs.model import NO_RULE
+
+_UNKNOWN = Constant("?")
 
 
 class Outline:
@@ -70,7 +75,10 @@ class Outline:
         if ABSENT in proofs.children:
             self.premises = [[child for child in row if child != ABSENT] for row in self.premises]
         self.faults = {int(self.renumbered[node]): reason for node, reason in known.faults.items()}
-        self.notes = {int(self.renumbered[node]): lines for node, lines in known.captions.items()}
+        self.notes: dict[int, list[str]] = {}
+        for node, lines in known.captions.items():
+            merged = self.notes.setdefault(int(self.renumbered[node]), [])
+            merged += [line for line in lines if line not in merged]
         self.opened: dict[int, Range] = {}
         self.cut: dict[int, str] = {}
         """For each node whose subproof is left out, why."""
@@ -84,6 +92,8 @@ class Outline:
         self._drawn_children: dict[int, list[int]] = {}
         self._added_kinds: list[Kind] = []
         self._ties: dict[Variable, int] = {}
+        self.unknown = self._mark_unknown_values()
+        """The leaves of aggregates and ranges whose value the file does not give."""
         self._add_aggregates()
         self._spell_records()
         self._cut_off()
@@ -178,6 +188,24 @@ class Outline:
                     "`%s` is not hidden: the proof has no such name%s", name, note
                 )
 
+    def _mark_unknown_values(self) -> set[int]:
+        """Such a value is spelt as its own term, so the leaf would read `count : {…} = count : {…}`."""
+        defining = {
+            number
+            for number, (form, *_) in enumerate(self.forms)
+            if isinstance(form, Comparison) and isinstance(form.left, Variable) and form.operator == "="
+        }
+        unknown = set()
+        for leaf in (node for node, form in enumerate(self.form) if form in defining):
+            value = self.symbols[self.args[leaf][0]]
+            if known_value(value) is None and not is_record(value):
+                literal = self.literal(leaf)
+                if isinstance(literal, Comparison) and value.text == show_expression(literal.right):
+                    unknown.add(leaf)
+                    self.args[leaf][0] = len(self.symbols)
+        self.symbols.append(_UNKNOWN)
+        return unknown
+
     def _add_aggregates(self) -> None:
         """Gives a step its own leaf for each aggregate. An open one has its matches as children."""
         rules = self.program.rules
@@ -200,7 +228,10 @@ class Outline:
                 found = self.known.ranges.get(Place(rule.name, fact, leaf))
                 matches = [match(facts) for facts in found.first if facts] if found else []
                 kind = Kind.CHECKED if (found.is_checked if found else self.known.checked) else Kind.TRUSTED
+                is_unknown = children[position] in self.unknown
                 children[position] = self._add((self._as_written(leaf, rule.body[position]),), kind, matches)
+                if is_unknown:
+                    self.unknown.add(children[position])
                 if found:
                     self.opened[children[position]] = found
 

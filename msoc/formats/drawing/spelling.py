@@ -132,14 +132,15 @@ class NemoSpelling(NemoProgram):
     def _shortened(self, iri: str) -> str | None:
         if re.search("[ >\r\n]", iri):
             return None
-        if split := _split(iri, self._added):
-            name, rest = split
-            return f"{name}:{rest}" if re.fullmatch(_LOOSE_NAME, rest) else f"{name}:<{rest}>"
         if self._base and iri.startswith(self._base) and NEMO_NAME.fullmatch(iri, len(self._base)):
             return iri[len(self._base) :]
+        added, rest = _split(iri, self._added) or (None, iri)
         for name, start in self._prefixes:
-            if start and iri.startswith(start) and _LOCAL_NAME.fullmatch(iri, len(start)):
+            is_longest = len(start) >= len(iri) - len(rest)
+            if start and is_longest and iri.startswith(start) and _LOCAL_NAME.fullmatch(iri, len(start)):
                 return f"{name}:{iri[len(start) :]}"
+        if added is not None:
+            return f"{added}:{rest}" if re.fullmatch(_LOOSE_NAME, rest) else f"{added}:<{rest}>"
         # Without brackets, this name would be relative to the base.
         return f"<{iri}>" if self._base and NEMO_NAME.fullmatch(iri) else None
 

@@ -239,3 +239,17 @@ def test_branches_and_the_places_of_stated_facts():
     assert tree(proof, hex=True) == (
         "t($Pair($Leaf(0x10), $None()))  p.dl:4\n├─ n(0x10)  p.dl:3\n└─ !no($Leaf(0x10))  (trusted)\n"
     )
+
+
+def test_a_value_that_nobody_knows_is_not_drawn_as_its_own_term():
+    program = ".functor f(number): number .decl e, p(x: number)\np(x) :- e(x), y = @f(x), y < 8."
+    assert "? = @f(1)  (trusted; value unknown)" in rows(proved(program, "p(1) by 1\n  e(1)", "p.dl"))
+
+
+def test_an_invented_prefix_serves_predicates_and_spares_the_programs_own():
+    start = "http://example.org/ontologies/zoo/"
+    program = f"@prefix own: <{start}own#> . <{start}fed>(?x) :- <{start}keeps>(?x, ?y) ."
+    outline = "\n".join(
+        f"<{start}fed>(<{start}own#a{n}>) by 1\n  <{start}keeps>(<{start}own#a{n}>, b)" for n in "1234"
+    )
+    assert "zoo:keeps(own:a1, b)" in tree(proved(program, outline))
