@@ -8,7 +8,8 @@ takes only bound proofs, and has three questions.
     consistency.py  Can all that a proof claims hold in one run of an engine?
     leaves.py       Does an output prove its input's fact, and assume no more than its input?
 
-It reads no file, knows no format, chooses nothing and never gives up. Whatever makes bound proofs of an
-engine's, in `fitting` and `engines`, may be wrong without harm, because the result comes here.
-`leaves.Justification` lists what is not checked but taken on trust.
+`plain.py` asks the first and the last in one kernel, for small proofs. The checker reads no file, knows no
+format, chooses nothing and never gives up. Whatever makes bound proofs of an engine's, in `fitting` and
+`engines`, may be wrong without harm, because the result comes here. `leaves.Justification` lists what is
+not checked but taken on trust.
 """

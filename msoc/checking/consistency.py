@@ -21,7 +21,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -248,16 +248,17 @@ class _Claims:
         for column, showing in enumerate(shows.T):
             yield from self._two_inventions(steps[showing], nulls[showing], own[showing][:, [column]])
             trigger[first[showing], column], is_shown[first[showing], column] = own[showing, column], True
-        leaders = np.unique(first)
-        founded = first[(own == trigger[first])[:, :-1].all(axis=1)]
-        for at in np.setdiff1d(leaders, founded)[:1].tolist():
+        leaders, is_founded = rows.where(first == np.arange(len(first))), np.zeros(len(first), np.bool_)
+        is_founded[first[(own == trigger[first])[:, :-1].all(axis=1)]] = True
+        for at in leaders[~is_founded[leaders]][:1].tolist():
             null = self._proofs.symbols[nulls[at, 0]]
             reason = f"no step of {self._rule(steps[at])} has premises for all facts of {null}"
             yield Clash(steps[at], steps[at], reason, False)
         if len(frontier) == len(shared):
             for is_certain in (True, False):
                 among = leaders[is_shown[leaders].all(axis=1) if is_certain else is_shown[leaders, -1]]
-                for one, other in self._differing(steps[among], trigger[among], nulls[among]):
+                pairs = self._differing(steps[among], trigger[among], nulls[among])
+                for one, other in pairs if is_certain else islice(pairs, 1):
                     facts = f"{self._shown(one)} and {self._shown(other)}"
                     reason = f"{self._rule(one)} invents one null for the same values, but two in {facts}"
                     yield Clash(other, one, reason, is_certain)
@@ -316,7 +317,8 @@ class _Claims:
         return not any(value is None or (is_rounded and isinstance(value, float)) for value in values)
 
     def _arguments(self, nodes: Ints, arity: int) -> Ints2D:
-        return self._proofs.args[self._proofs.arg_start[nodes][:, None] + np.arange(arity, dtype=np.int32)]
+        start = self._proofs.arg_start[nodes]
+        return _table([self._proofs.args[start + at] for at in range(arity)], len(nodes))
 
     def _shown(self, node: int) -> str:
         return show_literal(self._proofs.fact(node), self._proofs.dialect)
