@@ -250,6 +250,6 @@ def test_an_invented_prefix_serves_predicates_and_spares_the_programs_own():
     start = "http://example.org/ontologies/zoo/"
     program = f"@prefix own: <{start}own#> . <{start}fed>(?x) :- <{start}keeps>(?x, ?y) ."
     outline = "\n".join(
-        f"<{start}fed>(<{start}own#a{n}>) by 1\n  <{start}keeps>(<{start}own#a{n}>, b)" for n in "1234"
+        f"<{start}fed>(<{start}own#a{n}>) by 1\n  <{start}keeps>(<{start}own#a{n}>, b)" for n in range(9)
     )
     assert "zoo:keeps(own:a1, b)" in tree(proved(program, outline))

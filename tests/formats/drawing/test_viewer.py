@@ -272,6 +272,7 @@ def test_the_foot_and_the_origin_keep_up_with_the_wheel(view):
     before = facts(page, ".lit", side=0)
     page.mouse.wheel(0, 520)
     page.wait_for_function("document.querySelectorAll('.scroller')[1].scrollTop == 520")
+    page.locator(".scroller").last.evaluate("it => it.scrollBy(0, 104)")  # as smooth scrolling goes on
     page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     under = page.evaluate(
         "document.elementFromPoint(1100, 300).closest('.row').querySelector('.fact').textContent"
