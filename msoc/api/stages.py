@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from msoc.api.inputs import ProofLike, read_under
 from msoc.api.joining import in_turn
 from msoc.api.keep_going import OnError, keeping_going
+from msoc.datalog.words import with_word_size, word_sizes
 from msoc.engines.nemo.proofs.placeholders import without_placeholders
 from msoc.engines.repairs import validate_with_map
-from msoc.errors import LimitError
+from msoc.errors import LimitError, Rejected
 from msoc.kernels.threads import allowed_threads, allowing_threads
 from msoc.limits import Limits
 from msoc.mso.encoding.unfolding import UnfoldingTooLarge
 from msoc.mso.spec.core import Spec
+from msoc.mso.spec.faults import SpecFault
 from msoc.proofs.model import Explanation, Proofs
 
 if TYPE_CHECKING:
@@ -45,7 +48,7 @@ class Stages(NamedTuple):
         for stage in self.stages:
             valid, renumbered = validate_with_map(proofs, _spec_of(stage).source)
             try:
-                latest = self._by(stage, valid)
+                latest = self._in_either_word_size(stage, valid)
             except LimitError as error:
                 if not (isinstance(error, UnfoldingTooLarge) or isinstance(stage, Spec)):
                     raise
@@ -56,6 +59,23 @@ class Stages(NamedTuple):
             proofs = latest.output
         assert explanation is not None
         return explanation
+
+    def _in_either_word_size(self, stage: Spec | Evaluator, valid: Proofs) -> Explanation:
+        """A value that the output computes must wrap around as the input's did."""
+        try:
+            return self._by(stage, valid)
+        except SpecFault:
+            spec = _spec_of(stage)
+            if 32 in word_sizes(spec.source):
+                narrow = replace(
+                    spec, source=with_word_size(spec.source, 32), target=with_word_size(spec.target, 32)
+                )
+                again = narrow if isinstance(stage, Spec) else type(stage)(narrow, stage.tables, stage.survey)
+                with suppress(Rejected):
+                    return self._by(
+                        again, validate_with_map(valid.replaced(program=narrow.source), narrow.source)[0]
+                    )
+            raise
 
     def _by(self, stage: Spec | Evaluator, valid: Proofs) -> Explanation:
         if isinstance(stage, Spec):

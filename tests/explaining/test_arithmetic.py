@@ -1,5 +1,6 @@
 """Rewritings that compute, as `derive`, `verify` and `explain` see them."""
 
+import json
 import re
 from collections import Counter
 
@@ -40,6 +41,14 @@ SOUND = {
     "inlined twice": (
         nemo("?w = ?x + ?y, ?u = ?w * ?z, ?w > 1", "?u"),
         nemo("?y + ?x > 1", "?z * (?x + ?y)"),
+    ),
+    "a helper that computes, inlined": (
+        "sum(?x, ?y + ?z) :- e(?x, ?y, ?z) . out(?x) :- sum(?x, ?w), ?w > 40 .",
+        nemo("?z + ?y > 40"),
+    ),
+    "a helper that computes, extracted": (
+        nemo("?z + ?y > 40"),
+        "sum(?x, ?y + ?z) :- e(?x, ?y, ?z) . out(?x) :- sum(?x, ?w), ?w > 40 .",
     ),
     "a bounded sum": (nemo("?x + ?y <= 20"), nemo("?x >= 0, ?x <= 10, ?y > 0, ?y < 10")),
     "a summand": (nemo("?x <= 100"), nemo("?y >= 0, ?x + ?y <= 100")),
@@ -106,6 +115,17 @@ def test_nemos_proofs_are_taken_back(name, facts, goal, caplog):
         outputs.append(msoc.explain(original, proofs, rewritten=rewritten, method=method).output)
     assert [msoc.roots(msoc.validate(original, output))[0].fact for output in outputs] == [goal] * 3
     assert not caplog.text
+
+
+@pytest.mark.parametrize("engine", ["automata", "reference"])
+def test_a_value_that_only_the_output_has_wraps_around_as_in_the_input(engine, tmp_path):
+    original = souffle("s(x, w), w < 0") + "\n.decl s(x: number, w: number)\ns(x, x + y) :- e(x, y, _)."
+    spec = tmp_path / "undo.mso"
+    spec.write_text(msoc.derive(*files(tmp_path, (original, souffle("x + y < 0"))), directory=tmp_path))
+    nodes = [{"fact": "e(2147483647, 1, 0)"}, {"fact": "out(2147483647)", "rule": "1", "children": [0]}]
+    proof = json.dumps({"msoc": 1, "nodes": nodes, "roots": [1]}).encode()
+    assert "s(2147483647, -2147483648)" in msoc.show(msoc.run(spec, proof, engine=engine), "text")
+    assert msoc.verify(spec, max_size=0).exit_code == 0
 
 
 @pytest.mark.parametrize("name", UNSOUND)

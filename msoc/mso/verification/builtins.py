@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TypeGuard
 
+from msoc.datalog.implication import is_exact
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, form_of
-
-_ARITHMETIC = frozenset(["+", "-", "*", "/", "REM", "MIN", "MAX", "ABS", "INVERTSIGN"])
 
 
 def is_plain(comparison: Comparison) -> bool:
@@ -27,11 +26,11 @@ def constraints_of(program: Program) -> list[Comparison]:
 def is_computed_exactly(literal: Literal, source: Program, target: Program) -> bool:
     """Whether `run` gives this built-in's variables the values that they have in the input, if it gives any.
 
-    Other functions may be beyond msoc, and what Soufflé computes depends on its word size.
+    Other functions may be beyond msoc.
     """
     if not isinstance(literal, Comparison) or literal.operator != "=" or is_plain(literal):
         return True
-    return source.dialect is target.dialect is Dialect.NEMO and literal.functions <= _ARITHMETIC
+    return source.dialect is target.dialect and is_exact(literal, target.dialect)
 
 
 def carries_over(comparison: Comparison, source: Program, target: Program) -> bool:

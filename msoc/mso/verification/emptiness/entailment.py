@@ -16,7 +16,19 @@ from msoc.datalog.literals import is_assumed, variables_in
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Rule
 from msoc.datalog.relations import relations_of
-from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, fill, form_of
+from msoc.datalog.terms import (
+    Atom,
+    Call,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    fill,
+    form_of,
+    terms_in,
+)
 from msoc.fitting.entailment import Assumptions
 from msoc.mso.encoding.alphabet import NO_SLOT
 from msoc.mso.spec.core import Spec, Var
@@ -25,9 +37,18 @@ from msoc.mso.verification.emptiness.grammar import Grammar, Letter
 
 Value: TypeAlias = Var | Constant
 
-_MATCHED = -1
+_MATCHED, _OPEN, _LEFT, _RIGHT = -1, -2, -3, -4
+"""In place of a slot."""
+_NAME = Variable("the name of a side")
 _MOST_ORDERS = 24
 _MOST_CHOICES = 600
+
+
+class Computed(NamedTuple):
+    """The value of a term, whose variable `?0` stands for the first of the operands."""
+
+    term: Expression
+    operands: tuple[Var, ...]
 
 
 class Claim(NamedTuple):
@@ -88,7 +109,7 @@ class Watcher:
         lower, row = below.leaves, later.row
         if self._conclusions and not letter.label.is_constant:
             row = (letter.values, *row)
-            lower = lower | self._matched(self._conclusions.at(letter.label.kind, below.row), below.wanted)
+            lower = self._matched([*lower, *self._conclusions.at(letter.label.kind, below.row)], below.wanted)
         seen = [*later.leaves, *(tuple(map(lifted, leaf)) for leaf in lower)]
         for kind, positions in self._readings:
             if not letter.label.is_constant and letter.label.kind == kind:
@@ -99,11 +120,17 @@ class Watcher:
     def _matched(
         self, seen: Iterable[tuple[int, ...]], wanted: tuple[int, ...]
     ) -> frozenset[tuple[int, ...]]:
-        return frozenset(
-            tuple(_MATCHED if slot == goal else slot for slot, goal in zip(leaf, wanted, strict=True))
+        leaves = {
+            (
+                *(_MATCHED if slot == goal else slot for slot, goal in zip(leaf, wanted, strict=False)),
+                *leaf[len(wanted) :],
+            )
             for leaf in seen
             if NO_SLOT not in leaf and not any(map(self._are_distinct_constants, leaf, wanted))
-        )
+        }
+        halves = [leaf for leaf in leaves if len(leaf) > len(wanted)]
+        pairs = ((a, b) for a, b in product(halves, halves) if a[-2:] == b[-2:] and a[0] != _OPEN == b[0])
+        return frozenset([*leaves, *(tuple(map(max, first[:-2], second[:-2])) for first, second in pairs)])
 
     def follows(self, top: Sight) -> bool:
         """Whether a claim that no leaf has shown needs none, or is ground and true or stated."""
@@ -125,11 +152,17 @@ class Watcher:
 
 
 class Conclusions:
-    """For each source rule, the ways in which a built-in follows from all that is known at its steps."""
+    """For each source rule, the ways in which a built-in follows from all that is known at its steps.
+
+    Two steps may share the work: for `a + b > 40`, one has `w = a + b` and another `w > 40`. Each gives a
+    *half*: a leaf with `_OPEN` for the other's arguments, and then the slot of `w` and which side that is.
+    """
 
     def __init__(self, spec: Spec, grammar: Grammar, claim: Claim) -> None:
-        self._spec, self._claim, self._slots = spec, claim, grammar.alphabet.constant_slot
-        self._found: dict[int, list[list[Term | None]]] = {}
+        self._spec, self._slots = spec, grammar.alphabet.constant_slot
+        arguments = [it if isinstance(it, Constant) else Variable(it.name) for it in claim.arguments]
+        self._patterns = list(_patterns(fill(claim.form, tuple(arguments))))
+        self._found: dict[int, list[list[Term | int]]] = {}
 
     def at(self, kind: int, row: Sequence[Sequence[int]]) -> Iterator[tuple[int, ...]]:
         """The slots of the claim's arguments, given those of the step's children."""
@@ -137,21 +170,27 @@ class Conclusions:
             return
         rule = self._spec.source.rules[kind]
         if kind not in self._found:
-            self._found[kind] = self._instances(rule)
-        slots: dict[Term | None, int] = {None: _MATCHED, **self._slots}
+            self._found[kind] = list(self._instances(rule))
+        slots: dict[Term, int] = dict(self._slots.items())
         for literal, values in zip(rule.body, row, strict=True):
             slots.update(zip(literal.arguments, values, strict=True))
-        yield from (tuple(slots.get(term, NO_SLOT) for term in terms) for terms in self._found[kind])
+        for terms in self._found[kind]:
+            yield tuple(term if isinstance(term, int) else slots.get(term, NO_SLOT) for term in terms)
 
-    def _instances(self, rule: Rule) -> list[list[Term | None]]:
-        arguments = [it if isinstance(it, Constant) else Variable(it.name) for it in self._claim.arguments]
-        pattern = fill(self._claim.form, tuple(arguments))
-        terms = dict.fromkeys(term for literal in (rule.head, *rule.body) for term in literal.arguments)
-        if isinstance(pattern, Comparison) and not is_assumed(pattern):
-            found = bounds_of(self._spec.source).of_rule(rule).instances(pattern, list(terms))
-        else:
-            found = self._assumed(pattern, rule, list(terms))
-        return [[None if isinstance(it, Constant) else binding[it] for it in arguments] for binding in found]
+    def _instances(self, rule: Rule) -> Iterator[list[Term | int]]:
+        terms = list(dict.fromkeys(term for literal in (rule.head, *rule.body) for term in literal.arguments))
+        for pattern, leaf in self._patterns:
+            if isinstance(pattern, Comparison) and not is_assumed(pattern):
+                found = bounds_of(self._spec.source).of_rule(rule).instances(pattern, terms)
+            else:
+                found = self._assumed(pattern, rule, terms)
+            for binding in found:
+                if _NAME not in binding or binding[_NAME] in self._shared(rule):
+                    yield [binding[it] if isinstance(it, Variable) else it for it in leaf]
+
+    def _shared(self, rule: Rule) -> set[Term]:
+        atoms = (literal for literal in (rule.head, *rule.body) if isinstance(literal, Atom))
+        return {term for atom in atoms for term in atom.arguments if isinstance(term, Variable)}
 
     def _assumed(self, pattern: Literal, rule: Rule, terms: list[Term]) -> Iterator[dict[Variable, Term]]:
         """An engine may have put the parts of a negated or aggregated body in its place."""
@@ -160,6 +199,21 @@ class Conclusions:
         for values in islice(product(terms, repeat=len(variables)), _MOST_CHOICES):
             if given.implies(instance(pattern, binding := dict(zip(variables, values, strict=True)))):
                 yield binding
+
+
+def _patterns(claim: Literal) -> Iterator[tuple[Literal, list[Variable | int]]]:
+    """What a step may show, each with the leaf that this makes: the claim, or a half of it."""
+    whole: list[Variable | int] = [it if isinstance(it, Variable) else _MATCHED for it in claim.arguments]
+    yield claim, whole
+    if isinstance(claim, Comparison) and not is_assumed(claim):
+        cut = len(list(terms_in(claim.left)))
+        left, right = [*whole[:cut], *[_OPEN] * (len(whole) - cut)], [*[_OPEN] * cut, *whole[cut:]]
+        if isinstance(claim.left, Call):
+            yield Comparison("=", _NAME, claim.left), [*left, _NAME, _LEFT]
+            yield Comparison(claim.operator, _NAME, claim.right), [*right, _NAME, _LEFT]
+        if isinstance(claim.right, Call):
+            yield Comparison("=", _NAME, claim.right), [*right, _NAME, _RIGHT]
+            yield Comparison(claim.operator, claim.left, _NAME), [*left, _NAME, _RIGHT]
 
 
 def _readings(form: Literal, spec: Spec, grammar: Grammar) -> Iterator[tuple[int, list[int]]]:

@@ -4,9 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from msoc.datalog.terms import Atom, Constant, Literal
+from msoc.datalog.terms import (
+    Atom,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    form_of,
+    substitute_in,
+)
 from msoc.limits import Limits
 from msoc.mso.compiler.translate import max_whole_states
 from msoc.mso.spec import core
@@ -14,7 +24,7 @@ from msoc.mso.spec.core import Formula, Spec, Var
 from msoc.mso.spec.variables import free_variables
 from msoc.mso.verification.builtins import constraints_of, is_equality
 from msoc.mso.verification.emptiness.charts import Charts
-from msoc.mso.verification.emptiness.entailment import Claim, Conclusions, Value, Watcher
+from msoc.mso.verification.emptiness.entailment import Claim, Computed, Conclusions, Value, Watcher
 from msoc.mso.verification.emptiness.grammar import Grammar, Skeleton
 from msoc.mso.verification.emptiness.witnesses import SMALLEST, Variety, smallest
 from msoc.mso.verification.logic import FALSE, all_of, no
@@ -22,7 +32,7 @@ from msoc.mso.verification.logic import FALSE, all_of, no
 
 class Case(NamedTuple):
     condition: Formula
-    values: tuple[Value | None, ...] = ()
+    values: tuple[Value | Computed | None, ...] = ()
     """What this case adds to the arguments of a claim. `None` is a value of which nothing is known."""
 
 
@@ -47,7 +57,7 @@ class Search:
         self.grammar = Grammar(spec, self._max_states)
         self._spec = spec
         self._computes = bool(constraints_of(spec.source))
-        self._conclusions: dict[Claim, Conclusions] = {}
+        self._conclusions: dict[Claim, Computed, Conclusions] = {}
         self._charts = Charts(self.grammar, limits)
         self._possible: dict[tuple[Hashable, tuple[Var, ...]], bool] = {}
         self._found: dict[tuple[Hashable, tuple[Var, ...], Claim | None], list[Skeleton]] = {}
@@ -121,7 +131,25 @@ def _variables(condition: Formula, claim: Claim | None) -> tuple[Var, ...]:
     return tuple(dict.fromkeys([*free_variables(condition), *claimed]))
 
 
-def _claim(form: Literal | None, values: tuple[Value | None, ...]) -> Claim | None:
+def _claim(form: Literal | None, values: tuple[Value | Computed | None, ...]) -> Claim | None:
     """None where there is nothing to show, or nothing that could be shown."""
-    known = tuple(value for value in values if value is not None)
-    return Claim(form, known) if form and len(known) == len(values) else None
+    plain = tuple(value for value in values if isinstance(value, Var | Constant))
+    if form and len(plain) == len(values):
+        return Claim(form, plain)
+    if None in values or not isinstance(form, Comparison):
+        return None
+    elements: dict[Term, Var] = {}
+
+    def spelt(value: Value | Computed | None) -> Expression:
+        if isinstance(value, Computed):
+            parts = {Variable(str(at)): spelt(operand) for at, operand in enumerate(value.operands)}
+            return substitute_in(value.term, lambda term: parts.get(term, term))  # type: ignore[arg-type]
+        if isinstance(value, Var):
+            elements[Variable(value.name)] = value
+        return Variable(value.name) if isinstance(value, Var) else cast(Constant, value)
+
+    terms = map(spelt, values)
+    fact = form.substitute(lambda _: next(terms))
+    return Claim(
+        form_of(fact), tuple(it if isinstance(it, Constant) else elements[it] for it in fact.arguments)
+    )

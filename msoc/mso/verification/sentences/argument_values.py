@@ -9,7 +9,7 @@ own child, and so on: no small formula says where it comes from. So a value is d
 Each is a condition on x, and the variable or constant that has the value where the condition holds:
 
 1. given: an `arg` clause holds.
-2. guessed: none does, and `guesses.py` names a constant, or a place in the input near x.
+2. guessed: none does, and `guesses.py` names a constant, a place in the input near x, or a term over such.
 3. traced: there is no guess either, but the way down along the rule's variable ends in case 1 or 2.
 4. `None`: the way was not followed, or ends nowhere. Nothing follows from this value, so it raises an alarm.
 
@@ -34,6 +34,7 @@ from msoc.datalog.terms import Constant
 from msoc.fixpoints import reachable
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Spec, Var
+from msoc.mso.verification.emptiness.entailment import Computed
 from msoc.mso.verification.emptiness.search import Case, Search
 from msoc.mso.verification.logic import (
     Nodes,
@@ -47,7 +48,7 @@ from msoc.mso.verification.logic import (
     some,
 )
 from msoc.mso.verification.sentences.bindings import HEAD, Argument, Source, bindings_of
-from msoc.mso.verification.sentences.guesses import Guess, Holder, Place, Situation, default_guess
+from msoc.mso.verification.sentences.guesses import Formed, Guess, Holder, Place, Situation, default_guess
 from msoc.mso.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
 
 
@@ -113,6 +114,14 @@ class ArgumentValues:
         ]
         cases += [Case(nodes(x), (c,)) for c, nodes in family.new_constants(position).items()]
         cases += [Case(all_of(guesses[c](x), is_filled_in), (c,)) for c in guesses if isinstance(c, Constant)]
+        for formed in (guess for guess in guesses if isinstance(guess, Formed)):
+            operands = tuple(element(f"d{suffix}.{at}") for at, _ in enumerate(formed.places))
+            given = (
+                self._place_has(family, at)(x, it) for at, it in zip(formed.places, operands, strict=True)
+            )
+            cases.append(
+                Case(all_of(guesses[formed](x), *given, is_filled_in), (Computed(formed.term, operands),))
+            )
         return [case for case in cases if case.condition != core.Truth(False)]
 
     @remembered
@@ -141,13 +150,19 @@ class ArgumentValues:
         return Relation((*x, VALUE), all_of(self._nodes_by_guess(column)[place](x), holds))
 
     @remembered
+    def _place_has(self, family: Family, place: Place) -> Relation:
+        x = family.nodes("x")
+        return Relation((*x, VALUE), _at_holder(place, x, partial(core.Arg, place.position, constant=VALUE)))
+
+    @remembered
     def _guessed_nodes(self, column: Column) -> list[Relation]:
         """Guess by guess, the nodes where it gives a value. A place does only where the input has it."""
         x, found = column.family.nodes("x"), []
         for guess, nodes in self._nodes_by_guess(column).items():
-            if isinstance(guess, Place):
-                exists = _at_holder(guess, x, self._input_has_argument(guess.position))
-                found.append(Relation(x, all_of(nodes(x), exists)))
+            if isinstance(guess, Place | Formed):
+                places = [guess] if isinstance(guess, Place) else guess.places
+                exist = (_at_holder(place, x, self._input_has_argument(place.position)) for place in places)
+                found.append(Relation(x, all_of(nodes(x), *exist)))
             elif guess is not None:
                 found.append(nodes)
         return found

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from enum import Enum
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple, TypeAlias
 
-from msoc.datalog.terms import Constant, Term
+from msoc.datalog.terms import Comparison, Constant, Expression, Term, Variable, substitute_in, terms_in
 from msoc.errors import LimitError
 from msoc.limits import Limits
 from msoc.mso.reference.structure import Node
 from msoc.mso.spec.core import RuleClause, Spec
+from msoc.mso.verification.builtins import is_computed_exactly
 from msoc.mso.verification.sentences.bindings import bindings_of
 from msoc.mso.verification.sentences.filling import Filling
 from msoc.proofs.model import Proofs
@@ -36,7 +37,15 @@ class Place(NamedTuple):
     position: int
 
 
-Guess: TypeAlias = Place | Constant | None
+class Formed(NamedTuple):
+    """A value that the input lacks, as a term. Its variable `?0` stands for the first of the places."""
+
+    term: Expression
+    places: tuple[Place, ...]
+
+
+Guess: TypeAlias = Place | Formed | Constant | None
+_MOST_WAYS = 16
 
 
 class Situation(NamedTuple):
@@ -73,7 +82,7 @@ class Learner:
         self.has_given_up = False
         """An example was too large to learn from."""
         self._spec, self._limits = spec, limits
-        self._candidates: dict[Situation, list[Place | Constant]] = {}
+        self._candidates: dict[Situation, list[Place | Formed | Constant]] = {}
 
     def guesses(self) -> dict[Situation, Guess]:
         """Those other than the default. `None` is where every candidate has failed."""
@@ -94,13 +103,31 @@ class Learner:
             for position in sorted(values.keys() - vertex.arguments.keys()):
                 value, default = values[position], default_guess(position)
                 places = (place for place, it in _places(vertex.nodes, filling.root) if it == value)
-                right: list[Place | Constant] = [*sorted(places, key=lambda place: place != default)]
+                right: list[Place | Formed | Constant] = [*sorted(places, key=lambda place: place != default)]
                 if isinstance(value, Constant) and value in filling.constants:
                     right.append(value)
+                if isinstance(value, Variable):
+                    right += _formed(value, filling, vertex.nodes, self._spec)
                 situation = Situation(vertex.component.name, position, vertex.rule.rule, source_rule)
                 self._candidates[situation] = [
                     it for it in self._candidates.get(situation, right) if it in right
                 ]
+
+
+def _formed(value: Variable, filling: Filling, nodes: tuple[Node, ...], spec: Spec) -> Iterator[Formed]:
+    """The ways to compute it from what is near."""
+    terms: dict[Expression, Expression] = {}
+    for definition in filling.definitions:
+        whole = substitute_in(definition.right, lambda it: terms.get(it, it))
+        if len(list(terms_in(whole))) <= _MOST_WAYS:
+            terms[definition.left] = whole
+    term = terms.get(value)
+    if term is None or not is_computed_exactly(Comparison("=", value, term), spec.source, spec.target):
+        return
+    operands = [it for it in dict.fromkeys(terms_in(term)) if it not in filling.constants]
+    numbered = substitute_in(term, lambda it: Variable(str(operands.index(it))) if it in operands else it)
+    choices = ([place for place, it in _places(nodes, filling.root) if it == operand] for operand in operands)
+    yield from (Formed(numbered, places) for places in islice(product(*choices), _MOST_WAYS) if places)
 
 
 def _places(nodes: tuple[Node, ...], root: Node) -> Iterator[tuple[Place, Term]]:
