@@ -40,6 +40,8 @@ class Word(NamedTuple):
     kind: str | None = None
     """`number`, `unsigned` or `float`."""
     bits: int | None = None
+    cast_from: str | None = None
+    """For a cast, the primitive type of its operand."""
 
 
 @dataclass(frozen=True, slots=True)

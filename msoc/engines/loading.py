@@ -25,7 +25,7 @@ _QUOTE, _COMMA, _NEWLINE, _RETURN, _BACKSLASH, _MINUS, _UNDERSCORE = b'",\n\r\\-
 _OPENING, _CLOSING, _ZERO, _NINE, _LOWER_A, _LOWER_Z = b"<>09az"
 
 NO_SHORTCUT, AS_SOUFFLE, AS_NEMO = range(3)
-_IN_PYTHON, _AS_IT_IS, _UNQUOTED, _BRACKETED = range(4)
+_IN_PYTHON, _AS_IT_IS, _UNQUOTED, _BRACKETED, _ESCAPED = range(5)
 
 
 class Speller(NamedTuple):
@@ -94,8 +94,8 @@ class Loader(Generic[_Key]):
     def _respelt(self, fields: Symbols, speller: Speller, values: Symbols) -> tuple[Symbols, Ints]:
         numbers = np.full(len(fields), -1, np.int32)
         if speller.shortcut:
-            table = values.table_with_room(len(fields), len(fields.text) + 2 * len(fields))
-            buffer = np.empty(np.diff(fields.start).max(initial=0) + 2, np.uint8)
+            table = values.table_with_room(len(fields), 2 * len(fields.text) + 2 * len(fields))
+            buffer = np.empty(2 * np.diff(fields.start).max(initial=0) + 2, np.uint8)
             _respell(fields.text, fields.start, speller.shortcut, buffer, table, numbers)
             values = Symbols(table)
         others = np.flatnonzero(numbers < 0)
@@ -154,7 +154,7 @@ def _number_column(table: TextTable, data: Bytes, ends: Longs, column: int, cell
 def _respell(
     text: Bytes, start: Longs, shortcut: int, buffer: Bytes, values: TextTable, numbers: Ints
 ) -> None:
-    """Numbers among the values each field that is a constant as it is, with fewer quotes, or in brackets."""
+    """Numbers among the values each field that needs only other quotes, escapes or brackets."""
     for field in range(len(numbers)):
         begin, end = start[field], start[field + 1]
         way = _way(text, begin, end, shortcut)
@@ -163,31 +163,45 @@ def _respell(
             for at in range(begin, end):
                 buffer[at - begin + 1] = text[at]
             numbers[field] = intern_text(values, buffer, 0, end - begin + 2)
+        elif way == _ESCAPED:
+            numbers[field] = intern_text(values, buffer, 0, _escape(text, begin, end, buffer))
         elif way != _IN_PYTHON:
             cut = 2 if way == _UNQUOTED else 0
             numbers[field] = intern_text(values, text, begin + cut, end - cut)
 
 
 @subroutine
+def _escape(text: Bytes, begin: int, end: int, buffer: Bytes) -> int:
+    """Copies a symbol, and gives its length. Soufflé writes a quote as `\\""`, and a backslash as it is."""
+    length, at = 0, begin
+    while at < end:
+        buffer[length] = text[at]
+        length += 1
+        if text[at] == _BACKSLASH:
+            is_quote = at + 3 < end and text[at + 1] == _QUOTE
+            buffer[length] = _QUOTE if is_quote else _BACKSLASH
+            length += 1
+            at += 2 * is_quote
+        at += 1
+    return length
+
+
+@subroutine
 def _way(text: Bytes, begin: int, end: int, shortcut: int) -> int:
     """Soufflé writes a symbol in quotes. Nemo writes a string in three, and an IRI bare."""
-    quotes = digits = in_names = closings = 0
+    quotes = digits = in_names = closings = backslashes = 0
     for at in range(begin, end):
         byte = text[at]
-        if (
-            byte == _BACKSLASH
-            or byte == _NEWLINE
-            or byte == _RETURN
-            or (byte > 127 and shortcut == AS_SOUFFLE)
-        ):
+        if byte == _NEWLINE or byte == _RETURN or (byte > 127 and shortcut == AS_SOUFFLE):
             return _IN_PYTHON
+        backslashes += byte == _BACKSLASH
         quotes += byte == _QUOTE
         closings += byte == _CLOSING
         digits += _ZERO <= byte <= _NINE
         in_names += _LOWER_A <= byte | 32 <= _LOWER_Z or byte == _MINUS or byte == _UNDERSCORE
     if shortcut == AS_SOUFFLE:
-        return _AS_IT_IS
-    if begin == end:
+        return _ESCAPED if backslashes else _AS_IT_IS
+    if begin == end or backslashes:
         return _IN_PYTHON
     if quotes:
         is_plain = (

@@ -10,6 +10,7 @@ import pytest
 from msoc.datalog.load import load_program
 from msoc.datalog.souffle.goals import parse_goal, spell
 from msoc.datalog.terms import Atom, Constant
+from msoc.datalog.values import Text, constant_of
 from msoc.engines.process import EngineError
 from msoc.engines.runs import Runs, Setup
 from msoc.engines.souffle.driver import SouffleDriver
@@ -76,6 +77,14 @@ def test_values_go_in_and_come_out_as_they_are(folder):
         assert parse_goal(f"kept({', '.join(arguments)})", runs.program).operands == values
 
 
+def test_symbols_with_quotes_and_backslashes_are_read_and_found(folder):
+    symbols = ['"a"', "b\\", '\\"', '"\\', '\\\\""c', "\\n"]
+    tables = runs_of(".decl s(x: symbol) .input s", {"s.facts": "\n".join(symbols)}).tables(["s"])
+    values = [constant_of(Text(symbol)) for symbol in symbols]
+    assert texts(tables, tables.rows("s")) == sorted((value.text,) for value in values)
+    assert [tables.place(Atom("s", (value,))) for value in values] == [f"s.facts:{it}" for it in range(1, 7)]
+
+
 def test_none_of_the_authors_outputs_is_written(folder):
     program = """.pragma "profile" "profile.log" /// a comment
         .comp C { .decl a(x: number) output a(1). .output a(filename="a.txt") } .init c = C
@@ -101,13 +110,15 @@ def test_an_inline_relation_has_the_facts_that_rules_met(folder):
     program = """.decl n(x: number) n(1). n(2). n(5). n(9).
         .decl big(x: number) inline big(x) :- x > 4.
         .decl huge(x: number) inline huge(x) :- big(x), x > 8.
-        .decl next(x: number, y: number) inline next(x, x + 1) :- n(x).
-        .decl p(x: number) p(x) :- n(x), !huge(x). p(y) :- next(_, y), n(y). .output p"""
+        .decl next(x: number, y: number) inline next(x, x + 1) :- n(x), n(y), x < y.
+        .decl low(x: number) inline low(x) :- n(x), x < 6.
+        .decl p(x: number) p(x) :- n(x), !huge(x). p(y) :- next(_, y), low(y). .output p"""
     runs = runs_of(program)
     tables = runs.tables(["p"])
     assert [shown(tables, name) for name in sorted(tables.partial)] == ["big(9)", "huge(9)", "next(1, 2)"]
     assert runs.tables(["big"], cut=True) is tables
-    assert len(runs.tables(["next"]).rows("next")) == 4
+    assert shown(runs.tables(["low"]), "low") == "low(1) low(2) low(5)"
+    assert len(runs.tables(["next"]).rows("next")) == 3
 
 
 def test_a_fact_that_was_used_before_subsumption_removed_it_is_kept(folder):

@@ -29,7 +29,7 @@ from msoc.engines.loading import Loader
 from msoc.engines.process import Process, engine_error, started
 from msoc.engines.souffle.binary import find_binary
 from msoc.engines.souffle.fields import Spellers, input_file, write_facts
-from msoc.engines.souffle.recorders import COUNTER, Recorders, order_feature
+from msoc.engines.souffle.recorders import COUNTER, Recorders, order_feature, small_inlines
 from msoc.engines.tables import Contents, encoded, is_among, united
 from msoc.errors import InputError, Span
 
@@ -78,11 +78,11 @@ class SouffleDriver:
         return next((feature for name, feature in self._order_features.items() if name in predicates), None)
 
     def is_partial(self, predicate: str) -> bool:
-        return self.declared.has(predicate, "inline")
+        return self.declared.has(predicate, "inline") and predicate not in small_inlines(self.program)
 
     def can_complete(self, predicate: str) -> bool:
         """An inline relation may have variables that get their values only where it is used."""
-        if not self.declared.has(predicate, "inline"):
+        if not self.is_partial(predicate):
             return False
         shared = self.sharing("inline", {predicate})
         return not any(unsafe_variables(rule) for name in shared for rule in self.relations.rules(name))
@@ -207,7 +207,6 @@ class _Run:
         self._lines: list[str] = []
         self._outputs: dict[tuple[str, str], str] = {}
         self._recorders: Recorders | None = None
-        self._partial: set[str] = set()
         self._inputs = {name: list(settings) for name, settings in self._declared.inputs.items()}
         self._restated = set(task.given)
         """The relations whose whole database comes from msoc."""
@@ -217,10 +216,8 @@ class _Run:
         driver, task = self._driver, self._task
         whole = driver.sharing("inline", {name for name in task.outputs if driver.can_complete(name)})
         self._left_out += (passage for passage in driver.passages["inline"] if passage.subject in whole)
-        self._partial = {name for name in needed - whole if self._declared.has(name, "inline")}
-        self._recorders = recorders = Recorders(
-            self._program, unused_stem(self._program), needed, self._partial
-        )
+        inlined = {name for name in needed - whole if self._declared.has(name, "inline")}
+        self._recorders = recorders = Recorders(self._program, unused_stem(self._program), needed, inlined)
         self._read_into(recorders.never, [self._file_with([])])
         computed = defaultdict(list)
         for fact in self._declared.computed_facts:
@@ -291,6 +288,9 @@ class _Run:
             loader.add(key, self._files[key], list(map(spellers.of, types)))
         values, loaded = loader.finish(self._program.constants)
         tables = {key: rows for key, rows in loaded.items() if key[0] not in ("seen", "joined")}
+        for listing in additions.listings:
+            if (width := len(listing.variables)) < tables[listing.key].shape[1]:
+                tables[listing.key] = united([tables[listing.key][:, :width]])
         derived = self._program.derived - self._restated
         stated = by_predicate(fact for fact in self._program.facts if fact.predicate in derived)
         for name in (name for role, name in loaded if role == "rows"):
@@ -300,7 +300,7 @@ class _Run:
             if former := [loaded[role, name] for role in ("seen", "joined") if (role, name) in loaded]:
                 rows = united(former)
                 tables["superseded", name] = rows[~is_among(rows, tables["rows", name])]
-        return Contents(values, tables, additions.listings, frozenset(self._partial))
+        return Contents(values, tables, additions.listings, frozenset(self._recorders.partial))
 
     def _supply(self) -> None:
         """Gives Soufflé in files what differs from the author's database."""

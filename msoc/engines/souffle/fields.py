@@ -96,7 +96,9 @@ class _FactFile:
 
     def lines(self, values: Sequence[Term]) -> Iterator[bytes]:
         cells = list(map(_field, values))
-        if not self._columns and not any(self._delimiter in cell or cell.startswith('"') for cell in cells):
+        if not self._columns and not any(
+            self._delimiter in cell or (self._is_quoted and cell.startswith('"')) for cell in cells
+        ):
             yield encoded(self._delimiter.join(cells))
 
     def rows(self, lines: Iterable[bytes]) -> Iterator[Row]:

@@ -3,7 +3,8 @@
 | what | how it is recorded |
 | --- | --- |
 | a built-in that msoc cannot evaluate | the rule's body again, with its variables in a new head |
-| an `inline` relation | the facts of it that the matches of each rule used |
+| an `inline` relation that is no larger than a table | a copy |
+| any other `inline` relation | the facts of it that the matches of each rule used |
 | a fact that subsumption or a lattice removed | a copy of the relation, made inside its recursion |
 | the values that a lattice joined | each rule's results with their iterations, and then joined one by one |
 
@@ -16,18 +17,20 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count
 from typing import Any
 
+from msoc.datalog.binding import unsafe_variables
 from msoc.datalog.literals import operands_of, parts_in, variables_in
 from msoc.datalog.lowering import lower
 from msoc.datalog.printing import with_named_ties
 from msoc.datalog.program import Program, Rule, WrittenRule
-from msoc.datalog.relations import relations_of
+from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.scoping import scoped
-from msoc.datalog.signatures import SOUFFLE_CAST, SOUFFLE_PREFIX
+from msoc.datalog.signatures import RECORD, SOUFFLE_CAST, SOUFFLE_PREFIX
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS
+from msoc.datalog.souffle.functors import NUMERIC
 from msoc.datalog.souffle.inference import variable_types
 from msoc.datalog.souffle.source_text import SouffleSource
 from msoc.datalog.terms import (
@@ -47,8 +50,11 @@ from msoc.datalog.terms import (
 )
 from msoc.datalog.values import known_value
 from msoc.engines.tables import Listing
+from msoc.fixpoints import until_stable
 
 COUNTER, ORD, ITERATION = SOUFFLE_PREFIX["autoinc"], SOUFFLE_PREFIX["ord"], "recursive_iteration_cnt"
+_HARMLESS = (RECORD, "+", "-", "*", "true")
+"""Functions that give one value, cannot fail, and make no symbol."""
 _NOTATION = SouffleSource()
 
 
@@ -66,13 +72,17 @@ class Additions:
 
 class Recorders:
     def __init__(self, program: Program, stem: str, needed: Set[str], inlined: Set[str]) -> None:
+        """`inlined` are the relations that stay `inline` in this run."""
         self._program, self._stem, self._needed, self._inlined = program, stem, needed, inlined
+        self.partial = inlined - small_inlines(program)
         self._declared, self._relations = program.declarations or NO_DECLARATIONS, relations_of(program)
         self.additions, self._numbers = Additions(), count()
         self.never = self.declare(["number"])
         """An input without facts."""
-        self._used = {name: self._copy("rows", name) for name in sorted(inlined)}
-        self._seen = {name: self._copy("seen", name) for name in sorted(needed) if self._loses_premises(name)}
+        self._used = {name: self._table("rows", name) for name in sorted(self.partial)}
+        self._copies = {name: self._copy("rows", name) for name in sorted(inlined - self.partial)}
+        self._seen = {name: self._copy("seen", name) for name in sorted(self._losing_premises())}
+        self._relays: dict[str, str] = {}
         self._results: dict[str, str] = {}
         """For a relation with a lattice: what each rule gave it, and in which iteration."""
 
@@ -83,14 +93,13 @@ class Recorders:
     def add_given(self, relation: str) -> str:
         """A relation for the database facts of one that has rules too. It is read after that one is derived,
         so that it numbers no symbol."""
-        given, row = self._copy("given", relation), self._row(relation)
+        given, row = self._table("given", relation), self._row(relation)
         self._state(f"{given}({row}) :- {self.never}(_), {relation}({row}).")
         return given
 
     def add_all(self, listed: Set[int]) -> Additions:
         """Call `add_given` first."""
         for name, seen in self._seen.items():
-            self._state(f"{seen}({self._row(name)}) :- {name}({self._row(name)}).")
             self._draw_into_recursion(seen, name)
         rules = [
             (index, it) for index, it in enumerate(self._program.rules) if it.head.predicate in self._needed
@@ -109,7 +118,7 @@ class Recorders:
 
     def _add_rule(self, index: int, rule: Rule, is_listed: bool, is_replaced: bool) -> None:
         head = rule.head.predicate
-        inlines = any(not isinstance(it, Comparison) and it.predicate in self._inlined for it in rule.body)
+        inlines = any(not isinstance(it, Comparison) and it.predicate in self._used for it in rule.body)
         has_floats = any(map(_adds_up, rule.body))
         opaque = [
             at
@@ -125,7 +134,7 @@ class Recorders:
         if head in self._results:
             self._add_results(source.rule, body)
         self._add_negated(source, body)
-        used = [it for it in source.rule.body if isinstance(it, Atom) and it.predicate in self._inlined]
+        used = [it for it in source.rule.body if isinstance(it, Atom) and it.predicate in self._used]
         if not (opaque or used or is_replaced):
             return
         terms = [*rule.head.arguments, *(term for at in opaque for term in rule.body[at].arguments)]
@@ -154,16 +163,12 @@ class Recorders:
 
     def _list(self, index: int, positions: list[int], shown: Sequence[Variable], matches: Atom) -> None:
         """The first columns of the matches have the values of the shown variables."""
-        name = matches.predicate
-        if len(shown) < len(matches.arguments):
-            name = self.declare(self.additions.columns[name][: len(shown)])
-            self._add(Atom(name, matches.arguments[: len(shown)]), [matches])
         self.additions.listings.append(listing := Listing(index, positions, [it.name for it in shown]))
-        self.additions.outputs[listing.key] = name
+        self.additions.outputs[listing.key] = matches.predicate
 
     def _add_negated(self, source: _Source, body: Sequence[Literal]) -> None:
         """A negation needs the facts that made it fail."""
-        negated = [it for it in body if isinstance(it, Negation) and it.predicate in self._inlined]
+        negated = [it for it in body if isinstance(it, Negation) and it.predicate in self._used]
         rest = self._over_seen(source.rule, [it for it in body if it not in negated])
         for negation in negated:
             fresh = (Variable(f"{self._stem}{at}") for at in range(len(negation.operands)))
@@ -218,7 +223,7 @@ class Recorders:
             f"{', '.join(map(_NOTATION.literal, joins))}, "
             f"({'; '.join(_NOTATION.literal(Comparison('!=', joined[at], first[at])) for at in lattices)})."
         )
-        seen = self._copy("joined", name)
+        seen = self._table("joined", name)
         self._state(f"{seen}({old}) :- {steps}(_, {old}, {blanks}). {seen}({old}) :- {results}({old}, _).")
         shown = list(rule.variables)
         column_of = {it: at for terms in (joined, first, second) for at, it in enumerate(terms)}
@@ -226,24 +231,23 @@ class Recorders:
         self._state(f"{_NOTATION.literal(matches)} :- {steps}(n, {new}, {old}, {more}), n > 0.")
         self._list(index, [rule.body.index(join) for join in joins], shown, matches)
 
-    def _loses_premises(self, name: str) -> bool:
-        """Whether a rule may have used a fact of it that is gone by the end."""
-        relations = self._relations
-        if not (relations.has(name, "subsumption") or relations.has(name, "lattice")):
-            return False
-        return name in self._premises_in_recursion
-
-    @cached_property
-    def _premises_in_recursion(self) -> set[str]:
-        stratum = self._relations.stratum
-        return {
+    def _losing_premises(self) -> set[str]:
+        """The relations of which a rule may have used a fact that is gone by the end."""
+        relations, stratum = self._relations, self._relations.stratum
+        premises = {
             literal.predicate
-            for rule in self._program.rules
+            for name in self._needed
+            for rule in relations.rules(name)
             for literal in rule.body
-            if isinstance(literal, Atom)
-            and stratum(literal.predicate) == stratum(rule.head.predicate)
-            and rule.name != f"{rule.head.predicate}_lub"
+            if isinstance(literal, Atom) and stratum(literal.predicate) == stratum(name)
+            if rule.name != f"{name}_lub"
         }
+        pruned = {it for it in premises if relations.has(it, "subsumption") or relations.has(it, "lattice")}
+        for _ in until_stable(pruned.__len__):
+            pruned |= {
+                it for it in premises & self._copies.keys() if not pruned.isdisjoint(relations.uses(it))
+            }
+        return pruned
 
     def _seen_in(self, rule: Rule) -> dict[str, str]:
         stratum = self._relations.stratum
@@ -253,7 +257,7 @@ class Recorders:
 
     def _over_seen(self, rule: Rule, body: Sequence[Literal]) -> list[Literal]:
         """The body over every fact that its recursion ever had."""
-        seen = self._seen_in(rule)
+        seen = self._copies | self._seen_in(rule)
         return [
             replace(it, predicate=seen.get(it.predicate, it.predicate)) if isinstance(it, Atom) else it
             for it in body
@@ -265,16 +269,20 @@ class Recorders:
             name for name in sorted(self._needed - self._inlined) if stratum(name) == stratum(relation)
         )
         if host := next(members, None):
-            relay, row = self._declare_like(host), self._row(host)
-            blanks = ", ".join("_" * len(self.additions.columns[added]))
-            self._state(f"{relay}({row}) :- {self.never}(_), {added}({blanks}), {host}({row}).")
-            self._state(f"{host}({row}) :- {relay}({row}).")
+            row, blanks = self._row(host), ", ".join("_" * len(self.additions.columns[added]))
+            if host not in self._relays:
+                self._relays[host] = self._declare_like(host)
+                self._state(f"{host}({row}) :- {self._relays[host]}({row}).")
+            self._state(f"{self._relays[host]}({row}) :- {self.never}(_), {added}({blanks}), {host}({row}).")
+
+    def _table(self, role: str, relation: str) -> str:
+        self.additions.outputs[role, relation] = name = self.declare(self._declared.columns[relation])
+        return name
 
     def _copy(self, role: str, relation: str) -> str:
-        """One that stands in for the relation in a body must have its very types. Any other takes more."""
-        columns = self._declared.columns[relation]
-        name = self._declare_like(relation) if role == "seen" else self.declare(columns)
-        self.additions.outputs[role, relation] = name
+        """It has the relation's very types, so that it can stand in for it in a body."""
+        self.additions.outputs[role, relation] = name = self._declare_like(relation)
+        self._state(f"{name}({self._row(relation)}) :- {relation}({self._row(relation)}).")
         return name
 
     def _declare_like(self, relation: str) -> str:
@@ -371,7 +379,16 @@ def _calls(body: Iterable[Literal], function: str) -> bool:
 
 def _is_opaque(literal: Literal) -> bool:
     functions = (part.function for part in _parts([literal]) if isinstance(part, Call | Aggregate))
-    return any(it in (COUNTER, ORD, ITERATION) or it.startswith(("@", SOUFFLE_CAST)) for it in functions)
+    return any(it in (COUNTER, ORD, ITERATION) or it[0] == "@" for it in functions) or any(
+        map(_shows_ordinal, _parts([literal]))
+    )
+
+
+def _shows_ordinal(part: Expression) -> bool:
+    """Whether it is a cast between a symbol or a record and another kind of value."""
+    if not (isinstance(part, Call) and part.function.startswith(SOUFFLE_CAST)):
+        return False
+    return part.word.cast_from not in NUMERIC or part.function.removeprefix(SOUFFLE_CAST) not in NUMERIC
 
 
 def _adds_up(literal: Literal) -> bool:
@@ -395,8 +412,26 @@ def order_feature(rule: Rule) -> str | None:
                 return f"`{function.removeprefix('souffle_')}`"
             case Call(function) | Aggregate(function) if function.startswith("@"):
                 return f"the functor `{function}`"
-            case Call(function, [operand]) if function.startswith(SOUFFLE_CAST) and not isinstance(
-                operand, Constant
-            ):
-                return "a cast to another kind of value"
+            case Call() if _shows_ordinal(part):
+                return "a cast of a symbol or a record"
     return None
+
+
+@lru_cache(maxsize=8)
+def small_inlines(program: Program) -> frozenset[str]:
+    """The inline relations whose rules each filter or rearrange one table, so that a copy is cheap."""
+    relations, declared = relations_of(program), program.declarations or NO_DECLARATIONS
+    inlined, small = {name for name in declared.relations if declared.has(name, "inline")}, set[str]()
+
+    def is_small(rule: Rule) -> bool:
+        functions = (part.function for part in _parts(rule.body) if isinstance(part, Call | Aggregate))
+        return (
+            sum(isinstance(literal, Atom) for literal in rule.body) < 2
+            and all(it in _HARMLESS or it.startswith(SOUFFLE_CAST) for it in functions)
+            and inlined.intersection(used_by(rule)) <= small
+            and not unsafe_variables(rule)
+        )
+
+    for _ in until_stable(small.__len__):
+        small |= {name for name in inlined - small if all(map(is_small, relations.rules(name)))}
+    return frozenset(small)
