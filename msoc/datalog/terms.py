@@ -40,8 +40,6 @@ class Word(NamedTuple):
     kind: str | None = None
     """`number`, `unsigned` or `float`."""
     bits: int | None = None
-    cast_from: str | None = None
-    """For a cast, the primitive type of its operand."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +51,8 @@ class Call:
     operands: tuple[Expression, ...]
     word: Word = field(default=Word(), compare=False, repr=False)
     """Not compared, since a proof lists its rules without their types."""
+    cast_from: str | None = field(default=None, compare=False, repr=False)
+    """For one of Soufflé's casts, the primitive type of its operand."""
 
     @property
     def is_aggregate(self) -> bool:
@@ -97,7 +97,7 @@ def terms_in(expression: Expression) -> Iterator[Term]:
 def substitute_in(expression: Expression, replace: Callable[[Term], Expression]) -> Expression:
     if isinstance(expression, Call):
         operands = tuple(substitute_in(part, replace) for part in expression.operands)
-        return Call(expression.function, operands, expression.word)
+        return Call(expression.function, operands, expression.word, expression.cast_from)
     if isinstance(expression, Aggregate):
         targets = tuple(substitute_in(target, replace) for target in expression.targets)
         return Aggregate(

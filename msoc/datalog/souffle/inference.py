@@ -259,7 +259,8 @@ class _Scope:
                 return Call(
                     SOUFFLE_CAST + kind,
                     (self.marked(operand, None, is_operand=True),),
-                    Word(None, self.inference.bits, before),
+                    Word(None, self.inference.bits),
+                    before,
                 )
             case Call(function):
                 places = self.operand_places(expression, own)

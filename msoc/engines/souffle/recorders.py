@@ -388,7 +388,7 @@ def _shows_ordinal(part: Expression) -> bool:
     """Whether it is a cast between a symbol or a record and another kind of value."""
     if not (isinstance(part, Call) and part.function.startswith(SOUFFLE_CAST)):
         return False
-    return part.word.cast_from not in NUMERIC or part.function.removeprefix(SOUFFLE_CAST) not in NUMERIC
+    return part.cast_from not in NUMERIC or part.function.removeprefix(SOUFFLE_CAST) not in NUMERIC
 
 
 def _adds_up(literal: Literal) -> bool:
