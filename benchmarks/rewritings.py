@@ -247,8 +247,8 @@ class _Recursion:
         self._width = random.choice([1, 1, 2])
         self._links = [self._conjunction("xy") for _ in range(random.randint(1, 2))]
         self._exit, self._back = self._conjunction("xy"), self._conjunction("xy")
-        values = ", ".join(f"?x{at} = {random.choice(VALUES)}" for at in range(self._width))
-        self._start = random.choice([self._conjunction("x"), values])
+        self._start = self._conjunction("x")
+        self._seed = ", ".join(random.choices(VALUES, k=self._width)) if random.random() < 0.5 else None
 
     def _conjunction(self, blocks: str) -> str:
         """It binds all these columns."""
@@ -268,6 +268,8 @@ class _Recursion:
         parts = {"link": self._links, "exit": [self._exit], "back": [self._back], "start": [self._start]}
         lines = []
         for rule in rules.split(";"):
+            if self._seed and (start := re.search(r"start\((\w)\), | :- start\((\w)\)$", rule)):
+                rule = rule.replace(start[0], "").replace(start[1] or start[2], self._seed)
             found = re.search(r"\b(link|exit|back|start)\((\w)(?:, (\w))?\)", rule)
             names = str.maketrans("xy", (found[2] + (found[3] or "y")).lower()) if found else {}
             for part in parts[found[1]] if found else [""]:

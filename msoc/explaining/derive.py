@@ -16,7 +16,14 @@ from msoc.explaining.agreement import provisos_of, translation_of
 from msoc.explaining.deriving.comments import outlines, view_lines
 from msoc.explaining.deriving.components import Layout
 from msoc.explaining.deriving.formulas import TRUE
-from msoc.explaining.deriving.listings import as_source, fair_inputs, is_listed, with_data
+from msoc.explaining.deriving.listings import (
+    as_source,
+    fair_inputs,
+    is_listed,
+    is_printed,
+    printed_as_source,
+    with_data,
+)
 from msoc.explaining.deriving.programs import embedded
 from msoc.explaining.deriving.views_file import read_advice
 from msoc.explaining.deriving.whole_programs import homomorphism_between, productions_of
@@ -49,6 +56,8 @@ def derive_spec(
     """
     if is_listed(rewritten):
         rewritten = as_source(rewritten, original)
+    elif is_printed(rewritten):
+        rewritten = printed_as_source(rewritten, original)
     heads = {rule.head.predicate: len(rule.head.arguments) for rule in rewritten.rules}
     shared = [predicate for predicate, arity in heads.items() if arities(original).get(predicate) == arity]
     if strangers := sorted(set(outputs).difference(shared)):
@@ -68,7 +77,7 @@ def derive_spec(
     if homomorphism.misfits:
         raise NoHomomorphism(*homomorphism.misfits)
 
-    data = with_data(rewritten, original)
+    data = with_data(rewritten, original) if is_listed(rewritten) else homomorphism.source
     provisos = provisos_of(data, original, translation_of(homomorphism, outputs))
     doubts = [f"could not show that {proviso.text}" for proviso in provisos]
     if provisos and (verdict := _unsoundness(original, rewritten, outputs, [])):

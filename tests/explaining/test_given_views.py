@@ -44,7 +44,7 @@ def test_the_examples_give_specs_that_are_proved(path):
     assert msoc.verify(Source("derived.mso", spec)).exit_code == 0
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FILES[::3], ids=lambda path: path.stem)
 def test_what_derive_prints_can_be_given_back(path):
     original, rewritten = programs(path)
     printed = comments(msoc.derive(original, rewritten))

@@ -18,7 +18,8 @@ from msoc.proofs.compare import same_proofs
 from msoc.proofs.sizes import unfolded_sizes
 from tests.explaining.support import program
 
-FILES = sorted((Path(__file__).parent / "textbook").glob("*.rls"))
+TEXTBOOK = Path(__file__).parent / "textbook"
+FILES = sorted(TEXTBOOK.glob("*.rls"))
 
 
 def programs(path):

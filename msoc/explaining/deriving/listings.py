@@ -1,16 +1,23 @@
-"""A rewritten program that is known only from a proof file, which lists rules but no facts."""
+"""Rewritten programs as engines show them: listed in a proof file, without facts, or printed whole."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TypeVar
 
 from msoc.datalog.arities import arities
-from msoc.datalog.literals import aggregate_of, predicates_in
+from msoc.datalog.literals import aggregate_of, predicates_in, rename_predicates
+from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.program import Dialect, Program
+from msoc.datalog.relations import relations_of
+from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.labels import unlabelled
-from msoc.datalog.terms import Negation
+from msoc.datalog.terms import Literal, Negation
+from msoc.engines.souffle.proofs.aggregate_bodies import with_whole_aggregates
 from msoc.engines.souffle.proofs.helpers import SPLIT_OFF
 from msoc.engines.souffle.proofs.labels import unlabelled_program
+
+_Literal = TypeVar("_Literal", bound=Literal)
 
 
 def is_listed(program: Program) -> bool:
@@ -26,6 +33,52 @@ def as_source(listed: Program, original: Program) -> Program:
     spare = {name for name in listed.derived - used if SPLIT_OFF.fullmatch(unlabelled(name))}
     rules = tuple(rule for rule in listed.rules if rule.head.predicate not in spare)
     return unlabelled_program(replace(listed, rules=rules), original)
+
+
+def is_printed(program: Program) -> bool:
+    return program.declarations is not None and program.declarations.is_printed
+
+
+def printed_as_source(printed: Program, original: Program) -> Program:
+    """As `run` will read its proofs: aggregates have their own bodies back, and inputs their own names."""
+    declarations = printed.declarations
+    assert declarations
+    before = [as_written(rule)[0] for rule in printed.rules]
+    rules = [
+        rule
+        if new == old
+        else replace(
+            lower(typed(new, declarations.columns, declarations, printed.word_size, default="number"))[0],
+            name=rule.name,
+            span=rule.span,
+        )
+        for rule, old, new in zip(
+            printed.rules, before, with_whole_aggregates(before, arities(original)), strict=True
+        )
+    ]
+    whole = replace(printed, rules=tuple(rules))
+    if whole.rules != printed.rules:
+        needed = relations_of(whole).needed_by(whole.outputs)
+        whole = replace(whole, rules=tuple(rule for rule in rules if rule.head.predicate in needed))
+    names = {name: unlabelled(name) for name in printed.imported if name != unlabelled(name)}
+    if not names:
+        return whole
+
+    def renamed(literal: _Literal) -> _Literal:
+        return rename_predicates(literal, lambda name: names.get(name, name))
+
+    return replace(
+        whole,
+        rules=tuple(
+            replace(it, head=renamed(it.head), body=tuple(map(renamed, it.body))) for it in whole.rules
+        ),
+        facts=tuple(map(renamed, whole.facts)),
+        directives=(
+            *(it for it in whole.directives if it.predicate not in names),
+            *(it for it in original.directives if it.kind == "import" and it.predicate in names.values()),
+        ),
+        column_types={names.get(name, name): types for name, types in whole.column_types.items()},
+    )
 
 
 def with_data(rewritten: Program, original: Program) -> Program:

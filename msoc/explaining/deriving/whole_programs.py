@@ -51,9 +51,12 @@ def homomorphism_between(
     source = with_named_facts(source, (it for it in facts if it.predicate in known and it not in stated))
     homomorphism = attempt(source)
     seeds = [fact for fact in source.facts if known.get(fact.predicate) != len(fact.arguments)]
-    if inputs is not None and len(facts) <= _MOST_NAMED:
-        seeds = list(source.facts)
-    return attempt(with_named_facts(source, seeds)) if homomorphism.failures and seeds else homomorphism
+    # An optimiser may also rely on all that a relation without input states.
+    closed = [it for it in facts if inputs is not None or not relations_of(source).takes_input(it.predicate)]
+    for named in dict.fromkeys([(*seeds,), (*seeds, *closed) if len(closed) <= _MOST_NAMED else ()]):
+        if homomorphism.failures and set(named) & set(source.facts):
+            homomorphism = attempt(with_named_facts(source, named))
+    return homomorphism
 
 
 def productions_of(source: Program, target: Program) -> Iterator[Production]:
