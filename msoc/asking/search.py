@@ -1,17 +1,23 @@
 """Finds one proof for a fact.
 
 A premise from a lower stratum holds already, so any instance will do for a fact without recursion. Inside a
-recursion the search goes backwards, breadth first, and *settles* a fact once an instance has all its premises
-settled (Dowling and Gallier). What is settled stays so for later questions. Where that search grows large, it
-takes turns with a `Replay` from the other end, and the two meet in the middle.
+recursion the search goes backwards, and *settles* a fact once an instance has all its premises settled
+(Dowling and Gallier). What is settled stays so for later questions.
+
+The search is breadth first, except that a fact's nth instance counts as log n further away. A fact with
+thousands of instances seldom needs a particular one, and on Galen this saves nine tenths of the work. Where
+the search still grows large, it takes turns with a `Replay` from the other end, and they meet in the middle.
 """
 
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from heapq import heappop, heappush
+from itertools import count
+from typing import TYPE_CHECKING, NamedTuple
 
 from msoc.asking.instances import Instance, Instances
 from msoc.asking.model import Fact
@@ -23,11 +29,13 @@ if TYPE_CHECKING:
     from msoc.asking.replay import Replay
 
 _log = logging.getLogger("msoc")
+_FIRST_INSTANCES = 4
+_COST_OF_PREMISE = 0.25
 _EFFORT_ALONE = 2_000
 _ROWS_PER_EFFORT = 30
 """Preparing a replay for this many rows takes as long as one unit of the joins' effort."""
-_FUEL_PER_EFFORT = 500
-"""This gives the replay about two thirds of the time."""
+_FUEL_PER_EFFORT = 400
+"""This gives the replay a half to three quarters of the time."""
 _FACTS_PER_INSTANCE = 4
 """A waiting instance takes as much memory as this many of the facts that `max_facts` counts."""
 
@@ -44,6 +52,73 @@ class Unproved(Exception):
 class _Waiting:
     instance: Instance
     open_premises: int
+
+
+class _Task(NamedTuple):
+    """To look at further instances of a fact."""
+
+    priority: float
+    number: int
+    fact: Fact
+    base: float
+    """The priority with which the fact was reached."""
+    instances: Iterator[Instance] | None
+    taken: int
+
+
+class _Frontier:
+    """The open facts that the search for one goal has reached."""
+
+    def __init__(self, goal: Fact, settled: dict[Fact, Instance | None]) -> None:
+        self.waiting: dict[Fact, list[_Waiting]] = {goal: []}
+        """For each, the instances that have it as a premise."""
+        self.without_instance: list[Fact] = []
+        self.instances = 0
+        self._goal, self._settled, self._numbers = goal, settled, count()
+        self._tasks: list[_Task] = []
+        self._parked: dict[Fact, _Task] = {}
+        self.push(goal, 0)
+
+    def push(
+        self, fact: Fact, base: float, instances: Iterator[Instance] | None = None, taken: int = 0
+    ) -> None:
+        priority = base + math.log2(taken + 1)
+        heappush(self._tasks, _Task(priority, next(self._numbers), fact, base, instances, taken))
+
+    def tasks(self) -> Iterator[_Task]:
+        """One whose fact no open fact needs is parked, until one does."""
+        while self._tasks:
+            task = heappop(self._tasks)
+            if (users := self.waiting.get(task.fact)) is None:
+                continue
+            if task.fact == self._goal or any(user.instance.fact in self.waiting for user in users):
+                yield task
+            else:
+                self._parked[task.fact] = task
+
+    def add(self, instance: Instance, unsettled: set[Fact], priority: float) -> None:
+        if not unsettled:
+            self._settled[instance.fact] = instance
+            self.pass_on([instance.fact])
+        elif instance.fact not in unsettled:
+            user = _Waiting(instance, len(unsettled))
+            self.instances += 1
+            for premise in sorted(unsettled):
+                if premise not in self.waiting:
+                    self.push(premise, priority)
+                elif premise in self._parked:
+                    heappush(self._tasks, self._parked.pop(premise))
+                self.waiting.setdefault(premise, []).append(user)
+
+    def pass_on(self, newly_settled: list[Fact]) -> None:
+        waiting = self.waiting
+        users = [waiting.pop(fact) for fact in newly_settled]
+        for group in users:  # grows on the way
+            for user in group:
+                user.open_premises -= 1
+                if not user.open_premises and user.instance.fact in waiting:
+                    self._settled[user.instance.fact] = user.instance
+                    users.append(waiting.pop(user.instance.fact))
 
 
 class ProofSearch:
@@ -88,56 +163,43 @@ class ProofSearch:
                 continue  # another rule may do
 
     def _settle(self, goal: Fact, recursion: frozenset[str]) -> None:
-        waiting: dict[Fact, list[_Waiting]] = {goal: []}
-        """For each open fact that was reached: the instances that have it as a premise."""
-        queue, stuck, kept = [goal], list[Fact](), 0
-        replay, joins, settled = self._replays.get(recursion), self._joins, self._settled
+        frontier, joins = _Frontier(goal, self._settled), self._joins
+        replay = self._replays.get(recursion)
         alone = _EFFORT_ALONE + (0 if replay else self._model.rows_read_by(recursion) // _ROWS_PER_EFFORT)
         start, paid = joins.effort, 0
-        for fact in queue:  # grows on the way
-            if fact not in waiting:
-                continue
-            if fact != goal and all(user.instance.fact not in waiting for user in waiting[fact]):
-                del waiting[fact]  # until another instance needs it
-                continue
-            stuck.append(fact)
-            for instance in self._instances(fact):
-                if stuck and stuck[-1] == fact:
-                    stuck.pop()
-                inner = [instance.premises[at] for at in self.instances.query(instance.rule).recursive]
-                unsettled = {it for it in inner if it in waiting or not self._is_settled(it, replay)}
-                if not unsettled:
-                    settled[fact] = instance
-                    self._pass_on([fact], waiting)
-                elif fact not in unsettled:
-                    user, kept = _Waiting(instance, len(unsettled)), kept + 1
-                    queue += [premise for premise in sorted(unsettled) if premise not in waiting]
-                    for premise in unsettled:
-                        waiting.setdefault(premise, []).append(user)
-                if recursion and (effort := joins.effort - start) > max(alone, paid * 5 // 4):
-                    self._require_room(kept)
-                    replay = replay or self._replay(recursion)
-                    _log.info("searching for a proof, among %s facts so far", f"{len(queue):,}")
-                    replay.advance((effort - paid) * _FUEL_PER_EFFORT, goal)
-                    start, paid = joins.effort - effort, effort
-                    self._pass_on(list(filter(replay.has_settled, waiting)), waiting)
-                if goal not in waiting:
-                    return
-                if fact not in waiting:
-                    break
-        predicates = dict.fromkeys(map(self._model.predicate, [*stuck, *queue]))
-        raise Unproved(
-            [*stuck, goal][0], [it for name in predicates for it in self.instances.rules_for(name)]
-        )
+        for task in frontier.tasks():
+            self._expand(task, frontier, replay)
+            if goal in frontier.waiting and (effort := joins.effort - start) > max(alone, paid * 5 // 4):
+                self._require_room(frontier.instances)
+                _log.info("searching for a proof, among %s facts so far", f"{len(frontier.waiting):,}")
+                replay = replay or self._replay(recursion)
+                replay.advance((effort - paid) * _FUEL_PER_EFFORT, goal)
+                start, paid = joins.effort - effort, effort
+                frontier.pass_on(list(filter(replay.has_settled, frontier.waiting)))
+            if goal not in frontier.waiting:
+                return
+        predicates = dict.fromkeys(map(self._model.predicate, frontier.waiting))
+        rules = [rule for name in predicates for rule in self.instances.rules_for(name)]
+        raise Unproved([*frontier.without_instance, goal][0], rules)
 
-    def _pass_on(self, newly_settled: list[Fact], waiting: dict[Fact, list[_Waiting]]) -> None:
-        users = [waiting.pop(fact) for fact in newly_settled]
-        for group in users:  # grows on the way
-            for user in group:
-                user.open_premises -= 1
-                if not user.open_premises and user.instance.fact in waiting:
-                    self._settled[user.instance.fact] = user.instance
-                    users.append(waiting.pop(user.instance.fact))
+    def _expand(self, task: _Task, frontier: _Frontier, replay: Replay | None) -> None:
+        """Takes as many further instances of the task's fact as it has had."""
+        instances, taken, waiting = task.instances or self._instances(task.fact), task.taken, frontier.waiting
+        last = max(2 * taken, _FIRST_INSTANCES)
+        for instance in instances:
+            taken += 1
+            inner = [instance.premises[at] for at in self.instances.query(instance.rule).recursive]
+            unsettled = {it for it in inner if it in waiting or not self._is_settled(it, replay)}
+            frontier.add(
+                instance, unsettled, task.base + _COST_OF_PREMISE * len(unsettled) + math.log2(taken)
+            )
+            if task.fact not in waiting:
+                return
+            if taken == last:
+                frontier.push(task.fact, task.base, instances, taken)
+                return
+        if not taken:
+            frontier.without_instance.append(task.fact)
 
     def _replay(self, recursion: frozenset[str]) -> Replay:
         from msoc.asking.replay import Replay
