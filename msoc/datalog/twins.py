@@ -31,12 +31,18 @@ _Relation = tuple[int, str]
 def inputs_of(rewritten: Program, original: Program) -> tuple[frozenset[str], frozenset[str]]:
     """The predicates for which each program gets facts, when both run on one database.
 
-    That database is the original's, and has whatever else the rewritten program imports. A program that
+    That database is the original's, and has whatever else the rewritten program reads. A program that
     imports a predicate is not given it in another way, so the other one gets it only by importing it too.
     """
     relations = relations_of(original)
     unruled = {name for name in arities(original) if name not in original.derived}
     database = {*filter(relations.takes_input, unruled), *original.imported, *rewritten.imported}
+    strangers = arities(rewritten).keys() - arities(original).keys() - rewritten.derived
+    database.update(
+        it
+        for it in strangers
+        if relations_of(rewritten).takes_input(it) and not relations_of(rewritten).stated(it)
+    )
     imported = original.imported | rewritten.imported
 
     def gets(program: Program, name: str) -> bool:

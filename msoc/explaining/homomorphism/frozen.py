@@ -43,7 +43,7 @@ class Frozen:
     premises: Mapping[Template, int]
     """Each with what it costs to use it."""
     replays: tuple[Atom, ...] = ()
-    """Heads of steps that invent a null or aggregate. Only these may be derived by such a rule again."""
+    """Heads of steps that invent a null, aggregate or were not dropped. Only these may such a rule derive."""
     atoms: tuple[tuple[Term, ...], ...] = ()
     """The arguments of the body's atoms."""
     places: Mapping[Template | None, Place] = field(default_factory=dict)
@@ -54,7 +54,7 @@ class Frozen:
     """The rewritten program, if it is known. It tells more of the values in the atoms."""
 
 
-def freeze(rule: Rule, views: Sequence[View], dialect: Dialect) -> Frozen | None:
+def freeze(rule: Rule, views: Sequence[View], dialect: Dialect, *, is_pruned: bool = False) -> Frozen | None:
     """The rule with a view for each atom of its body. `None` if no step can have such children."""
     given: dict[Premise, Literal] = {}
     patterns: list[Literal] = []
@@ -77,7 +77,7 @@ def freeze(rule: Rule, views: Sequence[View], dialect: Dialect) -> Frozen | None
         given = {premise: literal.substitute(equal.find) for premise, literal in given.items()}
         head, *atoms = (atom.substitute(equal.find) for atom in (head, *atoms))
     premises = {Template(fact, premise=premise): 1 for premise, fact in given.items()}
-    replays = (head,) if rule.is_replayed else ()
+    replays = (head,) if rule.is_replayed or is_pruned else ()
     arguments, predicates = tuple(it.arguments for it in atoms), tuple(it.predicate for it in atoms)
     return Frozen(rule.name, head.arguments, premises, replays, arguments, predicates=predicates)
 

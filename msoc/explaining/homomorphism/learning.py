@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from msoc.datalog.terms import Atom, Comparison, Literal
 from msoc.explaining.homomorphism.cases import Case, Step
 from msoc.explaining.homomorphism.examples import Example, Reach
-from msoc.explaining.homomorphism.frozen import Frozen, freeze
+from msoc.explaining.homomorphism.frozen import Frozen
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.readings import reading
 from msoc.explaining.homomorphism.template import Premise, Template, premises_of
@@ -170,7 +170,7 @@ class _Choice:
             return self._prover.freeze(self._step.production, self._step.views)
         self._prover.effort += len(additions)
         views = [view & self._view(additions, index) for index, view in enumerate(self._step.views)]
-        return freeze(self._step.production.rule, views, self._prover.dialect)
+        return self._prover.freeze_anew(self._step.production.rule, views)
 
     def _premises(self, additions: Sequence[_Addition]) -> dict[Premise | None, _Addition]:
         positions, slots = (

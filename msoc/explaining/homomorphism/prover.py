@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
-from msoc.datalog.program import Program
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of
+from msoc.datalog.souffle.labels import unlabelled
 from msoc.explaining.homomorphism.cases import Production, Step
 from msoc.explaining.homomorphism.frozen import Frozen, freeze
 from msoc.explaining.homomorphism.search import Search
@@ -37,11 +40,18 @@ class Prover:
         key = production, views
         if key not in self._frozen:
             self.effort += 1 + sum(len(view.literals) for view in views)
-            frozen = freeze(production.rule, views, self.dialect)
+            frozen = self.freeze_anew(production.rule, views)
             if frozen and production.number is None:
                 frozen = replace(frozen, premises={Template(production.rule.head): 1})
             self._frozen[key] = frozen
         return self._frozen[key]
+
+    def freeze_anew(self, rule: Rule, views: Sequence[View]) -> Frozen | None:
+        """Rules that a proof lists have no declarations, and are pruned as the original's."""
+        program, name = self.source, rule.head.predicate
+        if not program.declarations:
+            program, name = self.target.program, unlabelled(name)
+        return freeze(rule, views, self.dialect, is_pruned=bool(relations_of(program).pruning(name)))
 
     def templates(self, step: Step, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
         if not goal.literals:

@@ -247,7 +247,8 @@ class Search:
             binding: _Binding | None = question.binding(rule.head)
             if binding is None:
                 continue
-            for start in self._replays(rule, binding) if rule.is_replayed else [binding]:
+            is_replayed = rule.is_replayed or rule.head.predicate in self._target.pruned
+            for start in self._replays(rule, binding) if is_replayed else [binding]:
                 yield _Item(number, rule, self._target.order(number, start), start, context=context)
 
     def _replays(self, rule: Rule, binding: _Binding) -> Iterator[_Binding]:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.matching import match
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
 from msoc.explaining.comparisons import is_computable, unknowns
 from msoc.explaining.homomorphism.views import Implication
@@ -67,6 +68,7 @@ class Target:
 
     def __init__(self, program: Program) -> None:
         self.program = program
+        self.pruned = set(filter(relations_of(program).pruning, program.column_types))
         self.facts = FactIndex()
         for fact in program.facts:
             self.facts.add(fact)
