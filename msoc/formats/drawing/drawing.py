@@ -12,7 +12,7 @@ from pathlib import PurePath
 from msoc.datalog.builtins import sentence
 from msoc.datalog.matching import rule_key
 from msoc.datalog.notation import NemoTrace
-from msoc.datalog.terms import Atom, Constant, Variable
+from msoc.datalog.terms import Atom, Constant, Term, Variable
 from msoc.errors import Diagnostic, InputError, Source
 from msoc.formats.drawing.figure import Figure, Kind, Section, children_first
 from msoc.formats.drawing.naming import Naming
@@ -28,6 +28,7 @@ _HOLE = Constant("hole\0\0")
 _RULES_IN_A_FOLD = 3
 _LONG_FILE_NAME = 20
 _MANY_STEPS = 10
+_BLANKS_IN_A_LINE = 4
 
 
 class Drawing(Outline, Figure):
@@ -149,8 +150,8 @@ class Drawing(Outline, Figure):
         """The value of each of the `variables` of a step's rule."""
         if not (variables := self.variables.get(self.rule[node])):
             return []
-        values = self.values(node)
-        return [self._value(values[variable]) for variable in variables]
+        values, signed = self.values(node), self._signed_variables[self.rule[node]]
+        return [values[it] if it in signed else self._value(values[it]) for it in variables]
 
     def captions(self, node: int) -> Iterator[str]:
         yield from self.findings(node)
@@ -225,7 +226,12 @@ class Drawing(Outline, Figure):
             number = f"{null.text}, " if null in naming.nulls else ""
             entries.append((naming.name(null, is_labelled=False), number + self.origin_of(null)))
         width = max((len(name) for name, _ in entries), default=0)
-        return [line_in_order(f"{name:{width}}  {meaning}") for name, meaning in entries]
+        lines = [line_in_order(f"{name:{width}}  {meaning}") for name, meaning in entries]
+        blanks = [
+            f"{name} is {null.text}" for null, name in naming.nulls.items() if null not in naming.makers
+        ]
+        starts = range(0, len(blanks), _BLANKS_IN_A_LINE)
+        return lines + [f"from the data: {', '.join(blanks[at : at + _BLANKS_IN_A_LINE])}" for at in starts]
 
     def origin_of(self, null: Constant) -> str:
         """The rule that made it, with the values that the rule's head took from its body."""
@@ -247,6 +253,21 @@ class Drawing(Outline, Figure):
     def _amount(self, nodes: set[int]) -> str:
         steps = sum(self.rule[node] != NO_RULE for node in nodes)
         return f"{counted(steps, 'step')} and {counted(len(nodes) - steps, 'leaf', 'leaves')}"
+
+    @cached_property
+    def _signed_variables(self) -> dict[int, set[Term]]:
+        """For each rule, those in a column of the type `number`."""
+        rules, types = self.program.rules, self.program.column_types
+        return {
+            number: {
+                term
+                for atom in (rules[number].head, *rules[number].body)
+                if isinstance(atom, Atom)
+                for term, type in zip(atom.arguments, types.get(atom.predicate, ()), strict=False)
+                if type == "number"
+            }
+            for number in self.variables
+        }
 
     @cached_property
     def _all_rules(self) -> dict[int, UsedRule]:

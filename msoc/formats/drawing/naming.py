@@ -157,19 +157,36 @@ class Naming:
 
     def _null_names(self) -> dict[Constant, str]:
         """By the predicate that each was made for, and numbered in the order of reading."""
-        if len(self.made_nulls) < MANY_NULLS:
+        sources = {}
+        for null in self.made_nulls:
+            outline, step = self.makers[null]
+            sources[null] = outline.program.rules[outline.rule[step]].head.predicate
+        sources |= self._blank_nodes()
+        if len(sources) < MANY_NULLS:
             return {}
         asked = {it.symbols[value] for it in self._outlines for root in it.roots for value in it.args[root]}
         names: dict[Constant, str] = {}
         numbers: Counter[str] = Counter()
-        for null in (null for null in self.made_nulls if null not in asked):
-            outline, step = self.makers[null]
-            predicate = outline.program.rules[outline.rule[step]].head.predicate
-            stem = (re.findall(r"[^\W\d_]\w*", predicate) or ["null"])[-1]
+        for null in (null for null in sources if null not in asked):
+            stem = (re.findall(r"[^\W\d_]\w*", sources[null]) or ["null"])[-1]
             stem += "_" * stem[-1].isdecimal()
             numbers[stem] += 1
             names[null] = f"_:{stem}{numbers[stem]}"
         return names
+
+    def _blank_nodes(self) -> dict[Constant, str]:
+        """The numbered nulls of the data, each with a predicate that has it, or a property that it has."""
+        blanks = dict.fromkeys(
+            (it for it in self._uses if re.fullmatch("_:[0-9]+", it.text) and it not in self.makers), ""
+        )
+        for outline in self._outlines[-1:] if blanks else ():
+            for leaf in (node for node in range(outline.proofs.node_count) if outline.rule[node] == NO_RULE):
+                if isinstance(atom := outline.forms[outline.form[leaf]][0], Atom):
+                    values = [outline.symbols[value] for value in outline.args[leaf]]
+                    if len(values) == 3 and values[0] in blanks and isinstance(known_value(values[1]), Iri):
+                        blanks[values[0]] = values[1].text
+                    blanks |= {value: atom.predicate for value in values if blanks.get(value) == ""}
+        return {blank: source for blank, source in blanks.items() if source}
 
     def _made_nulls(self) -> list[Constant]:
         nulls = [value for value in self._uses if value in self.makers]

@@ -160,6 +160,13 @@ def test_many_nulls_are_named_by_the_steps_that_made_them():
     assert "  _:900  made by p.rls:1 for ?x = p0\n" in few
 
 
+def test_the_nulls_of_the_data_are_named_by_a_property():
+    outline = "\n".join(f"ok(a) by 1\n  t(_:7{n}, <http://x.org/#first>, a)" for n in range(5))
+    text = msoc.show(proved("ok(?x) :- t(?list, ?p, ?x) .", outline))
+    assert "└─ t(_:first5, " in text
+    assert "from the data: _:first5 is _:74\n" in text
+
+
 def test_labels(caplog):
     assert rows(samples.labelled(), labels="label")[0] == "part(\u2039wheel\u203a, \u2039bicycle\u203a)"
     assert len(rows(samples.labelled(), labels="label", follow="wheel")) == 2
@@ -174,7 +181,7 @@ def test_labels(caplog):
 
 def test_only_unsigned_numbers_are_hexadecimal():
     shown = rows(samples.records(), hex=True, bindings=True)
-    assert {"out(0xff)", "u(0xff)", "n(255)"} <= set(shown)
+    assert {"out(0xff)", "u(0xff)", "n(255)", "with a = 0xff, b = 255"} <= set(shown)
     assert (
         rows(proved("q(?x, ?y) :- p(?x, ?y) .", "q(16, -1) by 1\n  p(16, -1)"), hex=True)[0] == "q(0x10, -1)"
     )
