@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import msoc
 from benchmarks.souffle_answers import run_souffle
 from benchmarks.souffle_claims import claim_of
-from msoc.datalog.literals import is_assumed
+from msoc.datalog.builtins import is_trusted
 from msoc.datalog.load import parse_fact
 from msoc.datalog.matching import atoms_of, instance, match
 from msoc.datalog.printing import show_literal
@@ -139,7 +139,7 @@ class Souffle:
 
     def holds(self, database: Sequence[Atom], literals: Sequence[Literal]) -> list[bool]:
         facts = "".join(f"{show_literal(fact)}.\n" for fact in database)
-        claims = "".join(f"holds({at}) :- {claim_of(it) or '1 = 1'}.\n" for at, it in enumerate(literals))
+        claims = "".join(f"holds({at}) :- {claim_of(it)}.\n" for at, it in enumerate(literals))
         text = f"{self._declared}\n{facts}.decl holds(n: number)\n.output holds(IO=stdout)\n{claims}"
         run = run_souffle(["p.dl"], files={"p.dl": text})
         assert run and not run.returncode, run
@@ -225,12 +225,13 @@ def claims_of(proof: msoc.Proofs) -> Claims:
     claims = Claims(proof.fact(proof.roots[0]), [], [])
     for node, rule in enumerate(proof.rule.tolist()):
         fact = proof.fact(node)
-        if rule < 0 and isinstance(fact, Atom):
+        if rule >= 0:
+            if proof.program.rules[rule].is_replayed and not proof.program.rules[rule].existentials:
+                claims.trusted.append(fact)
+        elif isinstance(fact, Atom):
             claims.leaves.append(fact)
-        elif (rule < 0 and is_assumed(fact) and "#" not in show_literal(fact)) or (
-            rule >= 0 and proof.program.rules[rule].is_replayed and not proof.program.rules[rule].existentials
-        ):
-            claims.trusted.append(fact)
+        elif is_trusted(fact, proof.program.dialect) and "#" not in (text := show_literal(fact)):
+            claims.trusted.append(parse_fact(text))  # an unknown value is spelt as its aggregate
     return claims
 
 
