@@ -5,8 +5,8 @@ Each row reads, runs and writes in one process, so that no start-up hides a diff
 
 from __future__ import annotations
 
+import io
 import json
-import logging
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -24,6 +24,8 @@ EDGES = 20_000
 AT_MOST = 2
 XSD = "http://www.w3.org/2001/XMLSchema#"
 PLAIN = "plain IRIs"
+FORMATS = ("nemo", "msoc", "souffle", "tree", "graph", "ograph")
+_ARGUMENT = re.compile(rb"(?<=[( ])[0-9]+(?=[,)])")
 
 # For each kind, its nth value as Nemo prints it.
 NEMO_VALUES: dict[str, Callable[[int], str]] = {
@@ -59,15 +61,15 @@ SOUFFLE_VALUES: dict[str, Callable[[int], str]] = {
     "symbols with quotes": lambda n: f'"print("{n}")"',
 }
 
-# Rules under which `r(0, n)` has a chain for its proof, by what their steps hold besides atoms.
+# What each step of a chain holds besides atoms, and the kind of its values.
 _CHAIN = "r(?x, ?y) :- r(?x, ?z), e(?z, ?y){} ."
 BUILTINS = {
-    "nothing": "",
-    "a comparison": ", ?z != ?y",
-    "an order": ", ?z < ?y",
-    "a negation": ", ~closed(?z, ?y)",
-    "a computed value": ", ?y = ?z + 1",
-    "a function": ", ABS(?y) >= ?z",
+    "an inequality of dates": (", ?z != ?y", "dates"),
+    "an order of integers": (", ?z < ?y", "integers"),
+    "a negation": (", ~closed(?z, ?y)", PLAIN),
+    "a computed integer": (", ?y = ?z + 1", "integers"),
+    "a computed double": (", ?y = ?z + 1", "short doubles"),
+    "a function of strings": (", STRLEN(?y) >= STRLEN(?z)", "strings"),
 }
 
 
@@ -77,38 +79,43 @@ def _digits(number: float) -> str:
 
 def path_over(value: Callable[[int], str], edges: int = EDGES) -> bytes:
     """A balanced proof as a trace of Nemo's."""
+    return _over(value, edges, workloads.paths(edges))
+
+
+def _over(value: Callable[[int], str], edges: int, trace: bytes) -> bytes:
+    """With the nth value for each argument n."""
     values = [json.dumps(value(n), ensure_ascii=False)[1:-1].encode() for n in range(edges + 1)]
-    return re.sub(rb"[0-9]+", lambda number: values[int(number[0])], workloads.paths(edges))
+    return _ARGUMENT.sub(lambda number: values[int(number[0])], trace)
 
 
 def _shifted(trace: bytes, by: int) -> bytes:
-    return re.sub(rb"[0-9]+", lambda number: b"%d" % (int(number[0]) + by), trace)
+    return _ARGUMENT.sub(lambda number: b"%d" % (int(number[0]) + by), trace)
 
 
 def souffle_path_over(value: Callable[[int], str], edges: int = EDGES) -> bytes:
     escapes = str.maketrans({"\\": "\\\\", ";": "\\;", '"': '\\"', "\t": "\\t"})
     values = [value(n).translate(escapes).encode() for n in range(edges + 1)]
     text = msoc.show(workloads.paths(edges), "souffle").encode()
-    return re.sub(rb"(?<=[( ])[0-9]+(?=[,)])", lambda number: values[int(number[0])], text)
+    return _ARGUMENT.sub(lambda number: values[int(number[0])], text)
 
 
 def values(setting: Setting) -> Iterator[Row]:
     """Each kind in each format that is read as well as written. The row shows the worst format."""
     spec = msoc.compile(SPECS / "bushy_to_linear.mso")
-    formats = ("nemo", "msoc", "souffle", "tree", "graph", "ograph")
 
-    def jobs(kind: str) -> list[Callable[[], float]]:
-        proof = msoc.read(path_over(NEMO_VALUES[kind]))
-        return [_job(spec, msoc.show(proof, format).encode(), format) for format in formats[1:]] + [
-            _job(spec, path_over(NEMO_VALUES[kind]), "nemo")
-        ]
+    def jobs(kind: str) -> dict[str, Callable[[], float]]:
+        trace = path_over(NEMO_VALUES[kind])
+        proof = msoc.read(trace)
+        return {
+            name: _job(spec, trace if name == "nemo" else _written(proof, name), name) for name in FORMATS
+        }
 
     plain = jobs(PLAIN)
+    for format in FORMATS[1:]:
+        yield Row(f"{PLAIN} as `{format}`", "as `nemo`", *in_turns(3, plain[format], plain["nemo"]))
     for kind in list(NEMO_VALUES)[1:]:
-        pairs = zip((*formats[1:], "nemo"), jobs(kind), plain, strict=True)
-        times = {format: in_turns(2, ours, theirs) for format, ours, theirs in pairs}
+        times = {format: in_turns(3, job, plain[format]) for format, job in jobs(kind).items()}
         worst = max(times, key=lambda format: times[format][0] / times[format][1])
-        logging.getLogger("benchmarks").info({name: round(a / b, 1) for name, (a, b) in times.items()})
         yield Row(f"{kind}, at worst as `{worst}`", PLAIN, *times[worst], at_most=AT_MOST)
 
     plainest, *others = SOUFFLE_VALUES
@@ -144,15 +151,15 @@ def shapes(setting: Setting) -> Iterator[Row]:
         ours = _job(spec, file if isinstance(file, bytes) else json.dumps(file).encode(), "nemo")
         yield Row(shape, "a balanced proof", *in_turns(3, ours, usual), at_most=AT_MOST)
 
-    plainest, *builtins = BUILTINS
-    for format in ("nemo", "msoc", "souffle"):
-        usual = _chain_job(BUILTINS[plainest], format)
-        for builtin in builtins:
-            times = in_turns(3, _chain_job(BUILTINS[builtin], format), usual)
-            yield Row(f"{builtin} in each step, as `{format}`", "atoms alone", *times, at_most=2 * AT_MOST)
+    for builtin, (text, kind) in BUILTINS.items():
+        for format in ("nemo", "msoc", "souffle") if kind in ("integers", PLAIN) else ("nemo", "msoc"):
+            times = in_turns(3, _chain_job(text, kind, format), _chain_job("", kind, format))
+            # A built-in is a leaf, so the proof is half as large again.
+            target = 1.5 * AT_MOST
+            yield Row(f"{builtin} in each step, as `{format}`", "atoms alone", *times, at_most=target)
 
 
-def _chain_job(builtin: str, format: str) -> Callable[[], float]:
+def _chain_job(builtin: str, kind: str, format: str) -> Callable[[], float]:
     step = _CHAIN.format(builtin)
     rules = f"base: {workloads.BASE} step: {step}"
     clauses = "rule * if rule[*](x); child * = copy(c) if child[*](c, x); arg * = d if arg[*](x, d);"
@@ -160,8 +167,13 @@ def _chain_job(builtin: str, format: str) -> Callable[[], float]:
     inferences = [(workloads.BASE, "r(0, 1)", ["e(0, 1)"])]
     inferences += [(step, f"r(0, {n + 1})", [f"r(0, {n})", f"e({n}, {n + 1})"]) for n in range(1, EDGES)]
     inferences += [("Asserted", f"e({n}, {n + 1})", []) for n in range(EDGES)]
-    trace = workloads.nemo_trace([f"r(0, {EDGES})"], inferences)
-    return _job(msoc.compile(msoc.Source("copy", text)), msoc.show(trace, format).encode(), format)
+    trace = _over(NEMO_VALUES[kind], EDGES, workloads.nemo_trace([f"r(0, {EDGES})"], inferences))
+    return _job(msoc.compile(msoc.Source("copy", text)), _written(msoc.read(trace), format), format)
+
+
+def _written(proofs: msoc.Proofs, format: str) -> bytes:
+    msoc.write(proofs, stream := io.BytesIO(), format)
+    return stream.getvalue()
 
 
 def _job(spec: msoc.CompiledSpec, text: bytes, format: str) -> Callable[[], float]:

@@ -7,6 +7,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("msoc")
 
+_LARGE_BYTES = 1 << 22
+
 
 def format_of(out: str, chosen: str | None) -> str | None:
     """None keeps the input's format."""
@@ -50,6 +53,20 @@ def protect_sources(arguments: Namespace) -> None:
     for source, out in product(sources, filter(None, map(given.get, ("out", "counterexample")))):
         if os.path.isfile(source) and os.path.isfile(out) and os.path.samefile(source, out):
             raise InputError(f"{out} is an input, and the output would overwrite it")
+
+
+@contextmanager
+def head_start(arguments: Namespace) -> Iterator[None]:
+    """With a core to spare, one large file is scanned while the command loads its code, spec or programs."""
+    inputs, jobs = vars(arguments).get("proofs", ()), vars(arguments).get("jobs", 1)
+    is_large = len(inputs) == 1 and os.path.isfile(inputs[0]) and os.path.getsize(inputs[0]) > _LARGE_BYTES
+    if not is_large or inputs[0] == STANDARD_STREAM or jobs == 1 or vars(arguments).get("scheduler"):
+        yield
+        return
+    from msoc.api.reading import reading_ahead
+
+    with allowing_threads(jobs), reading_ahead(inputs[0], limits_of(arguments)):
+        yield
 
 
 @dataclass(frozen=True)

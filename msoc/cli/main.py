@@ -20,11 +20,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(exit.code or 0)
 
     from msoc.api.batch import OUT_OF_MEMORY
-    from msoc.cli.files import protect_sources
+    from msoc.cli.files import head_start, protect_sources
 
     try:
         protect_sources(arguments)
-        with messages(quiet=arguments.quiet, verbose=arguments.verbose):
+        with messages(quiet=arguments.quiet, verbose=arguments.verbose), head_start(arguments):
             return arguments.execute(arguments)
     except MsocError as error:
         return _refuse(error)

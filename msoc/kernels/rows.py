@@ -9,6 +9,8 @@ from msoc.kernels.jit import Flags, Ints, Ints2D, inlined, kernel
 from msoc.kernels.primitives import prefetch
 from msoc.kernels.symbols import AHEAD
 
+_MOST_ITEMS = 2**31 - 1
+
 
 def starts(lengths: Ints | Flags) -> Ints:
     start = np.zeros(len(lengths) + 1, np.int32)
@@ -21,12 +23,36 @@ def owners(start: Ints) -> Ints:
     return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
 
 
+def picked(values: Ints, places: Ints, into: Ints | None = None) -> Ints:
+    """`values[places]`, with no negative place. Numpy would first copy the places into 64 bits."""
+    result = np.empty(len(places), np.int32) if into is None else into
+    _pick(values, places, result)
+    return result
+
+
+@kernel
+def _pick(values: Ints, places: Ints, result: Ints) -> None:
+    for index in range(len(places)):
+        result[index] = values[places[index]]
+
+
 def take(start: Ints, items: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """These rows, in this order."""
-    new_start = starts(np.diff(start)[rows])
+    new_start = np.zeros(len(rows) + 1, np.int32)
+    if _measure_rows(start, rows, new_start) > _MOST_ITEMS:
+        raise MemoryError
     taken = np.empty(new_start[-1], np.int32)
     _copy_rows(start, items, rows, taken)
     return new_start, taken
+
+
+@kernel
+def _measure_rows(start: Ints, rows: Ints, new_start: Ints) -> int:
+    count = 0
+    for index in range(len(rows)):
+        count += start[rows[index] + 1] - start[rows[index]]
+        new_start[index + 1] = min(count, _MOST_ITEMS)
+    return count
 
 
 @kernel
@@ -106,10 +132,10 @@ def _number_pairs(left: Ints, right: Ints, pairs: Triples, numbers: Ints) -> Non
         numbers[place] = intern_triple(pairs, left[place], right[place], 0)
 
 
-def renumber(numbers: Ints, bound: int) -> tuple[Ints, Ints]:
+def renumber(numbers: Ints, bound: int, into: Ints | None = None) -> tuple[Ints, Ints]:
     """The distinct numbers in order of first appearance, and the rank among them of the one at each place."""
     rank = np.full(bound, -1, np.int32)
-    order, ranks = np.empty(bound, np.int32), np.empty_like(numbers)
+    order, ranks = np.empty(bound, np.int32), np.empty_like(numbers) if into is None else into
     return order[: _rank(numbers, rank, order, ranks)], ranks
 
 

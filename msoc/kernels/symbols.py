@@ -56,7 +56,14 @@ def hash_of(data: Bytes, begin: int, end: int) -> int:
 @inlined
 def _holds(table: TextTable, number: int, data: Bytes, begin: int, end: int) -> bool:
     stored, length = table.start[number], end - begin
-    return table.start[number + 1] - stored == length and same_bytes(table.text, stored, data, begin, length)
+    if table.start[number + 1] - stored != length:
+        return False
+    if 8 <= length <= 16:  # most texts are short, and a call would cost more than comparing them
+        head = word_at(table.text, stored) ^ word_at(data, begin)
+        return not head | (word_at(table.text, stored + length - 8) ^ word_at(data, end - 8))
+    if length < 8 and stored + 8 <= len(table.text) and begin + 8 <= len(data):
+        return not (word_at(table.text, stored) ^ word_at(data, begin)) & ((1 << 8 * length) - 1)
+    return same_bytes(table.text, stored, data, begin, length)
 
 
 @inlined

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-
 import numpy as np
 
-from msoc.kernels.jit import Bytes, Ints, Longs
+from msoc.kernels.jit import Bytes, Ints, Longs, kernel
+from msoc.kernels.primitives import same_bytes
 from msoc.kernels.symbols import Symbols, TextTable, new_texts, number_texts
-
-_TEXTS_PER_SEARCH = 1 << 16
 
 
 def with_room_for(table: TextTable, count: int, length: int) -> TextTable:
@@ -29,11 +25,26 @@ def distinct(text: Bytes, start: Longs) -> tuple[Symbols, Ints]:
     return Symbols(table), numbers
 
 
-def mismatches(symbols: Symbols, pattern: bytes, skipped: int = 0) -> Iterator[int]:
-    """The numbers of the texts, after the skipped ones, that do not match. No pattern may match 0xFF."""
-    mismatch = re.compile(rb"\xff(?!(?:%b)\xff|\Z)" % pattern)
-    for first in range(skipped, len(symbols), _TEXTS_PER_SEARCH):
-        start = symbols.start[first : first + _TEXTS_PER_SEARCH + 1]
-        joined = np.insert(symbols.text[start[0] : start[-1]], start - start[0], 0xFF)
-        if places := [match.start() for match in mismatch.finditer(joined.data)]:
-            yield from (first + np.searchsorted(start - start[0] + np.arange(len(start)), places)).tolist()
+def starting_with(symbols: Symbols, prefix: bytes) -> Ints:
+    """The numbers of such texts."""
+    return _holding(symbols, prefix, symbols.start[:-1])
+
+
+def ending_with(symbols: Symbols, suffix: bytes) -> Ints:
+    return _holding(symbols, suffix, symbols.start[1:] - len(suffix))
+
+
+def _holding(symbols: Symbols, part: bytes, places: Longs) -> Ints:
+    numbers = np.empty(len(symbols), np.int32)
+    return numbers[: _find_part(symbols.text, symbols.start, np.array(list(part), np.uint8), places, numbers)]
+
+
+@kernel
+def _find_part(text: Bytes, start: Longs, part: Bytes, places: Longs, numbers: Ints) -> int:
+    count = 0
+    for number in range(len(places)):
+        if start[number + 1] - start[number] >= len(part) and same_bytes(
+            text, places[number], part, 0, len(part)
+        ):
+            numbers[count], count = number, count + 1
+    return count

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
@@ -58,8 +59,10 @@ def _on_another_thread(first: _Item, items: Iterator[_Item]) -> Iterator[_Item]:
 
 def together(cells: int, *calls: Callable[[], Any]) -> list[Any]:
     """The results of independent passes over so many cells. Of several errors, the first call's is raised."""
-    with threads(min(allowed_threads(), len(calls)) if cells > _CELLS_WORTH_A_THREAD else 1) as each:
-        return list(each(lambda call: call(), calls))
+    if allowed_threads() == 1 or cells <= _CELLS_WORTH_A_THREAD:
+        return [call() for call in calls]
+    with threads(min(allowed_threads(), len(calls))) as each:
+        return list(each(lambda task: task(), [partial(copy_context().run, call) for call in calls]))
 
 
 @contextmanager

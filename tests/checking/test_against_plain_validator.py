@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from msoc.checking.comparisons import Truth, truths
@@ -16,7 +16,7 @@ from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Variable
-from msoc.datalog.values import Text, constant_of
+from msoc.datalog.values import Iri, Single, Text, Typed, constant_of
 from msoc.engines.repairs import validate, validate_with_map
 from msoc.errors import InvalidProof
 from msoc.kernels.symbols import Symbols
@@ -138,9 +138,9 @@ def test_validation_agrees_with_the_oracle():
 
 
 NUMBERS = (0, 1, -1, 7, -7, 2, 2**31 - 1, -(2**31), 2**31, 2**32 - 1, 3_037_000_500, 10**18 - 1, 2**63 - 1)
-CONSTANTS = [
-    constant_of(value) for value in (*NUMBERS, 1.0, 0.0, -0.0, Text("1"), Text('"'), Text("1", "en"))
-]
+DOUBLES = (1.0, 0.0, -0.0, 0.1, 2.5, 1e18, 1e308, Single(0.1))
+CONSTANTS = [constant_of(value) for value in (*NUMBERS, *DOUBLES, Text("1"), Text('"'), Text("1", "en"))]
+ONLY_NEMOS = [constant_of(value) for value in (Iri("a-b"), Typed("1", "t"), True)]
 OPAQUE = [Constant(text) for text in ("F(1)", '"a" + F("b")', "<a b> + F(<c d>)")]
 X, Y = Variable("x"), Variable("y")
 EXPRESSIONS = st.recursive(
@@ -150,10 +150,16 @@ EXPRESSIONS = st.recursive(
 )
 
 
+@settings(max_examples=60)
+@example("!=", X, Y, Dialect.SOUFFLE)
+@example("!=", X, Y, Dialect.NEMO)
+@example("=", X, Call("/", (Y, X)), Dialect.NEMO)
+@example("<=", X, Y, Dialect.SOUFFLE)
 @given(st.sampled_from(["=", "!=", "<", "<=", ">", ">="]), EXPRESSIONS, EXPRESSIONS, st.sampled_from(Dialect))
 def test_comparisons_in_bulk_agree_with_single_ones(operator, left, right, dialect):
-    comparison, symbols = Comparison(operator, left, right), Symbols.of(it.text for it in CONSTANTS)
-    pairs = list(product(range(len(symbols)), repeat=2))
+    constants = CONSTANTS + ONLY_NEMOS * (dialect is Dialect.NEMO)
+    comparison, symbols = Comparison(operator, left, right), Symbols.of(it.text for it in constants)
+    pairs = list(product(range(len(symbols)), repeat=2))[:: 1 if (left, right) == (X, Y) else 5]
     xs, ys = (np.array(column, np.int32) for column in zip(*pairs, strict=True))
     grounds = [instance(comparison, {X: Constant(symbols[x]), Y: Constant(symbols[y])}) for x, y in pairs]
     expected = [

@@ -147,8 +147,8 @@ def _spell_value(
     if first == _QUOTE:
         return _spell_literal(text, at, end, is_souffles, types, out, to)
     if first == _LESS:
-        close = find_any(text, at, end, _GREATER, _GREATER, _GREATER)
-        if close == end:
+        close = find_any(text, at, end, _GREATER, _NEWLINE, _RETURN)
+        if close == end or text[close] != _GREATER:
             return at, _FAILED
         is_name = _IS_LETTER[text[at + 1]] and _name_end(text, at + 1, close) == close
         return close + 1, _copy(text, at + is_name, close + 1 - is_name, out, to)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,10 +13,10 @@ from msoc.datalog.printing import show_literal
 from msoc.datalog.terms import Constant, Literal, fill, form_of
 from msoc.errors import Diagnostic, InputError, MsocError
 from msoc.formats.dag_building.constants import respell
-from msoc.formats.dag_building.splitting import HOLE, Pieces, split_facts
+from msoc.formats.dag_building.splitting import HOLE, FactTexts, Pieces, split_facts
 from msoc.formats.json_reading.document import Document
 from msoc.kernels import rows
-from msoc.kernels.jit import Ints
+from msoc.kernels.jit import Bytes, Flags, Ints, Longs, kernel
 from msoc.kernels.symbols import Symbols, new_texts
 from msoc.kernels.texts import with_room_for
 from msoc.kernels.threads import allowed_threads, threads
@@ -24,8 +24,10 @@ from msoc.kernels.threads import allowed_threads, threads
 DROPPED = -1
 """The form of a fact that its format tells nothing useful about."""
 _UNREAD = -2
+_NO_FACT = "\ud800"
+"""A skeleton that no text of UTF-8 has."""
 
-_BYTES_PER_CALL = 1 << 19
+_BYTES_PER_CALL = 1 << 17
 _FACTS_PER_THREAD = 100_000
 _QUOTED_LENGTH = 200
 
@@ -77,34 +79,45 @@ def unreadable(name: str, what: str, text: str, error: MsocError) -> InputError:
 
 
 def read_facts(document: Document, spelling: Spelling, *columns: Ints) -> tuple[Facts, list[Ints]]:
-    """The facts that these columns of texts spell, and the columns as facts. Equal facts get one number."""
-    is_fact = np.zeros(len(document.texts), np.bool_)
+    """The facts that these columns of texts spell, and the columns as facts. Equal facts get one number.
+
+    A fact starts with the number of its text, so a file that spells each in one way needs no renumbering.
+    """
+    texts = document.texts
+    is_fact = np.zeros(len(texts), np.bool_)
     for column in columns:
-        is_fact[column] = True
-    texts = rows.where(is_fact)
-    skeletons, skeleton, constants, arg_start, args = _split(document.texts, texts, spelling)
+        _mark(column, is_fact)
+    skeletons, skeleton, constants, arg_start, args = _split(texts, is_fact, spelling)
 
     forms: dict[Literal, int] = {}
-    form_of_skeleton = [_read_skeleton(text, spelling, forms) for text in _encoded(skeletons)]
+    form_of_skeleton = [DROPPED, *(_read_skeleton(text, spelling, forms) for text in _encoded(skeletons)[1:])]
+    form = rows.picked(np.array(form_of_skeleton, np.int32), skeleton, skeleton)
     symbols, symbol = respell(constants, spelling.parse_constant, is_souffles=spelling.is_souffles)
-    form, args = np.array(form_of_skeleton, np.int32)[skeleton], symbol[args]
-    form[np.searchsorted(arg_start, np.flatnonzero(args < 0), "right") - 1] = _UNREAD
+    is_respelt = not np.array_equal(symbol, np.arange(len(symbol), dtype=np.int32))
+    if is_respelt:
+        rows.picked(symbol, args, args)
+        form[np.searchsorted(arg_start, np.flatnonzero(args < 0), "right") - 1] = _UNREAD
     facts = Facts(symbols, tuple(forms), form, arg_start, args)
+    if not is_respelt and len(forms) == len(skeletons) - 1:
+        return facts, list(columns)
 
-    unread = rows.where(form == _UNREAD)
-    number = rows.starts(is_fact)
+    number, unread = np.arange(len(texts), dtype=np.int32), rows.where(form == _UNREAD)
     if len(unread):
-        literals = (_read_fact(document.texts[text], spelling, document.name) for text in texts[unread])
-        number[texts[unread]] = len(facts) + np.arange(len(unread))
-        facts = _extended(facts, literals)
-    respelt = not np.array_equal(symbol, np.arange(len(symbol)))
-    if len(unread) or respelt or len(forms) < len(skeletons):
-        number[texts] = facts.first_equal()[number[texts]]
-    return facts, [number[column] for column in columns]
+        number[unread] = len(facts) + np.arange(len(unread))
+        facts = _extended(facts, (_read_fact(texts[text], spelling, document.name) for text in unread))
+    rows.picked(facts.first_equal(), number, number)
+    return facts, [rows.picked(number, column) for column in columns]
+
+
+@kernel
+def _mark(numbers: Ints, flags: Flags) -> None:
+    for number in numbers:
+        flags[number] = True
 
 
 class _Split(NamedTuple):
     skeletons: Symbols
+    """The first stands for the texts that are no facts."""
     skeleton: Ints
     """That of each text."""
     constants: Symbols
@@ -112,53 +125,53 @@ class _Split(NamedTuple):
     args: Ints
 
 
-def _split(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
-    jobs = min(allowed_threads(), 1 + len(texts) // _FACTS_PER_THREAD)
-    if jobs == 1:
-        return _split_alone(table, texts, spelling)
-    with threads(jobs) as each:
-        parts = list(each(lambda part: _split_alone(table, part, spelling), np.array_split(texts, jobs)))
-    skeletons, new_skeleton = Symbols.union([part.skeletons for part in parts])
-    constants, new_constant = Symbols.union([part.constants for part in parts])
-    return _Split(
-        skeletons,
-        _joined(new_skeleton, [part.skeleton for part in parts]),
-        constants,
-        rows.starts(np.concatenate([np.diff(part.arg_start) for part in parts])),
-        _joined(new_constant, [part.args for part in parts]),
-    )
-
-
-def _joined(renumbering: Sequence[Ints], numbers: Sequence[Ints]) -> Ints:
-    """The first part's numbers never change."""
-    others = (new[old] for new, old in zip(renumbering[1:], numbers[1:], strict=True))
-    return np.concatenate([numbers[0], *others])
-
-
-def _split_alone(table: Symbols, texts: Ints, spelling: Spelling) -> _Split:
-    """In parts, so that the room set aside for the worst case stays small."""
-    offset = np.concatenate([[0], np.cumsum(np.diff(table.start)[texts])])
-    cuts = np.searchsorted(offset, np.arange(_BYTES_PER_CALL, offset[-1], _BYTES_PER_CALL)).tolist()
-    skeletons, constants = new_texts(0, 0), new_texts(len(texts), int(offset[-1]))
+def _split(texts: Symbols, is_fact: Flags, spelling: Spelling) -> _Split:
+    """Each thread takes a range of texts and numbers for itself. The first one's numbers stay."""
     skeleton, arg_start = np.empty(len(texts), np.int32), np.zeros(len(texts) + 1, np.int32)
-    args, is_souffles = [], spelling.is_souffles
-    for first, last in pairwise([0, *cuts, len(texts)]):
-        length = int(offset[last] - offset[first])
+    jobs = min(allowed_threads(), 1 + len(texts) // _FACTS_PER_THREAD)
+    ranges = [slice(len(texts) * job // jobs, len(texts) * (job + 1) // jobs) for job in range(jobs)]
+
+    def split(own: slice) -> tuple[Symbols, Symbols, list[Ints]]:
+        start = texts.start[own.start : own.stop + 1]
+        return _split_range(texts.text, start, is_fact[own], spelling, skeleton[own], arg_start[1:][own])
+
+    with threads(jobs) as each:
+        own_skeletons, own_constants, own_args = zip(*each(split, ranges), strict=True)
+    skeletons, new_skeletons = Symbols.union(own_skeletons)
+    constants, new_constants = Symbols.union(own_constants)
+    np.cumsum(arg_start, out=arg_start)
+    args, filled = np.empty(arg_start[-1], np.int32), 0
+    for own, new_skeleton, new_constant, blocks in zip(
+        ranges, new_skeletons, new_constants, own_args, strict=True
+    ):
+        rows.picked(new_skeleton, skeleton[own], skeleton[own])
+        for block in blocks:
+            filled += len(rows.picked(new_constant, block, args[filled : filled + len(block)]))
+    return _Split(skeletons, skeleton, constants, arg_start, args)
+
+
+def _split_range(
+    text: Bytes, start: Longs, is_fact: Flags, spelling: Spelling, skeleton: Ints, arity: Ints
+) -> tuple[Symbols, Symbols, list[Ints]]:
+    """The skeletons, constants and arguments. In blocks, so that the room for the worst case stays small."""
+    cuts = np.searchsorted(start, np.arange(start[0] + _BYTES_PER_CALL, start[-1], _BYTES_PER_CALL)).tolist()
+    skeletons, constants = Symbols.of([_NO_FACT]).table, new_texts(len(is_fact), int(start[-1] - start[0]))
+    blocks, room = [], np.empty(0, np.int32)
+    for first, last in pairwise([0, *cuts, len(is_fact)]):
+        length = int(start[last] - start[first])
         most_args = (length + last - first) // 2
         skeletons = with_room_for(skeletons, last - first, length)
         constants = with_room_for(constants, most_args, length)
-        pieces = Pieces(skeleton[first:last], arg_start[first + 1 : last + 1], np.empty(most_args, np.int32))
-        draft = np.empty(length, np.uint8)
-        split_facts(
-            table.text, table.start, texts[first:last], is_souffles, skeletons, constants, draft, pieces
-        )
-        pieces.arg_end[:] += arg_start[first]
-        args.append(pieces.args[: arg_start[last] - arg_start[first]].copy())
-    return _Split(Symbols(skeletons), skeleton, Symbols(constants), arg_start, np.concatenate(args))
+        room = room if len(room) >= most_args else np.empty(2 * most_args, np.int32)
+        texts = FactTexts(text, start[first : last + 1], is_fact[first:last])
+        pieces = Pieces(skeletons, constants, skeleton[first:last], arity[first:last], room)
+        count = split_facts(texts, spelling.is_souffles, np.empty(length, np.uint8), pieces)
+        blocks.append(room[:count].copy())
+    return Symbols(skeletons), Symbols(constants), blocks
 
 
-def _encoded(table: Symbols) -> Iterable[bytes]:
-    return (table.text[begin:end].tobytes() for begin, end in pairwise(table.start))
+def _encoded(table: Symbols) -> list[bytes]:
+    return [table.text[begin:end].tobytes() for begin, end in pairwise(table.start)]
 
 
 def _read_skeleton(skeleton: bytes, spelling: Spelling, forms: dict[Literal, int]) -> int:

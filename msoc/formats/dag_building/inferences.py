@@ -24,11 +24,21 @@ class Inferences(NamedTuple):
 def link(inferences: Inferences, facts: Facts, name: str) -> tuple[Steps, Ints]:
     """The inferences as steps, and the step of each fact: `~fact` where it has none."""
     conclusion = inferences.conclusion
-    step = ~np.arange(len(facts), dtype=np.int32)
-    step[conclusion] = np.arange(len(conclusion))
-    if np.count_nonzero(step >= 0) < len(conclusion):
+    step = np.arange(-1, -1 - len(facts), -1, dtype=np.int32)
+    if _enter(conclusion, step):
         _choose(inferences, facts, step, name)
-    return Steps(conclusion, inferences.rule, inferences.premise_start, step[inferences.premises]), step
+    children = rows.picked(step, inferences.premises)
+    return Steps(conclusion, inferences.rule, inferences.premise_start, children), step
+
+
+@kernel
+def _enter(conclusion: Ints, step: Ints) -> bool:
+    """Returns whether some fact has several inferences."""
+    is_repeated = False
+    for inference in range(len(conclusion)):
+        is_repeated |= step[conclusion[inference]] >= 0
+        step[conclusion[inference]] = inference
+    return is_repeated
 
 
 class _Contents(NamedTuple):

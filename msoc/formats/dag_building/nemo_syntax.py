@@ -11,8 +11,6 @@ from msoc.datalog.terms import Atom, Constant, Literal
 from msoc.errors import InputError, MsocError
 from msoc.formats.dag_building.facts import Spelling, unreadable
 
-INTEGER = rb"-?[1-9][0-9]{0,17}+|0"
-
 
 @lru_cache(maxsize=1024)
 def _parse_fact(text: str) -> Literal:

@@ -29,22 +29,25 @@ class Steps(NamedTuple):
 def children_first(steps: Steps, roots: Ints, facts: Facts, name: str) -> tuple[Steps, Ints]:
     """The steps that the roots reach, and the roots among them. Their order in the file does not matter."""
     count = len(steps.fact)
-    position = np.full(count, _UNSEEN, np.int32)
-    order, path, next_edge = np.empty((3, count), np.int32)
-    reached, depth = _search(steps.child_start, steps.children, roots, position, order, path, next_edge)
+    position, (path, next_edge) = np.full(count, _UNSEEN, np.int32), np.empty((2, count), np.int32)
+    ordered = Steps(*map(np.empty_like, steps))
+    reached, depth = _search(steps, roots, position, path, next_edge, ordered)
     if depth:
         raise _broken(steps, path[:depth], steps.children[next_edge[depth - 1]], facts, name)
-    order = order[:reached]
-    child_start, children = rows.take(steps.child_start, steps.children, order)
-    return Steps(steps.fact[order], steps.rule[order], child_start, position[children]), position[roots]
+    fact, rule, child_start, children = ordered
+    ordered = Steps(
+        fact[:reached], rule[:reached], child_start[: reached + 1], children[: child_start[reached]]
+    )
+    return ordered, position[roots]
 
 
 @kernel
 def _search(
-    child_start: Ints, children: Ints, roots: Ints, position: Ints, order: Ints, path: Ints, next_edge: Ints
+    steps: Steps, roots: Ints, position: Ints, path: Ints, next_edge: Ints, ordered: Steps
 ) -> tuple[int, int]:
     """Depth first. Returns how many steps are ordered, and the length of the path to a bad edge, if any."""
-    count = 0
+    child_start, children = steps.child_start, steps.children
+    count = edges = ordered.child_start[0] = 0
     for root in roots:
         if position[root] != _UNSEEN:
             continue
@@ -52,7 +55,10 @@ def _search(
         while depth:
             step, edge = path[depth - 1], next_edge[depth - 1]
             if edge == child_start[step + 1]:
-                position[step], order[count] = count, step
+                for own in range(child_start[step], edge):
+                    ordered.children[edges], edges = position[children[own]], edges + 1
+                ordered.fact[count], ordered.rule[count] = steps.fact[step], steps.rule[step]
+                position[step], ordered.child_start[count + 1] = count, edges
                 count, depth = count + 1, depth - 1
                 continue
             child = children[edge]
@@ -81,8 +87,9 @@ def _broken(steps: Steps, path: Ints, child: int, facts: Facts, name: str) -> In
 def assemble(steps: Steps, roots: Ints, facts: Facts, citations: list[Citation], **fields: Any) -> Proofs:
     """Proofs from children-first steps. Constants and forms are numbered as the steps come to them."""
     arg_start, args = rows.take(facts.arg_start, facts.args, steps.fact)
-    used_symbols, args = rows.renumber(args, len(facts.symbols))
-    used_forms, form = rows.renumber(facts.form[steps.fact], len(facts.forms))
+    form = rows.picked(facts.form, steps.fact)
+    used_symbols, _ = rows.renumber(args, len(facts.symbols), args)
+    used_forms, _ = rows.renumber(form, len(facts.forms), form)
     return Proofs(
         symbols=facts.symbols.chosen(used_symbols),
         forms=tuple(facts.forms[used] for used in used_forms),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.kernels.jit import Bytes, Ints, Longs, inlined, kernel
+from msoc.kernels.jit import Bytes, Flags, Ints, Longs, inlined, kernel
 from msoc.kernels.primitives import find_any
 from msoc.kernels.symbols import TextTable, intern_text
 
@@ -21,50 +21,61 @@ HOLE = 0xFF
 _QUOTE, _BACKSLASH, _LESS, _GREATER, _EQUALS, _OPEN, _CLOSE, _SPACE, _HASH = b'"\\<>=() #'
 _OPEN_RECORD, _CLOSE_RECORD = b"[]"
 _SEPARATES = np.array([byte in b"(), \t\r\n" for byte in range(256)])
+_IS_ORDINARY = ~_SEPARATES & np.array([byte not in b'"<[]' for byte in range(256)])
 _FOLLOWS_SYMBOL = np.array([byte in b",@^" for byte in range(256)])
 _IS_SIGN = np.array([byte in b"+-*/%^<>=!~_" for byte in range(256)])
 
 
-class Pieces(NamedTuple):
-    """For each fact its skeleton and the end of its arguments, and those arguments."""
+class FactTexts(NamedTuple):
+    """Text `i` is `text[start[i]:start[i + 1]]`."""
 
+    text: Bytes
+    start: Longs
+    is_fact: Flags
+
+
+class Pieces(NamedTuple):
+    """For each text its skeleton, which is 0 if it is no fact, and its arity; and all arguments in a row."""
+
+    skeletons: TextTable
+    constants: TextTable
     skeleton: Ints
-    arg_end: Ints
+    arity: Ints
     args: Ints
 
 
 @kernel
-def split_facts(
-    text: Bytes,
-    start: Longs,
-    facts: Ints,
-    is_souffles: bool,
-    skeletons: TextTable,
-    constants: TextTable,
-    draft: Bytes,
-    pieces: Pieces,
-) -> None:
-    count = 0
-    for index in range(len(facts)):
-        at, end, length = start[facts[index]], start[facts[index] + 1], 0
+def split_facts(texts: FactTexts, is_souffles: bool, draft: Bytes, pieces: Pieces) -> int:
+    """Returns the number of arguments."""
+    text, count = texts.text, 0
+    for index in range(len(texts.is_fact)):
+        at, end, length, first = texts.start[index], texts.start[index + 1], 0, count
+        if not texts.is_fact[index]:
+            pieces.skeleton[index] = pieces.arity[index] = 0
+            continue
         while at < end:
-            stop = at + 1 if _SEPARATES[text[at]] else _token_end(text, at, end, is_souffles)
+            if _SEPARATES[text[at]]:
+                draft[length], at, length = text[at], at + 1, length + 1
+                continue
+            stop = _token_end(text, at, end, is_souffles)
             if _is_constant(text, at, stop, end):
-                pieces.args[count] = intern_text(constants, text, at, stop)
+                pieces.args[count] = intern_text(pieces.constants, text, at, stop)
                 draft[length] = HOLE
                 count, length = count + 1, length + 1
             else:
                 for place in range(at, stop):
-                    draft[length] = text[place]
-                    length += 1
+                    draft[length], length = text[place], length + 1
             at = stop
-        pieces.skeleton[index] = intern_text(skeletons, draft, 0, length)
-        pieces.arg_end[index] = count
+        pieces.skeleton[index] = intern_text(pieces.skeletons, draft, 0, length)
+        pieces.arity[index] = count - first
+    return count
 
 
 @inlined
 def _token_end(text: Bytes, at: int, end: int, is_souffles: bool) -> int:
     """A token runs to the next separator that is not inside `"…"`, `<…>` or a record's `[…]`."""
+    while at < end and _IS_ORDINARY[text[at]]:
+        at += 1
     depth = 0
     while at < end and (
         depth > 0 or not _SEPARATES[text[at]] or (is_souffles and _numbers_a_record(text, at, end))
@@ -107,8 +118,6 @@ def _numbers_a_record(text: Bytes, at: int, end: int) -> bool:
 @inlined
 def _is_constant(text: Bytes, at: int, stop: int, end: int) -> bool:
     """Whether a token is none of: a separator, an operator, `_`, the name before a bracket."""
-    if _SEPARATES[text[at]]:
-        return False
     while at < stop and _IS_SIGN[text[at]]:
         at += 1
     following = stop

@@ -40,10 +40,10 @@ class Columns:
         self._parts.append((start.tolist(), cells))
         self.event_count += len(events.column)
 
-    def __getitem__(self, column: int) -> tuple[Ints, Ints]:
-        parts = [cells[:, start[column] : start[column + 1]] for start, cells in self._parts]
-        owners, values = np.concatenate([np.empty((2, 0), np.int32), *parts], axis=1)
-        return owners, values
+    def __getitem__(self, column: int) -> list[tuple[Ints, Ints]]:
+        """The owners and values, in the parts in which they were scanned."""
+        spans = ((cells, start[column], start[column + 1]) for start, cells in self._parts)
+        return [(cells[0, begin:end], cells[1, begin:end]) for cells, begin, end in spans if begin < end]
 
 
 @kernel

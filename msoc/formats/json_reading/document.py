@@ -40,18 +40,18 @@ class Document:
         return int(self._objects[SHAPE_NUMBER[shape]])
 
     def keys(self, shape: str) -> Ints:
-        return self._column(shape, ANY_KEY, KEYS)[1]
+        return _values(self._column(shape, ANY_KEY, KEYS))
 
     def values(self, shape: str, key: str, kind: str | None = None) -> Ints:
         """The values under this key in all objects, in the order of the file."""
-        return self._checked_column(shape, key, kind)[1]
+        return _values(self._checked_column(shape, key, kind))
 
     def optional(self, shape: str, key: str) -> Ints:
         """For each object, its value under this key, or ABSENT."""
-        owners, values = self._checked_column(shape, key, None)
         result = np.full(self.count(shape), ABSENT, np.int32)
-        if (differing := _scatter(owners, values, result)) != ABSENT:
-            raise self.error(shape, differing, f"has `{key}` twice")
+        for owners, values in self._checked_column(shape, key, None):
+            if (differing := _scatter(owners, values, result)) != ABSENT:
+                raise self.error(shape, differing, f"has `{key}` twice")
         return result
 
     def required(self, shape: str, key: str) -> Ints:
@@ -63,28 +63,35 @@ class Document:
 
     def lists(self, shape: str, key: str, kind: str | None = None) -> tuple[Ints, Ints]:
         """For each object, its list under this key, as starts and items. A missing list is empty."""
-        owners, values = self._checked_column(shape, key, kind)
-        start = np.zeros(self.count(shape) + 1, np.int32)
-        is_nested = _count(owners, start)
-        return start, values[np.argsort(owners, kind="stable")] if is_nested else values
+        parts = self._checked_column(shape, key, kind)
+        start = np.zeros(self.count(shape) + 2, np.int32)
+        for owners, _ in parts:
+            _count(owners, start)
+        items = np.empty(np.cumsum(start, out=start)[-1], np.int32)
+        for owners, values in parts:
+            _distribute(owners, values, start, items)
+        return start[:-1], items
 
     def error(self, shape: str, number: int | np.integer, problem: str) -> InputError:
         return InputError(f"{self.name}: {shape} {number} (counting from 0) {problem}")
 
     def check(self, shape: str, key: str) -> None:
         """Refuse the file if a value under this key is of a kind that the schema does not allow."""
-        lines, columns = self._column(shape, key, MISFIT)
-        if len(lines):
+        for lines, columns in self._column(shape, key, MISFIT):
             subject = f"each value of a {shape}" if key == ANY_KEY else f"`{key}`"
             expected = " or ".join(_describe(*choice) for choice in kinds_of(shape, key))
             raise InputError(f"{self.name}:{lines[0]}:{columns[0]}: {subject} must be {expected}")
 
-    def _checked_column(self, shape: str, key: str, kind: str | None) -> tuple[Ints, Ints]:
+    def _checked_column(self, shape: str, key: str, kind: str | None) -> list[tuple[Ints, Ints]]:
         self.check(shape, key)
         return self._column(shape, key, kind or kinds_of(shape, key)[0][0])
 
-    def _column(self, shape: str, key: str, kind: str) -> tuple[Ints, Ints]:
+    def _column(self, shape: str, key: str, kind: str) -> list[tuple[Ints, Ints]]:
         return self._columns[COLUMNS[Column(shape, key, kind)]]
+
+
+def _values(parts: list[tuple[Ints, Ints]]) -> Ints:
+    return np.concatenate([np.empty(0, np.int32), *(values for _, values in parts)])
 
 
 @kernel
@@ -98,15 +105,18 @@ def _scatter(owners: Ints, values: Ints, result: Ints) -> int:
 
 
 @kernel
-def _count(owners: Ints, start: Ints) -> bool:
-    """Find where each owner's values start once they are sorted. Returns whether they are not yet."""
-    is_nested, previous = False, 0
+def _count(owners: Ints, start: Ints) -> None:
+    """The first half of a counting sort. Once summed up, `start[owner + 1]` is where its values begin."""
     for owner in owners:
-        start[owner + 1] += 1
-        is_nested, previous = is_nested or owner < previous, owner
-    for owner in range(1, len(start)):
-        start[owner] += start[owner - 1]
-    return is_nested
+        start[owner + 2] += 1
+
+
+@kernel
+def _distribute(owners: Ints, values: Ints, start: Ints, items: Ints) -> None:
+    """The second half. `start[owner + 1]` moves on with each value, and so ends as the next owner's start."""
+    for place in range(len(owners)):
+        items[start[owners[place] + 1]] = values[place]
+        start[owners[place] + 1] += 1
 
 
 def _describe(kind: str, in_list: bool) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import zlib
 from base64 import b64decode, b64encode
 from functools import cache
@@ -38,8 +39,14 @@ def key_of(spec: Spec) -> str:
 @cache
 def _code_hash() -> bytes:
     """Of the whole package, so that no file can be forgotten when code is added or moved."""
-    files = [*Path(__file__).parents[2].rglob("*.py"), *resource("grammar").glob("*.lark")]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).digest()
+    digest = hashlib.sha256()
+    for top in (Path(__file__).parents[2], resource("grammar")):
+        for folder, folders, names in os.walk(top):  # in a third of the time that `Path.rglob` takes
+            folders[:] = sorted(set(folders) - {"__pycache__", "data"})
+            for name in sorted(name for name in names if name.endswith((".py", ".lark"))):
+                with open(os.path.join(folder, name), "rb", buffering=0) as file:
+                    digest.update(file.read())
+    return digest.digest()
 
 
 def pack(tables: Tables, key: str) -> bytes:

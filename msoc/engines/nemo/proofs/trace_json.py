@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -48,8 +49,11 @@ def read(document: Document) -> Proofs:
         lambda: document.optional("inference", "ruleName"),
     )
     has_premises = start[1:] > start[:-1]
-    citations, rule, unreadable = _citations(document, texts, names, has_premises)
-    facts, (goals, conclusion, premises) = read_facts(document, NEMO_SPELLING, goals, conclusion, premises)
+    (citations, rule, unreadable), (facts, (goals, conclusion, premises)) = together(
+        len(conclusion),
+        partial(_citations, document, texts, names, has_premises),
+        partial(read_facts, document, NEMO_SPELLING, goals, conclusion, premises),
+    )
     if (wrong := (rule == NO_RULE) & has_premises).any():
         raise InvalidProof(f"{name}: {facts.quote(conclusion[wrong.argmax()])} is asserted, but has premises")
     sentences = _sentences(document, facts, conclusion, [*citations, Citation()], rule)
@@ -131,12 +135,18 @@ def _citations(
     citations = sorted(dict.fromkeys(it for it in cited if isinstance(it, Citation)), key=_order)
     errors = dict(enumerate((it for it in cited if isinstance(it, MsocError)), len(citations)))
     index: dict[object, int] = {it: number for number, it in enumerate((*citations, *errors.values()))}
-    return citations, np.array([index.get(it, NO_RULE) for it in cited], np.int32)[pair], errors
+    return (
+        citations,
+        rows.picked(np.array([index.get(it, NO_RULE) for it in cited], np.int32), pair, pair),
+        errors,
+    )
 
 
 def _sentences(
     document: Document, facts: Facts, conclusion: Ints, citations: list[Citation], rule: Ints
 ) -> dict[Hashable, str] | None:
+    if not len(document.values("inference", "ruleDisplay")):
+        return None
     displays = document.optional("inference", "ruleDisplay")
     if not len(displayed := np.flatnonzero((displays != ABSENT) & (rule < len(citations)))):
         return None

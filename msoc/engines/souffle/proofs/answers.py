@@ -17,11 +17,11 @@ from msoc.formats.dag_building.ordering import Steps
 from msoc.formats.json_reading.document import ABSENT, Document
 from msoc.kernels import rows
 from msoc.kernels.jit import Flags, Ints
-from msoc.kernels.texts import mismatches
+from msoc.kernels.texts import ending_with
 from msoc.proofs.model import NO_RULE, Citation
 
 # Soufflé dresses up as an axiom what it did not find, and `explainnegation` marks each premise with ✓ or x.
-_NO_EXCUSE = rb"(?!(?:Tuple|Relation|Subproof) not found\xff)[^\xff]*+(?<! x)(?<! \xe2\x9c\x93)"
+_EXCUSES = ("Tuple not found", "Relation not found", "Subproof not found", " x", " ✓")
 
 
 class Answers(NamedTuple):
@@ -84,7 +84,8 @@ def _answers_of(roots: Ints, steps: Ints) -> Ints:
 
 
 def _excuses(document: Document, roots: Ints, text: Ints) -> dict[int, MsocError]:
-    steps = rows.where(np.isin(text, list(mismatches(document.texts, _NO_EXCUSE))))
+    excuses = np.concatenate([ending_with(document.texts, ending.encode()) for ending in _EXCUSES])
+    steps = rows.where(np.isin(text, excuses))
     faults: dict[int, MsocError] = {}
     for step, answer in zip(steps, _answers_of(roots, steps).tolist(), strict=True):
         if (excuse := document.texts[text[step]]).endswith("not found"):

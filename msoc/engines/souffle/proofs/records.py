@@ -26,18 +26,16 @@ from msoc.engines.souffle.proofs.generators import as_generator, generators, pre
 from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.engines.souffle.proofs.tuples import NO_VALUE
 from msoc.kernels import rows
-from msoc.kernels.texts import mismatches
+from msoc.kernels.texts import starting_with
 from msoc.proofs.editing import nodes_citing, with_values
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.union_find import UnionFind
 
-_NO_RECORD = rb"(?!<record #)[^\xff]*+"
-
 
 def unknown_records(proofs: Proofs) -> list[int]:
     """The cells of `proofs.args` that hold a `record #n`."""
-    symbols = list(mismatches(proofs.symbols, _NO_RECORD))
-    return rows.where(np.isin(proofs.args, symbols)).tolist() if symbols else []
+    symbols = starting_with(proofs.symbols, b"<record #")
+    return rows.where(np.isin(proofs.args, symbols)).tolist() if len(symbols) else []
 
 
 def with_records(proofs: Proofs, program: Program | None) -> Proofs:

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
+from msoc.checking.comparisons import PLAIN, Columns, integers, is_integer
+from msoc.checking.steps import grouped
 from msoc.datalog.builtins import evaluate_or_spell
-from msoc.datalog.literals import aggregate_of, operands_of
+from msoc.datalog.literals import aggregate_of
 from msoc.datalog.lowering import as_written
 from msoc.datalog.notation import is_souffle_test
 from msoc.datalog.printing import show_constant, show_literal, show_rule
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.scoping import scoped
 from msoc.datalog.souffle.floats import word_of
-from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Constant, Expression, Literal, Variable
+from msoc.datalog.terms import Aggregate, Atom, Comparison, Constant, Expression, Literal, Variable
 from msoc.datalog.values import XSD, known_value
 from msoc.engines.souffle.proofs.generators import as_generator
 from msoc.engines.souffle.proofs.listing import rule_numbers
 from msoc.engines.souffle.proofs.tuples import UNKNOWN_WORDS
-from msoc.formats.dag_building.nemo_syntax import INTEGER
 from msoc.formats.dag_building.numerals import significant_end
 from msoc.formats.json_writing.records import (
     FactPrinter,
@@ -36,10 +37,9 @@ from msoc.formats.json_writing.records import (
 from msoc.formats.json_writing.rules import bound
 from msoc.formats.json_writing.trees import refuse_large_trees, write_trees
 from msoc.kernels import rows
-from msoc.kernels.jit import Flags, Ints, kernel
+from msoc.kernels.jit import Flags, Ints, Longs, kernel
 from msoc.kernels.primitives import copy_bytes, same_bytes
 from msoc.kernels.symbols import Symbols
-from msoc.kernels.texts import mismatches
 from msoc.limits import Limits
 from msoc.proofs.model import Proofs
 
@@ -50,6 +50,7 @@ _SPELT_OUT = Atom("", (Variable("0"),))
 
 _QUOTE, _BACKSLASH = b'"\\'
 _UNESCAPED = np.array(list(bytes.maketrans(b"nr", b"\n\r")), np.uint8)
+_STARTS_NUMERAL = np.array([byte in b"-0123456789" for byte in range(256)])
 _RECORD, _DOUBLE, _DECIMALS = (
     np.array(list(text.encode()), np.uint8) for text in ("<record #", f'"^^<{XSD}double>', ".000000")
 )
@@ -109,13 +110,11 @@ def _with_constraints_last(proofs: Proofs, rules: list[Rule]) -> Proofs:
 
 
 def _fact_printer(proofs: Proofs, dialect: Dialect) -> FactPrinter:
-    special = _special_leaves(proofs)
-    table = {text: index for index, text in enumerate(proofs.symbols)} if len(special) else {}
-    leaves = pack(_leaf_text(proofs.fact(node), dialect, table) for node in special.tolist())
+    special, texts = _comparison_texts(proofs, dialect)
     shown, place = _as_printed(proofs.symbols)
-    constants = joined(shown, leaves)
+    constants = joined(shown, pack(texts))
 
-    # Each special leaf gets a new row of arguments, which holds just its text.
+    # Each comparison gets a new row of arguments, which holds just its text.
     row, form = np.arange(proofs.node_count, dtype=np.int32), proofs.form.copy()
     row[special], form[special] = proofs.node_count + np.arange(len(special)), len(proofs.forms)
     start = np.concatenate([proofs.arg_start, len(proofs.args) + 1 + np.arange(len(special))], dtype=np.int32)
@@ -175,20 +174,31 @@ def _pieces(form: Literal) -> list[str]:
     return ['"', '"'] if form is _SPELT_OUT else pieces_around(form, Dialect.SOUFFLE, _escaped)
 
 
-def _special_leaves(proofs: Proofs) -> Ints:
-    """The comparisons that are not just of two integers."""
-    compares = [isinstance(form, Comparison) for form in proofs.forms]
-    computes = [
-        any(isinstance(operand, Call | Aggregate) for operand in operands_of(form)) for form in proofs.forms
-    ]
-    if not any(compares):
-        return np.empty(0, np.int32)
-    is_other = np.zeros(len(proofs.symbols), np.bool_)
-    is_other[list(mismatches(proofs.symbols, INTEGER))] = True
-    has_other = np.diff(rows.starts(is_other[proofs.args])[proofs.arg_start]) > 0
-    return rows.where(
-        np.array(compares, np.bool_)[proofs.form] & (np.array(computes, np.bool_)[proofs.form] | has_other)
-    )
+def _comparison_texts(proofs: Proofs, dialect: Dialect) -> tuple[Ints, list[str]]:
+    """The leaves that are comparisons, and their texts. Those of integers and symbols are found in bulk."""
+    compares = np.array([isinstance(form, Comparison) for form in proofs.forms], np.bool_)
+    leaves, texts, table = [np.empty(0, np.int32)], [], None
+    for number, nodes in grouped(rows.where(compares[proofs.form]), proofs.form):
+        form, start = cast(Comparison, proofs.forms[number]), proofs.arg_start[nodes]
+        values = {variable: proofs.args[start + at] for at, variable in enumerate(form.arguments)}
+        left, right = (
+            _words(side, values, len(nodes), proofs.symbols, dialect) for side in (form.left, form.right)
+        )
+        is_done = is_integer(left) & is_integer(right) & (not (is_souffle_test(form) or as_generator(form)))
+        texts += map(f"{{}} {form.operator} {{}}".format, left[is_done].tolist(), right[is_done].tolist())
+        for node in nodes[~is_done].tolist():
+            table = table or {text: index for index, text in enumerate(proofs.symbols)}
+            texts.append(_leaf_text(proofs.fact(node), dialect, table))
+        leaves += [nodes[is_done], nodes[~is_done]]
+    return np.concatenate(leaves), texts
+
+
+def _words(side: Expression, values: Columns, count: int, symbols: Symbols, dialect: Dialect) -> Longs:
+    if not isinstance(side, Variable):
+        return integers(side, values, count, symbols, dialect)
+    numbers = integers(side, values, count, symbols, Dialect.NEMO)  # which reads larger ones
+    is_numeral = _STARTS_NUMERAL[symbols.text[symbols.start[values[side]]]]
+    return np.where((numbers == PLAIN) & ~is_numeral, values[side], numbers)
 
 
 def _leaf_text(leaf: Literal, dialect: Dialect, table: dict[str, int]) -> str:
