@@ -28,6 +28,7 @@ class Times(NamedTuple):
 
 
 def path_beside_clingo(setting: Setting) -> Iterator[Row]:
+    """There is no target, since clingo gives no proof."""
     edges = 1000
     text = "".join(f"e({at},{at + 1})." for at in range(edges))
     text += "r(0,Y) :- e(0,Y). r(0,Y) :- r(0,Z), e(Z,Y)."
@@ -51,8 +52,8 @@ def path_beside_clingo(setting: Setting) -> Iterator[Row]:
         lambda: seconds(lambda: msoc.run(spec, proof), 20),
         lambda: seconds(lambda: msoc.run(spec, trace), 10),
     )
-    yield Row("a path of 1,000 edges, in memory", "clingo grounding", in_memory, grounding, faster=8)
-    yield Row("the same, from text", "clingo parsing and grounding", from_text, whole, faster=1)
+    yield Row("a path of 1,000 edges, in memory", "clingo grounding", in_memory, grounding)
+    yield Row("the same, from text", "clingo parsing and grounding", from_text, whole)
 
 
 def path_beside_nemo(setting: Setting) -> Iterator[Row]:

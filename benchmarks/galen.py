@@ -19,7 +19,9 @@ PROOFS = 300
 def prepare(checkout: Path, folder: Path) -> Path:
     """A folder with the ontology's tables, both programs, the spec, and `el_folded.trace.json.gz`."""
     shutil.copytree(REPOSITORY / "tests/data/galen", folder)
-    shutil.copytree(checkout / "examples/owl-el/from-preprocessed-csv/data", folder, dirs_exist_ok=True)
+    tables = checkout / "examples/owl-el/from-preprocessed-csv/data"
+    for table in (tables if tables.is_dir() else checkout).glob("*.csv.gz"):
+        shutil.copy(table, folder)
     program = folder / "el_folded.rls"
     engine = engine_for(program, folder)
     engine.reason()

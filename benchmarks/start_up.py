@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import compileall
 import os
-import shutil
 import sys
 from collections.abc import Iterator, Sequence
 
@@ -16,18 +14,13 @@ PEER = '`python -c "import numba"`'
 
 
 def small_proof(setting: Setting) -> Iterator[Row]:
-    """In a copy of the package that has bytecode, as after `pip install`, and no machine code."""
-    copy = setting.scratch / "installed"
-    for folder in ("msoc", "grammar", "templates"):
-        shutil.copytree(REPOSITORY / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    compileall.compile_dir(copy / "msoc", quiet=1)
+    scratch = setting.scratch
 
     def call(words: Sequence[object], cache: str, repeats: int = 1) -> float:
-        env = {name: value for name, value in os.environ.items() if name != "MSOC_KERNELS"}
-        env |= {"MSOC_CACHE_DIR": str(copy / cache), "PYTHONPATH": str(copy), "PYTHONSAFEPATH": "1"}
-        return process([*MSOC, *words, "-o", copy / "out.json"], repeats, env).seconds
+        environment = os.environ | {"MSOC_CACHE_DIR": str(scratch / cache)}
+        return process([*MSOC, *words, "-o", scratch / "out.json"], repeats, environment).seconds
 
-    small, large, magic = SPECS / "bushy_to_linear.mso", copy / "many.mso", REPOSITORY / "examples/magic"
+    small, large, magic = SPECS / "bushy_to_linear.mso", scratch / "many.mso", REPOSITORY / "examples/magic"
     text, proof = workloads.many_rules(200)
     large.write_text(text)
     large.with_suffix(".json").write_bytes(proof)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +13,7 @@ import numpy as np
 
 import msoc
 from benchmarks import workloads
-from benchmarks.measuring import MSOC, SPECS, Row, Setting, in_turns, process, require, seconds
+from benchmarks.measuring import MSOC, SPECS, Cost, Row, Setting, in_turns, process, require, seconds
 from msoc.mso.spec.load import load_spec
 from msoc.proofs.compare import same_proofs
 
@@ -19,20 +21,44 @@ EDGES = 333_334
 SPEC = SPECS / "bushy_to_linear.mso"
 
 
+def million_nodes(folder: Path) -> Path:
+    (folder / "path.json").write_bytes(workloads.paths(EDGES))
+    return folder / "path.json"
+
+
+def script_on(source: Path, output: Path, repeats: int = 1) -> Cost:
+    return process(
+        [sys.executable, Path(__file__).with_name("script.py"), source, output], repeats, output=output
+    )
+
+
 def files(setting: Setting) -> Iterator[Row]:
-    source, ours, theirs = (setting.scratch / f"{name}.json" for name in ("path", "ours", "theirs"))
-    source.write_bytes(workloads.paths(EDGES))
-    script, command = in_turns(
-        7,
-        lambda: process(
-            [sys.executable, Path(__file__).with_name("script.py"), source, theirs], 1, output=theirs
-        ),
-        lambda: process([*MSOC, "run", SPEC, source, "-o", ours], 1, output=ours),
+    source, ours, theirs = (
+        million_nodes(setting.scratch),
+        setting.scratch / "ours.json",
+        setting.scratch / "theirs.json",
+    )
+    cache = setting.scratch / "cache"
+
+    def msoc_on_it(*flags: str, is_first: bool = False) -> Cost:
+        if is_first:
+            shutil.rmtree(cache, ignore_errors=True)
+        environment = os.environ | {"MSOC_CACHE_DIR": str(cache)}
+        return process([*MSOC, "run", SPEC, source, "-o", ours, *flags], 1, environment, ours)
+
+    script, first, alone, command = in_turns(
+        5,
+        lambda: script_on(source, theirs),
+        lambda: msoc_on_it(is_first=True),
+        lambda: msoc_on_it("--jobs", "1"),
+        msoc_on_it,
     )
     target = load_spec(SPEC).target
     require(same_proofs(msoc.validate(target, ours), msoc.validate(target, theirs)), "the outputs are equal")
     work = f"`bushy_to_linear.mso`, 1M nodes ({source.stat().st_size / 1e6:.0f} MB), file to file"
     yield Row(work, "a tuned script for this one job", command.seconds, script.seconds, at_most=0.4)
+    yield Row("the same, with an empty cache", "that script", first.seconds, script.seconds, at_most=1)
+    yield Row("the same, with `--jobs 1`", "that script", alone.seconds, script.seconds)
     yield Row("the same, peak memory", "that script", command.memory, script.memory, at_most=1, unit="B")
 
 

@@ -158,7 +158,7 @@ def too_deep(span: Span) -> LimitError:
 def _cached_parser(text: str, starts: tuple[str, ...]) -> Lark:
     key = hashlib.sha256(repr((text, starts, lark.__version__)).encode()).hexdigest()[:32]
     path = cache_directory() / "grammars" / f"{key}.tables"
-    if parser := _read_tables(path):
+    if parser := _read_tables(resource("grammar") / path.name) or _read_tables(path):  # the build's, or ours
         return parser
     parser = Lark(text, parser="lalr", start=list(starts), propagate_positions=True, maybe_placeholders=True)
     tables = io.BytesIO()

@@ -61,6 +61,7 @@ def test_the_wheel_runs_as_machine_code_without_numba_and_writes_nothing_beside_
     expected, _ = _msoc(RUN, REPOSITORY, MSOC_KERNELS="python", MSOC_CACHE_DIR=tmp_path / "python")
     only_stored = "sys.modules['numba'] = None; import msoc.kernels.uncompiled as tier; del tier.call"
     assert _msoc(RUN, installed, only_stored, MSOC_CACHE_DIR=tmp_path) == (expected, "")
+    assert not (tmp_path / "grammars").exists()
     assert "ready" in _msoc(["precompile"], installed, only_stored, MSOC_CACHE_DIR=tmp_path)[1]
 
     # As on another processor: small work needs no code, and large work compiles into the cache.
