@@ -1,6 +1,6 @@
 """Loads the Datalog of four well-known analyses, and Soufflé's test programs, from their checkouts.
 
-Exits with 1 if a program does not load, or has an unsupported rule that is not over an algebraic data type.
+Exits with 1 if a program does not load, or has an unsupported rule.
 """
 
 from __future__ import annotations
@@ -16,10 +16,9 @@ from typing import NamedTuple
 
 from msoc.datalog.load import load_program
 from msoc.datalog.options import EngineOptions
-from msoc.datalog.souffle.terms import DATA_TYPE
 from msoc.errors import MsocError
 
-HEADER = "| program | loaded | rules | over algebraic data types | otherwise unsupported | load time |"
+HEADER = "| program | loaded | rules | unsupported | load time |"
 
 
 class Programs(NamedTuple):
@@ -103,10 +102,8 @@ def report(programs: Programs) -> bool:
             loaded += 1
             features.update(rule.unsupported for rule in program.rules)
     seconds = time.process_time() - start
-    others = features.total() - features[None] - features[DATA_TYPE]
-    counts = (
-        f"{loaded} of {len(programs.paths)} | {features.total():,} | {features[DATA_TYPE]:,} | {others:,}"
-    )
+    others = features.total() - features[None]
+    counts = f"{loaded} of {len(programs.paths)} | {features.total():,} | {others:,}"
     print(f"| {programs.title} | {counts} | {seconds:.2f} s |", flush=True)
     return loaded == len(programs.paths) > 0 and not others
 

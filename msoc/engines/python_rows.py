@@ -10,10 +10,9 @@ from typing import Any
 
 from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
-from msoc.datalog.records import record_of
+from msoc.datalog.records import record_of, tag_of
 from msoc.datalog.souffle.floats import shortest
 from msoc.datalog.souffle.functors import integers
-from msoc.datalog.souffle.goals import read_value
 from msoc.datalog.terms import Atom, Constant
 from msoc.datalog.values import NIL, XSD, Iri, Text, Typed, Value, constant_of, typed_value, unsigned_zero
 from msoc.errors import Diagnostic, InputError, suggestion
@@ -108,6 +107,8 @@ def _for_souffle(cell: Any, type_name: str, program: Program) -> Constant:
             return NIL
         case "record", tuple() | list() if fields is not None and len(cell) == len(fields):
             return record_of(_for_souffle(*pair, program) for pair in zip(cell, fields, strict=True))
-        case "record", str():
-            return read_value(cell, type_name, program, exact=True)
+        case "record", [str(name), *rest] if branch := declared.branches.get(name.removeprefix("$")):
+            if branch.type == declared.base(type_name) and len(rest) == len(branch.fields):
+                parts = (_for_souffle(*pair, program) for pair in zip(rest, branch.fields, strict=True))
+                return record_of([tag_of(name.removeprefix("$")), *parts])
     raise ValueError(f"{cell!r} is no value of the type `{type_name}`")

@@ -10,12 +10,14 @@ from msoc.datalog.binding import unsafe_variables
 from msoc.datalog.dependencies import pruned
 from msoc.datalog.portability import foreign_comparison, has_arithmetic
 from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.records import branch_of
+from msoc.datalog.relations import relations_of
 from msoc.datalog.signatures import SOUFFLE_PREFIX
-from msoc.datalog.souffle.excerpt import excerpt
 from msoc.datalog.terms import Comparison
-from msoc.errors import Diagnostic, Rejected
+from msoc.errors import Diagnostic, Rejected, Span
 from msoc.rewriting.rules import mentioned_predicates
 
+_DATA_TYPE = "an algebraic data type"
 _log = logging.getLogger("msoc")
 
 
@@ -38,11 +40,28 @@ def taken_over(program: Program, outputs: Collection[str]) -> tuple[Program, Pro
 
 
 def _obstacles(program: Program, outputs: Collection[str]) -> Iterator[Diagnostic]:
-    for span, feature in excerpt(program, outputs).obstacles:
+    for span, feature in dict.fromkeys(_features(program, outputs)):
         yield Diagnostic(f"the outputs depend on {feature}, which no step can rewrite", span)
     for rule in program.rules:
         if obstacle := _obstacle(rule):
             yield Diagnostic(f"rule `{rule.name}` cannot be rewritten: it has {obstacle}", rule.span)
+
+
+def _features(program: Program, outputs: Collection[str]) -> Iterator[tuple[Span | None, str]]:
+    assert program.declarations
+    declared = program.declarations
+    for name in sorted(relations_of(program).needed_by(outputs) & declared.relations.keys()):
+        relation = declared.relations[name]
+        for qualifier in sorted(relation.qualifiers & {"choice-domain", "lattice"}):
+            yield relation.span, "a lattice" if qualifier == "lattice" else qualifier
+        if any(declared.base(column.type) in declared.data_types for column in relation.columns):
+            yield relation.span, _DATA_TYPE
+        yield from ((rule.span, "subsumption") for rule in declared.subsumptions.get(name, ()))
+        if any(it.kind == "counter" and it.subject == name for it in declared.passages):
+            yield relation.span, "autoinc()"
+    for rule in program.rules:
+        if any(branch_of(term) for literal in rule.body for term in literal.arguments):
+            yield rule.span, _DATA_TYPE
 
 
 def _obstacle(rule: Rule) -> str | None:

@@ -6,20 +6,16 @@ declare names such as `g.path`, which Soufflé allows nowhere else.
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
 
 from msoc.datalog.lowering import as_written
-from msoc.datalog.notation import SouffleRule
 from msoc.datalog.printing import with_named_ties
 from msoc.datalog.program import Program, WrittenRule
-from msoc.datalog.signatures import SOUFFLE_INFIX, SOUFFLE_PREFIX
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.goals import spell
 from msoc.datalog.souffle.inference import Columns, inferred_columns
-from msoc.datalog.terms import Call, Constant, Expression, Wildcard
+from msoc.datalog.souffle.source_text import SouffleSource
 from msoc.datalog.values import Text, constant_of, known_value
 from msoc.errors import Rejected
 from msoc.rewriting.rules import Names, atoms, identifier, mentioned_predicates
@@ -34,49 +30,7 @@ _REWRITING_PASSES = (
     "SimplifyConstantBinaryConstraints",
 )
 """With these, Soufflé's proofs would cite other rules than the specs know."""
-_WORDS = {
-    "**": "^", "&": "band", "|": "bor", "^": "bxor", "<<": "bshl", ">>": "bshr", ">>>": "bshru", "~": "bnot",
-    "&&": "land", "||": "lor", "^^": "lxor", "!": "lnot", "not_match": "!match", "not_contains": "!contains",
-}  # fmt: skip
-_UNSIGNED = re.compile(r"[0-9]+u")
 _TYPES = {Text: "symbol", int: "number", float: "float"}
-
-
-class _Notation(SouffleRule):
-    """Soufflé reads some operators by other symbols than it prints."""
-
-    comma = ", "
-    _infix = {it: f" {_WORDS.get(symbol, symbol)} " for symbol, it in SOUFFLE_INFIX.items()}  # noqa: RUF012
-    _prefix = {it: _WORDS.get(name, name) for name, it in SOUFFLE_PREFIX.items()}  # noqa: RUF012
-
-    def expression(self, expression: Expression) -> str:
-        """An aggregate's variable that occurs once keeps a name, since `_` may not stand everywhere."""
-        if isinstance(expression, Wildcard) and expression.name and not expression.tie:
-            return f"_{expression.name}_once"
-        return super().expression(expression)
-
-    def constant(self, constant: Constant) -> str:
-        text = constant.text if _UNSIGNED.fullmatch(constant.text) else spell(constant)
-        return f"({text})" if text.startswith("-") else text
-
-    def call(self, call: Call) -> str:
-        """A numeral may be all that makes an operator unsigned. And `bnot(x) ^ 2` is `bnot (x ^ 2)`."""
-        if call.word.kind == "unsigned":
-            call = replace(call, operands=tuple(map(_as_unsigned, call.operands)))
-        is_operator = self._prefix.get(call.function) in ("-", "bnot", "lnot")
-        return f"({super().call(call)})" if is_operator else super().call(call)
-
-    def rule(self, rule: WrittenRule) -> str:
-        head, body = self.literal(rule.heads[0]), ", ".join(map(self.literal, rule.body))
-        return f"{head} :- {body}." if body else f"{head}."
-
-
-def _as_unsigned(operand: Expression) -> Expression:
-    return (
-        Constant(f"{operand.text}u")
-        if isinstance(operand, Constant) and operand.text.isdecimal()
-        else operand
-    )
 
 
 def souffle_text(program: Program, outputs: Collection[str]) -> str:
@@ -85,7 +39,7 @@ def souffle_text(program: Program, outputs: Collection[str]) -> str:
     columns = _with_types_of_constants(program, inferred_columns(rules, declared.columns, declared))
     columns = inferred_columns(rules, {name: it for name, it in columns.items() if all(it)}, declared)
     relations = sorted(mentioned_predicates(program).union(outputs))
-    types, notation = _Types(declared), _Notation()
+    types, notation = _Types(declared), SouffleSource()
     passes = ",".join(f"{name}Transformer" for name in _REWRITING_PASSES)
     sections = (
         [f'.pragma "disable-transformers" "{passes}"'],

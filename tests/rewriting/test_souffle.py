@@ -56,6 +56,8 @@ def test_only_the_needed_rules_choose_the_engine(constraint, caplog):
     [
         (TYPED.format("n = ord(x)"), "order of evaluation"),
         (TYPED.format("a = 1u, b = 2u, a - b > a"), "would compute in another type"),
+        (TYPED.format("$A(n) != $A(1)") + ".type T = A {n: number}", "algebraic data type"),
+        (TYPED.format("n > 0") + "out(x) <= out(y) :- x < y.", "subsumption"),
         (TYPED.format("n = autoinc()"), r"autoinc\(\)"),
         (TYPED.format("n > 0").replace("out(x: symbol)", "out(x: symbol) choice-domain x"), "choice-domain"),
     ],

@@ -63,7 +63,7 @@ def test_values_go_in_and_come_out_as_they_are(folder):
         .decl given(s: symbol, u: unsigned, p: Pair, t: Tree) .input given
         .decl kept(s: symbol, u: unsigned, p: Pair, t: Tree) kept(s, u, p, t) :- given(s, u, p, t)."""
     odd = 'a"). evil("\\\t,\n]$B)é\uf7c3'
-    rows = [(odd, 2**64 - 1, (odd, 0.1234567891), '$Node($Leaf, "$x)")'), ("", 0, None, "$Leaf")]
+    rows = [(odd, 2**64 - 1, (odd, 0.1234567891), ("$Node", ("$Leaf",), "$x)")), ("", 0, None, ("$Leaf",))]
     runs = runs_of(program, data={"given": rows})
     tables = runs.tables(["kept"])
     symbol = '"a\\"). evil(\\"\\\\\\t,\\n]$B)é\uf7c3"'

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from msoc.datalog.records import branch_of
-from msoc.datalog.terms import Constant, Expression, WrittenAtom
+from msoc.datalog.terms import Expression, WrittenAtom
 from msoc.errors import Span
 
 if TYPE_CHECKING:
@@ -65,8 +65,6 @@ class Declarations:
     """For a subtype, an alias or a union: a type that has the same kind of values."""
     records: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The types of the fields of each record type."""
-    numbered_records: Mapping[tuple[int, Constant], Constant] = field(default_factory=dict)
-    """Where a running Soufflé has told: by its arity and its `record #n`, a record with its fields."""
     data_types: set[str] = field(default_factory=set)
     """The algebraic ones."""
     branches: dict[str, Branch] = field(default_factory=dict)

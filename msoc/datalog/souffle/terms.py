@@ -32,8 +32,6 @@ from msoc.limits import MAX_NESTING
 MAX_BRANCHES = 1000
 """How many rules the heads and disjunctions of one statement may stand for."""
 
-DATA_TYPE = "an algebraic data type"
-
 Body: TypeAlias = tuple[WrittenAtom | Builtin, ...]
 
 _SYMBOLS = {

@@ -18,7 +18,6 @@ from msoc.datalog.literals import variables_in
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.records import is_record, is_unknown_record, parts_of, record_of
 from msoc.datalog.signatures import RECORD
-from msoc.datalog.souffle.declarations import Declarations
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Term, Variable, substitute_in
 from msoc.datalog.values import MAX_COMPUTED_LENGTH, Undefined, Unknown
@@ -48,9 +47,6 @@ def with_records(proofs: Proofs, program: Program | None) -> Proofs:
     for step in nodes_citing(proofs, list(rules)):
         records.learn_from_step(step, rules[int(proofs.rule[step])])
     nodes = (np.searchsorted(proofs.arg_start, places, "right") - 1).tolist()
-    if program and program.declarations and program.declarations.numbered_records:
-        for node in dict.fromkeys(nodes):
-            records.learn_from_engine(node, program.declarations)
     records.compute_fields()
     cells = {
         place: records.cells_of(node)[place - proofs.arg_start[node]]
@@ -178,15 +174,6 @@ class _Records:
                 self._numbered[key] = self.values.of(value)
             cells.append(self._numbered[key])
         return cells
-
-    def learn_from_engine(self, node: int, declared: Declarations) -> None:
-        if isinstance(fact := self._proofs.fact(node), Atom):
-            types = declared.columns.get(unlabelled(fact.predicate), ())
-            for name, value, cell in zip(types, fact.arguments, self.cells_of(node), strict=False):
-                if isinstance(value, Constant) and (
-                    record := declared.numbered_records.get((len(declared.fields(name) or ()), value))
-                ):
-                    self.values.unify(cell, self.values.of(record))
 
     def learn_from_step(self, step: int, rule: Rule) -> None:
         cells: dict[Variable, int] = defaultdict(self.values.new)
