@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import gzip
 import io
+import re
 import zlib
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ import numpy as np
 
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Term
+from msoc.errors import Source
 from msoc.kernels.jit import Longs
 from msoc.kernels.symbols import TextTable, new_texts, number_texts
 
@@ -111,7 +114,7 @@ class Database:
 
     def place(self, fact: Atom) -> str | None:
         if span := self._program.place_of(fact):
-            return f"{span.source.name}:{span.line}"
+            return f"{span.source.name}:{bisect_left(_line_ends(span.source), span.start) + 1}"
         files = self.files_of(fact.predicate)
         for file in files:
             if line := file.line_of(fact.arguments):
@@ -125,6 +128,11 @@ class Database:
             for row in file.rows()
             if row.reason
         ]
+
+
+@lru_cache(maxsize=64)
+def _line_ends(source: Source) -> list[int]:
+    return [end.start() for end in re.finditer("\n", source.text)]
 
 
 def shown(path: Path) -> str:

@@ -5,20 +5,21 @@ from __future__ import annotations
 import os
 import stat
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from msoc.datalog.arities import arities
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom
+from msoc.datalog.terms import Atom, WrittenAtom
 from msoc.engines.data_files import DataFile
 from msoc.engines.process import EngineError
 from msoc.engines.tables import Contents
 from msoc.limits import DEFAULT_LIMITS, Limits
 
+_Fact = TypeVar("_Fact", Atom, WrittenAtom)
 _STANDARD_INPUT = ("/dev/stdin", "/dev/fd/0", "/proc/self/fd/0")
 
 
@@ -50,8 +51,8 @@ class Task:
     """For some predicates, the facts that take the place of their imports."""
     added: Sequence[Atom] = ()
     removed: Set[Atom] = frozenset()
-    given: Mapping[str, Sequence[Atom]] = field(default_factory=dict)
-    """The database facts of each predicate that the driver has named in `needs_given`."""
+    fetched: Mapping[str, Sequence[Atom]] = field(default_factory=dict)
+    """For each endpoint whose facts are changed, those that the program's own run has fetched."""
     sought: Sequence[Atom] = ()
     """Patterns for which to ask an endpoint."""
 
@@ -80,9 +81,6 @@ class Driver(Protocol):
     def learn_arities(self, atoms: Iterable[Atom]) -> None:
         """An import alone may not tell its own."""
 
-    def needs_given(self, added: Collection[str], removed: Collection[str]) -> Collection[str]:
-        """Whose database facts a run must know in order to change these predicates."""
-
     def files_of(self, predicate: str) -> Sequence[DataFile]: ...
 
     def libraries(self) -> Sequence[Path]:
@@ -102,7 +100,7 @@ def unused_stem(program: Program) -> str:
     return stem
 
 
-def by_predicate(facts: Iterable[Atom]) -> defaultdict[str, list[Atom]]:
+def by_predicate(facts: Iterable[_Fact]) -> defaultdict[str, list[_Fact]]:
     groups = defaultdict(list)
     for fact in facts:
         groups[fact.predicate].append(fact)

@@ -16,7 +16,7 @@ import pickle
 import re
 import time
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -130,13 +130,22 @@ class KeptFolder:
         contents = Contents(values, tables, listings, frozenset(header["partial"]), tuple(header["doubts"]))
         return contents, header["token"]
 
-    def keep_run(self, key: str, origin: Origin, contents: Contents) -> str:
+    def tasks(self, settings: Mapping[str, str]) -> Iterator[Any]:
+        """What each run with these settings was for, as `keep_run` was told. `run` checks all else."""
+        for path in sorted(self._path.glob(f"msoc-{'?' * 16}.kept")):
+            with suppress(OSError, ValueError, KeyError, TypeError), path.open("rb") as stream:
+                header = json.loads(stream.readline()) if stream.readline() == _MAGIC else {}
+                if header["settings"] == settings and header["code"] == _own_code():
+                    yield header["task"]
+
+    def keep_run(self, key: str, task: object, origin: Origin, contents: Contents) -> str:
         """Gives a token, by which an index belongs to just these tables."""
         for path in self._path.iterdir():
             if (own := _OWN_FILE.fullmatch(path.name)) and own["run"] == key:
                 with suppress(OSError):
                     path.unlink()
         header: dict[str, Any] = {
+            "task": task,
             "token": os.urandom(8).hex(),
             "tables": list(contents.tables),
             "listings": contents.listings,

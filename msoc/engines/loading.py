@@ -16,8 +16,10 @@ import numpy as np
 
 from msoc.datalog.terms import Constant
 from msoc.engines.process import EngineError
+from msoc.errors import LimitError
 from msoc.kernels.jit import Bytes, Ints, Ints2D, Longs, kernel, subroutine
 from msoc.kernels.symbols import AHEAD, Symbols, TextTable, expect, hash_of, intern_hashed, intern_text
+from msoc.limits import Limits
 
 _Key = TypeVar("_Key", bound=Hashable)
 _CHUNK_BYTES = 1 << 22
@@ -38,8 +40,8 @@ class Speller(NamedTuple):
 
 
 class Loader(Generic[_Key]):
-    def __init__(self, engine: str) -> None:
-        self._engine = engine
+    def __init__(self, engine: str, limits: Limits) -> None:
+        self._engine, self._most_rows, self._rows = engine, limits.max_facts, 0
         self._fields: dict[Speller, TextTable] = {}
         self._tables: dict[_Key, tuple[Ints2D, Sequence[Speller]]] = {}
 
@@ -78,6 +80,11 @@ class Loader(Generic[_Key]):
 
     def _numbered(self, data: Bytes, ends: Longs, columns: Sequence[Speller]) -> Ints2D:
         cells = np.empty((len(ends) // len(columns), len(columns)), np.int32)
+        self._rows += len(cells)
+        if self._rows > self._most_rows:
+            raise LimitError(
+                f"{self._engine}'s tables have over {self._most_rows:,} rows, the limit of --max-facts"
+            )
         for column, speller in enumerate(columns):
             _number_column(self._with_room(speller, len(cells), len(data)), data, ends, column, cells)
         return cells

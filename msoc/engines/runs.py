@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -98,14 +98,14 @@ class Runs:
         wanted, added, removed = frozenset(predicates), tuple(added), frozenset(removed)
         feature = self._driver.order_feature(self._driver.needed_by(wanted))
         task = self._task(wanted, feature, cut=True)
-        needed = self._driver.needed_by(task.outputs)
-        changes = [{fact.predicate for fact in facts} & needed for facts in (added, removed)]
-        given = {}
-        for name in self._driver.needs_given(*changes):
+        changed = {fact.predicate for fact in (*added, *removed)} & self._driver.needed_by(task.outputs)
+        fetched = {}
+        for name in filter(self._driver.is_remote, changed):
             before = self.tables(wanted)
             before = before if name in before else self.tables([name])
-            given[name] = [before.fact(name, row) for row in before.given(name).tolist()]
-        contents = self._run(replace(task, compared=frozenset(), added=added, removed=removed, given=given))
+            fetched[name] = [before.fact(name, row) for row in before.rows(name).tolist()]
+        task = replace(task, compared=frozenset(), added=added, removed=removed, fetched=fetched)
+        contents = self._run(task)
         return Tables(self.program, contents, self._database)
 
     def _task(self, wanted: frozenset[str], feature: str | None, cut: bool) -> Task:
@@ -128,14 +128,27 @@ class Runs:
 
     def _made_for(self, task: Task, enough: frozenset[str] | None) -> Tables:
         """Any run will do that holds the predicates of `enough`."""
-        key = repr((sorted(task.outputs), sorted(task.listed), task.sought))
         for made, tables in self._made.values() if enough is not None else ():
             if task.listed <= made.listed and all(self._has_all(tables, made, it) for it in enough or ()):
                 return tables
-        if key not in self._made:
+        if self._kept and enough is not None and not any(map(self._driver.is_partial, enough)):
+            task = next((it for it in self._kept_tasks() if self._covers(it, enough, task.listed)), task)
+        if (key := repr((sorted(task.outputs), sorted(task.listed), task.sought))) not in self._made:
             kept = self._kept_or_run(key, task) if self._kept else None
             self._made[key] = task, kept or Tables(self.program, self._run(task), self._database)
         return self._made[key][1]
+
+    def _kept_tasks(self) -> Iterator[Task]:
+        for outputs, compared, listed in self._kept.tasks(self._settings) if self._kept else ():
+            yield Task(
+                outputs=frozenset(outputs),
+                compared=frozenset(compared),
+                listed=frozenset(listed),
+                replaced=self._data,
+            )
+
+    def _covers(self, task: Task, predicates: Set[str], listed: Set[int]) -> bool:
+        return listed <= task.listed and predicates <= self._driver.needed_by(task.outputs)
 
     def _has_all(self, tables: Tables, made: Task, predicate: str) -> bool:
         if predicate not in tables.partial:
@@ -170,7 +183,8 @@ class Runs:
             if before != list(map(status_of, paths)):
                 self._say("the data changed while the engine ran, so the results are not kept")
                 return Tables(self.program, contents, self._database)
-            found = contents, self._kept.keep_run(key, origin, contents)
+            summary = [sorted(task.outputs), sorted(task.compared), sorted(task.listed)]
+            found = contents, self._kept.keep_run(key, summary, origin, contents)
         return Tables(self.program, found[0], self._database, partial(self._kept.array, key, found[1]))
 
     @cached_property

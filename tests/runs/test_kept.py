@@ -52,6 +52,12 @@ def test_results_are_used_until_something_changes(ask, caplog, monkeypatch):
     assert reasons == ["e.csv changed", "the program changed", "the options changed", "the data changed"]
 
 
+def test_a_kept_run_serves_each_predicate_that_it_holds(ask):
+    save({**NEMO, "p.rls": NEMO["p.rls"] + " s(?x) :- r(?x, _) . t(b) . @output t ."})
+    Runs("p.rls", Setup(keep=Path("kept"))).tables(["s"])
+    assert ask() == ("r(a, 1)", False)
+
+
 @needs_souffle
 def test_includes_libraries_and_the_binary_count(ask, caplog):
     wrapper = '#!/bin/sh\nexec souffle "$@"\n'

@@ -10,7 +10,8 @@ from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.datalog.values import Iri, Text, constant_of
 from msoc.engines.process import EngineError
 from msoc.engines.runs import Runs, Setup
-from msoc.errors import InputError
+from msoc.errors import InputError, LimitError
+from msoc.limits import Limits
 from tests.runs.endpoint import endpoint
 from tests.runs.helpers import facts, save, shown, texts
 
@@ -84,6 +85,11 @@ def test_a_changed_database_gets_a_run_of_its_own(folder):
     assert shown(changed, "r") == "r(a, b) r(d, 1) r(x, a) r(x, b)"
     assert shown(changed, "r", "given") == "r(x, a)"
     assert len(runs.tables(["r"]).rows("r")) == 6
+
+
+def test_tables_past_the_limit_are_refused(folder):
+    with pytest.raises(LimitError, match="over 8 rows, the limit of --max-facts"):
+        tables_of(REACH, "r", files={"e.csv": "a,b\nb,c\n"}, limits=Limits(max_facts=8))
 
 
 def test_rows_from_python_replace_the_import(folder):

@@ -163,8 +163,9 @@ def test_database_facts_and_their_places(folder):
 
 def test_a_change_leaves_other_instances_of_a_component_alone(folder):
     gone = [Atom("g.e", fact.arguments) for fact in facts("e(2, 3)", "e(3, 4)")]
-    tables = runs_of(REACH, DATA).changed(["r", "s"], added=facts("r(9, 1)"), removed=gone)
-    assert (shown(tables, "r"), shown(tables, "s")) == ("r(1, 2) r(7, 1) r(7, 2) r(9, 1) r(9, 2)", "s(3)")
+    tables = runs_of(REACH, DATA).changed(["r", "s"], added=facts("r(9, 1)"), removed=gone + facts("r(7, 1)"))
+    assert (shown(tables, "r"), shown(tables, "s")) == ("r(1, 2) r(9, 1) r(9, 2)", "s(3)")
+    assert shown(tables, "r", "given") == "r(9, 1)"
 
 
 def test_other_facts_than_the_untouched_programs_are_reported(folder, caplog):

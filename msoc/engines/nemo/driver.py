@@ -68,7 +68,7 @@ class NemoDriver:
     def __init__(self, program: Program, setup: Setup) -> None:
         self.program, self.relations = program, relations_of(program)
         self.folder = Path(setup.data_folder or ".").absolute()
-        self.imports = imports_of(program)
+        self.imports, self._limits = imports_of(program), setup.limits
         self.arities = dict(arities(program))
 
     def outputs(self) -> frozenset[str]:
@@ -101,9 +101,6 @@ class NemoDriver:
         for atom in atoms:
             self.arities.setdefault(atom.predicate, len(atom.arguments))
 
-    def needs_given(self, added: Collection[str], removed: Collection[str]) -> Collection[str]:
-        return [name for name in {*added, *removed} if self.is_remote(name)]
-
     def files_of(self, predicate: str) -> Sequence[DataFile]:
         arity = self.arities.get(predicate)
         return [data_file(source, arity, self.folder) for source in self.imports.get(predicate, ())]
@@ -121,7 +118,7 @@ class NemoDriver:
     def run(self, task: Task, scratch: Path) -> Contents:
         needed = self.needed_by(task.outputs)
         self.learn_arities(fact for facts in (*task.replaced.values(), task.added) for fact in facts[:1])
-        run, loader = Run(self, task, scratch / "run", needed), Loader[Key]("Nemo")
+        run, loader = Run(self, task, scratch / "run", needed), Loader[Key]("Nemo", self._limits)
         run.record()
         run.execute("Nemo is running the program")
         run.load(loader)
@@ -224,7 +221,7 @@ class Run:
         """For each table, a predicate and its arity."""
         self._unexported: dict[Key, tuple[str, int]] = {}
         self._listings: list[Listing] = []
-        self._remote = {name for name in needed if driver.is_remote(name)} - {*task.replaced, *task.given}
+        self._remote = {name for name in needed if driver.is_remote(name)} - {*task.replaced, *task.fetched}
         self._supplied: list[Atom] = []
         self.doubts: list[str] = []
         self._supply()
@@ -305,10 +302,10 @@ class Run:
     def _supply(self) -> None:
         """Gives Nemo in files what differs from the author's database."""
         task, extra, gone = self._task, by_predicate(self._task.added), by_predicate(self._task.removed)
-        for name, facts in {**task.replaced, **task.given}.items():
+        for name, facts in {**task.replaced, **task.fetched}.items():
             if name in self._needed:
                 self._imports[name] = [self._import_of(facts)]
-        if task.given:
+        if task.fetched:
             self.doubts.append(
                 "in this run, the endpoint has only the facts that the program's own run fetched"
             )
@@ -431,6 +428,7 @@ class Run:
         iris = (value.content for value in map(known_value, given.values()) if isinstance(value, Iri))
         if not any(map(_NO_IRI_IN_SPARQL.search, iris)):
             self._imports[seed] = [self._import_of([Atom(seed, tuple(given.values()))])]
+            self._exported["seed", seed] = seed, len(given)  # or Nemo merges the rule into this import
             self._add(
                 [WrittenAtom(found, row)],
                 [WrittenAtom(seed, tuple(given)), WrittenAtom(pattern.predicate, row)],

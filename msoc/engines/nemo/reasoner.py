@@ -32,6 +32,7 @@ def main(folder: Path) -> int:
     except ImportError as error:
         print(error, file=sys.stderr)
         return NOT_INSTALLED
+    os.environ["RUST_BACKTRACE"] = "0"
     os.chdir(job["import_folder"])
     try:
         engine = nemo.NemoEngine(nemo.load_string(job["program"]))

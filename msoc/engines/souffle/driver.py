@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from msoc import progress
 from msoc.datalog.binding import unsafe_variables
-from msoc.datalog.literals import parts_in
+from msoc.datalog.literals import operands_of, parts_in
 from msoc.datalog.program import Program
 from msoc.datalog.relations import relations_of
 from msoc.datalog.souffle.declarations import Passage
@@ -21,7 +21,7 @@ from msoc.datalog.souffle.goals import spell
 from msoc.datalog.souffle.preprocessor.macros import COMMENT, STRING
 from msoc.datalog.souffle.source_text import SouffleSource
 from msoc.datalog.souffle.stray_bytes import encoded as as_bytes
-from msoc.datalog.terms import Atom, Call
+from msoc.datalog.terms import Atom, Call, WrittenAtom
 from msoc.datalog.values import Text, constant_of
 from msoc.engines.data_files import DataFile
 from msoc.engines.driver import Setup, Task, by_predicate, differences, order_cause, unused_stem
@@ -92,9 +92,6 @@ class SouffleDriver:
 
     def learn_arities(self, atoms: Iterable[Atom]) -> None:
         """Every relation is declared."""
-
-    def needs_given(self, added: Collection[str], removed: Collection[str]) -> Collection[str]:
-        return removed
 
     def files_of(self, predicate: str) -> Sequence[DataFile]:
         default = self.setup.data_folder or next(iter(self._pragmas("fact-dir")), ".")
@@ -208,8 +205,12 @@ class _Run:
         self._outputs: dict[tuple[str, str], str] = {}
         self._recorders: Recorders | None = None
         self._inputs = {name: list(settings) for name, settings in self._declared.inputs.items()}
-        self._restated = set(task.given)
-        """The relations whose whole database comes from msoc."""
+        self._stated, self._computed = (
+            by_predicate(self._program.facts),
+            by_predicate(self._declared.computed_facts),
+        )
+        self._filters: dict[str, str] = {}
+        """For each relation with removed facts, the rule that gives it the others, less its own name."""
         self._supply()
 
     def record(self, needed: Set[str]) -> None:
@@ -219,25 +220,16 @@ class _Run:
         inlined = {name for name in needed - whole if self._declared.has(name, "inline")}
         self._recorders = recorders = Recorders(self._program, unused_stem(self._program), needed, inlined)
         self._read_into(recorders.never, [self._file_with([])])
-        computed = defaultdict(list)
-        for fact in self._declared.computed_facts:
-            if not any(
-                isinstance(part, Call) and part.function == COUNTER for part in parts_in(fact.operands)
-            ):
-                computed[fact.predicate].append(fact)
         for name in sorted(needed & self._program.derived):
             has_lattice = self._declared.has(name, "lattice")
-            stated = [] if name in self._restated else computed[name]
-            if self._inputs.get(name) or stated or (has_lattice and driver.relations.stated(name)):
+            stated = self._facts_of(name) if has_lattice else self._computed[name]
+            if self._inputs.get(name) or stated or name in self._filters:
                 given = recorders.add_given(name)
-                self._read_into(
-                    given, [{"name": name, **settings} for settings in self._inputs.get(name, ())]
-                )
-                self._lines += (f"{given}({SouffleSource().listed(fact.operands)})." for fact in stated)
-                if has_lattice and name not in self._restated:
-                    self._state(
-                        Atom(given, it.arguments) for it in self._program.facts if it.predicate == name
-                    )
+                self._read_into(given, [{"name": name, **it} for it in self._inputs.get(name, ())])
+                if name in self._filters:
+                    self._lines.append(given + self._filters[name])
+                else:
+                    self._state(given, (fact for fact in stated if not _counts(fact)))
         additions = recorders.add_all(task.listed)
         if additions.replaces_counters:
             self._left_out += (it for it in driver.passages["counter"] if it.subject in needed)
@@ -281,7 +273,10 @@ class _Run:
 
     def contents(self) -> Contents:
         assert self._recorders
-        loader, spellers = Loader[tuple[str, str]]("Soufflé"), Spellers(self._program)
+        loader, spellers = (
+            Loader[tuple[str, str]]("Soufflé", self._driver.setup.limits),
+            Spellers(self._program),
+        )
         additions = self._recorders.additions
         for key, name in self._outputs.items():
             types = additions.columns[name] if name in additions.columns else self._declared.columns[name]
@@ -291,11 +286,9 @@ class _Run:
         for listing in additions.listings:
             if (width := len(listing.variables)) < tables[listing.key].shape[1]:
                 tables[listing.key] = united([tables[listing.key][:, :width]])
-        derived = self._program.derived - self._restated
-        stated = by_predicate(fact for fact in self._program.facts if fact.predicate in derived)
         for name in (name for role, name in loaded if role == "rows"):
-            if stated[name]:
-                values, rows = encoded(stated[name], len(self._declared.columns[name]), values)
+            if name in self._program.derived and self._stated[name] and name not in self._filters:
+                values, rows = encoded(self._stated[name], len(self._declared.columns[name]), values)
                 tables["given", name] = united([rows, tables.get(("given", name), rows[:0])])
             if former := [loaded[role, name] for role in ("seen", "joined") if (role, name) in loaded]:
                 rows = united(former)
@@ -304,31 +297,48 @@ class _Run:
 
     def _supply(self) -> None:
         """Gives Soufflé in files what differs from the author's database."""
-        task = self._task
-        for name, facts in {**task.replaced, **task.given}.items():
-            self._inputs[name] = [self._file_with(fact for fact in facts if fact not in task.removed)]
+        task, passages, removed = self._task, self._driver.passages, by_predicate(self._task.removed)
+        for name, facts in task.replaced.items():
+            self._inputs[name] = [self._file_with(facts)]
+        shared = set(removed)
+        while shared != (more := shared | self._driver.sharing("fact", shared)):
+            shared = more
+        self._left_out += (passage for passage in passages["fact"] if passage.subject in shared)
+        for name in sorted(shared):
+            self._state(
+                self._filtered(name, removed[name]) if name in removed else name, self._facts_of(name)
+            )
         for name, facts in by_predicate(task.added).items():
             self._inputs.setdefault(name, []).append(self._file_with(facts))
         if self._inputs != self._declared.inputs:
-            self._left_out += self._driver.passages["input"]
+            self._left_out += passages["input"]
             for name, inputs in self._inputs.items():
                 self._read_into(name, inputs)
-        if shared := self._driver.sharing("fact", self._restated):
-            while shared != (more := self._driver.sharing("fact", shared)):
-                shared = more
-            self._left_out += (
-                passage for passage in self._driver.passages["fact"] if passage.subject in shared
-            )
-            shared -= self._restated
-            self._state(fact for fact in self._program.facts if fact.predicate in shared)
-            computed = (fact for fact in self._declared.computed_facts if fact.predicate in shared)
-            self._lines += (f"{SouffleSource().literal(fact)}." for fact in computed)
 
-    def _state(self, facts: Iterable[Atom]) -> None:
-        """Facts of the author's text, except those whose values only Soufflé can work out."""
+    def _filtered(self, name: str, removed: Iterable[Atom]) -> str:
+        """Gives a new relation for this one's database, from which it takes all but the removed facts."""
+        whole, gone = (
+            f"{unused_stem(self._program)}{role}{len(self._filters)}" for role in ("whole", "gone")
+        )
+        types = self._declared.columns[name]
+        row = ", ".join(f"x{at}" for at in range(len(types)))
+        self._filters[name] = f"({row}) :- {whole}({row}), !{gone}({row})."
+        self._lines.append(
+            f".decl {whole}, {gone}({', '.join(f'x{at}: {it}' for at, it in enumerate(types))})"
+        )
+        self._lines.append(name + self._filters[name])
+        self._read_into(whole, [{"name": name, **settings} for settings in self._inputs.pop(name, ())])
+        self._read_into(gone, [self._file_with(removed)])
+        return whole
+
+    def _facts_of(self, name: str) -> list[Atom | WrittenAtom]:
+        return [*self._stated[name], *self._computed[name]]
+
+    def _state(self, relation: str, facts: Iterable[Atom | WrittenAtom]) -> None:
+        """Facts of the author's text. One that only Soufflé can evaluate comes again as it is written."""
         for fact in facts:
             with suppress(InputError):
-                self._lines.append(f"{SouffleSource().literal(fact)}.")
+                self._lines.append(f"{relation}({SouffleSource().listed(operands_of(fact))}).")
 
     def _file_with(self, facts: Iterable[Atom]) -> dict[str, str]:
         path = self.folder / f"{len(os.listdir(self.folder))}.facts"
@@ -348,6 +358,10 @@ class _Run:
         start += len(lines[line - 1]) - len(lines[line - 1].lstrip())
         place = text.place(Span(text.source, start, start))
         return f"in file {place.source.name} at line {place.line}"
+
+
+def _counts(fact: Atom | WrittenAtom) -> bool:
+    return any(isinstance(part, Call) and part.function == COUNTER for part in parts_in(operands_of(fact)))
 
 
 def _same_lines(first: Path, second: Path) -> bool:
