@@ -26,6 +26,7 @@ from msoc.proofs.dag import Dag, dag_of
 from msoc.proofs.model import NO_RULE, Proofs
 
 UNBOUND = -1
+_FEW_NODES = 200
 _WORTH_THREADS = 200_000
 
 
@@ -172,12 +173,14 @@ def is_new_null(group: Instances, variable: Variable, symbols: Symbols) -> Flags
 def grouped(nodes: Ints, keys: Ints) -> Iterator[tuple[int, Ints]]:
     """Each value of `keys[nodes]`, with the nodes that have it."""
     own = keys[nodes]
-    if len(nodes) and own.max() < 2**15:
+    if len(nodes) <= _FEW_NODES:  # numpy's fixed costs would be a fifth of a small run
+        yield from ((key, nodes[own == key]) for key in sorted(set(own.tolist())))
+        return
+    if own.max() < 2**15:
         own = own.astype(np.int16)  # numpy sorts these by radix
     order = np.argsort(own, kind="stable")
     for part in np.split(nodes[order], np.flatnonzero(np.diff(own[order])) + 1):
-        if len(part):
-            yield int(keys[part[0]]), part
+        yield int(keys[part[0]]), part
 
 
 def _all_match(proofs: Proofs, tables: RuleTables, binding: Ints) -> bool:

@@ -69,6 +69,11 @@ class _FewSymbols(Symbols):
     def __iter__(self) -> Iterator[str]:
         return iter(self._texts)
 
+    def find(self, texts: Iterable[str]) -> Ints:
+        if isinstance(texts, Symbols) and len(texts) > _FEW:
+            return super().find(texts)
+        return np.array([self._numbers.get(text, -1) for text in texts], np.int32)
+
     def extended(self, texts: Iterable[str]) -> tuple[Symbols, Ints]:
         if isinstance(texts, Symbols) and len(texts) > _FEW:
             return super().extended(texts)
