@@ -27,7 +27,7 @@ class Limits:
     max_nodes: int = 20_000_000
     """Nodes in the unfolding of one proof."""
     max_tuples: int = 20_000_000
-    """Tuples in the domains of a spec, or answers to a query, on one proof."""
+    """Tuples that a spec makes, or answers to a query, on one proof."""
     max_facts: int = 20_000_000
     """Facts that re-derivation may derive for one proof."""
     max_steps: int = 2_000_000

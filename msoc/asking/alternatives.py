@@ -16,6 +16,7 @@ from msoc.errors import Diagnostic, InputError, LimitError, Rejected
 from msoc.formats.drawing.printable import counted, printable
 from msoc.formats.drawing.spelling import spelling_of
 from msoc.limits import Limits
+from msoc.mso.spec.core import Formula
 from msoc.proofs.batch import concatenate
 from msoc.proofs.model import Proofs
 
@@ -35,6 +36,8 @@ class Wishes:
             raise InputError(f"proofs must be at least 1, not {self.proofs}")
         if self.proofs is not None and self.where is not None:
             raise InputError("--where gives the one smallest proof, so it cannot be combined with --proofs")
+        if self.where is not None:
+            _sentence(self.program, self.where)  # a mistake in it should not wait for the engine
 
     def proofs_of(self, inquiry: Inquiry, facts: Sequence[Fact], denials: list[Rejected]) -> Proofs | None:
         """A fact that has no such proof joins the denials."""
@@ -51,10 +54,19 @@ class Wishes:
     def _proofs_of(
         self, inquiry: Inquiry, fact: Fact, banned: Callable[[Fact], bool], shown: str
     ) -> list[Proofs]:
+        support = Support(inquiry, fact, self.limits, banned, with_loops=self.where is not None)
         if self.where is not None:
-            raise InputError("--where is not available")  # WHERE
-        support = Support(inquiry, fact, self.limits, banned)
-        if self.proofs is None:
+            from msoc.asking.where import smallest_where
+
+            support.grow()
+            if smallest := smallest_where(
+                inquiry, support, _sentence(inquiry.program, self.where), self.limits
+            ):
+                if not support.is_whole:
+                    _log.warning("the search reached its limit, so %s may have a smaller such proof", shown)
+                return [smallest]
+            found = []
+        elif self.proofs is None:
             found = list(filter(None, [support.some_proof()]))
         else:
             found, is_exact = support.justifications(self.proofs)
@@ -76,6 +88,12 @@ class Wishes:
     def _wording(self) -> str:
         wishes = [f"does without {question.shown}" for question in self.without]
         return " and ".join(wishes + ["satisfies the formula"] * (self.where is not None)) or "can be given"
+
+
+def _sentence(program: Program, text: str) -> Formula:
+    from msoc.mso.spec.load import parse_sentence
+
+    return parse_sentence(program, text)
 
 
 def _is_among(inquiry: Inquiry, questions: Sequence[Question]) -> Callable[[Fact], bool]:

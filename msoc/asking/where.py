@@ -15,9 +15,8 @@ fact that the base rule gives at once, the smallest proof may well go once round
 
 from __future__ import annotations
 
-import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import count, product
 from typing import NamedTuple, TypeAlias
@@ -27,6 +26,7 @@ from msoc.asking.building import build_proofs
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.instances import Instance
 from msoc.asking.model import Fact
+from msoc.asking.support import Support
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal, form_of
 from msoc.errors import Diagnostic, LimitError
@@ -58,26 +58,16 @@ class ProofGrammar(NamedTuple):
     """The database facts, each with its form."""
 
 
-def smallest_where(
-    inquiry: Inquiry, fact: Fact, sentence: Formula, limits: Limits, banned: Callable[[Fact], bool]
-) -> Proofs | None:
-    """None if no proof without a banned fact satisfies it. Raises `LimitError` if that stays open."""
-    from msoc.asking.support import Support
-
-    support = Support(inquiry, fact, limits, banned, with_loops=True)
-    support.grow()
-    predicates = {inquiry.model.predicate(leaf): leaf for leaf in support.given}
-    forms = {predicate: form_of(inquiry.model.atom(leaf)) for predicate, leaf in predicates.items()}
-    given = {leaf: forms[inquiry.model.predicate(leaf)] for leaf in sorted(support.given)}
-    search = ProductSearch(ProofGrammar(inquiry.program, fact, support.instances, given), sentence, limits)
+def smallest_where(inquiry: Inquiry, support: Support, sentence: Formula, limits: Limits) -> Proofs | None:
+    """Among the proofs that the support has so far. It must keep its loops."""
+    model = inquiry.model
+    examples = {model.predicate(leaf): leaf for leaf in support.given}
+    forms = {predicate: form_of(model.atom(leaf)) for predicate, leaf in examples.items()}
+    given = {leaf: forms[model.predicate(leaf)] for leaf in sorted(support.given)}
+    grammar = ProofGrammar(inquiry.program, support.fact, support.instances, given)
+    search = ProductSearch(grammar, sentence, limits)
     root = search.smallest()
-    seen = f"the {support.size:,} rule instances below the fact that msoc could list"
-    if root is None and not support.is_whole:
-        message = f"no proof from {seen} satisfies the formula, but there may be more"
-        raise LimitError(Diagnostic(message, notes=("--max-facts changes the limit",)))
-    if not support.is_whole:
-        logging.getLogger("msoc").warning("this is the smallest such proof from %s; there may be more", seen)
-    return root and build_proofs(inquiry.instances, [root], search.derivations.__getitem__)
+    return build_proofs(inquiry.instances, [root], search.derivations.__getitem__) if root else None
 
 
 class ProductSearch:

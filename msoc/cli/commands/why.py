@@ -136,6 +136,9 @@ def answer(results: Results, arguments: Namespace) -> int:
         logging.getLogger("msoc").warning(
             "the aggregates are checked, but `%s` cannot show their facts", format
         )
+    if arguments.where is not None and format in ("nemo", "graph"):
+        message = "`%s` keeps one step for each fact, so what is written may not satisfy the formula"
+        logging.getLogger("msoc").warning(message, format)
     write(explanation, out, format, **view, limits=flags.limits_of(arguments))
     return failures.exit_code
 
