@@ -13,7 +13,7 @@ from msoc.kernels.jit import Flags, Ints, inlined, kernel
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.dag import ABSENT, Dag, dag_of, put_fact_of, require_room, with_dag
 from msoc.proofs.model import Proofs
-from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag
+from msoc.proofs.sharing import SharedDag, equal_node, new_shared_dag, with_empty_index
 
 
 def merge(proofs: Proofs) -> tuple[Proofs, Ints]:
@@ -21,6 +21,19 @@ def merge(proofs: Proofs) -> tuple[Proofs, Ints]:
     merger = Merger(proofs)
     renumbered = merger.add(proofs)
     return merger.proofs(renumbered[proofs.roots]), renumbered
+
+
+def has_equal_nodes(proofs: Proofs) -> bool:
+    """If not, merging would only drop what no root reaches. Asking takes less than half as long."""
+    return _has_equal_nodes(with_empty_index(dag_of(proofs), len(proofs.symbols)))
+
+
+@kernel
+def _has_equal_nodes(nodes: SharedDag) -> bool:
+    node = 0
+    while node < len(nodes.dag.form) and equal_node(nodes, node, True) == node:
+        node += 1
+    return node < len(nodes.dag.form)
 
 
 class Merger:

@@ -32,8 +32,13 @@ class SharedDag(NamedTuple):
 
 
 def new_shared_dag(nodes: int, args: int, children: int, symbol_count: int) -> SharedDag:
-    first_users = np.zeros(nodes + LEAF_REGIONS * (symbol_count + 1), np.int32)
-    return SharedDag(new_dag(nodes, args, children), first_users, empty_slots(nodes), symbol_count)
+    return with_empty_index(new_dag(nodes, args, children), symbol_count)
+
+
+def with_empty_index(dag: Dag, symbol_count: int) -> SharedDag:
+    """Whatever nodes `dag` has are not yet added."""
+    first_users = np.zeros(len(dag.form) + LEAF_REGIONS * (symbol_count + 1), np.int32)
+    return SharedDag(dag, first_users, empty_slots(len(dag.form)), symbol_count)
 
 
 @inlined

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from msoc.checking.faults import InvalidNode
+from msoc.checking.plain import is_surely_valid
 from msoc.datalog.printing import show_literal
 from msoc.errors import Span
 from msoc.fitting.fit import fit_steps
@@ -100,6 +101,8 @@ class Evaluator:
             )
         unfolding = self._encoder.measure(proofs, limits, self._target.layout.constants)
         joined, found_origins = join(self._pieces(unfolding, jobs, origins), proofs)
+        if not origins and is_surely_valid(joined, proofs):
+            return Explanation(proofs, joined, "spec")
         try:
             output, renumbered = self._checked(joined, proofs, check)
         except InvalidNode as error:

@@ -44,7 +44,7 @@ from msoc.mso.runtime.tables import ClauseSearch, Tables
 from msoc.mso.spec.faults import root_clauses
 from msoc.proofs.dag import Dag, dag_of, new_dag
 from msoc.proofs.merge import merge_nodes
-from msoc.proofs.model import Citation, Proofs
+from msoc.proofs.model import Proofs
 from msoc.proofs.sharing import LEAF_REGIONS, SharedDag, new_shared_dag
 
 MOST_NODES = 512
@@ -132,9 +132,6 @@ class Workbench:
             rules.empty_binding(self._constants)[1],
             np.empty(_ROOM, np.bool_),
         )
-        self._fields = target.fields | {
-            "citations": tuple(Citation(rule.name, (rule,)) for rule in program.rules)
-        }
         self._least_limit = _ROOM * len(layout.dimensions)
         self._forms: Sequence[object] = ()
         self._leaf_kind = np.empty(0, np.int32)
@@ -192,7 +189,7 @@ class Workbench:
             child_start=merged.child_start[: count + 1].copy(),
             children=merged.children[:children].copy(),
             roots=np.array([count - 1], np.int32),
-            **self._fields,
+            **self._target.fields,
         )
         return output, is_checked
 

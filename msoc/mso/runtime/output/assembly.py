@@ -13,7 +13,7 @@ from msoc.kernels.blocks import empty_ints
 from msoc.kernels.jit import Flags, Ints, Ints2D, Ints3D, inlined, kernel
 from msoc.mso.runtime.output.graph import RULE, TUPLE, UNSET, Layout, Values, stored
 from msoc.proofs.dag import ABSENT, Dag
-from msoc.proofs.model import NO_RULE
+from msoc.proofs.model import NO_RULE, Citation
 
 DONE, EXTRA_CHILD, MISSING_CHILD, LEAF_KINDS, CYCLE = range(5)
 UNKNOWN = -1
@@ -48,6 +48,7 @@ class Target:
         self.forms = tuple(dict.fromkeys(map(form_of, literals)))
         self.fields: dict[str, Any] = {
             "forms": self.forms,
+            "citations": tuple(Citation(rule.name, (rule,)) for rule in target.rules),
             "program": target,
             "dialect": target.dialect,
             "stated": None,

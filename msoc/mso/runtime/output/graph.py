@@ -11,7 +11,7 @@ import numpy as np
 
 from msoc.datalog.terms import Constant
 from msoc.kernels.interning import empty_slots, mix
-from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, kernel
+from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, kernel, subroutine
 from msoc.mso.runtime.answers.circuit import TAG
 from msoc.mso.runtime.tables import ClauseSearch, answer_variables
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
@@ -159,33 +159,48 @@ def record(
     graph: Graph, actions: Ints2D, values: Values, answers: Ints2D, count: int
 ) -> tuple[int, int, int]:
     """Set the cells of so many answers. At a cell with another value, return the answer, node and value."""
-    cells = graph.cells
+    if len(graph.in_order) == 1:
+        return _record_singles(graph, actions, values, answers, count)
     for number in range(count):
-        tag = answers[number, TAG]
-        owner, cell = actions[tag, _OWNER], actions[tag, _CELL]
-        source, value = actions[tag, _SOURCE], int(actions[tag, _VALUE])
-        if graph.dimensions[owner] == 1:
-            node = _single(graph, owner, answers[number, TAG + 1])
-        else:
-            node = _of_tuple(graph, owner, answers[number], graph.in_order)
-        if source != FIXED:
-            vertex = answers[number, actions[tag, _COLUMNS]]
-            if source == ARGUMENT:
-                value = given_argument(values, ARGUMENT, value, values.item[vertex])
-            elif source == NODE:
-                if graph.dimensions[value] == 1:
-                    value = _single(graph, value, vertex)
-                else:
-                    value = _of_tuple(graph, value, answers[number], actions[tag][_COLUMNS:])
-                cells[value, HAS_PARENT] = 0
-            elif source == OF_VERTEX:  # two constants with one value are still two elements
-                value = int(vertex)
-            else:
-                value = given_argument(values, CONSTANT, value, 0)
-        if cells[node, cell] != UNSET and cells[node, cell] != value:
+        answer = answers[number]
+        action = actions[answer[TAG]]
+        node, value = _of_tuple(graph, action[_OWNER], answer, graph.in_order), int(action[_VALUE])
+        if action[_SOURCE] == NODE:
+            value = _of_tuple(graph, value, answer, action[_COLUMNS:])
+            graph.cells[value, HAS_PARENT] = 0
+        elif action[_SOURCE] != FIXED:
+            value = _argument_cell(values, action[_SOURCE], value, answer[action[_COLUMNS]])
+        if graph.cells[node, action[_CELL]] != UNSET and graph.cells[node, action[_CELL]] != value:
             return number, node, value
-        cells[node, cell] = value
+        graph.cells[node, action[_CELL]] = value
     return UNSET, UNSET, UNSET
+
+
+@subroutine
+def _record_singles(
+    graph: Graph, actions: Ints2D, values: Values, answers: Ints2D, count: int
+) -> tuple[int, int, int]:
+    """The same in dimension 1. Apart from the code for tuples, the loop fits the processor's registers."""
+    for number in range(count):
+        answer = answers[number]
+        action = actions[answer[TAG]]
+        node, value = _single(graph, action[_OWNER], answer[TAG + 1]), int(action[_VALUE])
+        if action[_SOURCE] == NODE:
+            value = _single(graph, value, answer[action[_COLUMNS]])
+            graph.cells[value, HAS_PARENT] = 0
+        elif action[_SOURCE] != FIXED:
+            value = _argument_cell(values, action[_SOURCE], value, answer[action[_COLUMNS]])
+        if graph.cells[node, action[_CELL]] != UNSET and graph.cells[node, action[_CELL]] != value:
+            return number, node, value
+        graph.cells[node, action[_CELL]] = value
+    return UNSET, UNSET, UNSET
+
+
+@inlined
+def _argument_cell(values: Values, source: int, value: int, vertex: int) -> int:
+    if source == OF_VERTEX:  # two constants with one value are still two elements
+        return vertex
+    return given_argument(values, source, value, values.item[vertex] if source == ARGUMENT else 0)
 
 
 @inlined
@@ -202,6 +217,8 @@ def _single(graph: Graph, component: int, vertex: int) -> int:
 def _of_tuple(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
     """The node of this component for the tuple in these columns of the answer."""
     dimension = graph.dimensions[component]
+    if dimension == 1:
+        return _single(graph, component, answer[columns[0]])
     # Answers come in runs along one variable. Near tuples get near slots, which saves cache misses.
     # On a collision they all move on by the same stride, out of the crowd.
     state, offset, mask = component, 0, len(graph.slots) - 1
@@ -230,8 +247,9 @@ def _of_tuple(graph: Graph, component: int, answer: Ints, columns: Ints) -> int:
 def _new_node(graph: Graph, component: int) -> int:
     node = graph.size[0]
     graph.size[0] += 1
-    for cell in range(graph.cells.shape[1]):
-        graph.cells[node, cell] = UNSET
+    width = graph.cells.shape[1]
+    for cell in range(0, width, 2):  # in pairs, or LLVM calls `memset`, which is slow for so few
+        graph.cells[node, cell] = graph.cells[node, min(cell + 1, width - 1)] = UNSET
     graph.cells[node, COMPONENT] = component
     return node
 

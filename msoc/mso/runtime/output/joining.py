@@ -10,7 +10,7 @@ import numpy as np
 from msoc.kernels.jit import Ints
 from msoc.mso.runtime.output.assembly import Target
 from msoc.proofs.batch import select
-from msoc.proofs.merge import Merger
+from msoc.proofs.merge import Merger, has_equal_nodes
 from msoc.proofs.model import Proofs
 
 
@@ -34,10 +34,12 @@ def own_output(proofs: Proofs, numbers: Ints, target: Target, origins: bool) -> 
 def join(pieces: Iterable[Piece], batch: Proofs) -> tuple[Proofs, Ints | None]:
     """The proofs in the batch's order, with equal subproofs merged, and their origins.
 
-    The forms of each piece begin with those of the pieces before it.
+    The forms of each piece begin with those of the pieces before it. Its roots reach all its nodes.
     """
     merger, roots, origins = None, np.empty(len(batch), np.int32), []
     for piece in pieces:
+        if len(piece.numbers) == len(batch) > 0 and not has_equal_nodes(piece.proofs):
+            return piece.proofs, piece.origins
         merger = merger or Merger(piece.proofs, like=batch if len(piece.numbers) < len(batch) else None)
         renumbered = merger.add(piece.proofs)
         roots[piece.numbers] = renumbered[piece.proofs.roots]
