@@ -18,12 +18,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import msoc
 from benchmarks.measuring import REPOSITORY
 from benchmarks.why import ANDERSEN, GALEN_TABLES, LIVENESS
+from msoc.formats.drawing.spelling import spelling_of
 
 HEADER = """\
 | analysis | faults | with a fix | cause among 5 | among 100 | why-not | repair | --proofs | memory |
@@ -90,9 +92,17 @@ def points_to(scratch: Path) -> Analysis:
     return Analysis("Andersen's, on random statements", program, "points_to", data)
 
 
-def faults_in(results: msoc.Results, facts: list[msoc.Node], chance: random.Random) -> Iterator[Fault]:
+def random_facts(results: msoc.Results, predicate: str, chance: random.Random) -> Iterator[str]:
+    """From the table itself, since a `Node` for each of its facts would dwarf the questions' memory."""
+    tables, spell = results._runs.tables([predicate]), spelling_of(results.program).literal
+    rows = tables.rows(predicate)
     while True:
-        nodes = msoc.roots(results.why(chance.choice(facts)))
+        yield spell(tables.fact(predicate, rows[chance.randrange(len(rows))].tolist()))
+
+
+def faults_in(results: msoc.Results, facts: Iterator[str], chance: random.Random) -> Iterator[Fault]:
+    while True:
+        nodes = msoc.roots(results.why(next(facts)))
         for node in nodes:
             nodes += (child for child in node.children if len(nodes) < 10_000)
         leaves = {node.fact: node for node in nodes if node.rule is None and node.predicate}
@@ -114,8 +124,8 @@ def measure(analysis: Analysis, count: int, scratch: Path) -> str:
     """Times are msoc's own processor time, so they leave out the engine."""
     chance, ranks, times = random.Random(0), list[int | None](), list[float]()
     with msoc.reason(analysis.program, fact_dir=analysis.data) as whole:
-        facts = whole.facts(analysis.predicate)
-        asked = chance.sample(facts, count)
+        facts = random_facts(whole, analysis.predicate, chance)
+        asked = list(islice(facts, count))
         repairs = [seconds(lambda fact=fact: whole.repair(fact)) for fact in asked]
         proofs = [seconds(lambda fact=fact: whole.why(fact, proofs=5)) for fact in asked]
         for fault in faults_in(whole, facts, chance):

@@ -72,7 +72,8 @@ class Wishes:
             found, is_exact = support.justifications(self.proofs)
             if found and not is_exact:
                 _log.warning(
-                    "the search reached its limit, so %s may have other and smaller sets of facts", shown
+                    "the search reached its limit, so %s may have other sets of facts, and these may not be minimal",
+                    shown,
                 )
             elif found and len(found) < self.proofs:
                 _log.warning("%s has just %s of database facts", shown, counted(len(found), "minimal set"))

@@ -40,9 +40,7 @@ class Diagnosis:
     def __init__(self, around: Neighbourhood, derivation: Derivation | None, wording: Wording) -> None:
         self._around, self._wording = around, wording
         self._inquiry, self._model = around.inquiry, around.inquiry.model
-        self._nearest = self._fewest_causes()
-        if derivation and around.root in derivation:
-            self._nearest |= {node: way for node, way in derivation.items() if way or node in self._nearest}
+        self._nearest = derivation if derivation and derivation.get(around.root) else self._fewest_causes()
         self._compared: set[str] = set()
 
     def row(self, *, folds: bool) -> Row:

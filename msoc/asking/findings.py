@@ -19,6 +19,7 @@ from msoc.errors import Diagnostic, InputError, Rejected
 from msoc.formats.drawing.figure import Kind, Row, Rows, Section
 from msoc.formats.drawing.printable import counted, printable, write_lines
 from msoc.formats.drawing.view import WHOLE, View
+from msoc.garbage import without_collecting
 from msoc.limits import Limits
 
 FORMATS = ("text", "html", "changes")
@@ -140,7 +141,8 @@ def _goal(question: Question) -> Atom:
 def _remedies(request: Request, goal: Atom, truth: bool) -> Remedies:
     logging.getLogger("msoc").info("looking for changes to the database")
     runs, inquiry, _, blamed, most, limits, *_ = request
-    return Remedies(runs, inquiry, goal, truth, blamed=blamed, most=most, limits=limits)
+    with without_collecting():
+        return Remedies(runs, inquiry, goal, truth, blamed=blamed, most=most, limits=limits)
 
 
 def _notes(request: Request, remedies: Remedies, noun: str, plural: str) -> list[str]:
@@ -155,7 +157,12 @@ def _notes(request: Request, remedies: Remedies, noun: str, plural: str) -> list
     more += ["Where a rule leaves a value open, one stands for all that do."] * any(
         remedy.has_guess for remedy in remedies.found
     )
-    return more + [f"This list may be incomplete: {doubt}."] * (doubt is not None)
+    is_unsure = (
+        not remedies.around.is_whole and len(remedies.found[-1].added + remedies.found[-1].removed) > 1
+    )
+    return more + [
+        f"This list may be incomplete{', and a part of a set may be enough' * is_unsure}: {doubt}."
+    ] * (doubt is not None)
 
 
 def _listed(number: int, remedy: Remedy, wording: Wording) -> list[str]:

@@ -33,7 +33,7 @@ from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.terms import Aggregate, Atom, Comparison, Literal, Negation, Term, Variable, WrittenAtom
 from msoc.datalog.values import Unknown
 
-_MISS_COST = 10
+_MISS_COST = 20
 """In instances. A miss makes new nodes, and each of those is a candidate to rank."""
 _EFFORT_PER_INSTANCE = 3
 _FIRST_MATCHES, _LEAST_MATCHES = 2048, 16

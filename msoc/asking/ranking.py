@@ -24,7 +24,7 @@ Derivation: TypeAlias = dict[Node, Way | None]
 """The way to each missing fact. One that is added has none."""
 
 _WAYS_TRIED = 200_000
-_PROVING_EFFORT = 60_000
+_PROVING_EFFORT = 30_000
 """Past it, a premise that has no proof yet counts as one fact."""
 
 

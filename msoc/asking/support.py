@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Callable, Container, Iterator
 from heapq import heapify, heappop, heappush
-from itertools import count
+from itertools import chain, count, islice
 
 from msoc import progress
 from msoc.asking.inquiry import Inquiry
@@ -101,10 +101,10 @@ class Support:
     def justifications(self, most: int) -> tuple[list[Proof], bool]:
         """A proof for each, the smallest first, and whether no smaller one or none at all was passed over."""
         self.grow()
-        if not self.is_whole:
-            self._close_with_proofs()
         if self.fact not in self.instances:
             return [], True
+        if self._unopened:
+            self._close_with_proofs()
         numbers = {fact: number for number, fact in enumerate(self.instances)}
         leaves = dict(enumerate(sorted(self.given), len(numbers)))
         implications = [Implication(numbers[fact], [choice]) for choice, fact in leaves.items()]
@@ -153,10 +153,13 @@ class Support:
             self._unopened.popleft()
 
     def _close_with_proofs(self) -> None:
-        """Cut off at the limit, the instances may give no proof at all. So the usual one joins them."""
-        pending, seen = [self.fact], {self.fact}
-        for fact in pending:  # grows on the way
-            if fact in self.instances and (instance := self._inquiry.search.chosen(fact)):
-                self._add(instance)
-                pending += set(instance.premises) - seen
-                seen.update(instance.premises)
+        """Cut off at the limit, the instances may give no proof. So the top ones get the usual proofs below."""
+        top = list(islice(chain.from_iterable(self.instances.values()), _FIRST_INSTANCES))
+        self.instances, self.given, self._has_gaps = {}, set(), True
+        self._unopened.clear()
+        self._reach(self.fact)
+        for instance in top:
+            self._add(instance)
+        while self._unopened:
+            if usual := self._inquiry.search.chosen(self._unopened.popleft()):
+                self._add(usual)
