@@ -11,10 +11,9 @@ from msoc.asking.inquiry import Inquiry
 from msoc.asking.questions import Question
 from msoc.datalog.arities import arities
 from msoc.datalog.binding import unsafe_variables
-from msoc.datalog.dependencies import pruned
 from msoc.datalog.load import parse_program
 from msoc.datalog.program import Dialect, Program
-from msoc.datalog.relations import relations_of
+from msoc.datalog.relations import relations_of, relevant_part
 from msoc.datalog.terms import Atom, Constant, Term
 from msoc.datalog.values import LONG, Iri, Text, known_value
 from msoc.engines.runs import Runs, Setup, order_matters
@@ -42,7 +41,7 @@ def obstacle_to_magic(program: Program, questions: Sequence[Question]) -> str | 
     )
     if program.dialect is Dialect.NEMO and not all(map(_is_plain, values)):
         return "Nemo may not take a value of the question, once imported, for the same value"
-    if any(rule.unsupported or unsafe_variables(rule) for rule in pruned(program, asked).rules):
+    if any(rule.unsupported or unsafe_variables(rule) for rule in relevant_part(program, asked).rules):
         return "a rule cannot be rewritten"
     return None
 

@@ -8,15 +8,15 @@ the rules tell both what it has and what it lacks. Whoever needs to know any of 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from enum import Enum
 from functools import cached_property, lru_cache
-from typing import TypeVar
 
 from msoc.datalog.literals import is_assumed, predicates_in
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom
-from msoc.fixpoints import reachable
+from msoc.fixpoints import reachable, strongly_connected
 
 EXISTENTIAL, AGGREGATE = "an existential variable", "an aggregate"
 _PRUNINGS = ("lattice", "subsumption", "choice-domain", "limitsize")
@@ -182,29 +182,7 @@ def used_by(rule: Rule) -> list[str]:
     return [predicate for literal in rule.body for predicate in predicates_in(literal)]
 
 
-_Node = TypeVar("_Node", bound=Hashable)
-
-
-def strongly_connected(uses: Mapping[_Node, Collection[_Node]]) -> list[list[_Node]]:
-    """Each component comes after those that it uses (Kosaraju's algorithm)."""
-    users = defaultdict(list)
-    for node, used in uses.items():
-        for other in used:
-            users[other].append(node)
-    finished: list[_Node] = []
-    seen: set[_Node] = set()
-    for start in uses:
-        path = [] if start in seen else [(start, iter(users[start]))]
-        seen.add(start)
-        while path:
-            if (following := next((it for it in path[-1][1] if it not in seen), None)) is not None:
-                seen.add(following)
-                path.append((following, iter(users[following])))
-            else:
-                finished.append(path.pop()[0])
-    components: list[list[_Node]] = []
-    for node in reversed(finished):
-        if node in seen:
-            components.append(reachable([node], lambda it: (other for other in uses[it] if other in seen)))
-            seen.difference_update(components[-1])
-    return components
+def relevant_part(program: Program, outputs: Collection[str]) -> Program:
+    """Without the rules that no output depends on."""
+    needed = relations_of(program).needed_by(outputs)
+    return replace(program, rules=tuple(rule for rule in program.rules if rule.head.predicate in needed))

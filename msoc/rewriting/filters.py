@@ -12,21 +12,22 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from msoc.datalog.builtins import holds
-from msoc.datalog.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of, relevant_part
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
+from msoc.rewriting.protection import database_predicates, protected
 from msoc.rewriting.rules import atoms, most_general, variables, with_replacements
 
 Filters: TypeAlias = defaultdict[str, list[Comparison]]
 
 
 def push_filters(program: Program, outputs: Collection[str]) -> Change:
-    relevant = pruned(program, outputs)
-    special = special_rules(program)
+    relevant = relevant_part(program, outputs)
+    special = relations_of(program).special_rules
     changeable = {rule.head.predicate for rule in relevant.rules if rule.name not in special}
     filters = _filters(relevant, changeable.difference(protected(relevant, outputs)))
     unchecked = database_predicates(program) | {

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import TypeAlias
 
-from msoc.datalog.dependencies import special_rules, unstratified
 from msoc.datalog.matching import instance, match, same_rule
 from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
@@ -45,7 +45,7 @@ class Folding:
 
 
 def fold(program: Program, rules: Sequence[Rule], predicate: str) -> Change:
-    special = special_rules(program)
+    special = relations_of(program).special_rules
     others = (rule for rule in program.rules if rule not in rules and rule.name not in special)
     search = _Search([rule for rule in others if rule.head.predicate == predicate])
     refusal = None
@@ -79,7 +79,7 @@ def _replaced(program: Program, folded: Rule, foldings: Sequence[Folding]) -> Ch
     if others:
         folded = replace(folded, name=Names.for_rules(program).fresh("_or_".join(names)), group=None)
     rewritten = with_replacements(program, {first: [folded]} | {name: [] for name in others})
-    if negated := next(unstratified(rewritten), None):
+    if negated := next(relations_of(rewritten).unstratified(), None):
         raise Rejected(
             f"with `{show_rule(folded)}`, `{negated}` would depend on its own negation or aggregate"
         )

@@ -13,13 +13,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from msoc.datalog.dependencies import Dependencies, protected, pruned, special_rules, unstratified
 from msoc.datalog.matching import unify
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of, relevant_part
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.errors import Diagnostic, Rejected
 from msoc.fixpoints import reachable, until_stable
 from msoc.rewriting.change import Change
+from msoc.rewriting.protection import protected
 from msoc.rewriting.rules import (
     Names,
     atoms,
@@ -62,13 +63,14 @@ def magic(program: Program, outputs: Collection[str], goals: Sequence[Atom]) -> 
         if predicate not in outputs:
             note = f"give a goal for one of them, or `--output {predicate}`"
             raise Rejected(Diagnostic(f"`{predicate}` is not among the outputs", notes=(note,)))
-    relevant = pruned(program, outputs)
+    relevant = relevant_part(program, outputs)
     whole = protected(relevant, (output for output in outputs if output not in asked))
-    needed_by = Dependencies(relevant).needed_by
+    needed_by = relations_of(relevant).needed_by
     # Guards would change the order in which facts come, and with it the nulls that a rule invents.
     before_nulls = needed_by(rule.head.predicate for rule in relevant.rules if rule.existentials)
     change = _Guarding(relevant, goals, whole, before_nulls).change(program)
-    if any(unstratified(change.program)):  # A guard below a negation depends on a rule above it.
+    # A guard below a negation depends on a rule above it.
+    if any(relations_of(change.program).unstratified()):
         change = _Guarding(relevant, goals, whole, needed_by(whole)).change(program)
     for predicate in asked:
         if predicate in whole:
@@ -84,7 +86,7 @@ class _Guarding:
     ) -> None:
         """All facts of the `whole` predicates are asked for. The rules of the `untouched` get no guards."""
         self._program, self._goals = program, goals
-        special = special_rules(program)
+        special = relations_of(program).special_rules
         self._rules: dict[str, list[Rule]] = {}
         """Those that may be guarded."""
         for rule in program.rules:

@@ -7,12 +7,13 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from msoc.datalog.binding import assignments
-from msoc.datalog.dependencies import protected, pruned, special_rules
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Directive, Program, Rule
+from msoc.datalog.relations import relations_of, relevant_part
 from msoc.datalog.terms import Atom, Comparison, Variable
 from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
 from msoc.rewriting.change import Change
+from msoc.rewriting.protection import protected
 from msoc.rewriting.rules import (
     Names,
     atoms,
@@ -30,7 +31,7 @@ def fit(program: Program, outputs: Collection[str]) -> Change | None:
     # A spec can only pad those predicates whose facts need not be the same before and after.
     defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
     padded = with_placeholders(program, defined.difference(protected(program, outputs)))
-    special = special_rules(program)
+    special = relations_of(program).special_rules
     always = Atom(Names.for_predicates(program).fresh("always"), (PLACEHOLDER,))
 
     rules = []
@@ -71,7 +72,7 @@ def as_file(program: Program, outputs: Collection[str]) -> Program:
         hint = ", and its import must give that" if name in program.imported else ""
         _log.warning("Nemo has no nullary atoms, so `%s()` is written `%s(yes)`%s", name, name, hint)
     # A trace does not say which head fired, unless each has a rule and a name of its own.
-    special = special_rules(program)
+    special = relations_of(program).special_rules
     rules = tuple(rule if rule.name in special else replace(rule, written=None) for rule in program.rules)
     # Only the outputs are still what they were, and Nemo cannot tell the arity of an unused import.
     wanted = {
@@ -81,7 +82,7 @@ def as_file(program: Program, outputs: Collection[str]) -> Program:
         "output": outputs,
     }
     directives = [line for line in program.directives if line.predicate in wanted[line.kind]]
-    absorbing = _absorbing_imports(pruned(program, outputs))
+    absorbing = _absorbing_imports(relevant_part(program, outputs))
     if program.outputs or absorbing:  # Then Nemo derives nothing that is not asked for.
         asked = {line.predicate for line in directives if line.kind != "import"}
         directives += [

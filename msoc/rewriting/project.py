@@ -6,19 +6,20 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from msoc.datalog.dependencies import database_predicates, protected, pruned, special_rules
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of, relevant_part
 from msoc.datalog.terms import Atom, Constant
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
+from msoc.rewriting.protection import database_predicates, protected
 from msoc.rewriting.rules import Names, atoms, identifier, most_general, with_atoms
 
 
 def project(program: Program, outputs: Collection[str]) -> Change:
     names, rule_names = Names.for_predicates(program), Names.for_rules(program)
-    program = pruned(program, outputs)
+    program = relevant_part(program, outputs)
     arities = {rule.head.predicate: len(rule.head.arguments) for rule in program.rules}
-    special = special_rules(program)
+    special = relations_of(program).special_rules
     as_written = (rule.head.predicate for rule in program.rules if rule.name in special)
     kept = _kept_positions(program, arities, {*protected(program, outputs), *as_written})
     reduced = {

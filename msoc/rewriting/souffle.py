@@ -7,11 +7,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from msoc.datalog.binding import unsafe_variables
-from msoc.datalog.dependencies import pruned
 from msoc.datalog.portability import foreign_comparison, has_arithmetic
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.records import branch_of
-from msoc.datalog.relations import relations_of
+from msoc.datalog.relations import relations_of, relevant_part
 from msoc.datalog.signatures import SOUFFLE_PREFIX
 from msoc.datalog.terms import Comparison
 from msoc.errors import Diagnostic, Rejected, Span
@@ -26,7 +25,7 @@ def taken_over(program: Program, outputs: Collection[str]) -> tuple[Program, Pro
 
     Only the rules that the outputs need are rewritten, so that the others may use any feature.
     """
-    needed = pruned(program, outputs)
+    needed = relevant_part(program, outputs)
     if obstacles := list(_obstacles(needed, outputs)):
         raise Rejected(*obstacles)
     if reason := next(_reasons_to_stay(needed), None):

@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from msoc.datalog.dependencies import AGGREGATE, EXISTENTIAL, special_rules
 from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.matching import same_rule
 from msoc.datalog.program import Program, Rule, WrittenRule
+from msoc.datalog.relations import AGGREGATE, EXISTENTIAL, relations_of
 from msoc.errors import Diagnostic, Rejected
 from msoc.rewriting.rules import with_replacements
 
@@ -21,7 +21,7 @@ _STEPS = {AGGREGATE: ("permute", "extract"), EXISTENTIAL: ("permute", "extract",
 
 def with_special_rules_rejoined(step: str, named: Sequence[Rule], before: Program, after: Program) -> Program:
     """`after`, where the heads of each special rule among the `named` are one written rule again."""
-    special = special_rules(before)
+    special = relations_of(before).special_rules
     for rule in named:
         if feature := special.get(rule.name):
             heads = [it.name for it in before.rules if (it.group or it.name) == (rule.group or rule.name)]

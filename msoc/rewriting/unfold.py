@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from msoc.datalog.dependencies import special_rules
 from msoc.datalog.matching import unify
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
@@ -55,7 +55,7 @@ def sources(program: Program, atom: Atom) -> tuple[list[Rule], list[Atom]]:
         raise Rejected(Diagnostic(message, notes=(_SEPARATE,)))
     rules = [rule for rule in program.rules if rule.head.predicate == atom.predicate]
     rules = [rule for rule in rules if unify(atom, renamed_apart(rule, variables(atom)).head) is not None]
-    special = special_rules(program)
+    special = relations_of(program).special_rules
     for rule in rules:
         if rule.name in special:
             raise Rejected(f"`{shown}` is derived by rule `{rule.name}`, which has {special[rule.name]}")

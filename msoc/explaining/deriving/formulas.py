@@ -8,7 +8,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple, TypeVar
 
-from msoc.datalog.relations import strongly_connected
+from msoc.fixpoints import strongly_connected
 from msoc.union_find import UnionFind
 
 _Node = TypeVar("_Node", bound=Hashable)

@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from msoc.datalog.printing import PROGRAM_NOTATION
-from msoc.datalog.relations import strongly_connected
 from msoc.datalog.terms import Comparison
 from msoc.explaining.deriving.conditions import Conditions
 from msoc.explaining.deriving.contexts import fillings_of
@@ -32,7 +31,7 @@ from msoc.explaining.homomorphism.cases import Case, Step
 from msoc.explaining.homomorphism.template import Hole, Premise, Template, nodes_of, premises_of, top_of
 from msoc.explaining.homomorphism.views import show_meaning, sides_of
 from msoc.explaining.homomorphism.wording import view_as_rule
-from msoc.fixpoints import reachable
+from msoc.fixpoints import reachable, strongly_connected
 
 MAIN = "main"
 _NEW_LINE = "\n  "

@@ -1,33 +1,18 @@
-"""Which predicates depend on which, and what a step must leave as it is."""
+"""What a step must leave as it is."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 
 from msoc.datalog.literals import is_assumed, predicates_in
 from msoc.datalog.program import Program
-from msoc.datalog.relations import AGGREGATE as AGGREGATE
-from msoc.datalog.relations import EXISTENTIAL as EXISTENTIAL
-from msoc.datalog.relations import relations_of, used_by
+from msoc.datalog.relations import AGGREGATE, relations_of, used_by
 from msoc.datalog.terms import Negation
-
-Dependencies = relations_of
-
-
-def special_rules(program: Program) -> Mapping[str, str]:
-    return relations_of(program).special_rules
-
-
-def pruned(program: Program, outputs: Collection[str]) -> Program:
-    """Without the rules that no output depends on."""
-    needed = relations_of(program).needed_by(outputs)
-    return replace(program, rules=tuple(rule for rule in program.rules if rule.head.predicate in needed))
 
 
 def protected(program: Program, outputs: Iterable[str]) -> dict[str, str]:
     """The predicates that must keep their name, their arity and all their facts, each with the reason."""
-    reasons, special = dict.fromkeys(outputs, "is an output"), special_rules(program)
+    reasons, special = dict.fromkeys(outputs, "is an output"), relations_of(program).special_rules
     for rule in program.rules:
         for literal in filter(is_assumed, rule.body):
             how = "negated" if isinstance(literal, Negation) else "negated or aggregated"
@@ -43,8 +28,3 @@ def protected(program: Program, outputs: Iterable[str]) -> dict[str, str]:
 def database_predicates(program: Program) -> set[str]:
     """Those for which the program states or imports facts."""
     return {fact.predicate for fact in program.facts} | program.imported
-
-
-def unstratified(program: Program) -> Iterator[str]:
-    """The predicates that are negated or aggregated in a rule that they depend on."""
-    return relations_of(program).unstratified()
