@@ -72,7 +72,7 @@ class Wishes:
             found, is_exact = support.justifications(self.proofs)
             if found and not is_exact:
                 _log.warning(
-                    "the search reached its limit, so %s may have other sets of facts, and these may not be minimal",
+                    "the search reached its limit, so %s may have other and smaller sets",
                     shown,
                 )
             elif found and len(found) < self.proofs:

@@ -153,7 +153,7 @@ class Support:
             self._unopened.popleft()
 
     def _close_with_proofs(self) -> None:
-        """Cut off at the limit, the instances may give no proof. So the top ones get the usual proofs below."""
+        """Cut off at the limit, the instances may give no proof. So the top ones get the usual ones."""
         top = list(islice(chain.from_iterable(self.instances.values()), _FIRST_INSTANCES))
         self.instances, self.given, self._has_gaps = {}, set(), True
         self._unopened.clear()
