@@ -78,6 +78,7 @@ def declare_question(command: ArgumentParser) -> None:
     group = command.add_argument_group("other proofs than the first")
     group.add_argument(
         "--proofs",
+        dest="proof_count",  # `proofs` are the files of other commands
         metavar="N",
         type=flags.count,
         help="up to N proofs, each from another minimal set of database facts, the smallest first",
@@ -125,7 +126,7 @@ def answer(results: Results, arguments: Namespace) -> int:
         list(_facts(arguments.facts)),
         limit=arguments.limit,
         open_aggregates=arguments.open_aggregates,
-        proofs=arguments.proofs,
+        proofs=arguments.proof_count,
         without=arguments.without,
         where=arguments.where,
         prefixes=view["prefixes"],
