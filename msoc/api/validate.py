@@ -31,12 +31,15 @@ def validate(
     loaded = None if program is None else load_program(program, options=options)
 
     from msoc.engines.repairs import validate
+    from msoc.fitting.diagnosis import warn_of_unread_leaves
 
-    return keeping_going(
+    valid = keeping_going(
         lambda: read_under(loaded, proof, limits),
         lambda proofs: validate(proofs, loaded or _own_program(proofs, options)),
         on_error,
     )
+    warn_of_unread_leaves(valid)
+    return valid
 
 
 def _own_program(proofs: Proofs, options: EngineOptions) -> Program:

@@ -85,8 +85,8 @@ def check_leaves(output: Proofs, input: Proofs, entailment: Entailment, *, poole
         raise _other_root(output, input, proof)
     needs = leaves.find(dag, forms)
     needs[true] = _NO_LEAF  # TRUE
-    if output.program is not None and (stated := _stated_facts(output.program)):
-        needs[stated.find(*stated.translated(output)) >= 0] = _NO_LEAF  # STATED
+    if (is_stated := stated_leaves(output)) is not None:
+        needs[is_stated] = _NO_LEAF  # STATED
     is_separate = not pooled and (len(input) > 1 or input.program is None)
 
     def first_foreign_leaf() -> tuple[int, int]:
@@ -106,6 +106,12 @@ def check_leaves(output: Proofs, input: Proofs, entailment: Entailment, *, poole
         proof, node = first_foreign_leaf()
     if node >= 0:
         raise _foreign_leaf(output, node, proof)
+
+
+def stated_leaves(proofs: Proofs) -> Flags | None:
+    """For each node, whether it is a leaf that the program states. None if the program states nothing."""
+    stated = proofs.program and _stated_facts(proofs.program)
+    return stated.find(*stated.translated(proofs)) >= 0 if stated else None
 
 
 def _check_assumptions(

@@ -77,16 +77,21 @@ class Relations:
         return fact in self.stated(fact.predicate) and not self.pruning(fact.predicate)
 
     def derivations(self, predicate: str) -> Sequence[Rule] | None:
-        """Its rules, and its facts as rules, if each of its facts comes from one of them."""
+        """Its rules, and its facts as rules, if each of its facts follows by one of them from final facts."""
         if predicate not in self._derivations:
             rules = self.rules(predicate)
             # A lattice joins values into new ones.
             has_others = self.takes_input(predicate) or self.has(predicate, "lattice")
-            is_known = not has_others and not any(rule.unsupported for rule in rules)
+            is_known = not has_others and not any(it.unsupported or self._may_see_dropped(it) for it in rules)
             named = {rule.head for rule in rules if not rule.body}
             facts = (Rule("", fact, ()) for fact in self.stated(predicate) if fact not in named)
             self._derivations[predicate] = (*rules, *facts) if is_known else None
         return self._derivations[predicate]
+
+    def _may_see_dropped(self, rule: Rule) -> bool:
+        """Within one recursion, a rule uses facts that are pruned later."""
+        pruned = filter(self.pruning, used_by(rule))
+        return any(self.stratum(name) == self.stratum(rule.head.predicate) for name in pruned)
 
     def definition(self, predicate: str) -> Sequence[Rule] | None:
         """The `derivations`, if it also keeps all that they give."""

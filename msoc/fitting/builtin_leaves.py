@@ -13,7 +13,7 @@ from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import solve_exactly
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Builtin, Comparison, Constant, Literal, Term, Variable, form_of
-from msoc.fitting.candidates import NO_CANDIDATE, Matches, StepMatcher, Steps, gather_premises
+from msoc.fitting.candidates import NO_CANDIDATE, Matches, StepMatcher, StepTables, gather_premises
 from msoc.fitting.citations import OMITTED
 from msoc.fitting.completion import completed
 from msoc.kernels.jit import Flags, Ints, Longs, kernel
@@ -183,7 +183,9 @@ def _leaves(instances: Sequence[Instances], forms: dict[Literal, int], node_coun
 
 
 @kernel
-def _lay_out(steps: Steps, matches: Matches, leaves: _Leaves, shared: SharedDag, renumbered: Ints) -> int:
+def _lay_out(
+    steps: StepTables, matches: Matches, leaves: _Leaves, shared: SharedDag, renumbered: Ints
+) -> int:
     old, new, patterns, choices = steps.dag, shared.dag, steps.patterns, steps.choices
     count = end = 0
     for node in range(len(renumbered)):

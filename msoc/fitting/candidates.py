@@ -113,7 +113,7 @@ def finder_of(program: Program) -> RuleFinder:
     return RuleFinder(program)
 
 
-class Steps(NamedTuple):
+class StepTables(NamedTuple):
     """All that a kernel needs to read a step as an instance of a candidate."""
 
     dag: Dag
@@ -151,7 +151,7 @@ class StepMatcher:
         is_bound = proofs.program is program
         self.readings = readings_of(proofs, program)
         self.symbols, binding = tables.empty_binding(proofs.symbols)
-        self.steps = Steps(
+        self.steps = StepTables(
             dag_of(proofs),
             tables.patterns,
             self.readings.choices,
@@ -194,7 +194,7 @@ class StepMatcher:
 
 
 @inlined
-def gather_premises(steps: Steps, node: int) -> int:
+def gather_premises(steps: StepTables, node: int) -> int:
     """Fill `steps.premises` and count them. Counting stops when there are too many for any rule."""
     dag, count = steps.dag, 0
     for at in range(dag.child_start[node], dag.child_start[node + 1]):
@@ -207,12 +207,12 @@ def gather_premises(steps: Steps, node: int) -> int:
 
 
 @inlined
-def _bind(steps: Steps, literal: int, node: int) -> bool:
+def _bind(steps: StepTables, literal: int, node: int) -> bool:
     return bind(steps.dag, steps.patterns, steps.program_form, steps.binding, literal, node)
 
 
 @inlined
-def _fits(steps: Steps, candidate: int, node: int) -> bool:
+def _fits(steps: StepTables, candidate: int, node: int) -> bool:
     patterns, choices = steps.patterns, steps.choices
     rule = choices.rule[candidate]
     for cell in range(patterns.variable_count[rule]):
@@ -233,7 +233,7 @@ def _fits(steps: Steps, candidate: int, node: int) -> bool:
 
 
 @inlined
-def _first_fit(steps: Steps, matches: Matches, node: int, row: int) -> int:
+def _first_fit(steps: StepTables, matches: Matches, node: int, row: int) -> int:
     choices, count = steps.choices, gather_premises(steps, node)
     for premise in range(count):
         if steps.premises[premise] != ABSENT:
@@ -247,7 +247,7 @@ def _first_fit(steps: Steps, matches: Matches, node: int, row: int) -> int:
 
 
 @kernel
-def _match(steps: Steps, roots: Ints, matches: Matches) -> int:
+def _match(steps: StepTables, roots: Ints, matches: Matches) -> int:
     dag, choices = steps.dag, steps.choices
     misfit = len(dag.form)
     for root in roots:
@@ -274,7 +274,7 @@ def _match(steps: Steps, roots: Ints, matches: Matches) -> int:
 
 
 @kernel
-def _bindings(steps: Steps, candidate: int, nodes: Ints, values: Ints2D) -> None:
+def _bindings(steps: StepTables, candidate: int, nodes: Ints, values: Ints2D) -> None:
     for column in range(len(nodes)):
         gather_premises(steps, nodes[column])
         _fits(steps, candidate, nodes[column])

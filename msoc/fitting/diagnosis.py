@@ -8,7 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 from unicodedata import normalize
 
+import numpy as np
+
 from msoc.checking.faults import InvalidNode, invalid_node, place_of
+from msoc.checking.leaves import stated_leaves
+from msoc.checking.steps import grouped
 from msoc.datalog.builtins import evaluate, holds
 from msoc.datalog.literals import aggregate_of, variables_in
 from msoc.datalog.lowering import with_parameters
@@ -23,6 +27,7 @@ from msoc.errors import Diagnostic, InputError, MsocError, suggestion
 from msoc.fitting.candidates import BY_PREDICATE, StepMatcher, finder_of
 from msoc.fitting.citations import OMITTED, Candidate
 from msoc.fitting.completion import completed
+from msoc.kernels import rows
 from msoc.proofs.dag import ABSENT, first_proof_with
 from msoc.proofs.model import NO_RULE, Citation, Proofs
 
@@ -209,6 +214,23 @@ def warn_of_pruning(valid: Proofs) -> None:
     for predicate in (predicate for form, predicate in pruned if form in valid.form):
         message = "%s may drop facts of `%s`; that Soufflé keeps those of the proof is taken on trust"
         logging.getLogger("msoc").warning(message, pruning(predicate), predicate)
+
+
+def warn_of_unread_leaves(valid: Proofs) -> None:
+    """A database leaf may have any predicate, but Soufflé has no way to be given some."""
+    assert valid.program
+    takes_input = relations_of(valid.program).takes_input
+    is_closed = [isinstance(form, Atom) and not takes_input(form.predicate) for form in valid.forms]
+    if not any(is_closed):
+        return
+    is_unread = np.array(is_closed)[valid.form] & (valid.rule == NO_RULE)
+    if (is_stated := stated_leaves(valid)) is not None:
+        is_unread &= ~is_stated
+    for _, leaves in grouped(rows.where(is_unread), valid.form):
+        fact = valid.fact(leaves[0])
+        if all(known_value(term) is not None for term in fact.arguments):
+            message = "%s is taken as given, though the program neither states it nor reads its relation"
+            logging.getLogger("msoc").warning(message, show_literal(fact, valid.program.dialect))
 
 
 def _unknown_functions(expression: Expression, dialect: Dialect) -> list[str]:

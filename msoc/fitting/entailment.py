@@ -127,7 +127,7 @@ class Given:
     def _by_predicate(self) -> dict[tuple[type, str], set[tuple[Expression, ...]]]:
         index: dict[tuple[type, str], set[tuple[Expression, ...]]] = defaultdict(set)
         for literal in self._literals:
-            if isinstance(literal, Atom):
+            if isinstance(literal, Atom) and not self._relations.pruning(unlabelled(literal.predicate)):
                 index[Atom, self._copies.source(literal.predicate)].add(literal.arguments)
             elif isinstance(literal, Negation):
                 predicate = self._copies.source(_EXISTS.sub("", self._copies.source(literal.predicate)))

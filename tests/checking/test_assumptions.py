@@ -75,6 +75,29 @@ def test_what_follows(wanted, given, follows):
     assert Assumptions(PROGRAM).follows(parse_fact(wanted), literals) == follows
 
 
+@pytest.mark.parametrize(
+    ("wanted", "given", "follows"),
+    [
+        ("~best(1)", "~a(1)", True),
+        ("~a(1)", "~best(1)", False),
+        ("~later(1)", "~best(1)", True),
+        ("~seen(1)", "~best(1)", False),
+        ("~free(1)", "best(1)", False),
+        ("~free(7)", "b(7)", False),
+    ],
+)
+def test_a_pruned_relation_may_have_had_more_facts(wanted, given, follows):
+    text = (
+        """.decl a, b, best, later, seen, free(x: number) .input a, b
+        best(7). best(x) :- a(x). best(x) <= best(y) :- x < y.
+        later(x) :- best(x). seen(x) :- best(x). free(x) :- b(x), !best(x).
+    """
+        + "best(x + 1) :- seen(x), b(x)." * ("seen" in wanted)
+    )
+    assumptions = Assumptions(program_of(text, Dialect.SOUFFLE))
+    assert assumptions.follows(parse_fact(wanted), [parse_fact(given)]) == follows
+
+
 def test_a_nemo_program_may_get_facts_for_any_predicate():
     assert not Assumptions(program_of("copy(?x) :- a(?x) .")).follows(
         parse_fact("~copy(1)"), [parse_fact("~a(1)")]

@@ -1,7 +1,7 @@
 """Aggregates and `range`, which Soufflé calls generators: their values come from no premise.
 
 The rule has `@generator_0 = count : { … }`, and the step has the leaf `3 = 3`, in machine words. Once
-`words` has read those, each step of such a rule has one built-in leaf for each generator, in the rule's
+those are read, each step of such a rule has one built-in leaf for each generator, in the rule's
 order, with the value on its left.
 """
 

@@ -13,8 +13,8 @@ from msoc.engines.souffle.proofs.answers import Answers, place_of, read_answers
 from msoc.engines.souffle.proofs.generators import generators
 from msoc.engines.souffle.proofs.likely_rules import likely_citations, require_fit
 from msoc.engines.souffle.proofs.listing import rule_of
+from msoc.engines.souffle.proofs.printed_comparisons import with_value_leaves
 from msoc.engines.souffle.proofs.subproofs import Label, joined
-from msoc.engines.souffle.proofs.words import with_value_leaves
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
 from msoc.formats.dag_building.ordering import Steps, assemble, children_first
 from msoc.formats.json_reading.document import Document
