@@ -38,9 +38,10 @@ from msoc.datalog.terms import Atom, Call, Comparison, Literal, Negation, Term, 
 from msoc.datalog.twins import Twins, inputs_of, is_order_bound
 from msoc.datalog.values import Unknown
 from msoc.explaining.deriving.whole_programs import homomorphism_between
+from msoc.explaining.guards import without_guards
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.template import nodes_of
-from msoc.explaining.homomorphism.views import atom_view, parameters
+from msoc.explaining.homomorphism.views import View, parameters
 from msoc.mso.spec.core import Spec
 
 _EXISTS = re.compile(r"^\+\?exists_")
@@ -327,9 +328,8 @@ class _Round:
         self._source = _with_rules(
             programs[self._side], {name: it.query for name, it in self._wanted.items()}
         )
-        self._target = _with_rules(
-            programs[1 - self._side], {name: it.answer for name, it in self._wanted.items()}
-        )
+        answers = {name: it.answer for name, it in self._wanted.items()}
+        self._target = without_guards(_with_rules(programs[1 - self._side], answers), answers)
 
     def result(self) -> tuple[list[Proviso], list[_Containment]]:
         """What is not shown, and what the rest depends on."""
@@ -375,13 +375,16 @@ class _Round:
         return self._wanted[name].otherwise._replace(is_doubtful=is_lost)
 
     def _homomorphism(self, names: Sequence[str]) -> Homomorphism:
-        """An engine's copy of a relation is a hint for that relation, if the answers rest on the copy."""
+        """An engine's copies of a relation are the hint for that relation, if the answers rest on them."""
         widths, theirs = arities(self._source), relations_of(self._target).strata(names)
-        copies = {unlabelled(name): name for stratum in theirs for name in sorted(stratum)}
+        copies = defaultdict(list)
+        for copy in (name for stratum in theirs for name in sorted(stratum)):
+            if widths.get(name := unlabelled(copy), -1) == arities(self._target).get(copy):
+                copies[name].append(Atom(copy, parameters(widths[name])))
+        # `@interm_in` has only what was read, which is all unless there are other copies.
         hints = {
-            name: atom_view(copy, widths[name])
-            for name, copy in copies.items()
-            if widths.get(name, -1) == arities(self._target).get(copy)
+            name: View(tuple(it for it in atoms if "@interm_in." not in it.predicate) or tuple(atoms))
+            for name, atoms in copies.items()
         }
         return homomorphism_between(self._source, self._target, names, hints, inputs=self._inputs[self._side])
 

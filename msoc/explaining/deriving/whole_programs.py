@@ -9,6 +9,7 @@ from msoc.datalog.arities import arities
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Program
 from msoc.datalog.relations import relations_of
+from msoc.datalog.souffle.labels import unlabelled
 from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice
 from msoc.explaining.homomorphism.cases import Production
 from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism
@@ -36,7 +37,8 @@ def homomorphism_between(
     def attempt(program: Program) -> Homomorphism:
         productions = list(productions_of(program, target))
         if inputs is None:
-            productions += [Production.leaf(it, arities(program)[it]) for it in _unseeded(productions)]
+            unseeded = filter(relations_of(program).takes_input, _unseeded(productions))
+            productions += [Production.leaf(it, arities(program)[it]) for it in unseeded]
         else:
             given = {*inputs, *(fact.predicate for fact in program.facts)}
             productions = [it for it in productions if it.number is not None]
@@ -48,7 +50,8 @@ def homomorphism_between(
     # A fact that only the source states, of a predicate that the target has, is a claim and no datum.
     needed, stated, known = relations_of(source).needed_by(outputs), set(target.facts), arities(target)
     facts = [fact for fact in source.facts if fact.predicate in needed]
-    source = with_named_facts(source, (it for it in facts if it.predicate in known and it not in stated))
+    claims = (it for it in facts if unlabelled(it.predicate) in known and it not in stated)
+    source = with_named_facts(source, claims)
     homomorphism = attempt(source)
     seeds = [fact for fact in source.facts if known.get(fact.predicate) != len(fact.arguments)]
     # An optimiser may also rely on all that a relation without input states.
