@@ -159,13 +159,11 @@ def dense(scratch: Path, scale: int) -> Iterator[Row]:
         for fact in work.questions(5):
             with work.results() as results:
                 times.append(_seconds(lambda: results.why(fact)))  # noqa: B023
+        engine = work.engine_alone(scratch)
         yield Row(
-            f"the search in {work.title}, slowest of 5",
-            "the engine",
-            max(times),
-            work.engine_alone(scratch),
-            1,
+            f"the search in {work.title}: median of 5", "the engine", statistics.median(times), engine, 1
         )
+        yield Row("the slowest of them", "the engine", max(times), engine, 1)
 
 
 def growth(scratch: Path, scale: int) -> Iterator[Row]:

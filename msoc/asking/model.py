@@ -214,6 +214,9 @@ class Model:
         """The predicates that depend on this one as it does on them. There are none without recursion."""
         return self._recursions.get(self._relations.stratum(predicate), frozenset())
 
+    def has_values_of(self, pattern: Atom) -> bool:
+        return all(number < len(self.values.symbols) for _, number in self._constants(pattern))
+
     def has_run(self, rule: Rule) -> bool:
         """Whether the tables have all that it reads. The run leaves out what it does not need."""
         return all(predicate in self.tables for predicate in (rule.head.predicate, *used_by(rule)))

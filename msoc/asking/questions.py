@@ -53,6 +53,10 @@ class Question(NamedTuple):
         return self.readings[0].head
 
     @property
+    def _heads(self) -> list[Atom]:
+        return [reading.head for reading in self.readings]
+
+    @property
     def shown(self) -> str:
         return printable(self.text)
 
@@ -109,14 +113,15 @@ class Question(NamedTuple):
                 slot, first = query.lookups[0].fact_slot, query.lookups[0].table.first
                 rows = np.array([frame[slot] - first for frame in query.frames({})], np.int64)
             yield reading.head.predicate, rows
-        if self.error or "\\" in self.text:
+        if self.error or ("\\" in self.text and not any(map(model.has_values_of, self._heads))):
             yield self.atom.predicate, self._rows_printed_so(model)
 
     def _rows_printed_so(self, model: Model) -> Longs:
         table, text = model.table(self.atom.predicate), self.text.removesuffix(".")
         rows, found = table.rows[: table.held], list[int]()
+        values = np.unique(rows).tolist()
         for spelling in (spelling_of(model.program), NemoTrace()):
-            spelt = {it: spelling.constant(model.values.constant(it)) for it in np.unique(rows).tolist()}
+            spelt = {it: spelling.constant(model.values.constant(it)) for it in values}
             occurring = [it for it, value in spelt.items() if value in text or printable(value) in text]
             for row in np.flatnonzero(np.isin(rows, occurring).all(axis=1)).tolist():
                 printed = spelling.literal(model.atom(table.first + row))

@@ -4,9 +4,9 @@ A premise from a lower stratum holds already, so any instance will do for a fact
 recursion the search goes backwards, and *settles* a fact once an instance has all its premises settled
 (Dowling and Gallier). What is settled stays so for later questions.
 
-The search is breadth first, except that a fact's nth instance counts as log n further away. A fact with
-thousands of instances seldom needs a particular one, and on Galen this saves nine tenths of the work. Where
-the search still grows large, it takes turns with a `Replay` from the other end, and they meet in the middle.
+Half of the effort goes breadth first. The other half counts a fact's nth instance as log n further away,
+since a fact with thousands of instances seldom needs a particular one. Where the search still grows large, it
+takes turns with a `Replay` from the other end, and the two meet in the middle.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from msoc.asking.instances import Instance, Instances
 from msoc.asking.model import Fact
@@ -34,8 +34,8 @@ _COST_OF_PREMISE = 0.25
 _EFFORT_ALONE = 2_000
 _ROWS_PER_EFFORT = 30
 """Preparing a replay for this many rows takes as long as one unit of the joins' effort."""
-_FUEL_PER_EFFORT = 400
-"""This gives the replay a half to three quarters of the time."""
+_FUEL_PER_EFFORT, _FUEL_PER_INSTANCE = 50, 2_500
+"""The denser the recursion, the more of the time goes to the replay: up to nine tenths."""
 _FACTS_PER_INSTANCE = 4
 """A waiting instance takes as much memory as this many of the facts that `max_facts` counts."""
 
@@ -54,16 +54,18 @@ class _Waiting:
     open_premises: int
 
 
-class _Task(NamedTuple):
+@dataclass(slots=True)
+class _Task:
     """To look at further instances of a fact."""
 
-    priority: float
-    number: int
     fact: Fact
-    base: float
-    """The priority with which the fact was reached."""
-    instances: Iterator[Instance] | None
-    taken: int
+    depth: int
+    distance: float
+    """Like the depth, but with the logarithms of the instances' numbers."""
+    instances: Iterator[Instance] | None = None
+    taken: int = 0
+    ticket: int = -1
+    """Only the entries of the queues that have this number still stand for the task."""
 
 
 class _Frontier:
@@ -74,40 +76,43 @@ class _Frontier:
         """For each, the instances that have it as a premise."""
         self.without_instance: list[Fact] = []
         self.instances = 0
-        self._goal, self._settled, self._numbers = goal, settled, count()
-        self._tasks: list[_Task] = []
+        self._goal, self._settled, self._tickets = goal, settled, count()
+        self._by_depth: list[tuple[float, int, _Task]] = []
+        self._by_distance: list[tuple[float, int, _Task]] = []
         self._parked: dict[Fact, _Task] = {}
-        self.push(goal, 0)
+        self.push(_Task(goal, 0, 0))
 
-    def push(
-        self, fact: Fact, base: float, instances: Iterator[Instance] | None = None, taken: int = 0
-    ) -> None:
-        priority = base + math.log2(taken + 1)
-        heappush(self._tasks, _Task(priority, next(self._numbers), fact, base, instances, taken))
+    def push(self, task: _Task) -> None:
+        task.ticket = next(self._tickets)
+        heappush(self._by_depth, (task.depth, task.ticket, task))
+        heappush(self._by_distance, (task.distance + math.log2(task.taken + 1), task.ticket, task))
 
-    def tasks(self) -> Iterator[_Task]:
-        """One whose fact no open fact needs is parked, until one does."""
-        while self._tasks:
-            task = heappop(self._tasks)
-            if (users := self.waiting.get(task.fact)) is None:
+    def pop(self, *, by_depth: bool) -> _Task | None:
+        """A task whose fact no open fact needs is parked, until one does."""
+        queue = self._by_depth if by_depth else self._by_distance
+        while queue:
+            _, ticket, task = heappop(queue)
+            if ticket != task.ticket or (users := self.waiting.get(task.fact)) is None:
                 continue
+            task.ticket = -1
             if task.fact == self._goal or any(user.instance.fact in self.waiting for user in users):
-                yield task
-            else:
-                self._parked[task.fact] = task
+                return task
+            self._parked[task.fact] = task
+        return None
 
-    def add(self, instance: Instance, unsettled: set[Fact], priority: float) -> None:
+    def add(self, task: _Task, instance: Instance, unsettled: set[Fact]) -> None:
         if not unsettled:
             self._settled[instance.fact] = instance
             self.pass_on([instance.fact])
         elif instance.fact not in unsettled:
             user = _Waiting(instance, len(unsettled))
+            distance = task.distance + _COST_OF_PREMISE * len(unsettled) + math.log2(task.taken)
             self.instances += 1
             for premise in sorted(unsettled):
                 if premise not in self.waiting:
-                    self.push(premise, priority)
+                    self.push(_Task(premise, task.depth + 1, distance))
                 elif premise in self._parked:
-                    heappush(self._tasks, self._parked.pop(premise))
+                    self.push(self._parked.pop(premise))
                 self.waiting.setdefault(premise, []).append(user)
 
     def pass_on(self, newly_settled: list[Fact]) -> None:
@@ -166,15 +171,18 @@ class ProofSearch:
         frontier, joins = _Frontier(goal, self._settled), self._joins
         replay = self._replays.get(recursion)
         alone = _EFFORT_ALONE + (0 if replay else self._model.rows_read_by(recursion) // _ROWS_PER_EFFORT)
-        start, paid = joins.effort, 0
-        for task in frontier.tasks():
+        start, paid, by_depth, burnt = joins.effort, 0, 0, 0
+        while task := frontier.pop(by_depth=(is_by_depth := 2 * by_depth < joins.effort - start)):
+            before = joins.effort
             self._expand(task, frontier, replay)
-            if goal in frontier.waiting and (effort := joins.effort - start) > max(alone, paid * 5 // 4):
+            by_depth += (joins.effort - before) * is_by_depth
+            if goal in frontier.waiting and (effort := joins.effort - start) > max(alone, paid * 9 // 8):
                 self._require_room(frontier.instances)
                 _log.info("searching for a proof, among %s facts so far", f"{len(frontier.waiting):,}")
                 replay = replay or self._replay(recursion)
-                replay.advance((effort - paid) * _FUEL_PER_EFFORT, goal)
-                start, paid = joins.effort - effort, effort
+                fuel = effort * _FUEL_PER_EFFORT + frontier.instances * _FUEL_PER_INSTANCE
+                replay.advance(fuel - burnt, goal)
+                start, paid, burnt = joins.effort - effort, effort, fuel
                 frontier.pass_on(list(filter(replay.has_settled, frontier.waiting)))
             if goal not in frontier.waiting:
                 return
@@ -184,21 +192,20 @@ class ProofSearch:
 
     def _expand(self, task: _Task, frontier: _Frontier, replay: Replay | None) -> None:
         """Takes as many further instances of the task's fact as it has had."""
-        instances, taken, waiting = task.instances or self._instances(task.fact), task.taken, frontier.waiting
-        last = max(2 * taken, _FIRST_INSTANCES)
-        for instance in instances:
-            taken += 1
+        task.instances, waiting = task.instances or self._instances(task.fact), frontier.waiting
+        last = max(2 * task.taken, _FIRST_INSTANCES)
+        for instance in task.instances:
+            task.taken += 1
             inner = [instance.premises[at] for at in self.instances.query(instance.rule).recursive]
-            unsettled = {it for it in inner if it in waiting or not self._is_settled(it, replay)}
             frontier.add(
-                instance, unsettled, task.base + _COST_OF_PREMISE * len(unsettled) + math.log2(taken)
+                task, instance, {it for it in inner if it in waiting or not self._is_settled(it, replay)}
             )
             if task.fact not in waiting:
                 return
-            if taken == last:
-                frontier.push(task.fact, task.base, instances, taken)
+            if task.taken == last:
+                frontier.push(task)
                 return
-        if not taken:
+        if not task.taken:
             frontier.without_instance.append(task.fact)
 
     def _replay(self, recursion: frozenset[str]) -> Replay:

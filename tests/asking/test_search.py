@@ -102,6 +102,7 @@ def test_instances_proofs_and_replays_on_a_random_program(seed, monkeypatch):
 
     monkeypatch.setattr(search, "_EFFORT_ALONE", 10**9 if seed % 2 else 0)
     monkeypatch.setattr(search, "_FUEL_PER_EFFORT", 1 + seed // 4)
+    monkeypatch.setattr(search, "_FUEL_PER_INSTANCE", 0)
     random.Random(seed).shuffle(facts)
     proofs = inquiry.explanation(inquiry.proofs(facts)).output
     assert [proofs.fact(root) for root in proofs.roots] == list(map(model.atom, facts))
