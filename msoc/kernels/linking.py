@@ -92,7 +92,8 @@ def _link_plain_elf(compiled: ObjectCode) -> int:
 @cache
 def _of_process(name: str) -> int:
     """The address of a function of Python or of the C library, or 0."""
-    return ctypes.cast(getattr(ctypes.pythonapi, name, None), ctypes.c_void_p).value or 0 if name else 0
+    function = getattr(ctypes.pythonapi, name, None) if name else None
+    return (function and ctypes.cast(function, ctypes.c_void_p).value) or 0
 
 
 def _link_by_llvm(compiled: ObjectCode) -> int:

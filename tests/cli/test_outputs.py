@@ -5,10 +5,12 @@ import json
 import os
 import sys
 from pathlib import Path
+from threading import current_thread
 
 import pytest
 
 import msoc
+from msoc.api import reading
 from tests import paths
 from tests.paths import TO_LINEAR, root_facts
 
@@ -122,3 +124,19 @@ def test_an_unwritable_path_is_named(cli, out):
     code, _, err = cli("show", "proof.json", "-o", out)
     assert code == 2
     assert f"cannot write {out}: " in err
+
+
+@pytest.mark.parametrize("damage", [lambda text: text, lambda text: text[:-5]])
+def test_a_file_that_is_scanned_ahead_and_on_threads_gives_the_same(cli, monkeypatch, damage):
+    Path("proof.json").write_text(damage(json.dumps(paths.bushy("abcdefgh", "xyz"))))
+    expected = cli("run", TO_LINEAR, "proof.json", "--jobs", 1)
+    for name in ("cli.files._LARGE_BYTES", "kernels.threads._CELLS_WORTH_A_THREAD"):
+        monkeypatch.setattr(f"msoc.{name}", 0)
+    monkeypatch.setattr("msoc.formats.dag_building.facts._FACTS_PER_THREAD", 5)
+    monkeypatch.setattr("msoc.formats.dag_building.facts._BYTES_PER_CALL", 20)
+    scanners, scan = [], reading._scan_file
+    monkeypatch.setattr(
+        reading, "_scan_file", lambda *given: scanners.append(current_thread()) or scan(*given)
+    )
+    assert cli("run", TO_LINEAR, "proof.json", "--jobs", 3) == expected
+    assert len(scanners) == 1 and scanners != [current_thread()]

@@ -6,7 +6,7 @@ import numpy as np
 
 from msoc.formats.json_reading.schema import Token
 from msoc.kernels.jit import Bytes, inlined, subroutine
-from msoc.kernels.primitives import find_any
+from msoc.kernels.primitives import copy_bytes, find_any
 
 BAD = -1
 
@@ -45,11 +45,11 @@ def unescape(chunk: Bytes, at: int, end: int) -> int:
     """Resolve a string's escapes in place. Returns its new end, or BAD."""
     to = at
     while at < end:
-        code = chunk[at]
-        if code != _BACKSLASH:
-            chunk[to] = code
-            at, to = at + 1, to + 1
-            continue
+        backslash = find_any(chunk, at, end, _BACKSLASH, _BACKSLASH, _BACKSLASH)
+        copy_bytes(chunk, to, chunk, at, backslash - at)
+        at, to = backslash, to + backslash - at
+        if at == end:
+            break
         if chunk[at + 1] != _U:
             at, code = at + 2, _ESCAPED[chunk[at + 1]]
         else:
@@ -60,7 +60,10 @@ def unescape(chunk: Bytes, at: int, end: int) -> int:
                 code = 0x10000 + ((code - 0xD800) << 10) + (low - 0xDC00) if paired else BAD
         if code == BAD:
             return BAD
-        to = _put_utf8(chunk, to, code)
+        if code < 0x80:
+            chunk[to], to = code, to + 1
+        else:
+            to = _put_utf8(chunk, to, code)
     return to
 
 
@@ -79,8 +82,9 @@ def _code_unit(chunk: Bytes, at: int, end: int) -> int:
 
 @subroutine
 def _put_utf8(chunk: Bytes, to: int, code: int) -> int:
-    following = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000)
-    marker = (0xFF80 >> following) & 0xFF if following else 0
+    """Of a letter beyond ASCII."""
+    following = 1 + (code >= 0x800) + (code >= 0x10000)
+    marker = (0xFF80 >> following) & 0xFF
     chunk[to] = marker | (code >> (6 * following))
     for place in range(1, following + 1):
         chunk[to + place] = 0x80 | ((code >> (6 * (following - place))) & 0x3F)

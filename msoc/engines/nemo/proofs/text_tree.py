@@ -10,6 +10,9 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import zip_longest
+from typing import cast
 
 from msoc.datalog.builtins import solve_exactly
 from msoc.datalog.load import parse_rule
@@ -18,7 +21,10 @@ from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.errors import Diagnostic, InputError, MsocError, PartlyRead
 from msoc.fitting.completion import is_refuted
+from msoc.formats.dag_building.constants import respell
 from msoc.formats.dag_building.facts import quote
+from msoc.formats.dag_building.nemo_syntax import NEMO_SPELLING
+from msoc.kernels.symbols import Symbols
 from msoc.proofs.build import ProofBuilder
 from msoc.proofs.model import Citation, Proofs
 
@@ -26,6 +32,11 @@ _BRANCH = re.compile(r"^ ?((?:[│ ]  )*+)[├└]─ (.*)", re.MULTILINE)
 _LONE_FACT = re.compile(r" ([^\s(]++\(.*\))")
 _NOT_DERIVED = re.compile(r"\s*(\S.*\)\.?) was not derived")
 _NAMED = re.compile(r'(?:([^"(]+?): )?(.*)')
+_VALUE = r'(?:"(?:[^"\\\n]|\\.)*+"(?:@[\w-]++|\^\^<[^>]*+>)?|<[^\s>=][^>\n]*+>|-?[0-9]++|[A-Za-z][\w-]*+|_:[0-9]++)'
+_VALUES = re.compile(_VALUE)
+_GROUND_ATOM = rf'([^\s(),"<>~]++)\(((?:{_VALUE}(?:, {_VALUE})*+)?)\)'
+_NEGATION_OR_TEST = rf'~[^\s(),"<>]++\((?:(?:{_VALUE}|_)(?:, )?)*+\)|{_VALUE} (?:[<>]=?|!?=) {_VALUE}'
+_PLAIN_LITERAL = re.compile(rf"(?:{_GROUND_ATOM}|{_NEGATION_OR_TEST})( :- |, | ?\.?$)")
 _ADVICE = "`nmo --trace FACT --trace-output trace.json` writes a proof that has all its values and rules"
 
 
@@ -36,14 +47,48 @@ class _Line:
     below: list[_Line] = field(default_factory=list)
 
 
+class _PlainLines:
+    """Reads without the parser the lines that compute nothing and leave nothing open, which are most."""
+
+    def __init__(self, text: str) -> None:
+        written = Symbols.of(set(_VALUES.findall(text)))
+        symbols, symbol = respell(written, NEMO_SPELLING.parse_constant, is_souffles=False)
+        constants = list(map(Constant, symbols))
+        self._constants = {
+            it: constants[at] for it, at in zip(written, symbol.tolist(), strict=True) if at >= 0
+        }
+        self._atom = cache(self._new_atom)
+
+    def atoms(self, label: str) -> list[Atom] | None:
+        """The head, and then the premises."""
+        atoms, at = list[Atom](), 0
+        while at < len(label):
+            literal = _PLAIN_LITERAL.match(label, at)
+            if not literal or literal[3] == (" :- " if at else ", ") or not (at or literal[1]):
+                return None
+            if literal[1]:
+                if not (atom := self._atom(literal[1], literal[2])):
+                    return None
+                atoms.append(atom)
+            at = literal.end()
+        return atoms
+
+    def _new_atom(self, name: str, arguments: str) -> Atom | None:
+        with suppress(MsocError, KeyError):
+            if isinstance(form := NEMO_SPELLING.parse_fact(f"{name}(0)"), Atom):
+                return Atom(form.predicate, tuple([self._constants[it] for it in _VALUES.findall(arguments)]))
+        return None
+
+
 def read_text(text: str, name: str, program: Program | None = None) -> Proofs | None:
     """None if the text has no such tree. Other lines, such as Nemo's timings, are skipped."""
     if not _BRANCH.search(text):
         return None
     builder, roots, failures = ProofBuilder(), [], dict[int, MsocError]()
+    plain = _PlainLines(text)
     for position, tree in enumerate(_trees(text, name)):
         try:
-            roots.append(_root(tree, builder, name))
+            roots.append(_root(tree, plain, builder, name))
         except InputError as error:
             failures[position] = error
     proofs = builder.build(roots, name=name, format="nemo")
@@ -70,25 +115,21 @@ def _trees(text: str, name: str) -> list[_Line]:
     return trees
 
 
-def _root(tree: _Line, builder: ProofBuilder, name: str) -> int:
+def _root(tree: _Line, plain: _PlainLines, builder: ProofBuilder, name: str) -> int:
     if missing := _NOT_DERIVED.fullmatch(tree.label):
         raise InputError(f"{name}:{tree.number}: Nemo did not derive {quote(missing[1])}")
     order: list[tuple[_Line, Atom, str | None]] = []
     pending: list[tuple[_Line, Atom | None]] = [(tree, None)]
     while pending:
         line, needed = pending.pop()
-        rule_name, rules = _parsed(line)
-        if not (fact := _fact(rules, needed)):
-            message = (
-                f"{name}:{line.number}: Nemo's text tree does not say which fact {quote(line.label)} gives"
-            )
-            raise InputError(Diagnostic(message, notes=(_ADVICE,)))
-        premises: list[Atom | None] = [_computed(rules[0], it) for it in atoms_of(rules[0])] if rules else []
-        if rules and len(premises) != len(line.below):
-            message = f"{name}:{line.number}: this step has {len(line.below)} of its {len(premises)} premises"
-            raise InputError(Diagnostic(message, notes=(_ADVICE,)))
+        rule_name, label = cast(re.Match[str], _NAMED.fullmatch(line.label)).groups()
+        atoms = plain.atoms(label)
+        if atoms and atoms[0] == needed and len(atoms) == 1 + len(line.below):
+            fact, premises = atoms[0], atoms[1:]
+        else:
+            rule_name, fact, premises = _step(line, needed, name)
         order.append((line, fact, rule_name))
-        pending += zip(line.below, premises or [None] * len(line.below), strict=True)
+        pending += zip_longest(line.below, premises)
     nodes: dict[int, int] = {}
     for line, fact, rule_name in reversed(order):
         children = [nodes[child.number] for child in line.below]
@@ -96,6 +137,19 @@ def _root(tree: _Line, builder: ProofBuilder, name: str) -> int:
             builder.step(fact, Citation(rule_name), children) if children else builder.leaf(fact)
         )
     return nodes[tree.number]
+
+
+def _step(line: _Line, needed: Atom | None, name: str) -> tuple[str | None, Atom, list[Atom]]:
+    """The name of its rule, its fact, and its premises if the line shows them."""
+    rule_name, rules = _parsed(line)
+    if not (fact := _fact(rules, needed)):
+        message = f"{name}:{line.number}: Nemo's text tree does not say which fact {quote(line.label)} gives"
+        raise InputError(Diagnostic(message, notes=(_ADVICE,)))
+    premises = [_computed(rules[0], it) for it in atoms_of(rules[0])] if rules else []
+    if rules and len(premises) != len(line.below):
+        message = f"{name}:{line.number}: this step has {len(line.below)} of its {len(premises)} premises"
+        raise InputError(Diagnostic(message, notes=(_ADVICE,)))
+    return rule_name, fact, premises
 
 
 def _parsed(line: _Line) -> tuple[str | None, tuple[Rule, ...]]:

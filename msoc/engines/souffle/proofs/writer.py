@@ -177,7 +177,7 @@ def _pieces(form: Literal) -> list[str]:
 def _comparison_texts(proofs: Proofs, dialect: Dialect) -> tuple[Ints, list[str]]:
     """The leaves that are comparisons, and their texts. Those of integers and symbols are found in bulk."""
     compares = np.array([isinstance(form, Comparison) for form in proofs.forms], np.bool_)
-    leaves, texts, table = [np.empty(0, np.int32)], [], None
+    leaves, texts, table = [np.empty(0, np.int32)], list[str](), None
     for number, nodes in grouped(rows.where(compares[proofs.form]), proofs.form):
         form, start = cast(Comparison, proofs.forms[number]), proofs.arg_start[nodes]
         values = {variable: proofs.args[start + at] for at, variable in enumerate(form.arguments)}
