@@ -17,6 +17,7 @@ is machine code through numba's public API.
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Callable
 from functools import update_wrapper
@@ -79,6 +80,7 @@ class Kernel:
     """`python`, `compiled` or `numba`. Anything else chooses by the work."""
     _all_seconds: ClassVar[float] = 0.0
     _work_is_large: ClassVar[bool] = False
+    _can_compile: ClassVar[bool] = True
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -112,9 +114,16 @@ class Kernel:
             if entry := code.load(arguments):
                 return entry
             self._missing = code
-        if not self._compiling_pays(code, arguments):
-            return None
-        return self.code_for(signature_of(arguments)).make(arguments)
+        if Kernel.tier in ("compiled", "numba"):
+            return self.code_for(signature_of(arguments)).make(arguments)
+        if Kernel._can_compile and self._compiling_pays(code, arguments):
+            try:
+                return self.code_for(signature_of(arguments)).make(arguments)
+            except Exception as error:
+                Kernel._can_compile = False
+                cause = f"{type(error).__name__}: {error}".splitlines()[0]
+                logging.getLogger("msoc").warning("numba fails here, so large work is slow (%s)", cause)
+        return None
 
     def code_for(self, signature: Signature) -> MachineCode:
         return MachineCode(self.function, signature, through_numba=Kernel.tier == "numba")
@@ -123,5 +132,4 @@ class Kernel:
         cells = uncompiled.cells_in(arguments)
         Kernel._work_is_large |= Kernel._all_seconds > _LARGE_SECONDS or cells > _LARGE_CELLS
         is_noticeable = self._seconds > _NOTICEABLE_SECONDS or cells > _NOTICEABLE_CELLS
-        is_forced = Kernel.tier in ("compiled", "numba")
-        return is_forced or (is_noticeable and (Kernel._work_is_large or code.is_in_numbas_cache))
+        return is_noticeable and (Kernel._work_is_large or code.is_in_numbas_cache)

@@ -104,9 +104,11 @@ class MachineCode:
     def _object_code(self) -> ObjectCode | None:
         from msoc.kernels.compiling import object_code
 
-        if self._through_numba or not (
-            compiled := object_code(self._function, self._signature, f"entry_{self._key}")
-        ):
+        compiled = None
+        if not self._through_numba:
+            with suppress(Exception):  # numba's insides have changed; a fault of the kernel's own will recur
+                compiled = object_code(self._function, self._signature, f"entry_{self._key}")
+        if compiled is None:
             return None
         body = marshal.dumps(tuple(compiled))
         for folder in (*([] if IS_INSTALLED else [FOLDER]), cache_directory() / "kernels"):

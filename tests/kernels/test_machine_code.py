@@ -73,6 +73,13 @@ def test_an_unknown_numba_is_used_through_its_public_api(script, tmp_path):
     assert {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")} == {"cache"}
 
 
+def test_a_numba_that_fails_costs_only_time(script):
+    changed = "from msoc.kernels import pipeline; del pipeline.bare_dispatcher"
+    assert script(tier="compiled", preamble=changed) == (21, 1, True)
+    absent = "import sys; sys.modules['numba'] = None"
+    assert script(3, cells=10**8, preamble=absent, ending="outer(cells)")[:2] == (3 * 10**8 + 1, 1)
+
+
 FORK = """
 import logging, os, signal, threading
 started = threading.Event()

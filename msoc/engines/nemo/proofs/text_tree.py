@@ -32,7 +32,8 @@ _BRANCH = re.compile(r"^ ?((?:[│ ]  )*+)[├└]─ (.*)", re.MULTILINE)
 _LONE_FACT = re.compile(r" ([^\s(]++\(.*\))")
 _NOT_DERIVED = re.compile(r"\s*(\S.*\)\.?) was not derived")
 _NAMED = re.compile(r'(?:([^"(]+?): )?(.*)')
-_VALUE = r'(?:"(?:[^"\\\n]|\\.)*+"(?:@[\w-]++|\^\^<[^>]*+>)?|<[^\s>=][^>\n]*+>|-?[0-9]++|[A-Za-z][\w-]*+|_:[0-9]++)'
+_LITERAL = r'"(?:[^"\\\n]|\\.)*+"(?:@[\w-]++|\^\^<[^>\n]*+>)?'
+_VALUE = rf"(?:{_LITERAL}|<[^\s>=][^>\n]*+>|-?[0-9]++|[A-Za-z][\w-]*+|_:[0-9]++)"
 _VALUES = re.compile(_VALUE)
 _GROUND_ATOM = rf'([^\s(),"<>~]++)\(((?:{_VALUE}(?:, {_VALUE})*+)?)\)'
 _NEGATION_OR_TEST = rf'~[^\s(),"<>]++\((?:(?:{_VALUE}|_)(?:, )?)*+\)|{_VALUE} (?:[<>]=?|!?=) {_VALUE}'
