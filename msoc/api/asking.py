@@ -323,7 +323,7 @@ class Results:
         )
         if tables not in self._inquiries:
             self._inquiries[tables] = Inquiry(tables, self._setup.limits)
-        return self._inquiries[tables]
+        return self._inquiries[tables].completed_for(questions)
 
     def _answer(
         self, questions: Sequence[Question], limit: int, open_aggregates: bool, denials: list[Rejected]

@@ -89,6 +89,10 @@ class _MagicResults(Results):
         _log.warning("%s, so the engine runs without magic sets", obstacle)
         return super()._answer(questions, limit, open_aggregates, denials)
 
+    def _alternatives(self, *given: Any) -> list[OpenedExplanation]:
+        _log.warning("the search for other proofs needs all facts, so the engine runs without magic sets")
+        return super()._alternatives(*given)
+
     def _explanation(self, run: MagicRun, facts: Sequence[Fact], open_aggregates: bool) -> OpenedExplanation:
         """By the rewriting's spec, or else by a search under the author's rules in the same tables."""
         from msoc.api.run import run as run_specs

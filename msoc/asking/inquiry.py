@@ -11,16 +11,19 @@ from typing import TYPE_CHECKING
 
 from msoc.asking.building import build_chosen
 from msoc.asking.checks import is_identity_test
+from msoc.asking.inlined import missing_rows, with_rows
 from msoc.asking.instances import Instances
 from msoc.asking.inventions import Inventions
 from msoc.asking.joins import Joins
 from msoc.asking.model import Fact, Model
+from msoc.asking.questions import Question
 from msoc.asking.ranges import ranges_in
 from msoc.asking.search import ProofSearch, Unproved
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Negation
+from msoc.datalog.values import Unknown
 from msoc.errors import Diagnostic, InputError
 from msoc.fitting.fit import fit
 from msoc.formats.drawing.labels import VALUE, best_label, label_patterns
@@ -33,6 +36,7 @@ from msoc.proofs.model import Proofs
 if TYPE_CHECKING:
     from msoc.engines.tables import Tables
 
+_log = logging.getLogger("msoc")
 _RULES_NAMED = 3
 
 
@@ -42,14 +46,34 @@ class Inquiry:
     ) -> None:
         """With `program`, proofs are under its rules. It must derive all facts of the tables."""
         self.model = Model(tables, program)
-        self.program = self.model.program
+        self.program, self._limits = self.model.program, limits
         self.joins = Joins(self.model)
         self.instances = Instances(self.joins, Inventions(self.joins).is_true)
         self.search = ProofSearch(self.instances, limits)
 
+    def completed_for(self, questions: Sequence[Question]) -> Inquiry:
+        """The tables have only the used facts of an `inline` relation, so others are worked out."""
+        tables, rows = self.model.tables, list[Atom]()
+        for question in questions if self.program.dialect is Dialect.SOUFFLE else ():
+            if question.atom.predicate not in tables.partial:
+                continue
+            if not question.is_ground:
+                _log.warning("of the facts that match %s, msoc knows those that rules used", question.shown)
+            if not question.facts(self.joins, 1)[1]:
+                try:
+                    rows += missing_rows(question.atom, self.joins) or ()
+                except Unknown:
+                    note = (
+                        "the engine never holds all of this inline relation, and no rule has used such a fact"
+                    )
+                    raise InputError(
+                        Diagnostic(f"msoc cannot tell about {question.shown}", notes=(note,))
+                    ) from None
+        return Inquiry(with_rows(tables, rows), self._limits) if rows else self
+
     def proofs(self, facts: Sequence[Fact]) -> Proofs:
         """Raises `Unproved`."""
-        logging.getLogger("msoc").info("searching for proofs")
+        _log.info("searching for proofs")
         return build_chosen(self.instances, facts, self.search.chosen)
 
     def explanation(self, proofs: Proofs, *, open_aggregates: bool = False) -> OpenedExplanation:

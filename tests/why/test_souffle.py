@@ -161,3 +161,14 @@ def test_without_souffle_the_message_says_how_to_get_it(why, monkeypatch):
 def test_input_from_the_terminal_is_refused(why, script):
     code, _, err = why("p.dl", ".decl p(x: number) .input p(IO=stdin)", "p(1)", "--souffle", script("false"))
     assert (code, "standard input" in err) == (2, True)
+
+
+def test_a_fact_of_an_inline_relation_that_no_rule_used(ask):
+    program = """
+        .decl less, between(a: number, b: number) inline .decl n, m(a: number) .output m
+        less(a, b) :- a < b. between(a, b) :- n(c), less(a, c), less(c, b).
+        n(1). n(2). m(b) :- n(a), n(b), less(a, b), between(0, b)."""
+    outcome = ask(program, "between(0, 5)", "between(2, 5)", "less(1, 2)")
+    assert (outcome.code, outcome.roots) == (1, ["between(0, 5)", "less(1, 2)"])
+    code, _, err = ask(program, "less(7, _)")
+    assert (code, "cannot tell" in err) == (2, True)
