@@ -152,7 +152,7 @@ class Implications:
             return None
         if isinstance(term := self._term(expression), Term):
             return term
-        names = (*self._variables, *(it for it in self._terms if isinstance(it, Constant)))
+        names: list[Term] = [*self._variables, *(it for it in self._terms if isinstance(it, Constant))]
         return next((it for it in names if self._are_equal(self._term(it), term)), None)
 
     def mentions(self, expression: Expression) -> bool:

@@ -70,7 +70,7 @@ class Inequalities:
     @staticmethod
     def _all_but(last: Hashable, sums: list[Sum], facts: Sequence[Sum]) -> Inequalities:
         """With the facts that bear on the sums, and with every variable eliminated."""
-        system, near = Inequalities(), defaultdict(list)
+        system, near = Inequalities(), defaultdict[Hashable, list[Hashable]](list)
         for fact in facts:
             for variable in filter(None, fact):
                 near[variable] += filter(None, fact)
@@ -128,7 +128,7 @@ class Inequalities:
 
 
 def value_of(total: Sum, values: Mapping[Hashable, int]) -> int:
-    return sum(factor * values.get(variable, 0) if variable else factor for variable, factor in total.items())
+    return total.get(None, 0) + sum(total[variable] * values.get(variable, 0) for variable in total)
 
 
 def integer_of(constant: Constant) -> int | None:

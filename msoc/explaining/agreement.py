@@ -207,10 +207,9 @@ class _Conditions:
     def _same_facts(self, ours: str, theirs: str, otherwise: Proviso, *, forward: bool = True) -> None:
         widths = arities(self._source).get(ours, 0), arities(self._target).get(theirs, 0)
         head = Atom("", parameters(min(widths)))
-        queries = (
-            Rule("", head, (Atom(it, parameters(n)),)) for it, n in zip((ours, theirs), widths, strict=True)
-        )
-        self._contains(*queries, otherwise, forward=forward, backward=True)
+        query = Rule("", head, (Atom(ours, parameters(widths[0])),))
+        answer = Rule("", head, (Atom(theirs, parameters(widths[1])),))
+        self._contains(query, answer, otherwise, forward=forward, backward=True)
 
     def _negations_and_aggregates(self) -> None:
         """An output may take over any of the input's that is about a predicate of the target."""
@@ -301,15 +300,8 @@ class _Conditions:
             if frontier is None or len(heads[whole]) > 1:
                 self.provisos.append(proviso._replace(is_doubtful=True))
             elif len(pairs) > 1:  # each head has a template of its own, but one match must give them all
-                queries = (
-                    Rule(
-                        "",
-                        Atom("", tuple(terms)),
-                        tuple(dict.fromkeys(it for rule in rules for it in rule.body)),
-                    )
-                    for terms, rules in ((frontier.values(), ours), (frontier, theirs))
-                )
-                self._contains(*queries, proviso, forward=True, backward=False)
+                query, answer = _joint_body(frontier.values(), ours), _joint_body(frontier, theirs)
+                self._contains(query, answer, proviso, forward=True, backward=False)
         if observer := next(observers(self._translation.rules), None):
             origins = (pair for pairs in inventions.values() for pair in pairs)
             if not all(self._in_order.are_twins(a.head.predicate, b.head.predicate) for a, b in origins):
@@ -447,6 +439,11 @@ def _heads_with(rule: Rule, program: Program) -> list[Rule]:
     return [other for other in heads if other.existentials]
 
 
+def _joint_body(columns: Iterable[Term], heads: Sequence[Rule]) -> Rule:
+    body = dict.fromkeys(literal for rule in heads for literal in rule.body)
+    return Rule("", Atom("", tuple(columns)), tuple(body))
+
+
 def _frontier(
     ours: Sequence[Rule], theirs: Sequence[Rule], pairs: Sequence[tuple[Rule, Rule]]
 ) -> dict[Term, Term] | None:
@@ -467,7 +464,7 @@ def _frontier(
     binding = match(pattern, fact)
     if binding is None or any(len(a.head.arguments) != len(b.head.arguments) for a, b in paired):
         return None
-    nulls = {null for given in ours for null in given.existentials}
+    nulls: set[Term] = {null for given in ours for null in given.existentials}
     invented = [value for variable, value in binding.items() if variable.is_existential]
     frontier: dict[Term, Term] = {
         variable: it for variable, it in binding.items() if not variable.is_existential

@@ -164,7 +164,7 @@ def test_a_sound_rewriting_is_proved_without_a_proviso(name, tmp_path, caplog):
 
 
 def test_what_is_neither_shown_nor_refuted_is_named_and_stays_open(tmp_path, caplog):
-    """The rewritten program loses a fact only on a path of forty edges."""
+    """`late` has no facts, which no homomorphism shows."""
     far = (
         "d(?x, 0) :- start(?x) . d(?y, ?n + 1) :- d(?x, ?n), e(?x, ?y), ?n < 50 . banned(?x) :- d(?x, ?n){} ."
     )
@@ -208,6 +208,13 @@ def test_no_counterexample_is_a_database_that_the_program_cannot_have(texts, tmp
     except msoc.Rejected as refusal:
         assert "is unsound" not in str(refusal)
     assert msoc.verify(copying_spec(*paths), max_size=5).exit_code != 1
+
+
+def test_an_output_that_the_target_contradicts_refutes_the_spec(tmp_path):
+    rule = "out(?p) :- guest(?p), ~banned(eve), ?p > 1 ."
+    original = rule.replace("?p > 1", "?p * ?p > 1") + " banned(eve) ."
+    verdict = msoc.verify(copying_spec(*files(tmp_path, (original, rule))))
+    assert verdict.exit_code == 1
 
 
 def proof_of(goal, *leaves):

@@ -77,6 +77,8 @@ UNSOUND = {
     "another negation": (WET.format("wet"), WET.format("fed").replace("pipe(?x, ?y)", "pipe(?y, ?x)")),
     "wrapping around": (souffle("x + 1 > y"), souffle("x >= y")),
     "wrapping back": (souffle("x < 20"), souffle("x + 1 <= 20")),
+    "not a number": (souffle("x < y", kind="float"), souffle("x != x", kind="float")),
+    "two ranges": (souffle("x < y"), souffle("a = range(0, 3), b = range(0, 3), a < b")),
     "signed": (souffle("x >= 0"), souffle("y = y")),
 }
 

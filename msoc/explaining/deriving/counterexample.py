@@ -138,7 +138,7 @@ class _Judge:
             odd = pools["odd"] if turn >= _RANDOM_DATABASES * 2 // 3 else []
             untyped = random.choice([pools["number"], [*pools["number"], *pools["symbol"]], pools["symbol"]])
             numbers = random.choices([*pools["number"], *odd], k=size)
-            values = {
+            values: dict[str | None, list[Constant]] = {
                 None: random.choices([*pools["number"], *odd] if odd else untyped, k=size),
                 "number": numbers,
                 "unsigned": numbers,

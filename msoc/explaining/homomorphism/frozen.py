@@ -87,8 +87,13 @@ def is_false(literal: Literal, dialect: Dialect) -> bool:
     if not isinstance(literal, Comparison):
         return False
     if unknowns(literal, ()):
-        return literal.operator in ("!=", "<", ">") and literal.left == literal.right
+        never = ("<", ">", "!=") if dialect is Dialect.NEMO else ("<", ">")  # Soufflé's NaN is not itself
+        return literal.operator in never and literal.left == literal.right and not _generates(literal.left)
     return evaluated(literal, dialect)[1] is False
+
+
+def _generates(expression: Expression) -> bool:
+    return any(name in _GENERATORS or name[0] == "@" for name in functions_in(expression))
 
 
 class _Equalities(UnionFind[Term]):
@@ -119,7 +124,7 @@ class _Equalities(UnionFind[Term]):
             if isinstance(other, Variable | Constant):
                 self._unite(side, other)
                 return
-            if any(name in _GENERATORS or name[0] == "@" for name in functions_in(other)):
+            if _generates(other):
                 return
             self._unite(values.setdefault(other, side), side)
             if unknowns(equality, ()) == [side] and is_computable(equality, ()):

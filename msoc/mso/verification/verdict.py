@@ -89,9 +89,12 @@ class Findings:
         for goal in Property:
             doubts = [doubt for doubt in self.doubts if doubt.obligation.property is goal]
             provisos = self.provisos if goal is Property.AGREEMENT else ()
-            if goal is Property.AGREEMENT and not (doubts or provisos or self._goes_beyond_datalog()):
+            has_failed = any(failure.property is goal for failure in self.failures)
+            if goal is Property.AGREEMENT and not (
+                has_failed or doubts or provisos or self._goes_beyond_datalog()
+            ):
                 continue
-            if any(failure.property is goal for failure in self.failures):
+            if has_failed:
                 statuses.append("refuted")
             else:
                 statuses.append(
@@ -110,7 +113,7 @@ class Findings:
 
     def _excuses(self) -> Iterator[str]:
         if self.provisos and not self.doubts:
-            yield "Each output is valid. It may still prove a fact that the target program does not derive."
+            yield "Unless the programs agree so, an output may prove a fact that the target does not derive."
         obstacles, spec = {doubt.obstacle for doubt in self.doubts}, self.spec
         if Obstacle.LIMIT in obstacles:
             yield "An automaton passed the limit on states, which --max-states raises."

@@ -14,6 +14,7 @@ import numpy as np
 
 from msoc.datalog.arities import arities
 from msoc.datalog.builtins import holds
+from msoc.datalog.program import Dialect
 from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Comparison, Literal, fill, form_of
 from msoc.fixpoints import until_stable
@@ -74,6 +75,9 @@ class Grammar:
         self._lists: dict[_Subproofs, list[_List]] = defaultdict(list)
         self._kinds: dict[Literal, dict[_Type, list[int]]] = defaultdict(dict)
         self._named_facts = {rule.head for rule in spec.source.rules if not rule.body}
+        kinds = {kind for columns in spec.source.column_types.values() for kind in columns}
+        has_no_nan = spec.source.dialect is Dialect.NEMO or (kinds and "float" not in kinds)
+        self._irreflexive = ("<", ">", "!=") if has_no_nan else ("<", ">")
         self._add_leaves()
         self._add_steps(max_states * _MOST_LISTS_PER_STATE)
 
@@ -126,7 +130,7 @@ class Grammar:
             if isinstance(ground, Comparison):
                 return holds(ground, self._program.dialect) is False
             return ground in self._named_facts
-        is_strict = isinstance(form, Comparison) and is_plain(form) and form.operator in ("!=", "<", ">")
+        is_strict = isinstance(form, Comparison) and is_plain(form) and form.operator in self._irreflexive
         return is_strict and slots[0] == slots[1]
 
     def _add(self, made: _Type, kind: int, vertices: _List) -> None:

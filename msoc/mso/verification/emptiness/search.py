@@ -57,7 +57,7 @@ class Search:
         self.grammar = Grammar(spec, self._max_states)
         self._spec = spec
         self._computes = bool(constraints_of(spec.source))
-        self._conclusions: dict[Claim, Computed, Conclusions] = {}
+        self._conclusions: dict[Claim, Conclusions] = {}
         self._charts = Charts(self.grammar, limits)
         self._possible: dict[tuple[Hashable, tuple[Var, ...]], bool] = {}
         self._found: dict[tuple[Hashable, tuple[Var, ...], Claim | None], list[Skeleton]] = {}

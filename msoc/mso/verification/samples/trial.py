@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import chain, count
 from typing import NamedTuple
 
-from msoc.errors import InputError, LimitError, MsocError
+from msoc.errors import InputError, InvalidProof, LimitError, MsocError
 from msoc.limits import Limits
 from msoc.mso.compiler.cache import compile_spec
 from msoc.mso.reference.transform import transform
@@ -75,6 +75,8 @@ class Trial:
                 transform(self._spec, proof, self._limits)
         except SpecFault as error:
             return Failure(proof, size, PROPERTY_OF[error.fault], error)
+        except InvalidProof as error:  # The output contradicts itself, or what the target states.
+            return Failure(proof, size, Property.AGREEMENT, error)
         except LimitError:
             raise
         except InputError as error:  # The output uses a rule that no proof may use.
