@@ -142,7 +142,7 @@ def main() -> int:
         seconds = Counter[str]()
         counts = Counter(outcomes(kind, options.count, seconds, solves=options.solver))
         times = ", ".join(
-            f"{name} {1000 * it / options.count:.1f} ms" for name, it in seconds.items() if it > 0.05
+            f"{name} {1000 * it / options.count:.1f} ms" for name, it in seconds.items() if it > 0.01
         )
         print(
             f"{kind}:", "; ".join(f"{number} {it}" for it, number in counts.most_common()), f"({times} each)"
