@@ -14,7 +14,6 @@ from itertools import count
 
 from msoc.asking.misses import OPEN
 from msoc.asking.model import Fact
-from msoc.asking.nearest import is_slip, nearest, similar_value
 from msoc.asking.neighbourhood import Neighbourhood, Node, Way, body_of
 from msoc.asking.ranking import Derivation
 from msoc.asking.search import Unproved
@@ -24,7 +23,6 @@ from msoc.datalog.matching import instance
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Negation, Variable
 from msoc.datalog.values import Unknown
-from msoc.errors import suggestion
 from msoc.formats.drawing.figure import Kind, Row, children_first
 from msoc.formats.drawing.printable import counted
 
@@ -41,31 +39,18 @@ class Diagnosis:
         self._around, self._wording = around, wording
         self._inquiry, self._model = around.inquiry, around.inquiry.model
         self._nearest = derivation if derivation and derivation.get(around.root) else self._fewest_causes()
+        self.shown = children_first([around.root], self._opened_below)
         self._compared: set[str] = set()
 
     def row(self, *, folds: bool) -> Row:
-        order = children_first([self._around.root], self._opened_below)
-        rows = {node: self._heading(node) for node in reversed(order)}
-        for node in order:
+        rows = {node: self._heading(node) for node in reversed(self.shown)}
+        for node in self.shown:
             if way := self._nearest.get(node):
                 rows[node].children += self._body(way, rows)
             rows[node].children += self._rivals(node) if way or node.is_given else []
         if folds:
             _fold(rows[self._around.root], set(rows.values()))
         return rows[self._around.root]
-
-    def misspellings(self) -> Iterator[str]:
-        """Of the values in the question."""
-        values, goal = self._model.values, self._around.atom(self._around.root.goal)
-        for value in dict.fromkeys(goal.arguments):
-            if (
-                isinstance(value, Constant)
-                and values.number(value) >= len(values.symbols)
-                and not value.text[-1].isdigit()
-            ):
-                meant = similar_value(self._model, value)
-                advice = f"; did you mean {self._wording.value(meant)}?" if meant else "."
-                yield f"The value {self._wording.value(value)} occurs nowhere in these results{advice}"
 
     def _opened_below(self, node: Node) -> list[Node]:
         way = self._nearest.get(node)
@@ -123,8 +108,6 @@ class Diagnosis:
             row.remark = self._cause(node)
         if not is_known:
             row.remark = "; ".join(filter(None, [row.remark, "not among the facts that the engine listed"]))
-        if not way or node.goal.predicate in self._model.program.imported:
-            row.captions += self._look_alikes(atom)
         return row
 
     def _cause(self, node: Node) -> str:
@@ -140,25 +123,6 @@ class Diagnosis:
         return "no rule gives such a fact" + ", and it is not in the database" * (
             predicate in program.imported
         )
-
-    def _look_alikes(self, atom: Atom) -> Iterator[str]:
-        program, tables = self._model.program, self._model.tables
-        texts = {
-            column: _bare(term) for column, term in enumerate(atom.arguments) if isinstance(term, Constant)
-        }
-        for row in tables.dropped(atom.predicate):
-            cells = [cell.strip().strip('"<>') for cell in row.cells]
-            if set(texts.values()) <= set(cells):
-                yield f"the engine dropped the row at {row.place}: {row.reason}"
-        if self._model.table(atom.predicate).size:
-            for fact in nearest(self._model, atom, 1):
-                if all(is_slip(atom.arguments[at], fact.arguments[at]) for at in texts):
-                    yield f"is one of the two misspelt? There is {self._wording.placed(fact)}"
-        elif atom.predicate not in program.derived | program.imported:
-            known = program.derived | program.imported | {fact.predicate for fact in program.facts}
-            yield "; ".join(
-                [f"`{atom.predicate}` has no facts, rules or import", *suggestion(atom.predicate, known)]
-            )
 
     def _other_ways(self, node: Node, shown: Way) -> Iterator[str]:
         """The nearest of each other kind, the first time that a predicate is opened."""
@@ -256,10 +220,6 @@ class Diagnosis:
 
 def _distance(way: Way) -> tuple[int, int]:
     return len(way.miss.failing) + len(way.blockers), len(way.miss.guessed)
-
-
-def _bare(value: Constant) -> str:
-    return value.text.partition("^^<")[0].strip('"<>')
 
 
 def _fold(top: Row, missing: set[Row]) -> None:

@@ -12,6 +12,7 @@ from msoc.asking.diagnosis import Diagnosis
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.questions import Question
 from msoc.asking.remedies import Remedies, Remedy
+from msoc.asking.suspects import suspects
 from msoc.asking.wording import Wording
 from msoc.datalog.terms import Atom, Constant
 from msoc.engines.runs import Runs
@@ -105,7 +106,10 @@ def why_not(request: Request) -> Findings:
     ]
     sections = wording.rule_listing(), Section("Fixes", [*lines, *notes])
     rows = Rows(
-        [root], title=f"why not {question.text}", alerts=list(diagnosis.misspellings()), sections=sections
+        [root],
+        title=f"why not {question.text}",
+        alerts=suspects(remedies.around, dict.fromkeys(diagnosis.shown), wording),
+        sections=sections,
     )
     return _findings(request, remedies, notes, rows)
 

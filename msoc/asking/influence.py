@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import TypeAlias
 
+from msoc.asking.instances import heads_of
 from msoc.datalog.literals import aggregate_of, predicates_in
 from msoc.datalog.program import Program
 from msoc.datalog.relations import relations_of
@@ -29,6 +30,10 @@ class Influence:
             for cause, effect in self._links(predicate):
                 causes[effect].add(cause)
                 effects[cause].add(effect)
+            # Nemo invents a null only where no fact stands in for it, so a loss can bring new ones.
+            for rule in (rule for rule in relations.rules(predicate) if rule.existentials):
+                for head in heads_of(rule, program):
+                    effects[head.predicate, LOSES].add((predicate, GAINS))
         self.helpful = set(reachable([wanted], causes.__getitem__))
         """The shifts that can bring the wanted one about."""
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 from itertools import combinations, islice
 from typing import NamedTuple
 
-from msoc.asking.checks import Frame
+from msoc.asking.checks import Check, Frame, Generator
 from msoc.asking.guesses import Guesses
 from msoc.asking.joins import Joins, Query
 from msoc.asking.model import Fact
@@ -142,7 +142,8 @@ class _Plan:
         missing = [atom for at in failing if isinstance(atom := rule.body[at], Atom)]
         uses = Counter(term for atom in missing for term in atom.arguments)
         negations = (literal for literal in rule.body if isinstance(literal, Negation))
-        uses.update(2 * [term for literal in (*self._deferred, *negations) for term in literal.arguments])
+        builtins: list[Literal] = [*self._deferred, *negations]
+        uses.update(2 * [term for literal in builtins for term in literal.arguments])
         self._guessed: list[Variable] = []
         for term in (term for term, times in uses.items() if is_strict and (times > 1 or is_new)):
             if isinstance(term, Variable) and not closure.has(term):
@@ -219,10 +220,9 @@ class _Closure:
     def __init__(self, joins: Joins, rule: Rule, tests: dict[int, Comparison]) -> None:
         query, positions = Query(joins, list(tests.values()), rule), list(tests)
         self._slots, self._bound = query.slots, set[int]()
+        ways: list[Check | Generator] = [*query.checks, *query.generators]
         self._solvers = [
-            (positions[way.position], way.inputs, way.output)
-            for way in (*query.checks, *query.generators)
-            if way.output is not None
+            (positions[way.position], way.inputs, way.output) for way in ways if way.output is not None
         ]
         self.assigning: set[int] = set()
 

@@ -58,9 +58,7 @@ def nearest(model: Model, pattern: Atom, count: int) -> list[Atom]:
 
     def closeness(fact: Atom) -> tuple[int, float]:
         pairs = [(constant, fact.arguments[at]) for at, constant in given.items()]
-        return sum(_bare(ours) == _bare(theirs) for ours, theirs in pairs), sum(
-            _likeness(*it) for it in pairs
-        )
+        return sum(bare(ours) == bare(theirs) for ours, theirs in pairs), sum(_likeness(*it) for it in pairs)
 
     return sorted(facts, key=closeness, reverse=True)[:count]
 
@@ -75,7 +73,7 @@ def similar_value(model: Model, asked: Constant) -> Constant | None:
 
 def is_slip(first: Term, second: Term) -> bool:
     """Whether they differ at most in their kind, their case, or two letters of a longer name."""
-    ours, theirs = _bare(first).strip(), _bare(second).strip()
+    ours, theirs = bare(first).strip(), bare(second).strip()
     same = sum(block.size for block in SequenceMatcher(None, ours, theirs).get_matching_blocks())
     is_near = len(ours) + len(theirs) - 2 * same <= 2 and len(re.findall(r"[^\W\d]*$", ours)[0]) > 3
     return ours == theirs or (is_near and re.findall(r"\d", ours) == re.findall(r"\d", theirs))
@@ -96,7 +94,7 @@ def _rough_likeness(model: Model, asked: Constant, values: Ints) -> NDArray[np.f
         numbers = (Constant(symbols[value]) for value in values.tolist())
         if _number(Constant(symbols[values[0]]) if len(values) else asked) is not None:
             return np.array([_likeness(asked, number) for number in numbers], np.float32)
-    letters = _LOWER_CASE[np.frombuffer(_bare(asked).encode(errors="surrogatepass"), np.uint8)]
+    letters = _LOWER_CASE[np.frombuffer(bare(asked).encode(errors="surrogatepass"), np.uint8)]
     has_pair, likeness = np.zeros(2**16, bool), np.zeros(len(values), np.float32)
     has_pair[letters[:-1] << 8 | letters[1:]] = True
     for begin in range(0, len(values), _VALUES_AT_ONCE):
@@ -115,7 +113,7 @@ def _number(term: Term) -> float | None:
     return value if is_number else None  # type: ignore[return-value]
 
 
-def _bare(term: Term) -> str:
+def bare(term: Term) -> str:
     """A name, a string and a number that look alike are easily confused."""
     text = term.text if isinstance(term, Constant) else ""
     return text.partition("^^<")[0].strip('"<>').casefold()
@@ -126,5 +124,5 @@ def _likeness(asked: Term, found: Term) -> float:
     first, second = _number(asked), _number(found)
     if first is not None and second is not None:
         return 1.0 if first == second else 1 / (1 + abs(first - second))
-    ours, theirs = (_bare(term)[-_COMPARED_CHARACTERS:] for term in (asked, found))
+    ours, theirs = (bare(term)[-_COMPARED_CHARACTERS:] for term in (asked, found))
     return SequenceMatcher(None, ours, theirs).ratio()

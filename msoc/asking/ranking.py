@@ -68,7 +68,8 @@ class Ranking:
         users: defaultdict[Node | None, list[tuple[Node, Way | None]]] = defaultdict(list)
         for node in self._around.nodes:
             for way in node.ways:
-                for premise in (_open_premises(way) or [None]) if way.implication else ():
+                awaited: Sequence[Node | None] = _open_premises(way)
+                for premise in (awaited or [None]) if way.implication else ():
                     users[premise].append((node, way))
             for fact in node.instantiations:
                 users[fact].append((node, None))
