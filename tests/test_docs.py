@@ -42,7 +42,9 @@ def test_the_tutorial(tmp_path, monkeypatch, capfd):
     assert set(commands) == {"show", "query", "run", "verify", "compile"}
 
 
-@pytest.mark.parametrize("page", ["why", "showing", "explain", "derive", "proofs", "verify"])
+@pytest.mark.parametrize(
+    "page", ["why", "debugging", "specs", "showing", "explain", "derive", "proofs", "verify"]
+)
 def test_a_page_shows_what_its_commands_print(page, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     assert main(["examples"]) == 0

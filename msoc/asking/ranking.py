@@ -1,6 +1,6 @@
 """Among fixes of one size, the first is that whose smallest proof uses most of the facts that are there.
 
-Such a proof is found by Knuth's algorithm on the misses, with the usual proof of each premise that holds.
+Such a proof is found by Knuth's algorithm on the misses, with a proof of each premise that holds.
 Where there are too many fixes for that, one pass down from the goal estimates them all, and picks those to
 look at.
 """
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import count
@@ -18,11 +19,14 @@ from msoc.asking.model import Fact
 from msoc.asking.neighbourhood import Neighbourhood, Node, Way
 from msoc.asking.propositions import Choices, Propositions
 from msoc.asking.search import Unproved
+from msoc.asking.support import Support
 from msoc.errors import LimitError
+from msoc.limits import DEFAULT_LIMITS
 
 Derivation: TypeAlias = dict[Node, Way | None]
 """The way to each missing fact. One that is added has none."""
 
+_SMALL_SUPPORT = 300
 _WAYS_TRIED = 200_000
 _PROVING_EFFORT = 30_000
 """Past it, a premise that has no proof yet counts as one fact."""
@@ -39,6 +43,7 @@ class Ranking:
         self._weights: dict[Fact, _Weight] = {}
         self._premises: dict[Fact, Sequence[Fact] | None] = {}
         """None for a database fact."""
+        self._seeks_smallest = True
         self._last_effort = self._joins.effort + _PROVING_EFFORT
 
     def ordered(self, fixes: Sequence[Choices], most: int) -> list[Choices]:
@@ -154,7 +159,7 @@ class Ranking:
         pending = [top]
         while pending:
             if (fact := pending[-1]) not in self._premises:
-                self._premises[fact] = self._proved_by(fact)
+                self._prove(fact)
             premises = self._premises[fact]
             if unweighed := [premise for premise in premises or () if premise not in self._weights]:
                 pending += unweighed
@@ -163,12 +168,20 @@ class Ranking:
                 self._weights[pending.pop()] = _Weight(1 + below.nodes, below.leaves + (premises is None))
         return self._weights[top]
 
-    def _proved_by(self, fact: Fact) -> Sequence[Fact] | None:
-        try:
-            instance = self._joins.effort < self._last_effort and self._around.inquiry.search.chosen(fact)
-        except (Unproved, LimitError):
-            return None
-        return instance.premises if instance else None
+    def _prove(self, fact: Fact) -> None:
+        """Smallest proofs, up to the first that is dear. Each brings all its steps, so no cycle can form."""
+        inquiry, instance = self._around.inquiry, None
+        has_effort = self._joins.effort < self._last_effort
+        if self._seeks_smallest and has_effort:
+            support = Support(inquiry, fact, DEFAULT_LIMITS)
+            support.grow(_SMALL_SUPPORT)
+            if support.is_whole and (proof := support.smallest_proof(support.given)):
+                self._premises = {own: step and step.premises for own, step in proof.items()} | self._premises
+                return
+        self._seeks_smallest = False
+        with suppress(Unproved, LimitError):
+            instance = inquiry.search.chosen(fact) if has_effort else None
+        self._premises[fact] = instance and instance.premises
 
 
 def _open_premises(way: Way) -> list[Node]:

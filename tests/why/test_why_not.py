@@ -35,6 +35,12 @@ def test_a_gap_in_a_long_path_is_found_and_the_way_there_is_folded():
         assert str(results.why_not('reach("n300")', full=True)).count("✗ reach(") >= 180
 
 
+def test_only_the_smallest_proof_of_a_premise_counts_for_a_fix():
+    edges = "edge(a, b) . edge(b, c) . edge(c, d) . edge(d, e) . edge(a, e) . edge(y, z) ."
+    with results_of(REACH + edges) as results:
+        assert changes(results.why_not("reach(a, z)"))[0] == ["+ edge(d, y)"]
+
+
 def test_a_fix_may_be_needed_twice_in_one_proof():
     with results_of(
         "both(?x) :- left(?x), right(?x) . left(?x) :- s(?x) . right(?x) :- s(?x) . s(b) ."
