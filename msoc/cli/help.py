@@ -30,7 +30,7 @@ LIMITS = {
     "max_states": "states that one automaton visits",
     "max_nodes": "nodes in the unfolding of one proof",
     "max_tuples": "tuples that a spec makes, or query answers, on one proof",
-    "max_facts": "facts re-derived for one proof",
+    "max_facts": "facts re-derived for one proof; it scales the searches of why too",
     "max_steps": "steps of the reference evaluator on one proof",
     "max_bytes": "size of a proof file, decompressed too",
 }
