@@ -42,6 +42,9 @@ def data_for(script):
 @pytest.mark.parametrize("name", FOLDERS)
 def test_case(name, commands, tmp_path):
     case = tomllib.loads((CASES / name / "case.toml").read_text("utf-8"))
+    asks_souffle = re.search(r"msoc (why|why-not|repair) \S+\.dl", case["script"])
+    if asks_souffle and not shutil.which("souffle"):
+        pytest.skip("needs Soufflé")
     env = os.environ | {
         "PATH": f"{commands}{os.pathsep}{os.environ['PATH']}",
         "PYTHONPATH": str(CASES.parents[1]),

@@ -1,10 +1,12 @@
 import gzip
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import msoc
 from msoc.datalog.load import parse_fact
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.datalog.values import Iri, Text, constant_of
@@ -51,7 +53,7 @@ def test_each_cell_stays_the_value_that_nemo_made_of_it(folder):
 def test_a_database_fact_has_its_place_and_a_dropped_row_its_reason(folder):
     program = '@import age :- csv{resource = "age.csv.gz", format = (any, int), ignore_headers = true} .\n'
     program += "age(cy, 3) . @import kg :- ntriples{} . p(?x) :- age(?x, _), kg(_, _, _) ."
-    rows = b"who,age\r\nann,7\r\n\r\nbob,old\r\n<dee>,+9\r\neli\r\nann,7"
+    rows = b"who,age\r\nann,7\r\n\r\nbob,old\r<dee>,+9\r\neli\r\nann,7"
     triples = "<urn:a> <urn:p> <urn:b> .\n<urn:a> <urn:p> <urn:c> .\n"
     tables = tables_of(program, "p", files={"age.csv.gz": gzip.compress(rows), "kg.nt": triples})
     asked = facts("age(ann, 7)", "age(dee, 9)", "age(cy, 3)", "kg(<urn:a>, <urn:p>, <urn:c>)")
@@ -164,6 +166,23 @@ def test_an_endpoint_sends_no_more_than_to_nemo_alone(folder, kind):
     assert [texts(tables, it.rows) for it in tables.recorded.values()] == [[("<urn:c>",)]] * (
         kind == "negation"
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "fact", "leaves"),
+    [
+        ("recursion", "r(u:c)", "kg(u:a, u:p, u:b) kg(u:b, u:p, u:c) r(u:a)"),
+        ("merged", "r(u:c)", "kg(u:a, u:p, u:b) kg(u:b, u:p, u:c)"),
+        ("negation", "r(u:c)", "kg(u:b, u:p, u:c) s(u:b)"),
+        ("prefix", "r(u:z)", "link(u:c, u:z)"),
+    ],
+)
+def test_the_fetched_rows_are_the_leaves(folder, kind, fact, leaves):
+    with endpoint(GRAPH) as (url, _):
+        link = f'@import link :- sparql{{endpoint = <{url}>, query = "SELECT ?s ?o WHERE {{ ?s u:r ?o }}"}} .'
+        save({"p.rls": over(url, OVER_SPARQL.get(kind, link + "r(?y) :- link(?x, ?y) ."))})
+        found = msoc.show(msoc.why("p.rls", fact), "leaves")
+    assert " ".join(sorted(re.sub(r"<urn:(\w)>", r"u:\1", found).splitlines())) == leaves
 
 
 def test_a_question_about_an_endpoint_asks_for_just_its_facts(folder, caplog):

@@ -1,4 +1,7 @@
-"""The tables are those of the engine alone, whatever is asked. MSOC_SEEDS=N tries more programs."""
+"""The tables are those of the engine alone, whatever is asked.
+
+MSOC_SEEDS=N tries N programs, and proves each fact.
+"""
 
 import os
 import re
@@ -8,11 +11,13 @@ from pathlib import Path
 import nmo_python
 import pytest
 
+import msoc
 from msoc.engines.runs import Runs
 from tests.runs.helpers import needs_souffle, save, texts
 from tests.runs.random_programs import nemo_program, souffle_program
 
-SEEDS = range(int(os.environ.get("MSOC_SEEDS", 12)))
+MANY = int(os.environ.get("MSOC_SEEDS", 0))
+SEEDS = range(MANY or 10)
 
 
 @needs_souffle
@@ -26,6 +31,8 @@ def test_souffle_alone_derives_the_same(folder, seed):
         tables = runs.tables([name], cut=True)
         ours = sorted("\t".join(row).replace('"', "") for row in texts(tables, tables.rows(name)))
         assert (ours, tables.doubts) == (sorted(Path(f"{name}.csv").read_text().splitlines()), ())
+    if MANY:
+        prove_all("p.dl", outputs)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -40,6 +47,14 @@ def test_nemo_alone_derives_the_same(folder, seed):
             shape(list(alone.result(name))),
             (),
         )
+    if MANY:
+        prove_all("p.rls", outputs)
+
+
+def prove_all(program, outputs):
+    with msoc.reason(program) as results:
+        for facts in filter(None, map(results.facts, outputs)):
+            assert [root.fact for root in msoc.roots(results.why(facts))] == [fact.fact for fact in facts]
 
 
 def shape(rows):

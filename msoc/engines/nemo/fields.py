@@ -104,7 +104,9 @@ def data_file(source: Import, arity: int | None, folder: Path) -> DataFile:
 
 
 def _rows(table: Table, lines: Iterable[bytes]) -> Iterator[Row]:
-    texts = (line.decode("utf-8-sig", "surrogateescape") for line in lines)
+    texts = (
+        line.decode("utf-8-sig", "surrogateescape") for piece in lines for line in piece.splitlines(True)
+    )
     return (Row(*row) for row in rows_in(table, texts))
 
 
