@@ -25,7 +25,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import msoc
 from msoc.datalog.program import Program
 from msoc.engines.data_files import shown
 from msoc.engines.tables import Contents, Listing
@@ -214,9 +213,11 @@ def _change(header: Mapping[str, Any], settings: Mapping[str, str]) -> str | Non
 
 @cache
 def _own_code() -> str:
-    package = Path(msoc.__file__).parent
-    files = sorted(file for folder in ("datalog", "engines") for file in (package / folder).rglob("*.py"))
-    return digest(msoc.__version__, [(file.stat().st_mtime_ns, file.stat().st_size) for file in files])
+    """Changes with the code that makes or numbers what is kept."""
+    package = Path(__file__).parents[1]
+    folders = ("datalog", "engines", "asking", "kernels")
+    files = sorted(file for folder in folders for file in (package / folder).rglob("*.py"))
+    return digest([(status.st_mtime_ns, status.st_size) for status in map(os.stat, files)])
 
 
 class _ProgramUnpickler(pickle.Unpickler):

@@ -114,6 +114,8 @@ class Runs:
         needed = driver.needed_by(outputs)
         others = {name for name in wanted if name not in needed or driver.can_complete(name)}
         needs_users = any(driver.is_partial(name) and not driver.can_complete(name) for name in wanted)
+        if any(map(driver.is_remote, driver.needed_by(others))):
+            self._say(f"no output needs `{min(others)}`, so an endpoint is asked what its rules need")
         if needs_users and not outputs:
             others |= self.program.derived
         elif not (feature or needs_users) and (cut or others):
