@@ -66,7 +66,10 @@ def new_plans(room: int) -> Plans:
 def descend(
     machine: Machine, trees: Trees, steps: Steps, plans: Plans, kept: Ints, step_at: Ints, busy: Ints
 ) -> tuple[int, int]:
-    """Return how many vertices have work, and how much. `busy` lists them, and `step_at` gets their plans."""
+    """Return how many vertices have work, and how much. `busy` lists them, and `step_at` gets their plans.
+
+    `busy` may be the same array as `kept`.
+    """
     for tree in range(len(trees.start) - 1):
         kept[trees.start[tree]] = ACCEPTING
     count = total = 0

@@ -46,7 +46,7 @@ class Finder:
         def later_passes(memo: _Memo, sets: Ints, step_at: Ints) -> Answers:
             if source is not None:
                 sets, step_at = np.empty(forest.size + 1, np.int32), step_at[source]
-            machine, busy = memo.ascent.machine, np.empty(forest.size, np.int32)
+            machine, busy = memo.ascent.machine, sets
             count, work = descend(machine, forest.trees, memo.ascent.steps, memo.plans, sets, step_at, busy)
             return Answers(machine, memo.plans, busy[:count], step_at, work)
 
