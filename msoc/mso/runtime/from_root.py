@@ -22,7 +22,7 @@ from msoc.mso.encoding.forest import Forest
 from msoc.mso.runtime.answers.circuit import TAG
 from msoc.mso.runtime.answers.passes import Finder
 from msoc.mso.runtime.answers.pinned import Index, Lane, answers_at, new_index
-from msoc.mso.runtime.output.blame import TreeBlame
+from msoc.mso.runtime.output.blame import TreeBlame, no_root
 from msoc.mso.runtime.output.graph import COMPONENT, TUPLE, UNSET, Graph, Layout, Values, new_graph, record
 from msoc.mso.runtime.tables import ClauseSearch, Survey
 from msoc.mso.spec.core import Clause
@@ -73,6 +73,8 @@ class Walker:
 
     def graph(self, forest: Forest, values: Values, most: int) -> tuple[TreeBlame, Ints] | None:
         """The nodes that the roots reach, and those roots. None if they are more than `most`."""
+        if not self._lanes:  # no clause holds anywhere
+            raise no_root(self._layout.spec, forest.proofs, int(forest.numbers[0]))
         runs = [finder.first_pass(forest) for finder in self._finders]
         lanes = [
             Lane(runs[search], dimension, tags, self._first_tags[search])
@@ -89,7 +91,7 @@ class Walker:
                 self._raise_conflict(forest, values, index, *conflict)
             return self._walked(forest, values, index, roots, most)
 
-        return with_room(attempt, _LEAST_ROOM + forest.size // 8) if lanes else None
+        return with_room(attempt, _LEAST_ROOM + forest.size // 8)
 
     def _raise_conflict(self, forest: Forest, values: Values, index: Index, owner: int, found: Ints) -> None:
         rows = np.concatenate([self._answers(index, owner, found[0, TAG + 1 :], it) for it in (False, True)])

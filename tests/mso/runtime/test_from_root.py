@@ -130,6 +130,21 @@ def test_faults_are_found_at_tuples_that_are_not_reached(always_from_root, old, 
     assert fault is None or found[0] == fault
 
 
+def test_a_spec_whose_clauses_never_hold_has_no_root(always_from_root):
+    text = COUNTING.read_text().partition("component")[0] + "component pair(x, y) { root if false; }"
+    with pytest.raises(SpecFault) as caught:
+        msoc.run(msoc.Source("empty.mso", text), counted(2))
+    assert caught.value.fault is Fault.NO_ROOT
+
+
+def test_three_variables():
+    """A third variable that nothing constrains makes the domain cubic."""
+    text = COUNTING.read_text().replace("sg(u, w) if Level", "sg(u, w, any) if Level")
+    text = text.replace("sg(p, c) if", "sg(p, c, w) if").replace("sg(u, w) if", "sg(u, w, u) if")
+    found = msoc.run(msoc.Source("cubic.mso", text), counted(400))
+    assert outline(found.output) == outline(msoc.run(counting(), counted(400)).output)
+
+
 def test_compile_says_whether_a_domain_may_be_listed(capsys):
     assert main(["compile", str(COUNTING)]) == 0
     assert "only the tuples that the root reaches" in capsys.readouterr().out
