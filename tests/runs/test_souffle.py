@@ -131,6 +131,16 @@ def test_a_fact_that_was_used_before_subsumption_removed_it_is_kept(folder):
     assert (listed(tables), tables.doubts) == ({"1": ("v1 n", "18,9")}, ())
 
 
+def test_recording_an_inline_relation_leaves_a_recursion_as_it_is(folder):
+    program = """.decl n(x: number) btree_delete n(1). n(x) <= n(y) :- x < y.
+        .decl small(x: number) inline small(x) :- x < 3.
+        .decl step(x: number) inline step(x) :- n(x), small(x).
+        n(x + 1) :- step(x).
+        .decl late(x: number) late(x) :- step(x), !n(1). .output late"""
+    tables = runs_of(program).tables(["late"])
+    assert (shown(tables, "step"), shown(tables, "step", "superseded")) == ("", "step(1) step(2)")
+
+
 def test_the_joins_of_a_lattice_are_listed_one_by_one(folder):
     program = """.type Bits <: number
         .lattice Bits<> { Bottom -> 0, Lub -> @either(_, _), Glb -> @both(_, _) }

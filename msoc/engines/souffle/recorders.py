@@ -79,9 +79,9 @@ class Recorders:
         self.additions, self._numbers = Additions(), count()
         self.never = self.declare(["number"])
         """An input without facts."""
-        self._used = {name: self._table("rows", name) for name in sorted(self.partial)}
         self._copies = {name: self._copy("rows", name) for name in sorted(inlined - self.partial)}
         self._seen = {name: self._copy("seen", name) for name in sorted(self._losing_premises())}
+        self._used = {name: self._uses_of(name) for name in sorted(self.partial)}
         self._relays: dict[str, str] = {}
         self._results: dict[str, str] = {}
         """For a relation with a lattice: what each rule gave it, and in which iteration."""
@@ -144,9 +144,9 @@ class Recorders:
             it for it in variables_in(_terms([source.rule.head, *used])) if it not in columns
         )
         matches = Atom(self.declare(list(map(source.type_of, columns))), tuple(columns))
-        is_inside = self._relations.is_recursive(rule) and (
-            _calls(rule.body, ITERATION) or (used and self._seen_in(rule))
-        )
+        needs_its_time = _calls(rule.body, ITERATION) or (used and self._seen_in(rule))
+        # A guard depends on later rules, which must not be drawn into the recursion too.
+        is_inside = needs_its_time and self._relations.is_recursive(rule) and not guard
         self._add(matches, body if is_inside or is_replaced else self._over_seen(rule, body))
         if is_inside:
             self._draw_into_recursion(matches.predicate, head)
@@ -230,6 +230,15 @@ class Recorders:
         matches = Atom(self.declare([types[column_of[it]] for it in shown]), tuple(shown))
         self._state(f"{_NOTATION.literal(matches)} :- {steps}(n, {new}, {old}, {more}), n > 0.")
         self._list(index, [rule.body.index(join) for join in joins], shown, matches)
+
+    def _uses_of(self, name: str) -> str:
+        """For the facts of an inline relation that rules use. Some may rest on facts that go later."""
+        stratum, row = self._relations.stratum, self._row(name)
+        if all(stratum(other) != stratum(name) for other in self._seen):
+            return self._table("rows", name)
+        used = self._table("seen", name)
+        self._state(f"{self._table('rows', name)}({row}) :- {used}({row}), {name}({row}).")
+        return used
 
     def _losing_premises(self) -> set[str]:
         """The relations of which a rule may have used a fact that is gone by the end."""
