@@ -14,7 +14,7 @@ from msoc.datalog.terms import Literal
 from msoc.errors import Diagnostic, Source
 from msoc.explaining.agreement import provisos_of, translation_of
 from msoc.explaining.deriving.comments import outlines, view_lines
-from msoc.explaining.deriving.components import Layout
+from msoc.explaining.deriving.components import SpecLayout
 from msoc.explaining.deriving.formulas import TRUE
 from msoc.explaining.deriving.listings import (
     as_source,
@@ -28,7 +28,7 @@ from msoc.explaining.deriving.programs import embedded
 from msoc.explaining.deriving.views_file import read_advice
 from msoc.explaining.deriving.whole_programs import homomorphism_between, productions_of
 from msoc.explaining.homomorphism.advice import NO_ADVICE
-from msoc.explaining.homomorphism.examples import Example, Reach
+from msoc.explaining.homomorphism.learning import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.views import view_of
 from msoc.explaining.homomorphism.wording import refusal
@@ -145,7 +145,7 @@ def _unsoundness(
 def _text(
     homomorphism: Homomorphism, outputs: Sequence[str], programs: Sequence[str], notes: list[str]
 ) -> str:
-    layout = Layout(homomorphism, set(outputs))
+    layout = SpecLayout(homomorphism, set(outputs))
     return render(
         "homomorphism.mso.j2",
         notes=[*notes, *view_lines(homomorphism)],

@@ -147,3 +147,10 @@ def test_a_template_may_not_drop_its_hole_or_fill_it_with_another_fact():
         derived(LINEAR, BUSHY, views.replace("r(?w, ?x)   the hole", "r(?w, ?y)   the hole", 1))
     with pytest.raises(Rejected, match=r"^given.views:11:\d+: child 1 does not give this"):
         derived(LINEAR, BUSHY, views.replace("by child 2", "by child 1", 1))
+
+
+def test_a_spec_makes_no_proofs_for_what_a_view_says_in_vain():
+    rewritten = "leg(?x, ?y) :- e(?x, ?y), open(?y) .  r(?x, ?y) :- leg(?x, ?y) ."
+    original = "r(?x, ?y) :- e(?x, ?y) .  shop(?y) :- open(?y) ."
+    spec = derived(original, rewritten, "leg(?x, ?y) means e(?x, ?y), open(?y) .")
+    assert "% leg(?x, ?y) means e(?x, ?y)." in spec

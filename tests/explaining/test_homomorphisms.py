@@ -5,8 +5,10 @@ from typing import NamedTuple
 import pytest
 
 import msoc
+from benchmarks.rewritings import OWN_STEPS, TEXTBOOK, rewritten_pair
 from msoc.errors import Rejected, Source
 from msoc.explaining.derive import derive_spec
+from msoc.explaining.deriving.whole_programs import homomorphism_between
 from msoc.explaining.explain import explain
 from tests.explaining.support import by_derived_spec, outline, program, traced, tree
 
@@ -328,3 +330,10 @@ def test_a_derived_spec_computes_as_souffle_does(rule, leaf, root, tmp_path, cap
         assert 'target "../rules.dl";' in spec.read_text()
         assert [node.fact for node in msoc.roots(msoc.run(spec, proof))] == [root]
     assert not caplog.text
+
+
+def test_a_helper_is_read_from_its_rule_where_examples_would_mislead():
+    original, rewritten = rewritten_pair(29, list((OWN_STEPS | TEXTBOOK).values()), 3, renames_all=True)
+    homomorphism = homomorphism_between(rewritten, original, ["out"])
+    assert not homomorphism.failures
+    assert homomorphism.prover.effort < 100 * len(rewritten.rules)

@@ -1,5 +1,6 @@
 """Each file of `textbook` has a program, and after `% rewritten` what an optimiser makes of it."""
 
+import re
 from itertools import product
 from pathlib import Path
 from random import Random
@@ -71,3 +72,15 @@ def test_the_spec_and_the_homomorphism_take_nemos_proofs_back_alike(path):
             valid = msoc.validate(original, output)
             assert [valid.fact(root) for root in valid.roots] == goals
         assert same_proofs(by_spec, mirrored)
+
+
+@pytest.mark.parametrize(
+    ("name", "views"),
+    [
+        ("context_transformation", ["mc(?c, ?z) means p(?z, ?w) -> p(?c, ?w)", "ac(?c, ?y) means p(?c, ?y)"]),
+        ("filter_then_projection", ["far(?y) means r(?x, ?y), ?x > 1"]),
+    ],
+)
+def test_no_case_and_no_literal_of_a_view_is_needless(name, views):
+    spec = msoc.derive(*programs(TEXTBOOK / f"{name}.rls"))
+    assert re.findall(r"% (.* means .*)\.", spec) == views

@@ -11,7 +11,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.explaining.homomorphism.cases import Case
 from msoc.explaining.homomorphism.model import Homomorphism
-from msoc.explaining.homomorphism.template import Context, Filling, Hole, Template, nodes_of
+from msoc.explaining.homomorphism.template import Filling, Hole, ProofContext, Template, nodes_of
 from msoc.explaining.homomorphism.views import atom_view, readable_names, show_meaning
 from msoc.explaining.homomorphism.wording import view_as_rule
 from msoc.mso.spec.printing import show_name
@@ -42,7 +42,7 @@ def outlines(homomorphism: Homomorphism) -> Iterator[tuple[str, list[str]]]:
     for step, _, templates in sorted(homomorphism.transitions, key=lambda it: it.step.production.number or 0):
         if step.production.number is not None:
             for root in templates:
-                body = root.children[0] if isinstance(root, Context) else root
+                body = root.children[0] if isinstance(root, ProofContext) else root
                 if isinstance(body, Filling) or any(_is_notable(child) for child in body.children):
                     rule = step.production.rule
                     yield show_name(rule.name), list(_outline(body, rule, homomorphism.target))

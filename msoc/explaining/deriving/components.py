@@ -17,9 +17,9 @@ from msoc.explaining.deriving.conditions import Conditions, has_rule
 from msoc.explaining.deriving.contexts import filling_twice, without_empty_contexts
 from msoc.explaining.deriving.formulas import TRUE, Formula, Macros, both, either, exists, negated
 from msoc.explaining.deriving.lookups import MAIN, Lookups, Slot
-from msoc.explaining.homomorphism.cases import Production, Step, Transition
+from msoc.explaining.homomorphism.cases import Production, StepKind, Transition
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism
-from msoc.explaining.homomorphism.template import Context, Hole, Template, nodes_of, occurrence, top_of
+from msoc.explaining.homomorphism.template import Hole, ProofContext, Template, nodes_of, occurrence, top_of
 from msoc.mso.spec.printing import show_name
 
 _KINDS = ("rule", "child", "arg", "root")
@@ -36,7 +36,7 @@ class Component(NamedTuple):
     clauses: list[Clause]
 
 
-class Layout:
+class SpecLayout:
     def __init__(self, homomorphism: Homomorphism, outputs: Collection[str]) -> None:
         self._homomorphism, self._outputs = homomorphism, outputs
         self.macros = Macros()
@@ -53,12 +53,12 @@ class Layout:
             (step, node): Slot(case, index)
             for step, case, templates in transitions
             for index, root in enumerate(templates)
-            if isinstance(root, Context)
+            if isinstance(root, ProofContext)
             for node in nodes_of([root])
             if isinstance(node, Hole)
         }
 
-        self._mains: dict[Production, list[tuple[Step, Template]]] = defaultdict(list)
+        self._mains: dict[Production, list[tuple[StepKind, Template]]] = defaultdict(list)
         for step, names in self._names.items():
             if names:
                 self._mains[step.production].append((step, next(iter(names))))
@@ -69,17 +69,17 @@ class Layout:
         self._lookups.define_macros()
         self._conditions.define_cases()
 
-    def _all_that(self, test: Callable[[Step, Template], bool]) -> set[Production]:
+    def _all_that(self, test: Callable[[StepKind, Template], bool]) -> set[Production]:
         """The productions whose nodes in `main` are all of a kind, which one clause with a `*` serves."""
         return {production for production, mains in self._mains.items() if all(test(*it) for it in mains)}
 
-    def _keeps_name(self, step: Step, node: Template) -> bool:
+    def _keeps_name(self, step: StepKind, node: Template) -> bool:
         return (
             node.rule is not None
             and self._homomorphism.target.rules[node.rule].name == step.production.rule.name
         )
 
-    def _keeps_children(self, step: Step, node: Template) -> bool:
+    def _keeps_children(self, step: StepKind, node: Template) -> bool:
         return len(node.children) == len(step.production.rule.body) and all(
             child.premise
             and child.premise.position == position
@@ -87,13 +87,13 @@ class Layout:
             for position, child in enumerate(node.children)
         )
 
-    def _keeps_arguments(self, step: Step, node: Template) -> bool:
+    def _keeps_arguments(self, step: StepKind, node: Template) -> bool:
         frozen = self._homomorphism.prover.freeze(step.production, step.views)
         return frozen is not None and node.fact.arguments == frozen.head
 
     def _components(self) -> list[Component]:
-        members: dict[str, list[Step]] = {MAIN: []}
-        sharers: dict[str, dict[Clause, list[Step]]] = defaultdict(lambda: defaultdict(list))
+        members: dict[str, list[StepKind]] = {MAIN: []}
+        sharers: dict[str, dict[Clause, list[StepKind]]] = defaultdict(lambda: defaultdict(list))
         for step, names in self._names.items():
             for node, name in names.items():
                 members.setdefault(name, []).append(step)
@@ -140,7 +140,7 @@ class Layout:
         if not self._keep_arguments.isdisjoint(rules):
             yield Clause("arg * = d", both(only(self._keep_arguments, rules), "arg[*](x, d)"))
 
-    def _clauses(self, step: Step, node: Template) -> Iterator[Clause]:
+    def _clauses(self, step: StepKind, node: Template) -> Iterator[Clause]:
         """What the spec must say of this node, beyond the clauses of `main` that have a `*`."""
         names, production = self._names[step], step.production
         is_main = names[node] == MAIN

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msoc.datalog.program import Program
 from msoc.explaining.deriving.formulas import Formula, Macros, both, either, exists, knots
-from msoc.explaining.homomorphism.cases import Case, Production, Step, Transition
+from msoc.explaining.homomorphism.cases import Case, Production, StepKind, Transition
 from msoc.mso.spec.printing import show_name, show_predicate
 
 
 class Conditions:
     def __init__(self, source: Program, transitions: Sequence[Transition], macros: Macros) -> None:
         self._source, self._macros = source, macros
-        self._steps: dict[Production, list[Step]] = defaultdict(list)
+        self._steps: dict[Production, list[StepKind]] = defaultdict(list)
         self.members: dict[Case, list[Transition]] = defaultdict(list)
         for transition in transitions:
             self._steps[transition.step.production].append(transition.step)
@@ -31,12 +31,12 @@ class Conditions:
             return Formula(f"pred[{show_predicate(case.predicate)}]({node})")
         return Formula(f"{self._name(case)}({node})")
 
-    def takes(self, steps: Iterable[Step]) -> Formula:
+    def takes(self, steps: Iterable[StepKind]) -> Formula:
         """The node `x` is one of these steps."""
         return self._takes(steps, lambda case: f"{self._name(case)}(y)")
 
-    def _takes(self, steps: Iterable[Step], child_is_in: Callable[[Case], str]) -> Formula:
-        chosen: dict[Production, dict[Step, None]] = defaultdict(dict)
+    def _takes(self, steps: Iterable[StepKind], child_is_in: Callable[[Case], str]) -> Formula:
+        chosen: dict[Production, dict[StepKind, None]] = defaultdict(dict)
         for step in steps:
             chosen[step.production][step] = None
         whole = [it for it, some in chosen.items() if len(some) == len(self._steps[it])]
@@ -65,7 +65,7 @@ class Conditions:
             parts.append(both(f"pred[{', '.join(map(show_predicate, leaves))}](x)", is_given))
         return parts
 
-    def _deciding(self, production: Production, some: dict[Step, None]) -> list[int]:
+    def _deciding(self, production: Production, some: dict[StepKind, None]) -> list[int]:
         """Few children whose cases tell these steps from the production's others."""
         if production not in self._varying:
             columns = zip(*(step.children for step in self._steps[production]), strict=True)

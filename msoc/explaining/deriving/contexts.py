@@ -11,12 +11,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
-from msoc.explaining.homomorphism.cases import Case, Step, Transition
+from msoc.explaining.homomorphism.cases import Case, StepKind, Transition
 from msoc.explaining.homomorphism.template import (
-    Context,
     Filling,
     Hole,
     Premise,
+    ProofContext,
     Template,
     nodes_of,
     premises_of,
@@ -30,11 +30,11 @@ def without_empty_contexts(transitions: Sequence[Transition]) -> Sequence[Transi
         return transitions
     variants: dict[Case, dict[frozenset[int], Case]] = defaultdict(dict)
     numbers: Counter[str] = Counter()
-    split: dict[Step, Transition] = {}
+    split: dict[StepKind, Transition] = {}
     for _ in until_stable(split.__len__):
         for old, case, templates in transitions:
             for children in product(*(list(variants[child].values()) for child in old.children)):
-                if (step := Step(old.production, children)) not in split:
+                if (step := StepKind(old.production, children)) not in split:
                     shorter = _shortened(step, templates)
                     empty = frozenset(slot for slot, root in enumerate(shorter) if _is_empty(root))
                     if empty not in variants[case]:
@@ -45,10 +45,10 @@ def without_empty_contexts(transitions: Sequence[Transition]) -> Sequence[Transi
 
 
 def _is_empty(root: Template) -> bool:
-    return isinstance(root, Context) and isinstance(root.children[0], Hole)
+    return isinstance(root, ProofContext) and isinstance(root.children[0], Hole)
 
 
-def _shortened(step: Step, templates: Sequence[Template]) -> tuple[Template, ...]:
+def _shortened(step: StepKind, templates: Sequence[Template]) -> tuple[Template, ...]:
     done: dict[Template, Template] = {}
     for node in nodes_of(templates):
         children = tuple(done[child] for child in node.children)
@@ -69,11 +69,11 @@ def fillings_of(roots: Sequence[Template]) -> dict[Premise, list[Filling]]:
     return found
 
 
-def filling_twice(members: Mapping[Case, Sequence[Transition]], outputs: Collection[str]) -> Step | None:
+def filling_twice(members: Mapping[Case, Sequence[Transition]], outputs: Collection[str]) -> StepKind | None:
     """A step that puts two proofs into one hole, for the literals of its view that are needed together."""
     if not any(fillings_of(it.templates) for transitions in members.values() for it in transitions):
         return None
-    culprits: list[Step] = []
+    culprits: list[StepKind] = []
 
     def needs(need: tuple[Case, frozenset[int]]) -> Iterator[tuple[Case, frozenset[int]]]:
         for step, _, templates in members[need[0]]:

@@ -27,7 +27,7 @@ from msoc.explaining.deriving.formulas import (
     knots,
     negated,
 )
-from msoc.explaining.homomorphism.cases import Case, Step
+from msoc.explaining.homomorphism.cases import Case, StepKind
 from msoc.explaining.homomorphism.template import Hole, Premise, Template, nodes_of, premises_of, top_of
 from msoc.explaining.homomorphism.views import show_meaning, sides_of
 from msoc.explaining.homomorphism.wording import view_as_rule
@@ -56,14 +56,14 @@ _Way = _Child | str | None
 """How a step gets the node: from a child, by making it in this component, or by having it filled in."""
 
 
-_Ways: TypeAlias = dict[Formula, list[Step]]
+_Ways: TypeAlias = dict[Formula, list[StepKind]]
 """What holds at the node `x`, by the steps that it may be."""
 
 
 class _Use(NamedTuple):
     """A step above a slot, which has that slot's node in its own slots `owners`."""
 
-    step: Step
+    step: StepKind
     position: int
     owners: list[Slot]
 
@@ -81,13 +81,13 @@ class Lookups:
     def __init__(
         self,
         conditions: Conditions,
-        components: Mapping[Step, Mapping[Template, str]],
+        components: Mapping[StepKind, Mapping[Template, str]],
         outputs: Collection[str],
         macros: Macros,
     ) -> None:
         self._conditions, self._components, self._outputs = conditions, components, outputs
         self._macros = macros
-        self._ways: dict[Slot, dict[_Way, list[Step]]] = defaultdict(lambda: defaultdict(list))
+        self._ways: dict[Slot, dict[_Way, list[StepKind]]] = defaultdict(lambda: defaultdict(list))
         for case, members in conditions.members.items():
             for step, _, templates in members:
                 for index, root in enumerate(templates):
@@ -105,7 +105,7 @@ class Lookups:
         self._upward: dict[tuple[Slot, str | None], str] = {}
         """The macros that find what fills a slot's hole in a component, or tell if the slot is needed."""
 
-    def _way(self, step: Step, node: Template) -> _Way:
+    def _way(self, step: StepKind, node: Template) -> _Way:
         top = top_of(node)
         return _child(step, top.premise) if top.premise else self._components[step].get(top)
 
@@ -122,12 +122,12 @@ class Lookups:
             return self._makers.get(way.slot, []) if way.slot else [MAIN]
         return [way] if way else []
 
-    def premise(self, step: Step, premise: Premise) -> Iterator[tuple[str, Formula]]:
+    def premise(self, step: StepKind, premise: Premise) -> Iterator[tuple[str, Formula]]:
         """Each component that may have this premise of the step `x`, and how to find its input node `c`."""
         child = _child(step, premise)
         return ((component, self._through(child, component)) for component in self._makers_by(child))
 
-    def is_child_itself(self, step: Step, premise: Premise) -> bool:
+    def is_child_itself(self, step: StepKind, premise: Premise) -> bool:
         return self._made_in(_child(step, premise).slot) == MAIN
 
     def root(self, case: Case) -> Iterator[tuple[str, Formula | None]]:
@@ -352,6 +352,6 @@ def _worded(slot: Slot) -> tuple[str, str]:
     return PROGRAM_NOTATION.literal(head), show_meaning([body[slot.index_]], head, PROGRAM_NOTATION.literal)
 
 
-def _child(step: Step, premise: Premise) -> _Child:
+def _child(step: StepKind, premise: Premise) -> _Child:
     case = step.child_at(premise.position)
     return _Child(premise.position, Slot(case, premise.slot) if case else None)

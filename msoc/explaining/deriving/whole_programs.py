@@ -12,8 +12,7 @@ from msoc.datalog.relations import relations_of
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice
 from msoc.explaining.homomorphism.cases import Production
-from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism
-from msoc.explaining.homomorphism.stated import with_named_facts
+from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism, with_named_facts
 from msoc.explaining.homomorphism.views import View
 from msoc.fixpoints import reachable
 

@@ -13,10 +13,10 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal, Variable
 from msoc.errors import Diagnostic, Span
 from msoc.explaining.comparisons import unknowns
-from msoc.explaining.homomorphism.cases import Step
+from msoc.explaining.homomorphism.cases import StepKind
 from msoc.explaining.homomorphism.frozen import Frozen
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
-from msoc.explaining.homomorphism.search import Search, context_of, open_hole
+from msoc.explaining.homomorphism.search import TemplateSearch, context_of, open_hole
 from msoc.explaining.homomorphism.target import Target
 from msoc.explaining.homomorphism.template import Filling, Hole, Template, nodes_of
 from msoc.explaining.homomorphism.views import Implication, View, parameters, show_meaning, sides_of
@@ -72,7 +72,7 @@ class AdvisedProver(Prover):
             if root not in self._fitting and (root in self._faults or not only_tried)
         ]
 
-    def templates(self, step: Step, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
+    def templates(self, step: StepKind, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
         written = self._advice.templates.get(step.production.rule.name)
         if not written or not (frozen := self.freeze(step.production, step.views)):
             return super().templates(step, goal, effort)
@@ -94,7 +94,7 @@ class AdvisedProver(Prover):
         return tuple(roots[slot] for slot in range(len(roots)))
 
     def _proofs_of(
-        self, literal: Literal, binding: _Binding, root: Template, step: Step, frozen: Frozen
+        self, literal: Literal, binding: _Binding, root: Template, step: StepKind, frozen: Frozen
     ) -> Iterator[Template]:
         lines, sides = nodes_of([root]), sides_of(literal)
         wanted = sides[1] if sides else literal
@@ -160,7 +160,9 @@ class AdvisedProver(Prover):
             positions = [at for at, literal in enumerate(body) if isinstance(literal, Atom)]
             known = replace(frozen, premises={**frozen.premises, **dict.fromkeys(children, 1)})
             atoms = dict(zip(positions, children, strict=True))
-            yield from filter(None, [Search(known, self.target, MAX_EFFORT).step_from(line.rule, atoms)])
+            yield from filter(
+                None, [TemplateSearch(known, self.target, MAX_EFFORT).step_from(line.rule, atoms)]
+            )
         elif line.premise:
             yield from _supplied(line, frozen)
         elif not isinstance(line.fact, Atom):  # the step above checks it

@@ -40,7 +40,7 @@ class Production:
         return {at: literal for at, literal in enumerate(self.rule.body) if isinstance(literal, Atom)}
 
 
-class Step(NamedTuple):
+class StepKind(NamedTuple):
     """All steps of one production whose children are in these cases."""
 
     production: Production
@@ -63,11 +63,11 @@ class Step(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Case:
-    witness: Step
+    witness: StepKind
     """The first step that had this case. With those of its children, it makes a small proof."""
     view: View
     tags: View
-    """The equalities in the view that keep it apart from the start: see `grammar`."""
+    """The equalities in the view that keep it apart from the start: see `inference`."""
     shape: View = GUARD
     """The equalities that the root of that proof satisfies."""
     missed: tuple[View, ...] = ()
@@ -92,7 +92,7 @@ class Case:
 
 
 class Transition(NamedTuple):
-    step: Step
+    step: StepKind
     case: Case
     templates: tuple[Template, ...]
     """One for each literal of the case's view."""

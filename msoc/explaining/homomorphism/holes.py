@@ -25,7 +25,7 @@ from msoc.datalog.matching import instance, unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Literal
-from msoc.explaining.homomorphism.template import Context, Filling, Hole, Template, nodes_of
+from msoc.explaining.homomorphism.template import Filling, Hole, ProofContext, Template, nodes_of
 from msoc.explaining.homomorphism.views import Implication, implication, sides_of, tagged
 
 _MOST_KINDS = 12
@@ -64,7 +64,7 @@ class Bracketings:
         self.program = replace(original, rules=tuple(rules))
 
     def plain(self, roots: Sequence[Template]) -> tuple[Template, ...]:
-        """The templates with steps of the original alone, and a `Context` for each implication."""
+        """The templates with steps of the original alone, and a `ProofContext` for each implication."""
         done: dict[Template, Template] = {}
         for node in nodes_of(roots):
             children = tuple(done[child] for child in node.children)
@@ -75,9 +75,9 @@ class Bracketings:
         return tuple(self._as_context(done[root]) for root in roots)
 
     def _as_context(self, root: Template) -> Template:
-        if isinstance(root, Context) or not (sides := sides_of(root.fact)):
+        if isinstance(root, ProofContext) or not (sides := sides_of(root.fact)):
             return root
-        return Context(root.fact, children=(self._filled(root, Hole(sides[0])),))
+        return ProofContext(root.fact, children=(self._filled(root, Hole(sides[0])),))
 
     def _filled(self, context: Template, argument: Template) -> Template:
         pending = [context]

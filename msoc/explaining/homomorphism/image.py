@@ -12,8 +12,13 @@ from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.explaining.homomorphism.apply import apply_homomorphism
 from msoc.explaining.homomorphism.cases import Production
-from msoc.explaining.homomorphism.model import FULL_EFFORT, Homomorphism, NoHomomorphism, find_homomorphism
-from msoc.explaining.homomorphism.stated import with_named_facts
+from msoc.explaining.homomorphism.model import (
+    FULL_EFFORT,
+    Homomorphism,
+    NoHomomorphism,
+    find_homomorphism,
+    with_named_facts,
+)
 from msoc.kernels.jit import Ints
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.proofs.model import NO_RULE, Proofs

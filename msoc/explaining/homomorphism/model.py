@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf
 
 from msoc.datalog.arities import arities
-from msoc.datalog.program import Program
+from msoc.datalog.program import Program, Rule
+from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, Rejected
 from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice, AdvisedProver
-from msoc.explaining.homomorphism.cases import Production, Step, Transition
+from msoc.explaining.homomorphism.cases import Production, StepKind, Transition
 from msoc.explaining.homomorphism.holes import Bracketings
 from msoc.explaining.homomorphism.inference import Inference
 from msoc.explaining.homomorphism.prover import Prover
@@ -37,7 +39,7 @@ class Homomorphism:
     target: Program
     transitions: Sequence[Transition]
     """For each step that can occur below an output. Empty if the search gave up."""
-    failures: Sequence[Step]
+    failures: Sequence[StepKind]
     """Steps without a template. They, and those that need them, lead to a case that `has_failed`."""
     hints: Mapping[str, View]
     prover: Prover
@@ -114,7 +116,7 @@ def find_homomorphism(
     return replace(turned, transitions=transitions)
 
 
-def _wrong_views(failures: Sequence[Step], advice: Advice) -> Iterator[Diagnostic]:
+def _wrong_views(failures: Sequence[StepKind], advice: Advice) -> Iterator[Diagnostic]:
     for production in dict.fromkeys(step.production for step in failures):
         if spans := list(advice.views.get(production.predicate, {}).values()):
             which = (
@@ -127,3 +129,24 @@ def _wrong_views(failures: Sequence[Step], advice: Advice) -> Iterator[Diagnosti
 @lru_cache(maxsize=8)
 def _indexed(program: Program) -> Target:
     return Target(program)
+
+
+def with_named_facts(program: Program, facts: Iterable[Atom]) -> Program:
+    """The program with a last rule for each of these facts: `seed_1`, `seed_2`, … for those of `seed`.
+
+    A view can then rely on their values.
+    """
+    named = dict.fromkeys(facts)
+    if not named:
+        return program
+    taken = {*program.rule_index, *(rule.group for rule in program.rules)}
+    numbers: Counter[str] = Counter()
+    rules = []
+    for fact in named:
+        stem = "_".join(re.findall(r"[A-Za-z]+\d*", fact.predicate)) or "fact"
+        numbers[stem] += 1
+        while f"{stem}_{numbers[stem]}" in taken:
+            numbers[stem] += 1
+        rules.append(Rule(f"{stem}_{numbers[stem]}", fact, ()))
+    unnamed = tuple(fact for fact in program.facts if fact not in named)
+    return replace(program, rules=(*program.rules, *rules), facts=unnamed)

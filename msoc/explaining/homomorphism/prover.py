@@ -9,9 +9,9 @@ from math import inf
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.relations import relations_of
 from msoc.datalog.souffle.labels import unlabelled
-from msoc.explaining.homomorphism.cases import Production, Step
+from msoc.explaining.homomorphism.cases import Production, StepKind
 from msoc.explaining.homomorphism.frozen import Frozen, freeze
-from msoc.explaining.homomorphism.search import Search
+from msoc.explaining.homomorphism.search import TemplateSearch
 from msoc.explaining.homomorphism.target import Target
 from msoc.explaining.homomorphism.template import Template
 from msoc.explaining.homomorphism.views import View
@@ -53,7 +53,7 @@ class Prover:
             program, name = self.target.program, unlabelled(name)
         return freeze(rule, views, self.dialect, is_pruned=bool(relations_of(program).pruning(name)))
 
-    def templates(self, step: Step, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
+    def templates(self, step: StepKind, goal: View, effort: int | None = None) -> tuple[Template, ...] | None:
         if not goal.literals:
             return ()
         key = step.production, step.views, goal
@@ -68,7 +68,7 @@ class Prover:
         """A quick one, unless `effort` allows more."""
         size = len(frozen.premises) + len(goal.literals)
         allowed = int(min(effort or 0, self.most_effort - self.effort))
-        search = Search(
+        search = TemplateSearch(
             replace(frozen, source=self.source), self.target, max(allowed, _QUICK_EFFORT * (size + 2))
         )
         found = search.templates(goal)

@@ -16,8 +16,8 @@ from msoc.datalog.terms import Atom, Literal, Term, Variable
 from msoc.explaining.comparisons import unknowns
 from msoc.explaining.homomorphism.builtin_leaves import BuiltinLeaves
 from msoc.explaining.homomorphism.frozen import Frozen, Place
-from msoc.explaining.homomorphism.target import FactIndex, Question, Target, marks_of
-from msoc.explaining.homomorphism.template import Context, Hole, Template, nodes_of, paths_to_holes
+from msoc.explaining.homomorphism.target import AtomPattern, FactIndex, Target, marks_of
+from msoc.explaining.homomorphism.template import Hole, ProofContext, Template, nodes_of, paths_to_holes
 from msoc.explaining.homomorphism.views import View, is_universal, parameters, sides_of
 
 STEP = 64
@@ -69,11 +69,11 @@ class _Item(NamedTuple):
 class _FarRules(NamedTuple):
     """In place of the items of rules that need a derived fact, since a predicate may have thousands."""
 
-    question: Question
+    question: AtomPattern
     context: int
 
 
-class Search:
+class TemplateSearch:
     """Earley deduction, with the cheapest item first (Knuth's generalisation of Dijkstra's algorithm).
 
     An item's priority includes its context, so a long chain of rules is followed only as far as needed.
@@ -90,7 +90,7 @@ class Search:
         self._known: dict[Literal, list[tuple[Template, int]]] = defaultdict(list)
         """For each fact its premises, or else its cheapest derivation, with their costs."""
         self._places = dict(frozen.places)
-        self._waiting: dict[Question, list[_Item]] = defaultdict(list)
+        self._waiting: dict[AtomPattern, list[_Item]] = defaultdict(list)
         self._agenda: list[tuple[int, int, _Item | _FarRules]] = []
         self._arrival = count()
 
@@ -109,7 +109,7 @@ class Search:
         if (
             atoms
             and not self._places
-            and (same := self._same_rule(Question(atoms[0].predicate, _values(atoms[0], binding))))
+            and (same := self._same_rule(AtomPattern(atoms[0].predicate, _values(atoms[0], binding))))
         ):
             if len(view.literals) == 1 and match(atoms[0], same.fact, binding) is not None:
                 return (same,)
@@ -136,14 +136,14 @@ class Search:
     def step_from(self, number: int, atoms: Mapping[int, Template]) -> Template | None:
         """A step of this rule with these children for the atoms of its body."""
         head = self._target.program.rules[number].head
-        starts = self._starts([number], Question(head.predicate, (None,) * len(head.arguments)))
+        starts = self._starts([number], AtomPattern(head.predicate, (None,) * len(head.arguments)))
         return next(self._steps(list(starts), lambda item: [atoms[item.order[len(item.children)]]]), None)
 
     def steps(self) -> Iterator[Template]:
         """Those whose atoms are distinct premises."""
         for number in self._target.rules_with(self._marks):
             head = self._target.program.rules[number].head
-            starts = self._starts([number], Question(head.predicate, (None,) * len(head.arguments)))
+            starts = self._starts([number], AtomPattern(head.predicate, (None,) * len(head.arguments)))
             yield from self._steps(list(starts), self._unused)
             if self.effort > self._most_effort // 2:
                 return
@@ -151,7 +151,7 @@ class Search:
     def _unused(self, item: _Item) -> list[Template]:
         return [premise for premise in self._atoms if premise not in item.children]
 
-    def _same_rule(self, question: Question) -> Template | None:
+    def _same_rule(self, question: AtomPattern) -> Template | None:
         """A premise that answers the question, or else one step that uses each atom among them once."""
         for premise, atom in self._atoms.items():
             if atom == Atom(*question):  # type: ignore[arg-type]
@@ -190,7 +190,7 @@ class Search:
                 self._learn(step, item.cost)
             return
         if isinstance(literal, Atom):
-            children = self._ask(Question(literal.predicate, _values(literal, item.binding)), item)
+            children = self._ask(AtomPattern(literal.predicate, _values(literal, item.binding)), item)
             if item.number is None and (context := self._by_assuming(literal, item.binding)):
                 children.append((context, STEP * sum(it.rule is not None for it in nodes_of([context])) + 2))
         else:
@@ -199,7 +199,7 @@ class Search:
         for child, cost in children:
             self._schedule(self._extend(item, child, cost))
 
-    def _by_assuming(self, literal: Atom, binding: _Binding) -> Context | None:
+    def _by_assuming(self, literal: Atom, binding: _Binding) -> ProofContext | None:
         """For an implication: assume its hole, and derive its conclusion with one use of that."""
         if not (sides := sides_of(literal)) or not (opened := open_hole(literal, binding)):
             return None
@@ -208,12 +208,12 @@ class Search:
             self._frozen, head=tuple(values.values()), premises={**self._frozen.premises, hole: 1}
         )
         goal = instance(sides[1], dict(zip(values, parameters(len(values)), strict=True)))
-        search = Search(frozen, self._target, (self._most_effort - self.effort) // 2)
+        search = TemplateSearch(frozen, self._target, (self._most_effort - self.effort) // 2)
         found = search.templates(View((goal,)))
         self.effort += search.effort
         return context_of(literal, values, found[0]) if found else None
 
-    def _ask(self, question: Question, item: _Item) -> list[tuple[Template, int]]:
+    def _ask(self, question: AtomPattern, item: _Item) -> list[tuple[Template, int]]:
         """The answers so far. The item gets later ones as they come."""
         answers = [known for fact in self._facts.answers(question) for known in self._known[fact]]
         answers += [(Template(fact), 2) for fact in self._target.facts.answers(question)]
@@ -240,7 +240,7 @@ class Search:
         for item in items:
             heapq.heappush(self._agenda, (item.context + item.cost, next(self._arrival), item))
 
-    def _starts(self, numbers: Sequence[int], question: Question, context: int = 0) -> Iterator[_Item]:
+    def _starts(self, numbers: Sequence[int], question: AtomPattern, context: int = 0) -> Iterator[_Item]:
         for number in numbers:
             self.effort += 1
             rule = self._target.program.rules[number]
@@ -281,7 +281,7 @@ def open_hole(literal: Literal, binding: _Binding) -> tuple[Hole, _Binding] | No
     return None if unknowns(sides[0], values) else (Hole(instance(sides[0], values)), values)
 
 
-def context_of(literal: Literal, values: _Binding, proof: Template) -> Context | None:
+def context_of(literal: Literal, values: _Binding, proof: Template) -> ProofContext | None:
     """The proof as one of the implication, if it uses the hole once and no built-in looks into that."""
     sides = sides_of(literal)
     binding = match(sides[1], proof.fact, values) if sides else None
@@ -290,7 +290,7 @@ def context_of(literal: Literal, values: _Binding, proof: Template) -> Context |
     fact = instance(literal, binding)
     tests = (node.fact for node in nodes_of([proof]) if not isinstance(node.fact, Atom))
     is_general = not any(is_universal(term) for part in (fact, *tests) for term in part.arguments)
-    return Context(fact, children=(proof,)) if is_general else None
+    return ProofContext(fact, children=(proof,)) if is_general else None
 
 
 def _values(literal: Literal, binding: _Binding) -> tuple[Term | None, ...]:

@@ -8,7 +8,7 @@ from itertools import count, permutations
 
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison
-from msoc.explaining.homomorphism.cases import Case, Step, Transition
+from msoc.explaining.homomorphism.cases import Case, StepKind, Transition
 from msoc.explaining.homomorphism.frozen import freeze
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.template import Template, premises_of
@@ -28,7 +28,7 @@ class Simplifier:
 
     def __init__(
         self,
-        results: Mapping[Step, Case | None],
+        results: Mapping[StepKind, Case | None],
         hints: Mapping[str, View],
         outputs: Collection[str],
         prover: Prover,
@@ -40,8 +40,8 @@ class Simplifier:
         }
         self._cases: dict[tuple[str, View], list[Case]] = {}
         """By predicate and tags."""
-        self._members: dict[Case, list[Step]] = {}
-        self._users: dict[Case, list[Step]] = {}
+        self._members: dict[Case, list[StepKind]] = {}
+        self._users: dict[Case, list[StepKind]] = {}
         self._index()
 
     def drop_unused(self) -> None:
@@ -85,7 +85,7 @@ class Simplifier:
         self._usual = {step.production: case for step, case in self._results.items() if case}
         self._users = {case: [step for step in users[case] if not lacking[step]] for case in self._members}
 
-    def _templates(self, step: Step) -> tuple[Template, ...]:
+    def _templates(self, step: StepKind) -> tuple[Template, ...]:
         case = self._results[step]
         assert case
         found = self._prover.templates(step, case.view, 2 * MAX_EFFORT)
@@ -110,7 +110,7 @@ class Simplifier:
         frozen = freeze(Rule("", fact, (fact,)), [case.view], self._prover.dialect)
         return not frozen or self._prover.search(frozen, view) is not None
 
-    def _follows(self, step: Step, view: View) -> bool:
+    def _follows(self, step: StepKind, view: View) -> bool:
         return self._prover.templates(step, view) is not None
 
     def _drop_unused(self) -> None:
@@ -160,7 +160,7 @@ class Simplifier:
         """A step that could not occur before must still be unable to, or fall into the case of its like."""
         before = case.view
         case.view = before.only(set(range(len(before.literals))) - {slot})
-        changes: dict[Step, Case] = {}
+        changes: dict[StepKind, Case] = {}
         for step in self._users[case]:
             if self._prover.freeze(step.production, step.views):
                 result = self._results[step] or self._usual.get(step.production)

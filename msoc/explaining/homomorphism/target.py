@@ -17,7 +17,7 @@ Mark: TypeAlias = str | Constant
 """A predicate or a constant."""
 
 
-class Question(NamedTuple):
+class AtomPattern(NamedTuple):
     """An atom with `None` for each argument that may be anything."""
 
     predicate: str
@@ -37,18 +37,18 @@ class FactIndex:
     def __init__(self) -> None:
         self._facts: dict[tuple[str, int], list[Atom]] = defaultdict(list)
         self._patterns: dict[tuple[str, int], list[tuple[bool, ...]]] = defaultdict(list)
-        self._answers: dict[Question, list[Atom]] = defaultdict(list)
+        self._answers: dict[AtomPattern, list[Atom]] = defaultdict(list)
 
     def add(self, fact: Atom) -> None:
         self._facts[fact.predicate, len(fact.arguments)].append(fact)
         for question in self.questions(fact):
             self._answers[question].append(fact)
 
-    def questions(self, fact: Atom) -> Iterator[Question]:
+    def questions(self, fact: Atom) -> Iterator[AtomPattern]:
         """Those that the fact answers, in the patterns used so far."""
         return (_masked(fact, pattern) for pattern in self._patterns[fact.predicate, len(fact.arguments)])
 
-    def answers(self, question: Question) -> list[Atom]:
+    def answers(self, question: AtomPattern) -> list[Atom]:
         relation = question.predicate, len(question.values)
         pattern = tuple(value is not None for value in question.values)
         if pattern not in self._patterns[relation]:
@@ -58,9 +58,9 @@ class FactIndex:
         return self._answers.get(question, [])
 
 
-def _masked(fact: Atom, pattern: tuple[bool, ...]) -> Question:
+def _masked(fact: Atom, pattern: tuple[bool, ...]) -> AtomPattern:
     pairs = zip(fact.arguments, pattern, strict=True)
-    return Question(fact.predicate, tuple(value if is_given else None for value, is_given in pairs))
+    return AtomPattern(fact.predicate, tuple(value if is_given else None for value, is_given in pairs))
 
 
 class Target:
@@ -107,7 +107,7 @@ class Target:
         return self._under_derived.get(predicate, [])
 
     def states(self, fact: Atom) -> bool:
-        return bool(self.facts.answers(Question(fact.predicate, fact.arguments)))
+        return bool(self.facts.answers(AtomPattern(fact.predicate, fact.arguments)))
 
     def supplies(self, predicate: str) -> bool:
         """Whether the program itself can give facts of this predicate."""

@@ -31,12 +31,12 @@ class Template:
     premise: Premise | None = None
 
 
-class Context(Template):
+class ProofContext(Template):
     """The proof of an implication. Its one child proves the conclusion, and has one path to a `Hole`."""
 
 
 class Hole(Template):
-    """Where the proof goes that a `Context` is filled with."""
+    """Where the proof goes that a `ProofContext` is filled with."""
 
 
 class Filling(Template):
@@ -45,7 +45,7 @@ class Filling(Template):
 
 def top_of(node: Template) -> Template:
     """What supplies the topmost step of the proof, provided that no premise is just a hole."""
-    node = node.children[0] if isinstance(node, Context) else node
+    node = node.children[0] if isinstance(node, ProofContext) else node
     return node.children[0] if isinstance(node, Filling) else node
 
 

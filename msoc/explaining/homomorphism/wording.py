@@ -9,8 +9,8 @@ from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
 from msoc.errors import Diagnostic
-from msoc.explaining.homomorphism.cases import Case, Production, Step
-from msoc.explaining.homomorphism.examples import Example, Reach
+from msoc.explaining.homomorphism.cases import Case, Production, StepKind
+from msoc.explaining.homomorphism.learning import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.prover import MAX_EFFORT
 from msoc.explaining.homomorphism.views import (
@@ -52,7 +52,7 @@ def view_as_rule(view: View, like: Atom) -> tuple[Atom, dict[int, Literal]]:
     }
 
 
-def refusal(homomorphism: Homomorphism, failure: Step) -> Diagnostic:
+def refusal(homomorphism: Homomorphism, failure: StepKind) -> Diagnostic:
     """Which rule has no template, and with which views that was tried."""
     step, dialect = _culprit(homomorphism, failure), homomorphism.source.dialect
     rule = step.production.rule
@@ -72,7 +72,7 @@ def refusal(homomorphism: Homomorphism, failure: Step) -> Diagnostic:
     return Diagnostic(f"{which} has no template: {show_rule(rule, dialect, alone=True)}", notes=tuple(notes))
 
 
-def _culprit(homomorphism: Homomorphism, step: Step) -> Step:
+def _culprit(homomorphism: Homomorphism, step: StepKind) -> StepKind:
     """The lowest step of the witness that missed what the name of its predicate suggests."""
     culprit = step
     while child := next((child for child in step.children if child.splits), None):
@@ -82,7 +82,7 @@ def _culprit(homomorphism: Homomorphism, step: Step) -> Step:
     return culprit
 
 
-def _attempt(homomorphism: Homomorphism, step: Step) -> Iterator[str]:
+def _attempt(homomorphism: Homomorphism, step: StepKind) -> Iterator[str]:
     prover, hints, dialect = homomorphism.prover, homomorphism.hints, homomorphism.source.dialect
     views = tuple(
         hint if (hint := hints.get(child.predicate)) and child.view.extends(hint) else child.view
