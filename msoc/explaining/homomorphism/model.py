@@ -11,6 +11,7 @@ from math import inf
 
 from msoc.datalog.arities import arities
 from msoc.datalog.program import Program, Rule
+from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, Rejected
 from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice, AdvisedProver
@@ -76,6 +77,9 @@ def find_homomorphism(
     images = likely_images(arity, arities(target))
     hints = {name: atom_view(image, arity[name]) for name, image in images.items()} | dict(views or {})
     required = {name: sorted(given, key=lambda it: -len(it.literals)) for name, given in advice.views.items()}
+    # The name of one of Soufflé's copies is more than a hint, and is worth the whole search.
+    copies = (name for name, image in images.items() if name != image == unlabelled(name))
+    required = {name: [hints[name]] for name in copies} | required
     for name in filter(arity.__contains__, outputs):
         own = atom_view(outputs[name], arity[name])
         required[name] = [
