@@ -59,6 +59,7 @@ SOUFFLE_VALUES: dict[str, Callable[[int], str]] = {
     "symbols with backslashes": lambda n: f'"C:\\files\\{n}"',
     "symbols with tabs": lambda n: f'"cell\t{n}"',
     "symbols with quotes": lambda n: f'"print("{n}")"',
+    "records": lambda n: f"record #{n + 1}",
 }
 
 # What each step of a chain holds besides atoms, and the kind of its values.

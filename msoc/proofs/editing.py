@@ -46,13 +46,5 @@ def with_children(proofs: Proofs, children: Mapping[int, Sequence[int | Literal]
     )
 
 
-def with_values(proofs: Proofs, values: Mapping[int, Constant]) -> Proofs:
-    """Other values in these cells of `proofs.args`."""
-    symbols, numbers = proofs.symbols.extended([value.text for value in values.values()])
-    args = proofs.args.copy()
-    args[list(values)] = numbers
-    return proofs.replaced(symbols=symbols, args=args)
-
-
 def _joined(*parts: Sequence[int] | Ints) -> Ints:
     return np.concatenate([np.asarray(part, np.int32) for part in parts])

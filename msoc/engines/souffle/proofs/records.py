@@ -13,6 +13,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from msoc.checking.steps import grouped
 from msoc.datalog.builtins import evaluate
 from msoc.datalog.literals import variables_in
 from msoc.datalog.program import Dialect, Program, Rule
@@ -25,20 +26,15 @@ from msoc.engines.souffle.proofs.generators import as_generator, generators, pre
 from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.engines.souffle.proofs.tuples import NO_VALUE
 from msoc.kernels import rows
+from msoc.kernels.jit import Ints
 from msoc.kernels.texts import starting_with
-from msoc.proofs.editing import nodes_citing, with_values
+from msoc.proofs.editing import nodes_citing
 from msoc.proofs.model import NO_RULE, Proofs
 from msoc.union_find import UnionFind
 
 
-def unknown_records(proofs: Proofs) -> list[int]:
-    """The cells of `proofs.args` that hold a `record #n`."""
-    symbols = starting_with(proofs.symbols, b"<record #")
-    return rows.where(np.isin(proofs.args, symbols)).tolist() if len(symbols) else []
-
-
 def with_records(proofs: Proofs, program: Program | None) -> Proofs:
-    if not (places := unknown_records(proofs)):
+    if not len(numbered := starting_with(proofs.symbols, b"<record #")):
         return proofs
     records = _Records(proofs, program)
     rules = {
@@ -46,20 +42,16 @@ def with_records(proofs: Proofs, program: Program | None) -> Proofs:
     }
     for step in nodes_citing(proofs, list(rules)):
         records.learn_from_step(step, rules[int(proofs.rule[step])])
-    nodes = (np.searchsorted(proofs.arg_start, places, "right") - 1).tolist()
     records.compute_fields()
-    cells = {
-        place: records.cells_of(node)[place - proofs.arg_start[node]]
-        for place, node in zip(places, nodes, strict=True)
-        if isinstance(proofs.forms[proofs.form[node]], Atom)
-    }
+    has_record = np.diff(rows.starts(np.isin(proofs.args, numbered))[proofs.arg_start]) > 0
     if program:
-        records.learn_from_facts(
-            [node for node in dict.fromkeys(nodes) if proofs.rule[node] == NO_RULE], program
+        stated = {unlabelled(fact.predicate) for fact in program.facts}
+        is_stated = np.array(
+            [isinstance(it, Atom) and unlabelled(it.predicate) in stated for it in proofs.forms]
         )
-    return with_values(
-        proofs, {place: value for place, cell in cells.items() if (value := records.values.spelt(cell))}
-    )
+        leaves = rows.where(has_record & is_stated[proofs.form] & (proofs.rule == NO_RULE))
+        records.learn_from_facts(leaves.tolist(), program)
+    return records.spelt_in(rows.where(has_record))
 
 
 def _has_record(rule: Rule) -> bool:
@@ -174,6 +166,24 @@ class _Records:
                 self._numbered[key] = self.values.of(value)
             cells.append(self._numbered[key])
         return cells
+
+    def spelt_in(self, nodes: Ints) -> Proofs:
+        """The proofs with all that is known of these nodes' records. Each is spelt once for its type."""
+        proofs, keys = self._proofs, [key for key in self._numbered if is_unknown_record(key[1])]
+        values = (self.values.spelt(self._numbered[key]) or key[1] for key in keys)
+        symbols, new = proofs.symbols.extended([value.text for value in values])
+        old = symbols.find(number.text for _, number in keys)
+        spellings: dict[Hashable, Ints] = defaultdict(lambda: np.arange(len(symbols), dtype=np.int32))
+        for (kind, _), before, after in zip(keys, old.tolist(), new.tolist(), strict=True):
+            spellings[kind][before] = after
+        args = proofs.args.copy()
+        for number, own in grouped(nodes, proofs.form):
+            if isinstance(form := proofs.forms[number], Atom):
+                for place in range(len(form.arguments)):
+                    if (kind := self._types.find((form.predicate, place))) in spellings:
+                        cells = proofs.arg_start[own] + place
+                        args[cells] = spellings[kind][args[cells]]
+        return proofs.replaced(symbols=symbols, args=args)
 
     def learn_from_step(self, step: int, rule: Rule) -> None:
         cells: dict[Variable, int] = defaultdict(self.values.new)
