@@ -77,13 +77,16 @@ def _hold_as_doubles(
 
     Soufflé's proofs show rounded floats, so there only what is true of the digits as they stand is settled.
     """
+    terms = list(dict.fromkeys(comparison.arguments))
+    columns = np.array([values[term] for term in terms], np.int32).reshape(len(terms), count)
+    doubles = dict(zip(terms, _doubles(symbols, columns), strict=True))
 
     def number(expression: Expression) -> tuple[NDArray[np.float64], Flags]:
         """Its value or NaN, and whether that is an integer."""
         whole = integers(expression, values, count, symbols, dialect)
         result = np.full(count, np.nan)
         if isinstance(expression, Term):
-            result = _doubles(symbols, values[expression])
+            result = doubles[expression]
         elif dialect is Dialect.NEMO and (operands := _operands(expression, _ON_DOUBLES)):
             (left, left_is_whole), (right, right_is_whole) = map(number, operands)
             result = _ON_DOUBLES[cast(Call, expression).function](left, right)
@@ -98,16 +101,16 @@ def _hold_as_doubles(
     return counts & ~np.isnan(left) & ~np.isnan(right) & ORDERS[comparison.operator](left, right)
 
 
-def _doubles(symbols: Symbols, column: Ints) -> NDArray[np.float64]:
+def _doubles(symbols: Symbols, columns: Ints) -> NDArray[np.float64]:
     """NaN for any other value."""
-    distinct, which = np.unique(column, return_inverse=True)
+    distinct, which = np.unique(columns.ravel(), return_inverse=True)
     numbers, known = np.full(len(distinct), np.nan), distinct[distinct >= 0]
     chosen = known[ending_with(symbols.chosen(known), _DOUBLE.tobytes())]
     text, spans = symbols.text.data, (symbols.start[chosen] + 1, symbols.start[chosen + 1] - len(_DOUBLE))
     with suppress(ValueError):  # a term that could not be evaluated may end in a double
         parsed = [float(text[begin:end]) for begin, end in zip(*(it.tolist() for it in spans), strict=True)]
         numbers[np.searchsorted(distinct, chosen)] = parsed
-    return numbers[which]
+    return numbers[which].reshape(columns.shape)
 
 
 def _operands(expression: Expression, operators: Container[str]) -> Sequence[Expression]:
