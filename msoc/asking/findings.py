@@ -161,12 +161,8 @@ def _notes(request: Request, remedies: Remedies, noun: str, plural: str) -> list
     more += ["Where a rule leaves a value open, one stands for all that do."] * any(
         remedy.has_guess for remedy in remedies.found
     )
-    is_unsure = (
-        not remedies.around.is_whole and len(remedies.found[-1].added + remedies.found[-1].removed) > 1
-    )
-    return more + [
-        f"This list may be incomplete{', and a part of a set may be enough' * is_unsure}: {doubt}."
-    ] * (doubt is not None)
+    also = "" if remedies.are_minimal else ", and a part of a set may be enough"
+    return more + [f"This list may be incomplete{also}: {doubt}."] * (doubt is not None)
 
 
 def _listed(number: int, remedy: Remedy, wording: Wording) -> list[str]:

@@ -2,7 +2,8 @@
 
 The neighbourhood proposes them: first every single change, all evaluated at once, and then larger sets from
 the solver. Evaluating the neighbourhood confirms a set whose changes can only help, since what lies beyond it
-then cannot turn against them. Any other set gets a trial on the whole database.
+then cannot turn against them. Any other set gets a trial on the whole database. Repairs of a fact with many
+instances below it come from `avoiding.py`, if they can.
 """
 
 from __future__ import annotations
@@ -10,13 +11,14 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from msoc.asking.influence import Influence
+from msoc.asking.avoiding import Avoidance, OutOfInstances
+from msoc.asking.influence import LOSES, Influence
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.nearest import order_of
 from msoc.asking.neighbourhood import Neighbourhood
 from msoc.asking.propositions import Choices, LeastSets, Propositions
 from msoc.asking.ranking import Derivation, Ranking
-from msoc.asking.support import FACTS_PER_INSTANCE
+from msoc.asking.support import FEW_INSTANCES, most_instances
 from msoc.asking.trials import Trials
 from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom
@@ -60,13 +62,26 @@ class Remedies:
         self.has_more = False
         self._shapes: set[object] = set()
         self._is_cut_short = False
-        self._explore(max(1, limits.max_facts // FACTS_PER_INSTANCE))
-        self._search(self.around.propositions())
+        self._is_by_cuts = False
+        budget = most_instances(limits)
+        if not truth and all(gains == LOSES for _, gains in self._influence.possible):
+            self.around.explore(min(budget, FEW_INSTANCES), with_detours=True)
+            if not (self.around.is_whole or self._trials.is_needed):
+                self._take_cuts(budget)
+        if not self._is_by_cuts:
+            self._explore(budget)
+            self._search(self.around.propositions())
+
+    @property
+    def are_minimal(self) -> bool:
+        """Beyond a neighbourhood that was cut off, a part of a set may do all the work."""
+        sizes = (len(remedy.added + remedy.removed) for remedy in self.found)
+        return self._is_by_cuts or self.around.is_whole or max(sizes, default=1) == 1
 
     def doubt(self) -> str | None:
         """Why a set could be missing from those found, or a smaller one come first."""
         around, relations = self.around, relations_of(self.around.inquiry.program)
-        if not around.is_whole:
+        if self._is_cut_short if self._is_by_cuts else not around.is_whole:
             return "the search stopped at its limit, which --max-facts raises"
         if self._is_cut_short:
             return "there were too many candidates to try"
@@ -81,6 +96,21 @@ class Remedies:
         ):
             return "msoc cannot foresee all that a change does in this program"
         return None
+
+    def _take_cuts(self, budget: int) -> None:
+        """Where a removal can only take facts away, the repairs are the cuts."""
+        model, allowed = self.around.inquiry.model, self._influence.allowed
+        avoidance = Avoidance(self.around.inquiry, self.around.facts_like(self.around.root.goal), budget)
+        try:
+            for cut in avoidance.cuts(lambda fact: (model.predicate(fact), LOSES) in allowed):
+                if len(self.found) == self._most:
+                    self.has_more = True
+                    break
+                self.found.append(Remedy([], list(map(model.atom, sorted(cut))), False))
+        except OutOfInstances:
+            self._is_cut_short = self._is_by_cuts = bool(self.found)
+        else:
+            self._is_by_cuts = True
 
     def _explore(self, budget: int) -> None:
         self.around.explore(

@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Callable, Container, Iterator
 from heapq import heapify, heappop, heappush
-from itertools import chain, count, islice
+from itertools import count
 
 from msoc import progress
+from msoc.asking.avoiding import Proof
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.instances import Instance
 from msoc.asking.model import Fact
@@ -20,12 +21,14 @@ from msoc.asking.propositions import Implication, LeastSets, Propositions
 from msoc.datalog.values import Unknown
 from msoc.limits import Limits
 
-FACTS_PER_INSTANCE = 100
-"""`max_facts` allows this many times fewer instances, each of which is a few Python objects."""
-_FIRST_INSTANCES = 500
+FEW_INSTANCES = 3000
+"""So many are listed in less time than it takes to be clever."""
+_FACTS_PER_INSTANCE = 100
 
-Proof = dict[Fact, Instance | None]
-"""The step of each fact. A database leaf has none."""
+
+def most_instances(limits: Limits) -> int:
+    """Each is a few Python objects, so there may be far fewer than `max_facts`."""
+    return max(1, limits.max_facts // _FACTS_PER_INSTANCE)
 
 
 class Support:
@@ -47,7 +50,7 @@ class Support:
         self.given: set[Fact] = set()
         self.size = 0
         self._inquiry, self._banned = inquiry, banned
-        self._most = max(1, limits.max_facts // FACTS_PER_INSTANCE)
+        self._most = most_instances(limits)
         self._unopened: deque[Fact] = deque()
         self._has_gaps = False
         self._growth = self._discoveries()
@@ -58,20 +61,11 @@ class Support:
     def is_whole(self) -> bool:
         return not (self._unopened or self._has_gaps)
 
-    def grow(self, size: int | None = None) -> bool:
-        """Up to this many instances, or else up to the limit. False if it can grow no further."""
+    def grow(self, size: int | None = None) -> None:
+        """Up to this many instances, or else up to the limit."""
         progress.report(lambda: f"collecting the rule instances below the fact, {self.size:,} so far")
-        while self.size < min(size or self._most, self._most):
-            if next(self._growth, None) is None:
-                return False
-        return self.size < self._most
-
-    def some_proof(self) -> Proof | None:
-        """The smallest among as few instances as it takes to find one."""
-        while True:
-            may_grow = self.grow(max(_FIRST_INSTANCES, 4 * self.size))
-            if (proof := self.smallest_proof(self.given)) or not may_grow:
-                return proof
+        while self.size < min(size or self._most, self._most) and next(self._growth, None):
+            self.size += 1
 
     def smallest_proof(self, leaves: Container[Fact]) -> Proof | None:
         """With the fewest nodes, as a tree, and only these database facts."""
@@ -100,11 +94,8 @@ class Support:
 
     def justifications(self, most: int) -> tuple[list[Proof], bool]:
         """A proof for each, the smallest first, and whether no smaller one or none at all was passed over."""
-        self.grow()
         if self.fact not in self.instances:
             return [], True
-        if self._unopened:
-            self._close_with_proofs()
         numbers = {fact: number for number, fact in enumerate(self.instances)}
         leaves = dict(enumerate(sorted(self.given), len(numbers)))
         implications = [Implication(numbers[fact], [choice]) for choice, fact in leaves.items()]
@@ -122,7 +113,7 @@ class Support:
                 proofs.append(proof)
             if len(proofs) == most:
                 break
-        return proofs, self.is_whole and sets.is_by_size and (sets.is_exhausted or len(proofs) == most)
+        return proofs, sets.is_by_size and (sets.is_exhausted or len(proofs) == most)
 
     def _reach(self, fact: Fact) -> None:
         self.instances[fact] = []
@@ -146,20 +137,7 @@ class Support:
                 try:
                     for instance in all_instances.by_rule(fact, rule):
                         self._add(instance)
-                        self.size += 1
                         yield instance
                 except Unknown:
                     self._has_gaps = True
             self._unopened.popleft()
-
-    def _close_with_proofs(self) -> None:
-        """Cut off at the limit, the instances may give no proof. So the top ones get the usual ones."""
-        top = list(islice(chain.from_iterable(self.instances.values()), _FIRST_INSTANCES))
-        self.instances, self.given, self._has_gaps = {}, set(), True
-        self._unopened.clear()
-        self._reach(self.fact)
-        for instance in top:
-            self._add(instance)
-        while self._unopened:
-            if usual := self._inquiry.search.chosen(self._unopened.popleft()):
-                self._add(usual)

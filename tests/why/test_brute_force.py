@@ -9,6 +9,7 @@ from itertools import combinations, product
 import pytest
 
 import msoc
+from msoc.asking import alternatives, remedies
 
 pytest.importorskip("nmo_python")
 
@@ -125,6 +126,13 @@ def setting(seed, *, negates):
     return msoc.reason(msoc.Source("p.rls", text_of(rules, database))), judge(rules), database, goals
 
 
+@pytest.fixture(autouse=True)
+def by_either_method(seed, monkeypatch):
+    """Every other database is treated as if it were large."""
+    for module in (alternatives, remedies) if seed // 4 % 2 else ():
+        monkeypatch.setattr(module, "FEW_INSTANCES", 1)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_repairs_and_fixes(seed):
     results, model, database, goals = setting(seed, negates=seed % 4 > 0)
@@ -134,7 +142,6 @@ def test_repairs_and_fixes(seed):
                 database, lambda gone, goal=goal: goal not in model(database - gone), len(database)
             )
             findings = results.repair(spelt(goal), limit=1000)
-            assert set(sets_of(findings)) <= set(expected), goal
             assert set(sets_of(findings)) == set(expected), (goal, findings.notes)
 
         for goal in [goal for goal in goals if goal not in model(database)][:4]:
