@@ -66,7 +66,7 @@ class Evaluator(Joins):
                 for heads in inventing:
                     self._invent(heads)
             for name in filter(self._relations.pruning, stratum):
-                self._prune(name, is_recursive=any(map(self._relations.is_recursive, rules)))
+                self._prune(name, stratum, is_recursive=any(map(self._relations.is_recursive, rules)))
         return self._facts
 
     def _rules_of(self, stratum: Sequence[str]) -> list[Rule]:
@@ -104,7 +104,7 @@ class Evaluator(Joins):
                 nulls = {variable: next(self._nulls) for rule in heads for variable in rule.existentials}
                 self._add(instance(atom, binding | nulls) for atom in atoms)
 
-    def _prune(self, predicate: str, *, is_recursive: bool) -> None:
+    def _prune(self, predicate: str, stratum: Sequence[str], *, is_recursive: bool) -> None:
         pruning, facts = pruning_of(self._program, predicate), self._index[predicate]
         if (
             not (pruning.keys or pruning.subsumptions)
@@ -117,7 +117,7 @@ class Evaluator(Joins):
                 raise Unknown
         betters: dict[Atom, set[Literal]] = defaultdict(set)
         for rule in pruning.subsumptions:
-            if rule.unsupported or set(used_by(rule)) != {predicate}:
+            if rule.unsupported or any(it != predicate and it in stratum for it in used_by(rule)):
                 raise Unknown
             for binding in self.matches(rule.body, {}):
                 if (beaten := instance(rule.head, binding)) != (better := instance(rule.body[1], binding)):

@@ -26,6 +26,7 @@ from typing import NamedTuple
 
 from msoc.datalog.arities import arities
 from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.implication import is_exact
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in, rename_predicates
 from msoc.datalog.matching import instance, match, rule_key
 from msoc.datalog.nulls import observers
@@ -34,7 +35,7 @@ from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.souffle.pruning import pruning_of
-from msoc.datalog.terms import Atom, Call, Comparison, Literal, Negation, Term, Variable
+from msoc.datalog.terms import Atom, Call, Comparison, Literal, Negation, Term, Variable, Wildcard
 from msoc.datalog.twins import Twins, inputs_of, is_order_bound
 from msoc.datalog.values import Unknown
 from msoc.explaining.deriving.whole_programs import homomorphism_between
@@ -99,8 +100,13 @@ def translation_of(homomorphism: Homomorphism, outputs: Collection[str]) -> Tran
     return Translation(outputs, rules, origins, stated)
 
 
-def provisos_of(source: Program, target: Program, translation: Translation) -> list[Proviso]:
-    """What could not be shown of the conditions under which each translated proof is true."""
+def provisos_of(
+    source: Program, target: Program, translation: Translation, *, refutes: bool = False
+) -> list[Proviso]:
+    """What could not be shown of the conditions under which each translated proof is true.
+
+    With `refutes`, it looks for a database on which a condition is false, which makes that one doubtful.
+    """
     programs, inputs = (source, target), inputs_of(source, target)
     forward = _Conditions(programs, inputs, 0, translation)
     provisos = [*forward.foreign_leaves(), *forward.provisos]
@@ -117,7 +123,7 @@ def provisos_of(source: Program, target: Program, translation: Translation) -> l
                 now.append(wanted)
         pending = [wanted for wanted in pending if wanted.side != side]
         if now:
-            unshown, further = _Round(programs, inputs, now).result()
+            unshown, further = _Round(programs, inputs, now).result(refutes=refutes)
             provisos += unshown
             pending += further
     doubtful = {proviso.text for proviso in provisos if proviso.is_doubtful}
@@ -218,14 +224,39 @@ class _Conditions:
         rules = self._translation.source_rules or [
             rule for rule in self._source.rules if rule.head.predicate in self._needed
         ]
-        for literal in (literal for rule in rules for literal in rule.body if is_assumed(literal)):
+        for rule, literal in ((each, it) for each in rules for it in each.body if is_assumed(it)):
             for ours in predicates_in(literal):
-                theirs = self._namesake(ours)
-                if theirs is not None:
-                    text = (
-                        f"both programs have the same facts of `{unlabelled(theirs)}`, negated or aggregated"
-                    )
-                    self._same_facts(ours, theirs, Proviso(text), forward=not isinstance(literal, Negation))
+                if (theirs := self._namesake(ours)) is None or self._twins.are_twins(ours, theirs):
+                    continue
+                proviso = Proviso(
+                    f"both programs have the same facts of `{unlabelled(theirs)}`, negated or aggregated"
+                )
+                if isinstance(literal, Negation) and len(literal.operands) == arities(self._target)[theirs]:
+                    self._lacks_no_more(literal, theirs, rule, proviso)
+                else:
+                    self._same_facts(ours, theirs, proviso, forward=not isinstance(literal, Negation))
+
+    def _lacks_no_more(self, negation: Negation, theirs: str, rule: Rule, otherwise: Proviso) -> None:
+        """Only the facts matter that the rule can ask about, as far as its tests and its inputs tell."""
+        terms = tuple(
+            it if isinstance(it, Term) else Variable(f"any {at}") for at, it in enumerate(negation.operands)
+        )
+        is_plain = all(isinstance(it, Term) or it == Wildcard() for it in negation.operands)
+        atoms = (it for it in rule.body if isinstance(it, Atom) and it.predicate not in self._source.derived)
+        context: list[Literal] = [it for it in atoms if self._twins.are_twins(it.predicate, it.predicate)]
+        shown = (it for it in terms if isinstance(it, Variable) and (it in negation.operands or not is_plain))
+        head = Atom("", tuple(dict.fromkeys([*shown, *_variables(context)])))
+        tests = (it for it in rule.body if isinstance(it, Comparison) and is_exact(it, self._source.dialect))
+        if self._source.dialect is self._target.dialect:
+            context += [it for it in tests if set(_variables([it])) <= set(head.arguments)]
+        query, answer = (
+            Rule("", head, (Atom(name, terms), *context)) for name in (negation.predicate, theirs)
+        )
+        self._contains(query, answer, otherwise, forward=False, backward=True)
+
+    @cached_property
+    def _twins(self) -> Twins:
+        return Twins((self._source, self._target), self._inputs)
 
     def _namesake(self, predicate: str) -> str | None:
         names = predicate, unlabelled(predicate), unlabelled(_EXISTS.sub("", unlabelled(predicate)))
@@ -323,7 +354,7 @@ class _Round:
         answers = {name: it.answer for name, it in self._wanted.items()}
         self._target = without_guards(_with_rules(programs[1 - self._side], answers), answers)
 
-    def result(self) -> tuple[list[Proviso], list[_Containment]]:
+    def result(self, *, refutes: bool) -> tuple[list[Proviso], list[_Containment]]:
         """What is not shown, and what the rest depends on."""
         programs, inputs = (
             (self._source, self._target),
@@ -336,7 +367,8 @@ class _Round:
         while names and (homomorphism := self._homomorphism(names)).failures:
             failed = {step.production.predicate for step in homomorphism.failures}
             failed = failed.intersection(names) or set(names)
-            provisos += [self._failure(name) for name in names if name in failed]
+            is_false = refutes and self._is_refuted([name for name in names if name in failed], homomorphism)
+            provisos += [self._failure(name, is_false) for name in names if name in failed]
             names = [name for name in names if name not in failed]
         if not names:
             return provisos, []
@@ -354,7 +386,17 @@ class _Round:
         is_unknown = any(rule.unsupported for each in needed for rule in relations.rules(each))
         return otherwise if is_unknown or any(relations.has(each, "lattice") for each in needed) else None
 
-    def _failure(self, name: str) -> Proviso:
+    def _is_refuted(self, names: Sequence[str], homomorphism: Homomorphism) -> bool:
+        """Not where the answers rest on a seed, as with magic sets: those may lack what nobody asks for."""
+        from msoc.explaining.deriving.counterexample import find_counterexample, suspects_of
+
+        answering, known = relations_of(self._target), arities(self._source)
+        if any(answering.stated(it) and unlabelled(it) not in known for it in answering.needed_by(names)):
+            return False
+        inputs = self._inputs[0] & self._inputs[1]
+        return bool(find_counterexample(self._target, self._source, names, inputs, suspects_of(homomorphism)))
+
+    def _failure(self, name: str, is_false: bool) -> Proviso:
         relations, needed = relations_of(self._source), relations_of(self._source).needed_by([name])
         known = {unlabelled(each): each for each in arities(self._target)}
         stated = {
@@ -364,7 +406,7 @@ class _Round:
         }
         facts = (Atom(unlabelled(each), fact.arguments) for each in needed for fact in relations.stated(each))
         is_lost = any(fact.predicate in known and fact not in stated for fact in facts)
-        return self._wanted[name].otherwise._replace(is_doubtful=is_lost)
+        return self._wanted[name].otherwise._replace(is_doubtful=is_false or is_lost)
 
     def _homomorphism(self, names: Sequence[str]) -> Homomorphism:
         """An engine's copies of a relation are the hint for that relation, if the answers rest on them."""

@@ -10,7 +10,6 @@ from msoc.datalog.arities import arities
 from msoc.datalog.options import NO_OPTIONS, EngineOptions
 from msoc.datalog.printing import PROGRAM_NOTATION, show_literal
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Literal
 from msoc.errors import Diagnostic, Source
 from msoc.explaining.agreement import provisos_of, translation_of
 from msoc.explaining.deriving.comments import outlines, view_lines
@@ -28,7 +27,6 @@ from msoc.explaining.deriving.programs import embedded
 from msoc.explaining.deriving.views_file import read_advice
 from msoc.explaining.deriving.whole_programs import homomorphism_between, productions_of
 from msoc.explaining.homomorphism.advice import NO_ADVICE
-from msoc.explaining.homomorphism.learning import Example, Reach
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism, find_homomorphism
 from msoc.explaining.homomorphism.views import view_of
 from msoc.explaining.homomorphism.wording import refusal
@@ -37,8 +35,6 @@ from msoc.templating import render
 
 _TITLE = "Written by msoc derive: each source step stands for fixed derivations under the target rules."
 _MAY_BE_SOUND = "no database was found on which the programs differ, so the rewriting may still be sound"
-_MOST_NODES = 500
-"""In the proof whose leaves may be a counterexample."""
 
 
 def derive_spec(
@@ -69,18 +65,17 @@ def derive_spec(
     advice = read_advice(views, original, rewritten) if views else NO_ADVICE
     homomorphism = homomorphism_between(rewritten, original, outputs, advice=advice)
     if homomorphism.failures:
-        suspects = (
-            Example(it, homomorphism.prover, Reach(_MOST_NODES, _MOST_NODES)) for it in homomorphism.failures
-        )
-        verdict = _unsoundness(original, rewritten, outputs, [example.leaves() for example in suspects])
+        verdict = _unsoundness(original, rewritten, outputs, homomorphism)
         raise NoHomomorphism(*homomorphism.misfits, *_refusals(homomorphism), verdict or _MAY_BE_SOUND)
     if homomorphism.misfits:
         raise NoHomomorphism(*homomorphism.misfits)
 
     data = with_data(rewritten, original) if is_listed(rewritten) else homomorphism.source
-    provisos = provisos_of(data, original, translation_of(homomorphism, outputs))
+    provisos = provisos_of(
+        data, original, translation_of(homomorphism, outputs), refutes=not is_listed(rewritten)
+    )
     doubts = [f"could not show that {proviso.text}" for proviso in provisos]
-    if provisos and (verdict := _unsoundness(original, rewritten, outputs, [])):
+    if provisos and (verdict := _unsoundness(original, rewritten, outputs, homomorphism)):
         raise NoHomomorphism(*doubts, verdict)
     if any(proviso.is_doubtful for proviso in provisos) and not is_listed(rewritten):
         raise NoHomomorphism(*doubts, _MAY_BE_SOUND)
@@ -118,9 +113,9 @@ def _refusals(homomorphism: Homomorphism) -> list[Diagnostic]:
 
 
 def _unsoundness(
-    original: Program, rewritten: Program, outputs: Sequence[str], suspects: list[list[Literal]]
+    original: Program, rewritten: Program, outputs: Sequence[str], homomorphism: Homomorphism
 ) -> Diagnostic | None:
-    from msoc.explaining.deriving.counterexample import find_counterexample
+    from msoc.explaining.deriving.counterexample import find_counterexample, suspects_of
 
     inputs = (
         fair_inputs(rewritten, original)
@@ -129,6 +124,7 @@ def _unsoundness(
     )
     if inputs is None:
         return None
+    suspects = suspects_of(homomorphism)
     found = find_counterexample(original, with_data(rewritten, original), outputs, inputs, suspects)
     if not found:
         return None

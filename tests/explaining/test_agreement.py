@@ -13,6 +13,7 @@ from tests.explaining.test_arithmetic import files
 ADMIT = "out(?p) :- guest(?p), ~banned(?p) ."
 ODD = "out(?x) :- m(?x, ?p), f(?x, ?p) ."
 APART, JOINT = "m(?x, !p) :- e(?x) . f(?x, !p) :- e(?x) .", "m(?x, !p), f(?x, !p) :- e(?x) ."
+FAR = "d(?x, 0) :- start(?x) . d(?y, ?n + 1) :- d(?x, ?n), e(?x, ?y), ?x < ?y ."
 COUNT = "out(?g, #count(?x)) :- item(?g, ?x) ."
 IMPORT = '@import {0} :- csv{{resource = "{0}.csv"}} .'
 
@@ -36,6 +37,13 @@ UNSOUND = {
         f"{ADMIT} banned(?x) :- bad(?x) . bad(?y) :- bad(?x), knows(?x, ?y) . bad(eve) .",
         "`banned`",
         True,
+    ),
+    "a negated rule is lost where no small database shows it": (
+        "out(?p) :- guest(?p), d(?p, 30), ~banned(?p) . banned(?p) :- bad(?p) . banned(?p) :- rude(?p) ."
+        + FAR,
+        "out(?p) :- guest(?p), d(?p, 30), ~banned(?p) . banned(?p) :- bad(?p) ." + FAR,
+        None,
+        False,
     ),
     "a negated import is lost": (
         IMPORT.format("guest") + IMPORT.format("banned") + ADMIT,
@@ -116,6 +124,10 @@ SOUND = {
     "a negated helper is inlined": (
         f"{ADMIT} banned(?x) :- bad(?x), ~pardoned(?x) . bad(?x) :- rude(?x), loud(?x) .",
         f"{ADMIT} banned(?x) :- rude(?x), loud(?x), ~pardoned(?x) .",
+    ),
+    "a filter is pushed below a negation": (
+        "out(?p) :- guest(?p), ?p > 5, ~banned(?p) . banned(?p) :- bad(?p) .",
+        "out(?p) :- guest(?p), ?p > 5, ~banned(?p) . banned(?p) :- bad(?p), guest(?p), ?p > 3 .",
     ),
     "a fact is dropped": ("out(?u) :- admin(?u) . admin(eve) .", "out(?u) :- admin(?u) ."),
     "the heads change places": (JOINT + ODD, "f(?x, !q), m(?x, !q) :- e(?x), g(?x) ." + ODD),

@@ -23,10 +23,14 @@ from msoc.datalog.records import is_record
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
 from msoc.datalog.twins import inputs_of
 from msoc.datalog.values import NIL, Text, Unknown, constant_of, known_value
+from msoc.explaining.homomorphism.learning import Example, Reach
+from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 
 _EFFORT_PER_DATABASE, _MOST_EFFORT = 100_000, 300_000
 _RANDOM_DATABASES = 300
+_MOST_NODES = 500
+"""In the proof whose leaves may be a counterexample."""
 _MOST_ROWS = 12
 _MOST_STATED = 20
 
@@ -34,6 +38,12 @@ _MOST_STATED = 20
 class Counterexample(NamedTuple):
     database: list[Atom]
     fact: Atom
+
+
+def suspects_of(homomorphism: Homomorphism) -> list[list[Literal]]:
+    """The leaves below each step that has no template."""
+    reach = Reach(_MOST_NODES, _MOST_NODES)
+    return [Example(step, homomorphism.prover, reach).leaves() for step in homomorphism.failures]
 
 
 def find_counterexample(

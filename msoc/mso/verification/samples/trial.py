@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain, count
 from typing import NamedTuple
@@ -50,12 +53,31 @@ class Skipped(Exception):
     """The example could not be tried."""
 
 
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """What an example takes on trust is of no concern to the user."""
+    logger, thread = logging.getLogger("msoc"), threading.get_ident()
+
+    def passes(record: logging.LogRecord) -> bool:
+        return record.levelno != logging.WARNING or record.thread != thread
+
+    logger.addFilter(passes)
+    try:
+        yield
+    finally:
+        logger.removeFilter(passes)
+
+
 class Trial:
     def __init__(self, spec: Spec, grammar: Grammar, limits: Limits) -> None:
         self._spec, self._grammar, self._limits = spec, grammar, limits
 
     def run(self, skeleton: Skeleton) -> Failure | None:
         """With the most general values, and then with those that may break it. Raises `Skipped`."""
+        with _without_warnings():
+            return self._run(skeleton)
+
+    def _run(self, skeleton: Skeleton) -> Failure | None:
         example = Example(self._spec, self._grammar.alphabet, skeleton)
         if (proof := example.concrete()) is None:
             raise Skipped
