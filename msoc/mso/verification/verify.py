@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import TypeAlias
 
 from msoc.datalog.program import Rule
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.mso.automata.automaton import TooLarge
-from msoc.mso.spec.core import Spec
+from msoc.mso.spec.core import Formula, Spec
 from msoc.mso.verification.emptiness.search import Search
 from msoc.mso.verification.prover import Doubt, Obstacle, Prover
 from msoc.mso.verification.samples.trial import Searched, Trial
@@ -47,10 +46,17 @@ def verify(
     if any(least_failing is None or doubt.least_size < least_failing for doubt in doubts):
         searched, failure = trial.search(max_size, least_failing)
         failures += filter(None, [failure])
-    rules = list(dict.fromkeys(rule for family in families for rule in family.rules))
-    assumed = provisos(spec, rules, list(_repetitions(spec, families, search)))
+    origins = list(_repetitions(spec, families, search))
+    assumed = provisos(spec, list(dict.fromkeys(rule for it in families for rule in it.rules)), origins)
+    if assumed:  # `rule *` also names rules that no node gets
+        assumed = provisos(spec, list(dict.fromkeys(_used_rules(families, search))), origins)
     warnings = list(warnings_about(spec, families, search))
     return Findings(spec, doubts, failures, searched, warnings, assumed).verdict()
+
+
+def _used_rules(families: Sequence[Family], search: Search) -> Iterator[Rule]:
+    for family in families:
+        yield from (it for it in family.rules if _may_hold(search, family.has_rule([it])(family.nodes("x"))))
 
 
 def _repetitions(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[tuple[Rule, Rule]]:
@@ -58,7 +64,12 @@ def _repetitions(spec: Spec, families: Sequence[Family], search: Search) -> Iter
         x = family.nodes("x")
         for rule in family.rules:
             for given in repeatable(rule, spec):
-                with suppress(TooLarge):
-                    if not search.is_possible(family.has_rule([rule])(x), derived_by([given], x[0])):
-                        continue
-                yield given, rule
+                if _may_hold(search, family.has_rule([rule])(x), derived_by([given], x[0])):
+                    yield given, rule
+
+
+def _may_hold(search: Search, *conditions: Formula) -> bool:
+    try:
+        return search.is_possible(*conditions)
+    except TooLarge:
+        return True
