@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from msoc.datalog.arities import arities
 from msoc.datalog.columns import column_kinds
-from msoc.datalog.implication import UNBOUNDED, Bound, Implications, implications, is_integer
+from msoc.datalog.implication import UNBOUNDED, Ceiling, Implications, implications, is_integer
 from msoc.datalog.inequalities import integer_of
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Dialect, Program, Rule
@@ -29,8 +29,8 @@ _LARGEST = 2**31 - 1
 class _Column(NamedTuple):
     kind: str | None = None
     """`number` or `unsigned`, if all values are."""
-    high: Bound = UNBOUNDED
-    low: Bound = UNBOUNDED
+    high: Ceiling = UNBOUNDED
+    low: Ceiling = UNBOUNDED
     """Of the negated values."""
 
     def __or__(self, other: _Column) -> _Column:
@@ -82,7 +82,7 @@ class Bounds:
     def _of_rule(self, rule: Rule) -> Implications:
         comparisons = [it for it in rule.body if isinstance(it, Comparison)]
         counts = (it.left for it in comparisons if _is_count(it) and isinstance(it.left, Term))
-        about_counts = (it for term in counts for it in _Column("number", low=Bound(0)).statements(term))
+        about_counts = (it for term in counts for it in _Column("number", low=Ceiling(0)).statements(term))
         about_atoms = self._about(it for it in rule.body if isinstance(it, Atom))
         return implications([*comparisons, *about_counts, *about_atoms], self._program)
 
@@ -138,10 +138,10 @@ class Bounds:
         )
 
     def _widened(self, old: _Column, new: _Column, turn: int) -> _Column:
-        def widened(before: Bound, now: Bound, sign: int) -> Bound:
+        def widened(before: Ceiling, now: Ceiling, sign: int) -> Ceiling:
             if now == before or turn < _EXACT_ROUNDS:
                 return now
-            steps = (Bound(sign * it + step, reached) for it in self._landmarks for step, reached in _NEAR)
+            steps = (Ceiling(sign * it + step, reached) for it in self._landmarks for step, reached in _NEAR)
             return min((it for it in steps if it >= now and turn < _MOST_ROUNDS), default=UNBOUNDED)
 
         return _Column(new.kind, widened(old.high, new.high, 1), widened(old.low, new.low, -1))
@@ -164,10 +164,10 @@ _NEAR = ((-1, True), (0, False), (0, True), (1, True))
 
 
 def _column_of(term: Term, known: Implications) -> _Column:
-    def whole(bound: Bound) -> Bound:
+    def whole(bound: Ceiling) -> Ceiling:
         if not abs(bound.value) < _LARGEST:
             return UNBOUNDED
-        return bound if bound.value == int(bound.value) else Bound(math.ceil(bound.value), False)
+        return bound if bound.value == int(bound.value) else Ceiling(math.ceil(bound.value), False)
 
     return _Column(known.kind_of(term), whole(known.bound(term, 1)), whole(known.bound(term, -1)))
 

@@ -73,14 +73,14 @@ def is_exact(comparison: Comparison, dialect: Dialect) -> bool:
     return True
 
 
-class Bound(NamedTuple):
-    """From above. Of two, the lesser says more."""
+class Ceiling(NamedTuple):
+    """An upper bound. Of two, the lesser says more."""
 
     value: float
     is_reached: bool = True
 
 
-UNBOUNDED = Bound(math.inf)
+UNBOUNDED = Ceiling(math.inf)
 
 
 def implications(given: Iterable[Comparison], program: Program) -> Implications:
@@ -176,7 +176,7 @@ class Implications:
             "number" if term.function in _KEEPING_INTEGERS and all(map(self.kind_of, term.operands)) else None
         )
 
-    def bound(self, expression: Expression, sign: int) -> Bound:
+    def bound(self, expression: Expression, sign: int) -> Ceiling:
         """Of the value times the sign."""
         term, found = self._term(expression), UNBOUNDED
         if self.kind_of(term):
@@ -299,11 +299,11 @@ class _Integers:
     def keeps_within(self, total: Sum, word: range) -> bool:
         return all(map(self._is_not_negative, _within(total, word)))
 
-    def bound(self, term: Expression, sign: int) -> Bound:
+    def bound(self, term: Expression, sign: int) -> Ceiling:
         value = self._value(term)
         self._unwrap()
         greatest = Inequalities.greatest(combined((sign, value)), self._facts)
-        return UNBOUNDED if greatest is None else Bound(greatest)
+        return UNBOUNDED if greatest is None else Ceiling(greatest)
 
     def _is_not_negative(self, total: Sum) -> bool:
         if (
@@ -360,7 +360,7 @@ class _Numbers:
     """Bounds on Nemo's numbers of any type, and which of them are given to be less than which."""
 
     def __init__(self, given: Sequence[Comparison], calls: Sequence[Call]) -> None:
-        self._bounds: dict[tuple[Expression, int], Bound] = {}
+        self._bounds: dict[tuple[Expression, int], Ceiling] = {}
         self._above: dict[Expression, dict[Expression, bool]] = defaultdict(dict)
         """With whether it is surely greater."""
         for comparison in sorted(given, key=lambda it: it.operator == "<"):
@@ -375,7 +375,7 @@ class _Numbers:
                 for greater, is_strict in others.items():
                     for term, other, sign in ((lesser, greater, 1), (greater, lesser, -1)):
                         value, is_reached = self.bound(other, sign)
-                        self._tighten(term, sign, Bound(value, is_reached and not is_strict))
+                        self._tighten(term, sign, Ceiling(value, is_reached and not is_strict))
             for call in calls:
                 self._pass_down(call)
             if before == self._bounds:
@@ -394,17 +394,17 @@ class _Numbers:
         may_meet = high.is_reached and low.is_reached and wanted.operator == "<"
         return high.value < -low.value or (high.value == -low.value and not may_meet)
 
-    def bound(self, term: Expression, sign: int) -> Bound:
+    def bound(self, term: Expression, sign: int) -> Ceiling:
         if isinstance(term, Constant):
             value = known_value(term)
             is_exact = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 2**53
-            return Bound(sign * value) if is_exact else UNBOUNDED  # type: ignore[operator]
+            return Ceiling(sign * value) if is_exact else UNBOUNDED  # type: ignore[operator]
         known = self._bounds.get((term, sign), UNBOUNDED)
         if not (summands := _summands(term)):
             return known
         highs = [self._scaled(operand, sign * factor) for factor, operand in summands]
         is_small = all(abs(high) <= _SMALL for high in (*highs, sum(highs)))
-        return min(known, Bound(sum(highs))) if is_small else known
+        return min(known, Ceiling(sum(highs))) if is_small else known
 
     def _scaled(self, term: Expression, factor: int) -> float:
         """An integer that the multiple does not exceed."""
@@ -414,7 +414,7 @@ class _Numbers:
     def _greater(self, term: Expression) -> list[Expression]:
         return [other for other, is_strict in self._above[term].items() if is_strict]
 
-    def _tighten(self, term: Expression, sign: int, bound: Bound) -> None:
+    def _tighten(self, term: Expression, sign: int, bound: Ceiling) -> None:
         if bound.value < math.inf and bound < self.bound(term, sign):
             self._bounds[term, sign] = bound
 
@@ -430,7 +430,9 @@ class _Numbers:
                 self._above[operand if sign > 0 else call].setdefault(call if sign > 0 else operand, False)
             if abs(value) < _SMALL and abs(rest) <= _SMALL:
                 limit = (math.floor(value) + 1 if is_reached else math.ceil(value)) + rest
-                self._tighten(operand, sign if factor > 0 else -sign, Bound(-(-limit // abs(factor)), False))
+                self._tighten(
+                    operand, sign if factor > 0 else -sign, Ceiling(-(-limit // abs(factor)), False)
+                )
 
 
 def _summands(term: Expression) -> list[tuple[int, Expression]]:

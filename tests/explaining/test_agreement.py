@@ -254,7 +254,8 @@ def test_explain_refuses_a_fact_that_the_original_drops(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("engine", "feature"), [(name, it) for name, own in mutants.FEATURES.items() for it in own]
+    ("engine", "feature"),
+    [*(("nemo", it) for it in mutants.FEATURES["nemo"]), ("souffle", "subsumption"), ("souffle", "choice")],
 )
 def test_no_engine_contradicts_a_verdict_on_a_mutant(engine, feature, tmp_path):
     if engine == "souffle" and not shutil.which("souffle"):

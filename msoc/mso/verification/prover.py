@@ -17,7 +17,7 @@ from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.spec.core import Spec
 from msoc.mso.verification.builtins import constraints_of
 from msoc.mso.verification.emptiness.grammar import Skeleton
-from msoc.mso.verification.emptiness.search import Search
+from msoc.mso.verification.emptiness.search import Emptiness
 from msoc.mso.verification.emptiness.witnesses import Variety
 from msoc.mso.verification.samples.enumeration import one_with_each_rule
 from msoc.mso.verification.samples.examples import Example
@@ -28,7 +28,7 @@ from msoc.mso.verification.sentences.cycles import cycle_obligation
 from msoc.mso.verification.sentences.guesses import Guess, Learner, Situation, safe_guesses
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation
 from msoc.mso.verification.sentences.output_formulas import Family
-from msoc.mso.verification.sentences.wrong_facts import Facts
+from msoc.mso.verification.sentences.wrong_facts import WrongFacts
 from msoc.mso.verification.sentences.wrong_shape import shape_obligations
 
 _VARIETY = Variety(4)
@@ -57,9 +57,9 @@ class Doubt(NamedTuple):
     """The most exact attempt that has witnesses."""
 
 
-class Prover:
+class Verifier:
     def __init__(
-        self, spec: Spec, families: Sequence[Family], search: Search, trial: Trial, limits: Limits
+        self, spec: Spec, families: Sequence[Family], search: Emptiness, trial: Trial, limits: Limits
     ) -> None:
         self.failures: list[Failure] = []
         self._spec, self._families, self._search, self._trial = spec, families, search, trial
@@ -99,7 +99,7 @@ class Prover:
         """Stops early when the guesses change. All obligations must be discharged under the same ones."""
         logging.getLogger("msoc").info("checking the facts of the output")
         values = ArgumentValues(self._spec, guesses, self._search)
-        facts = [Facts(self._spec, family, values, spells_out=spells_out) for family in self._families]
+        facts = [WrongFacts(self._spec, family, values, spells_out=spells_out) for family in self._families]
         for obligation in chain(*(it.of_heads() for it in facts), *(it.others() for it in facts)):
             if self._has_learnt():
                 return

@@ -9,8 +9,8 @@ from msoc.datalog.program import Rule
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.spec.core import Formula, Spec
-from msoc.mso.verification.emptiness.search import Search
-from msoc.mso.verification.prover import Doubt, Obstacle, Prover
+from msoc.mso.verification.emptiness.search import Emptiness
+from msoc.mso.verification.prover import Doubt, Obstacle, Verifier
 from msoc.mso.verification.samples.trial import Searched, Trial
 from msoc.mso.verification.sentences.obligations import Obligation, Property
 from msoc.mso.verification.sentences.output_formulas import Family, derived_by, families_of
@@ -31,13 +31,13 @@ def verify(
 ) -> Verdict:
     """What stays open is searched on all proofs of up to `max_size` nodes: by default, as far as is quick."""
     try:
-        search = Search(spec, limits)
+        search = Emptiness(spec, limits)
     except TooLarge:
         subject = "the grammar of the source program's proofs"
         doubts = [Doubt(Obligation(goal, subject, ()), Obstacle.LIMIT, 0) for goal in Property]
         return Findings(spec, doubts).verdict()
     families, trial = families_of(spec), Trial(spec, search.grammar, limits)
-    prover = Prover(spec, families, search, trial, limits)
+    prover = Verifier(spec, families, search, trial, limits)
     doubts, failures, searched = prover.doubts(), prover.failures, Searched()
     if doubts and not failures:
         prover.try_deep_proofs(doubts, max_size)
@@ -54,12 +54,12 @@ def verify(
     return Findings(spec, doubts, failures, searched, warnings, assumed).verdict()
 
 
-def _used_rules(families: Sequence[Family], search: Search) -> Iterator[Rule]:
+def _used_rules(families: Sequence[Family], search: Emptiness) -> Iterator[Rule]:
     for family in families:
         yield from (it for it in family.rules if _may_hold(search, family.has_rule([it])(family.nodes("x"))))
 
 
-def _repetitions(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[tuple[Rule, Rule]]:
+def _repetitions(spec: Spec, families: Sequence[Family], search: Emptiness) -> Iterator[tuple[Rule, Rule]]:
     for family in families:
         x = family.nodes("x")
         for rule in family.rules:
@@ -68,7 +68,7 @@ def _repetitions(spec: Spec, families: Sequence[Family], search: Search) -> Iter
                     yield given, rule
 
 
-def _may_hold(search: Search, *conditions: Formula) -> bool:
+def _may_hold(search: Emptiness, *conditions: Formula) -> bool:
     try:
         return search.is_possible(*conditions)
     except TooLarge:

@@ -11,7 +11,7 @@ from msoc.limits import DEFAULT_LIMITS
 from msoc.mso.reference.transform import transform
 from msoc.mso.spec.faults import SpecFault
 from msoc.mso.spec.load import load_spec, parse_spec
-from msoc.mso.verification.emptiness.grammar import Grammar
+from msoc.mso.verification.emptiness.grammar import ProofGrammar
 from msoc.mso.verification.samples.enumeration import Enumeration
 from msoc.mso.verification.samples.examples import Example
 from msoc.mso.verification.sentences.obligations import Property
@@ -99,7 +99,7 @@ def assert_refuted(spec, fault, size):
 
 def small_proofs(rng, spec, max_nodes):
     """The first few of the grammar, and some that were derived without it."""
-    grammar = Grammar(spec, DEFAULT_LIMITS.max_states)
+    grammar = ProofGrammar(spec, DEFAULT_LIMITS.max_states)
     enumeration = Enumeration(grammar)
     skeletons = (skeleton for size in range(1, max_nodes + 1) for skeleton in enumeration.skeletons(size))
     listed = [Example(spec, grammar.alphabet, skeleton).concrete() for skeleton in islice(skeletons, 12)]

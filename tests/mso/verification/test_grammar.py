@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msoc.limits import DEFAULT_LIMITS
-from msoc.mso.verification.emptiness.grammar import Grammar
+from msoc.mso.verification.emptiness.grammar import ProofGrammar
 from msoc.mso.verification.samples.enumeration import Enumeration, one_with_each_rule
 from msoc.proofs.model import NO_RULE
 from tests.mso.verification.judging import between, shipped
@@ -14,7 +14,7 @@ from tests.strategies import random_program_text, random_proofs
 
 
 def grammar_of(spec):
-    return Grammar(spec, DEFAULT_LIMITS.max_states)
+    return ProofGrammar(spec, DEFAULT_LIMITS.max_states)
 
 
 def skeleton_of(proof, alphabet):

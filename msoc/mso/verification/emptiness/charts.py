@@ -20,7 +20,7 @@ from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Var
 from msoc.mso.spec.variables import free_variables
 from msoc.mso.verification.emptiness.exploration import explore
-from msoc.mso.verification.emptiness.grammar import Grammar
+from msoc.mso.verification.emptiness.grammar import ProofGrammar
 from msoc.mso.verification.emptiness.intersection import Intersector, Marked, Test
 from msoc.mso.verification.logic import FALSE, TRUE
 
@@ -34,7 +34,7 @@ Groups = tuple[tuple[Test, ...], ...]
 
 
 class Charts:
-    def __init__(self, grammar: Grammar, limits: Limits) -> None:
+    def __init__(self, grammar: ProofGrammar, limits: Limits) -> None:
         self._grammar, self._most_whole = grammar, max_whole_states(limits)
         self._most_explored = given_or(limits.max_states, _EXPLORED_STATES_BY_DEFAULT)
         self._quick = _WholeAutomata(grammar, min(_QUICK_STATES, self._most_whole))
@@ -75,7 +75,7 @@ class Charts:
 
 
 class _WholeAutomata:
-    def __init__(self, grammar: Grammar, max_states: int) -> None:
+    def __init__(self, grammar: ProofGrammar, max_states: int) -> None:
         self._translator = Translator(grammar.alphabet, Limits(max_states=max_states))
         self._translated: dict[Formula, Groups | None] = {}
 

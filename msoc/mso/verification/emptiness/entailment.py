@@ -33,7 +33,7 @@ from msoc.fitting.entailment import Assumptions
 from msoc.mso.encoding.alphabet import NO_SLOT
 from msoc.mso.spec.core import Spec, Var
 from msoc.mso.verification.builtins import is_equality
-from msoc.mso.verification.emptiness.grammar import Grammar, Letter
+from msoc.mso.verification.emptiness.grammar import Letter, ProofGrammar
 
 Value: TypeAlias = Var | Constant
 
@@ -75,7 +75,7 @@ class Watcher:
     def __init__(
         self,
         spec: Spec,
-        grammar: Grammar,
+        grammar: ProofGrammar,
         claim: Claim,
         variables: Sequence[Var],
         conclusions: Conclusions | None = None,
@@ -158,7 +158,7 @@ class Conclusions:
     *half*: a leaf with `_OPEN` for the other's arguments, and then the slot of `w` and which side that is.
     """
 
-    def __init__(self, spec: Spec, grammar: Grammar, claim: Claim) -> None:
+    def __init__(self, spec: Spec, grammar: ProofGrammar, claim: Claim) -> None:
         self._spec, self._slots = spec, grammar.alphabet.constant_slot
         arguments = [it if isinstance(it, Constant) else Variable(it.name) for it in claim.arguments]
         self._patterns = list(_patterns(fill(claim.form, tuple(arguments))))
@@ -216,7 +216,7 @@ def _patterns(claim: Literal) -> Iterator[tuple[Literal, list[Variable | int]]]:
             yield Comparison(claim.operator, claim.left, _NAME), [*left, _NAME, _RIGHT]
 
 
-def _readings(form: Literal, spec: Spec, grammar: Grammar) -> Iterator[tuple[int, list[int]]]:
+def _readings(form: Literal, spec: Spec, grammar: ProofGrammar) -> Iterator[tuple[int, list[int]]]:
     """A comparison may be mirrored, and an engine may have renamed the relations in an assumed literal."""
     kinds, spellings = grammar.alphabet.leaf_kind, [form]
     if is_assumed(form):

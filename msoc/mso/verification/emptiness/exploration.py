@@ -14,13 +14,13 @@ from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.automata.on_demand.explorer import Room
 from msoc.mso.automata.on_demand.join import Join, Members
 from msoc.mso.spec.core import Var
-from msoc.mso.verification.emptiness.grammar import EMPTY, START, Grammar
+from msoc.mso.verification.emptiness.grammar import EMPTY, START, ProofGrammar
 from msoc.mso.verification.emptiness.intersection import MARKS, Marked
 
 _PAIRS_PER_STATE = 4
 
 
-def explore(grammar: Grammar, join: Join, variables: tuple[Var, ...], max_states: int) -> Marked:
+def explore(grammar: ProofGrammar, join: Join, variables: tuple[Var, ...], max_states: int) -> Marked:
     """The join binds the variables, in this order. Raises `TooLarge`."""
     members = Members(join, Room(max_states))
     letters = [members.letters.number(bytes(grammar.alphabet.bits_of(it.label))) for it in grammar.letters]

@@ -65,7 +65,7 @@ class _Child(NamedTuple):
 _List: TypeAlias = tuple[Letter | _Child, ...]
 
 
-class Grammar:
+class ProofGrammar:
     """Raises `TooLarge` where the rules can make their arguments equal in too many ways."""
 
     def __init__(self, spec: Spec, max_states: int) -> None:

@@ -20,7 +20,7 @@ from msoc.kernels.interning import Full, Rows, intern_row, new_rows, with_room
 from msoc.kernels.jit import Flags, Flags2D, Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.automata.automaton import BIT, HIGH, LOW, Automaton, TooLarge, pair_index
 from msoc.mso.spec.core import Sort, Var
-from msoc.mso.verification.emptiness.grammar import EMPTY, LEFT, LETTER, RESULT, RIGHT, START, Grammar
+from msoc.mso.verification.emptiness.grammar import EMPTY, LEFT, LETTER, RESULT, RIGHT, START, ProofGrammar
 
 MARKS = 4
 """The column after those of a production: a bit for each variable that is placed on its vertex."""
@@ -79,7 +79,7 @@ class _Chart(NamedTuple):
 
 
 class Intersector:
-    def __init__(self, grammar: Grammar, max_states: int) -> None:
+    def __init__(self, grammar: ProofGrammar, max_states: int) -> None:
         self._max_states = max_states
         self._bits = grammar.alphabet.bits
         sides = grammar.productions[:, [LEFT, RIGHT]].ravel()

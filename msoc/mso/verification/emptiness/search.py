@@ -25,12 +25,12 @@ from msoc.mso.spec.variables import free_variables
 from msoc.mso.verification.builtins import constraints_of, is_equality
 from msoc.mso.verification.emptiness.charts import Charts
 from msoc.mso.verification.emptiness.entailment import Claim, Computed, Conclusions, Value, Watcher
-from msoc.mso.verification.emptiness.grammar import Grammar, Skeleton
+from msoc.mso.verification.emptiness.grammar import ProofGrammar, Skeleton
 from msoc.mso.verification.emptiness.witnesses import SMALLEST, Variety, smallest
 from msoc.mso.verification.logic import FALSE, all_of, no
 
 
-class Case(NamedTuple):
+class Alternative(NamedTuple):
     condition: Formula
     values: tuple[Value | Computed | None, ...] = ()
     """What this case adds to the arguments of a claim. `None` is a value of which nothing is known."""
@@ -43,18 +43,18 @@ class Violation(NamedTuple):
     """
 
     condition: Formula
-    choices: Sequence[Sequence[Case]] = ()
+    choices: Sequence[Sequence[Alternative]] = ()
     form: Literal | None = None
     order: tuple[int, ...] | None = None
     """For each argument of the form, which of the values it is. By default they come in order."""
 
 
-class Search:
+class Emptiness:
     """Each question may raise `TooLarge`."""
 
     def __init__(self, spec: Spec, limits: Limits) -> None:
         self._max_states = max_whole_states(limits)
-        self.grammar = Grammar(spec, self._max_states)
+        self.grammar = ProofGrammar(spec, self._max_states)
         self._spec = spec
         self._computes = bool(constraints_of(spec.source))
         self._conclusions: dict[Claim, Conclusions] = {}
@@ -84,7 +84,7 @@ class Search:
         return [self._trees(condition, claim, variety) for condition, claim in self._combinations(violation)]
 
     def _combinations(self, violation: Violation) -> Iterator[tuple[Formula, Claim | None]]:
-        pending = [(Case(violation.condition), violation.choices)]
+        pending = [(Alternative(violation.condition), violation.choices)]
         while pending:
             (condition, values), choices = pending.pop()
             if not choices:
@@ -97,7 +97,7 @@ class Search:
             elif len(choices[0]) < 2 or self.is_possible(condition):
                 for case in reversed(choices[0]):
                     pending.append(
-                        (Case(all_of(condition, case.condition), values + case.values), choices[1:])
+                        (Alternative(all_of(condition, case.condition), values + case.values), choices[1:])
                     )
 
     def _trees(self, condition: Formula, claim: Claim | None, variety: Variety) -> Iterator[Skeleton]:

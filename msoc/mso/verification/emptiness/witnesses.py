@@ -14,7 +14,7 @@ from msoc.fixpoints import until_stable
 from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.encoding.alphabet import Label
 from msoc.mso.verification.emptiness.entailment import Sight, Watcher
-from msoc.mso.verification.emptiness.grammar import EMPTY, LEFT, RESULT, RIGHT, Grammar, Letter, Skeleton
+from msoc.mso.verification.emptiness.grammar import EMPTY, LEFT, RESULT, RIGHT, Letter, ProofGrammar, Skeleton
 from msoc.mso.verification.emptiness.intersection import Marked
 
 _MOST_TREES_PER_STATE = 400
@@ -45,7 +45,7 @@ class _Tree(NamedTuple):
 
 
 def smallest(
-    grammar: Grammar, marked: Marked, watcher: Watcher | None, variety: Variety, max_states: int
+    grammar: ProofGrammar, marked: Marked, watcher: Watcher | None, variety: Variety, max_states: int
 ) -> Iterator[Skeleton]:
     """By rising cost, which is the number of nodes unless a rule is repeated. Raises `TooLarge`."""
     starts, uses = set(marked.starts.tolist()), _uses(marked)
@@ -89,7 +89,7 @@ def smallest(
                     heapq.heappush(heap, _Tree(cost, serial, result, sight, (letter, below, later)))
 
 
-def _cost(grammar: Grammar, label: Label, repeated: int | None) -> int:
+def _cost(grammar: ProofGrammar, label: Label, repeated: int | None) -> int:
     if label.is_constant:
         return 0
     is_another_step = repeated not in (None, label.kind) and label.kind < len(grammar.alphabet.program.rules)

@@ -14,7 +14,7 @@ from msoc.mso.verification.emptiness.grammar import (
     RESULT,
     RIGHT,
     START,
-    Grammar,
+    ProofGrammar,
     Skeleton,
 )
 
@@ -23,7 +23,7 @@ _Goals = tuple[tuple[int, int], ...]
 
 
 class Enumeration:
-    def __init__(self, grammar: Grammar) -> None:
+    def __init__(self, grammar: ProofGrammar) -> None:
         self._grammar = grammar
         self._weights = grammar.is_node[grammar.productions[:, LETTER]]
         self._counts = [(np.arange(grammar.nonterminals) == EMPTY).astype(np.float64)]
@@ -68,7 +68,7 @@ class Enumeration:
         counts.append(np.minimum(total, 1e100))
 
 
-def one_with_each_rule(grammar: Grammar) -> list[Skeleton]:
+def one_with_each_rule(grammar: ProofGrammar) -> list[Skeleton]:
     """Small proofs that together use every rule that any proof does."""
     tops = [() if letter.label.is_constant else (letter.label.kind,) for letter in grammar.letters]
     productions = grammar.productions.tolist()

@@ -21,7 +21,7 @@ from msoc.limits import Limits
 from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.compiler.translate import max_whole_states
 from msoc.mso.spec.core import Spec
-from msoc.mso.verification.emptiness.grammar import EMPTY, START, Grammar, Skeleton
+from msoc.mso.verification.emptiness.grammar import EMPTY, START, ProofGrammar, Skeleton
 from msoc.mso.verification.samples.examples import Example
 from msoc.proofs.model import Proofs
 
@@ -35,7 +35,7 @@ def random_proofs(spec: Spec, size: int, count: int, seed: int, limits: Limits) 
     if size * count > (most := min(MOST_NODES, limits.max_nodes)):
         raise LimitError(f"{count:,} proofs of {size:,} nodes are more than the {most:,} nodes of one sample")
     try:
-        grammar = Grammar(spec, max_whole_states(limits))
+        grammar = ProofGrammar(spec, max_whole_states(limits))
     except TooLarge:
         cause = "its rules can make their arguments equal in too many ways (--max-states)"
         raise LimitError(f"the source program of {spec.text.name} is too large to sample: {cause}") from None
@@ -74,7 +74,7 @@ class _Production(NamedTuple):
 
 
 class _Grower:
-    def __init__(self, grammar: Grammar, chance: Random) -> None:
+    def __init__(self, grammar: ProofGrammar, chance: Random) -> None:
         self._chance = chance
         self._productions: defaultdict[int, list[_Production]] = defaultdict(list)
         for result, letter, left, right in grammar.productions.tolist():

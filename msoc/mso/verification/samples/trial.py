@@ -18,7 +18,7 @@ from msoc.mso.runtime.evaluator import Evaluator
 from msoc.mso.spec.core import Spec
 from msoc.mso.spec.faults import SpecFault
 from msoc.mso.verification.builtins import constraints_of
-from msoc.mso.verification.emptiness.grammar import Grammar, Skeleton
+from msoc.mso.verification.emptiness.grammar import ProofGrammar, Skeleton
 from msoc.mso.verification.samples.enumeration import Enumeration
 from msoc.mso.verification.samples.examples import Example
 from msoc.mso.verification.sentences.obligations import PROPERTY_OF, Property
@@ -69,7 +69,7 @@ def _without_warnings() -> Iterator[None]:
 
 
 class Trial:
-    def __init__(self, spec: Spec, grammar: Grammar, limits: Limits) -> None:
+    def __init__(self, spec: Spec, grammar: ProofGrammar, limits: Limits) -> None:
         self._spec, self._grammar, self._limits = spec, grammar, limits
 
     def run(self, skeleton: Skeleton) -> Failure | None:

@@ -29,7 +29,7 @@ class Argument(NamedTuple):
 Source: TypeAlias = Argument | Constant
 
 
-class Binding(NamedTuple):
+class Sources(NamedTuple):
     """The sources of one value: those of a term, and of all terms that the rule's equalities tie to it."""
 
     certain: tuple[Source, ...]
@@ -70,13 +70,13 @@ def local_terms(rule: Rule, dialect: Dialect) -> dict[Term, Expression]:
     return terms
 
 
-def bindings_of(rule: Rule) -> dict[Term, Binding]:
+def bindings_of(rule: Rule) -> dict[Term, Sources]:
     tied: dict[Term, list[Term]] = {term: [term] for it in (rule.head, *rule.body) for term in it.arguments}
     for literal in filter(is_equality, rule.body):
         united = list(dict.fromkeys(term for side in literal.arguments for term in tied[side]))
         tied.update(dict.fromkeys(united, united))
 
-    def binding(terms: list[Term]) -> Binding:
+    def binding(terms: list[Term]) -> Sources:
         certain: list[Source] = [term for term in terms if isinstance(term, Constant)]
         optional: list[Argument] = []
         for child, literal in (*enumerate(rule.body, 1), (HEAD, rule.head)):
@@ -84,6 +84,6 @@ def bindings_of(rule: Rule) -> dict[Term, Binding]:
             (certain if child != HEAD and isinstance(literal, Atom) else optional).extend(found)
         if not certain and all(it.child != HEAD for it in optional):
             optional.append(Argument(HEAD, -1 - list(tied).index(terms[0])))
-        return Binding(tuple(certain), tuple(optional))
+        return Sources(tuple(certain), tuple(optional))
 
     return {term: binding(terms) for term, terms in tied.items()}

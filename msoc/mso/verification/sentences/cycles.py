@@ -14,7 +14,7 @@ from typing import NamedTuple
 from msoc.fixpoints import reachable
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Var
-from msoc.mso.verification.emptiness.search import Case, Search, Violation
+from msoc.mso.verification.emptiness.search import Alternative, Emptiness, Violation
 from msoc.mso.verification.logic import Relation, all_of, any_of, no, some
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.mso.verification.sentences.output_formulas import Family, Precision
@@ -42,7 +42,7 @@ class _Edges(NamedTuple):
         return all_of(self.relation(x, y), self.child.is_step(y), self.parent.counts(precision)(x))
 
 
-def cycle_obligation(families: Sequence[Family], search: Search) -> Obligation:
+def cycle_obligation(families: Sequence[Family], search: Emptiness) -> Obligation:
     bundled = [
         _Edges(parent, parent.edge(None, child), child) for child in families for parent in child.parents
     ]
@@ -58,12 +58,12 @@ def cycle_obligation(families: Sequence[Family], search: Search) -> Obligation:
     return Obligation(Property.NO_CYCLE, "an order that every child edge descends", attempts)
 
 
-def _unordered_edges(edges: list[_Edges], search: Search, precision: Precision) -> Iterator[Violation]:
+def _unordered_edges(edges: list[_Edges], search: Emptiness, precision: Precision) -> Iterator[Violation]:
     for group in _tangles(edges, search, precision):
         yield from (Violation(it.between_steps(precision)) for it in group)
 
 
-def _cycles(edges: list[_Edges], search: Search, precision: Precision) -> Iterator[Violation]:
+def _cycles(edges: list[_Edges], search: Emptiness, precision: Precision) -> Iterator[Violation]:
     """Some node that counts is in a set of nodes that each have a child in the set."""
     for group in _tangles(edges, search, precision):
         sets = {it.parent: Var(f"On {it.parent.component.name}", is_set=True) for it in group}
@@ -79,11 +79,11 @@ def _cycles(edges: list[_Edges], search: Search, precision: Precision) -> Iterat
                 if it.parent is family
             )
             endless.append(no(some([x], core.Member(x, members_of), no(any_of(onwards)))))
-            members.append(Case(all_of(core.Member(x, members_of), family.counts(precision)(x))))
+            members.append(Alternative(all_of(core.Member(x, members_of), family.counts(precision)(x))))
         yield Violation(all_of(*endless), [members])
 
 
-def _tangles(edges: list[_Edges], search: Search, precision: Precision) -> Iterator[list[_Edges]]:
+def _tangles(edges: list[_Edges], search: Emptiness, precision: Precision) -> Iterator[list[_Edges]]:
     """Groups of edges for which no order was found. A cycle that counts stays within one of them."""
     pending = list(
         _strongly_connected([it for it in edges if search.is_possible(it.between_steps(precision))])
@@ -97,7 +97,7 @@ def _tangles(edges: list[_Edges], search: Search, precision: Precision) -> Itera
             pending += _strongly_connected(level)
 
 
-def _level_edges(group: list[_Edges], search: Search, precision: Precision) -> list[_Edges] | None:
+def _level_edges(group: list[_Edges], search: Emptiness, precision: Precision) -> list[_Edges] | None:
     """The edges that may stay level in some order that none ascends and the others descend."""
     families = list(dict.fromkeys(edges.parent for edges in group))
     choices = islice(product(*(range(len(family.component.variables)) for family in families)), _MOST_CHOICES)

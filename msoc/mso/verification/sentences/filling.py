@@ -30,7 +30,7 @@ from msoc.mso.reference.structure import structure_of
 from msoc.mso.spec.core import Spec
 from msoc.mso.spec.faults import SpecFault
 from msoc.mso.verification.builtins import is_equality
-from msoc.mso.verification.sentences.bindings import HEAD, Binding, Source, bindings_of
+from msoc.mso.verification.sentences.bindings import HEAD, Source, Sources, bindings_of
 from msoc.proofs.model import Proofs
 
 
@@ -65,7 +65,7 @@ class Filling:
         known = self._solve(vertex, self._target.rules[self._target.rule_index[vertex.rule.rule]])
         return {position: value for binding, value in known.items() for position in binding.own_positions}
 
-    def _solve(self, vertex: Vertex, rule: Rule) -> dict[Binding, Term]:
+    def _solve(self, vertex: Vertex, rule: Rule) -> dict[Sources, Term]:
         bindings, known = bindings_of(rule), {}
         for binding in bindings.values():
             if value := next(filter(None, (self._offer(vertex, it) for it in binding.witnesses)), None):

@@ -29,7 +29,7 @@ class Holder(Enum):
     ROOT = "the input's root"
 
 
-class Place(NamedTuple):
+class Nearby(NamedTuple):
     """An argument of an input node."""
 
     holder: Holder
@@ -41,10 +41,10 @@ class Formed(NamedTuple):
     """A value that the input lacks, as a term. Its variable `?0` stands for the first of the places."""
 
     term: Expression
-    places: tuple[Place, ...]
+    places: tuple[Nearby, ...]
 
 
-Guess: TypeAlias = Place | Formed | Constant | None
+Guess: TypeAlias = Nearby | Formed | Constant | None
 _MOST_WAYS = 16
 
 
@@ -58,9 +58,9 @@ class Situation(NamedTuple):
     """That of the tuple's first node."""
 
 
-def default_guess(position: int) -> Place | None:
+def default_guess(position: int) -> Nearby | None:
     """Where a leaf's argument comes from, and the first guess for a step's."""
-    return Place(Holder.MEMBER, 0, position) if position > 0 else None
+    return Nearby(Holder.MEMBER, 0, position) if position > 0 else None
 
 
 def safe_guesses(spec: Spec) -> dict[Situation, Guess]:
@@ -82,7 +82,7 @@ class Learner:
         self.has_given_up = False
         """An example was too large to learn from."""
         self._spec, self._limits = spec, limits
-        self._candidates: dict[Situation, list[Place | Formed | Constant]] = {}
+        self._candidates: dict[Situation, list[Nearby | Formed | Constant]] = {}
 
     def guesses(self) -> dict[Situation, Guess]:
         """Those other than the default. `None` is where every candidate has failed."""
@@ -103,7 +103,9 @@ class Learner:
             for position in sorted(values.keys() - vertex.arguments.keys()):
                 value, default = values[position], default_guess(position)
                 places = (place for place, it in _places(vertex.nodes, filling.root) if it == value)
-                right: list[Place | Formed | Constant] = [*sorted(places, key=lambda place: place != default)]
+                right: list[Nearby | Formed | Constant] = [
+                    *sorted(places, key=lambda place: place != default)
+                ]
                 if isinstance(value, Constant) and value in filling.constants:
                     right.append(value)
                 if isinstance(value, Variable):
@@ -130,7 +132,7 @@ def _formed(value: Variable, filling: Filling, nodes: tuple[Node, ...], spec: Sp
     yield from (Formed(numbered, places) for places in islice(product(*choices), _MOST_WAYS) if places)
 
 
-def _places(nodes: tuple[Node, ...], root: Node) -> Iterator[tuple[Place, Term]]:
+def _places(nodes: tuple[Node, ...], root: Node) -> Iterator[tuple[Nearby, Term]]:
     holders: Mapping[tuple[Holder, int], Node] = {
         **{(Holder.MEMBER, number): node for number, node in enumerate(nodes)},
         **{(Holder.CHILD, node.index): node for node in nodes[0].children},
@@ -138,4 +140,4 @@ def _places(nodes: tuple[Node, ...], root: Node) -> Iterator[tuple[Place, Term]]
     }
     for (holder, number), node in holders.items():
         for position, value in enumerate(node.fact.arguments, 1):
-            yield Place(holder, number, position), value
+            yield Nearby(holder, number, position), value

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from msoc.errors import Diagnostic, Span
 from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.spec.core import ChildClause, Formula, Spec
-from msoc.mso.verification.emptiness.search import Search
+from msoc.mso.verification.emptiness.search import Emptiness
 from msoc.mso.verification.logic import TRUE
 from msoc.mso.verification.sentences.output_formulas import VALUE, Family
 
 
-def warnings_about(spec: Spec, families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
+def warnings_about(spec: Spec, families: Sequence[Family], search: Emptiness) -> Iterator[Diagnostic]:
     for rule in spec.source.rules:
         if rule.unsupported:
             message = f"rule `{rule.name}` has {rule.unsupported}; proofs that use it are not considered"
@@ -21,7 +21,7 @@ def warnings_about(spec: Spec, families: Sequence[Family], search: Search) -> It
     yield from _idle_parts(families, search)
 
 
-def _idle_parts(families: Sequence[Family], search: Search) -> Iterator[Diagnostic]:
+def _idle_parts(families: Sequence[Family], search: Emptiness) -> Iterator[Diagnostic]:
     def never(alternatives: Iterable[Formula]) -> bool:
         try:
             return not any(map(search.is_possible, alternatives))

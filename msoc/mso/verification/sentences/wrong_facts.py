@@ -16,10 +16,10 @@ from msoc.fitting.outputs import may_repeat
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Spec, Var
 from msoc.mso.verification.builtins import carries_over, is_computed_exactly, is_equality
-from msoc.mso.verification.emptiness.search import Case, Violation
+from msoc.mso.verification.emptiness.search import Alternative, Violation
 from msoc.mso.verification.logic import all_of, any_of, element, halves, no, some
-from msoc.mso.verification.sentences.argument_values import ArgumentValues, Column
-from msoc.mso.verification.sentences.bindings import HEAD, Argument, Binding, Source, bindings_of, local_terms
+from msoc.mso.verification.sentences.argument_values import ArgumentValues, OutputColumn
+from msoc.mso.verification.sentences.bindings import HEAD, Argument, Source, Sources, bindings_of, local_terms
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.mso.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
 from msoc.mso.verification.sentences.wrong_shape import about
@@ -38,7 +38,7 @@ _REFINEMENTS = (
 """How exactly to tell the nodes that count, and how far to trace a filled-in argument."""
 
 
-class Facts:
+class WrongFacts:
     def __init__(self, spec: Spec, family: Family, values: ArgumentValues, *, spells_out: bool) -> None:
         """With `spells_out`, a variable that only names a term needs no guess: the term takes its place."""
         self._spec, self._family, self._values = spec, family, values
@@ -161,7 +161,7 @@ class Facts:
             return no(self._family.has_child(source.child, self._x))
         # A guess that satisfies the equalities is the value that they compute.
         if is_computed:
-            return self._values.needs_tracing(Column(self._family, source.position), self._x)
+            return self._values.needs_tracing(OutputColumn(self._family, source.position), self._x)
         return no(self._family.has_argument(source.position, self._x))
 
     def _not_copied(self, form: Literal, counting: Precision) -> Iterator[Violation]:
@@ -176,10 +176,12 @@ class Facts:
             yield Violation(
                 all_of(is_such_a_leaf, family.argument(at, x, VALUE), no(core.Arg(at, x[0], VALUE)))
             )
-            yield Violation(is_such_a_leaf, [[Case(nodes(x)) for nodes in family.new_constants(at).values()]])
+            yield Violation(
+                is_such_a_leaf, [[Alternative(nodes(x)) for nodes in family.new_constants(at).values()]]
+            )
 
     def _foreign_leaf(self, form: Literal, counting: Precision, tracing: Precision) -> Iterator[Violation]:
-        columns = (Column(self._family, at) for at, _ in enumerate(form.arguments, 1))
+        columns = (OutputColumn(self._family, at) for at, _ in enumerate(form.arguments, 1))
         choices = [
             self._values.of_argument(it, self._x, str(it.position), Precision.NO_EDGE) for it in columns
         ]
@@ -191,8 +193,8 @@ class Facts:
         is_such_a_step = all_of(family.has_rule([rule])(x), family.counts(counting)(x))
         yield Violation(all_of(is_such_a_step, no(derived_by(repeatable(rule, self._spec), x[0]))))
         for at, _ in enumerate(rule.head.arguments, 1):
-            given = Case(core.Arg(at, x[0], own), (own,))
-            values = self._values.of_argument(Column(family, at), x, "", tracing)
+            given = Alternative(core.Arg(at, x[0], own), (own,))
+            values = self._values.of_argument(OutputColumn(family, at), x, "", tracing)
             yield Violation(is_such_a_step, [[given], values], _EQUALITY)
 
     def _wrong_root(self, counting: Precision, tracing: Precision) -> Iterator[Violation]:
@@ -202,8 +204,8 @@ class Facts:
         for at in range(1, max((len(rule.head.arguments) for rule in rules), default=0) + 1):
             condition = all_of(family.root()(x), core.IsRoot(_ROOT), core.Arg(at, _ROOT, goal))
             choices = [
-                [Case(condition, (goal,))],
-                self._values.of_argument(Column(family, at), x, "", tracing),
+                [Alternative(condition, (goal,))],
+                self._values.of_argument(OutputColumn(family, at), x, "", tracing),
             ]
             yield Violation(family.root()(x), choices, _EQUALITY)
 
@@ -233,7 +235,7 @@ def repeatable(rule: Rule, spec: Spec) -> list[Rule]:
 
 
 def _claims(
-    literal: Literal, position: int, bindings: Mapping[Term, Binding], terms: Mapping[Term, Expression]
+    literal: Literal, position: int, bindings: Mapping[Term, Sources], terms: Mapping[Term, Expression]
 ) -> Iterator[tuple[Literal, tuple[Source, ...]]]:
     """What a built-in says, for each way in which its variables may get values from elsewhere.
 

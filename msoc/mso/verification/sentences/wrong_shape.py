@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 from msoc.datalog.terms import Atom
 from msoc.mso.spec import core
 from msoc.mso.spec.core import ArgClause, Var
-from msoc.mso.verification.emptiness.search import Case, Violation
+from msoc.mso.verification.emptiness.search import Alternative, Violation
 from msoc.mso.verification.logic import TRUE, all_of, differ, element, halves, no, some
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
 from msoc.mso.verification.sentences.output_formulas import Family, Precision, rules_with
@@ -60,10 +60,10 @@ def _two_arguments(family: Family, position: int) -> Iterator[Violation]:
     yield Violation(
         all_of(family.argument(position, x, d), family.argument(position, x, e), no(core.Equal(d, e)))
     )
-    others = [Case(family.argument(position, x, d))]
+    others = [Alternative(family.argument(position, x, d))]
     for nodes in family.new_constants(position).values():
         yield Violation(nodes(x), [others.copy()])
-        others.append(Case(nodes(x)))
+        others.append(Alternative(nodes(x)))
 
 
 def _no_root_on_top(families: Sequence[Family]) -> Iterator[Violation]:
@@ -79,8 +79,8 @@ def _no_root(families: Sequence[Family]) -> Iterator[Violation]:
 def _two_roots(families: Sequence[Family]) -> Iterator[Violation]:
     for at, first in enumerate(families):
         x, y = first.nodes("x"), first.nodes("y")
-        others = [Case(second.root()(second.nodes("y"))) for second in families[at + 1 :]]
-        yield Violation(first.root()(x), [[Case(all_of(first.root()(y), differ(x, y))), *others]])
+        others = [Alternative(second.root()(second.nodes("y"))) for second in families[at + 1 :]]
+        yield Violation(first.root()(x), [[Alternative(all_of(first.root()(y), differ(x, y))), *others]])
 
 
 def _misfit(family: Family, position: int, precision: Precision) -> Iterator[Violation]:
