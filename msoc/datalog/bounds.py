@@ -19,8 +19,9 @@ from msoc.datalog.implication import UNBOUNDED, Ceiling, Implications, implicati
 from msoc.datalog.inequalities import integer_of
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.relations import relations_of
+from msoc.datalog.relations import relations_of, strongly_connected
 from msoc.datalog.terms import Atom, Comparison, Constant, Term
+from msoc.fixpoints import reachable
 
 _EXACT_ROUNDS, _MOST_ROUNDS = 2, 12
 _LARGEST = 2**31 - 1
@@ -58,16 +59,21 @@ class Bounds:
     def about(self, atoms: Iterable[Atom]) -> list[Comparison]:
         """What is true of the variables of these atoms, wherever the atoms are."""
         atoms = list(atoms)
-        if missing := [atom.predicate for atom in atoms if atom.predicate not in self._columns]:
-            for stratum in self._relations.strata(missing):
-                if stratum[0] not in self._columns:
-                    self._settle(stratum)
+        missing = reachable(self._unsettled(atom.predicate for atom in atoms), self._unsettled_uses)
+        for stratum in strongly_connected({name: self._unsettled_uses(name) for name in missing}):
+            self._settle(stratum)
         return self._about(atoms)
 
     def of_rule(self, rule: Rule) -> Implications:
         """All that is known at a step of the rule."""
         self.about([rule.head])
         return self._of_rule(rule)
+
+    def _unsettled(self, predicates: Iterable[str]) -> list[str]:
+        return [name for name in predicates if name not in self._columns]
+
+    def _unsettled_uses(self, predicate: str) -> list[str]:
+        return self._unsettled(self._relations.uses(predicate))
 
     def _about(self, atoms: Iterable[Atom]) -> list[Comparison]:
         pairs = (

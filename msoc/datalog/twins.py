@@ -1,13 +1,14 @@
 """Which relations of two programs have the same facts because they have the same definition.
 
 Names do not count, so `fed` is a twin of `wet` if its rules are those of `wet` with `fed` in their place.
-All relations start in one class, and a class is split until its members have the same definition in terms of
-the classes, as when an automaton is minimised. Twins then agree in every round of evaluation, by induction.
+Relations get their classes from the lowest up. Within a recursion, a class is split until its members have
+the same definition in terms of the classes, as when an automaton is minimised. Twins then agree in every
+round of evaluation, by induction.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice, product
@@ -17,7 +18,7 @@ from msoc.datalog.literals import is_assumed, predicates_in, rename_predicates
 from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.relations import relations_of, used_by
+from msoc.datalog.relations import relations_of, strongly_connected, used_by
 from msoc.datalog.souffle.pruning import pruning_of
 from msoc.datalog.terms import Atom, Literal, Term, Variable
 from msoc.fixpoints import reachable
@@ -67,12 +68,14 @@ def renamings(literal: Literal, rewritten: Program, original: Program) -> list[L
 @lru_cache(maxsize=1024)
 def _twins_of(predicate: str, rewritten: Program, original: Program) -> list[str]:
     """Among those that the original negates or aggregates."""
-    twins, width = (
-        Twins((rewritten, original), inputs_of(rewritten, original)),
-        arities(rewritten).get(predicate),
-    )
+    twins, width = _twins_between(rewritten, original), arities(rewritten).get(predicate)
     names = dict.fromkeys(name for it in original.literals if is_assumed(it) for name in predicates_in(it))
     return [name for name in names if arities(original)[name] == width and twins.are_twins(predicate, name)]
+
+
+@lru_cache(maxsize=16)
+def _twins_between(rewritten: Program, original: Program) -> Twins:
+    return Twins((rewritten, original), inputs_of(rewritten, original))
 
 
 class Twins:
@@ -84,25 +87,35 @@ class Twins:
         That matters where the engine's order of work does: to a choice, and to which nulls there are.
         """
         self._programs, self._inputs, self._in_order = programs, inputs, in_order
-        self._known: dict[tuple[str, str], bool] = {}
+        self._classes: dict[_Relation, int] = {}
+        self._numbers: dict[Hashable, int] = {}
 
     def are_twins(self, ours: str, theirs: str) -> bool:
         """A predicate of the first program, and one of the second."""
-        if (ours, theirs) not in self._known:
-            self._known[ours, theirs] = self._are_twins(self._source((0, ours)), self._source((1, theirs)))
-        return self._known[ours, theirs]
+        return self._class_of((0, ours)) == self._class_of((1, theirs))
 
-    def _are_twins(self, ours: _Relation, theirs: _Relation) -> bool:
-        relations = reachable([ours, theirs], self._uses)
-        classes = _numbered({relation: self._outline(relation) for relation in relations})
-        for _ in relations:  # each round but the last splits a class
-            if classes[ours] != classes[theirs]:
-                return False
-            definitions = {it: self._definition(it, classes.__getitem__) for it in relations}
-            coarser, classes = classes, _numbered({it: (classes[it], definitions[it]) for it in relations})
-            if classes == coarser:
-                break
-        return classes[ours] == classes[theirs]
+    def _class_of(self, relation: _Relation) -> int:
+        if (relation := self._source(relation)) not in self._classes:
+            uses = {it: self._new_uses(it) for it in reachable([relation], self._new_uses)}
+            for recursion in strongly_connected(uses):
+                self._classify(recursion)
+        return self._classes[relation]
+
+    def _new_uses(self, relation: _Relation) -> list[_Relation]:
+        return [used for used in self._uses(relation) if used not in self._classes]
+
+    def _classify(self, recursion: Sequence[_Relation]) -> None:
+        """Equal numbers mean equal histories of splitting, so they can be compared across recursions."""
+        classes, count = self._classes, 0
+        classes.update({relation: self._number(self._outline(relation)) for relation in recursion})
+        while count < (count := len({classes[relation] for relation in recursion})):
+            definitions = {it: (classes[it], self._definition(it, classes.__getitem__)) for it in recursion}
+            classes.update({relation: self._number(it) for relation, it in definitions.items()})
+        company = self._number(frozenset(classes[relation] for relation in recursion))
+        classes.update({relation: self._number((classes[relation], company)) for relation in recursion})
+
+    def _number(self, key: Hashable) -> int:
+        return self._numbers.setdefault(key, len(self._numbers))
 
     def _source(self, relation: _Relation) -> _Relation:
         """The relation of which this one is a mere copy, or else itself."""
@@ -180,8 +193,3 @@ def _unnamed(term: Term, rule: Rule) -> Term:
     if not isinstance(term, Variable):
         return term
     return Variable(str(rule.head.arguments.index(term)) if term in rule.head.arguments else "")
-
-
-def _numbered(keys: Mapping[_Relation, Hashable]) -> dict[_Relation, int]:
-    numbers: dict[Hashable, int] = {}
-    return {relation: numbers.setdefault(key, len(numbers)) for relation, key in keys.items()}
