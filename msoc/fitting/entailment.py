@@ -310,14 +310,18 @@ class _AggregateComparer:
     def _unfolded(
         self, literal: WrittenAtom | Builtin, counts_matches: bool
     ) -> Iterator[WrittenAtom | Builtin]:
-        rules = None if isinstance(literal, Comparison) else self._relations.definition(literal.predicate)
+        rules = (
+            None
+            if isinstance(literal, Comparison)
+            else self._relations.definition(unlabelled(literal.predicate))
+        )
         match literal, rules:
             case Negation(), []:
                 return
             case WrittenAtom(predicate, operands), [Rule(body=[_, *_]) as rule] if (
                 not counts_matches
                 or set(rule.variables) <= set(rule.head.arguments)
-                or self._relations.has(predicate, "inline")
+                or self._relations.has(unlabelled(predicate), "inline")
             ):
                 body = list(map(_as_written, rule.body))
                 inner = unfolded(operands, rule.head.arguments, body, self._taken, _LOCAL)

@@ -65,7 +65,7 @@ def productions_of(source: Program, target: Program) -> Iterator[Production]:
     given = source.imported.union(fact.predicate for fact in source.facts)
     also_given = target.imported.union(fact.predicate for fact in target.facts)
     for predicate, arity in arities(source).items():
-        is_shared = arities(target).get(predicate) == arity
+        is_shared = arities(target).get(predicate) == arity and relations_of(source).takes_input(predicate)
         if predicate in given or predicate not in source.derived or (is_shared and predicate in also_given):
             yield Production.leaf(predicate, arity)
     # No valid proof uses a rule with an unsupported feature, so one that the target has too can do no harm.

@@ -7,7 +7,17 @@ from dataclasses import dataclass, field
 
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable, functions_in
+from msoc.datalog.terms import (
+    Aggregate,
+    Atom,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    functions_in,
+)
 from msoc.explaining.comparisons import evaluated, is_computable, unknowns
 from msoc.explaining.homomorphism.template import Premise, Template
 from msoc.explaining.homomorphism.views import View, is_plain_equality
@@ -96,6 +106,12 @@ def _generates(expression: Expression) -> bool:
     return any(name in _GENERATORS or name[0] == "@" for name in functions_in(expression))
 
 
+def _is_plain_aggregate(equality: Comparison) -> bool:
+    """One of Soufflé's that has one value wherever it stands."""
+    is_aggregate = isinstance(equality.left, Term) and isinstance(equality.right, Aggregate)
+    return is_aggregate and equality.functions <= {"count", "sum", "min", "max", "+", "-", "*"}
+
+
 class _Equalities(UnionFind[Term]):
     """One term for all that are equal: a constant if there is one, or else a variable of the rule."""
 
@@ -114,6 +130,10 @@ class _Equalities(UnionFind[Term]):
                     return False
                 if comparison.operator == "=" and not is_assumed(comparison):
                     self._equate(comparison, values)
+                elif comparison.operator == "=" and _is_plain_aggregate(comparison):
+                    self._unite(
+                        values.setdefault(comparison.right, comparison.arguments[0]), comparison.arguments[0]
+                    )
         return True
 
     def _equate(self, equality: Comparison, values: dict[Expression, Term]) -> None:
