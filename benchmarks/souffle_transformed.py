@@ -18,6 +18,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import msoc
@@ -86,6 +87,13 @@ def _pair(program: Path, mode: str, folder: Path) -> tuple[Path, Path] | None:
     return (original, printed) if printed.stat().st_size else None
 
 
+@cache
+def _options() -> msoc.EngineOptions:
+    """Programs may ask for the word size."""
+    version = run_souffle(["--version"])
+    return msoc.EngineOptions(word_size=64 if version and "64 bits" in version.stdout else 32)
+
+
 def outcome(original: Path, printed: Path, seconds: float) -> tuple[str, str]:
     """With the reason, if it falls short."""
     spec = printed.with_suffix(".mso")
@@ -93,7 +101,9 @@ def outcome(original: Path, printed: Path, seconds: float) -> tuple[str, str]:
         with _limited(seconds):
             if not msoc.load_program(printed).rules:
                 return _NO_STEPS, ""
-            spec.write_text(msoc.derive(original, printed, directory=spec.parent), encoding="utf-8")
+            spec.write_text(
+                msoc.derive(original, printed, directory=spec.parent, options=_options()), encoding="utf-8"
+            )
     except msoc.MsocError as error:
         first = error.diagnostics[0]
         reason = " ".join((first.message, *first.notes[:1]))
@@ -102,7 +112,7 @@ def outcome(original: Path, printed: Path, seconds: float) -> tuple[str, str]:
         return "no spec", "out of time"
     with suppress(_OutOfTime), _limited(seconds):
         try:
-            verdict = msoc.verify(spec)
+            verdict = msoc.verify(spec, options=_options())
         except msoc.MsocError as error:
             return _OPEN, error.diagnostics[0].message
         lines = str(verdict).splitlines()

@@ -415,9 +415,9 @@ class _Round:
         for copy in (name for stratum in theirs for name in sorted(stratum)):
             if widths.get(name := unlabelled(copy), -1) == arities(self._target).get(copy):
                 copies[name].append(Atom(copy, parameters(widths[name])))
-        # `@interm_in` has only what was read, which is all unless there are other copies.
+        # A copy without rules has only what was read, which is all unless there are other copies.
         hints = {
-            name: View(tuple(it for it in atoms if "@interm_in." not in it.predicate) or tuple(atoms))
+            name: View(tuple(it for it in atoms if it.predicate in self._target.derived) or tuple(atoms))
             for name, atoms in copies.items()
         }
         return homomorphism_between(self._source, self._target, names, hints, inputs=self._inputs[self._side])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -105,7 +106,7 @@ def sides_of(literal: Literal) -> tuple[Atom, Atom] | None:
 
 
 def _is_made_up(variable: Variable) -> bool:
-    return _APART in variable.name or is_universal(variable)
+    return not re.fullmatch(r"[!$]?\w+", variable.name)
 
 
 def is_universal(term: Term) -> bool:
@@ -189,7 +190,7 @@ def show_meaning(literals: Collection[Literal], head: Atom, show: Callable[[Lite
 
 
 def readable_names(literals: Iterable[Literal], taken: Iterable[Variable] = ()) -> dict[Variable, Variable]:
-    """For the variables that the search has made up, names that an author could write."""
+    """For the variables that the search or an engine has made up, names that an author could write."""
     variables = dict.fromkeys(variables_in(term for literal in literals for term in literal.arguments))
     return _hidden_names(filter(_is_made_up, variables), taken=(*variables, *taken))
 

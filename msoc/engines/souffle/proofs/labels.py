@@ -21,7 +21,8 @@ def without_labels(proofs: Proofs, original: Program) -> Proofs:
 
 def as_spelt_in(proofs: Proofs, source: Program) -> Proofs:
     """Unvalidated proofs without the labels that `derive` took off, if it made this source of their rules."""
-    if not any(it.name in source.rule_index for it in proofs.citations):
+    is_souffles = any(predicate.startswith("@") for predicate in arities(source))
+    if not (is_souffles or any(it.name in source.rule_index for it in proofs.citations)):
         return proofs
     citations = (
         replace(it, readings=tuple(_unlabelled_rule(rule, source) for rule in it.readings))

@@ -1,0 +1,50 @@
+"""Programs as `souffle --show=transformed-ast` prints them."""
+
+from pathlib import Path
+
+import pytest
+
+import msoc
+from msoc.datalog.printing import show_literal
+from msoc.errors import Source
+from msoc.explaining.guards import without_guards
+
+CASE = Path(__file__).parents[1] / "cases" / "derive" / "souffle_transformed"
+PRINTED = (CASE / "printed.dl").read_text()
+OUTPUT = '.output p(IO="file",attributeNames="x",name="p",operation="output",params="{"records": {}}")\n'
+
+
+@pytest.mark.parametrize(
+    ("printed", "written"),
+    [
+        ("(x**2)", "x ^ 2"),
+        ("(x^2)", "x bxor 2"),
+        ("(x>>>-2)", "x bshru -2"),
+        ("(~(x)&&!(x))", "(bnot x) land (lnot x)"),
+        (r'strlen("a\d")', r'strlen("a\\d")'),
+        ('strlen(")_"")', r'strlen(")_\"")'),
+        ('strlen("// #x")', 'strlen("// #x")'),
+    ],
+)
+def test_a_printed_term_is_the_one_that_was_written(printed, written):
+    declarations = ".decl p(x:number) \n.decl q(x:number) \n"
+    rules = (
+        msoc.load_program(Source("rules.dl", f"{declarations}p({term}) :- \n   q(x).\n{output}")).rules
+        for term, output in ((printed, OUTPUT), (written, ""))
+    )
+    assert next(rules) == next(rules)
+
+
+def guards_left(text):
+    plain = without_guards(msoc.load_program(Source("printed.dl", text)), ["@neglabel.cut"])
+    rules = (rule for rule in plain.rules if rule.head.predicate.startswith("@poscopy_2."))
+    return [show_literal(it) for rule in rules for it in rule.body if "@magic." in show_literal(it)]
+
+
+def test_guards_go_only_if_every_premise_is_asked_for():
+    assert not guards_left(PRINTED)
+    clauses = PRINTED.split("\n\n")
+    asking = [at for at, clause in enumerate(clauses) if clause.startswith("@magic.@poscopy_2.")]
+    assert asking
+    for at in asking:
+        assert guards_left("\n\n".join(clauses[:at] + clauses[at + 1 :]))
