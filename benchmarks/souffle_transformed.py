@@ -99,8 +99,6 @@ def outcome(original: Path, printed: Path, seconds: float) -> tuple[str, str]:
     spec = printed.with_suffix(".mso")
     try:
         with _limited(seconds):
-            if not msoc.load_program(printed).rules:
-                return _NO_STEPS, ""
             spec.write_text(
                 msoc.derive(original, printed, directory=spec.parent, options=_options()), encoding="utf-8"
             )
@@ -110,6 +108,8 @@ def outcome(original: Path, printed: Path, seconds: float) -> tuple[str, str]:
         return _UNSOUND if "is unsound" in str(error) else "no spec", reason
     except _OutOfTime:
         return "no spec", "out of time"
+    if "\noutput " not in spec.read_text(encoding="utf-8"):
+        return _NO_STEPS, ""
     with suppress(_OutOfTime), _limited(seconds):
         try:
             verdict = msoc.verify(spec, options=_options())
@@ -169,7 +169,7 @@ def _summary(counts: Counter[str]) -> str:
     return (
         f"{specs} of {programs} programs get a spec ({specs / max(programs, 1):.0%}), "
         f"and {counts[_PROVED]} of those are proved ({counts[_PROVED] / max(specs, 1):.0%}); "
-        f"in {counts[_NO_STEPS]} more, no rule is left"
+        f"in {counts[_NO_STEPS]} more, no rule is left, so their specs say nothing"
     )
 
 

@@ -58,7 +58,8 @@ def derive_spec(
     shared = [predicate for predicate, arity in heads.items() if arities(original).get(predicate) == arity]
     if strangers := sorted(set(outputs).difference(shared)):
         raise NoHomomorphism(f"the original has no predicate `{strangers[0]}` with as many arguments")
-    if not (outputs := outputs or shared):
+    # Soufflé may leave only stated facts and inputs, each of which is its own proof.
+    if not (outputs := outputs or shared) and (rewritten.rules or not is_printed(rewritten)):
         raise NoHomomorphism(
             "the rewritten program derives no predicate of the original, so their proofs share no fact"
         )

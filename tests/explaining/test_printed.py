@@ -48,3 +48,14 @@ def test_guards_go_only_if_every_premise_is_asked_for():
     assert asking
     for at in asking:
         assert guards_left("\n\n".join(clauses[:at] + clauses[at + 1 :]))
+
+
+@pytest.mark.parametrize(("original", "has_steps"), [("p(1).", False), ("p(x) :- x = 1.", True)])
+def test_a_program_of_which_only_facts_are_left_gets_a_spec(original, has_steps):
+    declaration = ".decl p(x:number) \n"
+    printed = Source("printed.dl", f"{declaration}p(1).\n{OUTPUT}")
+    spec = msoc.derive(Source("rules.dl", f"{declaration}.output p\n{original}"), printed)
+    assert ("output p;" in spec) == has_steps
+    assert msoc.verify(Source("derived.mso", spec)).exit_code == 0
+    with pytest.raises(msoc.Rejected, match="unsound"):
+        msoc.derive(Source("rules.dl", f"{declaration}.output p\n{original.replace('1', '2')}"), printed)

@@ -16,12 +16,14 @@ from msoc.datalog.terms import Literal, Negation
 from msoc.engines.souffle.proofs.aggregate_bodies import with_whole_aggregates
 from msoc.engines.souffle.proofs.helpers import SPLIT_OFF
 from msoc.engines.souffle.proofs.labels import unlabelled_program
+from msoc.explaining.homomorphism.model import with_named_facts
 
 _Literal = TypeVar("_Literal", bound=Literal)
 
 
 def is_listed(program: Program) -> bool:
-    return program.original is not None or not (program.facts or any(rule.span for rule in program.rules))
+    is_whole = program.facts or program.declarations or any(rule.span for rule in program.rules)
+    return program.original is not None or not is_whole
 
 
 def as_source(listed: Program, original: Program) -> Program:
@@ -40,7 +42,16 @@ def is_printed(program: Program) -> bool:
 
 
 def printed_as_source(printed: Program, original: Program) -> Program:
-    """As `run` will read its proofs: aggregates have their own bodies back, and inputs their own names."""
+    """As `run` will read its proofs: aggregates have their own bodies back, and inputs their own names.
+
+    A fact to which Soufflé has reduced a rule is a rule again.
+    """
+    whole = _with_own_inputs(_with_own_aggregates(printed, original), original)
+    stated, shared = set(original.facts), whole.outputs.intersection(arities(original))
+    return with_named_facts(whole, (it for it in whole.facts if it.predicate in shared and it not in stated))
+
+
+def _with_own_aggregates(printed: Program, original: Program) -> Program:
     declarations = printed.declarations
     assert declarations
     before = [as_written(rule)[0] for rule in printed.rules]
@@ -57,10 +68,14 @@ def printed_as_source(printed: Program, original: Program) -> Program:
         )
     ]
     whole = replace(printed, rules=tuple(rules))
-    if whole.rules != printed.rules:
-        needed = relations_of(whole).needed_by(whole.outputs)
-        whole = replace(whole, rules=tuple(rule for rule in rules if rule.head.predicate in needed))
-    names = {name: unlabelled(name) for name in printed.imported if name != unlabelled(name)}
+    if whole.rules == printed.rules:
+        return printed
+    needed = relations_of(whole).needed_by(whole.outputs)
+    return replace(whole, rules=tuple(rule for rule in rules if rule.head.predicate in needed))
+
+
+def _with_own_inputs(whole: Program, original: Program) -> Program:
+    names = {name: unlabelled(name) for name in whole.imported if name != unlabelled(name)}
     if not names:
         return whole
 
