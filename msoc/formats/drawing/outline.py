@@ -189,7 +189,7 @@ class Outline:
                 )
 
     def _mark_unknown_values(self) -> set[int]:
-        """Such a value is spelt as its own term, so the leaf would read `count : {…} = count : {…}`."""
+        """Such a value is spelt as its own term, as in `count : {…} = count : {…}`. It becomes `?`."""
         defining = {
             number
             for number, (form, *_) in enumerate(self.forms)
@@ -202,7 +202,10 @@ class Outline:
                 literal = self.literal(leaf)
                 if isinstance(literal, Comparison) and value.text == show_expression(literal.right):
                     unknown.add(leaf)
-                    self.args[leaf][0] = len(self.symbols)
+        values = {self.args[leaf][0] for leaf in unknown}
+        for leaf in range(len(self.form) if values else 0):
+            if isinstance(self.forms[self.form[leaf]][0], Comparison):
+                self.args[leaf] = [len(self.symbols) if it in values else it for it in self.args[leaf]]
         self.symbols.append(_UNKNOWN)
         return unknown
 

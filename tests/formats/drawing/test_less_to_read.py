@@ -250,7 +250,8 @@ def test_branches_and_the_places_of_stated_facts():
 
 def test_a_value_that_nobody_knows_is_not_drawn_as_its_own_term():
     program = ".functor f(number): number .decl e, p(x: number)\np(x) :- e(x), y = @f(x), y < 8."
-    assert "? = @f(1)  (trusted; value unknown)" in rows(proved(program, "p(1) by 1\n  e(1)", "p.dl"))
+    shown = rows(proved(program, "p(1) by 1\n  e(1)", "p.dl"))
+    assert shown[2:] == ["? = @f(1)  (trusted; value unknown)", "? < 8  (trusted)"]
 
 
 def test_an_invented_prefix_serves_predicates_and_spares_the_programs_own():
