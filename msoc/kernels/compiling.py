@@ -1,24 +1,16 @@
-"""The one place that imports numba.
-
-With a numba whose insides msoc knows, a kernel becomes object code that runs without numba, on any processor
-of the same architecture. With any other, it is compiled and cached through numba's public API, which starts
-and runs somewhat slower.
-"""
+"""From a kernel to object code that runs without numba, on any processor of the same architecture."""
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import binding as llvm
 
-from msoc.kernels.calling import OTHER_TYPES, ObjectCode
+from msoc.kernels.calling import ObjectCode
 from msoc.kernels.entry import entry_module
 from msoc.kernels.intrinsics import twin_of
 from msoc.kernels.linking import target_machine
@@ -27,7 +19,7 @@ from msoc.kernels.subroutines import Inlining, converted
 
 KNOWN_VERSIONS = {(0, minor) for minor in range(60, 69)}
 
-_OPTIONS: dict[Inlining, dict[str, Any]] = {
+OPTIONS: dict[Inlining, dict[str, Any]] = {
     Inlining.FREE: {},
     Inlining.BY_LLVM: {"forceinline": True},
     Inlining.BY_NUMBA: {"inline": "always"},
@@ -40,10 +32,10 @@ def knows_numba() -> bool:
 
 
 def object_code(function: Callable[..., Any], signature: Signature, name: str) -> ObjectCode | None:
-    """None if only numba itself can call this kernel."""
+    """None if msoc does not know the insides of this numba, or only numba itself can call this kernel."""
     if not knows_numba():
         return None
-    compiler, arguments = converted(function, _bare), tuple(_numba_type(signature))
+    compiler, arguments = converted(function, _bare), tuple(numba_type(signature))
     compiler.compile(arguments)
     compiled = compiler.overloads[arguments]
     module = llvm.parse_assembly(compiler.inspect_llvm(arguments))
@@ -63,61 +55,18 @@ def object_code(function: Callable[..., Any], signature: Signature, name: str) -
     return ObjectCode(target_machine().emit_object(module), name, layout, is_tuple)
 
 
-class PublicKernel:
-    """Compiles only in `prepare`, so that its caller can hold a lock meanwhile."""
-
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._dispatcher = _public(converted(function, _public).py_func, Inlining.FREE)
-        # By default numba writes beside the source, where uninstalling would leave its files.
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        with suppress(RuntimeError, OSError):  # no folder for the cache
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                self._dispatcher.enable_caching()
-        numba.config.CACHE_DIR = usual
-
-    def prepare(self, signature: Signature) -> None:
-        self._compile(tuple(_numba_type(signature)))
-
-    def prepare_for(self, arguments: tuple[Any, ...]) -> None:
-        """As `prepare`, but numba also tells read-only arrays from others."""
-        self._compile(tuple(map(_type_of, arguments)))
-
-    def _compile(self, types: tuple[Any, ...]) -> None:
-        self._dispatcher.compile(types)
-        self._dispatcher.disable_compile()
-
-    def __call__(self, arguments: tuple[Any, ...]) -> Any:
-        try:
-            return self._dispatcher(*arguments)
-        except TypeError:
-            return OTHER_TYPES
-
-
-def _type_of(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return numba.types.BaseTuple.from_types(list(map(_type_of, value)), type(value))
-    return numba.typeof(value.item() if isinstance(value, np.generic) else value)
-
-
-def _public(function: Callable[..., Any], inlining: Inlining) -> Any:
-    if inlining is Inlining.PRIMITIVE:
-        return twin_of(function)
-    return numba.njit(nogil=True, error_model="numpy", **_OPTIONS[inlining])(function)
-
-
 def _bare(function: Callable[..., Any], inlining: Inlining) -> Any:
     from msoc.kernels.pipeline import bare_dispatcher
 
     if inlining is Inlining.PRIMITIVE:
         return twin_of(function)
-    return bare_dispatcher(function, **_OPTIONS[inlining])
+    return bare_dispatcher(function, **OPTIONS[inlining])
 
 
-def _numba_type(signature: Signature) -> Any:
+def numba_type(signature: Signature) -> Any:
     if isinstance(signature, Array):
         cell = numba.from_dtype(np.dtype(signature.dtype))
         return numba.types.Array(cell, signature.dimensions, "C" if signature.is_contiguous else "A")
     if isinstance(signature, Group):
-        return numba.types.BaseTuple.from_types(list(map(_numba_type, signature.members)), signature.kind)
+        return numba.types.BaseTuple.from_types(list(map(numba_type, signature.members)), signature.kind)
     return numba.typeof(signature())

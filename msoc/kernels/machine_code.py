@@ -64,7 +64,7 @@ class MachineCode:
                 _announce(self._function)
             if (compiled := self._object_code()) and (entry := self._entry(compiled, arguments)):
                 return entry
-            from msoc.kernels.compiling import PublicKernel
+            from msoc.kernels.public_api import PublicKernel
 
             public = PublicKernel(self._function, self._numbas_folder)
             public.prepare_for(arguments)
@@ -74,7 +74,7 @@ class MachineCode:
         """Compiles for later processes alone."""
         with _one_at_a_time:
             if not self._object_code():
-                from msoc.kernels.compiling import PublicKernel
+                from msoc.kernels.public_api import PublicKernel
 
                 PublicKernel(self._function, self._numbas_folder).prepare(self._signature)
 

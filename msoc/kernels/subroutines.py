@@ -44,9 +44,9 @@ def callees(function: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
 def converted(function: Callable[..., Any], convert: Callable[[Any, Inlining], Any]) -> Any:
     """`convert` of a copy of the function, whose own globals hold its callees, converted likewise."""
     names = dict(function.__globals__)
-    result = convert(
-        FunctionType(function.__code__, names, argdefs=function.__defaults__), INLINING[function]
-    )
+    copy = FunctionType(function.__code__, names, argdefs=function.__defaults__)
+    copy.__annotations__ = function.__annotations__
+    result = convert(copy, INLINING[function])
     for name, callee in callees(function).items():
         names[name] = result if callee is function else converted(callee, convert)
     return result
