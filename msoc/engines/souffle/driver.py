@@ -22,7 +22,7 @@ from msoc.engines.driver import Setup, Task, differences, order_cause
 from msoc.engines.process import Process, started
 from msoc.engines.souffle.binary import find_binary
 from msoc.engines.souffle.fields import input_file
-from msoc.engines.souffle.recorders import COUNTER, order_feature, small_inlines
+from msoc.engines.souffle.recorders import ORD, order_feature, small_inlines
 from msoc.engines.souffle.run import Run
 from msoc.engines.tables import Contents
 from msoc.progress import report
@@ -137,7 +137,7 @@ class SouffleDriver:
                 features.setdefault(rule.head.predicate, feature)
         for fact in self.declared.computed_facts:
             calls = (part.function for part in parts_in(fact.operands) if isinstance(part, Call))
-            if any(name in (COUNTER, "souffle_ord") or name[0] == "@" for name in calls):
+            if any(name == ORD or name[0] == "@" for name in calls):
                 features.setdefault(fact.predicate, "a computed fact")
         return features
 

@@ -9,19 +9,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from msoc.datalog.literals import operands_of, parts_in
+from msoc.datalog.literals import operands_of
 from msoc.datalog.souffle.goals import spell
 from msoc.datalog.souffle.preprocessor.macros import COMMENT, STRING
 from msoc.datalog.souffle.source_text import SouffleSource
 from msoc.datalog.souffle.stray_bytes import encoded as as_bytes
-from msoc.datalog.terms import Atom, Call, WrittenAtom
+from msoc.datalog.terms import Atom, WrittenAtom
 from msoc.datalog.values import Text, constant_of
 from msoc.engines.driver import Task, by_predicate, unused_stem
 from msoc.engines.loading import Loader
 from msoc.engines.process import Process, engine_error
 from msoc.engines.souffle.binary import find_binary
 from msoc.engines.souffle.fields import Spellers, write_facts
-from msoc.engines.souffle.recorders import COUNTER, Recorders
+from msoc.engines.souffle.recorders import Recorders
 from msoc.engines.tables import Contents, encoded, is_among, united
 from msoc.errors import InputError, Span
 
@@ -89,7 +89,7 @@ class Run:
                 if name in self._filters:
                     self._lines.append(given + self._filters[name])
                 else:
-                    self._state(given, (fact for fact in stated if not _counts(fact)))
+                    self._state(given, stated)
         additions = recorders.add_all(task.listed)
         if additions.replaces_counters:
             self._left_out += (it for it in driver.passages["counter"] if it.subject in needed)
@@ -218,7 +218,3 @@ class Run:
         start += len(lines[line - 1]) - len(lines[line - 1].lstrip())
         place = text.place(Span(text.source, start, start))
         return f"in file {place.source.name} at line {place.line}"
-
-
-def _counts(fact: Atom | WrittenAtom) -> bool:
-    return any(isinstance(part, Call) and part.function == COUNTER for part in parts_in(operands_of(fact)))
