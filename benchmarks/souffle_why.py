@@ -124,7 +124,7 @@ def main() -> int:
         "names", nargs="*", default=[""], help="only the tests with one of these in their names"
     )
     parser.add_argument("--every", type=int, default=1, metavar="N", help="only every Nth program")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     logging.getLogger("msoc").setLevel(logging.ERROR)
     chosen, verdicts = list(programs(options.checkout, options.names))[:: options.every], Counter[str]()
     with tempfile.TemporaryDirectory() as scratch:
