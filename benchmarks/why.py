@@ -69,22 +69,19 @@ class Workload(NamedTuple):
     predicate: str
     """Its facts are asked about."""
     folder: Path
-    flags: Sequence[str] = ()
     is_compared: bool = False
     """Whether the order of evaluation matters, so that the untouched program runs too."""
 
     def engine_alone(self, scratch: Path) -> float:
         if self.program.suffix == ".rls":
             return _seconds(lambda: _run(sys.executable, "-c", _NEMO_ALONE, self.program))
-        return _seconds(
-            lambda: _run("souffle", "-w", "-F", self.folder, "-D", scratch, *self.flags, self.program)
-        )
+        return _seconds(lambda: _run("souffle", "-w", "-F", self.folder, "-D", scratch, self.program))
 
-    def results(self) -> msoc.Results:
-        return msoc.reason(self.program, fact_dir=self.folder, souffle_flags=self.flags)
+    def results(self, keep: Path | None = None) -> msoc.Results:
+        return msoc.reason(self.program, fact_dir=self.folder, keep=keep)
 
-    def questions(self, count: int) -> list[msoc.Node]:
-        with self.results() as results:
+    def questions(self, count: int, keep: Path | None = None) -> list[msoc.Node]:
+        with self.results(keep) as results:
             return random.Random(0).sample(results.facts(self.predicate), count)
 
 
@@ -113,14 +110,14 @@ def polonius(checkout: Path, scratch: Path) -> Iterator[Row]:
     yield from asking(Workload("Polonius's liveness", program, "origin_live", folder), scratch)
 
 
-def cclyzerpp(checkout: Path, facts: Path, flags: Sequence[str], scratch: Path) -> Iterator[Row]:
+def cclyzerpp(checkout: Path, facts: Path, scratch: Path) -> Iterator[Row]:
     program, predicate = checkout / "datalog/subset.project", "subset.var_points_to"
-    yield from asking(Workload("cclyzer++", program, predicate, facts, flags, is_compared=True), scratch)
+    yield from asking(Workload("cclyzer++", program, predicate, facts, is_compared=True), scratch)
 
 
 def asking(work: Workload, scratch: Path) -> Iterator[Row]:
     """The first question, later ones, and one from a kept folder. Each is about a random fact."""
-    first, *later = work.questions(1 + QUESTIONS)
+    first, *later = work.questions(1 + QUESTIONS, scratch / "kept")
     engine, start = work.engine_alone(scratch), clock()
     with work.results() as results:
         msoc.show(results.why(first))
@@ -134,7 +131,7 @@ def asking(work: Workload, scratch: Path) -> Iterator[Row]:
     yield Row(f"{work.title}: a later one, median of {QUESTIONS}", peer, statistics.median(times), allowed, 1)
     yield Row(f"{work.title}: the slowest of them", "the engine", max(times), engine)
 
-    command = [*MSOC, "why", work.program, "-F", work.folder, *work.flags, "--keep", scratch / "kept"]
+    command = [*MSOC, "why", work.program, "-F", work.folder, "--keep", scratch / "kept"]
     _run(*command, first.fact)
     kept = statistics.median(_seconds(lambda: _run(*command, fact.fact)) for fact in later[:5])  # noqa: B023
     numba = min(_seconds(lambda: _run(sys.executable, "-c", "import numba")) for _ in range(3))
@@ -224,9 +221,9 @@ def main() -> int:
     parser.add_argument(
         "--cclyzerpp",
         type=Path,
-        nargs=3,
+        nargs=2,
         metavar="DIR",
-        help="a checkout, facts, and the folder of libfunctors.so",
+        help="a checkout, and facts from its generator",
     )
     parser.add_argument("--quick", action="store_true", help="smaller generated programs")
     parser.add_argument("--processor-time", action="store_true", help="instead of the time on the wall")
@@ -240,8 +237,8 @@ def main() -> int:
         if options.polonius:
             yield from polonius(options.polonius, scratch)
         if options.cclyzerpp:
-            checkout, facts, library = options.cclyzerpp
-            yield from cclyzerpp(checkout, facts, ("-L", str(library), "-l", "functors"), scratch)
+            checkout, facts = options.cclyzerpp
+            yield from cclyzerpp(checkout, facts, scratch)
         yield from dense(scratch, scale) if options.dense else ()
         yield from growth(scratch, scale) if options.growth else ()
 
