@@ -82,7 +82,9 @@ class Workload(NamedTuple):
 
     def questions(self, count: int, keep: Path | None = None) -> list[msoc.Node]:
         with self.results(keep) as results:
-            return random.Random(0).sample(results.facts(self.predicate), count)
+            first, *others = random.Random(0).sample(results.facts(self.predicate), 1 + count)
+            msoc.show(results.why(first))  # loads the modules, which is start-up
+            return others
 
 
 def closure(setting: Setting, scale: int = 1) -> Iterator[Row]:
