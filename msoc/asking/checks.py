@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
 
 from msoc.asking.model import Values
 from msoc.datalog.arithmetic import ORDERS, wrap
@@ -14,6 +17,7 @@ from msoc.datalog.binding import solutions
 from msoc.datalog.builtins import evaluate, holds
 from msoc.datalog.joins import fold, query_of, variables_around_aggregate
 from msoc.datalog.literals import aggregate_of, parts_in, rebuilt, variables_in
+from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Rule
 from msoc.datalog.souffle.floats import shortest
 from msoc.datalog.souffle.functors import RANGE, integers
@@ -34,6 +38,7 @@ from msoc.datalog.terms import (
     substitute_in,
 )
 from msoc.datalog.values import LONG, Single, Undefined, Unknown, constant_of, known_value, value_of
+from msoc.engines.tables import united
 
 if TYPE_CHECKING:
     from msoc.asking.joins import Joins, Query
@@ -48,6 +53,7 @@ _ARITHMETIC: dict[str, Callable[[int, int], int]] = {"+": operator.add, "-": ope
 _IN_EVERY_WORD = range(2**31)
 _SINGLE_ERROR, _DOUBLE_ERROR = 2.0**-23, 2.0**-52
 _MOST_REMEMBERED = 200_000
+_MANY_ROWS = 100
 
 
 class Slots(dict[Term, int]):
@@ -375,12 +381,12 @@ class Aggregation:
 
     def _total(self, group: Sequence[int]) -> Total:
         program, constant = self._joins.model.program, self._joins.model.values.constant
-        targets = self._functions[0][: self._function != "count"]
-        rows = [[constant(it(frame)) for it in targets] for frame, counts in self.matches(group) if counts]
-        result, error = fold(self._function, rows), 0.0
+        weights = self._weights_in_one_table(group) or self._weights(group)
+        rows = self._rows_to_fold(weights)
+        result, error = weights.total() if self._function == "count" else fold(self._function, rows), 0.0
         if program.dialect is Dialect.SOUFFLE:
-            result = self._as_souffle_has(result, rows)
-        elif not rows:
+            result = self._as_souffle_has(result)
+        elif not weights and isinstance(self._aggregate, Call):
             raise Undefined
         if isinstance(result, float) and self._function in ("sum", "mean"):
             is_single = isinstance(result, Single) or program.word_size == 32
@@ -393,15 +399,47 @@ class Aggregation:
             error *= max(1.0, abs(scaled / result)) if result else 1.0
         return Total(value, error)
 
-    def _as_souffle_has(self, result: float, rows: Sequence[Sequence[Constant]]) -> float:
+    def _weights(self, group: Sequence[int]) -> Counter[int]:
+        """How many of the matches that count have each value of the first target."""
+        target = self._functions[0][0] if self._function != "count" else lambda _: 0
+        return Counter(target(frame) for frame, counts in self.matches(group) if counts)
+
+    def _weights_in_one_table(self, group: Sequence[int]) -> Counter[int] | None:
+        """The same for whole columns at once, where the body is one atom with many rows."""
+        model, terms = self._joins.model, (*self._targets, *(self._counted or ()))
+        if not (
+            len(self.body) == 1
+            and isinstance(atom := self.body[0], Atom)
+            and set(terms) <= set(atom.arguments)
+        ):
+            return None
+        pattern = instance(atom, dict(zip(self.group, map(model.values.constant, group), strict=True)))
+        if model.count_like(pattern) < _MANY_ROWS:
+            return None
+        rows = model.table(atom.predicate).rows[model.rows_like(pattern)]
+        cells = rows[:, [atom.arguments.index(term) for term in terms]]
+        cells = cells if self._counted is None else united([cells])
+        if self._function == "count":
+            return Counter({0: len(cells)} if len(cells) else {})
+        values, counts = np.unique(cells[:, 0], return_counts=True)
+        return Counter(dict(zip(values.tolist(), counts.tolist(), strict=True)))
+
+    def _rows_to_fold(self, weights: Counter[int]) -> list[list[Constant]]:
+        values, rows = self._joins.model.values, list[list[Constant]]()
+        for value, weight in weights.items() if self._function != "count" else ():
+            if self._function == "sum" and weight > 1 and (integer := values.integer(value)) is not None:
+                rows.append([constant_of(integer * weight)])
+            else:
+                rows += [[values.constant(value)]] * (1 if self._function in ("min", "max") else weight)
+        return rows
+
+    def _as_souffle_has(self, result: float) -> float:
         """Its sums wrap around, and have the type of their terms even where there is none."""
         bits = self._joins.model.program.word_size or 64
         kind = self._kind_of_target() if self._function == "sum" else None
         if isinstance(result, float) or kind == "float":
             return shortest(float(result), bits)
-        if kind is None and self._function == "sum" and (not rows or result not in _IN_EVERY_WORD):
-            kind = "number"
-        return wrap(result, integers(kind, bits)) if kind else result
+        return wrap(result, integers(kind or "number", bits)) if self._function == "sum" else result
 
     def _kind_of_target(self) -> str | None:
         (target,), types = self._targets, self._joins.model.program.column_types

@@ -158,3 +158,11 @@ def test_the_atom_with_the_fewest_rows_comes_first_for_the_values_at_hand():
             it[Variable("y")].text for it in inquiry.joins.matches(inquiry.program.rules[0].body, given)
         ] == [y]
     assert inquiry.joins.effort < 20
+
+
+def test_a_search_past_its_limit_is_refused():
+    rules = "e(0, 0) . p(?x, ?y) :- e(?x, ?y) . p(?x, ?z) :- p(?x, ?y), p(?y, ?z) ."
+    inquiry, facts = numbers(rules, [("p", *pair) for pair in product(range(1, 30), repeat=2)])
+    limited = search.ProofSearch(inquiry.instances, msoc.Limits(max_facts=1000))
+    with pytest.raises(msoc.LimitError, match="--max-facts"):
+        limited.prove(inquiry.model.find(facts[0]))

@@ -138,3 +138,23 @@ def test_souffle_counts_no_wildcard_in_a_join(why):
         ["checked against 3 matches with 1 distinct value"],
         "",
     )
+
+
+def test_a_negation_with_a_filter_is_looked_up(why):
+    program = "t(a) . t(b) . d(a, 1) . d(b, 9) . low(?t) :- t(?t), ~d(?t, ?m), ?m > 5 ."
+    outcome = why("p.rls", program, "low(_)")
+    assert (outcome.code, outcome.roots, outcome.err) == (0, ["low(a)"], "")
+
+
+@pytest.mark.parametrize("suffix", ["rls", pytest.param("dl", marks=needs_souffle)])
+def test_a_large_table_is_aggregated_by_columns(folder, suffix):
+    program = {
+        "rls": "r(#count(?b)) :- e(1, _, ?b) . r(#sum(?b, ?a)) :- e(_, ?a, ?b) . r(#max(?a)) :- e(_,?a,_) .",
+        "dl": """.decl e(g: number, a: number, b: number) .input e .decl r(n: number) .output r
+            r(count : { e(1, _, _) }). r(sum b : { e(_, _, b) }). r(max a : { e(_, a, _) }).""",
+    }[suffix]
+    rows = [(at % 2, at // 2, at // 2 % 7) for at in range(2000)]
+    with msoc.reason(msoc.Source(f"p.{suffix}", program), data={"e": rows}) as results:
+        assert len(results.why("r(_)").output) == 3
+        (inquiry,) = results._inquiries.values()
+        assert (inquiry.joins.effort < 50, inquiry.model.recorded) == (True, {})
