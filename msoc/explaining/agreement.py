@@ -47,6 +47,7 @@ from msoc.mso.spec.core import Spec
 
 _EXISTS = re.compile(r"^\+\?exists_")
 """Soufflé's name for a relation of which only the emptiness matters."""
+_FOLDERS = re.compile(r'(?<=resource=)"[^"]*/')
 _QUERY = "?query "
 _EFFORT = 100_000
 
@@ -183,6 +184,9 @@ class _Conditions:
                 yield Proviso(
                     f"the database has no facts of `{predicate}`, which the original does not read", True
                 )
+        for predicate in sorted(self._needed & source.imported & target.imported):
+            if _imports(source, predicate) != _imports(target, predicate):
+                yield Proviso(f"the two programs' imports of `{predicate}` give the same rows")
         stated = relations_of(target).stated
         facts = self._translation.source_facts
         for fact in source.facts if facts is None else facts:
@@ -439,6 +443,15 @@ def only_grows(program: Program, predicate: str) -> bool:
             if (rule.is_replayed and not rule.existentials) or (closed and not is_fixed(closed)):
                 return False
     return True
+
+
+def _imports(program: Program, predicate: str) -> set[frozenset[str]]:
+    """The words of each, in any order. A program that has moved names its files by other folders."""
+    texts = (it.text for it in program.directives if it.kind == "import" and it.predicate == predicate)
+    return {
+        frozenset(re.findall(r"(?:\([^()]*\)|[^\s{},()])+", _FOLDERS.sub('"', re.sub(r"\s", "", text))))
+        for text in texts
+    }
 
 
 def _with_rules(program: Program, queries: Mapping[str, Rule]) -> Program:

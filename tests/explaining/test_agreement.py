@@ -103,6 +103,12 @@ UNSOUND = {
         "same facts",
         True,
     ),
+    "a subsumption with `_` is dropped": (
+        souffle(BEST + "r(_, y) <= r(_, z) :- z < y."),
+        souffle(BEST),
+        None,
+        True,
+    ),
     "a better fact is lost": (souffle(LOWEST + " r(1, 0)."), souffle(LOWEST), "same facts of `r`", True),
     "a subsumption is bypassed": (
         souffle(LOWEST),
@@ -128,6 +134,10 @@ SOUND = {
     "a filter is pushed below a negation": (
         "out(?p) :- guest(?p), ?p > 5, ~banned(?p) . banned(?p) :- bad(?p) .",
         "out(?p) :- guest(?p), ?p > 5, ~banned(?p) . banned(?p) :- bad(?p), guest(?p), ?p > 3 .",
+    ),
+    "the data has moved": (
+        IMPORT.format("banned") + ADMIT,
+        IMPORT.format("banned").replace('= "', '= "../') + ADMIT,
     ),
     "a fact is dropped": ("out(?u) :- admin(?u) . admin(eve) .", "out(?u) :- admin(?u) ."),
     "the heads change places": (JOINT + ODD, "f(?x, !q), m(?x, !q) :- e(?x), g(?x) ." + ODD),
@@ -175,22 +185,28 @@ def test_a_sound_rewriting_is_proved_without_a_proviso(name, tmp_path, caplog):
     assert (verdict.exit_code, caplog.text) == (0, ""), str(verdict)
 
 
-def test_what_is_neither_shown_nor_refuted_is_named_and_stays_open(tmp_path, caplog):
-    """`late` has no facts, which no homomorphism shows."""
-    far = (
-        "d(?x, 0) :- start(?x) . d(?y, ?n + 1) :- d(?x, ?n), e(?x, ?y), ?n < 50 . banned(?x) :- d(?x, ?n){} ."
-    )
+LATE = "banned(?x) :- bad(?x){} . late(?x) :- odd(?x), ~odd(?x) ." + ADMIT
+
+
+@pytest.mark.parametrize(
+    ("texts", "proviso"),
+    [
+        ((LATE.format(""), LATE.format(", ~late(?x)")), "both programs have the same facts of `banned`"),
+        (
+            (IMPORT.format("banned") + ADMIT, IMPORT.format("banned").replace('"}', '", limit = 1}') + ADMIT),
+            "the two programs' imports of `banned` give the same rows",
+        ),
+    ],
+    ids=["an empty relation", "another import"],
+)
+def test_what_is_neither_shown_nor_refuted_is_named_and_stays_open(texts, proviso, tmp_path, caplog):
     spec = tmp_path / "undo.mso"
-    texts = (
-        ADMIT + far.format(", ?n != 3"),
-        ADMIT + far.format(", ?n != 3, ~late(?x)") + "late(?x) :- odd(?x), ~odd(?x) .",
-    )
     spec.write_text(msoc.derive(*files(tmp_path, texts), output="out"))
-    assert "same facts of `banned`" in caplog.text
-    assert "on trust" in spec.read_text()
+    assert f"could not show that {proviso}" in caplog.text
+    assert f"on trust that {proviso}" in spec.read_text()
     verdict = msoc.verify(spec, max_size=0)
     assert verdict.exit_code == 3
-    assert "not shown: that both programs have the same facts of `banned`" in str(verdict)
+    assert f"not shown: that {proviso}" in str(verdict)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ from msoc.datalog.souffle.preprocessor.places import Piece, Preprocessed
 from msoc.datalog.souffle.terms import TermReader, path_of
 from msoc.datalog.souffle.transfers import directives_of, settings_of
 from msoc.datalog.statements import Assembly
-from msoc.datalog.terms import Aggregate, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
+from msoc.datalog.terms import Aggregate, Atom, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
 from msoc.datalog.values import Text, Value, constant_of
 from msoc.datalog.words import with_word_size
 from msoc.errors import LimitError, Source, Span
@@ -182,6 +182,8 @@ class _ProgramReader:
     def add_subsumption(self, beaten: Node, whole: Node, span: Span, terms: ProgramTerms) -> None:
         for written in terms.rules(Tree("heads", [beaten]), whole):
             rule = replace(lower(self.typed(written), span)[0], written=None)
+            if isinstance(first := rule.body[0], Atom):  # each `_` has become two variables
+                rule = replace(rule, head=first)
             if rule.head.predicate not in terms.context.overridden:
                 self.declarations.subsumptions.setdefault(rule.head.predicate, []).append(rule)
 

@@ -33,7 +33,13 @@ def embedded(
     source, target = homomorphism.source, homomorphism.target
     nodes = nodes_of(root for transition in homomorphism.transitions for root in transition.templates)
     concludes = any(not (node.premise or isinstance(node.fact, Atom)) for node in nodes)
-    is_plain = not (concludes or any(map(is_assumed, target.literals)) or _prunes(target) or _prunes(source))
+    is_plain = not (
+        has_provisos
+        or concludes
+        or any(map(is_assumed, target.literals))
+        or _prunes(target)
+        or _prunes(source)
+    )
     differs = not is_plain or may_differ_in_nemo(source) or may_differ_in_nemo(target)
     if not is_plain and data.original:
         source = replace(source, facts=data.facts, directives=data.directives)
