@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from msoc.datalog.bounds import bounds_of
 from msoc.datalog.implication import Implications, implications
 from msoc.datalog.literals import aggregate_of, is_assumed
 from msoc.datalog.matching import instance, match
 from msoc.datalog.printing import show_expression
-from msoc.datalog.program import Program
-from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Literal, Term, Variable, substitute_in
+from msoc.datalog.program import Dialect, Program
+from msoc.datalog.terms import (
+    Atom,
+    Comparison,
+    Constant,
+    Expression,
+    Literal,
+    Term,
+    Variable,
+    form_of,
+    substitute_in,
+)
 from msoc.explaining.comparisons import evaluated, is_computable, unknowns
 from msoc.explaining.homomorphism.frozen import Frozen
 from msoc.explaining.homomorphism.template import Template
@@ -23,6 +34,7 @@ MAX_COMPUTED = 100
 _MAX_TEXT = 100_000
 _MOST_ASSUMED = 200
 _COMPUTED = "value of "
+_form = lru_cache(maxsize=4096)(form_of)
 
 
 class BuiltinLeaves:
@@ -47,13 +59,21 @@ class BuiltinLeaves:
 
     def candidates(self, literal: Literal, binding: Mapping[Variable, Term]) -> list[Template]:
         """Leaves that this literal of a target rule may match."""
+        alike = self._by_form.get(_form(literal), [])
         if not is_assumed(literal) and (evident := self._evident(literal, binding)):
-            return [*self._given, Template(evident)]
-        if _any_matches(literal, binding, self._given):
-            return self._given
+            return [*alike, Template(evident)]
+        if _any_matches(literal, binding, alike):
+            return alike
         if not is_assumed(literal):
             return self._by_arithmetic(literal, binding)
         return list(self._implied(literal, binding))
+
+    @cached_property
+    def _by_form(self) -> dict[Literal, list[Template]]:
+        leaves = defaultdict(list)
+        for leaf in self._given:
+            leaves[_form(leaf.fact)].append(leaf)
+        return leaves
 
     def _by_arithmetic(self, literal: Literal, binding: Mapping[Variable, Term]) -> list[Template]:
         source = self._frozen.source
@@ -74,7 +94,7 @@ class BuiltinLeaves:
 
     def _value_of(self, expression: Expression) -> Term | None:
         """A name that the premises have for it, or else a new one."""
-        known = self._implications(self._comparisons)
+        known = self._implications(self._comparisons, "=")
         term = substitute_in(expression, lambda it: self._terms.get(it, it))
         if name := known.name_of(term):
             return name
@@ -92,15 +112,19 @@ class BuiltinLeaves:
     def _support(self, wanted: Comparison) -> tuple[Template, ...] | None:
         """Premises from which it follows, none of them needless."""
         needed = list(self._comparisons)
-        if not self._implications(needed).implies(wanted):
+        if not self._implications(needed, wanted.operator).implies(wanted):
             return None
         for premise in sorted(needed, key=self._costs.__getitem__, reverse=True)[:_MOST_ASSUMED]:
-            if self._implications(it for it in needed if it is not premise).implies(wanted):
+            if self._implications((it for it in needed if it is not premise), wanted.operator).implies(
+                wanted
+            ):
                 needed.remove(premise)
         return tuple(needed)
 
-    def _implications(self, premises: Iterable[Template]) -> Implications:
-        given = (*map(self._comparisons.__getitem__, premises), *self._bounds)
+    def _implications(self, premises: Iterable[Template], operator: str) -> Implications:
+        """Bounds take time to find. An equality needs them only in Nemo, to show that a term has a value."""
+        bounds = self._bounds if operator != "=" or self._target.dialect is Dialect.NEMO else ()
+        given = (*map(self._comparisons.__getitem__, premises), *bounds)
         return implications(given, self._frozen.source or self._target)
 
     @cached_property
