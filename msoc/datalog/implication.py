@@ -36,14 +36,15 @@ from msoc.union_find import UnionFind
 
 _RING = frozenset(["+", "-", "*", "INVERTSIGN"])
 _KEEPING_INTEGERS = _RING | {"/", "REM", "MIN", "MAX", "ABS", "BITAND", "BITOR", "BITXOR"}
-_ON_WORDS = {
+_IN_SOUFFLE = {
+    "STRLEN",
     "BITSHL",
     "BITSHR",
     "BITSHRU",
     *(f"souffle_{it}" for it in ["bnot", "lnot", "land", "lor", "lxor"]),
 }
 _PARTIAL = frozenset(["/", "REM", "souffle_substr"])
-_EXACT = _KEEPING_INTEGERS | _PARTIAL | {"CONCAT", "STRLEN", RECORD, TRUE.function}
+_EXACT = _KEEPING_INTEGERS | _PARTIAL | {"CONCAT", RECORD, TRUE.function}
 _KIND_TESTS = {"isInteger": "number", "is unsigned": "unsigned"}
 _SMALL = 2**24
 """Every type of number has all integers up to this."""
@@ -62,7 +63,7 @@ def is_exact(comparison: Comparison, dialect: Dialect) -> bool:
     is_nemo = dialect is Dialect.NEMO
     for part in _parts(comparison):
         if isinstance(part, Call):
-            is_known = part.function in _EXACT or (not is_nemo and part.function in _ON_WORDS)
+            is_known = part.function in _EXACT or (not is_nemo and part.function in _IN_SOUFFLE)
             is_typed = (
                 is_nemo or part.function not in _KEEPING_INTEGERS or part.word.kind not in (None, "float")
             )

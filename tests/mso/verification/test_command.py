@@ -22,7 +22,7 @@ def test_run_fails_on_the_saved_counterexample_for_the_same_reason(path, engine,
 
 @pytest.mark.parametrize(
     ("last", "options", "exit_code"),
-    [("?x < 5", [], 0), ("?x <", [], 2), ("?x < 7", [], 3), ("?x < 5", ["--max-states", "2"], 3)],
+    [("?x < 5", [], 0), ("?x <", [], 2), ("?x / 1 < 7", [], 3), ("?x < 5", ["--max-states", "2"], 3)],
 )
 def test_only_a_refutation_saves_a_counterexample(last, options, exit_code, tmp_path):
     spec, saved = tmp_path / "test.mso", tmp_path / "failing.json"
