@@ -29,6 +29,7 @@ def souffle_program(seed):
                 ["", f"(x, cat(y, {c}), n) :- {a}(x, y, n), !{b}(y, x, _)"],
                 ["", f"(x, y, n) :- {a}(x, y, n)"],
                 ["", f"(x, y, autoinc()) :- {b}(x, y, _)"],
+                ["", f"(x, x, autoinc()) :- {b}(x, y, _), {b}(y, z, n), n > 0, z != x"],
                 ["inline", f"(y, x, n + 1) :- {a}(x, y, n), ord(x) != ord({c})"],
                 ["choice-domain x", f"(x, y, n) :- {a}(x, y, n)", f"(x, y, n) :- {b}(y, x, n)"],
                 [

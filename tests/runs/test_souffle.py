@@ -101,7 +101,7 @@ def test_what_msoc_cannot_evaluate_is_listed_with_the_authors_casts(folder):
         .decl e(x: float) e(0.1234567). e(s) :- s = sum to_float(x) : a(x)."""
     tables = runs_of(program).tables(["c", "d", "e"])
     three = '"3"^^<http://www.w3.org/2001/XMLSchema#double>'
-    assert listed(tables) == {"1": ("x v1", "2,4"), "2": ("x v1 y", "1,0,2"), "3": ("s", three)}
+    assert listed(tables) == {"1": ("x v1", "2,4"), "2": ("x v1", "1,0"), "3": ("s", three)}
     assert shown(tables, "d") == "d(1, 0)"
     assert '"0.1234567"' in shown(tables, "e", "given")
 

@@ -14,7 +14,6 @@ exception is `autoinc()`, which would count on: its rule derives the record, and
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -406,11 +405,24 @@ def _adds_up(literal: Literal) -> bool:
 
 
 def _scanned(rule: Rule) -> Iterator[Term]:
-    """The variables whose values make a match. Soufflé only tests an atom that shares none with the rest."""
-    uses = Counter(term for literal in (rule.head, *rule.body) for term in literal.arguments)
-    for literal in rule.body:
-        if isinstance(literal, Atom) and any(uses[it] > 1 for it in variables_in(literal.arguments)):
-            yield from literal.arguments
+    """The arguments of the atoms that Soufflé loops over. It takes only the first match of one that has no
+    link to the head, or whose new variables matter neither to the head nor to a later atom."""
+    atoms = [literal for literal in rule.body if isinstance(literal, Atom)]
+    builtins = [literal for literal in rule.body if not isinstance(literal, Atom)]
+    connected = _linked([rule.head], rule.body, set())
+    for at, atom in enumerate(atoms):
+        wanted = _linked([rule.head, *atoms[at + 1 :]], builtins, set(_terms(atoms[:at])))
+        if not (wanted & connected).isdisjoint(atom.arguments):
+            yield from atom.arguments
+
+
+def _linked(atoms: Sequence[Atom], literals: Sequence[Literal], ignored: Set[Term]) -> set[Variable]:
+    """The variables of these atoms, and those that a chain of the literals ties to them."""
+    found = set(variables_in(_terms(atoms))).difference(ignored)
+    groups = [set(variables_in(literal.arguments)).difference(ignored) for literal in literals]
+    for _ in until_stable(found.__len__):
+        found.update(*(group for group in groups if group & found))
+    return found
 
 
 def order_feature(rule: Rule) -> str | None:
