@@ -206,7 +206,8 @@ class _ProgramReader:
 
     def typed(self, rule: WrittenRule) -> WrittenRule:
         declared = self.declarations
-        return typed(rule, declared.columns, declared, self.bits, default="number", exact=self.exact)
+        default = None if declared.is_printed else "number"  # Soufflé prints `1u` as `1`
+        return typed(rule, declared.columns, declared, self.bits, default=default, exact=self.exact)
 
     def add_plain_facts(self, run: Span, terms: ProgramTerms) -> None:
         relations = set()

@@ -59,7 +59,7 @@ def _with_own_aggregates(printed: Program, original: Program) -> Program:
         rule
         if new == old
         else replace(
-            lower(typed(new, declarations.columns, declarations, printed.word_size, default="number"))[0],
+            lower(typed(new, declarations.columns, declarations, printed.word_size))[0],
             name=rule.name,
             span=rule.span,
         )
