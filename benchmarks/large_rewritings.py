@@ -1,4 +1,4 @@
-"""How the time of `derive` grows from 1,000 to 10,000 rules.
+"""How the time of `derive` grows from 1,000 to 10,000 rules, and that of `explain` on a reversed recursion.
 
 The times are those of the processor, and leave out start-up, which would only lower the ratio.
 """
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import msoc
 from benchmarks.measuring import Row, Setting
+from benchmarks.workloads import BASE, SPLITS, STEP, paths
 
 
 class Family(NamedTuple):
@@ -85,3 +86,20 @@ def growth(setting: Setting) -> Iterator[Row]:
         times = [_seconds(family, rules) for rules in (1_000, 1_000, 10_000, 1_000, 1_000)]
         large, small = times.pop(2), mean(times)
         yield Row(f"`derive`, 10,000 rules: {name}", "1,000 rules", large, small, at_most=13)
+    yield from reversal_growth(30_000)
+
+
+def reversal_growth(edges: int) -> Iterator[Row]:
+    linear = msoc.load_program(msoc.Source("linear.rls", f"{BASE} r(?x, ?y) :- r(?x, ?z), e(?z, ?y) ."))
+    bushy = msoc.load_program(msoc.Source("bushy.rls", BASE + STEP))
+
+    def seconds(proofs: msoc.Proofs) -> float:
+        start = time.process_time()
+        msoc.explain(linear, proofs, rewritten=bushy, method="homomorphism")
+        return time.process_time() - start
+
+    for shape in SPLITS:
+        proofs = [msoc.read(paths(size, shape)) for size in (10 * edges, edges)]
+        large, small = (min(seconds(proof) for _ in range(3)) for proof in proofs)
+        work = f"`explain`, bushy to linear, {10 * edges:,} edges: {shape}"
+        yield Row(work, f"{edges:,} edges", large, small, at_most=13)

@@ -1,12 +1,11 @@
 """Views with a hole, on proofs too large for a spec's reference evaluator, and among random rewritings."""
 
-from random import Random
-
 import pytest
 
 import msoc
 from benchmarks.deriving import proofs_taken_back, verdict_on_mutant
 from benchmarks.rewritings import REVERSALS, rewritten_pair
+from benchmarks.workloads import SPLITS, paths
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import LimitError, Rejected, Source
 from msoc.mso.spec.load import parse_spec
@@ -25,27 +24,13 @@ def fact(predicate, *values):
     return Atom(predicate, tuple(Constant(str(value)) for value in values))
 
 
-def bushy_proof(edges, random):
-    """Of the path from 0, joined in a random order."""
-    builder = ProofBuilder()
-    parts = [
-        (at, at + 1, builder.step(fact("r", at, at + 1), "base", [builder.leaf(fact("e", at, at + 1))]))
-        for at in range(edges)
-    ]
-    while len(parts) > 1:
-        at = random.randrange(len(parts) - 1)
-        (start, _, left), (_, end, right) = parts[at : at + 2]
-        parts[at : at + 2] = [(start, end, builder.step(fact("r", start, end), "step", [left, right]))]
-    return builder.build([parts[0][2]])
-
-
 @pytest.mark.parametrize("original", [LEFT, RIGHT], ids=["left", "right"])
-def test_a_long_path_is_mirrored_with_one_step_for_each_edge(original):
-    proof = bushy_proof(3000, Random(1))
-    explanation = msoc.explain(original, proof, rewritten=BUSHY, method="homomorphism")
-    output = explanation.output
-    assert output.fact(output.roots[0]) == fact("r", 0, 3000)
-    assert output.node_count == 2 * 3000
+@pytest.mark.parametrize("shape", SPLITS)
+def test_a_long_path_is_mirrored_with_no_more_nodes_than_the_result_has(original, shape):
+    proof, limits = paths(1000, shape), msoc.Limits(max_nodes=1)
+    output = msoc.explain(original, proof, rewritten=BUSHY, method="homomorphism", limits=limits).output
+    assert output.fact(output.roots[0]) == fact("r", 0, 1000)
+    assert output.node_count == 2 * 1000
 
 
 def doubling(times):

@@ -149,7 +149,7 @@ class AdvisedProver(Prover):
             argument = reading.nodes[line.children[1]]
             for context in _supplied(line.children[0], frozen):
                 if isinstance(fact := context.fact, Atom) and isinstance(kind := fact.predicate, Implication):
-                    bound: _Binding = dict(zip(kind.atom.arguments, fact.arguments, strict=True))
+                    bound: _Binding = dict(zip(parameters(len(fact.arguments)), fact.arguments, strict=True))
                     if match(kind.hole, argument.fact, bound) is not None:
                         yield Filling(
                             kind.applied(fact.arguments, argument.fact), children=(context, argument)

@@ -249,8 +249,8 @@ def apply_homomorphism(homomorphism: Homomorphism, proofs: Proofs, most_nodes: i
     _instantiate(given, transition, templates, needed, values, made, images)
     roots, origin = images.nodes[images.start[proofs.roots]], images.origin
     if (templates.rule == CONTEXT).any():
-        made, image, copied = filled(made, proofs.name, most_nodes)
-        roots, origin = image[roots], origin[copied]
+        made, roots, copied = filled(made, roots, proofs.name, most_nodes)
+        origin = origin[copied]
     output = as_proofs(made, roots, symbols, forms, homomorphism.target, like=proofs)
     return output, np.column_stack((np.arange(output.node_count, dtype=np.int32), origin))
 

@@ -5,6 +5,8 @@ child and is no context. It has at most one such child, so the open nodes of a c
 node is copied, except that a closed filling becomes a copy of its context's path, from the hole upwards. A
 filling on that path gives way to the path of its own context, for which there is a stack.
 
+Only what the roots reach is copied. Each step has all literals of its view; filling them all is quadratic.
+
 An open node lacks the values that come through the hole. There it has `~k`, for argument k of its open child.
 """
 
@@ -23,7 +25,7 @@ from msoc.explaining.output_nodes import (
     close_node,
     new_nodes,
 )
-from msoc.kernels.jit import Ints, Longs2D, inlined, kernel
+from msoc.kernels.jit import Flags, Ints, Longs2D, inlined, kernel
 from msoc.proofs.dag import Dag, require_room
 
 CONTEXT, HOLE, FILLING = -2, -3, -4
@@ -34,11 +36,13 @@ _VISITS = 3
 _VERY_MANY = 1 << 40
 
 
-def filled(made: Nodes, name: str, most_nodes: int) -> tuple[Nodes, Ints, Ints]:
-    """The proofs without holes, the new node for each closed one, and the old node for each new one."""
+def filled(made: Nodes, roots: Ints, name: str, most_nodes: int) -> tuple[Nodes, Ints, Ints]:
+    """The proofs without holes, their roots, and the old node for each new one."""
     count = int(made.size[NODES])
     below, sizes = np.empty(count, np.int32), np.zeros((count + 1, 4), np.int64)
-    _measure(made.dag, below, sizes)
+    is_needed = np.zeros(count, np.bool_)
+    is_needed[roots] = True
+    _measure(made.dag, is_needed, below, sizes)
     if sizes[count, _VISITS] > count + most_nodes:
         raise LimitError(
             f"{name}: turning the recursions round would make more than {most_nodes:,} nodes, "
@@ -47,17 +51,20 @@ def filled(made: Nodes, name: str, most_nodes: int) -> tuple[Nodes, Ints, Ints]:
     require_room(name, *sizes[count])
     whole = new_nodes(*sizes[count, :_VISITS])
     image, stack, origin = (np.empty(size, np.int32) for size in (count, count, sizes[count, NODES]))
-    _fill(made.dag, below, whole, image, origin, stack)
-    return whole, image, origin
+    _fill(made.dag, is_needed, below, whole, image, origin, stack)
+    return whole, image[roots], origin
 
 
 @kernel
-def _measure(dag: Dag, below: Ints, sizes: Longs2D) -> None:
-    """`below` gets each node's open child, and a hole itself.
+def _measure(dag: Dag, is_needed: Flags, below: Ints, sizes: Longs2D) -> None:
+    """`is_needed` passes down from the roots. `below` gets each node's open child, and a hole itself.
 
-    `sizes` gets what it takes to copy each context or open node, and in its last row all closed nodes.
+    `sizes` gets what it takes to copy each context or open node, and in its last row the closed ones.
     """
     total = len(below)
+    for node in range(total - 1, -1, -1):
+        for at in range(dag.child_start[node], dag.child_start[node + 1]):
+            is_needed[dag.children[at]] |= is_needed[node]
     for node in range(total):
         rule, first, end = dag.rule[node], dag.child_start[node], dag.child_start[node + 1]
         below[node] = node if rule == HOLE else _CLOSED
@@ -74,7 +81,7 @@ def _measure(dag: Dag, below: Ints, sizes: Longs2D) -> None:
             sizes[node, ARGS] = dag.arg_start[node + 1] - dag.arg_start[node]
         if below[node] != _CLOSED:
             _add(sizes, node, below[node])
-        elif rule != CONTEXT:
+        elif rule != CONTEXT and is_needed[node]:
             _add(sizes, total, node)
 
 
@@ -85,9 +92,11 @@ def _add(sizes: Longs2D, row: int, other: int) -> None:
 
 
 @kernel
-def _fill(dag: Dag, below: Ints, whole: Nodes, image: Ints, origin: Ints, stack: Ints) -> None:
+def _fill(
+    dag: Dag, is_needed: Flags, below: Ints, whole: Nodes, image: Ints, origin: Ints, stack: Ints
+) -> None:
     for node in range(len(below)):
-        if below[node] != _CLOSED or dag.rule[node] == CONTEXT:
+        if not is_needed[node] or below[node] != _CLOSED or dag.rule[node] == CONTEXT:
             continue
         latest = image[dag.children[dag.child_start[node] + 1]] if dag.rule[node] == FILLING else _CLOSED
         stack[0], height = node, 1
