@@ -26,7 +26,7 @@ from msoc.proofs.model import NO_RULE, Explanation, Proofs
 
 _HOLE = Constant("hole\0\0")
 _RULES_IN_A_FOLD = 3
-_LONG_FILE_NAME = 20
+_LONG_FILE_NAME = 24
 _MANY_STEPS = 10
 _BLANKS_IN_A_LINE = 4
 
