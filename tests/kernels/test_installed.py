@@ -39,7 +39,8 @@ def _msoc(arguments, folder, before="", **variables):
         [sys.executable, "-B", "-c", program, *arguments], cwd=folder, env=variables, capture_output=True
     )
     assert done.returncode == 0, done.stderr.decode()
-    return done.stdout, done.stderr.decode()
+    notes = (line for line in done.stderr.decode().splitlines() if not line.startswith("..."))  # no progress
+    return done.stdout, "\n".join(notes)
 
 
 @pytest.fixture(scope="module")
