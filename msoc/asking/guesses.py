@@ -16,9 +16,12 @@ import numpy as np
 
 from msoc.asking.model import Model
 from msoc.datalog.literals import atoms_in, operands_of
-from msoc.datalog.program import Dialect, Rule
+from msoc.datalog.program import Dialect, Program, Rule
+from msoc.datalog.records import parts_of
 from msoc.datalog.relations import relations_of
-from msoc.datalog.terms import Atom, Comparison, Constant, Expression, Variable
+from msoc.datalog.signatures import RECORD
+from msoc.datalog.souffle.functors import integers
+from msoc.datalog.terms import Atom, Call, Comparison, Constant, Expression, Variable
 from msoc.datalog.values import Null, Text, known_value, quote
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 from msoc.union_find import UnionFind
@@ -29,6 +32,7 @@ _ROWS_SAMPLED = 200
 _ALL_COMBINATIONS = 64
 """Up to this many, all are tried."""
 _SOME_COMBINATIONS = 4
+_SOME_VALUE = {"symbol": '"new1"', "record": "nil"}
 
 
 class Guesses:
@@ -51,7 +55,7 @@ class Guesses:
         if not all(pools):
             return
         if tests and (
-            solution := self._solution(tests, dict(zip(variables, next(product(*pools)), strict=True)))
+            solution := self._solution(rule, tests, dict(zip(variables, next(product(*pools)), strict=True)))
         ):
             yield {variable: solution[variable] for variable in variables}
         combinations: Iterator[tuple[Constant, ...]] = product(*pools)
@@ -63,13 +67,31 @@ class Guesses:
             combinations = iter([*islice(likeliest, _SOME_COMBINATIONS), *newest])
         yield from (dict(zip(variables, values, strict=True)) for values in combinations)
 
+    def may_be_given(self, predicate: str, column: int, number: int) -> bool:
+        """The database cannot have a null, or a value that its column's type lacks."""
+        program, given = self._model.program, self._model.values.constant(number)
+        if not (declared := program.declarations):
+            return not given.text.startswith("_:")
+        pending: list[tuple[Constant, str | None]] = [(given, declared.columns[predicate][column])]
+        for value, type_name in pending:  # grows on the way
+            kind = type_name and declared.primitive(type_name)
+            if kind == "record" and (parts := parts_of(value)):
+                pending += zip(parts, declared.field_types(parts, type_name), strict=False)
+            elif kind and not _is_of_kind(value, kind, program.word_size or 64):
+                return False
+        return True
+
     def _solution(
-        self, tests: tuple[Comparison, ...], preferred: dict[Variable, Constant]
+        self, rule: Rule, tests: tuple[Comparison, ...], preferred: dict[Variable, Constant]
     ) -> dict[Variable, Constant] | None:
-        computed = {
-            term: Constant("0") for test in tests for term in test.arguments if isinstance(term, Variable)
-        }
         if tests not in self._solved:
+            fields = _field_types(self._model.program, rule)
+            computed = {
+                term: Constant(_SOME_VALUE.get(fields.get(term, ""), "0"))
+                for test in tests
+                for term in test.arguments
+                if isinstance(term, Variable)
+            }
             constraints = [Constraint(test, True) for test in tests]
             self._solved[tests] = satisfy(constraints, computed | preferred, self._model.program.dialect)
         solution = self._solved[tests]
@@ -137,6 +159,36 @@ class Guesses:
         for column, term, _ in occurrences:
             named[self._sorts.find(column)] += [term] if isinstance(term, Constant) else []
         return members, named
+
+
+def _is_of_kind(value: Constant, kind: str, bits: int) -> bool:
+    if kind == "record":
+        return value.text == "nil"
+    if kind == "symbol":
+        return value.text.startswith('"')
+    known = known_value(value)
+    return (
+        isinstance(known, float) if kind == "float" else type(known) is int and known in integers(kind, bits)
+    )
+
+
+def _field_types(program: Program, rule: Rule) -> dict[Variable, str]:
+    """For the variables inside the rule's records."""
+    if not (declared := program.declarations):
+        return {}
+    types = {
+        term: declared.columns[name][at] for (name, at), term in _columns(rule) if name in declared.columns
+    }
+    equalities = (literal for literal in rule.body if isinstance(literal, Comparison))
+    pending: list[tuple[Expression, str | None]] = [
+        (equality.right, types.get(equality.left)) for equality in equalities
+    ]
+    for part, type_name in pending:  # grows on the way
+        if isinstance(part, Call) and part.function == RECORD:
+            pending += zip(part.operands, declared.field_types(part.operands, type_name), strict=False)
+    return {
+        part: declared.primitive(name) or "" for part, name in pending if name and isinstance(part, Variable)
+    }
 
 
 def _columns(rule: Rule) -> Iterator[tuple[_Column, Expression]]:

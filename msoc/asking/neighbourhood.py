@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from heapq import heappop, heappush
 from itertools import count, islice
 from typing import NamedTuple
@@ -104,6 +105,7 @@ class Neighbourhood:
         self.inquiry, self.influence = inquiry, influence
         self._model, self._relations, self._explains = inquiry.model, relations_of(inquiry.program), truth
         self.misses = Misses(inquiry.joins, goal)
+        self._may_be_given = cache(self.misses.guesses.may_be_given)
         self.nodes: list[Node] = []
         self.changes: dict[int, Change] = {}
         self.made_by: dict[int, Node] = {}
@@ -260,11 +262,13 @@ class Neighbourhood:
     # Facts that are missing
 
     def _offer(self, node: Node) -> None:
-        """The database cannot have a null."""
-        if (node.goal.predicate, GAINS) in self.influence.allowed and not (node.holds or node.is_given):
-            constant = self._model.values.constant
-            if not any(constant(cell).text.startswith("_:") for cell in node.goal.cells):
-                self._implications.append(Implication(node.number, self._choice(node, is_added=True)))
+        may_come = (node.goal.predicate, GAINS) in self.influence.allowed and not (
+            node.holds or node.is_given
+        )
+        if may_come and all(
+            self._may_be_given(node.goal.predicate, *cell) for cell in enumerate(node.goal.cells)
+        ):
+            self._implications.append(Implication(node.number, self._choice(node, is_added=True)))
 
     def _open(self, node: Node, aim: _Aim) -> Iterator[int]:
         predicate = node.goal.predicate

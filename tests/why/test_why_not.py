@@ -190,3 +190,14 @@ def test_a_subsumed_fact_that_comes_back_spoils_a_repair():
         findings = results.why_not("few(1)")
         assert changes(findings) == [['- offer("tea", 3)'], ['- offer("tea", 4)']]
         assert "(it is 2)" in str(findings)
+
+
+@needs_souffle
+def test_a_fix_has_only_values_of_the_declared_types():
+    text = """
+    .type T = A {} | B {x: number, s: symbol}
+    .decl p(t: T) p($B(1, "k")).
+    .decl q(x: number) q(x) :- p($B(x, _)). .output q
+    """
+    with results_of(text, "p.dl") as results:
+        assert changes(results.why_not("q(7)")) == [['+ p($B(7, "new1"))']]
