@@ -28,7 +28,7 @@ class Limits:
     """Nodes in the unfolding of one proof."""
     max_tuples: int = 20_000_000
     """Tuples that a spec makes, or answers to a query, on one proof."""
-    max_facts: int = 20_000_000
+    max_facts: int = _NotGiven(20_000_000)
     """Facts that re-derivation may derive for one proof."""
     max_steps: int = 2_000_000
     """Steps of the reference evaluator on one proof."""

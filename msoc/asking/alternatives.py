@@ -80,9 +80,8 @@ class Wishes:
         from msoc.asking.where import smallest_where
 
         support = Support(inquiry, fact, self.limits, banned.__contains__, with_loops=True)
-        support.grow()
-        smallest = smallest_where(inquiry, support, _sentence(inquiry.program, where), self.limits)
-        return [smallest] if smallest else [], support.is_whole
+        smallest, is_exact = smallest_where(inquiry, support, _sentence(inquiry.program, where), self.limits)
+        return [smallest] if smallest else [], is_exact
 
     def _one(self, inquiry: Inquiry, fact: Fact, banned: set[Fact]) -> tuple[list[Proof], bool]:
         try:

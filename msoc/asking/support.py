@@ -11,6 +11,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Container, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import count
+from math import inf
 
 from msoc import progress
 from msoc.asking.avoiding import Proof
@@ -66,6 +67,32 @@ class Support:
         progress.report(lambda: f"collecting the rule instances below the fact, {self.size:,} so far")
         while self.size < min(size or self._most, self._most) and next(self._growth, None):
             self.size += 1
+
+    def add_usual_proof(self) -> None:
+        """Growing breadth first may take long to reach the leaves of any proof."""
+        pending, seen = [self.fact], {self.fact}
+        for fact in pending:  # grows on the way
+            if fact in self.instances and (usual := self._inquiry.search.chosen(fact)):
+                self._add(usual)
+                pending += [premise for premise in dict.fromkeys(usual.premises) if premise not in seen]
+                seen.update(usual.premises)
+
+    def least_size_beyond(self) -> float:
+        """A lower bound on the nodes of any proof with an instance that is not yet here."""
+        if self._has_gaps:
+            return 0
+        model, derived = self._inquiry.model, self._inquiry.program.derived
+        unopened, passed = set(self._unopened), set[Fact]()
+        ahead = [(1, self.fact)] if unopened else []  # the fewest nodes of a tree with this fact as a leaf
+        while ahead:
+            size, fact = heappop(ahead)
+            if fact in unopened and model.predicate(fact) in derived:
+                return size
+            for instance in () if fact in passed else self.instances[fact]:
+                for premise in instance.premises:
+                    heappush(ahead, (size + len(instance.premises), premise))
+            passed.add(fact)
+        return inf
 
     def smallest_proof(self, leaves: Container[Fact]) -> Proof | None:
         """With the fewest nodes, as a tree, and only these database facts."""

@@ -19,6 +19,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import count, product
+from math import inf
 from typing import NamedTuple, TypeAlias
 
 from msoc import progress
@@ -26,16 +27,18 @@ from msoc.asking.building import build_proofs
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.instances import Instance
 from msoc.asking.model import Fact
-from msoc.asking.support import Support
+from msoc.asking.support import FEW_INSTANCES, Support
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal, form_of
 from msoc.errors import Diagnostic, LimitError
-from msoc.limits import Limits
+from msoc.limits import Limits, given_or
 from msoc.mso.automata.on_demand.explorer import FALSE
 from msoc.mso.compiler.sentence import SentenceAutomaton, Summary
 from msoc.mso.encoding.alphabet import Alphabet, Pattern, Shape
 from msoc.mso.spec.core import Formula
 from msoc.proofs.model import Proofs
+
+_ENOUGH_INSTANCES = 20_000
 
 Pair: TypeAlias = tuple[Fact, Summary]
 _Sizes: TypeAlias = Mapping[Summary, int]
@@ -58,16 +61,36 @@ class ProofGrammar(NamedTuple):
     """The database facts, each with its form."""
 
 
-def smallest_where(inquiry: Inquiry, support: Support, sentence: Formula, limits: Limits) -> Proofs | None:
-    """Among the proofs that the support has so far. It must keep its loops."""
+def smallest_where(
+    inquiry: Inquiry, support: Support, sentence: Formula, limits: Limits
+) -> tuple[Proofs | None, bool]:
+    """Also whether it is certain that no smaller proof, or none at all, satisfies it.
+
+    The instances below a fact may be most of a large recursion. So they are searched in ever larger parts,
+    until the rest could only give larger proofs, or one is found and the user has set no limit. The support
+    must keep its loops.
+    """
+    for size in (FEW_INSTANCES, _ENOUGH_INSTANCES, None):
+        support.grow(size)
+        if size == FEW_INSTANCES and not support.is_whole:
+            support.add_usual_proof()
+        search = ProductSearch(_grammar_of(inquiry, support), sentence, limits)
+        root = search.smallest()
+        is_certain = (search.sizes[root] if root else inf) <= support.least_size_beyond()
+        is_enough = root and size == _ENOUGH_INSTANCES and not given_or(limits.max_facts, 0)
+        if is_certain or is_enough or support.size < (size or 0):
+            break
+    return build_proofs(
+        inquiry.instances, [root], search.derivations.__getitem__
+    ) if root else None, is_certain
+
+
+def _grammar_of(inquiry: Inquiry, support: Support) -> ProofGrammar:
     model = inquiry.model
     examples = {model.predicate(leaf): leaf for leaf in support.given}
     forms = {predicate: form_of(model.atom(leaf)) for predicate, leaf in examples.items()}
     given = {leaf: forms[model.predicate(leaf)] for leaf in sorted(support.given)}
-    grammar = ProofGrammar(inquiry.program, support.fact, support.instances, given)
-    search = ProductSearch(grammar, sentence, limits)
-    root = search.smallest()
-    return build_proofs(inquiry.instances, [root], search.derivations.__getitem__) if root else None
+    return ProofGrammar(inquiry.program, support.fact, support.instances, given)
 
 
 class ProductSearch:
@@ -75,13 +98,13 @@ class ProductSearch:
 
     def __init__(self, grammar: ProofGrammar, sentence: Formula, limits: Limits) -> None:
         self.derivations: dict[Pair, Derivation] = {}
-        """Of the settled pairs, and the best so far of those in the queue."""
+        self.sizes: dict[Pair, int] = {}
+        """Both are of the settled pairs, and the best so far of those in the queue."""
         self._grammar, self._tries_left = grammar, limits.max_facts
         alphabet = Alphabet(grammar.program, grammar.given.values())
         self._automaton = automaton = SentenceAutomaton(sentence, alphabet, limits)
         self._leaves = {form: automaton.leaf(kind) for form, kind in alphabet.leaf_kind.items()}
         self._settled: defaultdict[Fact, dict[Summary, int]] = defaultdict(dict)
-        self._offered: dict[Pair, int] = {}
         self._queue: list[tuple[int, int, Pair]] = []
         self._order = count()
         self._builtins = [
@@ -163,8 +186,8 @@ class ProductSearch:
 
     def _offer(self, size: int, summary: Summary, derivation: Derivation) -> None:
         pair = derivation.fact, summary
-        if summary.state != FALSE and size < self._offered.get(pair, size + 1):
-            self._offered[pair], self.derivations[pair] = size, derivation
+        if summary.state != FALSE and size < self.sizes.get(pair, size + 1):
+            self.sizes[pair], self.derivations[pair] = size, derivation
             heappush(self._queue, (size, next(self._order), pair))
 
     def _count_tries(self, tries: int) -> None:

@@ -7,6 +7,8 @@ from unittest.mock import patch
 
 import pytest
 
+import msoc
+from msoc.asking import where
 from msoc.asking.instances import Instance
 from msoc.asking.where import ProductSearch, ProofGrammar
 from msoc.datalog.terms import Atom, form_of
@@ -176,3 +178,26 @@ def test_a_limit_is_no_answer():
 def test_what_is_no_sentence(text, message):
     with pytest.raises(InputError, match=message):
         parse_sentence(cycle().program, text)
+
+
+def test_part_of_the_instances_gives_the_smallest_proof_or_a_note(monkeypatch, caplog):
+    """The step by `turn` is the fact's last instance, after the nine by `more`."""
+    pytest.importorskip("nmo_python")
+    monkeypatch.setattr(where, "FEW_INSTANCES", 3)
+    monkeypatch.setattr(where, "_ENOUGH_INSTANCES", 6)
+    edges = " ".join(f"e({one}, {other}) ." for one in range(9) for other in range(9))
+    rules = """#[name("one")] r(?x, ?y) :- e(?x, ?y) .
+        #[name("more")] r(?x, ?z) :- r(?x, ?y), r(?y, ?z) .
+        #[name("turn")] r(?x, ?y) :- r(?y, ?x) ."""
+    with msoc.reason(Source("all.rls", f"{edges}\n{rules}")) as results:
+
+        def size_and_note(formula):
+            caplog.clear()
+            return results.why(
+                "r(0, 1)", where=formula
+            ).output.node_count, "may have a smaller" in caplog.text
+
+        assert size_and_note("true") == (2, True)
+        assert size_and_note("exists x. rule[turn](x)") == (3, False)
+        monkeypatch.setattr(where, "_ENOUGH_INSTANCES", 14)
+        assert size_and_note("true") == (2, False)
