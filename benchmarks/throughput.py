@@ -75,7 +75,7 @@ def memory(setting: Setting) -> Iterator[Row]:
         lambda: seconds(lambda: _look_up(table, proof.rule, left, right, states), 3),
         lambda: seconds(lambda: msoc.run(spec, proof), 2),
     )
-    yield Row("the same, in memory", "one table look-up a node", ours, floor, at_most=45)
+    yield Row("the same, in memory", "one table look-up a node", ours, floor, at_most=40)
 
 
 @numba.njit
