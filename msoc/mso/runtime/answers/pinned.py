@@ -6,7 +6,7 @@ a path does is a *relation*: the pairs of a state at its lower end and a state a
 
 Each vertex has a *jump* to an ancestor, such that logarithmically many jumps and edges reach any ancestor
 (Myers 1983). A jump is one edge, or else an edge and two earlier jumps. So one pass finds the relations of
-all jumps. Relations are numbered and their compositions remembered, which makes that two look-ups a vertex.
+all jumps. Relations are numbered and their compositions remembered, which makes that three look-ups a vertex.
 
 A question goes up from the pinned vertices by jumps, with the set of the states that can be reached. It then
 goes down again with one accepting state. A state tells which variables are placed below it. So where a jump
@@ -48,15 +48,16 @@ _START = 0
 """A set of states is stored as the relation from this state to them."""
 _NO_STATES = 0
 
-# A piece of the way up is a _FORK (a pinned vertex, or one where two ways meet), or the _EDGE or _JUMP above
-# a vertex. At LEFT and RIGHT are the pieces below it, and at MARK the variables that are pinned at a fork.
-# _STATES is the set at its upper end. On the way down, _CHOSEN is the state there, and _WAITING the next
-# piece that waits for its turn.
+# A piece of the way up is a _FORK (a pinned vertex, or one where two ways meet), the _EDGE or _JUMP above a
+# vertex, or the _REST of its path to the top. At LEFT and RIGHT are the pieces below it, and at MARK the
+# variables that are pinned at a fork. _STATES is the set at its upper end. On the way down, _CHOSEN is the
+# state there, and _WAITING the next piece that waits for its turn.
 _KIND, _VERTEX, _STATES, _CHOSEN, _WAITING = range(MARK + 1, MARK + 6)
-_FORK, _EDGE, _JUMP, _SUBTREE = range(4)
+_FORK, _EDGE, _JUMP, _REST, _SUBTREE = range(5)
 _PIECES_A_VARIABLE = 128
 
-# A lead is an _EDGE, a _JUMP or a _SUBTREE that has a variable to be found, with the states at its two ends.
+# A lead is a piece between forks, or a _SUBTREE, that has a variable to be found, with the states at its two
+# ends.
 _LEAD_KIND, _LEAD_VERTEX, _LOWER, _UPPER = range(4)
 
 
@@ -92,6 +93,8 @@ class _Paths(NamedTuple):
     jump: Ints
     of_jump: Ints2D
     """For each lane and vertex, the relation of its jump."""
+    of_rest: Ints2D
+    """The same for its whole path to the top."""
     of_edge: Ints2D
     """For each step and side, the relation of the edge up from that successor, or _NONE if not yet known."""
 
@@ -121,8 +124,9 @@ def new_index(trees: Trees, lanes: Sequence[Lane], room: int) -> Index:
     """Takes time linear in the trees, which must be unfolded."""
     moves, size = _joined(lanes), len(trees.label)
     parent, jump, depth = np.empty((3, size + 1), np.int32)
-    of_jump, of_edge = np.empty((len(lanes), size), np.int32), np.full((len(moves.start), 2), _NONE, np.int32)
-    paths = _Paths(trees.left, trees.right, parent, jump, of_jump, of_edge)
+    of_jump, of_rest = np.empty((2, len(lanes), size), np.int32)
+    of_edge = np.full((len(moves.start), 2), _NONE, np.int32)
+    paths = _Paths(trees.left, trees.right, parent, jump, of_jump, of_rest, of_edge)
     relations = _Relations(new_rows(room, 16 * room), new_triples(room), np.empty(room, np.int32))
     widest = max(lane.run.machine.variables for lane in lanes)
     index = Index(
@@ -187,7 +191,9 @@ def _prepare(index: Index, tops: Ints, depth: Ints) -> None:
         is_long = middle != above and depth[above] - depth[middle] == depth[middle] - depth[jump[middle]]
         depth[vertex], jump[vertex] = depth[above] + 1, jump[middle] if is_long else above
         for lane in range(len(paths.of_jump)):
-            relation = _of_edge(index, lane, vertex)
+            relation = paths.of_rest[lane, vertex] = _of_edge(index, lane, vertex)
+            if depth[above]:
+                paths.of_rest[lane, vertex] = _composed(relations, relation, paths.of_rest[lane, above])
             if is_long:
                 rest = _composed(relations, paths.of_jump[lane, above], paths.of_jump[lane, middle])
                 relation = _composed(relations, relation, rest)
@@ -232,12 +238,14 @@ def _go_up(index: Index, lane: int, vertices: Ints, tag: int) -> int:
         other = _latest_open(pieces, forks)
         bound = _NONE if other == _NONE else pieces[other, _VERTEX]
         while states != _NO_STATES and paths.parent[vertex] > bound:
-            kind = _JUMP if paths.jump[vertex] > bound else _EDGE
+            kind = _REST if other == _NONE else _JUMP if paths.jump[vertex] > bound else _EDGE
             states = _composed(index.relations, states, _relation(index, lane, kind, vertex))
             row = pieces[count]
             row[LEFT], row[_KIND], row[_VERTEX], row[_STATES] = piece, kind, vertex, states
             vertex = paths.jump[vertex] if kind == _JUMP else paths.parent[vertex]
             piece, count = count, count + 1
+            if kind == _REST:
+                break
         if states == _NO_STATES or other == _NONE:
             return _NONE if states == _NO_STATES else piece
         fork, forks = _fork_at(pieces, forks, paths.parent[vertex])
@@ -347,6 +355,13 @@ def _follow_leads(index: Index, lane: int, last: bool, answer: Ints, leads: int)
             landing = index.landings.cells[_landing(index, lane, vertex, upper, last)]
             move = _move_to(moves, moves.step_at[lane, landing[0]], landing[1], last)
             leads = _take_move(index, lane, landing[0], move, answer, leads)
+        elif kind == _REST:
+            end, at_end = paths.jump[vertex], upper
+            if paths.parent[end] != _NONE:
+                first, rest = paths.of_jump[lane, vertex], paths.of_rest[lane, end]
+                at_end = _between(relations, first, rest, lower, upper, last)
+            leads = _add_lead(index, leads, _JUMP, vertex, lower, at_end)
+            leads = _add_lead(index, leads, _REST, end, at_end, upper)
         elif kind == _JUMP and paths.jump[vertex] != above:
             middle = paths.jump[above]
             second, third = paths.of_jump[lane, above], paths.of_jump[lane, middle]
@@ -427,7 +442,9 @@ def _side(paths: _Paths, vertex: int) -> int:
 
 @inlined
 def _relation(index: Index, lane: int, kind: int, vertex: int) -> int:
-    return index.paths.of_jump[lane, vertex] if kind == _JUMP else _of_edge(index, lane, vertex)
+    if kind == _EDGE:
+        return _of_edge(index, lane, vertex)
+    return index.paths.of_jump[lane, vertex] if kind == _JUMP else index.paths.of_rest[lane, vertex]
 
 
 @inlined
