@@ -91,7 +91,7 @@ class Walker:
                 self._raise_conflict(forest, values, index, *conflict)
             return self._walked(forest, values, index, roots, most)
 
-        return with_room(attempt, _LEAST_ROOM + forest.size // 8)
+        return with_room(attempt, _LEAST_ROOM + forest.size // 4)
 
     def _raise_conflict(self, forest: Forest, values: Values, index: Index, owner: int, found: Ints) -> None:
         rows = np.concatenate([self._answers(index, owner, found[0, TAG + 1 :], it) for it in (False, True)])

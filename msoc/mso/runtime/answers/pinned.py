@@ -55,6 +55,7 @@ _NO_STATES = 0
 _KIND, _VERTEX, _STATES, _CHOSEN, _WAITING = range(MARK + 1, MARK + 6)
 _FORK, _EDGE, _JUMP, _REST, _SUBTREE = range(5)
 _PIECES_A_VARIABLE = 128
+_SHORT_WAY = 4
 
 # A lead is a piece between forks, or a _SUBTREE, that has a variable to be found, with the states at its two
 # ends.
@@ -352,9 +353,8 @@ def _follow_leads(index: Index, lane: int, last: bool, answer: Ints, leads: int)
         kind, vertex, lower, upper = lead[_LEAD_KIND], lead[_LEAD_VERTEX], lead[_LOWER], lead[_UPPER]
         above = paths.parent[vertex]
         if kind == _SUBTREE:
-            landing = index.landings.cells[_landing(index, lane, vertex, upper, last)]
-            move = _move_to(moves, moves.step_at[lane, landing[0]], landing[1], last)
-            leads = _take_move(index, lane, landing[0], move, answer, leads)
+            landing, move = _landing(index, lane, vertex, upper, last)
+            leads = _take_move(index, lane, landing, move, answer, leads)
         elif kind == _REST:
             end, at_end = paths.jump[vertex], upper
             if paths.parent[end] != _NONE:
@@ -405,25 +405,29 @@ def _add_lead(index: Index, leads: int, kind: int, vertex: int, lower: int, uppe
 
 
 @subroutine
-def _landing(index: Index, lane: int, vertex: int, state: int, last: bool) -> int:
-    """Go down while the run only passes its variables on. No stretch is gone twice."""
+def _landing(index: Index, lane: int, vertex: int, state: int, last: bool) -> tuple[int, int]:
+    """Go down while the run only passes its variables on. Returns the vertex and the move at the end.
+
+    Beyond its first few steps, no stretch is gone twice.
+    """
     moves, landings = index.moves, index.landings
-    first_new = landings.size[0]
+    first_new, entry, steps = landings.size[0], _NONE, 0
     while True:
-        entry = intern_triple(landings, vertex, state, int(last))
-        if entry < first_new:
-            entry = landings.cells[entry, VALUE]
-            break
-        move = moves.rows[_move_to(moves, moves.step_at[lane, vertex], state, last)]
-        if moves.placed[move[LEFT]] == moves.placed[state]:
-            vertex, state = index.paths.left[vertex], move[LEFT]
-        elif moves.placed[move[RIGHT]] == moves.placed[state]:
-            vertex, state = index.paths.right[vertex], move[RIGHT]
+        if steps >= _SHORT_WAY:
+            entry = intern_triple(landings, vertex, state, int(last))
+            if entry < first_new:
+                entry = landings.cells[entry, VALUE]
+                vertex, state = landings.cells[entry, 0], landings.cells[entry, 1]
+        move, steps = _move_to(moves, moves.step_at[lane, vertex], state, last), steps + 1
+        if moves.placed[moves.rows[move, LEFT]] == moves.placed[state]:
+            vertex, state = index.paths.left[vertex], moves.rows[move, LEFT]
+        elif moves.placed[moves.rows[move, RIGHT]] == moves.placed[state]:
+            vertex, state = index.paths.right[vertex], moves.rows[move, RIGHT]
         else:
             break
     for passed in range(first_new, landings.size[0]):
         landings.cells[passed, VALUE] = entry
-    return entry
+    return vertex, move
 
 
 @subroutine
