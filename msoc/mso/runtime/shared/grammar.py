@@ -172,12 +172,13 @@ class _Table(Generic[_Columns]):
     """Named columns that grow together. Cells that are not given are zero."""
 
     def __init__(self, blank_row: _Columns) -> None:
-        self.columns: _Columns = type(blank_row)(*(column.copy() for column in blank_row))
+        copies: list[Any] = [column.copy() for column in blank_row]
+        self.columns: _Columns = type(blank_row)(*copies)
         self.size = 0
 
     def append(self, **cells: Any) -> int:
         if self.size == len(self.columns[0]):
-            doubled = (np.concatenate([column, np.zeros_like(column)]) for column in self.columns)
+            doubled: list[Any] = [np.concatenate([column, np.zeros_like(column)]) for column in self.columns]
             self.columns = type(self.columns)(*doubled)
         for name, cell in cells.items():
             getattr(self.columns, name)[self.size] = cell
