@@ -19,9 +19,9 @@ from msoc.datalog.implication import UNBOUNDED, Ceiling, Implications, implicati
 from msoc.datalog.inequalities import integer_of
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.relations import relations_of, strongly_connected
+from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Comparison, Constant, Term
-from msoc.fixpoints import reachable
+from msoc.fixpoints import reachable, strongly_connected
 
 _EXACT_ROUNDS, _MOST_ROUNDS = 2, 12
 _LARGEST = 2**31 - 1

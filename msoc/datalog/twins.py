@@ -18,10 +18,10 @@ from msoc.datalog.literals import is_assumed, predicates_in, rename_predicates
 from msoc.datalog.lowering import as_written, lower
 from msoc.datalog.matching import rule_key
 from msoc.datalog.program import Dialect, Program, Rule
-from msoc.datalog.relations import relations_of, strongly_connected, used_by
+from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.souffle.pruning import pruning_of
 from msoc.datalog.terms import Atom, Literal, Term, Variable
-from msoc.fixpoints import reachable
+from msoc.fixpoints import reachable, strongly_connected
 
 _MOST_RENAMINGS = 16
 _Relation = tuple[int, str]
