@@ -102,3 +102,8 @@ def test_nemo_confirms_the_database_for_a_slip_in_a_reversal(step):
     original, _ = programs(TEXTBOOK / "right_linear_factoring.rls")
     mutant = program(f"seen(?x) :- start(?x) . {step} . ends(?y) :- seen(?x), door(?x, ?y) .")
     assert verdict_on_mutant(original, mutant, "ends") == "a database that Nemo confirms"
+
+
+def test_a_view_is_not_guessed_from_a_derivation_that_uses_a_premise_twice():
+    original, rewritten = rewritten_pair(0, [], 0, "separable recursion")
+    assert "means r(1, 1, ?y0, ?y1)." in msoc.derive(original, rewritten, output="out")

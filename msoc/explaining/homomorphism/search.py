@@ -266,6 +266,7 @@ class TemplateSearch:
         literal = item.rule.body[item.order[len(item.children)]]
         if (binding := match(literal, child.fact, item.binding)) is None:
             return
+        cost += child in item.children  # to use a premise twice makes values equal by chance
         place = self._places.get(child) or item.place
         if place and item.place:
             place, edges = place.meet(item.place)
