@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -410,8 +410,10 @@ def _joined(parts: Sequence[OpenedExplanation]) -> OpenedExplanation:
     from msoc.proofs.batch import concatenate
 
     proofs, below = concatenate([part.output for part in parts]), [part.below for part in parts if part.below]
+    placed = zip(parts, accumulate((part.output.node_count for part in parts), initial=0), strict=False)
     return replace(
         parts[0],
+        captions={first + node: it for part, first in placed for node, it in part.captions.items()},
         input=proofs,
         output=proofs,
         ranges={place: it for part in parts for place, it in part.ranges.items()},

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from msoc.asking.building import build_chosen
 from msoc.asking.checks import is_identity_test
+from msoc.asking.functors import functor_values
 from msoc.asking.inlined import missing_rows, with_rows
 from msoc.asking.instances import Instances
 from msoc.asking.inventions import Inventions
@@ -86,6 +87,7 @@ class Inquiry:
             "engine",
             checked=not any(map(aggregate_of, listed)),
             place_of=self._place_of,
+            captions=functor_values(valid, self.joins),
         )
         return self._opened(result) if open_aggregates else result
 

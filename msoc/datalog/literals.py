@@ -74,6 +74,18 @@ def aggregate_of(literal: WrittenAtom | Literal) -> Aggregate | Call | None:
     return cast(Aggregate | Call | None, next(found, None))
 
 
+def functor_calls(body: Iterable[Literal]) -> dict[Variable, tuple[int, Call]]:
+    """The calls of a user's functor or of `ord`, outside aggregates. Each has a name, and its position."""
+    calls = (
+        (position, part)
+        for position, literal in enumerate(body)
+        if isinstance(literal, Comparison) and not aggregate_of(literal)
+        for part in parts_in(operands_of(literal))
+        if isinstance(part, Call) and part.function.startswith(("@", "souffle_ord"))
+    )
+    return {Variable(f"@{number}"): call for number, call in enumerate(calls)}
+
+
 def is_assumed(literal: Literal) -> bool:
     """A negated atom or an aggregate. It speaks of facts that no proof shows, so it is never evaluated."""
     return isinstance(literal, Negation) or (

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from functools import partial
 from pathlib import Path
 
@@ -172,3 +173,24 @@ def test_a_fact_of_an_inline_relation_that_no_rule_used(ask):
     assert (outcome.code, outcome.roots) == (1, ["between(0, 5)", "less(1, 2)"])
     code, _, err = ask(program, "less(7, _)")
     assert (code, "cannot tell" in err) == (2, True)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+def test_the_value_of_a_functor_inside_a_term_is_shown(ask):
+    source = b"int stride(int x) { return 2 * x; }"
+    subprocess.run(["cc", "-shared", "-xc", "-o", "libfunctors.so", "-"], input=source, check=True)
+    program = """.functor stride(x: number): number .decl n(x: number) .decl p(x: unsigned, y: number)
+        n(1). n(3). p(as(x + @stride(x), unsigned), @stride(5)) :- n(x), @stride(@stride(x)) > 9."""
+    outcome = ask(program, "p(9, 10)")
+    captions = [line.partition("where ")[2] for line in outcome.out.splitlines() if "where " in line]
+    assert captions == ["@stride(@stride(3)) = 12", "@stride(3) = 6", "@stride(3) = 6"]
+    assert "10 = @stride(5)  (trusted)" in outcome.out
+
+
+def test_a_question_outside_the_authors_run_does_not_change_the_others(ask):
+    Path("a.facts").write_text("y\nx\n")
+    Path("b.facts").write_text("x\ny\n")
+    program = """.decl a, b, first(s: symbol) .input a, b .output first
+        first(s) :- b(s), ord(s) = min ord(t) : { b(t) }."""
+    alone = ask(program, "first(_)").roots
+    assert ask(program, "first(_)", 'a("x")', "first(_)").roots == [*alone, 'a("x")', *alone]

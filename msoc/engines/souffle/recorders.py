@@ -21,7 +21,7 @@ from itertools import count
 from typing import Any
 
 from msoc.datalog.binding import unsafe_variables
-from msoc.datalog.literals import operands_of, parts_in, variables_in
+from msoc.datalog.literals import functor_calls, operands_of, parts_in, variables_in
 from msoc.datalog.lowering import lower
 from msoc.datalog.printing import with_named_ties
 from msoc.datalog.program import Program, Rule, WrittenRule
@@ -139,10 +139,16 @@ class Recorders:
         terms = [*rule.head.arguments, *(term for at in opaque for term in rule.body[at].arguments)]
         shown = list(dict.fromkeys(variables_in([*terms, *(_scanned(rule) if is_replaced else ())])))
         columns = [source.term(variable) for variable in shown] if opaque or is_replaced else []
+        types = list(map(source.type_of, columns))
+        for name, call in () if is_replaced else source.inner_functors(rule):
+            shown.append(name)
+            columns.append(value := Variable(f"{self._stem}value{len(columns)}"))
+            types.append(self._declared.functors.get(call.function, ((), "number"))[1])
+            body.append(Comparison("=", value, call))
         columns += dict.fromkeys(
             it for it in variables_in(_terms([source.rule.head, *used])) if it not in columns
         )
-        matches = Atom(self.declare(list(map(source.type_of, columns))), tuple(columns))
+        matches = Atom(self.declare([*types, *map(source.type_of, columns[len(types) :])]), tuple(columns))
         needs_its_time = _calls(rule.body, ITERATION) or (used and self._seen_in(rule))
         # A guard depends on later rules, which must not be drawn into the recursion too.
         is_inside = needs_its_time and self._relations.is_recursive(rule) and not guard
@@ -340,6 +346,17 @@ class _Source:
     def term(self, variable: Variable) -> Term:
         """What has the value of this variable of msoc's rule, whose computed terms have other numbers."""
         return self._terms.get(variable, variable)
+
+    def inner_functors(self, rule: Rule) -> Iterator[tuple[Variable, Call]]:
+        """The calls whose values no variable of msoc's rule has, as the author wrote them."""
+        ours, theirs = functor_calls(rule.body), functor_calls(self.rule.body)
+        if [call.function for _, call in ours.values()] == [call.function for _, call in theirs.values()]:
+            for name, (position, call) in ours.items():
+                literal = rule.body[position]
+                assert isinstance(literal, Comparison)
+                others = [side for side in (literal.left, literal.right) if side != call]
+                if literal.operator != "=" or not all(isinstance(side, Term) for side in others):
+                    yield name, theirs[name][1]
 
     def type_of(self, term: Term) -> str:
         return self._types.get(term) or "number"
