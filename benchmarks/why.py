@@ -155,8 +155,8 @@ def dense(scratch: Path, scale: int) -> Iterator[Row]:
         _generated("the bushy closure of a ring", scratch / "ring", BUSHY, "path", {"edge": ring}),
     ):
         times = []
-        for fact in work.questions(5):
-            with work.results() as results:
+        for fact in work.questions(5, work.folder / "kept"):
+            with work.results(work.folder / "kept") as results:
                 times.append(_seconds(lambda: results.why(fact)))  # noqa: B023
         engine = work.engine_alone(scratch)
         yield Row(
