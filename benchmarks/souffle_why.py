@@ -18,6 +18,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -66,7 +67,9 @@ def _report(program: Path, facts: Path, folders: list[str], connection: Connecti
     try:
         options = msoc.EngineOptions(include=folders)
         with msoc.reason(program, fact_dir=facts, options=options) as results:
-            read_anew = msoc.load_program(program, options=options)
+            read_anew = msoc.load_program(
+                program, options=replace(options, word_size=results.program.word_size)
+            )
             for table in sorted(program.parent.glob("*.csv")):
                 if table.stem in results.program.outputs:
                     _check(results, table, read_anew)

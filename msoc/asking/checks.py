@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from msoc.asking.model import Values
+from msoc.asking.model import Model, Values
 from msoc.datalog.arithmetic import ORDERS, wrap
 from msoc.datalog.binding import solutions
 from msoc.datalog.builtins import evaluate, holds
@@ -147,7 +147,7 @@ class Checks:
 
     def _test(self, test: Comparison, position: int) -> Check:
         inputs = self._inputs(test.left, test.right)
-        if is_identity_test(test):
+        if is_identity_test(test, self._joins.model):
             left, right = self._slots[test.left], self._slots[test.right]  # type: ignore[index]
             compare = ORDERS[test.operator]
             return Check(position, FREE, inputs, None, lambda it: compare(it[left], it[right]), literal=test)
@@ -243,13 +243,14 @@ class Checks:
             yield Check(position, AGGREGATED, group, self._slots[literal.left], value)
 
 
-def is_identity_test(literal: Builtin | None) -> bool:
+def is_identity_test(literal: Builtin | None, model: Model) -> bool:
     """Whether it only asks if two slots have the same number."""
     return (
         isinstance(literal, Comparison)
         and literal.operator in ("=", "!=")
         and isinstance(literal.left, Term)
         and isinstance(literal.right, Term)
+        and not model.has_odd_floats
     )
 
 

@@ -109,7 +109,7 @@ class Inquiry:
             for rule in failure.rules
             for at, literal in enumerate(self.program.rules[rule].body)
             if isinstance(literal, Comparison)
-            and not is_identity_test(literal)
+            and not is_identity_test(literal, self.model)
             and (rule, at) not in self.model.recorded
         }
 
@@ -118,7 +118,8 @@ class Inquiry:
         spelt = printable(spelling_of(self.program).literal(fact))
         rules = [self.program.rules[rule] for rule in self.instances.rules_for(fact.predicate)]
         rules.sort(key=lambda rule: not self._has_ignored_negation(rule))
-        notes = [f"the rule at {rule.span or rule.name} does not give it" for rule in rules[:_RULES_NAMED]]
+        places = list(dict.fromkeys(str(rule.span or rule.name) for rule in rules))
+        notes = [f"the rule at {place} does not give it" for place in places[:_RULES_NAMED]]
         if rules and self._has_ignored_negation(rules[0]):
             notes.append("Nemo ignores a negated atom that has no variable of a positive atom")
         message = f"the engine has the fact {spelt}, but msoc finds no proof of it in the engine's results"

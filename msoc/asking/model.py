@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -10,10 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from msoc.datalog.program import Program, Rule
+from msoc.datalog.program import Dialect, Program, Rule
 from msoc.datalog.relations import relations_of, used_by
 from msoc.datalog.terms import Atom, Constant
-from msoc.datalog.values import known_value
+from msoc.datalog.values import constant_of, known_value
 from msoc.kernels.jit import Ints, Longs
 from msoc.kernels.symbols import Symbols
 
@@ -213,6 +214,12 @@ class Model:
     def recursion(self, predicate: str) -> frozenset[str]:
         """The predicates that depend on this one as it does on them. There are none without recursion."""
         return self._recursions.get(self._relations.stratum(predicate), frozenset())
+
+    @cached_property
+    def has_odd_floats(self) -> bool:
+        """Whether equal values may have different numbers, or a value may differ from itself."""
+        odd = [constant_of(number).text for number in (math.nan, -0.0)]
+        return self.program.dialect is Dialect.SOUFFLE and bool((self.values.symbols.find(odd) >= 0).any())
 
     def has_values_of(self, pattern: Atom) -> bool:
         return all(number < len(self.values.symbols) for _, number in self._constants(pattern))

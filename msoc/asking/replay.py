@@ -363,7 +363,7 @@ class _Planner:
 
     def _check(self, stage: Stage, check: Check) -> None:
         literal, slots = check.literal, stage.query.slots
-        if is_identity_test(literal):
+        if is_identity_test(literal, self._model):
             assert literal
             kind = SAME if getattr(literal, "operator", "") == "=" else DIFFERENT
             self._add(kind, [(0, slot) for slot in slots.of(literal.arguments)])

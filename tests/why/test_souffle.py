@@ -194,3 +194,8 @@ def test_a_question_outside_the_authors_run_does_not_change_the_others(ask):
         first(s) :- b(s), ord(s) = min ord(t) : { b(t) }."""
     alone = ask(program, "first(_)").roots
     assert ask(program, "first(_)", 'a("x")', "first(_)").roots == [*alone, 'a("x")', *alone]
+
+
+def test_a_float_that_differs_from_itself(ask):
+    program = ".decl f(x: float) .decl odd(x: float, y: float) f(0.0 / 0.0). odd(x, y) :- f(x), f(y), x != y."
+    assert ask(program, "odd(_, _)").roots == ["odd(NaN, NaN)"]
