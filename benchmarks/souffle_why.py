@@ -8,6 +8,8 @@ Soufflé alone needs too long for, or on which it fails, does not count. Exits w
 from __future__ import annotations
 
 import argparse
+import csv
+import io
 import logging
 import multiprocessing
 import os
@@ -93,14 +95,18 @@ def _check(results: msoc.Results, table: Path, read_anew: msoc.Program) -> None:
 
 
 def _expected(results: msoc.Results, table: Path) -> str:
-    """Without what the program's own `.output` says of headers and delimiters."""
+    """Without what the program's own `.output` says of headers, quotes and delimiters."""
     text = table.read_bytes().decode(errors="surrogateescape")
     assert results.program.declarations and results.program.declarations.text
     source = results.program.declarations.text.source.text
     for settings in re.findall(rf"\.output\s+{re.escape(table.stem)}\s*\((.*)\)", source)[:1]:
         if re.search(r'headers\s*=\s*"?true', settings):
             text = text.partition("\n")[2]
-        if delimiter := re.search(r'delimiter\s*=\s*"([^"]*)"', settings):
+        delimiter = re.search(r'delimiter\s*=\s*"([^"]*)"', settings)
+        if re.search(r'rfc4180\s*=\s*"?true', settings):
+            rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter[1] if delimiter else ",")
+            text = "".join("\t".join(row) + "\n" for row in rows)
+        elif delimiter:
             text = text.replace(delimiter[1], "\t")
     return text
 
