@@ -105,10 +105,16 @@ def _expected(results: msoc.Results, table: Path) -> str:
         delimiter = re.search(r'delimiter\s*=\s*"([^"]*)"', settings)
         if re.search(r'rfc4180\s*=\s*"?true', settings):
             rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter[1] if delimiter else ",")
-            text = "".join("\t".join(row) + "\n" for row in rows)
+            text = "".join("\t".join(map(_without_inner_quotes, row)) + "\n" for row in rows)
         elif delimiter:
             text = text.replace(delimiter[1], "\t")
     return text
+
+
+def _without_inner_quotes(cell: str) -> str:
+    """With RFC 4180, the symbols inside a record are quoted too."""
+    is_record = cell.startswith(("$", "["))
+    return re.sub(r'"((?:\\"|[^"])*)"', lambda it: it[1].replace('\\"', '"'), cell) if is_record else cell
 
 
 def _printed(value: object) -> str:

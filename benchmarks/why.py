@@ -113,8 +113,10 @@ def polonius(checkout: Path, scratch: Path) -> Iterator[Row]:
 
 
 def cclyzerpp(checkout: Path, facts: Path, scratch: Path) -> Iterator[Row]:
-    program, predicate = checkout / "datalog/subset.project", "subset.var_points_to"
-    yield from asking(Workload("cclyzer++", program, predicate, facts, is_compared=True), scratch)
+    program, predicate = checkout / "datalog/unification.project", "unification.var_points_to_final"
+    yield from asking(
+        Workload("cclyzer++'s unification", program, predicate, facts, is_compared=True), scratch
+    )
 
 
 def asking(work: Workload, scratch: Path) -> Iterator[Row]:
