@@ -106,6 +106,7 @@ class Implications:
         self._definitions: dict[Variable, Expression] = {}
         self._variables = list(dict.fromkeys(variables_in(term for it in given for term in it.arguments)))
         kinds = [(it.left.operands[0], _KIND_TESTS[it.left.function]) for it in given if _is_kind_test(it)]  # type: ignore[union-attr]
+        self._equate_namesakes(it for it in given if it.operator == "=" and not self._is_exact(it))
         given = [it for it in given if not _is_kind_test(it) and self._is_exact(it)]
         for comparison in given:
             if comparison.operator == "=":
@@ -204,6 +205,18 @@ class Implications:
 
     def _is_exact(self, comparison: Comparison) -> bool:
         return is_exact(comparison, self._dialect)
+
+    def _equate_namesakes(self, equalities: Iterable[Comparison]) -> None:
+        """Two names for one term are equal, also where its type is a float or is not known."""
+        names: dict[Expression, Expression] = {}
+        for equality in equalities:
+            for name, term in ((equality.left, equality.right), (equality.right, equality.left)):
+                if (
+                    isinstance(name, Variable)
+                    and isinstance(term, Call)
+                    and equality.functions <= _KEEPING_INTEGERS
+                ):
+                    self._equate(names.setdefault(term, name), name)
 
     def _equate(self, left: Expression, right: Expression) -> None:
         left, right = self._term(left), self._term(right)

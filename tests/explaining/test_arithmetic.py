@@ -63,6 +63,10 @@ SOUND = {
     "unsigned": (souffle("x >= 0", kind="unsigned"), souffle("y = y", kind="unsigned")),
     "integers": (souffle("x <= 4, x <= z"), souffle("x <= y, y < 5, y <= z")),
     "a ring": (souffle("w = x + (y + z), w > 3"), souffle("(z + x) + y > 3")),
+    "two names for a float": (
+        souffle("e(x / y, _, _)", "x / y", "float").replace("(x / y", "(w").replace(").", "), w = x / y."),
+        souffle("e(x / y, _, _)", "x / y", "float"),
+    ),
     "no overflow": (souffle("x + 1 <= y"), souffle("x < y")),
 }
 UNSOUND = {
