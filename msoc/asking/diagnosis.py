@@ -19,7 +19,7 @@ from msoc.asking.ranking import Derivation
 from msoc.asking.search import Unproved
 from msoc.asking.wording import Wording
 from msoc.datalog.literals import aggregate_of, variables_in
-from msoc.datalog.matching import instance
+from msoc.datalog.matching import instance, unify
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Negation, Variable
 from msoc.datalog.values import Unknown
@@ -28,6 +28,8 @@ from msoc.formats.drawing.printable import counted
 
 _OTHERS_SHOWN = 4
 _BLOCKERS_SHOWN = 3
+_HOPELESS = 100
+"""In causes. A miss that lacks facts, and would fail even with them, is the last resort."""
 _RUN_ENDS = 3
 """The steps that are kept at each end of a long run of missing facts."""
 _MISSING, _NEAR, _GUESSED, _UNOPENED, _STEP = 1000, 900, 300, 3000, 1
@@ -65,6 +67,7 @@ class Diagnosis:
         def offer(node: Node, way: Way) -> None:
             if all(premise.holds or premise in weights for premise in way.missing):
                 own = len(way.miss.failing) - len(way.missing) + len(way.blockers)
+                own += _HOPELESS * (way.implication is None and bool(way.missing))
                 below = sum(weights.get(premise, _MISSING) for premise in set(way.missing))
                 heappush(
                     ready,
@@ -118,8 +121,9 @@ class Diagnosis:
             return "not in the database"
         if node.ways:
             return "it could only follow from itself"
-        if node not in self._around.opened:
-            return "not looked into"
+        atom = self._around.atom(node.goal)
+        if not self._around.is_whole and any(unify(rule.head, atom) is not None for rule in node.rules):
+            return "the search stopped here; ask why-not about this fact"
         return "no rule gives such a fact" + ", and it is not in the database" * (
             predicate in program.imported
         )

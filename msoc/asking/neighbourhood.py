@@ -117,7 +117,7 @@ class Neighbourhood:
         self._nodes: dict[Hashable, Node] = {}
         self._fewest_detours: dict[Node, int] = {}
         self._supported: set[Node] = set()
-        self.opened: set[Node] = set()
+        self._opened: set[Node] = set()
         self._assumed: dict[int, list[tuple[int, Literal]]] = {}
         self._bodies: dict[tuple[int, Literal], Rule] = {}
         self._agenda: list[_Turn] = []
@@ -221,7 +221,7 @@ class Neighbourhood:
                 self._schedule(self._support(node, aim := aim._replace(detours=detours)), aim)
         elif node.rules or not node.goal.is_ground or self._relations.pruning(predicate):
             self._schedule(self._open(node, aim := aim._replace(detours=detours)), aim)
-        elif _is_first(node, self.opened):
+        elif _is_first(node, self._opened):
             self._offer(node)
 
     # Facts that hold
@@ -274,7 +274,7 @@ class Neighbourhood:
         predicate = node.goal.predicate
         is_shown = self._explains and aim.truth and not node.holds
         if not (is_shown or (predicate, GAINS) in self.influence.possible) or not _is_first(
-            node, self.opened
+            node, self._opened
         ):
             return
         if node.goal.is_ground:

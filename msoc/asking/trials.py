@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +20,8 @@ _EFFORT_OF_ONE = 300_000
 _PATIENCE = 2_000_000
 """In the evaluator's effort, for all trials that end in a no."""
 _EFFORT_OF_A_RUN = _PATIENCE // 12
+_MOST_WASTED_SECONDS = 120
+"""For an analysis whose one run takes minutes."""
 
 
 class Trials:
@@ -29,7 +32,7 @@ class Trials:
         self._needed = sorted(
             name for name in relations_of(self._program).needed_by([goal.predicate]) if name in model.tables
         )
-        self._patience, self._last_effort = _PATIENCE, 0
+        self._patience, self._last_effort, self._wasted_seconds = _PATIENCE, 0, 0.0
         self.engine_runs = 0
 
     @cached_property
@@ -44,12 +47,15 @@ class Trials:
 
     @property
     def has_patience(self) -> bool:
-        return self._patience > 0
+        return self._patience > 0 and self._wasted_seconds < _MOST_WASTED_SECONDS
 
     def confirms(self, truth: bool, added: Collection[Atom], removed: Collection[Atom]) -> bool:
-        is_confirmed = self._holds(added, removed) == truth
-        self._patience -= 0 if is_confirmed else self._last_effort
-        return is_confirmed
+        start = time.monotonic()
+        if self._holds(added, removed) == truth:
+            return True
+        self._patience -= self._last_effort
+        self._wasted_seconds += time.monotonic() - start
+        return False
 
     def _holds(self, added: Collection[Atom], removed: Collection[Atom]) -> bool:
         if evaluator := self._evaluator:
