@@ -95,7 +95,7 @@ class Runs:
         self, predicates: Iterable[str], added: Iterable[Atom] = (), removed: Iterable[Atom] = ()
     ) -> Tables:
         """From a new run, on the database with these changes."""
-        wanted, added, removed = frozenset(predicates), tuple(added), frozenset(removed)
+        wanted, added, removed = frozenset(predicates), tuple(added), dict.fromkeys(removed).keys()
         feature = self._driver.order_feature(self._driver.needed_by(wanted))
         task = self._task(wanted, feature, cut=True)
         changed = {fact.predicate for fact in (*added, *removed)} & self._driver.needed_by(task.outputs)
