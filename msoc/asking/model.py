@@ -28,6 +28,7 @@ Columns: TypeAlias = tuple[int, ...]
 _LOW_BITS = 2**63 - 1
 _MULTIPLIER = 0x1E3779B97F4A7C15
 _SCANNED_ROWS = 4
+_ROWS_IN_CACHE = 1 << 15
 _STORED_FROM_ROWS = 200_000
 _SYMBOLS_PER_SEARCH = 30
 
@@ -84,19 +85,23 @@ class Index:
     def lay_out(rows: Ints, columns: Columns) -> Ints:
         """The rows' numbers bucket by bucket, and then where each bucket starts."""
         size, bits = len(rows), len(rows).bit_length()
-        keys = np.zeros(size, np.int64)
-        for column in columns:
-            keys += rows[:, column]
-            keys *= _MULTIPLIER
-            keys &= _LOW_BITS
-            keys ^= keys >> 32
-        keys >>= 63 - bits
-        layout = np.zeros(size + 2**bits + 1, np.int32)
-        np.cumsum(np.bincount(keys, minlength=2**bits), out=layout[size + 1 :])
-        keys <<= 32  # sorting numbers is several times as fast as `argsort`
-        keys |= np.arange(size, dtype=np.int32)
+        keys, layout = np.zeros(size, np.int64), np.zeros(size + 2**bits + 1, np.int32)
+        parts = [slice(begin, begin + _ROWS_IN_CACHE) for begin in range(0, size, _ROWS_IN_CACHE)]
+        for part in parts:
+            own = keys[part]
+            for column in columns:
+                own += rows[part, column]
+                own *= _MULTIPLIER
+                own &= _LOW_BITS
+                own ^= own >> 32
+            # Sorting each bucket's number with the row's below it is several times as fast as `argsort`.
+            own[:] = own >> (63 - bits) << 32 | np.arange(part.start, part.start + len(own))
         keys.sort()
-        layout[:size] = keys
+        layout[:size], ends = keys, layout[size + 1 :]
+        for part in parts:
+            buckets = keys[part] >> 32
+            ends[buckets[0] : buckets[-1] + 1] += np.bincount(buckets - buckets[0]).astype(np.int32)
+        np.cumsum(ends, out=ends)
         return layout
 
     def bucket(self, values: Sequence[int], places: Sequence[int]) -> Sequence[int]:

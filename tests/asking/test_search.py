@@ -9,6 +9,7 @@ import pytest
 import msoc
 from msoc.asking import search
 from msoc.asking.inquiry import Inquiry
+from msoc.asking.model import Table
 from msoc.asking.replay import Replay
 from msoc.datalog.builtins import holds
 from msoc.datalog.matching import instance
@@ -166,3 +167,12 @@ def test_a_search_past_its_limit_is_refused():
     limited = search.ProofSearch(inquiry.instances, msoc.Limits(max_facts=1000))
     with pytest.raises(msoc.LimitError, match="--max-facts"):
         limited.prove(inquiry.model.find(facts[0]))
+
+
+def test_an_index_that_is_made_in_parts_has_every_row(monkeypatch):
+    monkeypatch.setattr("msoc.asking.model._ROWS_IN_CACHE", 7)
+    rows = np.random.default_rng(0).integers(0, 9, (100, 2), np.int32)
+    table = Table("t", rows)
+    for value in range(9):
+        found = [row for row in table.candidates((1,), [value], [0]) if rows[row, 1] == value]
+        assert found == np.flatnonzero(rows[:, 1] == value).tolist()
