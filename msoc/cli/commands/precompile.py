@@ -10,7 +10,7 @@ from msoc.cli.help import Help
 HELP = Help(
     "compile any machine code that the installation lacks",
     "Installing makes all machine code, so this is needed only for a wheel that was built for another "
-    "processor or Python. It takes about half a minute, and spares the first large run the wait.",
+    "processor or Python. It takes up to a minute, and spares the first large run the wait.",
     """\
 example:
   msoc precompile                               after pip install, in a Dockerfile""",
