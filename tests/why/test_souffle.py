@@ -91,7 +91,7 @@ def test_a_float_is_asked_for_with_all_its_digits(ask):
     program = ".decl p, q(x: float) p(0.0000002). q(x) :- p(x)."
     assert ask(program, "q(0.0000002)").code == 0
     code, _, err = ask(program, "q(0.0000003)")
-    assert (code, err.splitlines()[-1].strip()) == (1, "q(0.0000002)")
+    assert (code, err.splitlines()[2].strip()) == (1, "q(0.0000002)")
 
 
 @WAYS
