@@ -44,7 +44,7 @@ def test_help_and_syntax_errors_import_neither_numba_nor_numpy(cli, words):
 def test_an_ascii_locale_gets_utf8_and_a_closed_pipe_ends_quietly(cli):
     paths.save(paths.linear(['"grün"', *paths.stops(5000)]), Path("long.json"))
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": "ascii"}
-    command = [*MSOC, "show", "long.json", "--to", "text", "--quiet"]
+    command = [*MSOC, "show", "long.json", "--to", "text", "--full", "--quiet"]
     with subprocess.Popen(command, env=os.environ | ascii_only, **PIPES) as process:
         assert process.stdout.readline().decode() == 'r("grün", v5000)  [step]\n'
         process.stdout.close()

@@ -14,7 +14,10 @@ HELP = Help(
     "Speak the Language Server Protocol on standard input and output: errors as you type, completion, a "
     "rule's text on hover, and a jump to a rule, macro or component. Your editor starts this command.",
     """\
-example, for Neovim:
+examples:
+  msoc lsp --param most=50   with the options that the programs need
+
+in Neovim:
   vim.lsp.config('msoc', {cmd = {'msoc', 'lsp'}, filetypes = {'mso'}})""",
 )
 

@@ -3,9 +3,6 @@
 The *spine* leads from a step to its tallest premise. It ends at a *fork*, where a second premise recurses
 about as far. A step *repeats* if its rule comes twice more on its spine. So a run may alternate between
 rules, while a rule that it uses only once or twice stays in view, as do the last steps of each rule.
-
-A run from a fork is a tree of steps by that one rule. Of the subproofs that it joins, the first and the last
-stay in view, and those by a rare rule.
 """
 
 from __future__ import annotations
@@ -21,7 +18,6 @@ if TYPE_CHECKING:
     from msoc.formats.drawing.outline import Outline
 
 _SHORTEST_CHAIN = 12
-_SMALLEST_TREE = 30
 _SMALL_HEIGHT = 2
 _RARE = 2
 
@@ -44,7 +40,6 @@ class _RunFinder:
         self._height: dict[int, int] = {}
         self._spine: dict[int, int] = {}
         """For each step that repeats, the next."""
-        self._forks: set[int] = set()
         self._reached = set(outline.roots)
         self._marked = outline.faults.keys() | outline.notes.keys()
         """The nodes with something in their subproof that a check or a trace has marked."""
@@ -58,8 +53,8 @@ class _RunFinder:
         while plain or starts:
             if not plain:
                 node = heappop(starts)[1]
-                node, run = self._chain_below(node, plain) if node in self._spine else self._tree_below(node)
-            elif (node := plain.pop()) in self._spine or node in self._forks:
+                node, run = self._chain_below(node, plain)
+            elif (node := plain.pop()) in self._spine:
                 heappush(starts, (-self._height[node], node))
                 continue
             else:
@@ -88,31 +83,6 @@ class _RunFinder:
         self._reach(self._outline.children(top), pending)
         return steps[1], Run(steps[2:], [below])
 
-    def _tree_below(self, top: int) -> tuple[int, Run | None]:
-        outline = self._outline
-        steps: list[int] = []
-        joined: list[int] = []
-        pending, seen = outline.children(top)[::-1], set()
-        while pending:
-            if (node := pending.pop()) in seen:
-                continue
-            seen.add(node)
-            is_same = outline.rule[node] == outline.rule[top] and outline.children(node)
-            if is_same and node not in self._reached and node not in self._marked:
-                steps.append(node)
-                pending += reversed(outline.children(node))
-            elif outline.form[node] == outline.form[top] or node in self._marked:
-                joined.append(node)
-        if len(steps) < _SMALLEST_TREE:
-            return top, None
-        uses = Counter(outline.rule[node] for node in joined)
-        ends = [
-            node
-            for node in joined
-            if node in (joined[0], joined[-1]) or uses[outline.rule[node]] <= _RARE or node in self._marked
-        ]
-        return top, Run(steps, [node for node in ends if node not in outline.children(top)])
-
     def _find_spines(self) -> None:
         outline, height, marked = self._outline, self._height, self._marked
         uses = Counter(chain.from_iterable(map(outline.children, outline.shown)))
@@ -135,7 +105,6 @@ class _RunFinder:
                 and uses[side] <= _RARE
                 for side in children
             ):
-                self._forks.add(node)
                 continue
             once, twice = rules_below.get(tallest, (0, 0))
             rule = 1 << outline.rule[node]

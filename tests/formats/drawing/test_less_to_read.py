@@ -84,15 +84,8 @@ def test_a_chain_is_folded_to_its_ends():
     assert "⋮" not in tree(paths.linear(paths.stops(15)))
 
 
-def test_a_bushy_recursion_is_folded_too():
-    assert rows(paths.bushy(paths.stops(64))) == [
-        "r(v0, v64)  [step]",
-        "⋮ 62 more steps by [step]",
-        "r(v0, v1)  [base]",
-        "e(v0, v1)",
-        "r(v63, v64)  [base]",
-        "e(v63, v64)",
-    ]
+def test_a_balanced_recursion_is_no_run():
+    assert len(rows(paths.bushy(paths.stops(64)))) == 63 + 2 * 64
 
 
 def chain(rules):

@@ -184,9 +184,10 @@ def test_loading_a_spec_imports_no_numpy():
 
 
 def test_a_fault_shortens_a_long_path_and_survives_pickling():
-    component = load_spec(SPECS / "filter.mso").components[0]
+    spec = load_spec(SPECS / "filter.mso")
+    component = spec.components[0]
     node = faults.OutputNode(component, (faults.InputNode("/1" * 1000, "e(a, b)"),))
-    fault = pickle.loads(pickle.dumps(faults.missing_argument(node, 3).in_proof("in.json", 4)))
+    fault = pickle.loads(pickle.dumps(faults.missing_argument(node, 3).in_proof(spec, "in.json", 4)))
     assert fault.fault is faults.Fault.MISSING_ARGUMENT
     assert f"main[e(a, b) at {'/1' * 12}/(976 more){'/1' * 12}]" in str(fault)
     assert str(fault).endswith("on proof 4 of in.json")
