@@ -337,3 +337,8 @@ def test_a_helper_is_read_from_its_rule_where_examples_would_mislead():
     homomorphism = homomorphism_between(rewritten, original, ["out"])
     assert not homomorphism.failures
     assert homomorphism.prover.effort < 100 * len(rewritten.rules)
+
+
+def test_a_search_stops_counting_at_its_bound_on_values():
+    original, rewritten = program("n(0) .  n(?x + 1) :- n(?x) ."), program("n(?x) :- k(?x) .")
+    assert homomorphism_between(rewritten, original, ["n"]).prover.effort < 20_000

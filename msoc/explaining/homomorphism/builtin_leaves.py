@@ -82,6 +82,8 @@ class BuiltinLeaves:
         if not isinstance(literal, Comparison) or not is_computable(literal, binding):
             return []
         if missing := unknowns(literal, binding):
+            if self.are_exhausted:
+                return []
             term = literal.right if literal.left == missing[0] else literal.left
             if not (value := self._value_of(substitute_in(term, lambda it: binding.get(it, it)))):  # type: ignore[arg-type]
                 return []
@@ -99,7 +101,7 @@ class BuiltinLeaves:
         if name := known.name_of(term):
             return name
         is_new_twice = term != expression and not known.mentions(term)
-        if is_new_twice or self.are_exhausted or not known.has_value(term):
+        if is_new_twice or not known.has_value(term):
             return None
         name = next(
             (it for it, other in self._terms.items() if known.implies(Comparison("=", term, other))), None
