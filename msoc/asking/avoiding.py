@@ -21,7 +21,7 @@ from msoc import progress
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.instances import Instance
 from msoc.asking.model import Fact
-from msoc.asking.propositions import Implication, LeastSets, Propositions
+from msoc.asking.propositions import GroundRule, LeastSets, Propositions
 from msoc.datalog.values import Unknown
 
 Proof: TypeAlias = dict[Fact, Instance | None]
@@ -129,7 +129,7 @@ class Avoidance:
         if not all(intact):
             return []
         program = Propositions(
-            1 + len(leaves), [Implication(0, (), each) for each in intact], range(1, 1 + len(leaves))
+            1 + len(leaves), [GroundRule(0, (), each) for each in intact], range(1, 1 + len(leaves))
         )
         sets = LeastSets(program, 0, False)
         for cut in (cut for cut in cuts if len(cut) > 1):

@@ -41,7 +41,7 @@ from msoc.datalog.values import LONG, Single, Undefined, Unknown, constant_of, k
 from msoc.engines.tables import united
 
 if TYPE_CHECKING:
-    from msoc.asking.joins import Joins, Query
+    from msoc.asking.joins import JoinQuery, Joins
 
 Frame: TypeAlias = list[int]
 _Function: TypeAlias = Callable[[Frame], int]
@@ -350,7 +350,7 @@ class Aggregation:
             self._counted = None if self._function in ("min", "max") else aggregate.operands
 
     @cached_property
-    def query(self) -> Query:
+    def query(self) -> JoinQuery:
         if not self.body and isinstance(self._aggregate, Call):
             raise Unknown  # Nemo's aggregate, apart from its rule
         return self._joins.query(self.body, self._rule)

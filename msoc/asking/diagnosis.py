@@ -14,7 +14,7 @@ from itertools import count
 
 from msoc.asking.misses import OPEN
 from msoc.asking.model import Fact
-from msoc.asking.neighbourhood import Neighbourhood, Node, Way, body_of
+from msoc.asking.neighbourhood import Neighbour, Neighbourhood, Way, body_of
 from msoc.asking.ranking import Derivation
 from msoc.asking.search import Unproved
 from msoc.asking.wording import Wording
@@ -54,17 +54,17 @@ class Diagnosis:
             _fold(rows[self._around.root], set(rows.values()))
         return rows[self._around.root]
 
-    def _opened_below(self, node: Node) -> list[Node]:
+    def _opened_below(self, node: Neighbour) -> list[Neighbour]:
         way = self._nearest.get(node)
         return [premise for premise in way.missing if not premise.holds] if way else []
 
     def _fewest_causes(self) -> Derivation:
         """Knuth's algorithm. A fact all of whose ways go round in a circle is a cause itself."""
-        users: defaultdict[Node, list[tuple[Node, Way]]] = defaultdict(list)
-        ready: list[tuple[int, int, Node, Way | None]] = []
-        order, weights, chosen = count(), dict[Node, int](), Derivation()
+        users: defaultdict[Neighbour, list[tuple[Neighbour, Way]]] = defaultdict(list)
+        ready: list[tuple[int, int, Neighbour, Way | None]] = []
+        order, weights, chosen = count(), dict[Neighbour, int](), Derivation()
 
-        def offer(node: Node, way: Way) -> None:
+        def offer(node: Neighbour, way: Way) -> None:
             if all(premise.holds or premise in weights for premise in way.missing):
                 own = len(way.miss.failing) - len(way.missing) + len(way.blockers)
                 own += _HOPELESS * (way.implication is None and bool(way.missing))
@@ -97,7 +97,7 @@ class Diagnosis:
 
     # Rows
 
-    def _heading(self, node: Node) -> Row:
+    def _heading(self, node: Neighbour) -> Row:
         atom, way = self._around.atom(node.goal), self._nearest.get(node)
         is_known = node.goal.predicate not in self._model.tables.partial
         row = Row(self._wording.literal(atom), Kind.FAILS if is_known else Kind.TRUSTED)
@@ -113,7 +113,7 @@ class Diagnosis:
             row.remark = "; ".join(filter(None, [row.remark, "not among the facts that the engine listed"]))
         return row
 
-    def _cause(self, node: Node) -> str:
+    def _cause(self, node: Neighbour) -> str:
         program, predicate = self._model.program, node.goal.predicate
         if node.is_given:
             return "in the database, but dropped"
@@ -128,7 +128,7 @@ class Diagnosis:
             predicate in program.imported
         )
 
-    def _other_ways(self, node: Node, shown: Way) -> Iterator[str]:
+    def _other_ways(self, node: Neighbour, shown: Way) -> Iterator[str]:
         """The nearest of each other kind, the first time that a predicate is opened."""
         if node.goal.predicate in self._compared:
             return
@@ -167,7 +167,7 @@ class Diagnosis:
             )
             yield instance(literal, binding), None if is_open and truth else truth
 
-    def _body(self, way: Way, rows: dict[Node, Row]) -> Iterator[Row]:
+    def _body(self, way: Way, rows: dict[Neighbour, Row]) -> Iterator[Row]:
         rule, missing = way.miss.rule, iter(way.missing)
         for position, (literal, truth) in enumerate(self._judged(way)):
             premise = next(missing) if isinstance(literal, Atom) and position in way.miss.failing else None
@@ -210,7 +210,7 @@ class Diagnosis:
         row.remark = "blocked" if len(facts) == 1 else f"blocked by {len(facts):,} facts"
         row.children += self._proofs(facts[:_BLOCKERS_SHOWN])
 
-    def _rivals(self, node: Node) -> Iterator[Row]:
+    def _rivals(self, node: Neighbour) -> Iterator[Row]:
         for rival in node.rivals[:_BLOCKERS_SHOWN]:
             text = f"{self._wording.literal(self._model.atom(rival.fact))} {rival.deed}"
             yield Row(text, Kind.FAULT, self._wording.span(rival.span), children=self._proofs([rival.fact]))

@@ -28,7 +28,7 @@ from msoc.datalog.values import Unknown
 from msoc.errors import Diagnostic, InputError
 from msoc.fitting.fit import fit
 from msoc.formats.drawing.labels import VALUE, best_label, label_patterns
-from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
+from msoc.formats.drawing.opened import AggregatePlace, OpenedExplanation, Range
 from msoc.formats.drawing.printable import printable
 from msoc.formats.drawing.spelling import spelling_of
 from msoc.limits import DEFAULT_LIMITS, Limits
@@ -136,7 +136,7 @@ class Inquiry:
 
     def _opened(self, result: OpenedExplanation) -> OpenedExplanation:
         """The proofs of the facts below an aggregate may have aggregates in turn."""
-        ranges, layers, proved = dict[Place, Range](), [result.output], dict[Fact, None]()
+        ranges, layers, proved = dict[AggregatePlace, Range](), [result.output], dict[Fact, None]()
         for layer in layers:  # grows on the way
             found = dict(ranges_in(layer, self.joins, ranges))
             ranges |= found

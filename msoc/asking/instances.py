@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from msoc.asking.checks import Frame, attainments
-from msoc.asking.joins import Joins, Lookup, Query
+from msoc.asking.joins import JoinQuery, Joins, Lookup
 from msoc.asking.model import Fact
 from msoc.datalog.literals import operands_of, variables_in
 from msoc.datalog.program import Program, Rule
@@ -34,7 +34,7 @@ class Instance(NamedTuple):
 
 
 class RuleQuery(NamedTuple):
-    query: Query
+    query: JoinQuery
     head: tuple[int, ...]
     """The slots of its arguments."""
     premises: list[Lookup]
@@ -90,7 +90,7 @@ class Instances:
 
     def _query(self, rule: Rule) -> RuleQuery:
         recursion = self.model.recursion(rule.head.predicate)
-        query = Query(self.joins, (*rule.body, *attainments(rule)), rule, superseded_of=recursion)
+        query = JoinQuery(self.joins, (*rule.body, *attainments(rule)), rule, superseded_of=recursion)
         atoms = {position for position, literal in enumerate(rule.body) if isinstance(literal, Atom)}
         premises = [lookup for lookup in query.lookups if lookup.position in atoms]
         recursive = tuple(at for at, lookup in enumerate(premises) if lookup.table.name in recursion)
@@ -99,7 +99,7 @@ class Instances:
         head, variables = query.slots.of(rule.head.arguments), query.slots.of(rule.variables)
         return RuleQuery(query, head, premises, recursive, variables)
 
-    def _require_invention(self, query: Query, rule: Rule) -> None:
+    def _require_invention(self, query: JoinQuery, rule: Rule) -> None:
         for head in heads_of(rule, self.program)[1:]:
             query.require(self.model.table(head.predicate), head.arguments)
         nulls, frontier = query.slots.of(rule.existentials), query.slots.of(frontier_of(rule, self.program))

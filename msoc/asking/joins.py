@@ -56,7 +56,7 @@ class Joins:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.effort, self.most_effort = 0, math.inf
-        self._queries: dict[tuple[tuple[Literal, ...], str | None], Query] = {}
+        self._queries: dict[tuple[tuple[Literal, ...], str | None], JoinQuery] = {}
         self._recorded: dict[tuple[int, int], tuple[Table, Sequence[Term]]] = {}
 
     def matches(
@@ -68,10 +68,10 @@ class Joins:
         for frame in query.frames(known):
             yield {**given, **{it: values.constant(frame[query.slots[it]]) for it in query.variables}}
 
-    def query(self, literals: Sequence[Literal], rule: Rule | None = None) -> Query:
+    def query(self, literals: Sequence[Literal], rule: Rule | None = None) -> JoinQuery:
         key = tuple(literals), rule.name if rule else None
         if (query := self._queries.get(key)) is None:
-            query = self._queries[key] = Query(self, literals, rule)
+            query = self._queries[key] = JoinQuery(self, literals, rule)
         return query
 
     def recorded(self, rule: Rule, position: int) -> tuple[Table, Sequence[Term]] | None:
@@ -82,7 +82,7 @@ class Joins:
         return self._recorded.get(key)
 
 
-class Query:
+class JoinQuery:
     """Some literals, ready to be joined from any set of known variables."""
 
     def __init__(
@@ -99,7 +99,7 @@ class Query:
         self.checks: list[Check] = []
         self.generators: list[Generator] = []
         self._size = 0
-        self._stages: dict[tuple[int, int, int], Stage] = {}
+        self._stages: dict[tuple[int, int, int], JoinStage] = {}
         terms = dict.fromkeys(term for literal in literals for term in literal.arguments)
         self.variables = [term for term in terms if isinstance(term, Variable)]
         self.slots.of(terms)
@@ -137,7 +137,7 @@ class Query:
             frame[slot] = value
             bound |= 1 << slot
         joins = self.joins
-        levels: list[Iterator[Stage]] = [iter((self.stage(bound, 0, 0),))]
+        levels: list[Iterator[JoinStage]] = [iter((self.stage(bound, 0, 0),))]
         while levels:
             for stage in levels[-1]:
                 joins.effort += 1
@@ -153,10 +153,10 @@ class Query:
             else:
                 levels.pop()
 
-    def stage(self, bound: int, done: int, failed: int) -> Stage:
+    def stage(self, bound: int, done: int, failed: int) -> JoinStage:
         """Each is a set of bits: of slots, of literals, and of the checks that raised `Unknown`."""
         if (stage := self._stages.get((bound, done, failed))) is None:
-            stage = self._stages[bound, done, failed] = Stage(self, bound, done, failed)
+            stage = self._stages[bound, done, failed] = JoinStage(self, bound, done, failed)
         return stage
 
     @property
@@ -168,8 +168,8 @@ def bits_of(slots: Iterable[int]) -> int:
     return sum(1 << slot for slot in set(slots))
 
 
-class Stage:
-    def __init__(self, query: Query, bound: int, done: int, failed: int) -> None:
+class JoinStage:
+    def __init__(self, query: JoinQuery, bound: int, done: int, failed: int) -> None:
         self.query, self.bound, self.done, self.failed = query, bound, done, failed
         self.is_final = done == query.all_done
         ready = (
@@ -189,16 +189,16 @@ class Stage:
         return [lookup for lookup in self.query.lookups if not self.done >> lookup.position & 1]
 
     @cached_property
-    def checked(self) -> Stage:
+    def checked(self) -> JoinStage:
         check = self.check
         assert check
         bound = self.bound if check.output is None else self.bound | 1 << check.output
         return self.query.stage(bound, self.done | check.is_whole << check.position, self.failed)
 
-    def after(self, position: int, slots: Iterable[int]) -> Stage:
+    def after(self, position: int, slots: Iterable[int]) -> JoinStage:
         return self.query.stage(self.bound | bits_of(slots), self.done | 1 << position, self.failed)
 
-    def after_checks(self, frame: Frame) -> Stage | None:
+    def after_checks(self, frame: Frame) -> JoinStage | None:
         """None if one fails. One that cannot be made is put off, since the match may fail anyway."""
         stage = self
         while (check := stage.check) is not None:
@@ -216,7 +216,7 @@ class Stage:
             stage = stage.checked
         return stage
 
-    def branches(self, frame: Frame) -> Iterator[Stage]:
+    def branches(self, frame: Frame) -> Iterator[JoinStage]:
         best, fewest, rows = None, math.inf, range(0)
         for branching in self._branchings:
             if (candidates := branching.candidates(frame, fewest)) is not None and len(candidates) < fewest:
@@ -251,7 +251,7 @@ def estimate(lookup: Lookup, bound: int) -> float:
 class _Scan:
     """Goes on from a stage with the rows of an atom."""
 
-    def __init__(self, stage: Stage, lookup: Lookup) -> None:
+    def __init__(self, stage: JoinStage, lookup: Lookup) -> None:
         self._stage, self._lookup, self._table = stage, lookup, lookup.table
         self.estimate = estimate(lookup, stage.bound)
         known, self._new, repeated = lookup.operands(stage.bound)
@@ -271,7 +271,7 @@ class _Scan:
                 return None
         return self._table.candidates(self._columns, frame, self._keys)
 
-    def branches(self, frame: Frame, rows: Sequence[int]) -> Iterator[Stage]:
+    def branches(self, frame: Frame, rows: Sequence[int]) -> Iterator[JoinStage]:
         table, new, compared, following = self._table, self._new, self._compared, self._following
         cells, arity, limit, fact_slot = table.cells, table.arity, self._lookup.limit, self._lookup.fact_slot
         self._tried += len(rows) - 1
@@ -292,7 +292,7 @@ class _Scan:
                 yield following
 
     @cached_property
-    def _following(self) -> Stage:
+    def _following(self) -> JoinStage:
         return self._stage.after(self._lookup.position, self._lookup.slots)
 
     @cached_property
@@ -332,7 +332,7 @@ class _Scan:
 class _Enumeration:
     """Goes on from a stage with the values of Soufflé's `range`."""
 
-    def __init__(self, stage: Stage, generator: Generator) -> None:
+    def __init__(self, stage: JoinStage, generator: Generator) -> None:
         self._generator, self._following = generator, stage.after(generator.position, [generator.output])
 
     def candidates(self, frame: Frame, fewest: float) -> Sequence[int] | None:
@@ -343,7 +343,7 @@ class _Enumeration:
         except Unknown:
             return None
 
-    def branches(self, frame: Frame, integers: Sequence[int]) -> Iterator[Stage]:
+    def branches(self, frame: Frame, integers: Sequence[int]) -> Iterator[JoinStage]:
         values = self._following.query.joins.model.values
         for integer in integers:
             frame[self._generator.output] = values.number(Constant(str(integer)))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from msoc.asking.checks import Check, Frame, Generator
 from msoc.asking.guesses import Guesses
-from msoc.asking.joins import Joins, Query
+from msoc.asking.joins import JoinQuery, Joins
 from msoc.asking.model import Fact
 from msoc.datalog.literals import aggregate_of
 from msoc.datalog.matching import instance
@@ -151,7 +151,7 @@ class _Plan:
                 closure.bind([term])
         self._new_values = 3 if is_new else 1
 
-        self._query = query = Query(joins, [*atoms, *(tests[at] for at in joined)], rule)
+        self._query = query = JoinQuery(joins, [*atoms, *(tests[at] for at in joined)], rule)
         self._head, self._variables = query.slots.of(head), query.slots.of(rule.variables)
         self._held = [lookup.fact_slot for lookup in query.lookups]
         self._missing = [(atom, query.slots.of(atom.arguments)) for atom in missing]
@@ -218,7 +218,7 @@ class _Closure:
     """The terms that have values, given that the joins solve some equalities."""
 
     def __init__(self, joins: Joins, rule: Rule, tests: dict[int, Comparison]) -> None:
-        query, positions = Query(joins, list(tests.values()), rule), list(tests)
+        query, positions = JoinQuery(joins, list(tests.values()), rule), list(tests)
         self._slots, self._bound = query.slots, set[int]()
         ways: list[Check | Generator] = [*query.checks, *query.generators]
         self._solvers = [

@@ -25,7 +25,7 @@ from msoc.asking.inquiry import Inquiry
 from msoc.asking.joins import Exhausted
 from msoc.asking.misses import OPEN, Goal, Miss, Misses, choices_to_fail, goal_of
 from msoc.asking.model import Fact
-from msoc.asking.propositions import Implication, Propositions
+from msoc.asking.propositions import GroundRule, Propositions
 from msoc.asking.rivals import Rival, rivals_of
 from msoc.datalog.joins import query_of
 from msoc.datalog.literals import aggregate_of, is_assumed, variables_in
@@ -43,7 +43,7 @@ _MOST_NEW_MATCHES = 64
 """That an aggregate could gain from one of its atoms."""
 
 
-class Change(NamedTuple):
+class FactChange(NamedTuple):
     goal: Goal
     is_added: bool
 
@@ -52,16 +52,16 @@ class Way(NamedTuple):
     """A miss, with the nodes that it is about."""
 
     miss: Miss
-    missing: tuple[Node, ...]
+    missing: tuple[Neighbour, ...]
     """For the atoms that are missing."""
-    blockers: tuple[Node, ...]
+    blockers: tuple[Neighbour, ...]
     """The negated atoms that hold, and the rivals."""
-    implication: Implication | None
+    implication: GroundRule | None
     """A miss with a false comparison implies nothing."""
 
 
 @dataclass(eq=False, slots=True)
-class Node:
+class Neighbour:
     number: int
     goal: Goal
     """That of an aggregate's node has no predicate. Such a node is true if the matches have changed."""
@@ -70,7 +70,7 @@ class Node:
     guessed: frozenset[int] = frozenset()
     """Those of its values for which others would have done."""
     ways: list[Way] = field(default_factory=list)
-    instantiations: Sequence[Node] = ()
+    instantiations: Sequence[Neighbour] = ()
     """Of an atom with open arguments: facts like it that the database could gain."""
     rivals: Sequence[Rival] = ()
     rules: Sequence[Rule] = ()
@@ -106,18 +106,18 @@ class Neighbourhood:
         self._model, self._relations, self._explains = inquiry.model, relations_of(inquiry.program), truth
         self.misses = Misses(inquiry.joins, goal)
         self._may_be_given = cache(self.misses.guesses.may_be_given)
-        self.nodes: list[Node] = []
-        self.changes: dict[int, Change] = {}
-        self.made_by: dict[int, Node] = {}
+        self.nodes: list[Neighbour] = []
+        self.changes: dict[int, FactChange] = {}
+        self.made_by: dict[int, Neighbour] = {}
         """For each choice, the node whose fact it adds or removes."""
         self.is_doubtful = self.has_aggregates = False
         self.spent = 0
         self._count = 0
-        self._implications: list[Implication] = []
-        self._nodes: dict[Hashable, Node] = {}
-        self._fewest_detours: dict[Node, int] = {}
-        self._supported: set[Node] = set()
-        self._opened: set[Node] = set()
+        self._implications: list[GroundRule] = []
+        self._nodes: dict[Hashable, Neighbour] = {}
+        self._fewest_detours: dict[Neighbour, int] = {}
+        self._supported: set[Neighbour] = set()
+        self._opened: set[Neighbour] = set()
         self._assumed: dict[int, list[tuple[int, Literal]]] = {}
         self._bodies: dict[tuple[int, Literal], Rule] = {}
         self._agenda: list[_Turn] = []
@@ -149,7 +149,7 @@ class Neighbourhood:
             joins.most_effort = float("inf")
 
     def propositions(self) -> Propositions:
-        unopened = [Implication(node.number) for node in self.nodes if node.holds and not node.is_supported]
+        unopened = [GroundRule(node.number) for node in self.nodes if node.holds and not node.is_supported]
         return Propositions(self._count, [*self._implications, *unopened], self.changes)
 
     def atom(self, goal: Goal) -> Atom:
@@ -170,21 +170,23 @@ class Neighbourhood:
 
         return goal_of(atom.predicate, atom.arguments, list(map(number, atom.arguments)))
 
-    def _new_node(self, key: Hashable, goal: Goal, *, holds: bool = False, fact: Fact | None = None) -> Node:
-        node = self._nodes[key] = Node(
+    def _new_node(
+        self, key: Hashable, goal: Goal, *, holds: bool = False, fact: Fact | None = None
+    ) -> Neighbour:
+        node = self._nodes[key] = Neighbour(
             self._count, goal, holds, fact, rules=self._relations.rules(goal.predicate)
         )
         self._count += 1
         self.nodes.append(node)
         return node
 
-    def _node_of_fact(self, fact: Fact) -> Node:
+    def _node_of_fact(self, fact: Fact) -> Neighbour:
         if node := self._nodes.get(fact):
             return node
         goal = Goal(self._model.predicate(fact), tuple(self._model.cells(fact)))
         return self._new_node(fact, goal, holds=True, fact=fact)
 
-    def _node_for(self, goal: Goal, guessed: frozenset[int] = frozenset()) -> Node:
+    def _node_for(self, goal: Goal, guessed: frozenset[int] = frozenset()) -> Neighbour:
         if node := self._nodes.get(goal):
             node.guessed &= guessed
             return node
@@ -198,8 +200,8 @@ class Neighbourhood:
         node.guessed = guessed
         return node
 
-    def _choice(self, node: Node, *, is_added: bool) -> list[int]:
-        self.changes[self._count], self.made_by[self._count] = Change(node.goal, is_added), node
+    def _choice(self, node: Neighbour, *, is_added: bool) -> list[int]:
+        self.changes[self._count], self.made_by[self._count] = FactChange(node.goal, is_added), node
         self._count += 1
         return [self._count - 1]
 
@@ -210,7 +212,7 @@ class Neighbourhood:
             self._agenda, _Turn(aim.detours + detours, False, aim.depth, next(self._serials), aim.depth, work)
         )
 
-    def _want(self, node: Node, aim: _Aim) -> None:
+    def _want(self, node: Neighbour, aim: _Aim) -> None:
         """A node that has the wanted truth already is opened only in case a change takes that away."""
         detours, predicate = aim.detours + (node.holds == aim.truth), node.goal.predicate
         if not predicate or self._fewest_detours.get(node, detours + 1) <= detours:
@@ -226,18 +228,18 @@ class Neighbourhood:
 
     # Facts that hold
 
-    def _support(self, node: Node, aim: _Aim) -> Iterator[int]:
+    def _support(self, node: Neighbour, aim: _Aim) -> Iterator[int]:
         if not _is_first(node, self._supported):
             return
         if node.fact is None:
             for fact in self.facts_like(node.goal):
-                self._implications.append(Implication(node.number, self._held([fact], aim.below())))
+                self._implications.append(GroundRule(node.number, self._held([fact], aim.below())))
                 yield 1
         else:
             if self._model.is_given(node.fact):
                 may_go = (node.goal.predicate, LOSES) in self.influence.allowed
                 self._implications.append(
-                    Implication(node.number, (), self._choice(node, is_added=False) if may_go else ())
+                    GroundRule(node.number, (), self._choice(node, is_added=False) if may_go else ())
                 )
             try:
                 for instance in self.inquiry.instances.of(node.fact):
@@ -261,16 +263,16 @@ class Neighbourhood:
 
     # Facts that are missing
 
-    def _offer(self, node: Node) -> None:
+    def _offer(self, node: Neighbour) -> None:
         may_come = (node.goal.predicate, GAINS) in self.influence.allowed and not (
             node.holds or node.is_given
         )
         if may_come and all(
             self._may_be_given(node.goal.predicate, *cell) for cell in enumerate(node.goal.cells)
         ):
-            self._implications.append(Implication(node.number, self._choice(node, is_added=True)))
+            self._implications.append(GroundRule(node.number, self._choice(node, is_added=True)))
 
-    def _open(self, node: Node, aim: _Aim) -> Iterator[int]:
+    def _open(self, node: Neighbour, aim: _Aim) -> Iterator[int]:
         predicate = node.goal.predicate
         is_shown = self._explains and aim.truth and not node.holds
         if not (is_shown or (predicate, GAINS) in self.influence.possible) or not _is_first(
@@ -289,14 +291,14 @@ class Neighbourhood:
             if is_shown and any(isinstance(literal, Comparison) for literal in rule.body):
                 yield self._note_false_comparisons(node, rule)
 
-    def _meet_rivals(self, node: Node, aim: _Aim) -> None:
+    def _meet_rivals(self, node: Neighbour, aim: _Aim) -> None:
         node.rivals = rivals_of(self.inquiry, self.atom(node.goal))
         node.is_given = self._model.given(node.goal.predicate).find(node.goal.cells) is not None
         if node.rivals and (node.is_given or (node.goal.predicate, GAINS) in self.influence.allowed):
             rivals = self._held([rival.fact for rival in node.rivals], aim.below(flips=True))
-            self._implications += [Implication(node.number, (), rivals)] if rivals and node.is_given else []
+            self._implications += [GroundRule(node.number, (), rivals)] if rivals and node.is_given else []
 
-    def _schedule_misses(self, node: Node, rule: Rule, failures: int, aim: _Aim) -> None:
+    def _schedule_misses(self, node: Neighbour, rule: Rule, failures: int, aim: _Aim) -> None:
         candidates = [at for at, literal in enumerate(rule.body) if self._may_fail(rule, literal, aim)]
         if failures > len(candidates):
             return
@@ -323,7 +325,7 @@ class Neighbourhood:
             return (self._explains and aim.truth) or (literal.predicate, GAINS) in self.influence.possible
         return aim.truth and aggregate_of(literal) is not None
 
-    def _note_false_comparisons(self, node: Node, rule: Rule) -> int:
+    def _note_false_comparisons(self, node: Neighbour, rule: Rule) -> int:
         """Where all atoms hold. For the goal itself, some may be missing too."""
         atoms = [at for at, literal in enumerate(rule.body) if isinstance(literal, Atom)]
         for failures in range(len(atoms) + 1 if node is self.root else 1):
@@ -333,7 +335,7 @@ class Neighbourhood:
                     return _MISS_COST
         return 1
 
-    def _instantiations(self, node: Node, aim: _Aim) -> Iterator[int]:
+    def _instantiations(self, node: Neighbour, aim: _Aim) -> Iterator[int]:
         """Facts that the database could gain for an atom with open arguments."""
         atom = self.atom(node.goal)
         variables = list(dict.fromkeys(variables_in(atom.arguments)))
@@ -341,14 +343,14 @@ class Neighbourhood:
             values = {variable: self._model.values.number(value) for variable, value in guess.items()}
             fact = self._node_for(self._goal(atom, values), node.guessed.union(values.values()))
             if not fact.holds:
-                self._implications.append(Implication(node.number, [fact.number]))
+                self._implications.append(GroundRule(node.number, [fact.number]))
                 node.instantiations = (*node.instantiations, fact)
                 self._want(fact, aim.below())
             yield _MISS_COST
 
     # Rules
 
-    def _imply(self, node: Node, miss: Miss, aim: _Aim) -> None:
+    def _imply(self, node: Neighbour, miss: Miss, aim: _Aim) -> None:
         guessed = node.guessed.union(miss.guessed) if miss.guessed else node.guessed
         missing = tuple([self._node_for(goal, guessed) for goal in miss.missing])
         for premise in missing:
@@ -366,16 +368,16 @@ class Neighbourhood:
             self._want(each, below._replace(truth=not aim.truth))
         needs = [*self._held(miss.held, below), *[each.number for each in (*missing, *needed)]]
         is_unexplained = not (node.holds or missing or needed or blockers)
-        implication = Implication(node.number, needs, [each.number for each in lacked])
+        implication = GroundRule(node.number, needs, [each.number for each in lacked])
         self.is_doubtful |= miss.is_doubtful
         if not (is_unexplained and miss.is_doubtful):
             self._implications.append(implication)
         if not node.holds:
             node.ways.append(Way(miss, missing, blockers, None if is_unexplained else implication))
 
-    def _assumptions(self, miss: Miss, aim: _Aim) -> tuple[list[Node], list[Node]]:
+    def _assumptions(self, miss: Miss, aim: _Aim) -> tuple[list[Neighbour], list[Neighbour]]:
         """The nodes of the negations and aggregates that must be true, and those that must be false."""
-        rule, needed, lacked = miss.rule, list[Node](), list[Node]()
+        rule, needed, lacked = miss.rule, list[Neighbour](), list[Neighbour]()
         if (assumed := self._assumed.get(id(rule))) is None:
             assumed = self._assumed[id(rule)] = [
                 (at, _plain(literal)) for at, literal in enumerate(rule.body) if is_assumed(literal)
@@ -395,7 +397,9 @@ class Neighbourhood:
 
     # Aggregates
 
-    def _matches_node(self, rule: Rule, literal: Comparison | Negation, values: dict[Variable, int]) -> Node:
+    def _matches_node(
+        self, rule: Rule, literal: Comparison | Negation, values: dict[Variable, int]
+    ) -> Neighbour:
         """True if its matches are others than in the run. A negated record counts as an aggregate."""
         self.has_aggregates = True
         if (body := self._bodies.get((id(rule), literal))) is None:
@@ -415,21 +419,21 @@ class Neighbourhood:
         aggregation = Aggregation(self.inquiry.joins, literal, rule)
         return Rule("", Atom("", tuple(aggregation.group)), tuple(aggregation.body))
 
-    def _has_matches(self, node: Node) -> bool:
+    def _has_matches(self, node: Neighbour) -> bool:
         return next(self.misses.of(node.goal, node.rules[0], ()), None) is not None
 
-    def _lost_matches(self, node: Node, aim: _Aim) -> Iterator[int]:
+    def _lost_matches(self, node: Neighbour, aim: _Aim) -> Iterator[int]:
         for match in self.misses.of(node.goal, node.rules[0], ()):
             for negated in self._assumptions(match, aim.below(flips=True))[1]:
                 self._want(negated, aim.below(flips=negated.holds))
                 turned = ((), [negated.number]) if negated.holds else ([negated.number], ())
-                self._implications.append(Implication(node.number, *turned))
+                self._implications.append(GroundRule(node.number, *turned))
             for number in self._held(match.held, aim.below(flips=True)):
-                self._implications.append(Implication(node.number, (), [number]))
+                self._implications.append(GroundRule(node.number, (), [number]))
             yield 1
 
 
-def _is_first(node: Node, met: set[Node]) -> bool:
+def _is_first(node: Neighbour, met: set[Neighbour]) -> bool:
     """A node is on the agenda twice if it was met on a detour first."""
     is_first = node not in met
     met.add(node)

@@ -18,7 +18,7 @@ _MOST_SECONDS = 5.0
 _MOST_ROUNDS = 30
 
 
-class Implication(NamedTuple):
+class GroundRule(NamedTuple):
     head: int
     needs: Sequence[int] = ()
     lacks: Sequence[int] = ()
@@ -27,7 +27,7 @@ class Implication(NamedTuple):
 class Propositions:
     """A proposition is a number from 0 up. A choice heads no implication."""
 
-    def __init__(self, count: int, implications: Sequence[Implication], choices: Collection[int]) -> None:
+    def __init__(self, count: int, implications: Sequence[GroundRule], choices: Collection[int]) -> None:
         self.count, self.implications, self.choices = count, implications, choices
 
     @cached_property

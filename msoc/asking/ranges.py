@@ -18,11 +18,13 @@ from msoc.datalog.matching import match
 from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Variable
 from msoc.datalog.values import Undefined, Unknown
-from msoc.formats.drawing.opened import SHOWN_MATCHES, Place, Range
+from msoc.formats.drawing.opened import SHOWN_MATCHES, AggregatePlace, Range
 from msoc.proofs.model import Proofs
 
 
-def ranges_in(proofs: Proofs, joins: Joins, opened: Container[Place]) -> Iterator[tuple[Place, Range]]:
+def ranges_in(
+    proofs: Proofs, joins: Joins, opened: Container[AggregatePlace]
+) -> Iterator[tuple[AggregatePlace, Range]]:
     """For each aggregate that is not yet opened."""
     rules = joins.model.program.rules
     aggregating = [number for number, rule in enumerate(rules) if any(map(aggregate_of, rule.body))]
@@ -30,7 +32,7 @@ def ranges_in(proofs: Proofs, joins: Joins, opened: Container[Place]) -> Iterato
         rule = rules[proofs.rule[step]]
         fact, *premises = map(proofs.fact, [step, *proofs.children_of(step).tolist()])
         for literal, leaf in zip(rule.body, premises, strict=True):
-            place = Place(rule.name, fact, leaf)
+            place = AggregatePlace(rule.name, fact, leaf)
             if isinstance(literal, Comparison) and aggregate_of(literal) and place not in opened:
                 binding = (match(rule.head, fact) or {}) | (match(literal, leaf) or {})
                 try:

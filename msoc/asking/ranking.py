@@ -16,14 +16,14 @@ from itertools import count
 from typing import NamedTuple, TypeAlias
 
 from msoc.asking.model import Fact
-from msoc.asking.neighbourhood import Neighbourhood, Node, Way
+from msoc.asking.neighbourhood import Neighbour, Neighbourhood, Way
 from msoc.asking.propositions import Choices, Propositions
 from msoc.asking.search import Unproved
 from msoc.asking.support import Support
 from msoc.errors import LimitError
 from msoc.limits import DEFAULT_LIMITS
 
-Derivation: TypeAlias = dict[Node, Way | None]
+Derivation: TypeAlias = dict[Neighbour, Way | None]
 """The way to each missing fact. One that is added has none."""
 
 _SMALL_SUPPORT = 300
@@ -68,12 +68,12 @@ class Ranking:
         return sum(len(node.ways) for node in self._around.nodes)
 
     @cached_property
-    def _users(self) -> dict[Node | None, list[tuple[Node, Way | None]]]:
+    def _users(self) -> dict[Neighbour | None, list[tuple[Neighbour, Way | None]]]:
         """The ways that wait for each missing node. Those that only a blocker holds up are under None."""
-        users: defaultdict[Node | None, list[tuple[Node, Way | None]]] = defaultdict(list)
+        users: defaultdict[Neighbour | None, list[tuple[Neighbour, Way | None]]] = defaultdict(list)
         for node in self._around.nodes:
             for way in node.ways:
-                awaited: Sequence[Node | None] = _open_premises(way)
+                awaited: Sequence[Neighbour | None] = _open_premises(way)
                 for premise in (awaited or [None]) if way.implication else ():
                     users[premise].append((node, way))
             for fact in node.instantiations:
@@ -83,10 +83,10 @@ class Ranking:
     def _derivation(self, fix: Choices, truths: Sequence[int], bit: int) -> Derivation:
         """`truths` has the outcome of this fix in that bit."""
         around, order = self._around, count()
-        settled, sizes = Derivation(), dict[Node, int]()
-        ready: list[tuple[int, int, Node, Way | None]] = []
+        settled, sizes = Derivation(), dict[Neighbour, int]()
+        ready: list[tuple[int, int, Neighbour, Way | None]] = []
 
-        def offer(node: Node, way: Way | None) -> None:
+        def offer(node: Neighbour, way: Way | None) -> None:
             if way is None or way.implication is None:
                 heappush(ready, (1, next(order), node, None))
             elif all(premise in settled for premise in _open_premises(way)):
@@ -126,9 +126,9 @@ class Ranking:
         return sum(self._premises.get(fact) is None for fact in facts)
 
     @cached_property
-    def _estimates(self) -> dict[Node, int]:
+    def _estimates(self) -> dict[Neighbour, int]:
         """The leaves of the smallest proof of the goal that has a hole at each node."""
-        estimates, order = dict[Node, int](), count()
+        estimates, order = dict[Neighbour, int](), count()
         ready = [(0, next(order), 0, self._around.root)]
         while ready:
             size, _, leaves, node = heappop(ready)
@@ -184,5 +184,5 @@ class Ranking:
         self._premises[fact] = instance and instance.premises
 
 
-def _open_premises(way: Way) -> list[Node]:
+def _open_premises(way: Way) -> list[Neighbour]:
     return list(dict.fromkeys(premise for premise in way.missing if not premise.holds))

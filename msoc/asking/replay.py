@@ -18,7 +18,7 @@ import numpy as np
 
 from msoc.asking.checks import Check, Frame, is_identity_test
 from msoc.asking.instances import Instance, Instances
-from msoc.asking.joins import Lookup, Query, Stage, bits_of, estimate
+from msoc.asking.joins import JoinQuery, JoinStage, Lookup, bits_of, estimate
 from msoc.asking.model import Fact, Table
 from msoc.datalog.terms import Negation, Term, Wildcard
 from msoc.datalog.values import Undefined, Unknown
@@ -41,7 +41,7 @@ _FUEL_PER_CALL = 200_000
 _FUEL_PER_QUESTION = 1_000
 
 
-class Plans(NamedTuple):
+class ReplayPlans(NamedTuple):
     moves: Longs2D
     column: Ints
     """For each operand. `slot` has its place in the frame."""
@@ -58,7 +58,7 @@ class Plans(NamedTuple):
     first_fact: Ints
 
 
-class Progress(NamedTuple):
+class ReplayState(NamedTuple):
     place: Longs
     frame: Ints
     cursor: Ints
@@ -76,7 +76,7 @@ class Progress(NamedTuple):
 
 
 @inlined
-def _hash_of_frame(plans: Plans, frame: Ints, move: int) -> int:
+def _hash_of_frame(plans: ReplayPlans, frame: Ints, move: int) -> int:
     state = 1
     for at in range(plans.moves[move, BEGIN], plans.moves[move, NEW]):
         state = mix(state, frame[plans.slot[at]])
@@ -84,7 +84,7 @@ def _hash_of_frame(plans: Plans, frame: Ints, move: int) -> int:
 
 
 @inlined
-def _enter(plans: Plans, progress: Progress, move: int, row: int) -> None:
+def _enter(plans: ReplayPlans, progress: ReplayState, move: int, row: int) -> None:
     moves, state = plans.moves, 1
     for at in range(moves[move, BEGIN], moves[move, NEW]):
         state = mix(state, plans.cells[moves[move, CELLS] + row * moves[move, ARITY] + plans.column[at]])
@@ -94,13 +94,13 @@ def _enter(plans: Plans, progress: Progress, move: int, row: int) -> None:
 
 
 @kernel
-def _enter_all(plans: Plans, progress: Progress, move: int, count: int) -> None:
+def _enter_all(plans: ReplayPlans, progress: ReplayState, move: int, count: int) -> None:
     for row in range(count - 1, -1, -1):
         _enter(plans, progress, move, row)
 
 
 @inlined
-def _fits(plans: Plans, frame: Ints, move: int, row: int) -> bool:
+def _fits(plans: ReplayPlans, frame: Ints, move: int, row: int) -> bool:
     moves, cells = plans.moves, plans.cells
     base = moves[move, CELLS] + row * moves[move, ARITY]
     for at in range(moves[move, BEGIN], moves[move, END]):
@@ -112,12 +112,12 @@ def _fits(plans: Plans, frame: Ints, move: int, row: int) -> bool:
 
 
 @inlined
-def _answer_place(plans: Plans, progress: Progress, move: int) -> int:
+def _answer_place(plans: ReplayPlans, progress: ReplayState, move: int) -> int:
     return mix(_hash_of_frame(plans, progress.frame, move), move) & (len(progress.answers) - 1)
 
 
 @inlined
-def _is_answered(plans: Plans, progress: Progress, move: int, place: int) -> bool:
+def _is_answered(plans: ReplayPlans, progress: ReplayState, move: int, place: int) -> bool:
     begin, same = plans.moves[move, BEGIN], progress.answers[place, 0] == move + 1
     for at in range(begin, plans.moves[move, NEW]):
         same = same and progress.answers[place, 2 + at - begin] == progress.frame[plans.slot[at]]
@@ -125,7 +125,7 @@ def _is_answered(plans: Plans, progress: Progress, move: int, place: int) -> boo
 
 
 @inlined
-def _settle(plans: Plans, progress: Progress, move: int) -> None:
+def _settle(plans: ReplayPlans, progress: ReplayState, move: int) -> None:
     moves, queued = plans.moves, progress.place[QUEUED]
     fact, table = progress.frame[moves[move, SLOT]], moves[move, FIRST]
     progress.rule[fact] = moves[move, TAG]
@@ -136,7 +136,7 @@ def _settle(plans: Plans, progress: Progress, move: int) -> None:
 
 
 @inlined
-def _next_plan(plans: Plans, progress: Progress) -> int:
+def _next_plan(plans: ReplayPlans, progress: ReplayState) -> int:
     """Its first move, or -1 once the queue is empty."""
     place = progress.place
     while place[PLAN] == place[LAST_PLAN]:
@@ -154,7 +154,7 @@ def _next_plan(plans: Plans, progress: Progress) -> int:
 
 
 @kernel
-def _advance(plans: Plans, progress: Progress, fuel: int) -> int:
+def _advance(plans: ReplayPlans, progress: ReplayState, fuel: int) -> int:
     """Semi-naive evaluation, one fact at a time, by backtracking over the moves of a plan.
 
     All its state is in `progress`, so it can stop after any move. It does so when the fuel or the queue is
@@ -294,18 +294,18 @@ class _Planner:
                 for trigger in inner:
                     self._plan(query, rule, table, head, inner, trigger)
 
-    def finish(self) -> tuple[Plans, Progress]:
+    def finish(self) -> tuple[ReplayPlans, ReplayState]:
         moves = np.zeros((len(self._moves) + 1, TAG + 1), np.int64)
         for row, move in zip(moves, self._moves, strict=False):
             row[list(move)] = list(move.values())
         column, slot = np.array(self._operands, np.int32).reshape(-1, 2).T.copy()
         cells = np.concatenate([np.empty(0, np.int32), *(table.rows.ravel() for table in self._cells)])
         (plan_start, first_move), entering = _packed(self._triggered), _packed(self._entering)
-        plans = Plans(moves, column, slot, cells, first_move, plan_start, *entering, self._first_fact)
+        plans = ReplayPlans(moves, column, slot, cells, first_move, plan_start, *entering, self._first_fact)
         facts, widths = int(self._first_fact[-1]), moves[:, END] - moves[:, BEGIN]
         place = np.zeros(FUEL + 1, np.int64)
         place[MOVE], place[LAST_PLAN] = -1, plan_start[1]
-        progress = Progress(
+        progress = ReplayState(
             place,
             np.array(self._frame, np.int32),
             np.zeros(len(moves), np.int32),
@@ -325,14 +325,14 @@ class _Planner:
 
     def _plan_given(self, table: Table) -> None:
         if (given := self._model.given(table.name)).size:
-            query = Query(self._instances.joins, ())
+            query = JoinQuery(self._instances.joins, ())
             head = tuple(query.slots.spare() for _ in range(table.arity))
             query.require_slots(given, head, given.size)
             self._plan(query, GIVEN, table, head, [], None)
 
     def _plan(
         self,
-        query: Query,
+        query: JoinQuery,
         rule: int,
         table: Table,
         head: tuple[int, ...],
@@ -361,7 +361,7 @@ class _Planner:
         self._add(SETTLE, premises, slot=goal.fact_slot).update({TAG: rule, FIRST: self._number[table.name]})
         self._triggered[self._number[trigger.table.name] + 1 if trigger else 0].append(first)
 
-    def _check(self, stage: Stage, check: Check) -> None:
+    def _check(self, stage: JoinStage, check: Check) -> None:
         literal, slots = check.literal, stage.query.slots
         if is_identity_test(literal, self._model):
             assert literal
@@ -377,7 +377,9 @@ class _Planner:
             self.questions[len(self._moves)] = check, self._base, len(slots.blank)
             self._add(ASK, [(0, slot) for slot in check.inputs], slot=check.output)
 
-    def _look_up(self, kind: int, stage: Stage, lookup: Lookup, *, is_settled_only: bool = False) -> Stage:
+    def _look_up(
+        self, kind: int, stage: JoinStage, lookup: Lookup, *, is_settled_only: bool = False
+    ) -> JoinStage:
         key, new, repeated = lookup.operands(stage.bound)
         move = self._add(kind, key, new, repeated, lookup.fact_slot)
         move[FIRST] = self.first.get(lookup.table.name, 0)

@@ -18,7 +18,7 @@ from msoc.asking.avoiding import Proof
 from msoc.asking.inquiry import Inquiry
 from msoc.asking.instances import Instance
 from msoc.asking.model import Fact
-from msoc.asking.propositions import Implication, LeastSets, Propositions
+from msoc.asking.propositions import GroundRule, LeastSets, Propositions
 from msoc.datalog.values import Unknown
 from msoc.limits import Limits
 
@@ -125,10 +125,10 @@ class Support:
             return [], True
         numbers = {fact: number for number, fact in enumerate(self.instances)}
         leaves = dict(enumerate(sorted(self.given), len(numbers)))
-        implications = [Implication(numbers[fact], [choice]) for choice, fact in leaves.items()]
+        implications = [GroundRule(numbers[fact], [choice]) for choice, fact in leaves.items()]
         for fact, instances in self.instances.items():
             implications += [
-                Implication(numbers[fact], [numbers[p] for p in each.premises]) for each in instances
+                GroundRule(numbers[fact], [numbers[p] for p in each.premises]) for each in instances
             ]
         sets = LeastSets(Propositions(len(numbers) + len(leaves), implications, leaves), 0, True)
         proofs: list[Proof] = []

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import islice
 
 from msoc.asking.nearest import bare, is_slip, nearest, similar_value
-from msoc.asking.neighbourhood import Neighbourhood, Node
+from msoc.asking.neighbourhood import Neighbour, Neighbourhood
 from msoc.asking.wording import Wording
 from msoc.datalog.terms import Atom, Constant, Variable
 from msoc.errors import suggestion
@@ -17,7 +17,7 @@ _FACTS_EXAMINED = 40
 _ROWS_COMPARED = 100
 
 
-def suspects(around: Neighbourhood, shown: Collection[Node], wording: Wording) -> list[str]:
+def suspects(around: Neighbourhood, shown: Collection[Neighbour], wording: Wording) -> list[str]:
     """A sentence on each. The missing facts that are shown come first, and then those nearest to the goal."""
     model, program = around.inquiry.model, around.inquiry.program
     dropped = cache(model.tables.dropped)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from msoc.asking.model import Model
-from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.evaluation import SmallEvaluator
 from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Constant, Term, Variable
 from msoc.datalog.values import Unknown
@@ -78,12 +78,12 @@ class Trials:
         return [tables.fact(name, row) for name in self._needed for row in tables.given(name).tolist()]
 
     @cached_property
-    def _evaluator(self) -> Evaluator | None:
+    def _evaluator(self) -> SmallEvaluator | None:
         """Only if it gives the engine's own facts on the database as it is."""
         tables = self._model.tables
         if self.is_needed or sum(len(tables.rows(name)) for name in self._needed) > _SMALL_ROWS:
             return None
-        evaluator = Evaluator(replace(self._program, facts=()), [self._goal.predicate])
+        evaluator = SmallEvaluator(replace(self._program, facts=()), [self._goal.predicate])
         engines = {tables.fact(name, row) for name in self._needed for row in tables.rows(name).tolist()}
         try:
             return evaluator if evaluator.facts(self._database, _EFFORT_OF_ONE).keys() == engines else None

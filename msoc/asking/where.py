@@ -53,7 +53,7 @@ class Derivation(NamedTuple):
     premises: Sequence[Pair]
 
 
-class ProofGrammar(NamedTuple):
+class FactGrammar(NamedTuple):
     program: Program
     goal: Fact
     instances: Mapping[Fact, Sequence[Instance]]
@@ -85,18 +85,18 @@ def smallest_where(
     ) if root else None, is_certain
 
 
-def _grammar_of(inquiry: Inquiry, support: Support) -> ProofGrammar:
+def _grammar_of(inquiry: Inquiry, support: Support) -> FactGrammar:
     model = inquiry.model
     examples = {model.predicate(leaf): leaf for leaf in support.given}
     forms = {predicate: form_of(model.atom(leaf)) for predicate, leaf in examples.items()}
     given = {leaf: forms[model.predicate(leaf)] for leaf in sorted(support.given)}
-    return ProofGrammar(inquiry.program, support.fact, support.instances, given)
+    return FactGrammar(inquiry.program, support.fact, support.instances, given)
 
 
 class ProductSearch:
     """A proof's size is its number of nodes as a tree, built-in leaves included."""
 
-    def __init__(self, grammar: ProofGrammar, sentence: Formula, limits: Limits) -> None:
+    def __init__(self, grammar: FactGrammar, sentence: Formula, limits: Limits) -> None:
         self.derivations: dict[Pair, Derivation] = {}
         self.sizes: dict[Pair, int] = {}
         """Both are of the settled pairs, and the best so far of those in the queue."""

@@ -37,14 +37,14 @@ _IN_NAME = np.array([byte in b"_-" or bytes([byte]).isalnum() for byte in range(
 _DOUBLE, _FLOAT = (np.array(list(f'"^^<{XSD}{name}>'.encode()), np.uint8) for name in ("double", "float"))
 
 
-class Truth(IntEnum):
+class TruthValue(IntEnum):
     FALSE = 0
     TRUE = 1
     TRUSTED = 2
 
 
 def truths(comparison: Comparison, values: Columns, count: int, symbols: Symbols, dialect: Dialect) -> Bytes:
-    """The `Truth` of each of the `count` instances."""
+    """The `TruthValue` of each of the `count` instances."""
     compare, one, other = ORDERS[comparison.operator], comparison.left, comparison.right
     sides = (integers(side, values, count, symbols, dialect) for side in (one, other))
     if comparison.operator in ("=", "!=") and isinstance(one, Term) and isinstance(other, Term):
@@ -66,7 +66,9 @@ def truths(comparison: Comparison, values: Columns, count: int, symbols: Symbols
         distinct, which = distinct_instances([values[term][rest] for term in terms], len(rest))
         grounds = (comparison.substitute(it.__getitem__) for it in _substitutions(terms, distinct, symbols))
         verdicts = (holds(ground, dialect) for ground in grounds)
-        result[rest] = np.array([Truth.TRUSTED if it is None else it for it in verdicts], np.uint8)[which]
+        result[rest] = np.array([TruthValue.TRUSTED if it is None else it for it in verdicts], np.uint8)[
+            which
+        ]
     return result
 
 

@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.checking.faults import invalid_node, place_of
-from msoc.checking.steps import Instances, grouped, instances
+from msoc.checking.steps import RuleSteps, grouped, instances
 from msoc.datalog.literals import aggregate_of, is_aggregate, is_assumed, rebuilt, variables_in
 from msoc.datalog.matching import atoms_of, unify
 from msoc.datalog.printing import show_literal
@@ -117,7 +117,7 @@ class _Claims:
                 yield from self._two_values(form, nodes)
             else:
                 yield from self._two_choices(form, nodes)
-        written_rules: dict[Hashable, list[Instances]] = defaultdict(list)
+        written_rules: dict[Hashable, list[RuleSteps]] = defaultdict(list)
         for group in self._replayed:
             if group.rule.existentials:
                 written_rules[_written(group.rule)].append(group)
@@ -134,7 +134,7 @@ class _Claims:
             whose = "the program states" if fact == _STATED else "the same proof has"
             yield Clash(leaf, fact, f"{self._shown(leaf)} is false, because {whose} {text}")
 
-    def _satisfied(self, group: Instances) -> Iterator[Clash]:
+    def _satisfied(self, group: RuleSteps) -> Iterator[Clash]:
         rule = group.rule
         if len(_heads(self._program)[_written(rule)]) > 1:
             return
@@ -195,7 +195,7 @@ class _Claims:
                 both = f"{self._shown(one)} and {self._shown(other)}"
                 yield Clash(other, one, f"the choice domain of `{form.predicate}` excludes one of {both}")
 
-    def _two_results(self, group: Instances) -> Iterator[Clash]:
+    def _two_results(self, group: RuleSteps) -> Iterator[Clash]:
         """Nemo's aggregate gives one fact for each value of the variables around it."""
         rule, steps, values = group
         match [literal for literal in rule.body if aggregate_of(literal)]:
@@ -208,7 +208,7 @@ class _Claims:
                         facts = f"{self._shown(one)} and {self._shown(other)}"
                         yield Clash(other, one, f"rule `{rule.name}` aggregates one group to both {facts}")
 
-    def _mixed_inventions(self, written_rules: Sequence[list[Instances]]) -> Iterator[Clash]:
+    def _mixed_inventions(self, written_rules: Sequence[list[RuleSteps]]) -> Iterator[Clash]:
         inventions: list[tuple[Ints, Ints2D, Ints2D]] = []
         for groups in written_rules:
             # A row for each null of each step.
@@ -222,7 +222,7 @@ class _Claims:
         yield from self._given_nulls(steps, nulls[:, 0])
 
     def _mixed_triggers(
-        self, uses: Sequence[tuple[Instances, Variable]], steps: Ints, nulls: Ints2D
+        self, uses: Sequence[tuple[RuleSteps, Variable]], steps: Ints, nulls: Ints2D
     ) -> Iterator[Clash]:
         """For the nulls of one written rule. A *trigger* has a value for each other variable of its heads."""
         heads = _heads(self._program)[_written(uses[0][0].rule)]
@@ -295,7 +295,7 @@ class _Claims:
                     )
 
     @cached_property
-    def _replayed(self) -> list[Instances]:
+    def _replayed(self) -> list[RuleSteps]:
         proofs, rules = self._proofs, self._program.rules
         if not (replayed := [number for number, rule in enumerate(rules) if rule.is_replayed]):
             return []

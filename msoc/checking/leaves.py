@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from msoc.checking.comparisons import Truth, truths
+from msoc.checking.comparisons import TruthValue, truths
 from msoc.checking.faults import InvalidNode, invalid_node
 from msoc.checking.steps import grouped
 from msoc.datalog.builtins import holds
@@ -161,7 +161,7 @@ def _comparisons(proofs: Proofs) -> tuple[bool, Ints]:
     for number, nodes in grouped(leaves, proofs.form):
         form, start = cast(Comparison, proofs.forms[number]), proofs.arg_start[nodes]
         values = {variable: proofs.args[start + at] for at, variable in enumerate(form.arguments)}
-        true.append(nodes[truths(form, values, len(nodes), proofs.symbols, dialect) != Truth.TRUSTED])
+        true.append(nodes[truths(form, values, len(nodes), proofs.symbols, dialect) != TruthValue.TRUSTED])
     return sum(map(len, true)) < len(leaves), np.concatenate(true)
 
 

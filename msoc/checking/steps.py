@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.checking.comparisons import Truth, truths
+from msoc.checking.comparisons import TruthValue, truths
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable, form_of
 from msoc.datalog.words import rule_with_bits
@@ -100,17 +100,17 @@ def starts(lengths: Iterable[int]) -> Ints:
     return ints(accumulate(lengths, initial=0))
 
 
-class Instances(NamedTuple):
+class RuleSteps(NamedTuple):
     """Steps of one rule, with the value that each variable and constant has in each."""
 
     rule: Rule
     nodes: Ints
     values: dict[Term, Ints]
 
-    def where(self, keep: Flags) -> Instances:
+    def where(self, keep: Flags) -> RuleSteps:
         if keep.all():
             return self
-        return Instances(self.rule, self.nodes[keep], {term: it[keep] for term, it in self.values.items()})
+        return RuleSteps(self.rule, self.nodes[keep], {term: it[keep] for term, it in self.values.items()})
 
 
 class Checked(NamedTuple):
@@ -141,15 +141,15 @@ def check_steps(proofs: Proofs, bits: int | None = None) -> Checked | None:
             return None
         for test in (literal for literal in rule.body if isinstance(literal, Comparison)):
             truth = truths(test, group.values, len(steps), symbols, program.dialect)
-            if (truth == Truth.FALSE).any():
+            if (truth == TruthValue.FALSE).any():
                 return None
-            if truth[at := truth.argmax()] == Truth.TRUSTED:
+            if truth[at := truth.argmax()] == TruthValue.TRUSTED:
                 values = {term: Constant(symbols[column[at]]) for term, column in group.values.items()}
                 checked.undecided.append((rule, test.substitute(values.__getitem__)))
     return checked
 
 
-def instances(proofs: Proofs, rule: Rule, steps: Ints) -> Instances:
+def instances(proofs: Proofs, rule: Rule, steps: Ints) -> RuleSteps:
     """The steps must match the rule."""
     values: dict[Term, Ints] = {}
     first_child = proofs.child_start[steps]
@@ -157,10 +157,10 @@ def instances(proofs: Proofs, rule: Rule, steps: Ints) -> Instances:
         if new := {term: at for at, term in enumerate(literal.arguments) if term not in values}:
             start = proofs.arg_start[proofs.children[first_child + (position - 1)] if position else steps]
             values |= {term: proofs.args[start + at] for term, at in new.items()}
-    return Instances(rule, steps, values)
+    return RuleSteps(rule, steps, values)
 
 
-def is_new_null(group: Instances, variable: Variable, symbols: Symbols) -> Flags:
+def is_new_null(group: RuleSteps, variable: Variable, symbols: Symbols) -> Flags:
     """For each step, whether the variable is a null that no other variable has."""
     values = group.values[variable]
     start = symbols.start[values]

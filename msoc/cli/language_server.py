@@ -17,7 +17,7 @@ from msoc import __version__
 from msoc.datalog.options import EngineOptions
 from msoc.errors import Diagnostic, MsocError, Source, Span
 from msoc.mso.spec.load import Reader, parse_spec
-from msoc.mso.spec.names_at import Meaning, Names
+from msoc.mso.spec.names_at import Meaning, SpecNames
 from msoc.text import normalised, read_source
 
 _PAUSE_SECONDS = 0.15
@@ -112,7 +112,7 @@ class _Editor:
         names, offset = self._names_at(place)
         return names.meant_at(offset)
 
-    def _names_at(self, place: _Place) -> tuple[Names, int]:
+    def _names_at(self, place: _Place) -> tuple[SpecNames, int]:
         spec = self._source(place.text_document.uri)
         lines = spec.text.split("\n")
         row = min(place.position.line, len(lines) - 1)
@@ -121,7 +121,7 @@ class _Editor:
             columns, place.position.character, key=lambda end: self._units(lines[row][:end])
         )
         offset = sum(len(line) + 1 for line in lines[:row]) + column - 1
-        return Names(spec, self._reader_beside(spec), self._options), offset
+        return SpecNames(spec, self._reader_beside(spec), self._options), offset
 
     def _source(self, uri: str) -> Source:
         text = self._server.workspace.get_text_document(uri).source

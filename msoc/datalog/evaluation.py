@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, groupby
 
-from msoc.datalog.joins import Binding, Joins, fold
+from msoc.datalog.joins import Binding, PlainJoins, fold
 from msoc.datalog.literals import (
     aggregate_of,
     is_assumed,
@@ -25,7 +25,7 @@ from msoc.datalog.values import Undefined, Unknown, known_value
 from msoc.fixpoints import until_stable
 
 
-class Evaluator(Joins):
+class SmallEvaluator(PlainJoins):
     """For the rules that some predicates depend on.
 
     It raises `Unknown` rather than guess, and so wherever the engine's order of work would matter. The one

@@ -48,7 +48,7 @@ _Step: TypeAlias = Literal | _Assignment | None
 """None stands for the literals whose variables get no value."""
 
 
-class Joins:
+class PlainJoins:
     """`lookup` gives at least the facts that fit an atom with variables.
 
     Methods raise `Unknown` at a built-in that msoc cannot evaluate, and once `effort` passes `most_effort`.

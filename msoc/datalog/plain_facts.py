@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from lark import Token
 
-from msoc.datalog.statements import Assembly
+from msoc.datalog.statements import ProgramAssembly
 from msoc.datalog.terms import Atom, Constant
 from msoc.errors import Span
 
@@ -25,7 +25,7 @@ def token_of(part: re.Match[str]) -> Token:
 
 @dataclass
 class PlainFacts:
-    assembly: Assembly
+    assembly: ProgramAssembly
     predicate: Callable[[Token], str]
     constant: Callable[[re.Match[str]], Constant]
     _predicates: dict[tuple[str, int], str] = field(default_factory=dict)

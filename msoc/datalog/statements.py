@@ -27,7 +27,7 @@ def refuse(message: str, span: Span, *notes: str) -> NoReturn:
     raise InputError(Diagnostic(message, span, notes))
 
 
-class Assembly:
+class ProgramAssembly:
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect
         self.rules: list[Rule] = []

@@ -35,7 +35,7 @@ class Dropped(NamedTuple):
     reason: str
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     line: int
     cells: tuple[str, ...]
     values: tuple[Term, ...] | None
@@ -43,10 +43,10 @@ class Row(NamedTuple):
     """Why it has no values."""
 
 
-class Layout(NamedTuple):
+class LineFormat(NamedTuple):
     """How a format with lines holds facts."""
 
-    rows: Callable[[Iterable[bytes]], Iterator[Row]]
+    rows: Callable[[Iterable[bytes]], Iterator[FileRow]]
     """Of a whole file, from its lines."""
     lines: Callable[[Sequence[Term]], Iterable[bytes]]
     """Lines, without their ends, that surely give these values."""
@@ -59,7 +59,7 @@ class DataFile:
     """As the user would write it."""
     path: Path | None
     """None for what is remote."""
-    layout: Layout | None = None
+    layout: LineFormat | None = None
 
     def paths(self) -> list[Path]:
         """With the log in which SQLite holds its latest changes."""
@@ -76,7 +76,7 @@ class DataFile:
             return int(found.min())
         return self._parsed_lines.get(values) if len(self._content) <= _LONGEST_PARSED else None
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[FileRow]:
         if self.layout:
             with suppress(csv.Error, ValueError):
                 yield from self.layout.rows(io.BytesIO(self._content))

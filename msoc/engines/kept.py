@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 
 from msoc.datalog.program import Program
 from msoc.engines.data_files import shown
-from msoc.engines.tables import Contents, Listing
+from msoc.engines.tables import Contents, ListedMatches
 from msoc.errors import InputError
 from msoc.files import atomic_write
 from msoc.garbage import without_collecting
@@ -125,7 +125,7 @@ class KeptFolder:
         header, arrays = entry
         values = Symbols(TextTable(*arrays[: len(TextTable._fields)]))
         tables = dict(zip(map(tuple, header["tables"]), arrays[len(TextTable._fields) :], strict=True))
-        listings = [Listing(*listing) for listing in header["listings"]]
+        listings = [ListedMatches(*listing) for listing in header["listings"]]
         contents = Contents(values, tables, listings, frozenset(header["partial"]), tuple(header["doubts"]))
         return contents, header["token"]
 

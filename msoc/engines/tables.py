@@ -26,7 +26,7 @@ class Recorded(NamedTuple):
     rows: Ints2D
 
 
-class Listing(NamedTuple):
+class ListedMatches(NamedTuple):
     """Says that the engine has listed the matches of a rule, for the sake of some of its built-ins."""
 
     rule: int
@@ -45,7 +45,7 @@ class Contents:
     values: Symbols
     tables: dict[tuple[str, str], Ints2D]
     """By role and name: `rows`, `given` or `superseded` with a predicate, or a listing's key."""
-    listings: Sequence[Listing] = ()
+    listings: Sequence[ListedMatches] = ()
     partial: frozenset[str] = frozenset()
     doubts: tuple[str, ...] = ()
     """Why these might not be the facts of the user's own run."""

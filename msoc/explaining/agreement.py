@@ -25,7 +25,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from msoc.datalog.arities import arities
-from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.evaluation import SmallEvaluator
 from msoc.datalog.implication import is_exact
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in, rename_predicates
 from msoc.datalog.matching import instance, match, rule_key
@@ -203,7 +203,7 @@ class _Conditions:
         claimed = dict.fromkeys(fact.predicate for fact in self._source.facts)
         with suppress(Unknown):
             steady = [name for name in claimed if name in self._shown and only_grows(self._target, name)]
-            return Evaluator(self._target, filter(relations.rules, steady)).facts((), _EFFORT)
+            return SmallEvaluator(self._target, filter(relations.rules, steady)).facts((), _EFFORT)
         return ()
 
     def _contains(

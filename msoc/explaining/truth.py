@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.evaluation import SmallEvaluator
 from msoc.datalog.literals import is_assumed, predicates_in
 from msoc.datalog.printing import show_literal
 from msoc.datalog.program import Program, Rule
@@ -98,7 +98,7 @@ def _refute(output: Proofs, original: Program, effort: int, kinds: tuple[type, .
         if is_claim
         for name in predicates_in(form)
     )
-    evaluator = Evaluator(original, names)
+    evaluator = SmallEvaluator(original, names)
     with suppress(Unknown):
         for proof in range(len(output) if evaluator.needed else 0):
             nodes = nodes_below(output, output.roots[proof : proof + 1])[0].tolist()
@@ -115,7 +115,7 @@ def _refute(output: Proofs, original: Program, effort: int, kinds: tuple[type, .
                     raise Rejected(f"{output.name}: {reason}")
 
 
-def _is_false(claim: Literal, evaluator: Evaluator) -> bool:
+def _is_false(claim: Literal, evaluator: SmallEvaluator) -> bool:
     if isinstance(claim, Atom):  # it may be missing only because the leaves are not the whole database
         return claim in evaluator.dropped
     return next(evaluator.matches((claim,), {}), None) is None

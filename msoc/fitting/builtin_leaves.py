@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.checking.comparisons import Truth, distinct_instances, integers, is_integer, truths
-from msoc.checking.steps import UNBOUND, Instances, grouped, is_new_null
+from msoc.checking.comparisons import TruthValue, distinct_instances, integers, is_integer, truths
+from msoc.checking.steps import UNBOUND, RuleSteps, grouped, is_new_null
 from msoc.datalog.binding import assignments
 from msoc.datalog.builtins import solve_exactly
 from msoc.datalog.program import Rule
@@ -29,7 +29,7 @@ class BuiltinSolver:
         """Unless it is thorough, it leaves a step that has no other candidate to the checker."""
         self._is_thorough = is_thorough
         self.symbols = matcher.symbols
-        self.accepted: list[Instances] = []
+        self.accepted: list[RuleSteps] = []
         self._matcher = matcher
         self._dialect = matcher.program.dialect
 
@@ -61,7 +61,7 @@ class BuiltinSolver:
                 all_kept = False
         return all_kept
 
-    def _instances(self, candidate: int, nodes: Ints) -> Instances:
+    def _instances(self, candidate: int, nodes: Ints) -> RuleSteps:
         rule = self._matcher.rule(self._matcher.readings.candidates[candidate].rule)
         values: dict[Term, Ints] = dict(
             zip(rule.variables, self._matcher.bindings(candidate, nodes), strict=True)
@@ -69,25 +69,25 @@ class BuiltinSolver:
         constants = list({term for it in rule.body for term in it.arguments if isinstance(term, Constant)})
         for constant, symbol in zip(constants, self.symbols.find(it.text for it in constants), strict=True):
             values[constant] = np.full(len(nodes), symbol, np.int32)
-        return Instances(rule, nodes, values)
+        return RuleSteps(rule, nodes, values)
 
-    def _solved(self, group: Instances) -> Instances:
+    def _solved(self, group: RuleSteps) -> RuleSteps:
         if not _is_complete(group).all():
             self._solve_at_once(group)
             self._solve_one_by_one(group)
             group = group.where(_is_complete(group))
         return group
 
-    def _true_ones(self, group: Instances) -> Instances:
+    def _true_ones(self, group: RuleSteps) -> RuleSteps:
         for variable in group.rule.existentials:
             group = group.where(is_new_null(group, variable, self.symbols))
         for literal in group.rule.body:
             if isinstance(literal, Comparison):
                 truth = truths(literal, group.values, len(group.nodes), self.symbols, self._dialect)
-                group = group.where(truth != Truth.FALSE)
+                group = group.where(truth != TruthValue.FALSE)
         return group
 
-    def _solve_at_once(self, group: Instances) -> None:
+    def _solve_at_once(self, group: RuleSteps) -> None:
         rule, nodes, values = group
         known = [variable for variable in rule.variables if UNBOUND not in values[variable]]
         for variable, expression in assignments(rule.body, known):
@@ -101,7 +101,7 @@ class BuiltinSolver:
                 self.symbols, symbols = self.symbols.extended(map(str, distinct.tolist()))
                 values[variable][unbound] = symbols[which]
 
-    def _solve_one_by_one(self, group: Instances) -> None:
+    def _solve_one_by_one(self, group: RuleSteps) -> None:
         rule, rest = group.rule, np.flatnonzero(~_is_complete(group))
         if not len(rest):
             return
@@ -131,7 +131,7 @@ def _has_builtins(rule: Rule) -> bool:
     return bool(rule.existentials) or not all(isinstance(literal, Atom) for literal in rule.body)
 
 
-def _is_complete(group: Instances) -> Flags:
+def _is_complete(group: RuleSteps) -> Flags:
     complete = np.ones(len(group.nodes), np.bool_)
     for variable in group.rule.variables:
         complete &= group.values[variable] != UNBOUND
@@ -145,7 +145,7 @@ class _Leaves(NamedTuple):
     cells: Ints
 
 
-def with_leaves(proofs: Proofs, matcher: StepMatcher, instances: Sequence[Instances]) -> tuple[Proofs, Ints]:
+def with_leaves(proofs: Proofs, matcher: StepMatcher, instances: Sequence[RuleSteps]) -> tuple[Proofs, Ints]:
     """The reached nodes in order, with each built-in leaf once, and each old node's new number or -1."""
     forms = {form: number for number, form in enumerate(proofs.forms)}
     leaves = _leaves(instances, forms, proofs.node_count)
@@ -162,11 +162,11 @@ def with_leaves(proofs: Proofs, matcher: StepMatcher, instances: Sequence[Instan
     return with_dag(proofs, new.dag, count, forms=tuple(forms), roots=renumbered[proofs.roots]), renumbered
 
 
-def _builtins(group: Instances) -> list[Builtin]:
+def _builtins(group: RuleSteps) -> list[Builtin]:
     return [literal for literal in group.rule.body if not isinstance(literal, Atom)]
 
 
-def _leaves(instances: Sequence[Instances], forms: dict[Literal, int], node_count: int) -> _Leaves:
+def _leaves(instances: Sequence[RuleSteps], forms: dict[Literal, int], node_count: int) -> _Leaves:
     """Adds the forms that are new."""
     blocks, start, used = [np.empty(0, np.int32)], np.empty(node_count, np.int64), 0
     for group in filter(_builtins, instances):

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 
-from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.evaluation import SmallEvaluator
 from msoc.datalog.joins import Binding, fold
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in, rename_predicates, variables_in
 from msoc.datalog.matching import instance, match
@@ -90,7 +90,7 @@ class _Models:
         return model if all(_is_value(term) for fact in facts for term in fact.arguments) else None
 
     @contextmanager
-    def _paying_for(self, model: Evaluator) -> Iterator[None]:
+    def _paying_for(self, model: SmallEvaluator) -> Iterator[None]:
         before, model.most_effort = model.effort, model.effort + self._effort_left
         try:
             yield
@@ -98,7 +98,7 @@ class _Models:
             self._effort_left -= model.effort - before
 
 
-class _RoundingEvaluator(Evaluator):
+class _RoundingEvaluator(SmallEvaluator):
     """Its aggregates have the values that Soufflé's proofs show."""
 
     def aggregated(self, function: str, query: Rule, matches: Sequence[Binding]) -> Constant:

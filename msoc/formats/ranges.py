@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from msoc.formats.drawing.opened import Place, opened
+from msoc.formats.drawing.opened import AggregatePlace, opened
 from msoc.proofs.batch import concatenate
 from msoc.proofs.model import Explanation, Proofs
 
@@ -23,7 +23,7 @@ def with_ranges(proofs: Proofs, explanation: Explanation) -> tuple[Proofs, str]:
     for step in np.flatnonzero(np.isin(whole.rule, rules)).tolist():
         for leaf in whole.children_of(step).tolist():
             rule = whole.citations[whole.rule[step]].name or ""
-            if found := ranges.get(Place(rule, whole.fact(step), whole.fact(leaf))):
+            if found := ranges.get(AggregatePlace(rule, whole.fact(step), whole.fact(leaf))):
                 facts = [[nodes[fact] for fact in match] for match in found.first]
                 entries.append(
                     json.dumps({"step": step, "leaf": leaf, "matches": found.matches, "facts": facts})

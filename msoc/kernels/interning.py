@@ -40,7 +40,7 @@ def mix(state: int, value: int) -> int:
     return product ^ (product >> 32)
 
 
-class Rows(NamedTuple):
+class InternedRows(NamedTuple):
     """Rows of any length. Row `i` is `items[start[i]:start[i + 1]]`."""
 
     slots: Ints
@@ -50,19 +50,19 @@ class Rows(NamedTuple):
     """One cell: the number of rows."""
 
 
-def new_rows(rows: int, items: int) -> Rows:
-    return Rows(
+def new_rows(rows: int, items: int) -> InternedRows:
+    return InternedRows(
         empty_slots(rows), np.zeros(rows + 1, np.int64), np.empty(items, np.int32), np.zeros(1, np.int64)
     )
 
 
 @view
-def row_at(rows: Rows, number: int) -> Ints:
+def row_at(rows: InternedRows, number: int) -> Ints:
     return rows.items[rows.start[number] : rows.start[number + 1]]
 
 
 @inlined
-def is_row(rows: Rows, number: int, row: Ints) -> bool:
+def is_row(rows: InternedRows, number: int, row: Ints) -> bool:
     start, same = rows.start[number], 0
     if rows.start[number + 1] - start != len(row):
         return False
@@ -72,7 +72,7 @@ def is_row(rows: Rows, number: int, row: Ints) -> bool:
 
 
 @inlined
-def row_slot(rows: Rows, row: Ints) -> int:
+def row_slot(rows: InternedRows, row: Ints) -> int:
     state = len(row)
     for item in row:
         state = mix(state, item)
@@ -84,7 +84,7 @@ def row_slot(rows: Rows, row: Ints) -> int:
 
 
 @inlined
-def intern_row(rows: Rows, row: Ints) -> int:
+def intern_row(rows: InternedRows, row: Ints) -> int:
     """The row's number, which is the next one if the row is new."""
     slot = row_slot(rows, row)
     if not rows.slots[slot]:
@@ -100,7 +100,7 @@ def intern_row(rows: Rows, row: Ints) -> int:
 
 
 @inlined
-def keep_rows(rows: Rows, count: int) -> None:
+def keep_rows(rows: InternedRows, count: int) -> None:
     """Forget all but the first rows: the latest first, so that no removal breaks another row's probing."""
     for number in range(rows.size[0] - 1, count - 1, -1):
         rows.slots[row_slot(rows, row_at(rows, number))] = 0

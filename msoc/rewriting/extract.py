@@ -13,7 +13,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Call, Comparison, Literal
 from msoc.errors import Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.rules import Names, identifier, variables, with_replacements
+from msoc.rewriting.rules import FreshNames, identifier, variables, with_replacements
 
 
 def extract(program: Program, rules: Sequence[Rule], positions: Sequence[int]) -> Change:
@@ -22,7 +22,7 @@ def extract(program: Program, rules: Sequence[Rule], positions: Sequence[int]) -
     for rule in rules:
         sharing[tuple(rule.body[position - 1] for position in positions)].append(rule)
 
-    rule_names, predicate_names = Names.for_rules(program), Names.for_predicates(program)
+    rule_names, predicate_names = FreshNames.for_rules(program), FreshNames.for_predicates(program)
     replacements: dict[str, list[Rule]] = defaultdict(list)
     helpers = []
     for moved, users in sharing.items():

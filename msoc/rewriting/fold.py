@@ -18,7 +18,7 @@ from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable, fill, form_of
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.rules import Names, with_replacements
+from msoc.rewriting.rules import FreshNames, with_replacements
 from msoc.rewriting.unfold import resolvent, sources
 
 _Binding: TypeAlias = dict[Variable, Constant]
@@ -77,7 +77,7 @@ def _replaced(program: Program, folded: Rule, foldings: Sequence[Folding]) -> Ch
 
     first, *others = names = [folding.original.name for folding in foldings]
     if others:
-        folded = replace(folded, name=Names.for_rules(program).fresh("_or_".join(names)), group=None)
+        folded = replace(folded, name=FreshNames.for_rules(program).fresh("_or_".join(names)), group=None)
     rewritten = with_replacements(program, {first: [folded]} | {name: [] for name in others})
     if negated := next(relations_of(rewritten).unstratified(), None):
         raise Rejected(
@@ -150,7 +150,7 @@ def _shortened(rule: Rule, atom: Atom, rest: Sequence[int]) -> Rule:
 
 def _generalised(first: Rule, second: Rule) -> Rule:
     """The most special rule that has both as instances (Plotkin's anti-unification)."""
-    names = Names([])
+    names = FreshNames([])
     merged: dict[tuple[Term, Term], Term] = {}
 
     def merge(left: Term, right: Term) -> Term:

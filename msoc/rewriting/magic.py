@@ -22,7 +22,7 @@ from msoc.fixpoints import reachable, until_stable
 from msoc.rewriting.change import Change
 from msoc.rewriting.protection import protected
 from msoc.rewriting.rules import (
-    Names,
+    FreshNames,
     atoms,
     identifier,
     most_general,
@@ -47,7 +47,7 @@ class Demand(NamedTuple):
         return Atom(predicate, tuple(term for term, mode in pairs if mode == "b"))
 
 
-class Call(NamedTuple):
+class BodyCall(NamedTuple):
     """A body atom, the head of its rule, and the literals that are evaluated before it."""
 
     demand: Demand
@@ -96,7 +96,7 @@ class _Guarding:
 
     def change(self, before: Program) -> Change:
         """`before` still has the rules that no output needs. Their names are not given anew."""
-        rule_names, predicate_names = Names.for_rules(before), Names.for_predicates(before)
+        rule_names, predicate_names = FreshNames.for_rules(before), FreshNames.for_predicates(before)
         guards = {
             demand: predicate_names.fresh(f"magic_{identifier(demand.predicate)}_{demand.pattern}")
             for demand in self._demands
@@ -130,7 +130,7 @@ class _Guarding:
             demands = reachable(settled(first), called)
         return demands
 
-    def _guarded_rules(self, guards: Mapping[Demand, str], names: Names) -> dict[str, list[Rule]]:
+    def _guarded_rules(self, guards: Mapping[Demand, str], names: FreshNames) -> dict[str, list[Rule]]:
         copies, replacements = Counter(demand.predicate for demand in guards), defaultdict(list)
         for demand, guard in guards.items():
             for rule in self._rules[demand.predicate]:
@@ -154,7 +154,7 @@ class _Guarding:
                         yield head, body if atoms(body) else ()
 
 
-def _calls(rule: Rule, demand: Demand) -> Iterator[Call]:
+def _calls(rule: Rule, demand: Demand) -> Iterator[BodyCall]:
     """The atoms from left to right, but those with a bound argument first.
 
     A computed value binds nothing: a demand for `?n - 1` could go on for ever.
@@ -167,7 +167,7 @@ def _calls(rule: Rule, demand: Demand) -> Iterator[Call]:
         atom = next((atom for atom in waiting if "b" in Demand.of(atom, bound).pattern), waiting[0])
         builtins = (literal for literal in rule.body if not isinstance(literal, Atom))
         checks = (builtin for builtin in builtins if bound.issuperset(variables(builtin)))
-        yield Call(Demand.of(atom, bound), atom, rule.head, (*done, *checks))
+        yield BodyCall(Demand.of(atom, bound), atom, rule.head, (*done, *checks))
         waiting.remove(atom)
         done.append(atom)
         bound.update(variables(atom))

@@ -15,7 +15,7 @@ from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER, nullary_predicate
 from msoc.rewriting.change import Change
 from msoc.rewriting.protection import protected
 from msoc.rewriting.rules import (
-    Names,
+    FreshNames,
     atoms,
     mentioned_predicates,
     most_general,
@@ -32,7 +32,7 @@ def fit(program: Program, outputs: Collection[str]) -> Change | None:
     defined = (program.derived | {fact.predicate for fact in program.facts}) - program.imported
     padded = with_placeholders(program, defined.difference(protected(program, outputs)))
     special = relations_of(program).special_rules
-    always = Atom(Names.for_predicates(program).fresh("always"), (PLACEHOLDER,))
+    always = Atom(FreshNames.for_predicates(program).fresh("always"), (PLACEHOLDER,))
 
     rules = []
     for rule, padded_rule in zip(program.rules, padded.rules, strict=True):

@@ -12,11 +12,11 @@ from msoc.datalog.terms import Atom, Constant
 from msoc.fixpoints import until_stable
 from msoc.rewriting.change import Change
 from msoc.rewriting.protection import database_predicates, protected
-from msoc.rewriting.rules import Names, atoms, identifier, most_general, with_atoms
+from msoc.rewriting.rules import FreshNames, atoms, identifier, most_general, with_atoms
 
 
 def project(program: Program, outputs: Collection[str]) -> Change:
-    names, rule_names = Names.for_predicates(program), Names.for_rules(program)
+    names, rule_names = FreshNames.for_predicates(program), FreshNames.for_rules(program)
     program = relevant_part(program, outputs)
     arities = {rule.head.predicate: len(rule.head.arguments) for rule in program.rules}
     special = relations_of(program).special_rules

@@ -12,18 +12,18 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom, Literal, Term, Variable
 
 
-class Names:
+class FreshNames:
     """Hands out names that nothing has yet."""
 
     def __init__(self, taken: Iterable[str]) -> None:
         self._taken = set(taken)
 
     @classmethod
-    def for_rules(cls, program: Program) -> Names:
+    def for_rules(cls, program: Program) -> FreshNames:
         return cls(name for rule in program.rules for name in (rule.name, rule.group) if name)
 
     @classmethod
-    def for_predicates(cls, program: Program) -> Names:
+    def for_predicates(cls, program: Program) -> FreshNames:
         return cls(mentioned_predicates(program) | program.imported)
 
     def fresh(self, wish: str) -> str:
@@ -70,7 +70,7 @@ def with_atoms(rule: Rule, change: Callable[[Atom], Atom]) -> Rule:
 
 
 def renamed_apart(rule: Rule, taken: Collection[Variable]) -> Rule:
-    names = Names(variable.name for variable in (*taken, *rule.variables))
+    names = FreshNames(variable.name for variable in (*taken, *rule.variables))
     return rule_instance(
         rule, {old: Variable(names.fresh(old.name)) for old in rule.variables if old in taken}
     )

@@ -18,7 +18,7 @@ from msoc.datalog.souffle.inference import Columns, inferred_columns
 from msoc.datalog.souffle.source_text import SouffleSource
 from msoc.datalog.values import Text, constant_of, known_value
 from msoc.errors import Rejected
-from msoc.rewriting.rules import Names, atoms, identifier, mentioned_predicates
+from msoc.rewriting.rules import FreshNames, atoms, identifier, mentioned_predicates
 
 _REWRITING_PASSES = (
     "MinimiseProgram",
@@ -69,7 +69,7 @@ def _with_types_of_constants(program: Program, columns: Columns) -> Columns:
 
 class _Types:
     def __init__(self, declared: Declarations) -> None:
-        self._declared, names = declared, Names([])
+        self._declared, names = declared, FreshNames([])
         self._records = {record: names.fresh(identifier(record)) for record in declared.records}
 
     def declarations(self) -> Iterator[str]:

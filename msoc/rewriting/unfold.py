@@ -12,14 +12,14 @@ from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.rewriting.change import Change
-from msoc.rewriting.rules import Names, renamed_apart, rule_instance, variables, with_replacements
+from msoc.rewriting.rules import FreshNames, renamed_apart, rule_instance, variables, with_replacements
 
 MAX_FACTS = 100
 _SEPARATE = "give those facts a predicate of their own, and add a rule that copies it"
 
 
 def unfold(program: Program, rules: Sequence[Rule], position: int) -> Change:
-    names = Names.for_rules(program)
+    names = FreshNames.for_rules(program)
     replacements: dict[str, list[Rule]] = {}
     for rule in rules:
         deriving, facts = _sources_at(program, rule, position)

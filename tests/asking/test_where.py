@@ -10,7 +10,7 @@ import pytest
 import msoc
 from msoc.asking import where
 from msoc.asking.instances import Instance
-from msoc.asking.where import ProductSearch, ProofGrammar
+from msoc.asking.where import FactGrammar, ProductSearch
 from msoc.datalog.terms import Atom, form_of
 from msoc.engines.repairs import validate
 from msoc.errors import InputError, LimitError, Source
@@ -41,7 +41,7 @@ def grammar_of(proofs):
             instances[fact][Instance(fact, int(proofs.rule[node]), premises, children)] = None
         elif isinstance(fact, Atom):
             given[fact] = form_of(fact)
-    return ProofGrammar(proofs.program, proofs.fact(proofs.roots[0]), dict(instances), given)
+    return FactGrammar(proofs.program, proofs.fact(proofs.roots[0]), dict(instances), given)
 
 
 def small_trees(grammar):
@@ -153,7 +153,7 @@ def cycle():
     spec = parse_spec(Source("cycle.mso", "source { again: r(?x) :- r(?x), e(?x) . } target { }"))
     r, e = (Atom(predicate, (strategies.VALUES[0],)) for predicate in "re")
     instances = {r: [Instance(r, 0, (r, e), (r, e))]}
-    return ProofGrammar(spec.source, r, instances, {r: form_of(r), e: form_of(e)})
+    return FactGrammar(spec.source, r, instances, {r: form_of(r), e: form_of(e)})
 
 
 THREE_DEEP = "exists x, y, z. x < y and y < z and rule[again](x)"

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from msoc.checking.comparisons import Truth, truths
+from msoc.checking.comparisons import TruthValue, truths
 from msoc.datalog.builtins import holds, solve
 from msoc.datalog.load import parse_fact
 from msoc.datalog.matching import instance, match
@@ -163,7 +163,8 @@ def test_comparisons_in_bulk_agree_with_single_ones(operator, left, right, diale
     xs, ys = (np.array(column, np.int32) for column in zip(*pairs, strict=True))
     grounds = [instance(comparison, {X: Constant(symbols[x]), Y: Constant(symbols[y])}) for x, y in pairs]
     expected = [
-        {True: Truth.TRUE, False: Truth.FALSE, None: Truth.TRUSTED}[holds(it, dialect)] for it in grounds
+        {True: TruthValue.TRUE, False: TruthValue.FALSE, None: TruthValue.TRUSTED}[holds(it, dialect)]
+        for it in grounds
     ]
     assert truths(comparison, {X: xs, Y: ys}, len(pairs), symbols, dialect).tolist() == expected
 
@@ -172,4 +173,4 @@ def test_comparisons_in_bulk_agree_with_single_ones(operator, left, right, diale
 def test_an_unknown_value_may_equal_anything(opaque):
     symbols, values = Symbols.of([opaque.text, "a"]), {X: np.array([0], np.int32), Y: np.array([1], np.int32)}
     for operator in ("=", "!="):
-        assert truths(Comparison(operator, X, Y), values, 1, symbols, Dialect.NEMO) == [Truth.TRUSTED]
+        assert truths(Comparison(operator, X, Y), values, 1, symbols, Dialect.NEMO) == [TruthValue.TRUSTED]

@@ -51,7 +51,7 @@ _QUOTED = re.compile(r'"(.*)"(?:@([^"]*)|\^\^<([^"]*)>)?', re.DOTALL)
 _UNREADABLE = InputError, Undefined, Unknown, OSError, EOFError, ValueError, csv.Error, zlib.error
 
 
-class Table(NamedTuple):
+class DelimitedFile(NamedTuple):
     """How Nemo reads a file of delimited values."""
 
     delimiter: str
@@ -77,7 +77,7 @@ class Import(NamedTuple):
     def is_table(self) -> bool:
         return self.format in _DELIMITERS
 
-    def table(self, arity: int | None) -> Table | None:
+    def table(self, arity: int | None) -> DelimitedFile | None:
         """None for any other import, and where msoc cannot tell."""
         delimiter, limit = (
             self._setting("delimiter", Text(_DELIMITERS.get(self.format, ""))),
@@ -91,7 +91,7 @@ class Import(NamedTuple):
         has_header, is_quoted = (
             self._setting(*it) is True for it in (("ignore_headers", False), ("quoting", True))
         )
-        return Table(delimiter.content, formats, has_header, is_quoted, limit or None)
+        return DelimitedFile(delimiter.content, formats, has_header, is_quoted, limit or None)
 
     def arity(self, path: Path | None) -> int | None:
         """Where no rule tells it: by the formats, or else by the first row."""
@@ -180,7 +180,7 @@ def _value(setting: Expression) -> Value | None:
 
 
 def rows_in(
-    table: Table, lines: Iterable[str]
+    table: DelimitedFile, lines: Iterable[str]
 ) -> Iterator[tuple[int, tuple[str, ...], tuple[Constant, ...] | None, str]]:
     """For each row its line and its cells, and then its values or else why Nemo drops it."""
     reader = csv.reader(lines, delimiter=table.delimiter, quotechar='"' if table.is_quoted else None)

@@ -15,7 +15,7 @@ from msoc.datalog.plain_facts import PART, PlainFacts, token_of
 from msoc.datalog.printing import PROGRAM_NOTATION
 from msoc.datalog.program import Dialect, Directive, Program
 from msoc.datalog.signatures import NEMO_FUNCTIONS, TESTS
-from msoc.datalog.statements import Assembly
+from msoc.datalog.statements import ProgramAssembly
 from msoc.datalog.terms import Constant, Expression, Wildcard
 from msoc.datalog.values import Text, constant_of, typed_value, unsigned_zero
 from msoc.errors import Source, suggestion
@@ -53,7 +53,7 @@ class _ProgramReader:
         self.source = source
         self.whole_file = whole_file
         self.terms = TermReader(source)
-        self.assembly = Assembly(Dialect.NEMO)
+        self.assembly = ProgramAssembly(Dialect.NEMO)
         self.directives: list[Directive] = []
         self.predicates: set[str] = set()
         self.plain_facts = PlainFacts(self.assembly, self.terms.name, self.plain_constant)

@@ -16,7 +16,7 @@ _MAX_WORK = 200_000
 
 
 @dataclass(frozen=True)
-class Context:
+class NameScope:
     """What gives the names in a statement their meaning."""
 
     instance: str = ""
@@ -60,9 +60,9 @@ class _Component:
         }
 
 
-def instantiated(source: Source, program: Node) -> list[tuple[Node, Context]]:
+def instantiated(source: Source, program: Node) -> list[tuple[Node, NameScope]]:
     """The statements in the order of the text, those of a component's bases before its own."""
-    return list(_Instantiation(source).statements(_Component(program.children), Context(), 0))
+    return list(_Instantiation(source).statements(_Component(program.children), NameScope(), 0))
 
 
 class _Instantiation:
@@ -71,8 +71,8 @@ class _Instantiation:
         self.work = 0
 
     def statements(
-        self, component: _Component, context: Context, depth: int
-    ) -> Iterator[tuple[Node, Context]]:
+        self, component: _Component, context: NameScope, depth: int
+    ) -> Iterator[tuple[Node, NameScope]]:
         overridden = {
             context.instance + node.children[0] for node in component.body if kind_of(node) == "override"
         }
@@ -82,14 +82,14 @@ class _Instantiation:
         for node in component.body:
             if kind_of(node) == "instance":
                 name, template = node.children
-                inner = Context(f"{context.instance}{name}.", context.arguments)
+                inner = NameScope(f"{context.instance}{name}.", context.arguments)
                 yield from self.use(template, component, inner, depth + 1)
             else:
                 yield node, context
 
     def use(
-        self, template: Node, scope: _Component | None, context: Context, depth: int
-    ) -> Iterator[tuple[Node, Context]]:
+        self, template: Node, scope: _Component | None, context: NameScope, depth: int
+    ) -> Iterator[tuple[Node, NameScope]]:
         """A component sees its own parameters only, and none of those of its user."""
         word, listed = template.children
         name, *arguments = (context.arguments.get(word, word) for word in (word, *items(listed)))
@@ -108,7 +108,7 @@ class _Instantiation:
         return self.statements(component, replace(context, arguments=given), depth)
 
     def find(
-        self, name: str, scope: _Component | None, context: Context, user: Node, depth: int
+        self, name: str, scope: _Component | None, context: NameScope, user: Node, depth: int
     ) -> _Component | None:
         """From the scope outwards: among the components that each has, and those that it inherits."""
         for visible in _outwards(scope):
@@ -117,7 +117,7 @@ class _Instantiation:
         return None
 
     def member(
-        self, name: str, owner: _Component, context: Context, user: Node, depth: int
+        self, name: str, owner: _Component, context: NameScope, user: Node, depth: int
     ) -> _Component | None:
         self.spend(0, user, depth)
         if name in owner.members:

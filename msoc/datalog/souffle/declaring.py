@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from msoc.datalog.parsing import Node, items, kind_of, shape_of, span_of
-from msoc.datalog.souffle.components import Context
+from msoc.datalog.souffle.components import NameScope
 from msoc.datalog.souffle.declarations import Branch, Column, Declarations, Passage, Relation
 from msoc.datalog.souffle.preprocessor.places import Preprocessed
 from msoc.datalog.souffle.terms import path_of
@@ -16,7 +16,7 @@ from msoc.errors import Source, Span
 _TYPES = ("subtype", "record_type", "data_type", "symbol_type", "number_type")
 
 
-def declarations_in(statements: Sequence[tuple[Node, Context]], text: Preprocessed) -> Declarations:
+def declarations_in(statements: Sequence[tuple[Node, NameScope]], text: Preprocessed) -> Declarations:
     """A type may be used before it is declared, so the names of all types come first."""
     types = {context.new_type(node.children[0]) for node, context in statements if kind_of(node) in _TYPES}
     declared = Declarations(text=text)
@@ -60,7 +60,7 @@ def _relation(listed: Node | None, columns: tuple[Column, ...], qualifiers: Node
     return Relation(columns, frozenset(words), place, choices, lattices)
 
 
-def _add_uses(declared: Declarations, statements: Sequence[tuple[Node, Context]]) -> None:
+def _add_uses(declared: Declarations, statements: Sequence[tuple[Node, NameScope]]) -> None:
     """What other statements than its declaration say about a relation."""
     relations = declared.relations
 
@@ -94,7 +94,7 @@ def _add_uses(declared: Declarations, statements: Sequence[tuple[Node, Context]]
 
 
 def _passages(
-    declared: Declarations, statements: Sequence[tuple[Node, Context]], source: Source
+    declared: Declarations, statements: Sequence[tuple[Node, NameScope]], source: Source
 ) -> Iterator[Passage]:
     """All but those of facts and rules, which are noted as they are read."""
 
@@ -116,6 +116,6 @@ def _passages(
                 yield from passages("pragma", [key[1:-1]], node)
 
 
-def _columns(listed: Node | None, context: Context, types: set[str]) -> tuple[Column, ...]:
+def _columns(listed: Node | None, context: NameScope, types: set[str]) -> tuple[Column, ...]:
     pairs = (column.children for column in items(listed))
     return tuple(Column(str(name), context.full_type(written, types)) for name, written in pairs)

@@ -11,7 +11,7 @@ from msoc.datalog.program import Dialect, Program, WrittenRule
 from msoc.datalog.records import branch_of, parts_of, record_of, tag_of
 from msoc.datalog.signatures import RECORD
 from msoc.datalog.souffle import syntax
-from msoc.datalog.souffle.components import Context
+from msoc.datalog.souffle.components import NameScope
 from msoc.datalog.souffle.declarations import NO_DECLARATIONS, Declarations
 from msoc.datalog.souffle.floats import as_printed, shortest
 from msoc.datalog.souffle.inference import typed
@@ -34,7 +34,7 @@ def parse_goal(text: str, program: Program) -> WrittenAtom:
     source = Source("fact", text.strip().removesuffix(".").rstrip())
     whole = Span(source, 0, len(source.text))
     declared = _declared(program)
-    terms = ProgramTerms(source, declared, Context())
+    terms = ProgramTerms(source, declared, NameScope())
     atom = terms.atom(syntax.PROGRAM.parse(source, "goal").children[0])
     if not (relation := declared.relations.get(atom.predicate)):
         near = suggestion(atom.predicate, declared.relations)

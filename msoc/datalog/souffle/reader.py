@@ -18,16 +18,16 @@ from msoc.datalog.plain_facts import PlainFacts
 from msoc.datalog.program import Dialect, Directive, Program, WrittenRule
 from msoc.datalog.signatures import SOUFFLE_CAST, SOUFFLE_PREFIX
 from msoc.datalog.souffle import syntax
-from msoc.datalog.souffle.components import Context, instantiated
+from msoc.datalog.souffle.components import NameScope, instantiated
 from msoc.datalog.souffle.declarations import PRIMITIVE, Declarations, Lattice, Passage
 from msoc.datalog.souffle.declaring import declarations_in
 from msoc.datalog.souffle.inference import typed
 from msoc.datalog.souffle.lattices import joining_rule, spelt_out
 from msoc.datalog.souffle.preprocessor.files import preprocess
-from msoc.datalog.souffle.preprocessor.places import Piece, Preprocessed
+from msoc.datalog.souffle.preprocessor.places import Preprocessed, TextPiece
 from msoc.datalog.souffle.terms import TermReader, path_of
 from msoc.datalog.souffle.transfers import directives_of, settings_of
-from msoc.datalog.statements import Assembly
+from msoc.datalog.statements import ProgramAssembly
 from msoc.datalog.terms import Aggregate, Atom, Call, Constant, Expression, Variable, Wildcard, WrittenAtom
 from msoc.datalog.values import Text, Value, constant_of
 from msoc.datalog.words import with_word_size
@@ -42,7 +42,7 @@ def read_program(source: Source, start: int, end: int | None, options: EngineOpt
     if start or end is not None:  # what lies outside is blanked, so that lines and columns stay
         source = Source(source.name, re.sub(r"[^\n]", " ", source.text[:start]) + source.text[start:end])
     if is_printed := bool(syntax.PRINTED_DIRECTIVE.search(source.text)):
-        text = Preprocessed(source.name, [Piece(source.text, Span(source, 0, len(source.text)), True)])
+        text = Preprocessed(source.name, [TextPiece(source.text, Span(source, 0, len(source.text)), True)])
     else:
         text = preprocess(source, options)
     return _read(text, options.word_size, is_printed=is_printed)
@@ -74,7 +74,7 @@ def _read(text: Preprocessed, bits: int | None, *, is_printed: bool = False, exa
 class ProgramTerms(TermReader):
     """Reads terms in which names mean what a program declares."""
 
-    def __init__(self, source: Source, declarations: Declarations, context: Context) -> None:
+    def __init__(self, source: Source, declarations: Declarations, context: NameScope) -> None:
         super().__init__(source, lambda name: context.full_name(path_of(name), declarations.relations))
         self.declarations, self.context = declarations, context
 
@@ -113,14 +113,14 @@ class _ProgramReader:
     def __init__(self, text: Preprocessed, declarations: Declarations, bits: int | None, exact: bool) -> None:
         self.text, self.declarations, self.bits, self.exact = text, declarations, bits, exact
         self.counts = bool(_COUNTER.search(text.source.text))
-        self.assembly = Assembly(Dialect.SOUFFLE)
+        self.assembly = ProgramAssembly(Dialect.SOUFFLE)
         self.directives: list[Directive] = []
         self.primitives = {
             relation: tuple(declarations.primitive(name) or "symbol" for name in types)
             for relation, types in declarations.columns.items()
         }
 
-    def read(self, statements: Sequence[tuple[Node, Context]]) -> Program:
+    def read(self, statements: Sequence[tuple[Node, NameScope]]) -> Program:
         for name, relation in self.declarations.relations.items():
             self.assembly.check_arity(name, len(relation.columns), relation.span)
             for qualifier in sorted(relation.qualifiers):
@@ -147,7 +147,7 @@ class _ProgramReader:
     def place(self, node: Node) -> Span:
         return self.text.place(span_of(self.text.source, node))
 
-    def add(self, node: Node, context: Context) -> None:
+    def add(self, node: Node, context: NameScope) -> None:
         reader = _PrintedTerms if self.declarations.is_printed else ProgramTerms
         terms = reader(self.text.source, self.declarations, context)
         match shape_of(node):
@@ -220,7 +220,7 @@ class _ProgramReader:
                 self.assembly.state(fact, run.source, start)
         self.note("fact", sorted(relations), run)
 
-    def add_fact(self, atom: WrittenAtom, span: Span, context: Context) -> None:
+    def add_fact(self, atom: WrittenAtom, span: Span, context: NameScope) -> None:
         if atom.predicate not in context.overridden:
             self.assembly.add_fact(self.typed(WrittenRule((atom,), ())).heads[0], span, self.exact)
             if not all(isinstance(operand, Constant) for operand in atom.operands):

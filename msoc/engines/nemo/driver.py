@@ -24,7 +24,7 @@ from msoc.engines.driver import Setup, Task, differences, order_cause
 from msoc.engines.loading import Loader
 from msoc.engines.nemo.fields import data_file
 from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER
-from msoc.engines.nemo.run import Key, Run, masked
+from msoc.engines.nemo.run import Key, NemoRun, masked
 from msoc.engines.process import EngineError
 from msoc.engines.tables import Contents
 from msoc.fixpoints import reachable
@@ -90,7 +90,7 @@ class NemoDriver:
     def run(self, task: Task, scratch: Path) -> Contents:
         needed = self.needed_by(task.outputs)
         self.learn_arities(fact for facts in (*task.replaced.values(), task.added) for fact in facts[:1])
-        run, loader = Run(self, task, scratch / "run", needed), Loader[Key]("Nemo", self._limits)
+        run, loader = NemoRun(self, task, scratch / "run", needed), Loader[Key]("Nemo", self._limits)
         run.record()
         run.execute("Nemo is running the program")
         run.load(loader)
@@ -101,7 +101,7 @@ class NemoDriver:
                 f"{cause}, and msoc does not fetch {file.name} again to compare with Nemo alone"
             )
         elif compared:
-            untouched = Run(self, task, scratch / "untouched", self.needed_by(compared))
+            untouched = NemoRun(self, task, scratch / "untouched", self.needed_by(compared))
             untouched.export(compared)
             try:
                 untouched.execute("Nemo is running the untouched program, for comparison")
@@ -115,7 +115,7 @@ class NemoDriver:
         contents.doubts = (*run.doubts, *differences(self.name, cause, other))
         return contents
 
-    def _comparison(self, task: Task, run: Run, needed: Set[str]) -> tuple[Set[str], str]:
+    def _comparison(self, task: Task, run: NemoRun, needed: Set[str]) -> tuple[Set[str], str]:
         """Which predicates to compare with those of the untouched program, and why."""
         feature = self.order_feature(needed)
         if task.compared and needed != task.compared and (feature == _EXISTENTIAL or run.has_nulls()):

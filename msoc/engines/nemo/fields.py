@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from msoc.datalog.nemo.imports import Import, Table, rows_in
+from msoc.datalog.nemo.imports import DelimitedFile, Import, rows_in
 from msoc.datalog.terms import Atom, Constant, Term
 from msoc.datalog.values import (
     LONG,
@@ -25,7 +25,7 @@ from msoc.datalog.values import (
     known_value,
     unsigned_zero,
 )
-from msoc.engines.data_files import DataFile, Layout, Row, csv_line, shown
+from msoc.engines.data_files import DataFile, FileRow, LineFormat, csv_line, shown
 from msoc.engines.loading import AS_NEMO, Speller
 from msoc.engines.process import EngineError
 
@@ -97,20 +97,20 @@ def data_file(source: Import, arity: int | None, folder: Path) -> DataFile:
         return DataFile(source.resource, None)
     path = (folder / source.resource).absolute() if source.resource else Path("/dev/stdin")
     if table := source.table(arity):
-        layout = Layout(partial(_rows, table), partial(_lines, table), table.has_header)
+        layout = LineFormat(partial(_rows, table), partial(_lines, table), table.has_header)
         return DataFile(shown(path), path, layout)
     has_lines = source.format in ("ntriples", "nquads") or re.search(r"\.n[tq](\.gz)?$", source.resource)
-    return DataFile(shown(path), path, Layout(lambda _: iter(()), _statements) if has_lines else None)
+    return DataFile(shown(path), path, LineFormat(lambda _: iter(()), _statements) if has_lines else None)
 
 
-def _rows(table: Table, lines: Iterable[bytes]) -> Iterator[Row]:
+def _rows(table: DelimitedFile, lines: Iterable[bytes]) -> Iterator[FileRow]:
     texts = (
         line.decode("utf-8-sig", "surrogateescape") for piece in lines for line in piece.splitlines(True)
     )
-    return (Row(*row) for row in rows_in(table, texts))
+    return (FileRow(*row) for row in rows_in(table, texts))
 
 
-def _lines(table: Table, values: Sequence[Term]) -> Iterator[bytes]:
+def _lines(table: DelimitedFile, values: Sequence[Term]) -> Iterator[bytes]:
     """With every value bare, if Nemo reads that back as these values."""
     contents = (getattr(value, "content", value) for value in map(known_value, values))
     line = table.delimiter.join(digits(it) if isinstance(it, float) else str(it) for it in contents)

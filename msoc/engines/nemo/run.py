@@ -43,7 +43,7 @@ from msoc.engines.nemo import reasoner
 from msoc.engines.nemo.fields import SPELLER, may_mislead, write_facts
 from msoc.engines.nemo.proofs.placeholders import PLACEHOLDER, nullary_predicates, with_placeholders
 from msoc.engines.process import EngineError, engine_error, started
-from msoc.engines.tables import Contents, Listing, encoded, is_among, united
+from msoc.engines.tables import Contents, ListedMatches, encoded, is_among, united
 from msoc.errors import Diagnostic
 from msoc.kernels.jit import Ints2D
 from msoc.kernels.symbols import Symbols
@@ -59,7 +59,7 @@ _MISLEADING_IRI = re.compile(r'<[-0-9"_\0]|IRI\(')
 _NO_IRI_IN_SPARQL = re.compile(r'[\0-\x20<>"{}|^`\\]')
 
 
-class Run:
+class NemoRun:
     def __init__(self, driver: NemoDriver, task: Task, folder: Path, needed: Set[str]) -> None:
         self._driver, self._task, self._folder, self._needed = driver, task, folder, needed
         folder.mkdir()
@@ -79,7 +79,7 @@ class Run:
         self._exported: dict[Key, tuple[str, int]] = {}
         """For each table, a predicate and its arity."""
         self._unexported: dict[Key, tuple[str, int]] = {}
-        self._listings: list[Listing] = []
+        self._listings: list[ListedMatches] = []
         self._remote = {name for name in needed if driver.is_remote(name)} - {*task.replaced, *task.fetched}
         self._supplied: list[Atom] = []
         self.doubts: list[str] = []
@@ -264,7 +264,9 @@ class Run:
         head = WrittenAtom(
             next(self._names), tuple(computed.get(it, it) for it in variables) or (PLACEHOLDER,)
         )
-        self._listings.append(listing := Listing(index, positions, [variable.name for variable in variables]))
+        self._listings.append(
+            listing := ListedMatches(index, positions, [variable.name for variable in variables])
+        )
         self._exported[listing.key] = head.predicate, len(head.operands)
         return head
 

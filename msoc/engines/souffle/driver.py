@@ -23,7 +23,7 @@ from msoc.engines.process import Process, started
 from msoc.engines.souffle.binary import find_binary
 from msoc.engines.souffle.fields import input_file
 from msoc.engines.souffle.recorders import ORD, order_feature, small_inlines
-from msoc.engines.souffle.run import Run
+from msoc.engines.souffle.run import SouffleRun
 from msoc.engines.tables import Contents
 from msoc.progress import report
 
@@ -89,14 +89,14 @@ class SouffleDriver:
         return {"the program": self.text.source.text, "the engine": repr(find_binary(self.setup.souffle))}
 
     def run(self, task: Task, scratch: Path) -> Contents:
-        run, untouched = Run(self, task, scratch / "run"), None
+        run, untouched = SouffleRun(self, task, scratch / "run"), None
         needed = self.needed_by(task.outputs)
         run.record(needed)
         with ExitStack() as stack:
             process = stack.enter_context(started(run.command(), run.folder, is_watched=True))
             report(lambda: self.activity(process))
             if task.compared:
-                untouched = Run(self, task, scratch / "untouched")
+                untouched = SouffleRun(self, task, scratch / "untouched")
                 untouched.write({("rows", name): name for name in sorted(task.compared)})
                 paths = (file.path for name in needed for file in self.files_of(name))
                 if sum(it.stat().st_size for it in paths if it and it.is_file()) > _SIDE_BY_SIDE_BYTES:

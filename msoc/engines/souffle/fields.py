@@ -15,7 +15,7 @@ from msoc.datalog.souffle.goals import read_value, spell
 from msoc.datalog.souffle.stray_bytes import decoded, encoded
 from msoc.datalog.terms import Atom, Constant, Term
 from msoc.datalog.values import Text, constant_of, known_value
-from msoc.engines.data_files import DataFile, Layout, Row, csv_line, shown
+from msoc.engines.data_files import DataFile, FileRow, LineFormat, csv_line, shown
 from msoc.engines.loading import AS_SOUFFLE, NO_SHORTCUT, Speller
 from msoc.fixpoints import reachable
 
@@ -81,7 +81,7 @@ def input_file(relation: str, settings: Mapping[str, str], folder: Path, program
     if kind != "file":
         return DataFile(shown(path), path)
     table = _FactFile(settings, (program.declarations or NO_DECLARATIONS).columns[relation], program)
-    return DataFile(shown(path), path, Layout(table.rows, table.lines, table.has_header))
+    return DataFile(shown(path), path, LineFormat(table.rows, table.lines, table.has_header))
 
 
 class _FactFile:
@@ -101,12 +101,12 @@ class _FactFile:
         ):
             yield encoded(self._delimiter.join(cells))
 
-    def rows(self, lines: Iterable[bytes]) -> Iterator[Row]:
+    def rows(self, lines: Iterable[bytes]) -> Iterator[FileRow]:
         for line, cells in self._cells(map(decoded, lines)):
             with suppress(ValueError, IndexError):
                 chosen = [cells[column] for column in self._columns or range(len(self._types))]
                 if line > self.has_header:
-                    yield Row(line, tuple(cells), tuple(map(self._value, chosen, self._types)))
+                    yield FileRow(line, tuple(cells), tuple(map(self._value, chosen, self._types)))
 
     def _cells(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         if self._is_quoted and len(self._delimiter) == 1:

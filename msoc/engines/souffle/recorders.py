@@ -48,7 +48,7 @@ from msoc.datalog.terms import (
     WrittenAtom,
 )
 from msoc.datalog.values import known_value
-from msoc.engines.tables import Listing
+from msoc.engines.tables import ListedMatches
 from msoc.fixpoints import until_stable
 
 COUNTER, ORD, ITERATION = SOUFFLE_PREFIX["autoinc"], SOUFFLE_PREFIX["ord"], "recursive_iteration_cnt"
@@ -64,7 +64,7 @@ class Additions:
     """The relation for each table, by its role and name. The role `seen` includes the superseded facts."""
     columns: dict[str, Sequence[str]] = field(default_factory=dict)
     """The types of the added relations."""
-    listings: list[Listing] = field(default_factory=list)
+    listings: list[ListedMatches] = field(default_factory=list)
     replaces_counters: bool = False
     """Whether the author's clauses with `autoinc()` must be left out."""
 
@@ -168,7 +168,7 @@ class Recorders:
 
     def _list(self, index: int, positions: list[int], shown: Sequence[Variable], matches: Atom) -> None:
         """The first columns of the matches have the values of the shown variables."""
-        self.additions.listings.append(listing := Listing(index, positions, [it.name for it in shown]))
+        self.additions.listings.append(listing := ListedMatches(index, positions, [it.name for it in shown]))
         self.additions.outputs[listing.key] = matches.predicate
 
     def _add_negated(self, source: _Source, body: Sequence[Literal]) -> None:

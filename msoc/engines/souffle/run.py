@@ -51,7 +51,7 @@ _UNREAD_INPUT = re.compile("^Error loading ", re.MULTILINE)
 _OWN_PLACE = re.compile(r"in file (?:\S*/)?program\.dl at line (\d+)")
 
 
-class Run:
+class SouffleRun:
     def __init__(self, driver: SouffleDriver, task: Task, folder: Path) -> None:
         self._driver, self._task, self.folder = driver, task, folder
         self._program, self._declared = driver.program, driver.declared

@@ -11,7 +11,7 @@ from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Atom
 from msoc.explaining.homomorphism.cases import Case
 from msoc.explaining.homomorphism.model import Homomorphism
-from msoc.explaining.homomorphism.template import Filling, Hole, ProofContext, Template, nodes_of
+from msoc.explaining.homomorphism.template import Hole, HoleFilling, ProofContext, Template, nodes_of
 from msoc.explaining.homomorphism.views import atom_view, readable_names, show_meaning
 from msoc.explaining.homomorphism.wording import view_as_rule
 from msoc.mso.spec.printing import show_name
@@ -43,13 +43,13 @@ def outlines(homomorphism: Homomorphism) -> Iterator[tuple[str, list[str]]]:
         if step.production.number is not None:
             for root in templates:
                 body = root.children[0] if isinstance(root, ProofContext) else root
-                if isinstance(body, Filling) or any(_is_notable(child) for child in body.children):
+                if isinstance(body, HoleFilling) or any(_is_notable(child) for child in body.children):
                     rule = step.production.rule
                     yield show_name(rule.name), list(_outline(body, rule, homomorphism.target))
 
 
 def _is_notable(node: Template) -> bool:
-    return node.rule is not None or isinstance(node, Hole | Filling)
+    return node.rule is not None or isinstance(node, Hole | HoleFilling)
 
 
 def _outline(root: Template, rule: Rule, target: Program) -> Iterator[str]:
@@ -62,7 +62,7 @@ def _outline(root: Template, rule: Rule, target: Program) -> Iterator[str]:
             reason = "as above"
         elif node.rule is not None:
             reason, children = f"by {show_name(target.rules[node.rule].name)}", node.children
-        elif isinstance(node, Filling) and (premise := node.children[0].premise):
+        elif isinstance(node, HoleFilling) and (premise := node.children[0].premise):
             reason, children = f"by child {premise.position + 1}", node.children[1:]
         elif node.premise:
             reason = f"from child {node.premise.position + 1}"

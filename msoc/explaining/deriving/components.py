@@ -15,9 +15,9 @@ from msoc.datalog.terms import Atom, Constant, Term, Variable
 from msoc.errors import Diagnostic
 from msoc.explaining.deriving.conditions import Conditions, has_rule
 from msoc.explaining.deriving.contexts import filling_twice, without_empty_contexts
-from msoc.explaining.deriving.formulas import TRUE, Formula, Macros, both, either, exists, negated
+from msoc.explaining.deriving.formulas import TRUE, DerivedMacros, Formula, both, either, exists, negated
 from msoc.explaining.deriving.lookups import MAIN, Lookups, Slot
-from msoc.explaining.homomorphism.cases import Production, StepKind, Transition
+from msoc.explaining.homomorphism.cases import Producer, StepKind, Transition
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism
 from msoc.explaining.homomorphism.template import Hole, ProofContext, Template, nodes_of, occurrence, top_of
 from msoc.mso.spec.printing import show_name
@@ -25,21 +25,21 @@ from msoc.mso.spec.printing import show_name
 _KINDS = ("rule", "child", "arg", "root")
 
 
-class Clause(NamedTuple):
+class DerivedClause(NamedTuple):
     subject: str
     condition: Formula = TRUE
 
 
-class Component(NamedTuple):
+class DerivedComponent(NamedTuple):
     name: str
     domain: Formula
-    clauses: list[Clause]
+    clauses: list[DerivedClause]
 
 
 class SpecLayout:
     def __init__(self, homomorphism: Homomorphism, outputs: Collection[str]) -> None:
         self._homomorphism, self._outputs = homomorphism, outputs
-        self.macros = Macros()
+        self.macros = DerivedMacros()
         transitions = without_empty_contexts(homomorphism.transitions)
         self._conditions = Conditions(homomorphism.source, transitions, self.macros)
         if step := filling_twice(self._conditions.members, outputs):
@@ -58,7 +58,7 @@ class SpecLayout:
             if isinstance(node, Hole)
         }
 
-        self._mains: dict[Production, list[tuple[StepKind, Template]]] = defaultdict(list)
+        self._mains: dict[Producer, list[tuple[StepKind, Template]]] = defaultdict(list)
         for step, names in self._names.items():
             if names:
                 self._mains[step.production].append((step, next(iter(names))))
@@ -69,7 +69,7 @@ class SpecLayout:
         self._lookups.define_macros()
         self._conditions.define_cases()
 
-    def _all_that(self, test: Callable[[StepKind, Template], bool]) -> set[Production]:
+    def _all_that(self, test: Callable[[StepKind, Template], bool]) -> set[Producer]:
         """The productions whose nodes in `main` are all of a kind, which one clause with a `*` serves."""
         return {production for production, mains in self._mains.items() if all(test(*it) for it in mains)}
 
@@ -91,9 +91,9 @@ class SpecLayout:
         frozen = self._homomorphism.prover.freeze(step.production, step.views)
         return frozen is not None and node.fact.arguments == frozen.head
 
-    def _components(self) -> list[Component]:
+    def _components(self) -> list[DerivedComponent]:
         members: dict[str, list[StepKind]] = {MAIN: []}
-        sharers: dict[str, dict[Clause, list[StepKind]]] = defaultdict(lambda: defaultdict(list))
+        sharers: dict[str, dict[DerivedClause, list[StepKind]]] = defaultdict(lambda: defaultdict(list))
         for step, names in self._names.items():
             for node, name in names.items():
                 members.setdefault(name, []).append(step)
@@ -106,11 +106,13 @@ class SpecLayout:
             for (subject, condition), some in sharers[name].items():
                 is_for_all = name != MAIN and len(some) == len(steps)
                 clauses.append(
-                    Clause(subject, both(TRUE if is_for_all else self._conditions.takes(some), condition))
+                    DerivedClause(
+                        subject, both(TRUE if is_for_all else self._conditions.takes(some), condition)
+                    )
                 )
-            clauses += [Clause("root", condition) for condition in roots[name]]
+            clauses += [DerivedClause("root", condition) for condition in roots[name]]
             domain = self._main_domain() if name == MAIN else self._conditions.takes(steps)
-            components.append(Component(name, domain, sorted(clauses, key=_order)))
+            components.append(DerivedComponent(name, domain, sorted(clauses, key=_order)))
         return components
 
     def _main_domain(self) -> Formula:
@@ -121,10 +123,10 @@ class SpecLayout:
         ]
         return negated(has_rule(dropped)) if dropped else TRUE
 
-    def _starred(self) -> Iterator[Clause]:
+    def _starred(self) -> Iterator[DerivedClause]:
         rules = sorted((it for it in self._mains if it.number is not None), key=lambda it: it.number or 0)
 
-        def only(chosen: set[Production], among: list[Production], *, may_name: bool = True) -> Formula:
+        def only(chosen: set[Producer], among: list[Producer], *, may_name: bool = True) -> Formula:
             inside, outside = (
                 [it.rule.name for it in among if (it in chosen) is side] for side in (True, False)
             )
@@ -134,28 +136,30 @@ class SpecLayout:
 
         if self._keep_name:
             shared = [it for it in rules if it.rule.name in self._homomorphism.target.rule_index]
-            yield Clause("rule *", both("rule[*](x)", only(self._keep_name, shared, may_name=False)))
+            yield DerivedClause("rule *", both("rule[*](x)", only(self._keep_name, shared, may_name=False)))
         if any(it.rule.body for it in self._keep_children):
-            yield Clause(f"child * = {MAIN}(c)", both(only(self._keep_children, rules), "child[*](c, x)"))
+            yield DerivedClause(
+                f"child * = {MAIN}(c)", both(only(self._keep_children, rules), "child[*](c, x)")
+            )
         if not self._keep_arguments.isdisjoint(rules):
-            yield Clause("arg * = d", both(only(self._keep_arguments, rules), "arg[*](x, d)"))
+            yield DerivedClause("arg * = d", both(only(self._keep_arguments, rules), "arg[*](x, d)"))
 
-    def _clauses(self, step: StepKind, node: Template) -> Iterator[Clause]:
+    def _clauses(self, step: StepKind, node: Template) -> Iterator[DerivedClause]:
         """What the spec must say of this node, beyond the clauses of `main` that have a `*`."""
         names, production = self._names[step], step.production
         is_main = names[node] == MAIN
         if node.rule is not None and not (is_main and production in self._keep_name):
-            yield Clause(f"rule {show_name(self._homomorphism.target.rules[node.rule].name)}")
+            yield DerivedClause(f"rule {show_name(self._homomorphism.target.rules[node.rule].name)}")
         if not (is_main and production in self._keep_children):
             for index, child in enumerate(map(top_of, node.children), 1):
                 if isinstance(child, Hole):
                     for component, condition in self._lookups.hole(self._holes[step, child]):
-                        yield Clause(f"child {index} = {component}(c)", condition)
+                        yield DerivedClause(f"child {index} = {component}(c)", condition)
                 elif child.premise:
                     for component, condition in self._lookups.premise(step, child.premise):
-                        yield Clause(f"child {index} = {component}(c)", condition)
+                        yield DerivedClause(f"child {index} = {component}(c)", condition)
                 elif child in names:
-                    yield Clause(f"child {index} = {names[child]}(x)")
+                    yield DerivedClause(f"child {index} = {names[child]}(x)")
         is_own_leaf = production.number is None and node.fact == production.rule.head
         if not is_own_leaf and not (
             is_main and production in self._keep_arguments and production.number is not None
@@ -201,19 +205,19 @@ def _component_names(transition: Transition) -> dict[Template, str]:
     return {node: f"part{number}" if number else MAIN for number, node in enumerate(made)}
 
 
-def _argument(production: Production, index: int, term: Term) -> Iterator[Clause]:
+def _argument(production: Producer, index: int, term: Term) -> Iterator[DerivedClause]:
     """Nothing for a hidden variable, which is filled in from the built-in that gives it its value."""
     if isinstance(term, Constant):
-        yield Clause(f"arg {index} = const[{PROGRAM_NOTATION.constant(term)}]")
+        yield DerivedClause(f"arg {index} = const[{PROGRAM_NOTATION.constant(term)}]")
     elif found := occurrence(production.rule, term):
         child, at = found
         own, below = Formula(f"arg[{at + 1}](x, d)"), f"arg[{at + 1}](c, d)"
-        yield Clause(
+        yield DerivedClause(
             f"arg {index} = d", own if child is None else exists("c", f"child[{child + 1}](c, x)", below)
         )
 
 
-def _order(clause: Clause) -> tuple[int, int]:
+def _order(clause: DerivedClause) -> tuple[int, int]:
     """Rules come first, then children and arguments by index."""
     kind, label, *_ = *clause.subject.split(), ""
     return _KINDS.index(kind), int(label) if kind != "rule" and label.isdigit() else 0

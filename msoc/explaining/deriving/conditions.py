@@ -6,22 +6,22 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from msoc.datalog.program import Program
-from msoc.explaining.deriving.formulas import Formula, Macros, both, either, exists, knots
-from msoc.explaining.homomorphism.cases import Case, Production, StepKind, Transition
+from msoc.explaining.deriving.formulas import DerivedMacros, Formula, both, either, exists, knots
+from msoc.explaining.homomorphism.cases import Case, Producer, StepKind, Transition
 from msoc.mso.spec.printing import show_name, show_predicate
 
 
 class Conditions:
-    def __init__(self, source: Program, transitions: Sequence[Transition], macros: Macros) -> None:
+    def __init__(self, source: Program, transitions: Sequence[Transition], macros: DerivedMacros) -> None:
         self._source, self._macros = source, macros
-        self._steps: dict[Production, list[StepKind]] = defaultdict(list)
+        self._steps: dict[Producer, list[StepKind]] = defaultdict(list)
         self.members: dict[Case, list[Transition]] = defaultdict(list)
         for transition in transitions:
             self._steps[transition.step.production].append(transition.step)
             self.members[transition.case].append(transition)
         self._case_count = Counter(case.predicate for case in self.members)
         self._names: dict[Case, str] = {}
-        self._varying: dict[Production, list[int]] = {}
+        self._varying: dict[Producer, list[int]] = {}
 
     def is_only(self, case: Case) -> bool:
         return self._case_count[case.predicate] == 1
@@ -36,7 +36,7 @@ class Conditions:
         return self._takes(steps, lambda case: f"{self._name(case)}(y)")
 
     def _takes(self, steps: Iterable[StepKind], child_is_in: Callable[[Case], str]) -> Formula:
-        chosen: dict[Production, dict[StepKind, None]] = defaultdict(dict)
+        chosen: dict[Producer, dict[StepKind, None]] = defaultdict(dict)
         for step in steps:
             chosen[step.production][step] = None
         whole = [it for it, some in chosen.items() if len(some) == len(self._steps[it])]
@@ -57,7 +57,7 @@ class Conditions:
                 parts.append(both(*self._made_by([production]), either(ways)))
         return either(parts)
 
-    def _made_by(self, productions: Sequence[Production]) -> list[Formula]:
+    def _made_by(self, productions: Sequence[Producer]) -> list[Formula]:
         numbers = sorted(it.number for it in productions if it.number is not None)
         parts = [has_rule(self._source.rules[number].name for number in numbers)] if numbers else []
         if leaves := [it.predicate for it in productions if it.number is None]:
@@ -65,7 +65,7 @@ class Conditions:
             parts.append(both(f"pred[{', '.join(map(show_predicate, leaves))}](x)", is_given))
         return parts
 
-    def _deciding(self, production: Production, some: dict[StepKind, None]) -> list[int]:
+    def _deciding(self, production: Producer, some: dict[StepKind, None]) -> list[int]:
         """Few children whose cases tell these steps from the production's others."""
         if production not in self._varying:
             columns = zip(*(step.children for step in self._steps[production]), strict=True)

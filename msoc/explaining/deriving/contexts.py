@@ -13,8 +13,8 @@ from itertools import product
 
 from msoc.explaining.homomorphism.cases import Case, StepKind, Transition
 from msoc.explaining.homomorphism.template import (
-    Filling,
     Hole,
+    HoleFilling,
     Premise,
     ProofContext,
     Template,
@@ -52,7 +52,7 @@ def _shortened(step: StepKind, templates: Sequence[Template]) -> tuple[Template,
     done: dict[Template, Template] = {}
     for node in nodes_of(templates):
         children = tuple(done[child] for child in node.children)
-        premise = children[0].premise if isinstance(node, Filling) else None
+        premise = children[0].premise if isinstance(node, HoleFilling) else None
         if premise and (case := step.child_at(premise.position)) and premise.slot in case.empty:
             done[node] = children[1]
         else:
@@ -60,11 +60,11 @@ def _shortened(step: StepKind, templates: Sequence[Template]) -> tuple[Template,
     return tuple(done[root] for root in templates)
 
 
-def fillings_of(roots: Sequence[Template]) -> dict[Premise, list[Filling]]:
+def fillings_of(roots: Sequence[Template]) -> dict[Premise, list[HoleFilling]]:
     """By the context that they fill."""
     found = defaultdict(list)
     for node in nodes_of(roots):
-        if isinstance(node, Filling) and (premise := node.children[0].premise):
+        if isinstance(node, HoleFilling) and (premise := node.children[0].premise):
             found[premise].append(node)
     return found
 

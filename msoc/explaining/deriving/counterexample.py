@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from msoc.datalog.arities import arities
 from msoc.datalog.columns import column_kinds, fits
-from msoc.datalog.evaluation import Evaluator, is_null
+from msoc.datalog.evaluation import SmallEvaluator, is_null
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
@@ -23,7 +23,7 @@ from msoc.datalog.records import is_record
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Variable
 from msoc.datalog.twins import inputs_of
 from msoc.datalog.values import NIL, Text, Unknown, constant_of, known_value
-from msoc.explaining.homomorphism.learning import Example, Reach
+from msoc.explaining.homomorphism.learning import FailedStep, Reach
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.mso.verification.samples.valuation import Constraint, satisfy
 
@@ -43,7 +43,7 @@ class Counterexample(NamedTuple):
 def suspects_of(homomorphism: Homomorphism) -> list[list[Literal]]:
     """The leaves below each step that has no template."""
     reach = Reach(_MOST_NODES, _MOST_NODES)
-    return [Example(step, homomorphism.prover, reach).leaves() for step in homomorphism.failures]
+    return [FailedStep(step, homomorphism.prover, reach).leaves() for step in homomorphism.failures]
 
 
 def find_counterexample(
@@ -73,7 +73,7 @@ class _Judge:
         self, original: Program, rewritten: Program, outputs: Collection[str], inputs: Collection[str]
     ) -> None:
         self._programs, self._outputs = (original, rewritten), set(outputs)
-        self._before, self._after = Evaluator(original, outputs), Evaluator(rewritten, outputs)
+        self._before, self._after = SmallEvaluator(original, outputs), SmallEvaluator(rewritten, outputs)
         self._read = inputs_of(rewritten, original)
         if not (rewritten.imported or rewritten.column_types):  # mere rules, which may be given any data
             self._read = (self._read[1],) * 2

@@ -69,15 +69,15 @@ def _operand(formula: Formula, least: _Binding) -> str:
     return formula.text if formula.binding >= least else f"({formula})"
 
 
-class Macro(NamedTuple):
+class DerivedMacro(NamedTuple):
     head: str
     body: str
     comment: str = ""
 
 
-class Macros:
+class DerivedMacros:
     def __init__(self) -> None:
-        self.defined: list[Macro] = []
+        self.defined: list[DerivedMacro] = []
         self._uses: Counter[str] = Counter()
 
     def name(self, *words: str) -> str:
@@ -89,7 +89,7 @@ class Macros:
         return name if self._uses[name] == 1 else f"{name}_{self._uses[name]}"
 
     def define(self, head: str, body: Formula | str, comment: str = "") -> None:
-        self.defined.append(Macro(head, str(body), comment))
+        self.defined.append(DerivedMacro(head, str(body), comment))
 
 
 def knots(uses: Mapping[_Node, Collection[_Node]]) -> list[list[_Node]]:

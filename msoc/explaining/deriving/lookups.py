@@ -19,8 +19,8 @@ from msoc.explaining.deriving.contexts import fillings_of
 from msoc.explaining.deriving.formulas import (
     FALSE,
     TRUE,
+    DerivedMacros,
     Formula,
-    Macros,
     both,
     either,
     exists,
@@ -83,7 +83,7 @@ class Lookups:
         conditions: Conditions,
         components: Mapping[StepKind, Mapping[Template, str]],
         outputs: Collection[str],
-        macros: Macros,
+        macros: DerivedMacros,
     ) -> None:
         self._conditions, self._components, self._outputs = conditions, components, outputs
         self._macros = macros

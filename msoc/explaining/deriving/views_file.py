@@ -20,7 +20,7 @@ from msoc.datalog.terms import Atom, Builtin, Literal, Term, Variable, Wildcard,
 from msoc.datalog.values import Undefined
 from msoc.errors import Source, Span, suggestion
 from msoc.explaining.homomorphism.advice import Advice
-from msoc.explaining.homomorphism.template import Filling, Hole, Premise, Template
+from msoc.explaining.homomorphism.template import Hole, HoleFilling, Premise, Template
 from msoc.explaining.homomorphism.views import GUARD, View, implication, view_of
 
 _REASON = "a reason (`by RULE`, `from child 1`, `by child 1`, `the hole`, `stated`, `built-in` or `as above`)"
@@ -172,7 +172,7 @@ class _Reader(TermReader):
             if not 0 <= position < len(rule.body):
                 self.refuse(f"rule `{rule.name}` has no child {position + 1}", reason)
             made = Template(fact, premise=Premise(position, 0))
-            made = Filling(fact, children=(made, *children)) if children else made
+            made = HoleFilling(fact, children=(made, *children)) if children else made
         elif (reason.type == "BUILT_IN") == isinstance(fact, Atom):
             self.refuse(
                 f"`{reason}` cannot be said of {'an atom' if isinstance(fact, Atom) else 'a built-in'}", node

@@ -11,7 +11,7 @@ from msoc.datalog.program import Program
 from msoc.datalog.relations import relations_of
 from msoc.datalog.souffle.labels import unlabelled
 from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice
-from msoc.explaining.homomorphism.cases import Production
+from msoc.explaining.homomorphism.cases import Producer
 from msoc.explaining.homomorphism.model import Homomorphism, find_homomorphism, with_named_facts
 from msoc.explaining.homomorphism.views import View
 from msoc.fixpoints import reachable
@@ -37,11 +37,11 @@ def homomorphism_between(
         productions = list(productions_of(program, target))
         if inputs is None:
             unseeded = filter(relations_of(program).takes_input, _unseeded(productions))
-            productions += [Production.leaf(it, arities(program)[it]) for it in unseeded]
+            productions += [Producer.leaf(it, arities(program)[it]) for it in unseeded]
         else:
             given = {*inputs, *(fact.predicate for fact in program.facts)}
             productions = [it for it in productions if it.number is not None]
-            productions += [Production.leaf(*it) for it in arities(program).items() if it[0] in given]
+            productions += [Producer.leaf(*it) for it in arities(program).items() if it[0] in given]
         return find_homomorphism(
             program, target, productions, {it: it for it in outputs}, hints, advice=advice
         )
@@ -61,21 +61,21 @@ def homomorphism_between(
     return homomorphism
 
 
-def productions_of(source: Program, target: Program) -> Iterator[Production]:
+def productions_of(source: Program, target: Program) -> Iterator[Producer]:
     given = source.imported.union(fact.predicate for fact in source.facts)
     also_given = target.imported.union(fact.predicate for fact in target.facts)
     for predicate, arity in arities(source).items():
         is_shared = arities(target).get(predicate) == arity and relations_of(source).takes_input(predicate)
         if predicate in given or predicate not in source.derived or (is_shared and predicate in also_given):
-            yield Production.leaf(predicate, arity)
+            yield Producer.leaf(predicate, arity)
     # No valid proof uses a rule with an unsupported feature, so one that the target has too can do no harm.
     shared = {rule_key(rule) for rule in target.rules if rule.unsupported}
     for number, rule in enumerate(source.rules):
         if not (rule.unsupported and rule_key(rule) in shared):
-            yield Production(rule, number)
+            yield Producer(rule, number)
 
 
-def _unseeded(productions: Sequence[Production]) -> Iterator[str]:
+def _unseeded(productions: Sequence[Producer]) -> Iterator[str]:
     """Recursive predicates that nothing starts, such as a guard whose seeds will come with the database.
 
     From a predicate without facts, follow the first atom that has none until that leads in a circle.

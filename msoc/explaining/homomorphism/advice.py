@@ -18,7 +18,7 @@ from msoc.explaining.homomorphism.frozen import Frozen
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.search import TemplateSearch, context_of, open_hole
 from msoc.explaining.homomorphism.target import Target
-from msoc.explaining.homomorphism.template import Filling, Hole, Template, nodes_of
+from msoc.explaining.homomorphism.template import Hole, HoleFilling, Template, nodes_of
 from msoc.explaining.homomorphism.views import Implication, View, parameters, show_meaning, sides_of
 
 _MOST_READINGS = 64
@@ -145,13 +145,13 @@ class AdvisedProver(Prover):
         """What the line's reason allows, whatever fact it names."""
         if isinstance(line, Hole):
             yield from filter(None, [hole])
-        elif isinstance(line, Filling):
+        elif isinstance(line, HoleFilling):
             argument = reading.nodes[line.children[1]]
             for context in _supplied(line.children[0], frozen):
                 if isinstance(fact := context.fact, Atom) and isinstance(kind := fact.predicate, Implication):
                     bound: _Binding = dict(zip(parameters(len(fact.arguments)), fact.arguments, strict=True))
                     if match(kind.hole, argument.fact, bound) is not None:
-                        yield Filling(
+                        yield HoleFilling(
                             kind.applied(fact.arguments, argument.fact), children=(context, argument)
                         )
         elif line.rule is not None:
@@ -175,7 +175,7 @@ class AdvisedProver(Prover):
         meanings = _shown([node.fact for node in self._meanings(line, reading, frozen, hole)])
         if isinstance(line, Hole):
             fault = f"the hole is {meanings}" if hole else "this hole has a variable that the head lacks"
-        elif source := line.children[0].premise if isinstance(line, Filling) else line.premise:
+        elif source := line.children[0].premise if isinstance(line, HoleFilling) else line.premise:
             supplied = _shown([node.fact for node in _supplied(Template(line.fact, premise=source), frozen)])
             fault = f"child {source.position + 1} does not give this, but {supplied or 'nothing'}"
         elif line.rule is None:

@@ -16,12 +16,12 @@ import numpy as np
 
 from msoc.datalog.terms import Atom, Constant, Literal, Term, form_of
 from msoc.explaining.homomorphism.builtin_leaves import is_computed
-from msoc.explaining.homomorphism.cases import Case, Production, Transition
+from msoc.explaining.homomorphism.cases import Case, Producer, Transition
 from msoc.explaining.homomorphism.filling import CONTEXT, FILLING, HOLE, filled
 from msoc.explaining.homomorphism.model import Homomorphism, NoHomomorphism
 from msoc.explaining.homomorphism.template import (
-    Filling,
     Hole,
+    HoleFilling,
     ProofContext,
     Template,
     nodes_of,
@@ -54,10 +54,10 @@ OWN, CONSTANT, PART, LATER = -1, -2, -3, -4
 """In place of the child that holds an argument: the step itself, the constants, a part of the template, or
 whatever will fill a hole."""
 _UNUSED = Constant("0")
-_RULES = {ProofContext: CONTEXT, Hole: HOLE, Filling: FILLING}
+_RULES = {ProofContext: CONTEXT, Hole: HOLE, HoleFilling: FILLING}
 
 
-class Choices(NamedTuple):
+class DecisionTrees(NamedTuple):
     """Decision trees that find a node's transition. Each test looks at the case of one child.
 
     A choice below `len(case)` is a transition, and choice `len(case) + t` is test `t`.
@@ -95,10 +95,10 @@ class Templates(NamedTuple):
     children: Ints
 
 
-def choices_of(homomorphism: Homomorphism, forms: Sequence[Literal]) -> Choices:
+def choices_of(homomorphism: Homomorphism, forms: Sequence[Literal]) -> DecisionTrees:
     transitions = homomorphism.transitions
     cases: dict[str, set[Case]] = defaultdict(set)
-    members: dict[Production, list[int]] = defaultdict(list)
+    members: dict[Producer, list[int]] = defaultdict(list)
     for number, (step, case, _) in enumerate(transitions):
         cases[case.predicate].add(case)
         members[step.production].append(number)
@@ -127,7 +127,7 @@ def choices_of(homomorphism: Homomorphism, forms: Sequence[Literal]) -> Choices:
     of_leaf = {
         form_of(production.rule.head): it for production, it in first.items() if production.number is None
     }
-    return Choices(
+    return DecisionTrees(
         of_rule=ints([of_rule.get(number, AS_IT_IS) for number in range(len(homomorphism.source.rules))]),
         of_leaf=ints([of_leaf.get(form, AS_IT_IS) if isinstance(form, Atom) else AS_IT_IS for form in forms]),
         position=ints(positions),
@@ -151,7 +151,9 @@ def templates_of(
             return CONSTANT, 0, constants.setdefault(term.text, len(constants))
         if found := occurrence(transition.step.production.rule, term):
             return OWN if found[0] is None else found[0], 0, found[1]
-        holder = next(it for it in number if term in it.fact.arguments and not isinstance(it, Hole | Filling))
+        holder = next(
+            it for it in number if term in it.fact.arguments and not isinstance(it, Hole | HoleFilling)
+        )
         return PART, number[holder], holder.fact.arguments.index(term)
 
     first = 0
@@ -162,7 +164,7 @@ def templates_of(
         paths = paths_to_holes(own)
         for node in own:
             # Of holes and fillings only the shape counts.
-            terms = () if node.premise or isinstance(node, Hole | Filling) else node.fact.arguments
+            terms = () if node.premise or isinstance(node, Hole | HoleFilling) else node.fact.arguments
             if any(map(is_computed, terms)):
                 if isinstance(node.fact, Atom):
                     name = transition.step.production.rule.name
@@ -267,7 +269,7 @@ def _require_templates(homomorphism: Homomorphism, proofs: Proofs, transition: I
 
 
 @kernel
-def _choose(given: Dag, choices: Choices, transition: Ints) -> None:
+def _choose(given: Dag, choices: DecisionTrees, transition: Ints) -> None:
     for node in range(len(transition)):
         rule = given.rule[node]
         choice = choices.of_leaf[given.form[node]] if rule == NO_RULE else choices.of_rule[rule]

@@ -19,7 +19,7 @@ from msoc.explaining.homomorphism.views import GUARD, View, parameters
 
 
 @dataclass(frozen=True, eq=False)
-class Production:
+class Producer:
     """A way to get a node of the rewritten program: a rule, or being a database leaf."""
 
     rule: Rule
@@ -27,8 +27,8 @@ class Production:
     """Of the rule in its program. `None` for a leaf, whose `rule` has only a head."""
 
     @staticmethod
-    def leaf(predicate: str, arity: int) -> Production:
-        return Production(Rule("", Atom(predicate, parameters(arity)), ()), None)
+    def leaf(predicate: str, arity: int) -> Producer:
+        return Producer(Rule("", Atom(predicate, parameters(arity)), ()), None)
 
     @property
     def predicate(self) -> str:
@@ -43,7 +43,7 @@ class Production:
 class StepKind(NamedTuple):
     """All steps of one production whose children are in these cases."""
 
-    production: Production
+    production: Producer
     children: tuple[Case, ...]
     """One for each atom of the body."""
 
@@ -80,7 +80,7 @@ class Case:
     """What that proof plainly says, once that has been asked for."""
     offers: dict[View, None] = field(default_factory=dict)
     """What examples have shown of that proof. It joins the view only when some step needs it."""
-    splits: Counter[Production] = field(default_factory=Counter)
+    splits: Counter[Producer] = field(default_factory=Counter)
     """How often each production has missed a view on one path through that proof."""
     number: int = 1
     """Among the cases of its predicate, once those are final."""

@@ -29,13 +29,13 @@ _GENERATORS = frozenset(["souffle_range", "souffle_autoinc", "recursive_iteratio
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class StepPlace:
     """A node in a tree of steps."""
 
-    parent: Place | None = None
+    parent: StepPlace | None = None
     depth: int = 0
 
-    def meet(self, other: Place) -> tuple[Place, int]:
+    def meet(self, other: StepPlace) -> tuple[StepPlace, int]:
         """The lowest node above both, and how many edges lie between them."""
         one, edges = self, 0
         while one is not other:
@@ -56,7 +56,7 @@ class Frozen:
     """Heads of steps that invent a null, aggregate or were not dropped. Only these may such a rule derive."""
     atoms: tuple[tuple[Term, ...], ...] = ()
     """The arguments of the body's atoms."""
-    places: Mapping[Template | None, Place] = field(default_factory=dict)
+    places: Mapping[Template | None, StepPlace] = field(default_factory=dict)
     """Where several steps are frozen together: that of each premise, and under `None` that of the head."""
     predicates: tuple[str, ...] = ()
     """Those of the `atoms`."""

@@ -25,7 +25,7 @@ from msoc.datalog.matching import instance, unify
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.relations import relations_of
 from msoc.datalog.terms import Atom, Literal
-from msoc.explaining.homomorphism.template import Filling, Hole, ProofContext, Template, nodes_of
+from msoc.explaining.homomorphism.template import Hole, HoleFilling, ProofContext, Template, nodes_of
 from msoc.explaining.homomorphism.views import Implication, implication, sides_of, tagged
 
 _MOST_KINDS = 12
@@ -85,7 +85,7 @@ class Bracketings:
             node = pending.pop()
             fact = _kind(node.fact).applied(node.fact.arguments, argument.fact)
             if node.rule is None:
-                argument = Filling(fact, children=(node, argument))
+                argument = HoleFilling(fact, children=(node, argument))
             elif link := self._links.get(node.rule):
                 children = (*node.children[: link.position], argument, *node.children[link.position :])
                 argument = Template(fact, link.rule, children)

@@ -11,7 +11,7 @@ from msoc.datalog.arities import arities
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Atom, Literal
 from msoc.explaining.homomorphism.apply import apply_homomorphism
-from msoc.explaining.homomorphism.cases import Production
+from msoc.explaining.homomorphism.cases import Producer
 from msoc.explaining.homomorphism.model import (
     FULL_EFFORT,
     Homomorphism,
@@ -68,8 +68,8 @@ def _homomorphism(
     effort: int,
 ) -> Homomorphism:
     """Only what occurs in the proofs needs a template."""
-    productions = [Production.leaf(it.predicate, len(it.arguments)) for it in leaves if isinstance(it, Atom)]
-    productions += [Production(source.rules[number], number) for number in rules]
+    productions = [Producer.leaf(it.predicate, len(it.arguments)) for it in leaves if isinstance(it, Atom)]
+    productions += [Producer(source.rules[number], number) for number in rules]
     return find_homomorphism(source, original, productions, dict(outputs), effort=effort)
 
 

@@ -26,7 +26,7 @@ from itertools import count, product
 from typing import TypeAlias
 
 from msoc.datalog.terms import Atom, Comparison, Constant
-from msoc.explaining.homomorphism.cases import Case, Production, StepKind
+from msoc.explaining.homomorphism.cases import Case, Producer, StepKind
 from msoc.explaining.homomorphism.learning import LARGE_EXAMPLE, SMALL_EXAMPLE, Lesson, learn, ruling_out
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.views import GUARD, View, parameters, shape_of
@@ -44,7 +44,7 @@ class _CaseIndex:
     they do.
     """
 
-    def __init__(self, productions: Sequence[Production]) -> None:
+    def __init__(self, productions: Sequence[Producer]) -> None:
         values = defaultdict(set)
         for production in productions:
             for column, term in enumerate(production.rule.head.arguments):
@@ -60,7 +60,7 @@ class _CaseIndex:
         )
         self._production_count = Counter(self._sort(production.rule.head) for production in productions)
         self._cases: dict[_Sort, list[Case]] = defaultdict(list)
-        self._uses: dict[_Sort, list[tuple[Production, int]]] = defaultdict(list)
+        self._uses: dict[_Sort, list[tuple[Producer, int]]] = defaultdict(list)
         for production in productions:
             for index, atom in enumerate(production.atoms.values()):
                 self._uses[self._sort(atom)].append((production, index))
@@ -77,11 +77,11 @@ class _CaseIndex:
             isinstance(it.arguments[1], Constant) for it in tags.literals
         ) else None
 
-    def cases(self, production: Production) -> list[Case]:
+    def cases(self, production: Producer) -> list[Case]:
         """Those that its steps could fall into."""
         return self._cases[self._sort(production.rule.head)]
 
-    def is_definition(self, production: Production) -> bool:
+    def is_definition(self, production: Producer) -> bool:
         """Whether it is the only one for its predicate and tags."""
         return self._production_count[self._sort(production.rule.head)] == 1
 
@@ -120,7 +120,7 @@ class Inference:
 
     def __init__(
         self,
-        productions: Sequence[Production],
+        productions: Sequence[Producer],
         hints: Mapping[str, View],
         required: Mapping[str, Sequence[View]],
         prover: Prover,

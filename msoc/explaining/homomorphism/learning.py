@@ -29,7 +29,7 @@ from msoc.datalog.matching import unify
 from msoc.datalog.terms import Atom, Comparison, Constant, Literal, Term, Variable
 from msoc.explaining.comparisons import unknowns
 from msoc.explaining.homomorphism.cases import Case, StepKind
-from msoc.explaining.homomorphism.frozen import Frozen, Place, freeze, is_false
+from msoc.explaining.homomorphism.frozen import Frozen, StepPlace, freeze, is_false
 from msoc.explaining.homomorphism.prover import MAX_EFFORT, Prover
 from msoc.explaining.homomorphism.search import TemplateSearch
 from msoc.explaining.homomorphism.template import Premise, Template, nodes_of, premises_of
@@ -95,7 +95,7 @@ class _Node:
     """A frozen step, with variables of its own."""
 
     case: Case | None
-    place: Place
+    place: StepPlace
     head: tuple[Term, ...]
     atoms: list[tuple[Term, ...]]
     premises: list[Literal]
@@ -114,7 +114,7 @@ class Reach(NamedTuple):
     """Whether to unfold a child that gives a variable a constant. A seed makes things equal by chance."""
 
 
-class Example:
+class FailedStep:
     """A step with the witnesses of its children below it, and theirs."""
 
     def __init__(self, step: StepKind, prover: Prover, reach: Reach) -> None:
@@ -134,7 +134,7 @@ class Example:
                 break
             unfolded = case.witness if case else step
             node = self._node(
-                unfolded, case, Place(parent.place, parent.place.depth + 1) if parent else Place()
+                unfolded, case, StepPlace(parent.place, parent.place.depth + 1) if parent else StepPlace()
             )
             if node and not reach.binds and any(map(_binds, arguments, node.head)):
                 self.is_whole = False
@@ -166,7 +166,7 @@ class Example:
         )
         return [fact.substitute(self._equal.find) for fact in facts]
 
-    def _node(self, step: StepKind, case: Case | None, place: Place) -> _Node | None:
+    def _node(self, step: StepKind, case: Case | None, place: StepPlace) -> _Node | None:
         frozen = self._prover.freeze(step.production, step.views)
         if not frozen:
             return None
@@ -340,7 +340,7 @@ def _offers(step: StepKind) -> list[View]:
     return [reduce(and_, list(child.offers)[: -_MOST_OFFERS - 1 : -1], GUARD) for child in step.children]
 
 
-def _examples(step: StepKind, prover: Prover, most_nodes: int) -> Iterator[tuple[Example, int]]:
+def _examples(step: StepKind, prover: Prover, most_nodes: int) -> Iterator[tuple[FailedStep, int]]:
     """Ever larger ones, each with the effort that it deserves."""
     settled: set[int] = set()
     """The sizes of those whose search ran to its end."""
@@ -348,7 +348,7 @@ def _examples(step: StepKind, prover: Prover, most_nodes: int) -> Iterator[tuple
     while nodes <= most_nodes and not prover.is_spent:
         tried = set(settled)
         for reach in (Reach(nodes, 0, binds=False), Reach(nodes, 0), Reach(nodes, 1), Reach(nodes, nodes)):
-            example = Example(step, prover, reach)
+            example = FailedStep(step, prover, reach)
             effort = min(_EFFORT_PER_NODE * nodes, MAX_EFFORT + _EFFORT_PER_NODE * len(example))
             if len(example) not in tried:
                 tried.add(len(example))

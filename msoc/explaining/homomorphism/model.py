@@ -15,7 +15,7 @@ from msoc.datalog.souffle.labels import unlabelled
 from msoc.datalog.terms import Atom
 from msoc.errors import Diagnostic, Rejected
 from msoc.explaining.homomorphism.advice import NO_ADVICE, Advice, AdvisedProver
-from msoc.explaining.homomorphism.cases import Production, StepKind, Transition
+from msoc.explaining.homomorphism.cases import Producer, StepKind, Transition
 from msoc.explaining.homomorphism.holes import Bracketings
 from msoc.explaining.homomorphism.inference import Inference
 from msoc.explaining.homomorphism.prover import Prover
@@ -51,7 +51,7 @@ class Homomorphism:
 def find_homomorphism(
     source: Program,
     target: Program,
-    productions: Sequence[Production],
+    productions: Sequence[Producer],
     outputs: Mapping[str, str],
     views: Mapping[str, View] | None = None,
     effort: int = FULL_EFFORT,

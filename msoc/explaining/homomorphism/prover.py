@@ -9,7 +9,7 @@ from math import inf
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.relations import relations_of
 from msoc.datalog.souffle.labels import unlabelled
-from msoc.explaining.homomorphism.cases import Production, StepKind
+from msoc.explaining.homomorphism.cases import Producer, StepKind
 from msoc.explaining.homomorphism.frozen import Frozen, freeze
 from msoc.explaining.homomorphism.search import TemplateSearch
 from msoc.explaining.homomorphism.target import Target
@@ -29,14 +29,14 @@ class Prover:
         self.most_effort: float = inf
         self.was_cut_short = False
         """Whether the latest search stopped at a bound."""
-        self._frozen: dict[tuple[Production, tuple[View, ...]], Frozen | None] = {}
-        self._found: dict[tuple[Production, tuple[View, ...], View], tuple[Template, ...]] = {}
+        self._frozen: dict[tuple[Producer, tuple[View, ...]], Frozen | None] = {}
+        self._found: dict[tuple[Producer, tuple[View, ...], View], tuple[Template, ...]] = {}
 
     @property
     def is_spent(self) -> bool:
         return self.effort > self.most_effort
 
-    def freeze(self, production: Production, views: tuple[View, ...]) -> Frozen | None:
+    def freeze(self, production: Producer, views: tuple[View, ...]) -> Frozen | None:
         key = production, views
         if key not in self._frozen:
             self.effort += 1 + sum(len(view.literals) for view in views)

@@ -15,7 +15,7 @@ from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Literal, Term, Variable
 from msoc.explaining.comparisons import unknowns
 from msoc.explaining.homomorphism.builtin_leaves import BuiltinLeaves
-from msoc.explaining.homomorphism.frozen import Frozen, Place
+from msoc.explaining.homomorphism.frozen import Frozen, StepPlace
 from msoc.explaining.homomorphism.target import AtomPattern, FactIndex, Target, marks_of
 from msoc.explaining.homomorphism.template import Hole, ProofContext, Template, nodes_of, paths_to_holes
 from msoc.explaining.homomorphism.views import View, is_universal, parameters, sides_of
@@ -41,7 +41,7 @@ class _Item(NamedTuple):
     cost: int = STEP
     context: int = 0
     """What had been spent on the way to asking for this rule's head."""
-    place: Place | None = None
+    place: StepPlace | None = None
     """Where its children come together."""
 
     @property

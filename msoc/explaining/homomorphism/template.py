@@ -39,14 +39,14 @@ class Hole(Template):
     """Where the proof goes that a `ProofContext` is filled with."""
 
 
-class Filling(Template):
+class HoleFilling(Template):
     """Its first child is a premise that is an implication, and its second goes into that one's hole."""
 
 
 def top_of(node: Template) -> Template:
     """What supplies the topmost step of the proof, provided that no premise is just a hole."""
     node = node.children[0] if isinstance(node, ProofContext) else node
-    return node.children[0] if isinstance(node, Filling) else node
+    return node.children[0] if isinstance(node, HoleFilling) else node
 
 
 def paths_to_holes(roots: Iterable[Template]) -> dict[Template, int]:

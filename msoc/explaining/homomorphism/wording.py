@@ -9,8 +9,8 @@ from msoc.datalog.printing import show_literal, show_rule
 from msoc.datalog.program import Dialect
 from msoc.datalog.terms import Atom, Comparison, Literal, Term, Variable
 from msoc.errors import Diagnostic
-from msoc.explaining.homomorphism.cases import Case, Production, StepKind
-from msoc.explaining.homomorphism.learning import Example, Reach
+from msoc.explaining.homomorphism.cases import Case, Producer, StepKind
+from msoc.explaining.homomorphism.learning import FailedStep, Reach
 from msoc.explaining.homomorphism.model import Homomorphism
 from msoc.explaining.homomorphism.prover import MAX_EFFORT
 from msoc.explaining.homomorphism.views import (
@@ -112,13 +112,13 @@ def _tried(homomorphism: Homomorphism, case: Case) -> Iterator[str]:
     if production.number is None:
         yield f"no predicate of the original was found to stand for `{case.predicate}`"
         return
-    unfolded = Example(case.witness, homomorphism.prover, Reach(_MOST_SHOWN, 0)).as_view()
+    unfolded = FailedStep(case.witness, homomorphism.prover, Reach(_MOST_SHOWN, 0)).as_view()
     yield f"tried the view {_meaning(unfolded, production, dialect)}, from rule `{production.rule.name}`"
     for view in case.missed:
         yield f"tried the view {_meaning(view, production, dialect)}, which that rule does not give"
 
 
-def _meaning(view: View, production: Production, dialect: Dialect) -> str:
+def _meaning(view: View, production: Producer, dialect: Dialect) -> str:
     head, body = view_as_rule(view, production.rule.head)
     return f"{show_literal(head, dialect)} = {_listed(body.values(), dialect) or 'nothing'}"
 

@@ -32,7 +32,7 @@ from msoc.explaining.rederivation.evaluation import (
     add_draft,
     evaluate,
 )  # fmt: skip
-from msoc.explaining.rederivation.plan import Tables
+from msoc.explaining.rederivation.plan import RuleTables
 from msoc.kernels.interning import keep_rows, row_at
 from msoc.kernels.jit import Ints, inlined, kernel, subroutine
 from msoc.proofs.dag import Dag, visit
@@ -55,7 +55,7 @@ class Input(NamedTuple):
 
 
 @kernel
-def derive_all(chart: Chart, tables: Tables, given: Input, facts: Ints, made: Nodes, roots: Ints) -> int:
+def derive_all(chart: Chart, tables: RuleTables, given: Input, facts: Ints, made: Nodes, roots: Ints) -> int:
     """Take in more facts and go on, until all proofs are `DONE` or Python must help.
 
     `facts` holds rows, each after its length. The first call's are the program's, and serve every proof.
@@ -91,7 +91,7 @@ def _add_leaf(chart: Chart, tag: int, values: Ints) -> None:
 
 
 @subroutine
-def _begin(chart: Chart, tables: Tables, given: Input, proof: int) -> None:
+def _begin(chart: Chart, tables: RuleTables, given: Input, proof: int) -> None:
     """Stack the item that asks for the root's fact, and above it the leaves."""
     dag, root = given.dag, given.roots[proof]
     asking, values = given.goal_tags[dag.form[root]], dag.args[dag.arg_start[root] : dag.arg_start[root + 1]]
@@ -106,7 +106,7 @@ def _begin(chart: Chart, tables: Tables, given: Input, proof: int) -> None:
 
 
 @subroutine
-def _write_derivation(chart: Chart, tables: Tables, made: Nodes) -> bool:
+def _write_derivation(chart: Chart, tables: RuleTables, made: Nodes) -> bool:
     """Write the goal's nodes, if there is room.
 
     A fact's origin leads back through its rule's items, and each took in one premise. A row comes after
@@ -138,7 +138,7 @@ def _write_derivation(chart: Chart, tables: Tables, made: Nodes) -> bool:
 
 
 @inlined
-def _write_step(chart: Chart, tables: Tables, fact: int, made: Nodes) -> None:
+def _write_step(chart: Chart, tables: RuleTables, fact: int, made: Nodes) -> None:
     origin, row = chart.origin, fact
     while origin[row, ITEM] != NONE:
         if chart.node[origin[row, FACT]] < 0:  # a stated fact, on its first use
@@ -155,7 +155,7 @@ def _write_step(chart: Chart, tables: Tables, fact: int, made: Nodes) -> None:
 
 
 @inlined
-def _close(chart: Chart, tables: Tables, fact: int, made: Nodes) -> None:
+def _close(chart: Chart, tables: RuleTables, fact: int, made: Nodes) -> None:
     row, move = row_at(chart.rows, fact), chart.origin[fact, MOVE]
     for cell in range(1, len(row)):
         add_arg(made, row[cell])

@@ -70,7 +70,7 @@ def _matches(form: Comparison, dialect: Dialect, given: Binding) -> list[Binding
     return [binding] if is_true else []
 
 
-class Values:
+class ComputedValues:
     """The given symbols, and after them the values that have been computed."""
 
     def __init__(self, given: Symbols) -> None:

@@ -29,8 +29,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.explaining.rederivation.plan import BUILTIN_TAG, CONSTANT, FACT_TAG, FIRST, Plan, Tables
-from msoc.kernels.interning import Full, Rows, intern_row, is_row, new_rows, row_at
+from msoc.explaining.rederivation.plan import BUILTIN_TAG, CONSTANT, FACT_TAG, FIRST, Plan, RuleTables
+from msoc.kernels.interning import Full, InternedRows, intern_row, is_row, new_rows, row_at
 from msoc.kernels.jit import Ints, Ints2D, Longs, inlined, subroutine
 
 NONE = -1
@@ -54,7 +54,7 @@ STATED_ROWS, STATED_QUESTIONS, STATED_ENTRIES = range(8, 11)
 
 
 class Chart(NamedTuple):
-    rows: Rows
+    rows: InternedRows
     """Facts and items."""
     origin: Ints2D
     """For each row, the move, item and fact that first made it. A leaf has `NONE` for all three."""
@@ -62,7 +62,7 @@ class Chart(NamedTuple):
     """For each row that is a fact, its node in the output, or `NONE`."""
     stack: Ints
     """The rows that are yet to be handled."""
-    questions: Rows
+    questions: InternedRows
     latest: Ints2D
     """For each question, the latest entry of each of its lists."""
     entries: Ints2D
@@ -96,7 +96,7 @@ def new_chart(room: int, plan: Plan, constants: Ints, max_facts: int) -> Chart:
 
 
 @subroutine
-def evaluate(chart: Chart, tables: Tables) -> None:
+def evaluate(chart: Chart, tables: RuleTables) -> None:
     """Handle rows until the stack is empty, the goal is made, or the limit is passed."""
     counters = chart.counters
     while counters[STACKED] and counters[GOAL_ROW] == NONE and counters[WORK] <= counters[MAX_WORK]:
@@ -109,7 +109,7 @@ def evaluate(chart: Chart, tables: Tables) -> None:
 
 
 @inlined
-def _handle_fact(chart: Chart, tables: Tables, fact: int) -> None:
+def _handle_fact(chart: Chart, tables: RuleTables, fact: int) -> None:
     """A fact has a move to each kind of question that it answers."""
     tag = row_at(chart.rows, fact)[0]
     for move in range(tables.move_start[tag], tables.move_start[tag + 1]):
@@ -120,7 +120,7 @@ def _handle_fact(chart: Chart, tables: Tables, fact: int) -> None:
 
 
 @inlined
-def _handle_item(chart: Chart, tables: Tables, item: int) -> None:
+def _handle_item(chart: Chart, tables: RuleTables, item: int) -> None:
     """An item's first move makes its question."""
     question = _enlist(chart, tables, tables.move_start[row_at(chart.rows, item)[0]], item, ASKERS)
     is_first_asker = chart.entries[chart.latest[question, ASKERS], NEXT] == NONE
@@ -133,7 +133,7 @@ def _handle_item(chart: Chart, tables: Tables, item: int) -> None:
 
 
 @inlined
-def _ask(chart: Chart, tables: Tables, question: int) -> None:
+def _ask(chart: Chart, tables: RuleTables, question: int) -> None:
     """A question has a move to the start of each rule that may answer it. Built-ins are left to Python."""
     asked = row_at(chart.questions, question)
     if tables.kind[asked[0]] == BUILTIN_TAG and chart.latest[question, ANSWERS] == NONE:
@@ -146,7 +146,7 @@ def _ask(chart: Chart, tables: Tables, question: int) -> None:
 
 
 @inlined
-def _meet(chart: Chart, tables: Tables, item: int, fact: int) -> None:
+def _meet(chart: Chart, tables: RuleTables, item: int, fact: int) -> None:
     """An item's second move takes in a fact, and makes the next item or the rule's head."""
     first, second = row_at(chart.rows, item), row_at(chart.rows, fact)
     move = tables.move_start[first[0]] + 1
@@ -156,7 +156,7 @@ def _meet(chart: Chart, tables: Tables, item: int, fact: int) -> None:
 
 
 @inlined
-def _enlist(chart: Chart, tables: Tables, move: int, row: int, side: int) -> int:
+def _enlist(chart: Chart, tables: RuleTables, move: int, row: int, side: int) -> int:
     """Put the row on one list of the question that the move makes of it. Gives that question."""
     values, known = row_at(chart.rows, row), chart.questions.size[0]
     question = intern_row(chart.questions, chart.draft[: _draft(chart, tables, move, values, values)])
@@ -173,7 +173,7 @@ def _enlist(chart: Chart, tables: Tables, move: int, row: int, side: int) -> int
 
 
 @inlined
-def _draft(chart: Chart, tables: Tables, move: int, first: Ints, second: Ints) -> int:
+def _draft(chart: Chart, tables: RuleTables, move: int, first: Ints, second: Ints) -> int:
     """Write what the move makes of two rows to `chart.draft`. Gives its length, or 0 if they do not fit."""
     for at in range(tables.check_start[move], tables.check_start[move + 1], 2):
         expected = _value(chart, tables.checks, at, first, second)

@@ -8,17 +8,17 @@ from typing import cast
 
 import numpy as np
 
-from msoc.checking.comparisons import Truth, truths
+from msoc.checking.comparisons import TruthValue, truths
 from msoc.datalog.literals import is_assumed
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Program
 from msoc.datalog.terms import Comparison, Constant, Literal, Term, Variable
 from msoc.datalog.values import Unknown
 from msoc.explaining.output_nodes import ints
-from msoc.explaining.rederivation.computed_values import Binding, Values, solver
+from msoc.explaining.rederivation.computed_values import Binding, ComputedValues, solver
 from msoc.explaining.rederivation.plan import Pattern, Plan
 from msoc.explaining.rederivation.trusted import Trusted
-from msoc.kernels.interning import Rows
+from msoc.kernels.interning import InternedRows
 from msoc.kernels.jit import Flags, Ints, Longs
 from msoc.kernels.symbols import Symbols
 from msoc.proofs.model import Proofs
@@ -40,7 +40,7 @@ class Oracle:
 
     def __init__(self, plan: Plan, symbols: Symbols, program: Program, proofs: Proofs, limit: int) -> None:
         self._patterns, self._program, self._proofs, self._limit = plan.patterns, program, proofs, limit
-        self.values = Values(symbols)
+        self.values = ComputedValues(symbols)
         self._solvers = {
             tag: solver(it.form, set(_given(it)), program.dialect)
             for tag, it in plan.patterns.items()
@@ -61,7 +61,7 @@ class Oracle:
         self.open_questions: list[Literal] = []
         """The built-ins that might hold, but for which the proof does not vouch."""
 
-    def answers(self, questions: Rows, requests: Ints) -> Ints:
+    def answers(self, questions: InternedRows, requests: Ints) -> Ints:
         cells, start = questions.items, questions.start
         parts = []
         if len(requests) >= _BULK:
@@ -85,8 +85,8 @@ class Oracle:
         truth = truths(form, columns, len(first), self.values.symbols, self._program.dialect)
         heads = np.full((len(first), 2), (1 + len(columns), pattern.fact), np.int32)
         return np.column_stack([heads, *columns.values()])[
-            truth == Truth.TRUE
-        ].ravel(), truth == Truth.TRUSTED
+            truth == TruthValue.TRUE
+        ].ravel(), truth == TruthValue.TRUSTED
 
     def _answer(self, question: tuple[int, ...]) -> list[int]:
         if question in self._evaluated:

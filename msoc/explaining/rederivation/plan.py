@@ -38,7 +38,7 @@ _Operand: TypeAlias = tuple[int, int]
 """Where a move finds a value: in which of its two rows or among the constants, and at which index."""
 
 
-class Tables(NamedTuple):
+class RuleTables(NamedTuple):
     kind: Ints
     """For each tag."""
     form: Ints
@@ -81,7 +81,7 @@ def _form(literal: Literal) -> _Form:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    tables: Tables
+    tables: RuleTables
     constants: tuple[str, ...]
     stated: Ints
     """The program's facts as rows, each after its length, with `~k` for constant `k`."""
@@ -278,11 +278,11 @@ class _Planner:
         self.moves.append([])
         return len(self.kinds) - 1
 
-    def _tables(self, forms: Sequence[Literal]) -> Tables:
+    def _tables(self, forms: Sequence[Literal]) -> RuleTables:
         moves = [move for own in self.moves for move in own]
         number = {literal: at for at, literal in enumerate(forms)}
         form = {tag: number[it.literal] for it, tag in self.facts.items()}
-        return Tables(
+        return RuleTables(
             kind=ints(self.kinds),
             form=ints([form.get(tag, -1) for tag in range(len(self.kinds))]),
             move_start=starts([len(own) for own in self.moves]),

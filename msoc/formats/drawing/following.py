@@ -13,7 +13,7 @@ from msoc.datalog.terms import Aggregate, Atom, Call, Comparison, Expression, Li
 from msoc.union_find import UnionFind
 
 
-class Link(NamedTuple):
+class SharedPart(NamedTuple):
     """A part of the head that a premise has too. A part is `2/` for an argument, `2/0/` for its field."""
 
     head: str
@@ -29,7 +29,7 @@ def only_packs(literal: Literal) -> bool:
     return bool(terms) and all(map(is_record, terms))
 
 
-def links_of(rule: Rule) -> list[Link]:
+def links_of(rule: Rule) -> list[SharedPart]:
     """To the premises that are drawn. A variable that no atom binds comes from its equalities."""
     variables, drawn = _Variables(rule), [literal for literal in rule.body if not only_packs(literal)]
     sources: dict[Variable, list[tuple[int, str]]] = defaultdict(list)
@@ -41,13 +41,13 @@ def links_of(rule: Rule) -> list[Link]:
     for premise, side, _ in _equalities(drawn):
         computed[variables.find(side)].append((premise, ""))
     return [
-        Link(head, *source)
+        SharedPart(head, *source)
         for head, variable in variables.parts(rule.head)
         for source in sources.get(variable) or computed[variable]
     ]
 
 
-def carried(links: Iterable[Link], parts: Iterable[str]) -> Iterator[tuple[int, str]]:
+def carried(links: Iterable[SharedPart], parts: Iterable[str]) -> Iterator[tuple[int, str]]:
     """The premises, and their parts, that these parts of the head come from. `model.js` does the same."""
     for link in links:
         for part in parts:

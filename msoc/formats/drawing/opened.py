@@ -12,7 +12,7 @@ from msoc.proofs.model import Explanation, Proofs
 SHOWN_MATCHES = 20
 
 
-class Place(NamedTuple):
+class AggregatePlace(NamedTuple):
     """Which aggregate is meant, however the nodes are numbered. Nemo's leaf alone does not name its group."""
 
     rule: str
@@ -32,7 +32,7 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OpenedExplanation(Explanation):
-    ranges: Mapping[Place, Range] = field(default_factory=dict)
+    ranges: Mapping[AggregatePlace, Range] = field(default_factory=dict)
     below: Proofs | None = None
     """Proofs of the facts in `ranges`, under the program of the output."""
     checked: bool = False

@@ -39,10 +39,10 @@ from msoc.datalog.terms import (
 from msoc.datalog.values import known_value
 from msoc.errors import suggestion
 from msoc.formats.drawing.figure import Kind, children_first
-from msoc.formats.drawing.following import Link, carried, links_of, only_packs
-from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
+from msoc.formats.drawing.following import SharedPart, carried, links_of, only_packs
+from msoc.formats.drawing.opened import AggregatePlace, OpenedExplanation, Range
 from msoc.formats.drawing.rules import UsedRule, used_rules
-from msoc.formats.drawing.runs import Run, long_runs
+from msoc.formats.drawing.runs import RecursionRun, long_runs
 from msoc.formats.drawing.spelling import spelling_of, with_branch_named
 from msoc.formats.drawing.view import View
 from msoc.proofs.batch import concatenate
@@ -86,7 +86,7 @@ class Outline:
         """For each step with premises that carry no followed value, the positions of the others."""
         self.carriers: set[int] = set()
         """The nodes that carry a followed value."""
-        self.folded: dict[int, Run] = {}
+        self.folded: dict[int, RecursionRun] = {}
         """The run that each node of the kind FOLDED stands for."""
         self._own_children: dict[int, list[int]] = {}
         self._drawn_children: dict[int, list[int]] = {}
@@ -139,7 +139,7 @@ class Outline:
         return used_rules(self.proofs, set(self.rule) - {NO_RULE}, self.program.dialect)
 
     @cached_property
-    def links(self) -> dict[int, list[Link]]:
+    def links(self) -> dict[int, list[SharedPart]]:
         """For each rule. Only validation tells which literal a child stands for."""
         rules = self.program.rules
         return {rule: links_of(rules[rule]) for rule in self.used if rules}
@@ -228,7 +228,7 @@ class Outline:
             children = self._own_children[step] = list(self.premises[step])
             for position in aggregating[self.rule[step]]:
                 leaf = self.literal(children[position])
-                found = self.known.ranges.get(Place(rule.name, fact, leaf))
+                found = self.known.ranges.get(AggregatePlace(rule.name, fact, leaf))
                 matches = [match(facts) for facts in found.first if facts] if found else []
                 kind = Kind.CHECKED if (found.is_checked if found else self.known.checked) else Kind.TRUSTED
                 is_unknown = children[position] in self.unknown

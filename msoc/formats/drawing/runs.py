@@ -22,14 +22,14 @@ _SMALL_HEIGHT = 2
 _RARE = 2
 
 
-class Run(NamedTuple):
+class RecursionRun(NamedTuple):
     steps: list[int]
     """The folded steps."""
     ends: list[int]
     """The subproofs with which the drawing goes on."""
 
 
-def long_runs(outline: Outline) -> dict[int, Run]:
+def long_runs(outline: Outline) -> dict[int, RecursionRun]:
     """By the step above each. A run stops at a step that is shown anyway."""
     return _RunFinder(outline).runs()
 
@@ -45,9 +45,9 @@ class _RunFinder:
         """The nodes with something in their subproof that a check or a trace has marked."""
         self._find_spines()
 
-    def runs(self) -> dict[int, Run]:
+    def runs(self) -> dict[int, RecursionRun]:
         """Runs come last and tallest first, to know which of their steps are reached in another way."""
-        runs: dict[int, Run] = {}
+        runs: dict[int, RecursionRun] = {}
         plain = list(dict.fromkeys(self._outline.roots))
         starts: list[tuple[int, int]] = []
         while plain or starts:
@@ -72,7 +72,7 @@ class _RunFinder:
                 self._reached.add(node)
                 pending.append(node)
 
-    def _chain_below(self, top: int, pending: list[int]) -> tuple[int, Run | None]:
+    def _chain_below(self, top: int, pending: list[int]) -> tuple[int, RecursionRun | None]:
         """The top step and the next stay in view, so the run hangs from the second."""
         steps = [top]
         while (below := self._spine[steps[-1]]) in self._spine and below not in self._reached:
@@ -81,7 +81,7 @@ class _RunFinder:
             return top, None
         self._reached.add(steps[1])
         self._reach(self._outline.children(top), pending)
-        return steps[1], Run(steps[2:], [below])
+        return steps[1], RecursionRun(steps[2:], [below])
 
     def _find_spines(self) -> None:
         outline, height, marked = self._outline, self._height, self._marked

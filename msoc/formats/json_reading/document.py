@@ -14,7 +14,7 @@ from msoc.formats.json_reading.schema import (
     MISFIT,
     SHAPE_NUMBER,
     TEXT,
-    Column,
+    ValueColumn,
     kinds_of,
 )
 from msoc.kernels.jit import Ints, kernel
@@ -87,7 +87,7 @@ class Document:
         return self._column(shape, key, kind or kinds_of(shape, key)[0][0])
 
     def _column(self, shape: str, key: str, kind: str) -> list[tuple[Ints, Ints]]:
-        return self._columns[COLUMNS[Column(shape, key, kind)]]
+        return self._columns[COLUMNS[ValueColumn(shape, key, kind)]]
 
 
 def _values(parts: list[tuple[Ints, Ints]]) -> Ints:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import NamedTuple
 
-from msoc.formats.json_reading.schema import ENTER, OTHER_KEY, PLACES, SKIP, SKIPPED, Token
+from msoc.formats.json_reading.schema import ENTER, OTHER_KEY, PLACES, SKIP, SKIPPED, JsonToken
 from msoc.formats.json_reading.tokens import BAD, index_value, string_end, unescape, word_end, word_token
 from msoc.kernels.jit import Bytes, Ints, Ints2D, Ints4D, Longs, kernel
 from msoc.kernels.symbols import TextTable, find_text, hash_of
@@ -105,51 +105,51 @@ def scan(chunk: Bytes, scanner: Scanner, events: Events, spans: Spans) -> tuple[
         end, escaped = at + 1, False
         if byte == _QUOTE:
             end, escaped = string_end(chunk, at + 1)
-            token = Token.KEY if expected >= KEY else Token.TEXT
+            token = JsonToken.KEY if expected >= KEY else JsonToken.TEXT
         elif byte == _OPEN_OBJECT:
-            token = Token.OBJECT
+            token = JsonToken.OBJECT
         elif byte == _OPEN_LIST:
-            token = Token.LIST
+            token = JsonToken.LIST
         else:
             end = word_end(chunk, at)
             token = word_token(chunk, at, end)
         if end > len(chunk):
             stop = Stop.CHUNK_USED
             break
-        if end == BAD or token == Token.BAD:
+        if end == BAD or token == JsonToken.BAD:
             stop = Stop.LINE_BREAK if end == BAD else Stop.UNEXPECTED
             break
 
         value = 0
         action = scanner.actions[shape, frames[depth, CURRENT_KEY], in_list, token.value]
-        if byte == _QUOTE and (action != SKIP or (token == Token.KEY and shape != SKIPPED)):
+        if byte == _QUOTE and (action != SKIP or (token == JsonToken.KEY and shape != SKIPPED)):
             last = unescape(chunk, at + 1, end - 1) if escaped else end - 1
             if last == BAD:
                 stop = Stop.BAD_ESCAPE
                 break
-            if token == Token.KEY:
+            if token == JsonToken.KEY:
                 known = find_text(scanner.known_keys, chunk, at + 1, last)
                 frames[depth, CURRENT_KEY] = OTHER_KEY if known < 0 else known
             if action >= 0 and scanner.contents[action] != PLACES:
                 spans.event[texts], spans.begin[texts], spans.end[texts] = count, at + 1, last
                 texts, value = texts + 1, hash_of(chunk, at + 1, last)
-        elif token == Token.INDEX:
+        elif token == JsonToken.INDEX:
             value = index_value(chunk, at, end)
 
         owner, inner = frames[depth, OWNER], SKIPPED
         if action >= 0:
             if scanner.contents[action] == PLACES:
                 owner, value = min(cursor[LINE], _LARGEST), min(at - cursor[LINE_START] + 1, _LARGEST)
-            elif token == Token.OBJECT:
+            elif token == JsonToken.OBJECT:
                 inner = scanner.contents[action]
                 value = scanner.objects[inner]
                 scanner.objects[inner] += 1
             events.column[count], events.owner[count], events.value[count] = action, owner, value
             count += 1
 
-        if token == Token.KEY:
+        if token == JsonToken.KEY:
             expected = COLON
-        elif token == Token.OBJECT or token == Token.LIST:
+        elif token == JsonToken.OBJECT or token == JsonToken.LIST:
             if action == ENTER:
                 inner, value = shape, owner
             cursor[SKIPPED_DEPTH] += inner == SKIPPED
@@ -159,8 +159,8 @@ def scan(chunk: Bytes, scanner: Scanner, events: Events, spans: Spans) -> tuple[
             depth += 1
             frames[depth, SHAPE], frames[depth, OWNER] = inner, value
             frames[depth, CURRENT_KEY] = frames[depth - 1, CURRENT_KEY]
-            frames[depth, IN_LIST] = token == Token.LIST
-            expected = FIRST_VALUE if token == Token.LIST else FIRST_KEY
+            frames[depth, IN_LIST] = token == JsonToken.LIST
+            expected = FIRST_VALUE if token == JsonToken.LIST else FIRST_KEY
         else:
             expected = COMMA if depth else VALUE
         at = end

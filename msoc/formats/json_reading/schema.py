@@ -67,7 +67,7 @@ KNOWN_KEYS = tuple(dict.fromkeys(key for keys in SHAPES.values() for key in keys
 OTHER_KEY = len(KNOWN_KEYS)
 
 
-class Token(IntEnum):
+class JsonToken(IntEnum):
     KEY = 0
     TEXT = 1
     INDEX = 2
@@ -78,7 +78,7 @@ class Token(IntEnum):
     BAD = 7
 
 
-class Column(NamedTuple):
+class ValueColumn(NamedTuple):
     """All values of one kind that objects of one shape have under one key."""
 
     shape: str
@@ -99,26 +99,26 @@ def kinds_of(shape: str, key: str) -> list[tuple[str, bool]]:
     return [(choice.strip("[]"), choice.startswith("[")) for choice in SHAPES[shape][key].split("|")]
 
 
-def _tables() -> tuple[dict[Column, int], np.ndarray, np.ndarray]:
-    columns: dict[Column, int] = {}
-    actions = np.full((len(SHAPES), OTHER_KEY + 1, 2, len(Token)), SKIP, np.int32)
+def _tables() -> tuple[dict[ValueColumn, int], np.ndarray, np.ndarray]:
+    columns: dict[ValueColumn, int] = {}
+    actions = np.full((len(SHAPES), OTHER_KEY + 1, 2, len(JsonToken)), SKIP, np.int32)
 
     def column(shape: str, key: str, kind: str) -> int:
-        return columns.setdefault(Column(shape, key, kind), len(columns))
+        return columns.setdefault(ValueColumn(shape, key, kind), len(columns))
 
     for shape, keys in SHAPES.items():
         for key in keys:
             entry = actions[SHAPE_NUMBER[shape], slice(None) if key == ANY_KEY else KNOWN_KEYS.index(key)]
-            entry[..., Token.TEXT :] = column(shape, key, MISFIT)
-            entry[..., 0, Token.NULL] = SKIP
+            entry[..., JsonToken.TEXT :] = column(shape, key, MISFIT)
+            entry[..., 0, JsonToken.NULL] = SKIP
             for kind, in_list in kinds_of(shape, key):
-                token = {TEXT: Token.TEXT, INDEX: Token.INDEX}.get(kind, Token.OBJECT)
+                token = {TEXT: JsonToken.TEXT, INDEX: JsonToken.INDEX}.get(kind, JsonToken.OBJECT)
                 entry[..., int(in_list), token] = column(shape, key, kind)
                 if in_list:
-                    entry[..., 0, Token.LIST] = ENTER
-    actions[FILE, :, 1, Token.LIST] = ENTER  # a list of documents is as good as documents in a row
+                    entry[..., 0, JsonToken.LIST] = ENTER
+    actions[FILE, :, 1, JsonToken.LIST] = ENTER  # a list of documents is as good as documents in a row
     for shape in _WITH_KEYS:
-        actions[SHAPE_NUMBER[shape], :, 0, Token.KEY] = column(shape, ANY_KEY, KEYS)
+        actions[SHAPE_NUMBER[shape], :, 0, JsonToken.KEY] = column(shape, ANY_KEY, KEYS)
     contents = [PLACES if kind == MISFIT else SHAPE_NUMBER.get(kind, SCALARS) for _, _, kind in columns]
     return columns, actions, np.array(contents, np.int32)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from msoc.formats.json_reading.schema import Token
+from msoc.formats.json_reading.schema import JsonToken
 from msoc.kernels.jit import Bytes, inlined, subroutine
 from msoc.kernels.primitives import copy_bytes, find_any
 
@@ -99,20 +99,20 @@ def word_end(chunk: Bytes, at: int) -> int:
 
 
 @subroutine
-def word_token(chunk: Bytes, at: int, end: int) -> Token:
+def word_token(chunk: Bytes, at: int, end: int) -> JsonToken:
     """What a number, `true`, `false` or `null` is to the schema."""
     if end == at or end > len(chunk):
-        return Token.BAD
+        return JsonToken.BAD
     packed, digits, numeric = 0, True, chunk[at] == _MINUS or _ZERO <= chunk[at] <= _NINE
     for place in range(at, end):
         packed = (packed << 8) | chunk[place]
         digits &= _ZERO <= chunk[place] <= _NINE
         numeric &= _IN_NUMBER[chunk[place]]
     if digits and end - at <= _INDEX_DIGITS:
-        return Token.INDEX
+        return JsonToken.INDEX
     if numeric or packed in (_TRUE, _FALSE):
-        return Token.OTHER
-    return Token.NULL if packed == _NULL else Token.BAD
+        return JsonToken.OTHER
+    return JsonToken.NULL if packed == _NULL else JsonToken.BAD
 
 
 @inlined

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from msoc.kernels.interning import Rows, Triples, intern_row, new_rows, new_triples
+from msoc.kernels.interning import InternedRows, Triples, intern_row, new_rows, new_triples
 from msoc.kernels.jit import Flags, Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.automata.automaton import BIT, HIGH, LOW, Automaton, pair_index
 from msoc.mso.automata.diagrams import branch, finished_nodes
@@ -45,7 +45,7 @@ def _minimise(
     block: Ints,
     member: Ints,
     is_sink: Flags,
-    signatures: Rows,
+    signatures: InternedRows,
     signature: Ints,
     image: Ints,
     new_nodes: Triples,

@@ -13,7 +13,7 @@ import numpy as np
 
 from msoc.kernels.interning import (
     VALUE,
-    Rows,
+    InternedRows,
     Triples,
     intern_row,
     intern_triple,
@@ -45,7 +45,7 @@ _EMPTY = ~0
 class _Sets(NamedTuple):
     """Diagrams whose leaves are sets of live states."""
 
-    sets: Rows
+    sets: InternedRows
     scratch: Ints
     nodes: Triples
     unions: Triples

@@ -12,7 +12,7 @@ from msoc.files import atomic_write, cache_directory
 from msoc.limits import DEFAULT_LIMITS, Limits, given_or
 from msoc.mso.compiler.storage import key_of, pack, pack_survey, unpack, unpack_survey
 from msoc.mso.runtime.evaluator import Evaluator
-from msoc.mso.runtime.tables import Survey, Tables
+from msoc.mso.runtime.tables import SpecTables, Survey
 from msoc.mso.spec.core import Spec
 
 _Stored = TypeVar("_Stored")
@@ -22,12 +22,12 @@ def compile_spec(spec: Spec, limits: Limits = DEFAULT_LIMITS) -> Evaluator:
     return evaluator_of(spec, _cached("tables", spec, limits, _tables, pack, unpack), limits)
 
 
-def evaluator_of(spec: Spec, tables: Tables, limits: Limits = DEFAULT_LIMITS) -> Evaluator:
+def evaluator_of(spec: Spec, tables: SpecTables, limits: Limits = DEFAULT_LIMITS) -> Evaluator:
     survey = partial(_cached, "survey", spec, limits, _survey, pack_survey, unpack_survey)
     return Evaluator(spec, tables, survey)
 
 
-def _tables(spec: Spec, limits: Limits) -> Tables:
+def _tables(spec: Spec, limits: Limits) -> SpecTables:
     from msoc.mso.compiler.clauses import build_tables
 
     return build_tables(spec, limits)

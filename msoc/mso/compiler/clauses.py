@@ -12,14 +12,14 @@ from msoc.mso.automata.automaton import Automaton
 from msoc.mso.automata.on_demand.join import Join
 from msoc.mso.compiler.atoms import Atoms
 from msoc.mso.compiler.planning import Planner
-from msoc.mso.compiler.questions import Question, Questions, sees_constants
-from msoc.mso.compiler.searches import Family, Member, search_on_demand, whole_searches
+from msoc.mso.compiler.questions import ClauseQuestion, Questions, sees_constants
+from msoc.mso.compiler.searches import Family, SoughtClause, search_on_demand, whole_searches
 from msoc.mso.encoding.alphabet import Alphabet
-from msoc.mso.runtime.tables import ON_DEMAND, Tables
+from msoc.mso.runtime.tables import ON_DEMAND, SpecTables
 from msoc.mso.spec.core import Spec
 
 
-def build_tables(spec: Spec, limits: Limits) -> Tables:
+def build_tables(spec: Spec, limits: Limits) -> SpecTables:
     planner = Planner(Alphabet(spec.source), limits)
     domains = tuple(planner.machine(component.domain, component.variables) for component in spec.components)
     families, searches = [], []
@@ -40,23 +40,23 @@ def build_tables(spec: Spec, limits: Limits) -> Tables:
     )
     formulas = [*(question.rest for question in alike), *(component.domain for component in spec.components)]
     needs_constants = sees_constants(formulas, (it for question in alike for it in question.variables))
-    return Tables(
+    return SpecTables(
         (*whole_searches(planner.algebra.atoms, families), *searches), domains, sizes, needs_constants
     )
 
 
-def _alike_but_for_rules(spec: Spec, planner: Planner) -> dict[Question, list[Member]]:
+def _alike_but_for_rules(spec: Spec, planner: Planner) -> dict[ClauseQuestion, list[SoughtClause]]:
     questions, alike = Questions(spec, planner), defaultdict(list)
     for owner, component in enumerate(spec.components):
         for number, question in enumerate(questions.of(component)):
             rules = question.rules
             kinds = None if rules is None else sorted(spec.source.rule_index[name] for name in rules)
-            alike[question._replace(rules=None)].append(Member((owner, number), kinds))
+            alike[question._replace(rules=None)].append(SoughtClause((owner, number), kinds))
     return alike
 
 
 def _sizes(
-    atoms: Atoms, shared: Automaton, members: Sequence[Member]
+    atoms: Atoms, shared: Automaton, members: Sequence[SoughtClause]
 ) -> Iterator[tuple[tuple[int, int], int]]:
     """The states of each member's own automaton. Kinds that `shared` treats alike give the same number."""
     known: dict[frozenset[bytes], int] = {}

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from msoc.limits import Limits
 from msoc.mso.compiler.normalise import Conjunction, Equivalence, Normal, Projection, conjuncts, normalise
 from msoc.mso.compiler.planning import Planner
-from msoc.mso.compiler.questions import Question, Questions
+from msoc.mso.compiler.questions import ClauseQuestion, Questions
 from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Clause, Component, Formula, Macro, Spec
@@ -33,7 +33,7 @@ def formula_lines(spec: Spec, limits: Limits) -> Iterator[str]:
             yield f"{heading(component, clause, question)} if {_show(formula)};"
 
 
-def heading(component: Component, clause: Clause, question: Question) -> str:
+def heading(component: Component, clause: Clause, question: ClauseQuestion) -> str:
     """The output node and what the clause gives it, such as `main(x): child 1 = main(c)`."""
     owner = f"{component.name}({', '.join(variable.name for variable in component.variables)})"
     match clause:

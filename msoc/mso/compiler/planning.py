@@ -18,7 +18,7 @@ from msoc.mso.automata.on_demand.explorer import Expression
 from msoc.mso.automata.on_demand.join import Bound, Join, Operand
 from msoc.mso.automata.on_demand.whole import Whole
 from msoc.mso.compiler.normalise import Conjunction, Equivalence, Normal, Projection, normalise
-from msoc.mso.compiler.relations import Relation, Track
+from msoc.mso.compiler.relations import AutomatonRelation, Track
 from msoc.mso.compiler.translate import Scope, Translator, inner_scope, nested_too_deeply, scope_of
 from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.encoding.arguments import Argument
@@ -34,7 +34,7 @@ _MANY_SETS = 6
 
 
 class _Deferred(NamedTuple):
-    """Like a `Relation`, but its tracks may be in any order."""
+    """Like a `AutomatonRelation`, but its tracks may be in any order."""
 
     expression: Expression
     tracks: tuple[Track, ...]
@@ -44,7 +44,7 @@ class _Deferred(NamedTuple):
         return self._replace(negated=not self.negated)
 
 
-_Part = Relation | _Deferred
+_Part = AutomatonRelation | _Deferred
 
 
 class Planner:
@@ -74,7 +74,7 @@ class Planner:
             part = self._part(normalise(formula), scope)
         except RecursionError:
             raise nested_too_deeply(formula) from None
-        if isinstance(part, Relation):
+        if isinstance(part, AutomatonRelation):
             with suppress(TooManyStates):
                 return self._translator.conjunction([part], tracks, formula.span)
         join = self._join([part], tracks[::-1], formula.span).expression
@@ -128,7 +128,7 @@ class Planner:
         return part._replace(tracks=tuple(tracks[track.level] for track in part.tracks))
 
     def _conjoin(self, parts: list[_Part], span: Span | None) -> _Part:
-        wholes = [part for part in parts if isinstance(part, Relation)]
+        wholes = [part for part in parts if isinstance(part, AutomatonRelation)]
         with suppress(TooLarge):
             if len(wholes) > 1:
                 parts = [self.algebra.conjoin(wholes), *(part for part in parts if part not in wholes)]
@@ -149,7 +149,7 @@ class Planner:
 
     def _factors(self, part: _Part) -> list[_Deferred]:
         """The operands of a plain conjunction, or else the part itself."""
-        if isinstance(part, Relation):
+        if isinstance(part, AutomatonRelation):
             elements = sum(1 << at for at, track in enumerate(part.tracks) if not track.is_set)
             whole = self._whole(part.automaton, self.alphabet.bits, elements)
             return [_Deferred(whole, part.tracks, part.negated)]

@@ -17,7 +17,7 @@ from msoc.mso.spec.core import And, ArgClause, ChildClause, Clause, Component, F
 _TRUE = core.Truth(True)
 
 
-class Question(NamedTuple):
+class ClauseQuestion(NamedTuple):
     """Many clauses differ only in `rules`, so these stand apart, and the rest is translated once."""
 
     variables: tuple[Var, ...]
@@ -42,7 +42,7 @@ class Questions:
             for component in spec.components
         }
 
-    def of(self, component: Component) -> list[Question]:
+    def of(self, component: Component) -> list[ClauseQuestion]:
         """One for each of its clauses."""
         questions = [self._with_domains(component, clause) for clause in component.clauses]
         givers = defaultdict(list)
@@ -56,7 +56,7 @@ class Questions:
                     questions[number] = question
         return questions
 
-    def _with_domains(self, component: Component, clause: Clause) -> Question:
+    def _with_domains(self, component: Component, clause: Clause) -> ClauseQuestion:
         """The clause's condition, conjoined with the domains of both its ends."""
         variables, ends = answer_variables(component, clause), [(component.name, component.variables)]
         if isinstance(clause, ChildClause):
@@ -65,19 +65,19 @@ class Questions:
         parts = [*_conjuncts(clause.condition), *(use for use in domains if use.macro.body != _TRUE)]
         test = next((it for it in parts if isinstance(it, core.HasRule) and it.node == variables[0]), None)
         rest = And(tuple(part for part in parts if part not in (test, _TRUE)), span=clause.span)
-        return Question(variables, test.rules if test else None, rest)
+        return ClauseQuestion(variables, test.rules if test else None, rest)
 
-    def _by_position(self, question: Question, component: Component) -> Question:
+    def _by_position(self, question: ClauseQuestion, component: Component) -> ClauseQuestion:
         """An `arg` clause that asks for the node that holds its value, if it can. See `holders`."""
         if question.variables == component.variables:
             return question
         if found := self._holders.rewrite(question.rest, question.variables[-1]):
             variables = (*component.variables, found.holder)
             if self._planner.whole(found.formula, variables):
-                return Question(variables, question.rules, found.formula, found.position)
+                return ClauseQuestion(variables, question.rules, found.formula, found.position)
         return question
 
-    def _are_exclusive(self, questions: Sequence[Question], own: tuple[Var, ...]) -> bool:
+    def _are_exclusive(self, questions: Sequence[ClauseQuestion], own: tuple[Var, ...]) -> bool:
         """Whether an output node that gets this argument from a holder certainly gets it in no other way.
 
         Two holders might have the same element, which is no fault, but only following it would tell.
@@ -107,13 +107,13 @@ def _conjuncts(formula: Formula) -> list[Formula]:
     )
 
 
-def _own_holder(question: Question, own: tuple[Var, ...]) -> Var | None:
+def _own_holder(question: ClauseQuestion, own: tuple[Var, ...]) -> Var | None:
     """The component's variable that the question equates with its holder, if any."""
     equations = (it for it in _conjuncts(question.rest) if isinstance(it, core.Equal))
     return next((it.left for it in equations if it.left in own and it.right == question.variables[-1]), None)
 
 
-def united_by_rules(questions: Iterable[Question]) -> list[Question]:
+def united_by_rules(questions: Iterable[ClauseQuestion]) -> list[ClauseQuestion]:
     alike = defaultdict(list)
     for question in questions:
         alike[question._replace(rules=None)].append(question.rules)
@@ -123,11 +123,11 @@ def united_by_rules(questions: Iterable[Question]) -> list[Question]:
     ]
 
 
-def _gives_any(questions: Sequence[Question], own: tuple[Var, ...]) -> Formula:
+def _gives_any(questions: Sequence[ClauseQuestion], own: tuple[Var, ...]) -> Formula:
     return core.Or(tuple(core.Exists(it.variables[len(own) :], it.formula) for it in questions))
 
 
-def _gives_two(questions: Sequence[Question], own: tuple[Var, ...]) -> Formula:
+def _gives_two(questions: Sequence[ClauseQuestion], own: tuple[Var, ...]) -> Formula:
     """Automata also read trees that are no proofs, so this says that two roots do not count."""
     macros = [Macro("Gives", question.variables, question.formula) for question in questions]
     holders = first, second = tuple(replace(own[0], name=name) for name in ("one holder", "another holder"))

@@ -25,7 +25,7 @@ class Track(NamedTuple):
     is_set: bool = False
 
 
-class Relation(NamedTuple):
+class AutomatonRelation(NamedTuple):
     """The automaton reads the tracks in order, and accepts only where each element marks one vertex."""
 
     automaton: Automaton
@@ -35,7 +35,7 @@ class Relation(NamedTuple):
     follows_links: bool = False
     """Whether it reads the links of labels. Only then can pruning pay."""
 
-    def __invert__(self) -> Relation:
+    def __invert__(self) -> AutomatonRelation:
         return self._replace(negated=not self.negated)
 
 
@@ -48,11 +48,11 @@ class Algebra:
         self._pruner = Pruner(self.atoms, max_states) if prunes else None
         self._results: dict[object, Automaton | None] = {}
 
-    def conjoin(self, relations: Iterable[Relation]) -> Relation:
+    def conjoin(self, relations: Iterable[AutomatonRelation]) -> AutomatonRelation:
         """Small parts go first, and parts that bring in new variables last."""
         parts = sorted(dict.fromkeys(relations), key=lambda part: part.automaton.states)
         if not parts:
-            return Relation(self._true, ())
+            return AutomatonRelation(self._true, ())
         if all(part.negated for part in parts):
             return ~self._unite([~part for part in parts])
         result = next(part for part in parts if not part.negated)
@@ -68,15 +68,15 @@ class Algebra:
                     result = self._combine(product.intersection, result, part)
         return result
 
-    def disjoin(self, relations: Iterable[Relation]) -> Relation:
+    def disjoin(self, relations: Iterable[AutomatonRelation]) -> AutomatonRelation:
         return ~self.conjoin(~relation for relation in relations)
 
-    def equate(self, first: Relation, second: Relation) -> Relation:
+    def equate(self, first: AutomatonRelation, second: AutomatonRelation) -> AutomatonRelation:
         same = self._combine(product.equivalence, first, second)
         same = self._combine(product.intersection, self._all_placings(same.tracks), same)
         return same if first.negated == second.negated else ~same
 
-    def project(self, body: Relation, bound: Sequence[Track]) -> Relation:
+    def project(self, body: AutomatonRelation, bound: Sequence[Track]) -> AutomatonRelation:
         """`bound` must be of higher levels than the other tracks."""
         body = self.positive(self.widen(body, bound))
         free = body.tracks[: -len(bound)]
@@ -84,13 +84,13 @@ class Algebra:
         build = partial(self._apply, forget, [body.automaton], body.follows_links)
         return body._replace(automaton=self._once((body.automaton, len(free)), build), tracks=free)
 
-    def positive(self, relation: Relation) -> Relation:
+    def positive(self, relation: AutomatonRelation) -> AutomatonRelation:
         """The same relation with its negation carried out."""
         if not relation.negated:
             return relation
         return self._combine(product.difference, self._all_placings(relation.tracks), relation)
 
-    def widen(self, relation: Relation, tracks: Iterable[Track]) -> Relation:
+    def widen(self, relation: AutomatonRelation, tracks: Iterable[Track]) -> AutomatonRelation:
         """The same relation, over these variables too."""
         wide = relation
         for track in tracks:
@@ -98,22 +98,24 @@ class Algebra:
                 wide = self._combine(product.intersection, wide, self._anywhere(track))
         return wide._replace(negated=relation.negated)
 
-    def chosen_argument(self, atom: Arg, node: Track, constant: Track, index: Sequence[Track]) -> Relation:
+    def chosen_argument(
+        self, atom: Arg, node: Track, constant: Track, index: Sequence[Track]
+    ) -> AutomatonRelation:
         """`arg(x, d)`, where the sets `index`, of higher levels, spell at x which argument it is."""
         tracks = (0, 1) if node < constant else (1, 0)
         named = atom.named if isinstance(atom, BlurredArg) else None
         automaton = self._once((Arg, named, tracks), lambda: self.atoms.chosen_argument(atom, tracks))
-        return Relation(automaton, (*sorted([node, constant]), *index), follows_links=True)
+        return AutomatonRelation(automaton, (*sorted([node, constant]), *index), follows_links=True)
 
-    def _all_placings(self, tracks: Iterable[Track]) -> Relation:
-        return self.widen(Relation(self._true, ()), tracks)
+    def _all_placings(self, tracks: Iterable[Track]) -> AutomatonRelation:
+        return self.widen(AutomatonRelation(self._true, ()), tracks)
 
-    def _anywhere(self, track: Track) -> Relation:
+    def _anywhere(self, track: Track) -> AutomatonRelation:
         if track.is_set:
-            return Relation(self._true, (track,))
-        return Relation(self._once(track.sort, lambda: self.atoms.element(track.sort)), (track,))
+            return AutomatonRelation(self._true, (track,))
+        return AutomatonRelation(self._once(track.sort, lambda: self.atoms.element(track.sort)), (track,))
 
-    def _unite(self, parts: list[Relation]) -> Relation:
+    def _unite(self, parts: list[AutomatonRelation]) -> AutomatonRelation:
         """In a balanced tree, so that no large automaton is dragged through every step."""
         if len(parts) == 1:
             return parts[0]
@@ -122,7 +124,9 @@ class Algebra:
             product.union, self.widen(first, second.tracks), self.widen(second, first.tracks)
         )
 
-    def _combine(self, operation: _Operation, first: Relation, second: Relation) -> Relation:
+    def _combine(
+        self, operation: _Operation, first: AutomatonRelation, second: AutomatonRelation
+    ) -> AutomatonRelation:
         """Ignores the operands' `negated`."""
         tracks = tuple(sorted({*first.tracks, *second.tracks}))
         bits = self._alphabet.bits
@@ -135,7 +139,7 @@ class Algebra:
             return self._apply(operation, moved, first.follows_links and second.follows_links)
 
         automaton = self._once((operation, *operands), build)
-        return Relation(automaton, tracks, False, first.follows_links or second.follows_links)
+        return AutomatonRelation(automaton, tracks, False, first.follows_links or second.follows_links)
 
     def _apply(
         self, operation: Callable[..., Automaton], operands: list[Automaton], prune: bool
@@ -157,6 +161,6 @@ class Algebra:
         return self.atoms.everywhere("true")
 
 
-def _distance(part: Relation, known: set[Track]) -> tuple[bool, bool, int]:
+def _distance(part: AutomatonRelation, known: set[Track]) -> tuple[bool, bool, int]:
     new_elements = sum(track not in known and not track.is_set for track in part.tracks)
     return part.negated and new_elements > 0, new_elements > 0 and known.isdisjoint(part.tracks), new_elements

@@ -21,7 +21,7 @@ _SLACK = 8
 _FITS = "fits"
 
 
-class Member(NamedTuple):
+class SoughtClause(NamedTuple):
     clause: tuple[int, int]
     """The number of a component, and of a clause in it."""
     kinds: Sequence[int] | None
@@ -34,7 +34,7 @@ class Family(NamedTuple):
     automaton: Automaton
     variables: int
     position: int | None
-    members: list[Member]
+    members: list[SoughtClause]
 
 
 class _Tagged(NamedTuple):
@@ -52,7 +52,7 @@ def whole_searches(atoms: Atoms, families: Sequence[Family]) -> Iterator[ClauseS
         yield from _searches(atoms, width, alike)
 
 
-def search_on_demand(join: Join, members: Sequence[Member], max_states: int) -> ClauseSearch:
+def search_on_demand(join: Join, members: Sequence[SoughtClause], max_states: int) -> ClauseSearch:
     tags, by_kind = _tags_by_kind(members, 0)
     machine = LazyMachine(join, max_states, (len(members) - 1).bit_length(), tags, by_kind)
     return ClauseSearch(machine, {tag: member.clause for tag, member in enumerate(members)})
@@ -109,7 +109,7 @@ def _selection(atoms: Atoms, family: Family, width: int, tag: Field, first_tag: 
 
 
 def _tags_by_kind(
-    members: Sequence[Member], first: int
+    members: Sequence[SoughtClause], first: int
 ) -> tuple[tuple[int, ...], dict[int, tuple[int, ...]]]:
     """The tags of the members that take any kind, and those of the others by kind."""
     by_kind = defaultdict(list)

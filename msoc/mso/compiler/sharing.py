@@ -14,7 +14,7 @@ from typing import NamedTuple
 from msoc.errors import Diagnostic
 from msoc.limits import Limits
 from msoc.mso.compiler.planning import Planner
-from msoc.mso.compiler.questions import Question, Questions
+from msoc.mso.compiler.questions import ClauseQuestion, Questions
 from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.spec import core
 from msoc.mso.spec.core import (
@@ -41,7 +41,7 @@ class _Edge(NamedTuple):
 
     parent: str
     clause: ChildClause
-    question: Question
+    question: ClauseQuestion
     bound: int
 
 
@@ -90,7 +90,7 @@ class _Tests:
         self._constants, self._planner = frozenset(spec.source.constants), planner
         self._is_empty = cache(self._is_empty_uncached)
 
-    def bound(self, question: Question, is_argument: bool) -> int | None:
+    def bound(self, question: ClauseQuestion, is_argument: bool) -> int | None:
         """How many levels above the first variable is a node that has the last one at or below it?"""
         if len(question.variables) == 1:
             return 0
@@ -110,7 +110,7 @@ class _Tests:
                 return levels
         return None
 
-    def rise(self, question: Question, bound: int) -> int:
+    def rise(self, question: ClauseQuestion, bound: int) -> int:
         """A bound on how many levels higher than the first variable the last one is. It may be negative."""
         node, other = question.variables[0], question.variables[-1]
         for rise in range(bound, -_BOUNDS[-2], -1):
@@ -121,7 +121,7 @@ class _Tests:
                 return rise
         return -_BOUNDS[-2]
 
-    def _never(self, question: Question, case: Formula) -> bool:
+    def _never(self, question: ClauseQuestion, case: Formula) -> bool:
         """Many clauses have the same `rest`, which mostly decides it."""
         return any(
             self._is_empty(And((it, case)), question.variables) for it in (question.rest, question.formula)

@@ -23,7 +23,7 @@ from msoc.mso.automata.on_demand.join import Bound, Join, Operand
 from msoc.mso.automata.on_demand.whole import Whole
 from msoc.mso.encoding.arguments import Argument
 from msoc.mso.runtime.answers.machine import LazyMachine, Machine
-from msoc.mso.runtime.tables import ClauseSearch, Survey, Tables
+from msoc.mso.runtime.tables import ClauseSearch, SpecTables, Survey
 from msoc.mso.spec.core import Spec
 
 _CELL = "<i4"
@@ -49,7 +49,7 @@ def _code_hash() -> bytes:
     return digest.digest()
 
 
-def pack(tables: Tables, key: str) -> bytes:
+def pack(tables: SpecTables, key: str) -> bytes:
     packer = _Packer()
     searches = [
         (packer.machine(machine), list(clauses.items()), list(positions.items()))
@@ -59,13 +59,13 @@ def pack(tables: Tables, key: str) -> bytes:
     return _sealed([packer.expressions, searches, domains, tables.states, tables.sees_constants], key)
 
 
-def unpack(packed: bytes, key: str, text: Source) -> Tables | None:
+def unpack(packed: bytes, key: str, text: Source) -> SpecTables | None:
     """None if the bytes are damaged, or were packed under another key. `text` is the spec's."""
     if not (plain := _unsealed(packed, key)):
         return None
     expressions, searches, domains, states, sees_constants = plain
     unpacker = _Unpacker(expressions, text)
-    return Tables(
+    return SpecTables(
         tuple(
             ClauseSearch(unpacker.machine(machine), {tag: tuple(at) for tag, at in clauses}, dict(positions))
             for machine, clauses, positions in searches

@@ -15,7 +15,7 @@ from functools import cache
 from msoc.errors import Diagnostic, LimitError
 from msoc.limits import Limits
 from msoc.mso.compiler.planning import Planner
-from msoc.mso.compiler.questions import Question, Questions, united_by_rules
+from msoc.mso.compiler.questions import ClauseQuestion, Questions, united_by_rules
 from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.runtime.answers.machine import LazyMachine, Machine
 from msoc.mso.runtime.evaluator import Evaluator
@@ -40,7 +40,7 @@ from msoc.mso.spec.core import (
 )
 from msoc.mso.spec.faults import root_clauses
 
-_Asked = Sequence[tuple[Clause, Question]]
+_Asked = Sequence[tuple[Clause, ClauseQuestion]]
 
 
 def build_survey(spec: Spec, limits: Limits) -> Survey:
@@ -111,7 +111,7 @@ class _Formulas:
 
     def conflicts(self, owner: int) -> Iterator[Formula]:
         component = self._spec.components[owner]
-        cells: defaultdict[Hashable, defaultdict[Hashable, list[tuple[Clause, Question]]]]
+        cells: defaultdict[Hashable, defaultdict[Hashable, list[tuple[Clause, ClauseQuestion]]]]
         cells = defaultdict(lambda: defaultdict(list))
         for clause, question in self._asked[owner]:
             if isinstance(clause, RuleClause):
@@ -158,7 +158,7 @@ class _Formulas:
         questions = united_by_rules(question for _, question in asked)
         return Or(tuple(self._answered(it, component.variables, _tuple_of(component)) for it in questions))
 
-    def _answered(self, question: Question, variables: Sequence[Var], values: Sequence[Var]) -> Formula:
+    def _answered(self, question: ClauseQuestion, variables: Sequence[Var], values: Sequence[Var]) -> Formula:
         """The question has an answer in which these of its variables have these values."""
         given: dict[Var, Var] = {}
         pairs = [(given.setdefault(it, value), value) for it, value in zip(variables, values, strict=True)]

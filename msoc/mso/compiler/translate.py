@@ -20,7 +20,7 @@ from msoc.mso.compiler.normalise import (
     normalise,
     variables_of,
 )
-from msoc.mso.compiler.relations import Algebra, Relation, Track
+from msoc.mso.compiler.relations import Algebra, AutomatonRelation, Track
 from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.runtime.answers.machine import TooManyStates, too_many_states
 from msoc.mso.spec import core
@@ -29,7 +29,7 @@ from msoc.mso.spec.core import Formula, Macro, Sort, Var
 _WHOLE_STATES_BY_DEFAULT = 3_000
 
 Scope = Mapping[Var, Track]
-_Guards = tuple[Relation, ...] | None
+_Guards = tuple[AutomatonRelation, ...] | None
 """The atoms that are conjoined with a subformula further out. It need only be right where they hold.
 
 They can keep its automaton small, but then it is no longer shared. So the first attempt has `None`.
@@ -44,24 +44,26 @@ class Translator:
         self.alphabet = alphabet
         self.algebra = Algebra(alphabet, max_whole_states(limits), prunes=thorough)
         self._max_states, self._thorough = max_whole_states(limits), thorough
-        self._relations: dict[object, Relation] = {}
+        self._relations: dict[object, AutomatonRelation] = {}
 
     def automaton(self, formula: Formula, variables: Sequence[Var]) -> Automaton:
         """Its tracks are the variables, in this order."""
         scope = scope_of(variables)
         return self.conjunction([self.relation(formula, scope)], list(scope.values()), formula.span)
 
-    def conjunction(self, parts: Sequence[Relation], tracks: Sequence[Track], span: Span | None) -> Automaton:
+    def conjunction(
+        self, parts: Sequence[AutomatonRelation], tracks: Sequence[Track], span: Span | None
+    ) -> Automaton:
         with self._blaming(span):
             return self.algebra.positive(self.algebra.widen(self.algebra.conjoin(parts), tracks)).automaton
 
-    def relation(self, formula: Formula, scope: Scope) -> Relation:
+    def relation(self, formula: Formula, scope: Scope) -> AutomatonRelation:
         try:
             return self.translate(normalise(formula), scope)
         except RecursionError:
             raise nested_too_deeply(formula) from None
 
-    def translate(self, formula: Normal, scope: Scope) -> Relation:
+    def translate(self, formula: Normal, scope: Scope) -> AutomatonRelation:
         try:
             return self._translate(formula, scope, None)
         except TooManyStates as error:
@@ -70,7 +72,7 @@ class Translator:
                     return self._translate(formula, scope, ())
             raise error from None
 
-    def _translate(self, formula: Normal, scope: Scope, guards: _Guards) -> Relation:
+    def _translate(self, formula: Normal, scope: Scope, guards: _Guards) -> AutomatonRelation:
         with self._blaming(formula.origin.span):
             match formula:
                 case Conjunction(parts=parts):
@@ -85,7 +87,9 @@ class Translator:
                     relation = self._instance(formula.origin, scope, guards)
         return ~relation if formula.negated else relation
 
-    def _conjoin(self, parts: Sequence[Normal], scope: Scope, guards: _Guards, *ready: Relation) -> Relation:
+    def _conjoin(
+        self, parts: Sequence[Normal], scope: Scope, guards: _Guards, *ready: AutomatonRelation
+    ) -> AutomatonRelation:
         if guards is not None:
             atoms = (self._translate(part, scope, None) for part in parts if _is_atom(part))
             guards = tuple(dict.fromkeys((*guards, *atoms)))
@@ -93,7 +97,7 @@ class Translator:
         tracks = {track for relation in relations for track in relation.tracks}
         return self.algebra.conjoin([*relations, *_within(guards, tracks)])
 
-    def _project(self, formula: Projection, scope: Scope, guards: _Guards) -> Relation:
+    def _project(self, formula: Projection, scope: Scope, guards: _Guards) -> AutomatonRelation:
         """The index of an `arg(x, d)` is quantified too, so that the body follows one argument, not all."""
         inner = inner_scope(formula.variables, scope)
         scope, bound = {**scope, **inner}, list(inner.values())
@@ -113,7 +117,7 @@ class Translator:
             body = self._conjoin(parts, scope, guards, *chosen)
         return self.algebra.project(body, bound)
 
-    def _instance(self, formula: core.Atomic | core.Use, scope: Scope, guards: _Guards) -> Relation:
+    def _instance(self, formula: core.Atomic | core.Use, scope: Scope, guards: _Guards) -> AutomatonRelation:
         """An atom or a macro, translated once for each order of its arguments' tracks."""
         arguments = [scope[variable] for variable in variables_of(formula)]
         tracks = sorted(set(arguments))
@@ -133,11 +137,11 @@ class Translator:
         relation = self._relations[key]
         return relation._replace(tracks=tuple(tracks[track.level] for track in relation.tracks))
 
-    def _macro(self, macro: Macro, arguments: tuple[Track, ...], guards: _Guards) -> Relation:
+    def _macro(self, macro: Macro, arguments: tuple[Track, ...], guards: _Guards) -> AutomatonRelation:
         scope = dict(zip(macro.parameters, arguments, strict=True))
         return self._translate(normalise(macro.body), scope, guards)
 
-    def _atom(self, atom: core.Atomic, arguments: tuple[Track, ...]) -> Relation:
+    def _atom(self, atom: core.Atomic, arguments: tuple[Track, ...]) -> AutomatonRelation:
         if isinstance(atom, core.Arg) and atom.index is None:
             self._refuse_any_argument_if_hopeless()
             indices = range(1, self.alphabet.arity + 1)
@@ -145,7 +149,9 @@ class Translator:
                 self._atom(replace(atom, index=index), arguments) for index in indices
             )
         automaton = self.algebra.atoms.build(atom, [track.level for track in arguments])
-        return Relation(automaton, tuple(sorted(set(arguments))), follows_links=isinstance(atom, core.Arg))
+        return AutomatonRelation(
+            automaton, tuple(sorted(set(arguments))), follows_links=isinstance(atom, core.Arg)
+        )
 
     def _refuse_any_argument_if_hopeless(self) -> None:
         """`arg(x, d)` needs a state for each set of slots. Counting their pairs is quicker than trying."""
@@ -193,5 +199,5 @@ def _is_atom(formula: Normal) -> bool:
     return type(formula) is Normal and not isinstance(formula.origin, core.Use)
 
 
-def _within(guards: _Guards, tracks: Collection[Track]) -> list[Relation]:
+def _within(guards: _Guards, tracks: Collection[Track]) -> list[AutomatonRelation]:
     return [guard for guard in guards or () if all(track in tracks for track in guard.tracks)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msoc.errors import Span
 from msoc.mso.automata.define import Field
-from msoc.mso.automata.on_demand.explorer import FALSE, TRUE, Explorer, Letters, Room, States
+from msoc.mso.automata.on_demand.explorer import FALSE, TRUE, Explorer, LetterClasses, Room, States
 from msoc.mso.encoding.alphabet import NO_SLOT
 
 _NODE, _CONSTANT = 1, 2
@@ -40,7 +40,7 @@ class _Climber(Explorer):
         self._argument = argument
         self._states: States[frozenset[int]] = States(room, argument.span, frozenset())
         self.initial = self._states.add(frozenset(), False, 0)
-        self.letters = Letters(self._read)
+        self.letters = LetterClasses(self._read)
 
     def transition(self, left: int, right: int, letter: int, mark: int) -> int:
         is_constant, links = self.letters.of[letter]

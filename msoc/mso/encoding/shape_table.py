@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.kernels.interning import Full, Rows, new_rows, row_at
+from msoc.kernels.interning import Full, InternedRows, new_rows, row_at
 from msoc.kernels.jit import Flags2D, Ints, Ints2D, inlined
 from msoc.mso.encoding.alphabet import Alphabet, Label, Pattern, Shape
 
@@ -34,7 +34,7 @@ def label_bit(letters: Letters, label: int, bit: int) -> bool:
 
 
 class ShapeArrays(NamedTuple):
-    keys: Rows
+    keys: InternedRows
     """Of each shape: a kind, then the numbers of the children's patterns."""
     kind: Ints
     pattern: Ints

@@ -15,7 +15,7 @@ from msoc.errors import Diagnostic, InputError
 from msoc.fitting.completion import completed
 from msoc.fitting.entailment import Assumptions
 from msoc.mso.reference.graph import Vertex
-from msoc.mso.reference.structure import Node, Structure
+from msoc.mso.reference.structure import Structure, TreeNode
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause
 
@@ -28,7 +28,7 @@ class Step(NamedTuple):
     children: tuple[int, ...] = ()
 
 
-class Steps:
+class OutputSteps:
     """Output proofs, numbered children first. Equal subproofs get one number."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Steps:
         """The steps that invent a null or have one of Nemo's aggregates, with where they came from."""
         self._numbers: dict[Step, int] = {}
 
-    def add(self, step: Step, origins: Iterable[Node] = ()) -> int:
+    def add(self, step: Step, origins: Iterable[TreeNode] = ()) -> int:
         if step not in self._numbers:
             self._numbers[step] = len(self.all)
             self.all.append(step)
@@ -48,7 +48,7 @@ class Steps:
 
 
 class Assembly:
-    def __init__(self, source: Program, target: Program, structure: Structure, steps: Steps) -> None:
+    def __init__(self, source: Program, target: Program, structure: Structure, steps: OutputSteps) -> None:
         self._source, self._target = source, target
         self._goal = structure.nodes[0].fact
         self._input_leaves = {node.fact for node in structure.nodes if node.rule is None}

@@ -14,7 +14,7 @@ from msoc.errors import Diagnostic, LimitError, Rejected
 from msoc.fitting.fit import fit
 from msoc.fitting.outputs import check_output
 from msoc.limits import DEFAULT_LIMITS, Limits
-from msoc.mso.reference.assembly import Step, Steps
+from msoc.mso.reference.assembly import OutputSteps, Step
 from msoc.mso.reference.budget import Budget
 from msoc.mso.reference.transform import require_outputs, transform_one
 from msoc.mso.spec.core import Spec
@@ -49,7 +49,7 @@ def check(spec: Spec, input: Proofs, output: Proofs, limits: Limits = DEFAULT_LI
     output = fit(output, spec.target)
     check_output(output, input, pooled=output.format in _COLLAPSED)
 
-    steps, roots = Steps(), {}
+    steps, roots = OutputSteps(), {}
     budget = Budget(limits.max_steps, input.name)
     with suppress(LimitError):
         for proof in unfolded_sizes(input)[input.roots].argsort(kind="stable").tolist():

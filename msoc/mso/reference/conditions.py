@@ -16,7 +16,7 @@ Condition: TypeAlias = int
 _Choice: TypeAlias = tuple[Condition, Condition, Condition]
 
 
-class Question(NamedTuple):
+class Membership(NamedTuple):
     """Is this element in this set? A diagram asks in descending order."""
 
     element: int
@@ -24,16 +24,16 @@ class Question(NamedTuple):
 
 
 class _Branch(NamedTuple):
-    question: Question
+    question: Membership
     no: Condition
     yes: Condition
 
 
-_NO_QUESTION = Question(-1, -1)
+_NO_QUESTION = Membership(-1, -1)
 _STEPS_PER_BRANCH = 3
 
 
-class Conditions:
+class SetConditions:
     """Equal conditions get one number, so one that does not depend on any set is `False` or `True`."""
 
     def __init__(self, budget: Budget) -> None:
@@ -42,7 +42,7 @@ class Conditions:
         self._numbers: dict[_Branch, Condition] = {}
         self._chosen: dict[_Choice, Condition] = {}
 
-    def membership(self, question: Question) -> Condition:
+    def membership(self, question: Membership) -> Condition:
         return self._branch(question, False, True)
 
     def negation(self, condition: Condition) -> Condition:
@@ -85,14 +85,14 @@ class Conditions:
             return then if condition else otherwise
         return condition if (then, otherwise) == (True, False) else self._chosen.get(choice)
 
-    def _given(self, choice: _Choice, question: Question, answer: bool) -> _Choice:
+    def _given(self, choice: _Choice, question: Membership, answer: bool) -> _Choice:
         def given(condition: Condition) -> Condition:
             asked, no, yes = self._branches[condition]
             return condition if asked != question else yes if answer else no
 
         return given(choice[0]), given(choice[1]), given(choice[2])
 
-    def _branch(self, question: Question, no: Condition, yes: Condition) -> Condition:
+    def _branch(self, question: Membership, no: Condition, yes: Condition) -> Condition:
         if no == yes:
             return no
         branch = _Branch(question, no, yes)

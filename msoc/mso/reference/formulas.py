@@ -10,21 +10,21 @@ from msoc.limits import Limits
 from msoc.mso.reference.atoms import Assignment, holds
 from msoc.mso.reference.budget import Budget
 from msoc.mso.reference.candidates import Candidates
-from msoc.mso.reference.conditions import Condition, Conditions, Question
+from msoc.mso.reference.conditions import Condition, Membership, SetConditions
 from msoc.mso.reference.structure import Element, Structure
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Var
 from msoc.mso.spec.variables import free_variables
 
 
-class Model:
+class FormulaJudge:
     """Element variables take each value in turn. A set variable stays symbolic until its quantifier."""
 
     def __init__(self, structure: Structure, limits: Limits, budget: Budget) -> None:
         self._max_tuples = limits.max_tuples
         self._budget = budget
         self._candidates = Candidates(structure, budget)
-        self._conditions = Conditions(budget)
+        self._conditions = SetConditions(budget)
         self._remembered: dict[tuple[object, ...], tuple[Formula, Condition]] = {}
         # Any order is right. Conditions stay small when neighbours in the proof are neighbours in it.
         neighbours = [element for node in structure.nodes for element in (node, *node.arguments)]
@@ -61,7 +61,7 @@ class Model:
                 return self._remembering(formula, values)
             case core.Member(element, members):
                 return self._conditions.membership(
-                    Question(self._rank[values[element.name]], values[members.name])
+                    Membership(self._rank[values[element.name]], values[members.name])
                 )
             case core.Subset(left, right):
                 return self._all(
@@ -103,7 +103,7 @@ class Model:
         """For each element, whether it is in either set."""
         member = self._conditions.membership
         for rank in sorted(self._rank[element] for element in self._candidates.universe(left.sort)):
-            yield member(Question(rank, values[left.name])), member(Question(rank, values[right.name]))
+            yield member(Membership(rank, values[left.name])), member(Membership(rank, values[right.name]))
 
     def _same(self, first: Condition, second: Condition) -> Condition:
         return self._conditions.choose(first, second, self._conditions.negation(second))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from msoc.mso.reference.atoms import Assignment
-from msoc.mso.reference.formulas import Model
-from msoc.mso.reference.structure import Node, Value
+from msoc.mso.reference.formulas import FormulaJudge
+from msoc.mso.reference.structure import TreeNode, Value
 from msoc.mso.spec import core, faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, Component, RootClause, RuleClause, Spec, Var
 
@@ -18,7 +18,7 @@ class Vertex:
     """An output node. Whatever a clause gives it is kept with that clause, for messages."""
 
     component: Component
-    nodes: tuple[Node, ...]
+    nodes: tuple[TreeNode, ...]
     rule: RuleClause | None = None
     root: RootClause | None = None
     children: dict[int, tuple[ChildClause, Vertex]] = field(default_factory=dict)
@@ -28,11 +28,11 @@ class Vertex:
         return faults.OutputNode(self.component, tuple(node.described() for node in self.nodes))
 
 
-_Vertices = dict[tuple[str, tuple[Node, ...]], Vertex]
+_Vertices = dict[tuple[str, tuple[TreeNode, ...]], Vertex]
 
 
 def interpret(
-    spec: Spec, model: Model, conflicts: dict[Vertex, faults.SpecFault] | None = None
+    spec: Spec, model: FormulaJudge, conflicts: dict[Vertex, faults.SpecFault] | None = None
 ) -> list[Vertex]:
     """The first conflict is raised, unless `conflicts` collects them. The earlier clause then holds."""
     vertices: _Vertices = {}
@@ -68,7 +68,7 @@ def roots_of(spec: Spec, vertices: list[Vertex]) -> list[tuple[Clause, Vertex]]:
     return [(vertex.rule, vertex) for vertex in vertices if vertex.rule and vertex not in with_parent]
 
 
-def root_of(spec: Spec, vertices: list[Vertex], input_root: Node) -> Vertex:
+def root_of(spec: Spec, vertices: list[Vertex], input_root: TreeNode) -> Vertex:
     roots = roots_of(spec, vertices)
     if not roots:
         raise faults.no_root(spec, input_root.described())
@@ -77,7 +77,7 @@ def root_of(spec: Spec, vertices: list[Vertex], input_root: Node) -> Vertex:
     return roots[0][1]
 
 
-def _tuple(variables: Sequence[Var], values: Assignment) -> tuple[Node, ...]:
+def _tuple(variables: Sequence[Var], values: Assignment) -> tuple[TreeNode, ...]:
     return tuple(values[variable.name] for variable in variables)
 
 

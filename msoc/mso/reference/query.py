@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from msoc.limits import DEFAULT_LIMITS, Limits
 from msoc.mso.reference.budget import Budget
-from msoc.mso.reference.formulas import Model
-from msoc.mso.reference.structure import Element, Node, structure_of
+from msoc.mso.reference.formulas import FormulaJudge
+from msoc.mso.reference.structure import Element, TreeNode, structure_of
 from msoc.mso.spec.answers import Answer
 from msoc.mso.spec.core import Query, Spec
 from msoc.proofs.model import Proofs
@@ -23,7 +23,7 @@ def answers_by_proof(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -
     for proof in range(len(proofs)):
         logging.getLogger("msoc").info("answered on %d of %d proofs", proof, len(proofs))
         budget, found = Budget(limits.max_steps, f"proof {proof} of {proofs.name}"), []
-        model = Model(structure_of(proofs, proof, spec.source, limits, budget), limits, budget)
+        model = FormulaJudge(structure_of(proofs, proof, spec.source, limits, budget), limits, budget)
         for values in model.answers(query.variables, query.formula):
             texts = {variable.name: _text(values[variable.name]) for variable in query.variables}
             budget.spend(sum(map(len, texts.values())) // 20)  # A deep node's path is long.
@@ -32,4 +32,4 @@ def answers_by_proof(spec: Spec, proofs: Proofs, query: Query, limits: Limits) -
 
 
 def _text(element: Element) -> str:
-    return element.path if isinstance(element, Node) else element.value.text
+    return element.path if isinstance(element, TreeNode) else element.value.text

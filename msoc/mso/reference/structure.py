@@ -28,19 +28,19 @@ class Value:
 
 
 @dataclass(eq=False, repr=False)
-class Node:
+class TreeNode:
     fact: Literal
     rule: Rule | None
     shared: int
     """The node of the input's DAG that it is a copy of."""
-    parent: Node | None
+    parent: TreeNode | None
     index: int
     """Which child of its parent it is, from 1."""
     first: int
     """Its number in preorder."""
     last: int = 0
     """The greatest number at or below it."""
-    children: list[Node] = field(default_factory=list)
+    children: list[TreeNode] = field(default_factory=list)
     arguments: list[Value] = field(default_factory=list)
 
     @property
@@ -55,12 +55,12 @@ class Node:
         return InputNode(self.path, show_literal(self.fact))
 
 
-Element: TypeAlias = Node | Value
+Element: TypeAlias = TreeNode | Value
 
 
 @dataclass(frozen=True)
 class Structure:
-    nodes: list[Node]
+    nodes: list[TreeNode]
     """In preorder."""
     constants: list[Value]
 
@@ -71,9 +71,9 @@ def structure_of(proofs: Proofs, proof: int, program: Program, limits: Limits, b
     return Structure(nodes, _rename_apart(nodes, program))
 
 
-def _unfold(proofs: Proofs, proof: int, program: Program, limits: Limits, budget: Budget) -> list[Node]:
-    nodes: list[Node] = []
-    pending: list[tuple[int, Node | None, int]] = [(int(proofs.roots[proof]), None, 0)]
+def _unfold(proofs: Proofs, proof: int, program: Program, limits: Limits, budget: Budget) -> list[TreeNode]:
+    nodes: list[TreeNode] = []
+    pending: list[tuple[int, TreeNode | None, int]] = [(int(proofs.roots[proof]), None, 0)]
     facts: dict[int, Literal] = {}
     while pending:
         budget.spend(_STEPS_PER_NODE)
@@ -85,7 +85,7 @@ def _unfold(proofs: Proofs, proof: int, program: Program, limits: Limits, budget
         if shared not in facts:
             facts[shared] = proofs.fact(shared)
         rule = None if proofs.rule[shared] == NO_RULE else program.rules[proofs.rule[shared]]
-        node = Node(facts[shared], rule, shared, parent, index, len(nodes))
+        node = TreeNode(facts[shared], rule, shared, parent, index, len(nodes))
         nodes.append(node)
         if parent:
             parent.children.append(node)
@@ -96,7 +96,7 @@ def _unfold(proofs: Proofs, proof: int, program: Program, limits: Limits, budget
     return nodes
 
 
-def _rename_apart(nodes: list[Node], program: Program) -> list[Value]:
+def _rename_apart(nodes: list[TreeNode], program: Program) -> list[Value]:
     """Sets the arguments of every node, and returns all constants."""
     classes = _Classes()
     for node in nodes:
@@ -110,7 +110,7 @@ def _rename_apart(nodes: list[Node], program: Program) -> list[Value]:
     return list(elements.values())
 
 
-def _connections(node: Node) -> Iterator[tuple[tuple[Node, int], Term]]:
+def _connections(node: TreeNode) -> Iterator[tuple[tuple[TreeNode, int], Term]]:
     """Each argument position of the node and its children, with the term that its rule has there."""
     if node.rule:
         for holder, literal in zip([node, *node.children], [node.rule.head, *node.rule.body], strict=True):

@@ -13,9 +13,9 @@ from msoc.datalog.terms import Atom, Constant, Literal, Variable, fill, form_of
 from msoc.errors import Span
 from msoc.formats.drawing.figure import Kind, Row, Rows, Section, children_first
 from msoc.limits import Limits
-from msoc.mso.reference.assembly import Assembly, Steps
+from msoc.mso.reference.assembly import Assembly, OutputSteps
 from msoc.mso.reference.budget import Budget
-from msoc.mso.reference.formulas import Model
+from msoc.mso.reference.formulas import FormulaJudge
 from msoc.mso.reference.graph import Vertex, interpret, root_of, roots_of
 from msoc.mso.reference.structure import structure_of
 from msoc.mso.reference.transform import require_outputs
@@ -43,11 +43,11 @@ class Trace:
                 self._roots.append(Row(show_literal(goal.fact), Kind.DATABASE, remark="its own output"))
                 continue
             conflicts: dict[Vertex, SpecFault] = {}
-            vertices = interpret(spec, Model(structure, self._limits, budget), conflicts)
+            vertices = interpret(spec, FormulaJudge(structure, self._limits, budget), conflicts)
             faults = list(conflicts.values())
             try:
                 if not faults:
-                    Assembly(spec.source, spec.target, structure, Steps()).assemble(
+                    Assembly(spec.source, spec.target, structure, OutputSteps()).assemble(
                         root_of(spec, vertices, goal)
                     )
             except SpecFault as fault:

@@ -11,9 +11,9 @@ from msoc.datalog.printing import show_literal
 from msoc.fitting.fit import fit_steps
 from msoc.fitting.outputs import check_claims
 from msoc.limits import DEFAULT_LIMITS, Limits
-from msoc.mso.reference.assembly import Assembly, Step, Steps
+from msoc.mso.reference.assembly import Assembly, OutputSteps, Step
 from msoc.mso.reference.budget import Budget
-from msoc.mso.reference.formulas import Model
+from msoc.mso.reference.formulas import FormulaJudge
 from msoc.mso.reference.graph import interpret, root_of
 from msoc.mso.reference.structure import structure_of
 from msoc.mso.spec import faults
@@ -31,7 +31,7 @@ def transform(spec: Spec, proofs: Proofs, limits: Limits = DEFAULT_LIMITS) -> Pr
 
 def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explanation:
     require_outputs(spec, proofs)
-    steps, roots = Steps(), []
+    steps, roots = OutputSteps(), []
     for proof in range(len(proofs)):
         if proof and proof % _PROOFS_PER_REPORT == 0:
             logging.getLogger("msoc").info(
@@ -51,7 +51,7 @@ def transform_with_origins(spec: Spec, proofs: Proofs, limits: Limits) -> Explan
     return Explanation(proofs, output, "spec", np.array(origins, np.int32).reshape(-1, 2))
 
 
-def _builder_of(steps: Steps) -> ProofBuilder:
+def _builder_of(steps: OutputSteps) -> ProofBuilder:
     builder = ProofBuilder()
     for fact, rule, children in steps.all:
         if rule is None:
@@ -69,7 +69,7 @@ def require_outputs(spec: Spec, proofs: Proofs) -> None:
 
 
 def transform_one(
-    spec: Spec, proofs: Proofs, proof: int, steps: Steps, limits: Limits, budget: Budget
+    spec: Spec, proofs: Proofs, proof: int, steps: OutputSteps, limits: Limits, budget: Budget
 ) -> int:
     """Adds the output for one proof to `steps`, and returns its root."""
     structure = structure_of(proofs, proof, spec.source, limits, budget)
@@ -77,7 +77,7 @@ def transform_one(
     if root.rule is None:
         return steps.add(Step(root.fact), [root])
     try:
-        vertices = interpret(spec, Model(structure, limits, budget))
+        vertices = interpret(spec, FormulaJudge(structure, limits, budget))
         return Assembly(spec.source, spec.target, structure, steps).assemble(root_of(spec, vertices, root))
     except faults.SpecFault as fault:
         raise fault.in_proof(spec, proofs.name, proof) from None

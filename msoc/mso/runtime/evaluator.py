@@ -25,11 +25,11 @@ from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.encoding.unfolding import Encoder, Unfolding
 from msoc.mso.runtime.answers.machine import TooManyStates
 from msoc.mso.runtime.interpreter import Interpreter, TooManyTuples
-from msoc.mso.runtime.output.assembly import Target
+from msoc.mso.runtime.output.assembly import TargetRules
 from msoc.mso.runtime.output.draft import Draft
 from msoc.mso.runtime.output.graph import Layout
-from msoc.mso.runtime.output.joining import Piece, join, moved_origins, own_output
-from msoc.mso.runtime.tables import Survey, Tables
+from msoc.mso.runtime.output.joining import OutputPiece, join, moved_origins, own_output
+from msoc.mso.runtime.tables import SpecTables, Survey
 from msoc.mso.runtime.workbench import MOST_NODES, Workbench
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import ArgClause, ChildClause, Clause, RuleClause, Spec
@@ -50,11 +50,11 @@ _SLOWER_WHEN_SHARED, _WORTH_SHARING = 4, 12
 
 
 class Evaluator:
-    def __init__(self, spec: Spec, tables: Tables, survey: Callable[[], Survey]) -> None:
+    def __init__(self, spec: Spec, tables: SpecTables, survey: Callable[[], Survey]) -> None:
         """Only a large domain needs the `survey`, so it is compiled when one occurs."""
         self.spec, self.tables, self.survey = spec, tables, survey
         self._encoder = Encoder(Alphabet(spec.source), with_constants=tables.sees_constants)
-        self._target = Target(Layout(spec))
+        self._target = TargetRules(Layout(spec))
         self._interpreter = Interpreter(self._target, tables, survey)
         self._idle: list[Workbench] = []
         """A thread takes one out while it uses it."""
@@ -140,7 +140,7 @@ class Evaluator:
         self._idle.append(bench)
         return output
 
-    def _pieces(self, unfolding: Unfolding, jobs: int, origins: bool) -> Iterator[Piece]:
+    def _pieces(self, unfolding: Unfolding, jobs: int, origins: bool) -> Iterator[OutputPiece]:
         proofs = unfolding.proofs
         is_derived = proofs.rule[proofs.roots] != NO_RULE
         if draft := self._shared_draft(unfolding, where(is_derived)):
@@ -152,8 +152,8 @@ class Evaluator:
 
     def _unfolded_pieces(
         self, unfolding: Unfolding, numbers: Ints, jobs: int, origins: bool
-    ) -> Iterator[Piece]:
-        def pieces_of(part: Ints, each: Mapper = map) -> list[Piece]:
+    ) -> Iterator[OutputPiece]:
+        def pieces_of(part: Ints, each: Mapper = map) -> list[OutputPiece]:
             try:
                 return [self._interpreter.draft(unfolding, part, each).piece(origins)]
             except (TooManyTuples, TooManyStates):  # these limits are for one proof

@@ -21,9 +21,18 @@ from msoc.kernels.rows import starts
 from msoc.mso.encoding.forest import Forest
 from msoc.mso.runtime.answers.circuit import TAG
 from msoc.mso.runtime.answers.passes import Finder
-from msoc.mso.runtime.answers.pinned import Index, Lane, answers_at, new_index
+from msoc.mso.runtime.answers.pinned import JumpIndex, Lane, answers_at, new_index
 from msoc.mso.runtime.output.blame import TreeBlame, no_root
-from msoc.mso.runtime.output.graph import COMPONENT, TUPLE, UNSET, Graph, Layout, Values, new_graph, record
+from msoc.mso.runtime.output.graph import (
+    COMPONENT,
+    TUPLE,
+    UNSET,
+    ArgumentSources,
+    Graph,
+    Layout,
+    new_graph,
+    record,
+)
 from msoc.mso.runtime.tables import ClauseSearch, Survey
 from msoc.mso.spec.core import Clause
 
@@ -71,7 +80,7 @@ class Walker:
             1 + max((search.machine.variables for search in searches), default=0),
         )
 
-    def graph(self, forest: Forest, values: Values, most: int) -> tuple[TreeBlame, Ints] | None:
+    def graph(self, forest: Forest, values: ArgumentSources, most: int) -> tuple[TreeBlame, Ints] | None:
         """The nodes that the roots reach, and those roots. None if they are more than `most`."""
         if not self._lanes:  # no clause holds anywhere
             raise no_root(self._layout.spec, forest.proofs, int(forest.numbers[0]))
@@ -93,7 +102,9 @@ class Walker:
 
         return with_room(attempt, _LEAST_ROOM + forest.size // 4)
 
-    def _raise_conflict(self, forest: Forest, values: Values, index: Index, owner: int, found: Ints) -> None:
+    def _raise_conflict(
+        self, forest: Forest, values: ArgumentSources, index: JumpIndex, owner: int, found: Ints
+    ) -> None:
         rows = np.concatenate([self._answers(index, owner, found[0, TAG + 1 :], it) for it in (False, True)])
         graph = new_graph(self._layout, forest.size, len(rows) + 1)
         answer, node, value = record(graph, self._asking.actions, values, rows, len(rows))
@@ -101,7 +112,12 @@ class Walker:
         raise self._blame(forest, index, graph).conflict(node, self._clauses[rows[answer, TAG]], value)
 
     def _walked(
-        self, forest: Forest, values: Values, index: Index, roots: Sequence[tuple[int, Ints]], most: int
+        self,
+        forest: Forest,
+        values: ArgumentSources,
+        index: JumpIndex,
+        roots: Sequence[tuple[int, Ints]],
+        most: int,
     ) -> tuple[TreeBlame, Ints] | None:
         count, rows = sum(len(found) for _, found in roots), self._new_rows()
         room = min(2 * forest.size, most)
@@ -126,14 +142,14 @@ class Walker:
             raise blame.two_roots(roots[first], roots[first + 1])
         return blame.only_roots(roots)
 
-    def _blame(self, forest: Forest, index: Index, graph: Graph) -> TreeBlame:
+    def _blame(self, forest: Forest, index: JumpIndex, graph: Graph) -> TreeBlame:
         cells = graph.cells[: graph.size[0]]
         return TreeBlame(self._layout, forest, cells, forest.trees.item, partial(self._clauses_at, index))
 
-    def _clauses_at(self, index: Index, owner: int, vertices: Ints) -> list[Clause]:
+    def _clauses_at(self, index: JumpIndex, owner: int, vertices: Ints) -> list[Clause]:
         return [self._clauses[tag] for tag in self._answers(index, owner, vertices, False)[:, TAG].tolist()]
 
-    def _answers(self, index: Index, owner: int, vertices: Ints, last: bool) -> Ints:
+    def _answers(self, index: JumpIndex, owner: int, vertices: Ints, last: bool) -> Ints:
         asking, rows = self._asking, self._new_rows()
         lanes = asking.lanes[asking.lane_start[owner] : asking.lane_start[owner + 1]]
         return rows[: answers_at(index, lanes, vertices, asking.has_tag[owner], last, rows)]
@@ -152,7 +168,9 @@ def _first_answers(finder: Finder, forest: Forest, count: int) -> Iterator[Ints]
 
 
 @kernel
-def _walk(index: Index, asking: _Asking, graph: Graph, values: Values, rows: Ints2D, most: int) -> bool:
+def _walk(
+    index: JumpIndex, asking: _Asking, graph: Graph, values: ArgumentSources, rows: Ints2D, most: int
+) -> bool:
     """Give each node its cells, which makes its children. False once there are more than `most` nodes."""
     node = 0
     while node < graph.size[0] <= most:

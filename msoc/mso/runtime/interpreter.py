@@ -17,11 +17,11 @@ from msoc.mso.encoding.unfolding import Unfolding
 from msoc.mso.runtime.answers.circuit import TAG, Answers
 from msoc.mso.runtime.answers.machine import TooManyStates
 from msoc.mso.runtime.answers.passes import Finder, forest_for
-from msoc.mso.runtime.output.assembly import Target
+from msoc.mso.runtime.output.assembly import TargetRules
 from msoc.mso.runtime.output.blame import TreeBlame
 from msoc.mso.runtime.output.draft import Draft, assembled
-from msoc.mso.runtime.output.graph import UNSET, Values, find_roots, new_graph, record
-from msoc.mso.runtime.tables import Survey, Tables
+from msoc.mso.runtime.output.graph import UNSET, ArgumentSources, find_roots, new_graph, record
+from msoc.mso.runtime.tables import SpecTables, Survey
 from msoc.mso.spec import faults
 from msoc.mso.spec.core import Clause
 
@@ -52,7 +52,7 @@ def too_many_tuples(
 
 
 class Interpreter:
-    def __init__(self, target: Target, tables: Tables, survey: Callable[[], Survey]) -> None:
+    def __init__(self, target: TargetRules, tables: SpecTables, survey: Callable[[], Survey]) -> None:
         self._target, self._layout, self._searches = target, target.layout, tables.searches
         self._spec, self._survey = target.layout.spec, survey
         self._finders = [Finder(search.machine) for search in tables.searches]
@@ -88,7 +88,7 @@ class Interpreter:
         return counts if sum(counts) <= most else [domain.answers(forest).count for domain in self._domains]
 
     def _from_roots(
-        self, forest: Forest, values: Values, tuples: float, most: int
+        self, forest: Forest, values: ArgumentSources, tuples: float, most: int
     ) -> tuple[TreeBlame, Ints] | None:
         """The graph and its roots, if the domains are large and the roots reach little of them."""
         if self._layout.dimension == 1:
@@ -105,7 +105,9 @@ class Interpreter:
 
         return Walker(self._layout, self._searches, self._finders, self._survey())
 
-    def _listed(self, forest: Forest, values: Values, tuples: int, each: Mapper) -> tuple[TreeBlame, Ints]:
+    def _listed(
+        self, forest: Forest, values: ArgumentSources, tuples: int, each: Mapper
+    ) -> tuple[TreeBlame, Ints]:
         """The graph of all tuples, and its roots."""
         graph, answers = new_graph(self._layout, forest.size, tuples), list[Answers]()
         clauses_at = partial(self._clauses_at, answers)

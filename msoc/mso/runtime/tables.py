@@ -25,7 +25,7 @@ class ClauseSearch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tables:
+class SpecTables:
     searches: tuple[ClauseSearch, ...]
     domains: tuple[Machine | LazyMachine, ...]
     """Of each component. Clauses are conjoined with their domains, so these serve only to count tuples."""

@@ -25,22 +25,22 @@ from msoc.mso.encoding.alphabet import Alphabet
 from msoc.mso.encoding.forest import Trees
 from msoc.mso.encoding.shape_table import Letters, ShapeArrays, ShapeTable
 from msoc.mso.encoding.unfolding import VERTICES, MeasuredDag, measure_nodes, unfold_trees
-from msoc.mso.runtime.answers.ascent import OF_EMPTY_TREE, Ascent, Steps, ascend
+from msoc.mso.runtime.answers.ascent import OF_EMPTY_TREE, Ascent, SubsetMoves, ascend
 from msoc.mso.runtime.answers.circuit import OUTPUTS, Circuit, build, new_circuit, read_off
 from msoc.mso.runtime.answers.descent import Plans, descend, new_plans
 from msoc.mso.runtime.answers.machine import Machine
-from msoc.mso.runtime.output.assembly import DONE, NEW, UNKNOWN, Rules, Target, Walk, assemble, new_walk
+from msoc.mso.runtime.output.assembly import DONE, NEW, UNKNOWN, Rules, TargetRules, Walk, assemble, new_walk
 from msoc.mso.runtime.output.graph import (
     COMPONENT,
     TUPLE,
     UNSET,
+    ArgumentSources,
     Graph,
-    Values,
     find_roots,
     new_graph,
     record,
 )
-from msoc.mso.runtime.tables import ClauseSearch, Tables
+from msoc.mso.runtime.tables import ClauseSearch, SpecTables
 from msoc.mso.spec.faults import root_clauses
 from msoc.proofs.dag import Dag, dag_of, new_dag
 from msoc.proofs.merge import merge_nodes
@@ -69,7 +69,7 @@ class _Answering(NamedTuple):
 
     machine: Machine
     letters: Letters
-    steps: Steps
+    steps: SubsetMoves
     plans: Plans
     circuit: Circuit
     choices: Longs2D
@@ -91,7 +91,7 @@ class _Assembling(NamedTuple):
 class Workbench:
     """For one thread at a time. After `Full` or `TooManyStates`, it is of no more use."""
 
-    def __init__(self, alphabet: Alphabet, target: Target, tables: Tables, table_room: int) -> None:
+    def __init__(self, alphabet: Alphabet, target: TargetRules, tables: SpecTables, table_room: int) -> None:
         """`table_room` is for the shapes, steps and plans that it learns."""
         layout, self._alphabet, self._target = target.layout, alphabet, target
         self.table_room = table_room
@@ -168,7 +168,7 @@ class Workbench:
         if size == _GIVEN_UP:
             return None
         of_output = constants[len(self._alphabet.constant_slot) :]
-        values = Values(forest.trees.item, dag.arg_start, dag.args, of_output)
+        values = ArgumentSources(forest.trees.item, dag.arg_start, dag.args, of_output)
         for ascent, answering in self._searches:
             left = size
             while (left := _answer(answering, forest, size, left, graph, values)) > 0:
@@ -230,7 +230,9 @@ def _unfold(
 
 
 @kernel
-def _answer(search: _Answering, forest: _Forest, size: int, left: int, graph: Graph, values: Values) -> int:
+def _answer(
+    search: _Answering, forest: _Forest, size: int, left: int, graph: Graph, values: ArgumentSources
+) -> int:
     """The three passes, and `record`. Returns 0, or how many vertices are left at a step on demand."""
     machine, circuit, rows = search.machine, search.circuit, search.rows
     label, lefts, rights, item, start = forest.trees
@@ -260,7 +262,7 @@ def _answer(search: _Answering, forest: _Forest, size: int, left: int, graph: Gr
 
 @kernel
 def _assemble(
-    bench: _Assembling, graph: Graph, values: Values, given: MeasuredDag, symbols: int
+    bench: _Assembling, graph: Graph, values: ArgumentSources, given: MeasuredDag, symbols: int
 ) -> tuple[int, int, int]:
     """Returns the numbers of nodes, arguments and children in `bench.merged`. Its last node is the root."""
     cells, walk, draft = graph.cells, bench.walk, bench.draft

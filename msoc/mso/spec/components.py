@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from msoc.datalog.terms import Constant
 from msoc.mso.spec import core, syntax
 from msoc.mso.spec.core import Sort, Var
-from msoc.mso.spec.formulas import Context, Lowering
+from msoc.mso.spec.formulas import Expansion, Lowering
 from msoc.mso.spec.printing import show_name
 from msoc.mso.spec.problems import Problems
 from msoc.mso.spec.sorts import Scope, count_of
@@ -109,7 +109,7 @@ class Components:
                 self._source.warn_if_constant(variable, "`arg … = const[{constant}]`")
 
     def _condition(self, formula: syntax.Formula | None, star: int | str | None = None) -> core.Formula:
-        return self._lowering.formula(formula, Context(star)) if formula else core.Truth(True)
+        return self._lowering.formula(formula, Expansion(star)) if formula else core.Truth(True)
 
     def _check_child(self, name: syntax.Name, given: int) -> None:
         if name.text not in self._named:

@@ -9,7 +9,7 @@ from functools import partial
 from msoc.mso.spec import core, syntax
 from msoc.mso.spec.core import Sort, Var
 from msoc.mso.spec.problems import Problems
-from msoc.mso.spec.sorts import Cell, Inference
+from msoc.mso.spec.sorts import Cell, SortInference
 from msoc.mso.spec.syntax import Application, Definition, Name
 from msoc.mso.spec.vocabulary import Vocabulary
 
@@ -28,7 +28,7 @@ _PLAIN: dict[str, Callable[..., core.Formula]] = {
 
 
 @dataclass(frozen=True)
-class Context:
+class Expansion:
     star: int | str | None = None
     """The index or rule name that `[*]` stands for."""
     sorts: Mapping[Cell, Sort] = field(default_factory=dict)
@@ -40,7 +40,7 @@ class Lowering:
 
     def __init__(self, source: Vocabulary, macros: Sequence[Definition], problems: Problems) -> None:
         """Each macro comes after those that it uses."""
-        self.inference = Inference(problems)
+        self.inference = SortInference(problems)
         self._source = source
         self._problems = problems
         self._definitions = {macro.name.text: macro for macro in macros}
@@ -49,7 +49,7 @@ class Lowering:
             self.inference.define(macro)
             self._instance(macro, self.variables(macro.parameters))
 
-    def variables(self, names: Sequence[Name], context: Context | None = None) -> tuple[Var, ...]:
+    def variables(self, names: Sequence[Name], context: Expansion | None = None) -> tuple[Var, ...]:
         chosen = context.sorts if context else {}
         cells = ((name, self.inference.cell_of(name)) for name in names)
         return tuple(
@@ -66,7 +66,7 @@ class Lowering:
             return int(digits) if len(digits) <= len(str(_LARGEST_INDEX)) else _LARGEST_INDEX
         return None
 
-    def formula(self, formula: syntax.Formula, context: Context) -> core.Formula:
+    def formula(self, formula: syntax.Formula, context: Expansion) -> core.Formula:
         span = formula.span
         if isinstance(formula, Application):
             return self._application(formula, context)
@@ -85,7 +85,7 @@ class Lowering:
                 return core.And(tuple(parts), span=span)
         return core.Or(tuple(parts), span=span)
 
-    def _application(self, application: Application, context: Context) -> core.Formula:
+    def _application(self, application: Application, context: Expansion) -> core.Formula:
         name, span = application.name.text, application.span
         if not self.inference.is_well_formed(application):
             return core.Truth(False, span=span)
@@ -154,7 +154,7 @@ class Lowering:
         key = macro.name.text, tuple(argument.sort for argument in arguments)
         if key not in self._instances:
             passed = zip(macro.parameters, arguments, strict=True)
-            context = Context(sorts={self.inference.cell_of(name): given.sort for name, given in passed})
+            context = Expansion(sorts={self.inference.cell_of(name): given.sort for name, given in passed})
             parameters, body = self.variables(macro.parameters, context), self.formula(macro.body, context)
             self._instances[key] = core.Macro(macro.name.text, parameters, body, span=macro.name.span)
         return self._instances[key]

@@ -14,7 +14,7 @@ from msoc.datalog.words import with_word_size
 from msoc.errors import Diagnostic, InputError, Source, Span
 from msoc.mso.spec.components import Components
 from msoc.mso.spec.core import Formula, Query, Spec
-from msoc.mso.spec.formulas import Context, Lowering
+from msoc.mso.spec.formulas import Expansion, Lowering
 from msoc.mso.spec.macros import in_order_of_use
 from msoc.mso.spec.parser import parse_formula, parse_statements
 from msoc.mso.spec.problems import Problems
@@ -70,7 +70,7 @@ def parse_query(spec: Spec, text: str) -> Query:
             problems.add(f"the set variable `{name.text}` is free", name.span, note)
         else:
             source.warn_if_constant(name, "`const[{constant}](d)`, and `d` in its place")
-    query = Query(lowering.variables(free), lowering.formula(written, Context()))
+    query = Query(lowering.variables(free), lowering.formula(written, Expansion()))
     problems.raise_any()
     return query
 
@@ -84,7 +84,7 @@ def parse_sentence(program: Program, text: str) -> Formula:
         note = f"say whether it is meant for some or for all, as in `exists {name.text}. …`"
         problems.add(f"the variable `{name.text}` is free", name.span, note)
     problems.raise_any()
-    sentence = lowering.formula(written, Context())
+    sentence = lowering.formula(written, Expansion())
     problems.raise_any()
     return sentence
 

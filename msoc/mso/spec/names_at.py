@@ -38,7 +38,7 @@ class Meaning(NamedTuple):
     place: Span | None = None
 
 
-class Names:
+class SpecNames:
     def __init__(self, text: Source, read: Reader, options: EngineOptions) -> None:
         self._text, self._statements, self._programs = text, Statements(), dict[str, Program]()
         with suppress(InputError):

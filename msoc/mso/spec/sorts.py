@@ -66,7 +66,7 @@ def _built_in_signatures() -> dict[str, Signature]:
     return {name: Signature(taken) for names, taken in parameters.items() for name in names.split()}
 
 
-class Inference:
+class SortInference:
     def __init__(self, problems: Problems) -> None:
         self._problems = problems
         self._signatures = _built_in_signatures()

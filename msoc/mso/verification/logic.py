@@ -18,7 +18,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 TRUE, FALSE = core.Truth(True), core.Truth(False)
 
 
-class Relation:
+class CompiledFormula:
     """A formula that becomes one automaton, once. Calling it gives its parameters other variables."""
 
     def __init__(self, parameters: Sequence[Var], body: Formula) -> None:
@@ -82,7 +82,7 @@ def halves(items: Sequence[_Key]) -> Iterator[tuple[frozenset[_Key], frozenset[_
 
 def closure(
     seeds: Mapping[_Key, Callable[[Var], Formula]],
-    steps: Mapping[tuple[_Key, _Key], Relation],
+    steps: Mapping[tuple[_Key, _Key], CompiledFormula],
     goal: _Key,
     end: Var,
 ) -> Formula:
@@ -102,7 +102,7 @@ def closure(
 
 
 def descent(
-    steps: Mapping[tuple[_Key, _Key], Relation], start: tuple[_Key, Var], end: tuple[_Key, Var]
+    steps: Mapping[tuple[_Key, _Key], CompiledFormula], start: tuple[_Key, Var], end: tuple[_Key, Var]
 ) -> Formula:
     """Steps lead from `start` to `end`, or into a cycle. Its automaton is far smaller than a closure's.
 

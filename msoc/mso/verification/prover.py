@@ -27,7 +27,7 @@ from msoc.mso.verification.sentences.bindings import local_terms
 from msoc.mso.verification.sentences.cycles import cycle_obligation
 from msoc.mso.verification.sentences.guesses import Guess, Learner, Situation, safe_guesses
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation
-from msoc.mso.verification.sentences.output_formulas import Family
+from msoc.mso.verification.sentences.output_formulas import ComponentNodes
 from msoc.mso.verification.sentences.wrong_facts import WrongFacts
 from msoc.mso.verification.sentences.wrong_shape import shape_obligations
 
@@ -59,7 +59,7 @@ class Doubt(NamedTuple):
 
 class Verifier:
     def __init__(
-        self, spec: Spec, families: Sequence[Family], search: Emptiness, trial: Trial, limits: Limits
+        self, spec: Spec, families: Sequence[ComponentNodes], search: Emptiness, trial: Trial, limits: Limits
     ) -> None:
         self.failures: list[Failure] = []
         self._spec, self._families, self._search, self._trial = spec, families, search, trial

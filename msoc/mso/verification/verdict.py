@@ -63,7 +63,7 @@ def combined(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Evidence:
     spec: Spec
     doubts: Sequence[Doubt]
     failures: Sequence[Failure] = ()

@@ -13,10 +13,10 @@ from msoc.mso.verification.emptiness.search import Emptiness
 from msoc.mso.verification.prover import Doubt, Obstacle, Verifier
 from msoc.mso.verification.samples.trial import Searched, Trial
 from msoc.mso.verification.sentences.obligations import Obligation, Property
-from msoc.mso.verification.sentences.output_formulas import Family, derived_by, families_of
+from msoc.mso.verification.sentences.output_formulas import ComponentNodes, derived_by, families_of
 from msoc.mso.verification.sentences.warnings import warnings_about
 from msoc.mso.verification.sentences.wrong_facts import repeatable
-from msoc.mso.verification.verdict import Findings, Verdict
+from msoc.mso.verification.verdict import Evidence, Verdict
 
 __all__ = ["Verdict", "verify"]
 
@@ -35,7 +35,7 @@ def verify(
     except TooLarge:
         subject = "the grammar of the source program's proofs"
         doubts = [Doubt(Obligation(goal, subject, ()), Obstacle.LIMIT, 0) for goal in Property]
-        return Findings(spec, doubts).verdict()
+        return Evidence(spec, doubts).verdict()
     families, trial = families_of(spec), Trial(spec, search.grammar, limits)
     prover = Verifier(spec, families, search, trial, limits)
     doubts, failures, searched = prover.doubts(), prover.failures, Searched()
@@ -51,15 +51,17 @@ def verify(
     if assumed:  # `rule *` also names rules that no node gets
         assumed = provisos(spec, list(dict.fromkeys(_used_rules(families, search))), origins)
     warnings = list(warnings_about(spec, families, search))
-    return Findings(spec, doubts, failures, searched, warnings, assumed).verdict()
+    return Evidence(spec, doubts, failures, searched, warnings, assumed).verdict()
 
 
-def _used_rules(families: Sequence[Family], search: Emptiness) -> Iterator[Rule]:
+def _used_rules(families: Sequence[ComponentNodes], search: Emptiness) -> Iterator[Rule]:
     for family in families:
         yield from (it for it in family.rules if _may_hold(search, family.has_rule([it])(family.nodes("x"))))
 
 
-def _repetitions(spec: Spec, families: Sequence[Family], search: Emptiness) -> Iterator[tuple[Rule, Rule]]:
+def _repetitions(
+    spec: Spec, families: Sequence[ComponentNodes], search: Emptiness
+) -> Iterator[tuple[Rule, Rule]]:
     for family in families:
         x = family.nodes("x")
         for rule in family.rules:

@@ -10,7 +10,7 @@ from msoc.datalog.load import parse_atom
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom
 from msoc.datalog.values import Iri, Text, constant_of
-from msoc.formats.drawing.opened import OpenedExplanation, Place, Range
+from msoc.formats.drawing.opened import AggregatePlace, OpenedExplanation, Range
 from msoc.formats.drawing.spelling import as_program_reads, spelling_of
 from tests import paths
 from tests.formats.drawing import samples
@@ -210,7 +210,7 @@ def test_what_the_tables_add():
     step = document.add("total(2)", "1", document.add("big(1)", "2", document.add("n(1)")))
     proofs = msoc.validate(below.program, document.of(step))
     root = proofs.roots[0]
-    place = Place("1", proofs.fact(root), proofs.fact(proofs.children_of(root)[-1]))
+    place = AggregatePlace("1", proofs.fact(root), proofs.fact(proofs.children_of(root)[-1]))
     ranges = {place: Range(tuple((below.fact(it),) for it in below.roots), 2, 2, True)}
     known = OpenedExplanation(
         *(proofs, proofs, "engine"),

@@ -11,7 +11,7 @@ from msoc.errors import LimitError, Source
 from msoc.limits import DEFAULT_LIMITS, MAX_NESTING, Limits
 from msoc.mso.reference.atoms import holds
 from msoc.mso.reference.budget import Budget
-from msoc.mso.reference.formulas import Model
+from msoc.mso.reference.formulas import FormulaJudge
 from msoc.mso.reference.query import answers
 from msoc.mso.reference.structure import structure_of
 from msoc.mso.reference.transform import transform
@@ -67,7 +67,7 @@ def test_the_answers_are_those_of_trying_everything(case):
     spec, text, proofs = case
     query, budget = parse_query(spec, text), Budget(10**6, "the proof")
     structure = structure_of(proofs, 0, spec.source, DEFAULT_LIMITS, budget)
-    found = Model(structure, DEFAULT_LIMITS, budget).answers(query.variables, query.formula)
+    found = FormulaJudge(structure, DEFAULT_LIMITS, budget).answers(query.variables, query.formula)
     candidates = every_assignment(structure, query.variables, {})
     expected = [values for values in candidates if is_true(structure, query.formula, values)]
     assert len(found) == len(expected)

@@ -26,7 +26,7 @@ from msoc.datalog.souffle.preprocessor.macros import (
     text_of,
     tokens_of,
 )
-from msoc.datalog.souffle.preprocessor.places import Piece, Preprocessed
+from msoc.datalog.souffle.preprocessor.places import Preprocessed, TextPiece
 from msoc.datalog.statements import refuse
 from msoc.errors import Diagnostic, InputError, LimitError, Source, Span
 from msoc.limits import MAX_NESTING, MAX_SOURCE_BYTES
@@ -69,7 +69,7 @@ def preprocess(source: Source, options: EngineOptions) -> Preprocessed:
         run.macros.file_name = os.path.abspath(source.name)
         _File(run, source, Path(source.name)).read()
     else:  # as in a large file of facts
-        run.pieces.append(Piece(source.text, Span(source, 0, len(source.text)), True))
+        run.pieces.append(TextPiece(source.text, Span(source, 0, len(source.text)), True))
     return Preprocessed(source.name, run.pieces, run.sought)
 
 
@@ -79,7 +79,7 @@ class _Run:
     def __init__(self, folders: Sequence[str | os.PathLike[str]]) -> None:
         self.folders = [Path(folder) for folder in folders or ["."]]
         self.macros = Macros()
-        self.pieces: list[Piece] = []
+        self.pieces: list[TextPiece] = []
         self.read_once: set[tuple[str, str]] = set()
         """The real path of each file that has said `#pragma once` or `.once`, with which of the two."""
         self.sought: list[Path] = []
@@ -110,7 +110,7 @@ class _Run:
         parent_name, self.macros.file_name = self.macros.file_name, name[1:-1]
         _File(self, Source(shown, text), path, parent.depth + 1, is_raw).read()
         self.macros.file_name = parent_name
-        self.pieces.append(Piece("\n", span, False))
+        self.pieces.append(TextPiece("\n", span, False))
 
 
 class _File:
@@ -141,7 +141,7 @@ class _File:
 
     def _copy_up_to(self, end: int) -> None:
         span = Span(self.source, self.position, end)
-        self.run.pieces.append(Piece(span.text, span, True))
+        self.run.pieces.append(TextPiece(span.text, span, True))
 
     def _handle(self, event: re.Match[str]) -> None:
         span = Span(self.source, *event.span())
@@ -154,7 +154,7 @@ class _File:
                 self.position, self.open_ifs = len(self.source.text), []
             self.run.read_once.add(key)
         elif event["directive"] is None:
-            self.run.pieces.append(Piece(_SPLICE.sub("", event[0]), span, False))
+            self.run.pieces.append(TextPiece(_SPLICE.sub("", event[0]), span, False))
         elif not self.is_raw:
             self._obey(event)
 
@@ -162,7 +162,7 @@ class _File:
         text = text_of(self.run.macros.expand([Token(name.text)], name, self))
         meets_word = is_word(self.source.text[self.position : self.position + 1])
         self.run.pieces.append(
-            Piece(text + " " * meets_word, Span(self.source, name.start, self.position), False)
+            TextPiece(text + " " * meets_word, Span(self.source, name.start, self.position), False)
         )
 
     def opens_bracket(self) -> bool:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from msoc.errors import InputError, Source, Span
 
 
-class Piece(NamedTuple):
+class TextPiece(NamedTuple):
     text: str
     origin: Span
     is_copy: bool
@@ -21,7 +21,7 @@ class Piece(NamedTuple):
 
 
 class Preprocessed:
-    def __init__(self, name: str, pieces: Sequence[Piece], sought: Sequence[Path] = ()) -> None:
+    def __init__(self, name: str, pieces: Sequence[TextPiece], sought: Sequence[Path] = ()) -> None:
         self.sought = tuple(dict.fromkeys(map(str, sought)))
         """The included files, and those that would have been included instead if they existed."""
         self.source = Source(name, "".join(piece.text for piece in pieces))

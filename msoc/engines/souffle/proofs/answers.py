@@ -24,7 +24,7 @@ from msoc.proofs.model import NO_RULE, Citation
 _EXCUSES = ("Tuple not found", "Relation not found", "Subproof not found", " x", " ✓")
 
 
-class Answers(NamedTuple):
+class PrintedAnswers(NamedTuple):
     """Steps are numbered as the file opens them, so those of an answer follow its root."""
 
     name: str
@@ -44,7 +44,7 @@ class Answers(NamedTuple):
         return is_kind[self.facts.form[self.steps.fact]]
 
 
-def read_answers(document: Document) -> Answers:
+def read_answers(document: Document) -> PrintedAnswers:
     roots, listing = document.required("document", "proof"), read_listing(document)
     # Despite its name, `premises` holds the conclusion.
     conclusion, axiom = document.optional("step", "premises"), document.optional("step", "axiom")
@@ -66,7 +66,7 @@ def read_answers(document: Document) -> Answers:
     steps = Steps(fact, np.full(len(fact), NO_RULE, np.int32), child_start, children)
     typed = enumerate(document.optional("document", "subproof").tolist())
     labels = {answer: document.texts[label] for answer, label in typed if label != ABSENT}
-    answers = Answers(document.name, steps, facts, roots, [], bool(listing), labels, faults)
+    answers = PrintedAnswers(document.name, steps, facts, roots, [], bool(listing), labels, faults)
     is_atom = answers.holds(Atom)
     if not is_atom[roots].all() or not is_atom[is_step].all():
         message = f"{document.name} explains a constraint or a negation, but msoc takes only proofs of facts"
@@ -97,7 +97,7 @@ def _excuses(document: Document, roots: Ints, text: Ints) -> dict[int, MsocError
     return faults
 
 
-def _cite(document: Document, listing: Listing, answers: Answers, derived: Ints) -> None:
+def _cite(document: Document, listing: Listing, answers: PrintedAnswers, derived: Ints) -> None:
     """Fill in the citations, with those that the file does not list, and the one of each derived step."""
     steps, facts = answers.steps, answers.facts
     labels = document.optional("step", "rule-number")

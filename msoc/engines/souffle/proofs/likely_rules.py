@@ -13,7 +13,7 @@ import numpy as np
 from msoc.datalog.program import Program, Rule
 from msoc.datalog.terms import Comparison, Constant, Literal, Negation
 from msoc.engines.repairs import validate
-from msoc.engines.souffle.proofs.answers import Answers
+from msoc.engines.souffle.proofs.answers import PrintedAnswers
 from msoc.engines.souffle.proofs.generators import SINGLE, binding_of, premises_and_values
 from msoc.engines.souffle.proofs.listing import rule_numbers
 from msoc.engines.souffle.proofs.tuples import CUT
@@ -23,7 +23,7 @@ from msoc.proofs.editing import nodes_citing
 from msoc.proofs.model import Citation, Proofs
 
 
-def likely_citations(answers: Answers, program: Program) -> list[Citation] | None:
+def likely_citations(answers: PrintedAnswers, program: Program) -> list[Citation] | None:
     steps, facts = answers.steps, answers.facts
     citations = []
     for number, citation in enumerate(answers.citations):

@@ -9,12 +9,12 @@ import numpy as np
 from msoc.datalog.program import Dialect, Program
 from msoc.datalog.terms import Atom, Comparison, Negation
 from msoc.engines.repairs import repaired, souffle_repairs
-from msoc.engines.souffle.proofs.answers import Answers, place_of, read_answers
+from msoc.engines.souffle.proofs.answers import PrintedAnswers, place_of, read_answers
 from msoc.engines.souffle.proofs.generators import generators
 from msoc.engines.souffle.proofs.likely_rules import likely_citations, require_fit
 from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.engines.souffle.proofs.printed_comparisons import with_value_leaves
-from msoc.engines.souffle.proofs.subproofs import Label, joined
+from msoc.engines.souffle.proofs.subproofs import SubproofLabel, joined
 from msoc.errors import Diagnostic, InputError, InvalidProof, MsocError, PartlyRead
 from msoc.formats.dag_building.ordering import Steps, assemble, children_first
 from msoc.formats.json_reading.document import Document
@@ -32,7 +32,7 @@ def read(document: Document, program: Program | None = None) -> Proofs:
 
 
 def _under_likely_rules(
-    answers: Answers, program: Program | None
+    answers: PrintedAnswers, program: Program | None
 ) -> tuple[Proofs | None, dict[int, MsocError]] | None:
     if program and not answers.lists_rules and (citations := likely_citations(answers, program)):
         with suppress(InvalidProof):
@@ -41,7 +41,7 @@ def _under_likely_rules(
     return None
 
 
-def _proofs(answers: Answers, program: Program | None) -> tuple[Proofs | None, dict[int, MsocError]]:
+def _proofs(answers: PrintedAnswers, program: Program | None) -> tuple[Proofs | None, dict[int, MsocError]]:
     """The whole proofs, and the failures by their positions among the answers that are no subproofs."""
     whole = joined(answers)
     faults = {answer: _cut(answers, answer, it) for answer, it in whole.open_labels.items()} | answers.faults
@@ -60,7 +60,7 @@ def _proofs(answers: Answers, program: Program | None) -> tuple[Proofs | None, d
     return repaired(proofs, souffle_repairs().of_printing, program), failures
 
 
-def _with_useful_leaves(answers: Answers, steps: Steps) -> Steps:
+def _with_useful_leaves(answers: PrintedAnswers, steps: Steps) -> Steps:
     """Validation rebuilds the others from the rules. Negated atoms are read only if none are listed."""
     is_kept = (answers.holds(Atom) | answers.holds(Negation))[steps.children]
     if any(generating := [bool(generators(rule_of(citation))) for citation in answers.citations]):
@@ -69,7 +69,7 @@ def _with_useful_leaves(answers: Answers, steps: Steps) -> Steps:
     return Steps(steps.fact, steps.rule, *rows.keep(steps.child_start, steps.children, is_kept))
 
 
-def _cut(answers: Answers, answer: int, label: Label) -> MsocError:
+def _cut(answers: PrintedAnswers, answer: int, label: SubproofLabel) -> MsocError:
     message = f"{place_of(answers.name, answers.roots, answer)}: the proof is cut short at `subproof {label}`"
     notes = (
         "raise `setdepth` before `explain`, for example: setdepth 1000000",

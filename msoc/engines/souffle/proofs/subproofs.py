@@ -14,7 +14,7 @@ import numpy as np
 
 from msoc.datalog.matching import instance, match
 from msoc.datalog.terms import Atom, Constant, Literal, Term, Variable
-from msoc.engines.souffle.proofs.answers import Answers
+from msoc.engines.souffle.proofs.answers import PrintedAnswers
 from msoc.engines.souffle.proofs.listing import rule_of
 from msoc.engines.souffle.proofs.tuples import CUT
 from msoc.kernels import rows
@@ -24,7 +24,7 @@ from msoc.proofs.model import NO_RULE
 _PLACES_TRIED = 8
 
 
-class Label(NamedTuple):
+class SubproofLabel(NamedTuple):
     number: int
     relation: str
 
@@ -36,11 +36,11 @@ class Joined(NamedTuple):
     children: Ints
     subproofs: set[int]
     """The answers that complete others."""
-    open_labels: dict[int, Label]
+    open_labels: dict[int, SubproofLabel]
     """For each answer that stays incomplete, a label that it lacks."""
 
 
-def joined(answers: Answers) -> Joined:
+def joined(answers: PrintedAnswers) -> Joined:
     steps, facts = answers.steps, answers.facts
     is_cut = np.array([isinstance(it, Atom) and it.predicate.startswith(CUT) for it in facts.forms] + [False])
     cuts = rows.where(is_cut[facts.form[steps.fact]])
@@ -48,23 +48,25 @@ def joined(answers: Answers) -> Joined:
 
 
 class _Joining:
-    def __init__(self, answers: Answers, cuts: Ints) -> None:
+    def __init__(self, answers: PrintedAnswers, cuts: Ints) -> None:
         self._answers, self._cuts, self._is_atom = answers, cuts, answers.holds(Atom)
         steps = self._steps = answers.steps
         self._parent = np.full(len(steps.fact), -1, np.int32)
         self._parent[steps.children] = rows.owners(steps.child_start)
         self._labels = {cut: _label(self._fact(cut)) for cut in cuts.tolist()}
-        self._places: dict[Label, list[int]] = {}
+        self._places: dict[SubproofLabel, list[int]] = {}
         """The cuts with each label, in the answers so far."""
-        self._root: dict[Label, int] = {}
-        self._open: dict[str, dict[tuple[int, ...], dict[tuple[Term, ...], list[Label]]]] = defaultdict(dict)
+        self._root: dict[SubproofLabel, int] = {}
+        self._open: dict[str, dict[tuple[int, ...], dict[tuple[Term, ...], list[SubproofLabel]]]] = (
+            defaultdict(dict)
+        )
         """By relation, by the positions that the rule above determines, and by their values."""
 
     def run(self) -> Joined:
         roots, typed, faulty = self._answers.roots, self._answers.labels, self._answers.faults
         named = {str(label): label for label in self._labels.values()}
-        users: dict[Label, list[int]] = defaultdict(list)
-        completes: dict[int, Label] = {}
+        users: dict[SubproofLabel, list[int]] = defaultdict(list)
+        completes: dict[int, SubproofLabel] = {}
         cuts_of_answers = np.split(self._cuts, np.searchsorted(self._cuts, roots[1:]))
         for answer, (root, cuts) in enumerate(zip(roots.tolist(), cuts_of_answers, strict=True)):
             if self._steps.rule[root] != NO_RULE and answer not in faulty:
@@ -76,7 +78,7 @@ class _Joining:
                 users[self._labels[cut]].append(answer)
                 self._open_label(cut)
 
-        lacking: dict[int, Label] = {}
+        lacking: dict[int, SubproofLabel] = {}
         pending = [(label, label) for label in sorted(users, reverse=True) if label not in self._root]
         while pending:
             incomplete, cause = pending.pop()
@@ -100,7 +102,7 @@ class _Joining:
             by_values = self._open[label.relation].setdefault(known, {})
             by_values.setdefault(tuple(terms[at] for at in known), []).append(label)
 
-    def _fitting(self, fact: Atom) -> Label | None:
+    def _fitting(self, fact: Atom) -> SubproofLabel | None:
         found = []
         for known, by_values in self._open[fact.predicate].items():
             labels = by_values.get(tuple(fact.arguments[at] for at in known if at < len(fact.arguments)), [])
@@ -109,7 +111,7 @@ class _Joining:
             found += next(([label] for label in labels if self._fits(label, fact)), [])
         return min(found, default=None)
 
-    def _fits(self, label: Label, fact: Atom) -> bool:
+    def _fits(self, label: SubproofLabel, fact: Atom) -> bool:
         premises = map(self._premise, self._places[label][:_PLACES_TRIED])
         return label not in self._root and all(it is None or match(it, fact) is not None for it in premises)
 
@@ -136,6 +138,6 @@ class _Joining:
         return fact
 
 
-def _label(cut: Literal) -> Label:
+def _label(cut: Literal) -> SubproofLabel:
     assert isinstance(cut, Atom) and isinstance(cut.arguments[0], Constant)
-    return Label(int(cut.arguments[0].text), cut.predicate.removeprefix(CUT))
+    return SubproofLabel(int(cut.arguments[0].text), cut.predicate.removeprefix(CUT))

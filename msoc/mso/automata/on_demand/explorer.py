@@ -98,7 +98,7 @@ class States(Generic[_Content]):
         return state
 
 
-class Letters(Generic[_Content]):
+class LetterClasses(Generic[_Content]):
     """Numbers what an automaton reads of labels. Labels that it cannot tell apart share their transitions."""
 
     def __init__(self, read: Callable[[bytes], _Content]) -> None:
@@ -120,7 +120,7 @@ class Explorer(ABC):
     """A deterministic bottom-up automaton."""
 
     initial: int
-    letters: Letters[Any]
+    letters: LetterClasses[Any]
 
     def __init__(self, room: Room) -> None:
         self.step = room.remembering(self.transition)

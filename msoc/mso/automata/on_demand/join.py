@@ -22,7 +22,7 @@ from msoc.mso.automata.on_demand.explorer import (
     TRUE,
     Explorer,
     Expression,
-    Letters,
+    LetterClasses,
     OutOfRoom,
     Room,
     States,
@@ -84,7 +84,7 @@ class Members:
             it.initial ^ operand.negated for it, operand in zip(self._explorers, join.operands, strict=True)
         )
         self.initial = self._member((*start, 0))
-        self.letters = Letters(self._read)
+        self.letters = LetterClasses(self._read)
         self.successors = room.remembering(self.transitions)
 
     def placed(self, member: int) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from msoc.mso.automata.automaton import BIT, HIGH, INITIAL, LOW, Automaton, pair_index
-from msoc.mso.automata.on_demand.explorer import FALSE, TRUE, Explorer, Letters, Room
+from msoc.mso.automata.on_demand.explorer import FALSE, TRUE, Explorer, LetterClasses, Room
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class _Reader(Explorer):
         if automaton.dead < automaton.states:
             self._states[automaton.dead] = FALSE
         self.initial = self._states[INITIAL]
-        self.letters = Letters(self._read)
+        self.letters = LetterClasses(self._read)
 
     def transition(self, left: int, right: int, letter: int, mark: int) -> int:
         diagram = self.letters.of[letter][self._diagram_numbers[pair_index(left // 2 - 1, right // 2 - 1)]]

@@ -17,7 +17,7 @@ from msoc.errors import LimitError
 from msoc.kernels.interning import (
     VALUE,
     Full,
-    Rows,
+    InternedRows,
     Triples,
     intern_row,
     intern_triple,
@@ -39,10 +39,10 @@ OF_EMPTY_TREE = 0
 _STEPS_BETWEEN_REPORTS = 256
 
 
-class Steps(NamedTuple):
+class SubsetMoves(NamedTuple):
     """The subset automaton, as far as this input needs it."""
 
-    sets: Rows
+    sets: InternedRows
     """Sorted sets of live states."""
     known: Triples
     """A step: a label and the sets on the left and right. Its value is the set that it reaches."""
@@ -55,7 +55,7 @@ class Steps(NamedTuple):
 
 
 class FirstPass(NamedTuple):
-    """What pass 1 found on one forest. See `Steps`."""
+    """What pass 1 found on one forest. See `SubsetMoves`."""
 
     machine: Machine
     move_start: Ints
@@ -81,7 +81,7 @@ class Ascent:
         self.machine = machine
         """For the later passes. If the automaton is on demand, this has no transitions."""
         move_start, moves = np.zeros(room + 1, np.int32), np.empty((16 * room, 4), np.int32)
-        self.steps = Steps(
+        self.steps = SubsetMoves(
             new_rows(room, 16 * room), new_triples(room), move_start, moves, placed, placed.copy()
         )
         _start(self.steps)
@@ -124,7 +124,7 @@ class Ascent:
 
 
 @kernel
-def _start(steps: Steps) -> None:
+def _start(steps: SubsetMoves) -> None:
     steps.scratch[0] = INITIAL
     intern_set(steps.sets, steps.scratch, 1)
 
@@ -133,7 +133,7 @@ def _start(steps: Steps) -> None:
 def ascend(
     machine: Machine,
     letters: Letters,
-    steps: Steps,
+    steps: SubsetMoves,
     trees: tuple[Ints, Ints, Ints],
     reached: Ints,
     step_at: Ints,
@@ -152,7 +152,7 @@ def ascend(
 
 
 @kernel
-def _step(machine: Machine, letters: Letters, steps: Steps, label: int, left: int, right: int) -> int:
+def _step(machine: Machine, letters: Letters, steps: SubsetMoves, label: int, left: int, right: int) -> int:
     step = intern_triple(steps.known, label, left, right)
     if steps.known.cells[step, VALUE] < 0 and len(machine.transitions):
         _work_out(machine, letters, steps, step)
@@ -160,7 +160,7 @@ def _step(machine: Machine, letters: Letters, steps: Steps, label: int, left: in
 
 
 @subroutine
-def _work_out(machine: Machine, letters: Letters, steps: Steps, step: int) -> None:
+def _work_out(machine: Machine, letters: Letters, steps: SubsetMoves, step: int) -> None:
     key, nodes, end = steps.known.cells[step], machine.nodes, int(steps.move_start[step])
     for left in row_at(steps.sets, key[1]):
         for right in row_at(steps.sets, key[2]):
@@ -173,7 +173,7 @@ def _work_out(machine: Machine, letters: Letters, steps: Steps, step: int) -> No
 
 
 @subroutine
-def _add_moves(machine: Machine, steps: Steps, left: int, right: int, diagram: int, end: int) -> int:
+def _add_moves(machine: Machine, steps: SubsetMoves, left: int, right: int, diagram: int, end: int) -> int:
     """Count through the marks. One that is dead skips all that begin with the bits that were read of it."""
     tracks, tag_mask = machine.variables + machine.tag_bits, (1 << machine.tag_bits) - 1
     first_variable, mark = 1 << (tracks - 1), 0
@@ -196,12 +196,12 @@ def _add_moves(machine: Machine, steps: Steps, left: int, right: int, diagram: i
 
 
 @kernel
-def _finish_on_demand(steps: Steps, step: int, end: int) -> None:
+def _finish_on_demand(steps: SubsetMoves, step: int, end: int) -> None:
     _finish(steps, step, end)
 
 
 @subroutine
-def _finish(steps: Steps, step: int, end: int) -> None:
+def _finish(steps: SubsetMoves, step: int, end: int) -> None:
     """The step's moves end here. Their targets are the set that it reaches."""
     size = 0
     for move in range(steps.move_start[step], end):
@@ -211,7 +211,7 @@ def _finish(steps: Steps, step: int, end: int) -> None:
 
 
 @subroutine
-def intern_set(sets: Rows, states: Ints, size: int) -> int:
+def intern_set(sets: InternedRows, states: Ints, size: int) -> int:
     return intern_row(sets, states[:size])
 
 

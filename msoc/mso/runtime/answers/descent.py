@@ -31,7 +31,7 @@ import numpy as np
 from msoc.kernels.interning import VALUE, Full, Triples, intern_triple, new_triples, row_at
 from msoc.kernels.jit import Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.encoding.forest import Trees
-from msoc.mso.runtime.answers.ascent import LEFT, MARK, RIGHT, TARGET, Steps, insert_sorted, intern_set
+from msoc.mso.runtime.answers.ascent import LEFT, MARK, RIGHT, TARGET, SubsetMoves, insert_sorted, intern_set
 from msoc.mso.runtime.answers.machine import Machine
 
 # A plan: the sets that it keeps at its successors, how many registers it takes from them and gives to the
@@ -64,7 +64,7 @@ def new_plans(room: int) -> Plans:
 
 @kernel
 def descend(
-    machine: Machine, trees: Trees, steps: Steps, plans: Plans, kept: Ints, step_at: Ints, busy: Ints
+    machine: Machine, trees: Trees, steps: SubsetMoves, plans: Plans, kept: Ints, step_at: Ints, busy: Ints
 ) -> tuple[int, int]:
     """Return how many vertices have work, and how much. `busy` lists them, and `step_at` gets their plans.
 
@@ -86,7 +86,7 @@ def descend(
 
 
 @inlined
-def plan_for(machine: Machine, steps: Steps, plans: Plans, step: int, kept: int) -> int:
+def plan_for(machine: Machine, steps: SubsetMoves, plans: Plans, step: int, kept: int) -> int:
     plan = intern_triple(plans.known, step, kept, 0)
     if plans.known.cells[plan, VALUE] < 0:
         _make_plan(machine, steps, plans, plan)
@@ -94,7 +94,7 @@ def plan_for(machine: Machine, steps: Steps, plans: Plans, step: int, kept: int)
 
 
 @subroutine
-def _make_plan(machine: Machine, steps: Steps, plans: Plans, plan: int) -> None:
+def _make_plan(machine: Machine, steps: SubsetMoves, plans: Plans, plan: int) -> None:
     key, row = plans.known.cells[plan], plans.rows[plan]
     step, kept = key[0], key[1]
     moves = steps.moves[steps.move_start[step] : steps.move_start[step + 1]]
@@ -134,7 +134,7 @@ def _make_plan(machine: Machine, steps: Steps, plans: Plans, plan: int) -> None:
 
 
 @subroutine
-def _kept_below(machine: Machine, steps: Steps, moves: Ints, kept: int, side: int) -> int:
+def _kept_below(machine: Machine, steps: SubsetMoves, moves: Ints, kept: int, side: int) -> int:
     size = 0
     for index in range(len(moves)):
         if _is_kept(machine, steps, kept, moves[index, TARGET]):
@@ -171,7 +171,7 @@ def _all_variables(machine: Machine) -> int:
 
 
 @subroutine
-def _is_kept(machine: Machine, steps: Steps, kept: int, state: int) -> bool:
+def _is_kept(machine: Machine, steps: SubsetMoves, kept: int, state: int) -> bool:
     if kept == ACCEPTING:
         return machine.accepting[state]
     found = False
@@ -181,7 +181,7 @@ def _is_kept(machine: Machine, steps: Steps, kept: int, state: int) -> bool:
 
 
 @subroutine
-def _register(machine: Machine, steps: Steps, kept: int, state: int) -> int:
+def _register(machine: Machine, steps: SubsetMoves, kept: int, state: int) -> int:
     """How many partial states of the set come before this one."""
     count = 0
     if kept != ACCEPTING:

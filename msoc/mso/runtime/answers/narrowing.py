@@ -15,7 +15,7 @@ import numpy as np
 from msoc.kernels.interning import VALUE, Triples, intern_triple, new_triples, row_at
 from msoc.kernels.jit import Flags, Ints, Ints2D, Longs, kernel
 from msoc.mso.encoding.forest import Forest, SharedForest, Trees
-from msoc.mso.runtime.answers.ascent import Ascent, Steps
+from msoc.mso.runtime.answers.ascent import Ascent, SubsetMoves
 from msoc.mso.runtime.answers.descent import ACCEPTING, KEPT_LEFT, Plans, plan_for
 from msoc.mso.runtime.answers.machine import Machine
 
@@ -77,7 +77,7 @@ def needed_part(forest: SharedForest, copies: Copies, most: int) -> Forest | Non
 def _split(
     machine: Machine,
     trees: Trees,
-    steps: Steps,
+    steps: SubsetMoves,
     plans: Plans,
     step_at: Ints,
     known: Triples,

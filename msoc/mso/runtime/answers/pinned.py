@@ -27,7 +27,7 @@ import numpy as np
 from msoc.kernels.interning import (
     VALUE,
     Full,
-    Rows,
+    InternedRows,
     Triples,
     intern_row,
     intern_triple,
@@ -101,13 +101,13 @@ class _Paths(NamedTuple):
 
 
 class _Relations(NamedTuple):
-    pairs: Rows
+    pairs: InternedRows
     """Each relation has its pairs in order, one after another."""
     composed: Triples
     scratch: Ints
 
 
-class Index(NamedTuple):
+class JumpIndex(NamedTuple):
     """Its kernels may raise `Full`."""
 
     moves: _Moves
@@ -121,7 +121,7 @@ class Index(NamedTuple):
     """For each tag the latest question that tried it, and at the end the number of questions."""
 
 
-def new_index(trees: Trees, lanes: Sequence[Lane], room: int) -> Index:
+def new_index(trees: Trees, lanes: Sequence[Lane], room: int) -> JumpIndex:
     """Takes time linear in the trees, which must be unfolded."""
     moves, size = _joined(lanes), len(trees.label)
     parent, jump, depth = np.empty((3, size + 1), np.int32)
@@ -130,7 +130,7 @@ def new_index(trees: Trees, lanes: Sequence[Lane], room: int) -> Index:
     paths = _Paths(trees.left, trees.right, parent, jump, of_jump, of_rest, of_edge)
     relations = _Relations(new_rows(room, 16 * room), new_triples(room), np.empty(room, np.int32))
     widest = max(lane.run.machine.variables for lane in lanes)
-    index = Index(
+    index = JumpIndex(
         moves,
         paths,
         relations,
@@ -176,7 +176,7 @@ def _by_variable(marks: Ints, run: FirstPass) -> Ints:
 
 
 @kernel
-def _prepare(index: Index, tops: Ints, depth: Ints) -> None:
+def _prepare(index: JumpIndex, tops: Ints, depth: Ints) -> None:
     """From the top down. A vertex jumps over its parent's jump and the next if those two are equally long."""
     paths, relations = index.paths, index.relations
     parent, jump = paths.parent, paths.jump
@@ -202,7 +202,9 @@ def _prepare(index: Index, tops: Ints, depth: Ints) -> None:
 
 
 @kernel
-def answers_at(index: Index, lanes: Ints, vertices: Ints, is_wanted: Flags, last: bool, rows: Ints2D) -> int:
+def answers_at(
+    index: JumpIndex, lanes: Ints, vertices: Ints, is_wanted: Flags, last: bool, rows: Ints2D
+) -> int:
     """Write the first or last answer of each wanted tag, with the pinned variables on these vertices.
 
     Returns their number. `rows` must have room for one of each tag.
@@ -222,7 +224,7 @@ def answers_at(index: Index, lanes: Ints, vertices: Ints, is_wanted: Flags, last
 
 
 @subroutine
-def _go_up(index: Index, lane: int, vertices: Ints, tag: int) -> int:
+def _go_up(index: JumpIndex, lane: int, vertices: Ints, tag: int) -> int:
     """Make the pieces, and return the topmost one, or _NONE if no state reaches it.
 
     The forks come first. In preorder, the latest fork that is open has no other below it. It climbs as long
@@ -276,7 +278,7 @@ def _latest_open(pieces: Ints2D, forks: int) -> int:
 
 
 @subroutine
-def _states_at_fork(index: Index, lane: int, fork: int, tag: int) -> int:
+def _states_at_fork(index: JumpIndex, lane: int, fork: int, tag: int) -> int:
     moves, size = index.moves, 0
     step = moves.step_at[lane, index.pieces[fork, _VERTEX]]
     for move in range(moves.start[step], moves.start[step + 1]):
@@ -286,7 +288,7 @@ def _states_at_fork(index: Index, lane: int, fork: int, tag: int) -> int:
 
 
 @inlined
-def _fits_fork(index: Index, lane: int, fork: int, tag: int, move: int) -> bool:
+def _fits_fork(index: JumpIndex, lane: int, fork: int, tag: int, move: int) -> bool:
     moves, pieces, pinned = index.moves, index.pieces, index.moves.pinned[lane]
     own_tag = moves.rows[move, _MOVE_TAG]
     if moves.rows[move, MARK] & pinned != pieces[fork, MARK] or (own_tag != _NONE and own_tag != tag):
@@ -302,7 +304,7 @@ def _fits_fork(index: Index, lane: int, fork: int, tag: int, move: int) -> bool:
 
 
 @subroutine
-def _go_down(index: Index, lane: int, top: int, tag: int, last: bool, answer: Ints) -> bool:
+def _go_down(index: JumpIndex, lane: int, top: int, tag: int, last: bool, answer: Ints) -> bool:
     """Choose a run, and write its answer. False if none accepts."""
     moves, pieces, relations = index.moves, index.pieces, index.relations
     states, chosen = row_at(relations.pairs, pieces[top, _STATES]), _NONE
@@ -344,7 +346,7 @@ def _go_down(index: Index, lane: int, top: int, tag: int, last: bool, answer: In
 
 
 @subroutine
-def _follow_leads(index: Index, lane: int, last: bool, answer: Ints, leads: int) -> None:
+def _follow_leads(index: JumpIndex, lane: int, last: bool, answer: Ints, leads: int) -> None:
     """Leads hold different variables, so they are few."""
     moves, paths, relations = index.moves, index.paths, index.relations
     while leads:
@@ -381,7 +383,7 @@ def _follow_leads(index: Index, lane: int, last: bool, answer: Ints, leads: int)
 
 
 @subroutine
-def _take_move(index: Index, lane: int, vertex: int, move: int, answer: Ints, leads: int) -> int:
+def _take_move(index: JumpIndex, lane: int, vertex: int, move: int, answer: Ints, leads: int) -> int:
     """Place its variables. A subtree beside the way up becomes a lead."""
     moves = index.moves
     for variable in range(len(answer) - TAG - 1):
@@ -396,7 +398,7 @@ def _take_move(index: Index, lane: int, vertex: int, move: int, answer: Ints, le
 
 
 @inlined
-def _add_lead(index: Index, leads: int, kind: int, vertex: int, lower: int, upper: int) -> int:
+def _add_lead(index: JumpIndex, leads: int, kind: int, vertex: int, lower: int, upper: int) -> int:
     if kind != _SUBTREE and index.moves.placed[lower] == index.moves.placed[upper]:
         return leads
     lead = index.leads[leads]
@@ -405,7 +407,7 @@ def _add_lead(index: Index, leads: int, kind: int, vertex: int, lower: int, uppe
 
 
 @subroutine
-def _landing(index: Index, lane: int, vertex: int, state: int, last: bool) -> tuple[int, int]:
+def _landing(index: JumpIndex, lane: int, vertex: int, state: int, last: bool) -> tuple[int, int]:
     """Go down while the run only passes its variables on. Returns the vertex and the move at the end.
 
     Beyond its first few steps, no stretch is gone twice.
@@ -445,14 +447,14 @@ def _side(paths: _Paths, vertex: int) -> int:
 
 
 @inlined
-def _relation(index: Index, lane: int, kind: int, vertex: int) -> int:
+def _relation(index: JumpIndex, lane: int, kind: int, vertex: int) -> int:
     if kind == _EDGE:
         return _of_edge(index, lane, vertex)
     return index.paths.of_jump[lane, vertex] if kind == _JUMP else index.paths.of_rest[lane, vertex]
 
 
 @inlined
-def _of_edge(index: Index, lane: int, vertex: int) -> int:
+def _of_edge(index: JumpIndex, lane: int, vertex: int) -> int:
     step, side = index.moves.step_at[lane, index.paths.parent[vertex]], _side(index.paths, vertex)
     if index.paths.of_edge[step, side] == _NONE:
         index.paths.of_edge[step, side] = _passing(index.moves, index.relations, lane, step, side)

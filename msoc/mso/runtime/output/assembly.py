@@ -11,7 +11,7 @@ from msoc.datalog.program import Rule
 from msoc.datalog.terms import Atom, Constant, Term, form_of
 from msoc.kernels.blocks import empty_ints
 from msoc.kernels.jit import Flags, Ints, Ints2D, Ints3D, inlined, kernel
-from msoc.mso.runtime.output.graph import RULE, TUPLE, UNSET, Layout, Values, stored
+from msoc.mso.runtime.output.graph import RULE, TUPLE, UNSET, ArgumentSources, Layout, stored
 from msoc.proofs.dag import ABSENT, Dag
 from msoc.proofs.model import NO_RULE, Citation
 
@@ -40,7 +40,7 @@ class Rules(NamedTuple):
     """For each rule and head position: (child, position), (_CONSTANT, which) or (_COMPUTED, 0)."""
 
 
-class Target:
+class TargetRules:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         source, target = layout.spec.source, layout.spec.target
@@ -105,7 +105,9 @@ def new_walk(roots: Ints, goals: Ints, size: int) -> Walk:
 
 
 @kernel
-def assemble(cells: Ints2D, rules: Rules, values: Values, walk: Walk, output: Dag) -> tuple[int, int, int]:
+def assemble(
+    cells: Ints2D, rules: Rules, values: ArgumentSources, walk: Walk, output: Dag
+) -> tuple[int, int, int]:
     """Return DONE or a fault, the number of nodes written, and the last row of `walk.path`."""
     path, count = walk.path, 0
     for tree in range(len(walk.roots)):
@@ -159,7 +161,9 @@ def _child(cells: Ints, rules: Rules, node: int, index: int) -> int:
 
 
 @inlined
-def _put_arguments(cells: Ints, rules: Rules, values: Values, node: int, output: Dag, number: int) -> None:
+def _put_arguments(
+    cells: Ints, rules: Rules, values: ArgumentSources, node: int, output: Dag, number: int
+) -> None:
     start, arity, rule = output.arg_start[number], rules.arity[output.form[number]], cells[node, RULE]
     output.arg_start[number + 1] = start + arity
     for position in range(arity):

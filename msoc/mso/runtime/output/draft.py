@@ -16,10 +16,10 @@ from msoc.fitting.fit import fit_steps
 from msoc.fitting.outputs import check_output
 from msoc.kernels.jit import Ints
 from msoc.kernels.rows import owners
-from msoc.mso.runtime.output.assembly import DONE, UNKNOWN, Target, assemble, new_walk
+from msoc.mso.runtime.output.assembly import DONE, UNKNOWN, TargetRules, assemble, new_walk
 from msoc.mso.runtime.output.blame import Blame
-from msoc.mso.runtime.output.graph import TUPLE, UNSET, Values
-from msoc.mso.runtime.output.joining import Piece
+from msoc.mso.runtime.output.graph import TUPLE, UNSET, ArgumentSources
+from msoc.mso.runtime.output.joining import OutputPiece
 from msoc.mso.spec.faults import SpecFault
 from msoc.proofs.dag import ABSENT, new_dag, with_dag
 from msoc.proofs.model import NO_RULE, Proofs
@@ -34,8 +34,8 @@ class Draft:
     blame: Blame
     _computed: dict[int, Constant] = field(default_factory=dict)
 
-    def piece(self, origins: bool) -> Piece:
-        return Piece(self._completed(), self.blame.forest.numbers, self._origins() if origins else None)
+    def piece(self, origins: bool) -> OutputPiece:
+        return OutputPiece(self._completed(), self.blame.forest.numbers, self._origins() if origins else None)
 
     def fault(self, given: Proofs) -> SpecFault | None:
         """Why the facts of this one proof do not explain the given one."""
@@ -124,7 +124,7 @@ class Draft:
         return dict(builtins.solve(rule, binding, self.blame.layout.spec.target.dialect).items())
 
 
-def assembled(target: Target, blame: Blame, roots: Ints, values: Values) -> Draft:
+def assembled(target: TargetRules, blame: Blame, roots: Ints, values: ArgumentSources) -> Draft:
     """What the roots reach. Raises for a fault in its shape. Whether its facts fit is left to validation."""
     cells, proofs, program = blame.cells, blame.forest.proofs, blame.layout.spec.target
     walk = new_walk(roots, target.goal_form[proofs.rule[proofs.roots[blame.forest.numbers]]], len(cells))

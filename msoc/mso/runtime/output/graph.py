@@ -47,7 +47,7 @@ class Action(NamedTuple):
     """Those of an answer that hold the child's tuple, or the vertex that gives the argument."""
 
 
-class Values(NamedTuple):
+class ArgumentSources(NamedTuple):
     """Where arguments come from."""
 
     item: Ints
@@ -81,10 +81,10 @@ class Layout:
             return self.first_arg + clause.index - 1
         return RULE if isinstance(clause, RuleClause) else ROOT
 
-    def values(self, proofs: Proofs, item: Ints) -> Values:
+    def values(self, proofs: Proofs, item: Ints) -> ArgumentSources:
         """The symbols of `proofs` must include the constants."""
         constants = proofs.symbols.extended([value.text for value in self.constants])[1]
-        return Values(item, proofs.arg_start, proofs.args, constants)
+        return ArgumentSources(item, proofs.arg_start, proofs.args, constants)
 
     def actions(self, search: ClauseSearch) -> dict[int, Action]:
         """For each tag."""
@@ -123,7 +123,7 @@ def stored(symbol: int) -> int:
 
 
 @inlined
-def given_argument(values: Values, source: int, value: int, item: int) -> int:
+def given_argument(values: ArgumentSources, source: int, value: int, item: int) -> int:
     """The cell for an argument that an action takes from the vertex with this item."""
     if source == ARGUMENT:
         return stored(values.args[values.arg_start[item] + value])
@@ -156,7 +156,7 @@ def new_graph(layout: Layout, vertices: int, room: int) -> Graph:
 
 @kernel
 def record(
-    graph: Graph, actions: Ints2D, values: Values, answers: Ints2D, count: int
+    graph: Graph, actions: Ints2D, values: ArgumentSources, answers: Ints2D, count: int
 ) -> tuple[int, int, int]:
     """Set the cells of so many answers. At a cell with another value, return the answer, node and value."""
     if len(graph.in_order) == 1:
@@ -178,7 +178,7 @@ def record(
 
 @subroutine
 def _record_singles(
-    graph: Graph, actions: Ints2D, values: Values, answers: Ints2D, count: int
+    graph: Graph, actions: Ints2D, values: ArgumentSources, answers: Ints2D, count: int
 ) -> tuple[int, int, int]:
     """The same in dimension 1. Apart from the code for tuples, the loop fits the processor's registers."""
     for number in range(count):
@@ -197,7 +197,7 @@ def _record_singles(
 
 
 @inlined
-def _argument_cell(values: Values, source: int, value: int, vertex: int) -> int:
+def _argument_cell(values: ArgumentSources, source: int, value: int, vertex: int) -> int:
     if source == OF_VERTEX:  # two constants with one value are still two elements
         return vertex
     return given_argument(values, source, value, values.item[vertex] if source == ARGUMENT else 0)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from msoc.kernels.jit import Ints
-from msoc.mso.runtime.output.assembly import Target
+from msoc.mso.runtime.output.assembly import TargetRules
 from msoc.proofs.batch import select
 from msoc.proofs.merge import Merger, has_equal_nodes
 from msoc.proofs.model import Proofs
 
 
-class Piece(NamedTuple):
+class OutputPiece(NamedTuple):
     proofs: Proofs
     numbers: Ints
     """Which proofs of the batch these are."""
@@ -22,16 +22,16 @@ class Piece(NamedTuple):
     """Rows (node of `proofs`, node of the input)."""
 
 
-def own_output(proofs: Proofs, numbers: Ints, target: Target, origins: bool) -> Piece:
+def own_output(proofs: Proofs, numbers: Ints, target: TargetRules, origins: bool) -> OutputPiece:
     """For proofs that are just a database fact."""
     facts, forms = select(proofs, numbers), tuple(dict.fromkeys((*target.forms, *proofs.forms)))
     number = {form: at for at, form in enumerate(forms)}
     form = np.array([number[form] for form in proofs.forms], np.int32)[facts.form]
     rows = np.column_stack([facts.roots, proofs.roots[numbers]]) if origins else None
-    return Piece(facts.replaced(**target.fields | {"forms": forms, "form": form}), numbers, rows)
+    return OutputPiece(facts.replaced(**target.fields | {"forms": forms, "form": form}), numbers, rows)
 
 
-def join(pieces: Iterable[Piece], batch: Proofs) -> tuple[Proofs, Ints | None]:
+def join(pieces: Iterable[OutputPiece], batch: Proofs) -> tuple[Proofs, Ints | None]:
     """The proofs in the batch's order, with equal subproofs merged, and their origins.
 
     The forms of each piece begin with those of the pieces before it. Its roots reach all its nodes.

@@ -26,9 +26,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from msoc.mso.runtime.output.graph import CONSTANT, FIXED, NODE, ROOT, RULE, Action
-from msoc.mso.runtime.shared.moves import Move, Mover, State, Way
+from msoc.mso.runtime.shared.moves import Direction, Move, Mover, State
 
-SIDES = Way.LEFT, Way.RIGHT
+SIDES = Direction.LEFT, Direction.RIGHT
 
 _Purpose: TypeAlias = int
 """What an owner wants the other for: a child of the component with this number, or an argument."""
@@ -36,7 +36,7 @@ _ARGUMENT = -1
 
 
 class Link(NamedTuple):
-    way: Way
+    way: Direction
     number: int = 0
     """Of a successor's group, or of the vertex's own exit."""
     is_many: bool = False
@@ -109,10 +109,10 @@ def synthesis_of(movers: Sequence[Mover], label: int, below: tuple[Inside, Insid
     leads_to: defaultdict[Link, set[State]] = defaultdict(set)
     purposes = set()
     for move in moves:
-        if move.owner is Way.OUTSIDE:
+        if move.owner is Direction.OUTSIDE:
             for link in _others(move, below):
                 leads_to[link].add(move.target)
-        elif move.other is Way.OUTSIDE:
+        elif move.other is Direction.OUTSIDE:
             purposes |= {(move.target, purpose) for purpose in _purposes(move, below)}
     groups = _attributes(leads_to)
     inside = Inside(tuple(reached for reached, _ in found), tuple(groups), frozenset(purposes))
@@ -120,9 +120,9 @@ def synthesis_of(movers: Sequence[Mover], label: int, below: tuple[Inside, Insid
 
 
 def production_of(synthesis: Synthesis, context: Context, has_root_clauses: bool) -> Production:
-    answered: dict[Way, set[State]] = {side: set() for side in SIDES}
-    completes: dict[Way, defaultdict[Link, set[State]]] = {side: defaultdict(set) for side in SIDES}
-    parents: dict[Way, set[tuple[State, _Purpose]]] = {side: set() for side in SIDES}
+    answered: dict[Direction, set[State]] = {side: set() for side in SIDES}
+    completes: dict[Direction, defaultdict[Link, set[State]]] = {side: defaultdict(set) for side in SIDES}
+    parents: dict[Direction, set[tuple[State, _Purpose]]] = {side: set() for side in SIDES}
     cells: defaultdict[tuple[int, int], dict[object, Gift]] = defaultdict(dict)
     has_parent: set[int] = set()
     for move in synthesis.moves:
@@ -132,18 +132,18 @@ def production_of(synthesis: Synthesis, context: Context, has_root_clauses: bool
                 answered[move.owner].add(move.sources[move.owner])
             continue
         links = _others(move, synthesis.below) if is_answer else ()
-        if move.other is Way.OUTSIDE:
-            links = _links(Way.OUTSIDE, context.exits, move.target)
+        if move.other is Direction.OUTSIDE:
+            links = _links(Direction.OUTSIDE, context.exits, move.target)
         for link in links:
             if move.action:
                 given = link, move.action.source, move.action.value
                 cells[move.action.owner, move.action.cell].setdefault(given, Gift(move.action, link))
             else:
                 completes[move.owner][link].add(move.sources[move.owner])
-        if not has_root_clauses and move.other is not Way.OUTSIDE:
+        if not has_root_clauses and move.other is not Direction.OUTSIDE:
             components = set(_purposes(move, synthesis.below)) - {_ARGUMENT} if is_answer else set()
             components |= {component for state, component in context.parents if state == move.target}
-            if move.other is Way.HERE:
+            if move.other is Direction.HERE:
                 has_parent |= components
             else:
                 parents[move.other] |= {(move.sources[move.other], component) for component in components}
@@ -195,10 +195,10 @@ def _others(move: Move, below: tuple[Inside, Inside]) -> Iterable[Link]:
     """The links to the vertices on which this move can have the other."""
     if move.other in SIDES:
         return _links(move.other, below[move.other].groups, move.sources[move.other])
-    return [Link(Way.HERE)] * (move.other is Way.HERE)
+    return [Link(Direction.HERE)] * (move.other is Direction.HERE)
 
 
-def _links(way: Way, attributes: Sequence[Attribute], state: State) -> Iterator[Link]:
+def _links(way: Direction, attributes: Sequence[Attribute], state: State) -> Iterator[Link]:
     return (Link(way, number, it.is_many) for number, it in enumerate(attributes) if state in it.states)
 
 

@@ -15,7 +15,7 @@ from msoc.mso.runtime.output import blame
 from msoc.mso.runtime.output.graph import COMPONENT, CONSTANT, OF_VERTEX, ROOT, RULE, TUPLE, Layout
 from msoc.mso.runtime.shared.attributes import SIDES, Gift, Link, Production
 from msoc.mso.runtime.shared.grammar import LEFT, RIGHT
-from msoc.mso.runtime.shared.moves import Way
+from msoc.mso.runtime.shared.moves import Direction
 from msoc.mso.runtime.shared.variants import NONE, MustUnfold, Variants
 from msoc.mso.runtime.shared.walk import Occurrences
 from msoc.mso.spec import faults
@@ -62,9 +62,9 @@ class VariantTree(NamedTuple):
         pending = [(start, link)]
         while pending:
             at, (way, number, _) = pending.pop()
-            if way is Way.HERE:
+            if way is Direction.HERE:
                 yield at
-            elif way is Way.OUTSIDE:
+            elif way is Direction.OUTSIDE:
                 assert at.above
                 links = self.production(at.above).exits[at.side][number]
                 pending += [(at.above, link) for link in reversed(links)]

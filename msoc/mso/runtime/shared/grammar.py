@@ -20,14 +20,14 @@ from msoc.mso.runtime.shared.attributes import (
     production_of,
     synthesis_of,
 )
-from msoc.mso.runtime.shared.moves import Mover, Way
+from msoc.mso.runtime.shared.moves import Direction, Mover
 from msoc.mso.runtime.tables import ClauseSearch
 from msoc.mso.spec.faults import root_clauses
 
 _Item = TypeVar("_Item", bound=Hashable)
 _Columns = TypeVar("_Columns", "Links", "Syntheses", "Productions")
 
-LEFT, RIGHT, HERE, OUTSIDE = map(int, Way)
+LEFT, RIGHT, HERE, OUTSIDE = map(int, Direction)
 EMPTY = TOP = 0
 """The numbers of what is inside the empty tree, and of the context at the top of a tree."""
 

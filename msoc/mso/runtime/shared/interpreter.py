@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from msoc.mso.encoding.forest import SharedForest
-from msoc.mso.runtime.output.assembly import Target
+from msoc.mso.runtime.output.assembly import TargetRules
 from msoc.mso.runtime.output.draft import Draft, assembled
 from msoc.mso.runtime.shared.blame import SharedBlame, VariantTree
 from msoc.mso.runtime.shared.grammar import AttributeGrammar
@@ -19,7 +19,7 @@ _MOST_VISITS, _SPARE_VISITS = 256, 1 << 14
 
 
 class SharedInterpreter:
-    def __init__(self, target: Target, searches: Sequence[ClauseSearch]) -> None:
+    def __init__(self, target: TargetRules, searches: Sequence[ClauseSearch]) -> None:
         self._target, self._layout, self._searches = target, target.layout, searches
         self._idle: list[AttributeGrammar] = []
         """A thread takes one out while it uses it."""

@@ -21,7 +21,7 @@ State: TypeAlias = tuple[int, int]
 """The number of a search, and a state of its automaton."""
 
 
-class Way(IntEnum):
+class Direction(IntEnum):
     """Where a vertex lies, seen from another: at or below a successor, at the same place, or elsewhere."""
 
     LEFT = 0
@@ -35,8 +35,8 @@ class Move(NamedTuple):
     """The states of the left and the right successor."""
     target: State
     accepts: bool
-    owner: Way
-    other: Way
+    owner: Direction
+    other: Direction
     action: Action | None
     """Where the owner is HERE: what the answer means."""
 
@@ -75,11 +75,11 @@ class Mover:
             placed = int(steps.placed[left]), int(steps.placed[right]), mark
             if any(placed):
                 owner, other = _way(placed, owner_bit), _way(placed, other_bit)
-                action = self._actions.get(mark % other_bit) if owner is Way.HERE else None
+                action = self._actions.get(mark % other_bit) if owner is Direction.HERE else None
                 sources, accepts = ((number, left), (number, right)), bool(machine.accepting[target])
                 moves.append(Move(sources, (number, target), accepts, owner, other, action))
         return int(steps.known.cells[step, VALUE]), moves
 
 
-def _way(placed: tuple[int, int, int], bit: int) -> Way:
-    return next((Way(way) for way, mark in enumerate(placed) if mark & bit), Way.OUTSIDE)
+def _way(placed: tuple[int, int, int], bit: int) -> Direction:
+    return next((Direction(way) for way, mark in enumerate(placed) if mark & bit), Direction.OUTSIDE)

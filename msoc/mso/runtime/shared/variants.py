@@ -17,7 +17,7 @@ import numpy as np
 
 from msoc.kernels.interning import (
     VALUE,
-    Rows,
+    InternedRows,
     Triples,
     intern_row,
     intern_triple,
@@ -55,7 +55,7 @@ class Items(NamedTuple):
     group_start: Longs
     of_groups: Ints
     """From `group_start[vertex]` on, that of each group."""
-    of_exits: Rows
+    of_exits: InternedRows
 
 
 class Variants(NamedTuple):

@@ -30,7 +30,7 @@ from msoc.mso.runtime.output.graph import (
     RULE,
     TUPLE,
     UNSET,
-    Values,
+    ArgumentSources,
     given_argument,
 )
 from msoc.mso.runtime.shared.anchored import Anchored, intern_anchored, new_anchored
@@ -93,7 +93,7 @@ class _Trail(NamedTuple):
 class _Walk(NamedTuple):
     tables: GrammarTables
     variants: Variants
-    values: Values
+    values: ArgumentSources
     occurrences: Occurrences
     cells: Ints2D
     nodes: _Progress
@@ -103,7 +103,7 @@ class _Walk(NamedTuple):
 
 
 def reached_from_roots(
-    tables: GrammarTables, variants: Variants, values: Values, width: int, most: int
+    tables: GrammarTables, variants: Variants, values: ArgumentSources, width: int, most: int
 ) -> Reached:
     """No production may have a conflict, and each tree must have one root. `width` is that of a node's cells.
 
@@ -126,7 +126,9 @@ def reached_from_roots(
     return Reached(walk.cells[: walk.counts[_NODES]], roots, occurrences)
 
 
-def _new_walk(tables: GrammarTables, variants: Variants, values: Values, width: int, room: int) -> _Walk:
+def _new_walk(
+    tables: GrammarTables, variants: Variants, values: ArgumentSources, width: int, room: int
+) -> _Walk:
     variant, above, depth, latest_node = np.empty((4, room), np.int32)
     return _Walk(
         tables,

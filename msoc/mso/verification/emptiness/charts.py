@@ -14,7 +14,7 @@ from msoc.errors import LimitError
 from msoc.limits import Limits, given_or
 from msoc.mso.automata.automaton import Automaton, TooLarge
 from msoc.mso.compiler.planning import Planner
-from msoc.mso.compiler.relations import Relation
+from msoc.mso.compiler.relations import AutomatonRelation
 from msoc.mso.compiler.translate import Translator, max_whole_states, scope_of
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Var
@@ -99,7 +99,7 @@ class _WholeAutomata:
             free_variables(formula), key=lambda it: (it.is_set, it.sort is core.Sort.CONSTANT, it.name)
         )
 
-        def test(relation: Relation) -> Test:
+        def test(relation: AutomatonRelation) -> Test:
             positive = self._translator.algebra.positive(relation)
             return Test(positive.automaton, tuple(variables[track.level] for track in positive.tracks))
 
@@ -110,9 +110,9 @@ class _WholeAutomata:
                 return (tuple(map(test, self._alternatives(parts, variables))),)
         return (tuple(map(test, self._alternatives([formula], variables))),)
 
-    def _alternatives(self, parts: Sequence[Formula], variables: list[Var]) -> list[Relation]:
+    def _alternatives(self, parts: Sequence[Formula], variables: list[Var]) -> list[AutomatonRelation]:
         """One automaton for a whole disjunction could need a state for each combination of its parts'."""
-        united: list[Relation] = []
+        united: list[AutomatonRelation] = []
         for part in parts:
             relation = self._translator.relation(part, scope_of(variables))
             if united and max(united[-1].automaton.states, relation.automaton.states) <= _SMALL:

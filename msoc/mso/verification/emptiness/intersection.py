@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msoc.kernels.interning import Full, Rows, intern_row, new_rows, with_room
+from msoc.kernels.interning import Full, InternedRows, intern_row, new_rows, with_room
 from msoc.kernels.jit import Flags, Flags2D, Ints, Ints2D, inlined, kernel, subroutine
 from msoc.mso.automata.automaton import BIT, HIGH, LOW, Automaton, TooLarge, pair_index
 from msoc.mso.spec.core import Sort, Var
@@ -69,7 +69,7 @@ class _Tests(NamedTuple):
 
 
 class _Chart(NamedTuple):
-    items: Rows
+    items: InternedRows
     latest: Ints
     """For each nonterminal, the item that was taken up last. `earlier` leads on to the others."""
     earlier: Ints

@@ -8,9 +8,9 @@ from itertools import count, islice
 from string import ascii_lowercase
 
 from msoc.datalog.columns import column_kinds, fits
-from msoc.datalog.evaluation import Evaluator
+from msoc.datalog.evaluation import SmallEvaluator
 from msoc.datalog.inequalities import integer_of
-from msoc.datalog.joins import Joins
+from msoc.datalog.joins import PlainJoins
 from msoc.datalog.literals import aggregate_of, is_assumed, predicates_in
 from msoc.datalog.matching import instance
 from msoc.datalog.program import Dialect, Program
@@ -100,7 +100,7 @@ class Example:
         closed = (
             it for it in self._leaves if isinstance(it, Atom) and not relations.takes_input(it.predicate)
         )
-        joins = Joins(lambda atom: relations.stated(atom.predicate), self._program.dialect)
+        joins = PlainJoins(lambda atom: relations.stated(atom.predicate), self._program.dialect)
         joins.most_effort = _EFFORT
         with suppress(Unknown):
             yield from joins.matches(tuple(dict.fromkeys(closed)), {})
@@ -192,7 +192,7 @@ def _can_be_had(leaves: Sequence[Literal], program: Program) -> bool:
             isinstance(leaf, Negation) or not any(map(relations.takes_input, relations.needed_by(names)))
         ):
             with suppress(Unknown):
-                evaluator = Evaluator(program, names)
+                evaluator = SmallEvaluator(program, names)
                 evaluator.facts(database, _EFFORT)
                 if next(evaluator.matches((leaf,), {}), None) is None:
                     return False

@@ -1,8 +1,8 @@
 """Formulas for "the value of this argument of the output node x".
 
-An output node x is a tuple of input nodes, and the first of them, `x[0]`, is *its input node*. A `Family` has
-the formulas about all the output nodes of one component. A place is `Nearby` if it is an argument of an input
-node near x: of a node in the tuple, of a child of `x[0]`, or of the input's root.
+An output node x is a tuple of input nodes, and the first of them, `x[0]`, is *its input node*. A
+`ComponentNodes` has the formulas about all the output nodes of one component. A place is `Nearby` if it is an
+argument of an input node near x: of a node in the tuple, of a child of `x[0]`, or of the input's root.
 
 An `arg` clause gives a value outright. Otherwise it is filled in from a child, which may have it from its
 own child, and so on: no small formula says where it comes from. So a value is described by a list of *cases*.
@@ -37,8 +37,8 @@ from msoc.mso.spec.core import Formula, Spec, Var
 from msoc.mso.verification.emptiness.entailment import Computed
 from msoc.mso.verification.emptiness.search import Alternative, Emptiness
 from msoc.mso.verification.logic import (
+    CompiledFormula,
     Nodes,
-    Relation,
     all_of,
     any_of,
     descent,
@@ -47,15 +47,21 @@ from msoc.mso.verification.logic import (
     remembered,
     some,
 )
-from msoc.mso.verification.sentences.bindings import HEAD, Argument, Source, bindings_of
+from msoc.mso.verification.sentences.bindings import HEAD, Source, StepArgument, bindings_of
 from msoc.mso.verification.sentences.guesses import Formed, Guess, Holder, Nearby, Situation, default_guess
-from msoc.mso.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
+from msoc.mso.verification.sentences.output_formulas import (
+    VALUE,
+    ComponentNodes,
+    Precision,
+    derived_by,
+    input_form,
+)
 
 
 class OutputColumn(NamedTuple):
     """One argument position of all the output nodes of one component."""
 
-    family: Family
+    family: ComponentNodes
     position: int
 
 
@@ -66,7 +72,7 @@ class ArgumentValues:
         self._spec, self._guesses, self._search = spec, guesses, search
 
     def of_source(
-        self, family: Family, x: Nodes, source: Source, suffix: str, tracing: Precision
+        self, family: ComponentNodes, x: Nodes, source: Source, suffix: str, tracing: Precision
     ) -> list[Alternative]:
         """A constant, an argument of the step `x`, or one of a child's. No case holds if it is absent."""
         if isinstance(source, Constant):
@@ -136,7 +142,7 @@ class ArgumentValues:
         return [case for case in cases if case.condition != core.Truth(False)]
 
     @remembered
-    def _nodes_by_guess(self, column: OutputColumn) -> dict[Guess, Relation]:
+    def _nodes_by_guess(self, column: OutputColumn) -> dict[Guess, CompiledFormula]:
         """A node's guess depends on its own rule, and on that of its input node."""
         family, x = column.family, column.family.nodes("x")
         rules = {rule.name: rule for rule in family.rules}
@@ -149,47 +155,49 @@ class ArgumentValues:
                     else no(derived_by(self._spec.source.rules, x[0]))
                 )
                 situations[guess].append(all_of(family.has_rule([rules[rule]])(x), came_from))
-        special = {guess: Relation(x, any_of(formulas)) for guess, formulas in situations.items()}
-        others = Relation(x, no(any_of(nodes(x) for nodes in special.values())))
+        special = {guess: CompiledFormula(x, any_of(formulas)) for guess, formulas in situations.items()}
+        others = CompiledFormula(x, no(any_of(nodes(x) for nodes in special.values())))
         return {default_guess(column.position): others, **special}  # `guesses` never lists the default
 
     @remembered
-    def _value_at(self, column: OutputColumn, place: Nearby) -> Relation:
+    def _value_at(self, column: OutputColumn, place: Nearby) -> CompiledFormula:
         """The node's guess is this place, and the input has this value there."""
         x = column.family.nodes("x")
         holds = _at_holder(place, x, partial(core.Arg, place.position, constant=VALUE))
-        return Relation((*x, VALUE), all_of(self._nodes_by_guess(column)[place](x), holds))
+        return CompiledFormula((*x, VALUE), all_of(self._nodes_by_guess(column)[place](x), holds))
 
     @remembered
-    def _place_has(self, family: Family, place: Nearby) -> Relation:
+    def _place_has(self, family: ComponentNodes, place: Nearby) -> CompiledFormula:
         x = family.nodes("x")
-        return Relation((*x, VALUE), _at_holder(place, x, partial(core.Arg, place.position, constant=VALUE)))
+        return CompiledFormula(
+            (*x, VALUE), _at_holder(place, x, partial(core.Arg, place.position, constant=VALUE))
+        )
 
     @remembered
-    def _guessed_nodes(self, column: OutputColumn) -> list[Relation]:
+    def _guessed_nodes(self, column: OutputColumn) -> list[CompiledFormula]:
         """Guess by guess, the nodes where it gives a value. A place does only where the input has it."""
         x, found = column.family.nodes("x"), []
         for guess, nodes in self._nodes_by_guess(column).items():
             if isinstance(guess, Nearby | Formed):
                 places = [guess] if isinstance(guess, Nearby) else guess.places
                 exist = (_at_holder(place, x, self._input_has_argument(place.position)) for place in places)
-                found.append(Relation(x, all_of(nodes(x), *exist)))
+                found.append(CompiledFormula(x, all_of(nodes(x), *exist)))
             elif guess is not None:
                 found.append(nodes)
         return found
 
     @remembered
-    def _input_has_argument(self, position: int) -> Relation:
+    def _input_has_argument(self, position: int) -> CompiledFormula:
         return input_form(self._spec, lambda form: position <= len(form.arguments))
 
     @remembered
-    def _rules_by_source(self, column: OutputColumn) -> dict[Argument, list[Rule]]:
+    def _rules_by_source(self, column: OutputColumn) -> dict[StepArgument, list[Rule]]:
         """The rules that fill this argument in from a child, by the child's argument that they take."""
         sources = defaultdict(list)
         for rule in column.family.rules:
             for term in rule.head.arguments[column.position - 1 : column.position]:
                 source = bindings_of(rule)[term].witnesses[0]  # any would do: a valid step's all agree
-                if isinstance(source, Argument) and source.child != HEAD:
+                if isinstance(source, StepArgument) and source.child != HEAD:
                     sources[source].append(rule)
         return sources
 
@@ -200,7 +208,7 @@ class ArgumentValues:
         return all_of(self.needs_tracing(column, x), no(any_of(onwards)))
 
     @remembered
-    def _edges_down(self, column: OutputColumn) -> dict[OutputColumn, Relation]:
+    def _edges_down(self, column: OutputColumn) -> dict[OutputColumn, CompiledFormula]:
         """From a node whose argument needs tracing to the child that has it, by that child's column."""
         family, x = column.family, column.family.nodes("x")
         needs_tracing, edges = self.needs_tracing(column, x), defaultdict(list)
@@ -212,17 +220,17 @@ class ArgumentValues:
                 if self._search.is_possible(edge, needs_tracing):
                     edges[OutputColumn(child, source.position)].append(edge)
         return {
-            end: Relation(x + end.family.nodes("y"), all_of(any_of(found), needs_tracing))
+            end: CompiledFormula(x + end.family.nodes("y"), all_of(any_of(found), needs_tracing))
             for end, found in edges.items()
         }
 
     @remembered
-    def _path_down(self, column: OutputColumn, end: OutputColumn) -> Relation:
+    def _path_down(self, column: OutputColumn, end: OutputColumn) -> CompiledFormula:
         """Any number of those edges."""
         x, z, down = Var("x"), Var("z"), self._edges_down
         between = [it for it in reachable([column], down) if end in reachable([it], down)]
         edges = {(a, b): edge for a in between for b, edge in down(a).items() if b in between}
-        return Relation([x, z], descent(edges, (column, x), (end, z)))
+        return CompiledFormula([x, z], descent(edges, (column, x), (end, z)))
 
 
 def _at_holder(place: Nearby, x: Nodes, test: Callable[[Var], Formula]) -> Formula:

@@ -16,7 +16,7 @@ HEAD = 0
 _MOST_TERMS = 6
 
 
-class Argument(NamedTuple):
+class StepArgument(NamedTuple):
     """An argument of the step itself (`HEAD`) or of one of its children. Both count from 1.
 
     A computed value that the head lacks is an argument of the step too, at a negative position.
@@ -26,7 +26,7 @@ class Argument(NamedTuple):
     position: int
 
 
-Source: TypeAlias = Argument | Constant
+Source: TypeAlias = StepArgument | Constant
 
 
 class Sources(NamedTuple):
@@ -34,7 +34,7 @@ class Sources(NamedTuple):
 
     certain: tuple[Source, ...]
     """Constants, and arguments of children that every step has."""
-    optional: tuple[Argument, ...]
+    optional: tuple[StepArgument, ...]
     """Arguments of built-ins and of the head. They give a value only where a clause does."""
 
     @property
@@ -78,12 +78,12 @@ def bindings_of(rule: Rule) -> dict[Term, Sources]:
 
     def binding(terms: list[Term]) -> Sources:
         certain: list[Source] = [term for term in terms if isinstance(term, Constant)]
-        optional: list[Argument] = []
+        optional: list[StepArgument] = []
         for child, literal in (*enumerate(rule.body, 1), (HEAD, rule.head)):
-            found = (Argument(child, at) for at, term in enumerate(literal.arguments, 1) if term in terms)
+            found = (StepArgument(child, at) for at, term in enumerate(literal.arguments, 1) if term in terms)
             (certain if child != HEAD and isinstance(literal, Atom) else optional).extend(found)
         if not certain and all(it.child != HEAD for it in optional):
-            optional.append(Argument(HEAD, -1 - list(tied).index(terms[0])))
+            optional.append(StepArgument(HEAD, -1 - list(tied).index(terms[0])))
         return Sources(tuple(certain), tuple(optional))
 
     return {term: binding(terms) for term, terms in tied.items()}

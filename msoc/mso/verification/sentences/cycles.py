@@ -15,9 +15,9 @@ from msoc.fixpoints import reachable
 from msoc.mso.spec import core
 from msoc.mso.spec.core import Formula, Var
 from msoc.mso.verification.emptiness.search import Alternative, Emptiness, Violation
-from msoc.mso.verification.logic import Relation, all_of, any_of, no, some
+from msoc.mso.verification.logic import CompiledFormula, all_of, any_of, no, some
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
-from msoc.mso.verification.sentences.output_formulas import Family, Precision
+from msoc.mso.verification.sentences.output_formulas import ComponentNodes, Precision
 
 _MOST_CHOICES = 64
 
@@ -33,16 +33,16 @@ _ORDERS: tuple[Callable[[Var, Var], Formula], ...] = (
 class _Edges(NamedTuple):
     """Some of those between two families."""
 
-    parent: Family
-    relation: Relation
-    child: Family
+    parent: ComponentNodes
+    relation: CompiledFormula
+    child: ComponentNodes
 
     def between_steps(self, precision: Precision) -> Formula:
         x, y = self.parent.nodes("x"), self.child.nodes("y")
         return all_of(self.relation(x, y), self.child.is_step(y), self.parent.counts(precision)(x))
 
 
-def cycle_obligation(families: Sequence[Family], search: Emptiness) -> Obligation:
+def cycle_obligation(families: Sequence[ComponentNodes], search: Emptiness) -> Obligation:
     bundled = [
         _Edges(parent, parent.edge(None, child), child) for child in families for parent in child.parents
     ]
@@ -124,7 +124,7 @@ def _strongly_connected(edges: list[_Edges]) -> Iterator[list[_Edges]]:
         family: set(reachable([family], lambda parent: (it.child for it in edges if it.parent is parent)))
         for family in dict.fromkeys(it.child for it in edges)
     }
-    groups: dict[frozenset[Family], list[_Edges]] = {}
+    groups: dict[frozenset[ComponentNodes], list[_Edges]] = {}
     for it in edges:
         if it.parent in below[it.child]:
             groups.setdefault(frozenset(below[it.child]), []).append(it)

@@ -24,7 +24,7 @@ from msoc.datalog.values import Undefined, Unknown
 from msoc.fixpoints import reachable
 from msoc.limits import Limits
 from msoc.mso.reference.budget import Budget
-from msoc.mso.reference.formulas import Model
+from msoc.mso.reference.formulas import FormulaJudge
 from msoc.mso.reference.graph import Vertex, interpret, root_of
 from msoc.mso.reference.structure import structure_of
 from msoc.mso.spec.core import Spec
@@ -53,7 +53,7 @@ class Filling:
         self._leaves = {node.fact for node in structure.nodes if not node.rule}
         self._results = dict(_computations(node.fact for node in structure.nodes))
         with suppress(SpecFault, CycleError):
-            top = root_of(spec, interpret(spec, Model(structure, limits, budget)), self.root)
+            top = root_of(spec, interpret(spec, FormulaJudge(structure, limits, budget)), self.root)
             below = {vertex: _children(vertex) for vertex in reachable([top], _children)}
             for vertex in TopologicalSorter(below).static_order():
                 given = {position: it.value for position, (_, it) in vertex.arguments.items()}

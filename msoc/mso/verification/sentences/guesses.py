@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 from msoc.datalog.terms import Comparison, Constant, Expression, Term, Variable, substitute_in, terms_in
 from msoc.errors import LimitError
 from msoc.limits import Limits
-from msoc.mso.reference.structure import Node
+from msoc.mso.reference.structure import TreeNode
 from msoc.mso.spec.core import RuleClause, Spec
 from msoc.mso.verification.builtins import is_computed_exactly
 from msoc.mso.verification.sentences.bindings import bindings_of
@@ -116,7 +116,7 @@ class Learner:
                 ]
 
 
-def _formed(value: Variable, filling: Filling, nodes: tuple[Node, ...], spec: Spec) -> Iterator[Formed]:
+def _formed(value: Variable, filling: Filling, nodes: tuple[TreeNode, ...], spec: Spec) -> Iterator[Formed]:
     """The ways to compute it from what is near."""
     terms: dict[Expression, Expression] = {}
     for definition in filling.definitions:
@@ -132,8 +132,8 @@ def _formed(value: Variable, filling: Filling, nodes: tuple[Node, ...], spec: Sp
     yield from (Formed(numbered, places) for places in islice(product(*choices), _MOST_WAYS) if places)
 
 
-def _places(nodes: tuple[Node, ...], root: Node) -> Iterator[tuple[Nearby, Term]]:
-    holders: Mapping[tuple[Holder, int], Node] = {
+def _places(nodes: tuple[TreeNode, ...], root: TreeNode) -> Iterator[tuple[Nearby, Term]]:
+    holders: Mapping[tuple[Holder, int], TreeNode] = {
         **{(Holder.MEMBER, number): node for number, node in enumerate(nodes)},
         **{(Holder.CHILD, node.index): node for node in nodes[0].children},
         (Holder.ROOT, 0): root,

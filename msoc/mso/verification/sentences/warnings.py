@@ -10,10 +10,10 @@ from msoc.mso.automata.automaton import TooLarge
 from msoc.mso.spec.core import ChildClause, Formula, Spec
 from msoc.mso.verification.emptiness.search import Emptiness
 from msoc.mso.verification.logic import TRUE
-from msoc.mso.verification.sentences.output_formulas import VALUE, Family
+from msoc.mso.verification.sentences.output_formulas import VALUE, ComponentNodes
 
 
-def warnings_about(spec: Spec, families: Sequence[Family], search: Emptiness) -> Iterator[Diagnostic]:
+def warnings_about(spec: Spec, families: Sequence[ComponentNodes], search: Emptiness) -> Iterator[Diagnostic]:
     for rule in spec.source.rules:
         if rule.unsupported:
             message = f"rule `{rule.name}` has {rule.unsupported}; proofs that use it are not considered"
@@ -21,7 +21,7 @@ def warnings_about(spec: Spec, families: Sequence[Family], search: Emptiness) ->
     yield from _idle_parts(families, search)
 
 
-def _idle_parts(families: Sequence[Family], search: Emptiness) -> Iterator[Diagnostic]:
+def _idle_parts(families: Sequence[ComponentNodes], search: Emptiness) -> Iterator[Diagnostic]:
     def never(alternatives: Iterable[Formula]) -> bool:
         try:
             return not any(map(search.is_possible, alternatives))

@@ -19,9 +19,22 @@ from msoc.mso.verification.builtins import carries_over, is_computed_exactly, is
 from msoc.mso.verification.emptiness.search import Alternative, Violation
 from msoc.mso.verification.logic import all_of, any_of, element, halves, no, some
 from msoc.mso.verification.sentences.argument_values import ArgumentValues, OutputColumn
-from msoc.mso.verification.sentences.bindings import HEAD, Argument, Source, Sources, bindings_of, local_terms
+from msoc.mso.verification.sentences.bindings import (
+    HEAD,
+    Source,
+    Sources,
+    StepArgument,
+    bindings_of,
+    local_terms,
+)
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
-from msoc.mso.verification.sentences.output_formulas import VALUE, Family, Precision, derived_by, input_form
+from msoc.mso.verification.sentences.output_formulas import (
+    VALUE,
+    ComponentNodes,
+    Precision,
+    derived_by,
+    input_form,
+)
 from msoc.mso.verification.sentences.wrong_shape import about
 
 _EQUALITY = form_of(Comparison("=", Variable("left"), Variable("right")))
@@ -39,7 +52,9 @@ _REFINEMENTS = (
 
 
 class WrongFacts:
-    def __init__(self, spec: Spec, family: Family, values: ArgumentValues, *, spells_out: bool) -> None:
+    def __init__(
+        self, spec: Spec, family: ComponentNodes, values: ArgumentValues, *, spells_out: bool
+    ) -> None:
         """With `spells_out`, a variable that only names a term needs no guess: the term takes its place."""
         self._spec, self._family, self._values = spec, family, values
         self._x = family.nodes("x")
@@ -85,9 +100,9 @@ class WrongFacts:
             for binding in dict.fromkeys(bindings.values()):
                 is_spelt_out = any(bindings[it] == binding for it in self._spelt_out[rule])
                 for first, second in binding.comparisons():
-                    if is_spelt_out and isinstance(second, Argument) and second.child == HEAD:
+                    if is_spelt_out and isinstance(second, StepArgument) and second.child == HEAD:
                         continue
-                    if of_heads == (isinstance(second, Argument) and second.child == HEAD):
+                    if of_heads == (isinstance(second, StepArgument) and second.child == HEAD):
                         rules[first, second].append(rule)
         for sources, comparing in rules.items():
             subject = f"that {_show(sources[0])} is {_show(sources[1])} under {_names(comparing)}"
@@ -156,7 +171,7 @@ class WrongFacts:
                     silent = (self._gives_nothing(it, is_computed) for it in optional)
                     yield Violation(all_of(family.has_rule([rule])(x), *silent, family.counts(counting)(x)))
 
-    def _gives_nothing(self, source: Argument, is_computed: bool) -> Formula:
+    def _gives_nothing(self, source: StepArgument, is_computed: bool) -> Formula:
         if source.child != HEAD:
             return no(self._family.has_child(source.child, self._x))
         # A guess that satisfies the equalities is the value that they compute.
@@ -255,7 +270,7 @@ def _claims(
             places = [
                 (term, it.child)
                 for term, it in zip(distinct, chosen, strict=True)
-                if isinstance(it, Argument)
+                if isinstance(it, StepArgument)
             ]
             if not any(child == position or (child == HEAD and term in terms) for term, child in places):
                 yield form_of(version), tuple(chosen[distinct.index(term)] for term in version.arguments)

@@ -12,10 +12,10 @@ from msoc.mso.spec.core import ArgClause, Var
 from msoc.mso.verification.emptiness.search import Alternative, Violation
 from msoc.mso.verification.logic import TRUE, all_of, differ, element, halves, no, some
 from msoc.mso.verification.sentences.obligations import Attempt, Obligation, Property, where_it_counts
-from msoc.mso.verification.sentences.output_formulas import Family, Precision, rules_with
+from msoc.mso.verification.sentences.output_formulas import ComponentNodes, Precision, rules_with
 
 
-def shape_obligations(families: Sequence[Family]) -> Iterator[Obligation]:
+def shape_obligations(families: Sequence[ComponentNodes]) -> Iterator[Obligation]:
     for family in families:
         yield about(family, Property.UNIQUE, "the rule", [partial(_two_rules, family)])
         for at in family.children:
@@ -37,17 +37,17 @@ def shape_obligations(families: Sequence[Family]) -> Iterator[Obligation]:
         )
 
 
-def about(family: Family, goal: Property, subject: str, attempts: Sequence[Attempt]) -> Obligation:
+def about(family: ComponentNodes, goal: Property, subject: str, attempts: Sequence[Attempt]) -> Obligation:
     return Obligation(goal, f"{subject} in component `{family.component.name}`", attempts)
 
 
-def _two_rules(family: Family) -> Iterator[Violation]:
+def _two_rules(family: ComponentNodes) -> Iterator[Violation]:
     x = family.nodes("x")
     for first, second in halves(family.rules):
         yield Violation(all_of(family.has_rule(first)(x), family.has_rule(second)(x)))
 
 
-def _two_children(family: Family, position: int) -> Iterator[Violation]:
+def _two_children(family: ComponentNodes, position: int) -> Iterator[Violation]:
     x = family.nodes("x")
     for first, second in combinations_with_replacement(family.children[position], 2):
         y, z = first.nodes("y"), second.nodes("z")
@@ -55,7 +55,7 @@ def _two_children(family: Family, position: int) -> Iterator[Violation]:
         yield Violation(all_of(*edges, differ(y, z) if first is second else TRUE))
 
 
-def _two_arguments(family: Family, position: int) -> Iterator[Violation]:
+def _two_arguments(family: ComponentNodes, position: int) -> Iterator[Violation]:
     x, d, e = family.nodes("x"), element("d"), element("e")
     yield Violation(
         all_of(family.argument(position, x, d), family.argument(position, x, e), no(core.Equal(d, e)))
@@ -66,24 +66,24 @@ def _two_arguments(family: Family, position: int) -> Iterator[Violation]:
         others.append(Alternative(nodes(x)))
 
 
-def _no_root_on_top(families: Sequence[Family]) -> Iterator[Violation]:
+def _no_root_on_top(families: Sequence[ComponentNodes]) -> Iterator[Violation]:
     top = Var("x")
     on_top = (it.root()(*[top] * len(it.component.variables)) for it in families)
     yield Violation(all_of(core.IsRoot(top), *map(no, on_top)))
 
 
-def _no_root(families: Sequence[Family]) -> Iterator[Violation]:
+def _no_root(families: Sequence[ComponentNodes]) -> Iterator[Violation]:
     yield Violation(all_of(*(no(some(x := it.nodes("x"), it.root()(x))) for it in families)))
 
 
-def _two_roots(families: Sequence[Family]) -> Iterator[Violation]:
+def _two_roots(families: Sequence[ComponentNodes]) -> Iterator[Violation]:
     for at, first in enumerate(families):
         x, y = first.nodes("x"), first.nodes("y")
         others = [Alternative(second.root()(second.nodes("y"))) for second in families[at + 1 :]]
         yield Violation(first.root()(x), [[Alternative(all_of(first.root()(y), differ(x, y))), *others]])
 
 
-def _misfit(family: Family, position: int, precision: Precision) -> Iterator[Violation]:
+def _misfit(family: ComponentNodes, position: int, precision: Precision) -> Iterator[Violation]:
     """A child that the rule has no place for, or no child where it has an atom."""
     x = family.nodes("x")
     counts, has_child = family.counts(precision)(x), family.has_child(position, x)
@@ -93,7 +93,7 @@ def _misfit(family: Family, position: int, precision: Precision) -> Iterator[Vio
     yield Violation(all_of(needs(x), no(has_child), counts))
 
 
-def _two_kinds(family: Family, precision: Precision) -> Iterator[Violation]:
+def _two_kinds(family: ComponentNodes, precision: Precision) -> Iterator[Violation]:
     x = family.nodes("x")
     for parted in halves(family.asked_forms()):
         yield Violation(
