@@ -56,6 +56,14 @@ def test_a_fix_may_add_a_fact_that_blocks_the_blocker():
         assert sorted(changes(results.repair("bad(a)"))) == [["- u(a)"]]
 
 
+def test_a_side_effect_beyond_the_limit_of_the_search_still_spoils_a_fix():
+    text = "ok(?x) :- key(?x), ~seen(?x, 0) . seen(?x, ?n) :- seen(?x, ?m), next(?n, ?m) . key(b) ."
+    chain = "seen(?x, 99) :- key(?x) . " + "".join(f"next({at}, {at + 1}) ." for at in range(99))
+    with results_of(text + chain, limits=msoc.Limits(max_facts=30_000)) as results:
+        findings = results.why_not("ok(a)", blame="key")
+        assert (findings.sets, findings.is_complete) == ([], False)
+
+
 def test_an_aggregate_shows_its_value_and_is_moved_by_its_facts():
     text = """
     size(?t, #count(?p)) :- member(?p, ?t) . big(?t) :- size(?t, ?n), ?n >= 3 .
