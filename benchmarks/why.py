@@ -82,7 +82,8 @@ class Workload(NamedTuple):
 
     def questions(self, count: int, keep: Path | None = None) -> list[msoc.Node]:
         with self.results(keep) as results:
-            first, *others = random.Random(0).sample(results.facts(self.predicate), 1 + count)
+            facts = results.facts(self.predicate)
+            first, *others = random.Random(0).sample(facts, min(1 + count, len(facts)))
             msoc.show(results.why(first))  # loads the modules, which is start-up
             return others
 
@@ -132,7 +133,9 @@ def asking(work: Workload, scratch: Path) -> Iterator[Row]:
     )
     allowed = max(engine / 100, 0.05)
     peer = "a hundredth of the engine's time, or 50 ms"
-    yield Row(f"{work.title}: a later one, median of {QUESTIONS}", peer, statistics.median(times), allowed, 1)
+    yield Row(
+        f"{work.title}: a later one, median of {len(times)}", peer, statistics.median(times), allowed, 1
+    )
     yield Row(f"{work.title}: the slowest of them", "the engine", max(times), engine)
 
     command = [*MSOC, "why", work.program, "-F", work.folder, "--keep", scratch / "kept"]
