@@ -81,9 +81,12 @@ def one_with_each_rule(grammar: ProofGrammar) -> list[Skeleton]:
 
     around: dict[int, tuple[Skeleton, Skeleton]] = {START: ((), ())}
     found: dict[Skeleton, Skeleton] = {}
-    for result, letter, left, right in productions:  # A nonterminal's own come after one that uses it.
-        earlier, later = around[result]
-        around.setdefault(left, (earlier + tops[letter], inside[right] + later))
-        around.setdefault(right, (earlier + tops[letter] + inside[left], later))
-        found.setdefault(tops[letter], earlier + tops[letter] + inside[left] + inside[right] + later)
+    # Some nonterminals have no proof.
+    usable = [it for it in productions if it[LEFT] in inside and it[RIGHT] in inside]
+    for _ in until_stable(around.__len__):
+        for result, letter, left, right in (it for it in usable if it[RESULT] in around):
+            earlier, later = around[result]
+            around.setdefault(left, (earlier + tops[letter], inside[right] + later))
+            around.setdefault(right, (earlier + tops[letter] + inside[left], later))
+            found.setdefault(tops[letter], earlier + tops[letter] + inside[left] + inside[right] + later)
     return list(dict.fromkeys(found.values()))
