@@ -66,3 +66,11 @@ def test_every_rule_turns_up():
 def test_a_program_without_proofs_is_refused(rules, cause):
     with pytest.raises(msoc.InputError, match=cause):
         msoc.sample(identity(rules))
+
+
+def test_a_root_that_can_only_be_a_database_fact_is_passed_over():
+    spec = identity("out(a, b) . out(?x, ?x) :- e(?x) .")
+    assert sizes(msoc.sample(spec, size=2, count=5)) == [2] * 5
+    assert msoc.verify(spec).exit_code == 0
+    with pytest.raises(msoc.InputError, match="has a proof"):
+        msoc.sample(identity("out(a) . other(?x) :- out(?x) ."))

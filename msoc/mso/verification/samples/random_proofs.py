@@ -39,13 +39,13 @@ def random_proofs(spec: Spec, size: int, count: int, seed: int, limits: Limits) 
     except TooLarge:
         cause = "its rules can make their arguments equal in too many ways (--max-states)"
         raise LimitError(f"the source program of {spec.text.name} is too large to sample: {cause}") from None
-    if not len(grammar.productions):
+    grower = _Grower(grammar, Random(seed))
+    if not grower.has_proofs:
         raise InputError(f"no output of {spec.text.name} has a proof under its source program")
 
     def valued(skeleton: Skeleton) -> Proofs | None:
         return Example(spec, grammar.alphabet, skeleton).concrete()
 
-    grower = _Grower(grammar, Random(seed))
     skeletons = []
     for _ in range(count):
         attempts = map(grower.skeleton, _shrinking(size))
@@ -86,6 +86,9 @@ class _Grower:
         for _ in until_stable(self._least.copy):
             for result, productions in reversed(self._productions.items()):
                 self._least[result] = min(_size(each, self._least) for each in productions)
+        self.has_proofs = self._least[START] < math.inf
+        for productions in self._productions.values():  # some lead only to a root that is a database fact
+            productions[:] = [each for each in productions if _size(each, self._least) < math.inf]
         self._most = self._greatest_sizes()
 
     def _greatest_sizes(self) -> dict[int, float]:
