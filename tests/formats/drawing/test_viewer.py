@@ -230,10 +230,10 @@ def test_a_long_recursion_is_folded_until_it_is_asked_for(view):
     assert facts(page)[1:4] == ["r(v0, v39)", "35 more steps by [step]", "r(v0, v3)"]
     page.fill("#search", "e(v20, v21)")
     assert (cursor(page), len(facts(page))) == ("e(v20, v21)", 80)
-    page = view(paths.bushy(paths.stops(64)))
-    assert facts(page, ".database") == ["e(v0, v1)", "e(v63, v64)"]
-    page.get_by_text("62 more steps").click()
-    assert len(facts(page, ".database")) == 64
+    page = view(paths.linear(paths.stops(30)))
+    assert len(facts(page, ".database")) == 5
+    page.get_by_text("25 more steps").click()
+    assert len(facts(page, ".database")) == 30
 
 
 def test_right_to_left_values_keep_their_places(view):
