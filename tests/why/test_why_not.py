@@ -9,6 +9,7 @@ import pytest
 
 import msoc
 from msoc.cli.main import main
+from msoc.engines import data_files
 
 pytest.importorskip("nmo_python")
 needs_souffle = pytest.mark.skipif(not shutil.which("souffle"), reason="it needs Soufflé")
@@ -117,6 +118,14 @@ def test_a_row_that_the_engine_dropped_is_the_cause(folder):
     )
     with results_of(text) as results:
         assert "The engine dropped the row at age.csv:2" in str(results.why_not("adult(tim)"))
+
+
+def test_the_line_of_a_row_with_iris_is_found_without_parsing_its_file(folder, monkeypatch):
+    monkeypatch.setattr(data_files, "_LONGEST_PARSED", 0)
+    Path("edge.csv").write_text("x,y\n<http://a>,b\nb,<http://c>\n")
+    with results_of(REACH + '@import edge :- csv{resource = "edge.csv"} .') as results:
+        sets = results.repair("reach(<http://a>, <http://c>)").sets
+        assert sorted(edit.place for (edit,) in sets) == ["edge.csv:2", "edge.csv:3"]
 
 
 def test_millions_of_sets_do_not_delay_the_first():

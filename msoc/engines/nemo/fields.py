@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import islice, product
 from pathlib import Path
 
 from msoc.datalog.nemo.imports import DelimitedFile, Import, rows_in
@@ -20,6 +21,7 @@ from msoc.datalog.values import (
     Null,
     Text,
     Typed,
+    Value,
     constant_of,
     digits,
     known_value,
@@ -32,6 +34,8 @@ from msoc.engines.process import EngineError
 _INTEGER = re.compile(r"-?[1-9][0-9]*|0")
 _NULL = re.compile(r"_:[0-9]+")
 _MISLEADING_IRI = re.compile(rb'<[-0-9"_\0]')
+_SPELLINGS = 16
+"""Of one row, before its whole file is parsed to find its line."""
 _SCANNED_BYTES = 1 << 24
 
 
@@ -111,13 +115,20 @@ def _rows(table: DelimitedFile, lines: Iterable[bytes]) -> Iterator[FileRow]:
 
 
 def _lines(table: DelimitedFile, values: Sequence[Term]) -> Iterator[bytes]:
-    """With every value bare, if Nemo reads that back as these values."""
-    contents = (getattr(value, "content", value) for value in map(known_value, values))
-    line = table.delimiter.join(digits(it) if isinstance(it, float) else str(it) for it in contents)
-    rows = rows_in(table._replace(has_header=False), [line])
-    with suppress(csv.Error):
-        if not table.limit and [row[2] for row in rows] == [tuple(values)]:
-            yield line.encode(errors="replace")
+    """With each value bare or in its brackets, if Nemo reads that back as these values."""
+
+    def spellings(value: Value | None) -> tuple[str, ...]:
+        bare = getattr(value, "content", value)
+        text = digits(bare) if isinstance(bare, float) else str(bare)
+        return (text, f"<{text}>") if isinstance(value, Iri) else (text,)
+
+    choices = [spellings(known_value(value)) for value in values]
+    in_brackets = tuple(choice[-1] for choice in choices)
+    for cells in () if table.limit else dict.fromkeys([*islice(product(*choices), _SPELLINGS), in_brackets]):
+        line = table.delimiter.join(cells)
+        with suppress(csv.Error):
+            if [row[2] for row in rows_in(table._replace(has_header=False), [line])] == [tuple(values)]:
+                yield line.encode(errors="replace")
 
 
 def _statements(values: Sequence[Term]) -> Iterator[bytes]:
