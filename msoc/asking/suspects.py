@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from functools import cache
 from itertools import islice
 
 from msoc.asking.nearest import bare, is_slip, nearest, similar_value
@@ -20,7 +19,6 @@ _ROWS_COMPARED = 100
 def suspects(around: Neighbourhood, shown: Collection[Neighbour], wording: Wording) -> list[str]:
     """A sentence on each. The missing facts that are shown come first, and then those nearest to the goal."""
     model, program = around.inquiry.model, around.inquiry.program
-    dropped = cache(model.tables.dropped)
     of_database = (
         node
         for node in dict.fromkeys([*shown, *around.nodes])
@@ -33,7 +31,8 @@ def suspects(around: Neighbourhood, shown: Collection[Neighbour], wording: Wordi
         fact = around.atom(node.goal)
         sure = zip(fact.arguments, node.goal.cells, strict=True)
         values = {value for value, cell in sure if isinstance(value, Constant) and cell not in node.guessed}
-        for row in dropped(fact.predicate) if values else ():
+        words = [value.text.partition("^^<")[0].strip('"<>') for value in values]
+        for row in model.tables.dropped(fact.predicate, max(words, key=len)) if words else ():
             if set(map(bare, values)) <= {bare(Constant(cell.strip())) for cell in row.cells}:
                 sentences[f"The engine dropped the row at {row.place}: {row.reason}."] = None
                 explained |= values

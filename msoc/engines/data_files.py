@@ -23,6 +23,7 @@ from msoc.errors import Source
 from msoc.kernels.jit import Longs
 from msoc.kernels.symbols import TextTable, new_texts, number_texts
 
+_QUICKLY_PARSED = 2**16
 _LONGEST_PARSED = 2**24
 """In a file with more bytes, a fact is found only if its line is spelt in the usual way."""
 
@@ -81,6 +82,28 @@ class DataFile:
             with suppress(csv.Error, ValueError):
                 yield from self.layout.rows(io.BytesIO(self._content))
 
+    def dropped(self, word: str) -> list[FileRow]:
+        """At least the dropped rows with this word. A long file is parsed only if one is plain to see."""
+        if len(self._content) > _QUICKLY_PARSED and not any(map(self._is_bad, self._lines_with(word))):
+            return []
+        return self._dropped
+
+    def _lines_with(self, word: str) -> Iterator[bytes]:
+        content, wanted, end = self._content, word.encode(errors="replace"), 0
+        while end < len(content) and (at := content.find(wanted, end)) >= 0:
+            end = content.find(b"\n", at) + 1
+            yield content[content.rfind(b"\n", 0, at) + 1 : end]
+
+    def _is_bad(self, line: bytes) -> bool:
+        with suppress(csv.Error, ValueError):
+            rows = self.layout.rows([line] * (1 + self.layout.header_lines)) if self.layout else ()
+            return any(row.reason for row in rows)
+        return True
+
+    @cached_property
+    def _dropped(self) -> list[FileRow]:
+        return [row for row in self.rows() if row.reason]
+
     @cached_property
     def _content(self) -> bytes:
         with suppress(OSError, EOFError, zlib.error):
@@ -121,12 +144,11 @@ class Database:
                 return f"{file.name}:{line}"
         return files[0].name if len(files) == 1 else None
 
-    def dropped(self, predicate: str) -> list[Dropped]:
+    def dropped(self, predicate: str, word: str = "") -> list[Dropped]:
         return [
             Dropped(f"{file.name}:{row.line}", row.cells, row.reason)
             for file in self.files_of(predicate)
-            for row in file.rows()
-            if row.reason
+            for row in file.dropped(word)
         ]
 
 

@@ -108,8 +108,9 @@ class Tables:
         """Of a fact of the database: its file, and its line where the format has lines."""
         return self.database.place(fact)
 
-    def dropped(self, predicate: str) -> list[Dropped]:
-        return self.database.dropped(predicate)
+    def dropped(self, predicate: str, word: str = "") -> list[Dropped]:
+        """The rows that the engine left out, or at least those with this word in them."""
+        return self.database.dropped(predicate, word)
 
     def cached(self, name: str, make: Callable[[], _Array]) -> _Array:
         """An array that follows from these tables, such as an index. It is kept wherever they are."""

@@ -111,8 +111,9 @@ def test_names_that_differ_in_a_number_are_no_misspellings():
         assert "misspelt" not in str(results.why_not("reach(node1, node4)"))
 
 
-def test_a_row_that_the_engine_dropped_is_the_cause(folder):
-    Path("age.csv").write_text("ann,30\ntim,eighteen\n")
+@pytest.mark.parametrize("more_rows", [0, 20_000])
+def test_a_row_that_the_engine_dropped_is_the_cause(folder, more_rows):
+    Path("age.csv").write_text("ann,30\ntim,eighteen\n" + "bob,4\n" * more_rows)
     text = (
         '@import age :- csv{resource = "age.csv", format = (any, int)} . adult(?p) :- age(?p, ?n), ?n >= 18 .'
     )
